@@ -1,0 +1,17 @@
+from .data.observations import Data as Data
+from .distributions.base import Distribution as Distribution
+from .distributions.classic import Exponential as Exponential
+from .distributions.classic import InverseWeibull as InverseWeibull
+from .distributions.classic import LogLogistic as LogLogistic
+from .distributions.classic import Lognormal as Lognormal
+from .distributions.classic import Weibull as Weibull
+from .distributions.location_scale import LogLocationScale as LogLocationScale
+from .errors import AltjaxError as AltjaxError
+from .errors import AltjaxWarning as AltjaxWarning
+from .errors import InputError as InputError
+from .numerics.checks import Free as Free
+from .numerics.domains import Domain as Domain
+from .numerics.domains import positive as positive
+from .numerics.domains import real as real
+from .numerics.domains import unit_interval as unit_interval
+from .stress.profile import Profile as Profile

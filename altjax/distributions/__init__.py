@@ -1,0 +1,1 @@
+"""Laws of life at the use condition."""

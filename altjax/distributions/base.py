@@ -1,0 +1,201 @@
+"""The extension point for distributions: give one function, and the rest is derived."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.errors import InputError, unknown
+from altjax.numerics.checks import require, require_share
+from altjax.numerics.domains import Domain
+from altjax.numerics.logs import branch, log1mexp, slope
+from altjax.numerics.precision import Numeric, as_float64, float64, in_float64
+from altjax.numerics.quadrature import mean_of
+from altjax.numerics.roots import log_root
+
+DEFINING = ("log_survival", "log_cdf", "cumulative_hazard")
+_LEADING_ARGUMENTS = {
+    **dict.fromkeys((*DEFINING, "log_density", "hazard"), ("t",)),
+    "quantile": ("p",),
+    "mean": (),
+    "sample": ("key", "size"),
+}
+
+
+class Distribution:
+    """A law of life. Subclass it, name the parameters, and define one function.
+
+    Define one of `log_survival`, `log_cdf` and `cumulative_hazard` with `jax.numpy`, elementwise
+    in the time and the parameters. Every other method is derived, and may be overridden for speed
+    or for accuracy far into a tail. `check_distribution` tests the result.
+
+    Example:
+        >>> import altjax as aj
+        >>> class Rayleigh(aj.Distribution):
+        ...     parameters = {"scale": aj.positive}
+        ...
+        ...     def cumulative_hazard(self, t, scale):
+        ...         return (t / scale) ** 2 / 2
+        >>> print(Rayleigh().quantile(0.5, scale=1.0).round(5))
+        1.17741
+    """
+
+    parameters: ClassVar[Mapping[str, Domain]] = {}
+    """Each parameter's name and range, in order."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        _scope_methods(cls)
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def _defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Distribution, method)
+
+    def _check_definition(self) -> None:
+        name = type(self).__name__
+        domains = self.parameters.values() if isinstance(self.parameters, Mapping) else ()
+        if not domains or not all(isinstance(domain, Domain) for domain in domains):
+            raise InputError(
+                f"{name} must list its parameters with their ranges, "
+                'such as parameters = {"scale": aj.positive, "skew": aj.real}.'
+            )
+        if not any(self._defines(method) for method in DEFINING):
+            raise InputError(f"{name} must define one of {', '.join(DEFINING)}.")
+
+    def log_survival(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        """The log of the probability of surviving past `t`."""
+        if self._defines("cumulative_hazard"):
+            return -self.cumulative_hazard(t, **params)
+        self._check_definition()
+        return log1mexp(self.log_cdf(t, **params))
+
+    def log_cdf(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        """The log of the probability of failing by `t`."""
+        return log1mexp(self.log_survival(t, **params))
+
+    def cumulative_hazard(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        """Minus the log survival."""
+        return -self.log_survival(t, **params)
+
+    def log_density(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        """The log of the density at `t`."""
+
+        # Slopes are taken in log time, where they do not depend on the unit of time.
+        def from_survival(t: Array, params: dict[str, Any]) -> Array:
+            value, change = jax.jvp(lambda t: self.log_survival(t, **params), (t,), (t,))
+            return value + jnp.log(-change) - jnp.log(t)
+
+        def from_cdf(t: Array, params: dict[str, Any]) -> Array:
+            value, change = jax.jvp(lambda t: self.log_cdf(t, **params), (t,), (t,))
+            return value + jnp.log(change) - jnp.log(t)
+
+        t = jnp.broadcast_arrays(t, *params.values())[0]
+        if self._defines("hazard"):
+            return jnp.log(self.hazard(t, **params)) + self.log_survival(t, **params)
+        if not self._defines("log_cdf"):
+            return from_survival(t, params)
+        if not (self._defines("log_survival") or self._defines("cumulative_hazard")):
+            return from_cdf(t, params)
+        return branch(self.log_survival(t, **params) > -0.7, from_cdf, from_survival, t, params)
+
+    def hazard(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        """The failure rate at `t` among survivors."""
+        t = jnp.broadcast_arrays(t, *params.values())[0]
+        return slope(lambda t: self.cumulative_hazard(t, **params), t)[1]
+
+    def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
+        """The time by which a share `p` has failed."""
+        p = jnp.broadcast_arrays(p, *params.values())[0]
+        inside = (p > 0) & (p < 1)
+        # The log cumulative hazard is nearly straight in log time, which suits Newton's method.
+        target = jnp.log(-jnp.log1p(-jnp.where(inside, p, 0.5)))
+        log_time = log_root(
+            lambda y: jnp.log(self.cumulative_hazard(jnp.exp(y), **params)) - target,
+            jnp.zeros_like(target),
+        )
+        return jnp.where(inside, jnp.exp(log_time), jnp.where(p == 0, 0.0, jnp.inf * p))
+
+    def mean(self, *args: Any, **params: Any) -> Numeric:
+        """The mean life, which is infinite if the tail is heavy enough."""
+
+        def one(*values: Array) -> Array:
+            named = dict(zip(params, values, strict=True))
+            quartiles = self.quantile(jnp.array([0.25, 0.75]), **jax.lax.stop_gradient(named))
+            return mean_of(
+                lambda named, y: self.log_survival(jnp.exp(y), **named), named, jnp.log(quartiles)
+            )
+
+        return jnp.vectorize(one)(*params.values())
+
+    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Numeric:
+        """Random lives in an array of shape `size`, from a `jax.random` key."""
+        return self.quantile(open_uniform(key, size), **params)
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> Mapping[str, Numeric] | None:
+        """Parameters that roughly match a Weibull with this shape and scale, to start a fit.
+
+        The default, `None`, has the fit find them by matching quantiles.
+        """
+        return None
+
+
+def open_uniform(key: Array, size: int | tuple[int, ...]) -> Array:
+    """Uniform draws that are never 0 or 1."""
+    return jax.random.uniform(key, (size,) if isinstance(size, int) else size) + 2.0**-53
+
+
+def _check_arguments(distribution: Distribution, given: Mapping[str, Any]) -> None:
+    for name, domain in distribution.parameters.items():
+        if name not in given:
+            raise InputError(f"{distribution!r} needs a value for {name}.")
+        domain.check(name, given[name])
+    if "t" in given:
+        require("t", given["t"], lambda t: t >= 0, "0 or more")
+    if "p" in given:
+        require_share("p", given["p"])
+
+
+def _scoped(method: Callable[..., Any], leading: tuple[str, ...]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def call(self: Distribution, *args: Any, **kwargs: Any) -> Any:
+        names = (*leading, *self.parameters)
+        given = dict(zip(names[: len(args)], args, strict=True)) | kwargs
+        for name in given.keys() - set(names):
+            raise unknown("parameter", name, self.parameters)
+
+        def run(given: dict[str, Any]) -> Any:
+            values = {
+                name: value if name in ("key", "size") else jnp.asarray(as_float64(value))
+                for name, value in given.items()
+            }
+            first = [values.pop(name) for name in leading]
+            return method(self, *first, **values)
+
+        # Kernels run in float64 already, and try values out of range on purpose.
+        if in_float64():
+            return run(given)
+        _check_arguments(self, given)
+        return float64(run)(given)
+
+    return call
+
+
+def _scope_methods(cls: type[Distribution]) -> None:
+    """Make a direct call to a method, a user's own included, run in float64."""
+    for name, leading in _LEADING_ARGUMENTS.items():
+        if name in vars(cls):
+            setattr(cls, name, _scoped(vars(cls)[name], leading))
+
+
+_scope_methods(Distribution)

@@ -1,0 +1,130 @@
+"""The log-location-scale distributions of reliability practice."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln, log_ndtr, ndtri
+
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.numerics.domains import positive
+from altjax.numerics.logs import log1mexp
+from altjax.numerics.precision import Numeric
+
+
+def _extreme_value_log_cdf(z: Array) -> Array:
+    # Below -40, log(1 - exp(-e^z)) is z to the last bit, and e^z is on its way to underflow.
+    far = z < -40
+    return jnp.where(far, z, log1mexp(-jnp.exp(jnp.where(far, 0.0, z))))
+
+
+class _SmallestExtremeValue(LogLocationScale):
+    def standard_log_survival(self, z: Array) -> Array:
+        return -jnp.exp(z)
+
+    def standard_log_cdf(self, z: Array) -> Array:
+        return _extreme_value_log_cdf(z)
+
+    def standard_log_density(self, z: Array) -> Array:
+        return z - jnp.exp(z)
+
+    def standard_quantile(self, p: Array) -> Array:
+        return jnp.log(-jnp.log1p(-p))
+
+
+class _ShapeAndScale(LogLocationScale):
+    parameters = {"shape": positive, "scale": positive}
+
+    def location_scale(self, shape: Numeric, scale: Numeric) -> tuple[Numeric, Numeric]:
+        return jnp.log(scale), 1 / shape
+
+    def from_location_scale(self, mu: Numeric, sigma: Numeric) -> dict[str, Numeric]:
+        return {"shape": 1 / sigma, "scale": jnp.exp(mu)}
+
+
+class Weibull(_ShapeAndScale, _SmallestExtremeValue):
+    """S(t) = exp(−(t/scale)^shape)."""
+
+    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+        return scale * jnp.exp(gammaln(1 + 1 / shape))
+
+
+class Exponential(_SmallestExtremeValue):
+    """S(t) = exp(−t/scale)."""
+
+    parameters = {"scale": positive}
+
+    def location_scale(self, scale: Numeric) -> tuple[Numeric, Numeric]:
+        return jnp.log(scale), 1.0
+
+    def from_location_scale(self, mu: Numeric, sigma: Numeric) -> dict[str, Numeric]:
+        return {"scale": jnp.exp(mu)}
+
+    def mean(self, scale: Numeric) -> Numeric:
+        return scale
+
+
+class InverseWeibull(LogLocationScale):
+    """F(t) = exp(−theta·t^−shape), also called the Fréchet distribution."""
+
+    parameters = {"shape": positive, "theta": positive}
+
+    def standard_log_survival(self, z: Array) -> Array:
+        return _extreme_value_log_cdf(-z)
+
+    def standard_log_cdf(self, z: Array) -> Array:
+        return -jnp.exp(-z)
+
+    def standard_log_density(self, z: Array) -> Array:
+        return -z - jnp.exp(-z)
+
+    def standard_quantile(self, p: Array) -> Array:
+        return -jnp.log(-jnp.log(p))
+
+    def location_scale(self, shape: Numeric, theta: Numeric) -> tuple[Numeric, Numeric]:
+        return jnp.log(theta) / shape, 1 / shape
+
+    def from_location_scale(self, mu: Numeric, sigma: Numeric) -> dict[str, Numeric]:
+        return {"shape": 1 / sigma, "theta": jnp.exp(mu / sigma)}
+
+    def mean(self, shape: Numeric, theta: Numeric) -> Numeric:
+        finite = jnp.exp(jnp.log(theta) / shape + gammaln(1 - 1 / shape))
+        return jnp.where(shape > 1, finite, jnp.inf)
+
+
+class Lognormal(LogLocationScale):
+    """Log life is normal, with mean `mu` and standard deviation `sigma`."""
+
+    def standard_log_survival(self, z: Array) -> Array:
+        return log_ndtr(-z)
+
+    def standard_log_cdf(self, z: Array) -> Array:
+        return log_ndtr(z)
+
+    def standard_log_density(self, z: Array) -> Array:
+        return -(z * z + math.log(2 * math.pi)) / 2
+
+    def standard_quantile(self, p: Array) -> Array:
+        return ndtri(p)
+
+    def mean(self, mu: Numeric, sigma: Numeric) -> Numeric:
+        return jnp.exp(mu + sigma**2 / 2)
+
+
+class LogLogistic(_ShapeAndScale):
+    """S(t) = 1 / (1 + (t/scale)^shape)."""
+
+    def standard_log_survival(self, z: Array) -> Array:
+        return -jnp.logaddexp(0.0, z)
+
+    def standard_log_cdf(self, z: Array) -> Array:
+        return -jnp.logaddexp(0.0, -z)
+
+    def standard_log_density(self, z: Array) -> Array:
+        return z - 2 * jnp.logaddexp(0.0, z)
+
+    def standard_quantile(self, p: Array) -> Array:
+        return jnp.log(p) - jnp.log1p(-p)
+
+    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+        return jnp.where(shape > 1, scale / jnp.sinc(1 / shape), jnp.inf)

@@ -1,0 +1,82 @@
+"""A distribution with values for its parameters, seen in log time. Kernels work with these."""
+
+from collections.abc import Mapping
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.distributions.base import Distribution, open_uniform
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.numerics.precision import Numeric
+
+
+class GeneralLaw(eqx.Module):
+    """Any distribution. `y` is log time, and the density is that of log life."""
+
+    distribution: Distribution = eqx.field(static=True)
+    params: dict[str, Numeric]
+
+    def log_survival(self, y: Array) -> Array:
+        return self.distribution.log_survival(jnp.exp(y), **self.params)
+
+    def log_cdf(self, y: Array) -> Array:
+        return self.distribution.log_cdf(jnp.exp(y), **self.params)
+
+    def log_density(self, y: Array) -> Array:
+        return self.distribution.log_density(jnp.exp(y), **self.params) + y
+
+    def log_quantile(self, p: Array) -> Array:
+        return jnp.log(self.distribution.quantile(p, **self.params))
+
+    def log_sample(self, key: Array, size: tuple[int, ...]) -> Array:
+        return jnp.log(self.distribution.sample(key, size, **self.params))
+
+    def mean(self) -> Array:
+        return self.distribution.mean(**self.params)
+
+
+class StandardLaw(eqx.Module):
+    """A log-location-scale distribution, with standardised residual z = precision·y − shift."""
+
+    distribution: LogLocationScale = eqx.field(static=True)
+    precision: Numeric
+    shift: Numeric
+
+    def log_survival(self, y: Array) -> Array:
+        return self.distribution.standard_log_survival(self.precision * y - self.shift)
+
+    def log_cdf(self, y: Array) -> Array:
+        return self.distribution.standard_log_cdf(self.precision * y - self.shift)
+
+    def log_density(self, y: Array) -> Array:
+        z = self.precision * y - self.shift
+        return self.distribution.standard_log_density(z) + jnp.log(self.precision)
+
+    def log_quantile(self, p: Array) -> Array:
+        return (self.distribution.standard_quantile(p) + self.shift) / self.precision
+
+    def log_sample(self, key: Array, size: tuple[int, ...]) -> Array:
+        if self.distribution._defines("sample"):
+            return self._general().log_sample(key, size)
+        return self.log_quantile(open_uniform(key, size))
+
+    def mean(self) -> Array:
+        return self._general().mean()
+
+    def _general(self) -> GeneralLaw:
+        sigma = 1 / self.precision
+        params = self.distribution.from_location_scale(self.shift * sigma, sigma)
+        return GeneralLaw(self.distribution, dict(params))
+
+
+Law = GeneralLaw | StandardLaw
+
+
+def law_of(distribution: Distribution, params: Mapping[str, Numeric]) -> Law:
+    """The distribution at these of the parameters that are its own."""
+    own = {name: params[name] for name in distribution.parameters}
+    if isinstance(distribution, LogLocationScale):
+        mu, sigma = distribution.location_scale(**own)
+        return StandardLaw(distribution, 1 / jnp.asarray(sigma), mu / sigma)
+    return GeneralLaw(distribution, own)

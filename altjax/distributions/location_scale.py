@@ -1,0 +1,103 @@
+"""Distributions whose log life is a location plus a scale times a standard variable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.distributions.base import DEFINING, Distribution
+from altjax.errors import InputError
+from altjax.numerics.domains import positive, real
+from altjax.numerics.logs import log1mexp, slope
+from altjax.numerics.precision import Numeric
+from altjax.numerics.roots import log_root
+
+
+class LogLocationScale(Distribution):
+    """A law with log life = mu + sigma·Z. Declaring this structure selects the fast fitter.
+
+    Define `standard_log_survival` for Z. The parameters are `mu` and `sigma`; for others, set
+    `parameters` and define `location_scale` and `from_location_scale`. A family with a single
+    parameter has a constant sigma.
+
+    Example:
+        >>> import altjax as aj, jax.numpy as jnp
+        >>> class LogSecant(aj.LogLocationScale):
+        ...     def standard_log_survival(self, z):
+        ...         return jnp.log(2 / jnp.pi * jnp.arctan(jnp.exp(-z)))
+        >>> print(LogSecant().quantile(0.5, mu=0.0, sigma=2.0).round(6))
+        1.0
+    """
+
+    parameters = {"mu": real, "sigma": positive}
+
+    def standard_log_survival(self, z: Array) -> Array:
+        """log P(Z > z)."""
+        raise NotImplementedError
+
+    def standard_log_cdf(self, z: Array) -> Array:
+        """log P(Z ≤ z)."""
+        return log1mexp(self.standard_log_survival(z))
+
+    def standard_log_density(self, z: Array) -> Array:
+        """The log density of Z."""
+        value, change = slope(self.standard_log_survival, z)
+        return value + jnp.log(-change)
+
+    def standard_quantile(self, p: Array) -> Array:
+        """The quantile of Z."""
+        target = jnp.log(-jnp.log1p(-p))
+        return log_root(
+            lambda z: jnp.log(-self.standard_log_survival(z)) - target, jnp.zeros_like(target)
+        )
+
+    def location_scale(self, *args: Any, **params: Any) -> tuple[Numeric, Numeric]:
+        """mu and sigma from the parameters."""
+        return params["mu"], params["sigma"]
+
+    def from_location_scale(self, mu: Numeric, sigma: Numeric) -> Mapping[str, Numeric]:
+        """The parameters from mu and sigma."""
+        return {"mu": mu, "sigma": sigma}
+
+    def _check_definition(self) -> None:
+        super()._check_definition()
+        cls, name = type(self), type(self).__name__
+
+        def inherits(method: str) -> bool:
+            return getattr(cls, method) is getattr(LogLocationScale, method)
+
+        if inherits("standard_log_survival"):
+            raise InputError(f"{name} must define standard_log_survival.")
+        for method in (*DEFINING, "log_density", "quantile"):
+            if not inherits(method):
+                raise InputError(
+                    f"{name} overrides {method}, which a log-location-scale fit never calls. "
+                    "Override the standard_ methods, or subclass aj.Distribution."
+                )
+        renamed = set(self.parameters) != {"mu", "sigma"}
+        if len(self.parameters) > 2 or (
+            renamed and (inherits("location_scale") or inherits("from_location_scale"))
+        ):
+            raise InputError(
+                f"{name} needs one or two parameters and, unless they are mu and sigma, "
+                "both location_scale and from_location_scale."
+            )
+
+    def _standardise(self, t: Numeric, params: Mapping[str, Any]) -> Array:
+        mu, sigma = self.location_scale(**params)
+        return (jnp.log(t) - mu) / sigma
+
+    def log_survival(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        return self.standard_log_survival(self._standardise(t, params))
+
+    def log_cdf(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        return self.standard_log_cdf(self._standardise(t, params))
+
+    def log_density(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+        _, sigma = self.location_scale(**params)
+        return self.standard_log_density(self._standardise(t, params)) - jnp.log(sigma * t)
+
+    def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
+        mu, sigma = self.location_scale(**params)
+        return jnp.exp(mu + sigma * self.standard_quantile(p))

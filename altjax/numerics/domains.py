@@ -1,0 +1,72 @@
+"""The ranges that parameters live in, each with a smooth map to the whole real line."""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.errors import InputError
+from altjax.numerics.checks import require
+from altjax.numerics.precision import Numeric
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The open range of a parameter, such as `Domain(1, math.inf)` for one above 1.
+
+    `aj.positive`, `aj.real` and `aj.unit_interval` are the usual ones.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not self.lower < self.upper:
+            raise InputError(f"Domain({self.lower}, {self.upper}) needs the lower bound first.")
+
+    def __str__(self) -> str:
+        sides = [("above", self.lower), ("below", self.upper)]
+        limits = " and ".join(f"{side} {bound:g}" for side, bound in sides if math.isfinite(bound))
+        return f"a finite number {limits}".rstrip()
+
+    def contains(self, value: Numeric) -> Numeric:
+        """Whether each value lies inside."""
+        return (value > self.lower) & (value < self.upper)
+
+    def check(self, name: str, value: Numeric) -> None:
+        """Raise unless every value lies inside."""
+        require(name, value, self.contains, str(self))
+
+    def constrain(self, x: Numeric) -> Numeric:
+        """From the real line into the range; increasing."""
+        xp = jnp if isinstance(x, jax.Array) else np
+        match math.isfinite(self.lower), math.isfinite(self.upper):
+            case True, True:
+                return self.lower + (self.upper - self.lower) * xp.exp(-xp.logaddexp(0.0, -x))
+            case True, False:
+                return self.lower + xp.exp(x) if self.lower else xp.exp(x)
+            case False, True:
+                return self.upper - xp.exp(-x)
+        return x
+
+    def unconstrain(self, value: Numeric) -> Numeric:
+        """The inverse of `constrain`."""
+        xp = jnp if isinstance(value, jax.Array) else np
+        match math.isfinite(self.lower), math.isfinite(self.upper):
+            case True, True:
+                return xp.log(value - self.lower) - xp.log(self.upper - value)
+            case True, False:
+                return xp.log(value - self.lower if self.lower else value)
+            case False, True:
+                return -xp.log(self.upper - value)
+        return value
+
+
+real = Domain()
+"""Any finite number."""
+positive = Domain(0.0)
+"""Above 0."""
+unit_interval = Domain(0.0, 1.0)
+"""Between 0 and 1."""

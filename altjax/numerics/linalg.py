@@ -1,0 +1,57 @@
+"""Cholesky for small matrices, unrolled so that it fuses under `vmap` and calls no LAPACK."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+_TINY = 1e-290
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """A matrix product as a fused sum, which beats a call to BLAS at these sizes."""
+    return jnp.sum(left[:, :, None] * right[None], axis=1)
+
+
+class Inverse(NamedTuple):
+    """The inverse of a symmetric matrix, held as `root.T @ root`."""
+
+    root: Array
+    least_pivot: Array
+    """As a share of its diagonal entry: near 0 if singular, negative if indefinite."""
+
+    @property
+    def matrix(self) -> Array:
+        return matmul(self.root.T, self.root)
+
+    @property
+    def log_det(self) -> Array:
+        return 2 * jnp.sum(jnp.log(jnp.diagonal(self.root)))
+
+    def whiten(self, vector: Array) -> Array:
+        """The vector whose squared length is the quadratic form of `vector` in the inverse."""
+        return jnp.sum(self.root * vector[..., None, :], axis=-1)
+
+    def times(self, vector: Array) -> Array:
+        return jnp.sum(self.root * self.whiten(vector)[:, None], axis=0)
+
+
+def invert(matrix: Array, ridge: float | Array = 0.0) -> Inverse:
+    """Invert a symmetric matrix whose diagonal is first scaled by 1 + `ridge`.
+
+    A pivot that is not positive is replaced by its size, so the result is always positive
+    definite and a Newton step through it always goes uphill.
+    """
+    size = matrix.shape[0]
+    diagonal = jnp.abs(jnp.diagonal(matrix)) + _TINY
+    identity = np.eye(size)
+    work = jnp.concatenate([matrix + ridge * diagonal * identity, identity], axis=1)
+    rows, least = [], jnp.array(1.0)
+    for index in range(size):
+        row, pivot = work[index], work[index, index]
+        least = jnp.minimum(least, pivot / diagonal[index])
+        pivot = jnp.maximum(jnp.abs(pivot), 1e-15 * diagonal[index])
+        rows.append(row[size:] / jnp.sqrt(pivot))
+        work = work - (work[:, index] / pivot)[:, None] * row
+    return Inverse(jnp.stack(rows), least)

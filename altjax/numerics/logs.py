@@ -1,0 +1,52 @@
+"""Log-space arithmetic whose derivatives stay finite."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.numerics.precision import Numeric
+
+
+def masked(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
+    """`function(*args)`, with derivatives only where `mask` holds.
+
+    Elsewhere the function may overflow. Cutting the derivative at the inputs as well as at the
+    output keeps its NaNs out of every order of derivative, with no need for a safe stand-in value.
+    """
+
+    def cut(value: Numeric) -> Array:
+        return jnp.where(mask, value, jax.lax.stop_gradient(value))
+
+    return cut(function(*jax.tree.map(cut, args)))
+
+
+def branch(
+    mask: Numeric, if_true: Callable[..., Array], if_false: Callable[..., Array], *args: Any
+) -> Array:
+    """An elementwise choice of function that is safe to differentiate."""
+    return jnp.where(
+        mask, masked(mask, if_true, *args), masked(jnp.logical_not(mask), if_false, *args)
+    )
+
+
+@jax.custom_jvp
+def log1mexp(x: Numeric) -> Array:
+    """log(1 - exp(x)) for x ≤ 0, accurate at both ends."""
+    return jnp.where(x > -math.log(2), jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+
+
+@log1mexp.defjvp
+def _log1mexp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # In log space, since the square of 1/expm1(-x) overflows at one end and is inf/inf at the other.
+    (x,), (tangent,) = primals, tangents
+    value = log1mexp(x)
+    return value, -tangent * jnp.exp(x - value)
+
+
+def slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    """An elementwise function's values and derivatives."""
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))

@@ -1,0 +1,14 @@
+"""A few array sizes, so that data sets of about one size share a compiled kernel."""
+
+
+def padded_size(size: int) -> int:
+    """The next of 32, 40, 48, 56, 64, 80, ...: at most a quarter is wasted."""
+    if size <= 32:
+        return 32
+    step = 1 << ((size - 1).bit_length() - 3)
+    return -(-size // step) * step
+
+
+def coarse_size(size: int) -> int:
+    """For one fit, where compiling costs far more than wasted rows: 64, 256, 1024, 4096."""
+    return next((step for step in (64, 256, 1024, 4096) if size <= step), padded_size(size))

@@ -1,0 +1,76 @@
+"""Float64 for every call, without touching JAX's global settings."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.core
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.errors import InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+Numeric = Any
+"""A Python number, a NumPy or JAX array, or a tracer."""
+
+
+def is_traced(tree: object) -> bool:
+    """Whether any value in `tree` belongs to a running `jit`, `grad` or `vmap`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def in_float64() -> bool:
+    """Whether JAX computes in float64 on this thread."""
+    return bool(jax.enable_x64.value)
+
+
+def as_float64(value: Numeric) -> Numeric:
+    """One dtype for all numbers, so that 1 and 1.0 share a compiled kernel."""
+    if is_traced(value):
+        return jnp.asarray(value, dtype=float)
+    return np.asarray(value, dtype=np.float64)
+
+
+def tree_as_float64(tree: T) -> T:
+    """`as_float64` on every leaf."""
+    return jax.tree.map(as_float64, tree)
+
+
+def to_numpy(tree: T) -> T:
+    """Turn JAX arrays into NumPy arrays and scalars, and leave tracers be."""
+
+    def convert(leaf: object) -> object:
+        concrete = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
+        return np.asarray(leaf)[()] if concrete else leaf
+
+    return jax.tree.map(convert, tree)
+
+
+def _refuse_tracers(tree: object) -> None:
+    if is_traced(tree):
+        raise InputError(
+            "altjax computes in float64, but this jit, grad or vmap runs in float32 and would "
+            "round the result. Add this line at the start of your program:\n\n"
+            '    jax.config.update("jax_enable_x64", True)'
+        )
+
+
+def float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a public call in float64, and return NumPy values."""
+
+    @functools.wraps(function)
+    def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
+        if in_float64():
+            return to_numpy(function(*args, **kwargs))
+        _refuse_tracers((args, kwargs))
+        with jax.enable_x64(True):
+            result = function(*args, **kwargs)
+        # A jit traces even a call whose arguments are all constants.
+        _refuse_tracers(result)
+        return to_numpy(result)
+
+    return scoped

@@ -1,0 +1,1 @@
+"""Life-stress relations, and stress that changes over time."""

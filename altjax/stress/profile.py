@@ -1,0 +1,83 @@
+"""A stress history as a user writes it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from altjax.errors import InputError
+from altjax.numerics.checks import is_known, require_finite, require_not_negative
+from altjax.numerics.precision import Numeric
+
+Series = tuple[Any, ...] | dict[str, tuple[Any, ...]]
+
+
+def as_tuple(values: Any) -> tuple[Any, ...]:
+    """A sequence's items, or a lone value, as a tuple."""
+    if isinstance(values, np.ndarray):
+        return tuple(np.atleast_1d(values).tolist())
+    many = isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
+    return tuple(values) if many else (values,)
+
+
+def require_increasing(name: str, times: Sequence[Numeric]) -> None:
+    """Raise unless those of the times that are known increase."""
+    for earlier, later in pairwise(time for time in times if is_known(time)):
+        if np.any(later <= earlier):
+            raise InputError(f"{name} must increase, but {later} follows {earlier}. Reorder them.")
+
+
+def _series(name: str, given: Any, steps: int) -> Series:
+    def one(label: str, values: Any) -> tuple[Any, ...]:
+        values = as_tuple(values)
+        values = values * steps if len(values) == 1 else values
+        if len(values) != steps:
+            raise InputError(
+                f"The profile has {steps} start times but {len(values)} values of {label}. "
+                "Give one for each step."
+            )
+        for value in values:
+            if not isinstance(value, str):
+                require_finite(label, value)
+        return values
+
+    if isinstance(given, Mapping):
+        return {column: one(column, values) for column, values in given.items()}
+    return one(name, given)
+
+
+class Profile(eqx.Module):
+    """Stress that changes in steps or ramps. The last step never ends.
+
+    A failure exactly at a change belongs to the earlier step.
+
+    Args:
+        start: When each step begins, from 0.
+        levels: The stress at the start of each step: a dict by column, or a plain list for a
+            model with one stress.
+        rates: How fast the stress rises within each step, in the same form. Leave it out for
+            flat steps.
+
+    Example:
+        >>> steps = Profile([0, 250, 350], {"volts": [2, 3, 4]})
+        >>> ramp_then_hold = Profile([0, 100], [0, 5], rates=[0.05, 0])
+    """
+
+    start: tuple[Numeric, ...]
+    levels: Series
+    rates: Series | None
+
+    def __init__(self, start: Any, levels: Any, rates: Any = None) -> None:
+        self.start = as_tuple(start)
+        for time in self.start:
+            require_not_negative("A step's start", time)
+        if not self.start or not is_known(self.start[0]) or self.start[0] != 0:
+            raise InputError(
+                f"A profile's first step must start at 0, but the start times are {self.start}. "
+                "Give the time at which each step begins, not its length."
+            )
+        require_increasing("A profile's start times", self.start)
+        self.levels = _series("levels", levels, len(self.start))
+        self.rates = None if rates is None else _series("rates", rates, len(self.start))
