@@ -1,13 +1,34 @@
 """Life data as a user holds it."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from altjax.data import headers, validation
+from altjax.data.column import Column, Rows, as_array, as_column
 from altjax.errors import InputError, unknown
 from altjax.stress.profile import Profile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Values = ArrayLike | Sequence[Any] | Column
+# Keys in a DataFrame's attrs, for what its columns cannot say.
+FRAME_STRESS, FRAME_PROFILES = "altjax_stress", "altjax_profiles"
+
+
+def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+    values.setflags(write=False)
+    return values
+
+
+def _rows_of(name: str, values: Values) -> Rows:
+    if isinstance(values, Column):
+        return values.rows
+    return Rows(range(as_array(name, values).size))
 
 
 class Data:
@@ -15,7 +36,24 @@ class Data:
 
     Give `time` (and `event`), or `lower` and `upper`. Every row is stored as a pair of bounds on
     its life: equal for a failure, `upper` infinite for a survivor, `lower` 0 for a unit that had
-    failed by its first inspection.
+    failed by its first inspection. The arrays are read-only copies.
+
+    Args:
+        time: When each unit failed, or was last seen working.
+        event: 1 for a failure, 0 for a survivor. Without it, every row is a failure.
+        lower: When the unit was last seen working. None or NaN is 0, or `entry` if there is one.
+        upper: When it was first seen failed. None, NaN or infinity is a survivor.
+        count: How many units each row stands for.
+        entry: The age from which each unit was watched (left truncation).
+        stress: Columns of numbers or text, by name. A lone value fills its column.
+        profile: The name of the stress history that each row followed.
+        profiles: Those histories by name, or one that every row followed.
+        notes: How the data was read.
+
+    Example:
+        >>> data = Data([310, 480, 500], [1, 1, 0], count=[1, 1, 8], stress={"Temp (°C)": 85})
+        >>> data.header("temp_c")
+        'Temp (°C)'
     """
 
     lower: NDArray[np.float64]
@@ -29,50 +67,166 @@ class Data:
 
     def __init__(
         self,
-        time: ArrayLike | None = None,
-        event: ArrayLike | None = None,
+        time: Values | None = None,
+        event: Values | None = None,
         *,
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
-        count: ArrayLike | None = None,
-        entry: ArrayLike | None = None,
-        stress: Mapping[str, ArrayLike] | None = None,
-        profile: ArrayLike | None = None,
+        lower: Values | None = None,
+        upper: Values | None = None,
+        count: Values | None = None,
+        entry: Values | None = None,
+        stress: Mapping[str, Values] | None = None,
+        profile: Values | None = None,
         profiles: Profile | Mapping[str, Profile] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        if time is not None:
-            lower = np.asarray(time, dtype=float)
-            upper = lower if event is None else np.where(np.asarray(event) == 1, lower, np.inf)
-        if lower is None or upper is None:
-            raise InputError("Give time, or lower and upper.")
-        self.lower, self.upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
-        size = len(self.lower)
-        self.count = np.ones(size) if count is None else np.asarray(count, dtype=float)
-        self.entry = np.zeros(size) if entry is None else np.asarray(entry, dtype=float)
-        columns = {name: np.asarray(values) for name, values in (stress or {}).items()}
+        if time is not None and lower is None and upper is None:
+            self._rows = rows = _rows_of("time", time)
+            events = None if event is None else as_column("event", event, rows)
+            low, high = validation.bounds_from_times(as_column("time", time, rows), events)
+        elif lower is not None and upper is not None and time is None and event is None:
+            both = _rows_of("lower", lower), _rows_of("upper", upper)
+            self._rows = rows = both[1] if len(both[0].labels) == 1 else both[0]
+            low, high = validation.bounds(
+                as_column("lower", lower, rows), as_column("upper", upper, rows)
+            )
+        else:
+            raise InputError("Give time (and event), or lower and upper, but not a mix of them.")
+        if not len(low):
+            raise InputError("The data has no rows. Give at least one time.")
+        count = as_column("count", 1 if count is None else count, rows)
+        entry = as_column("entry", 0 if entry is None else entry, rows)
+        self.count = _read_only(validation.counts(count))
+        self.entry = _read_only(validation.entries(entry, low, high))
+        self.lower, self.upper = _read_only(np.maximum(low, self.entry)), _read_only(high)
+        self._set_stress(self._as_columns({} if stress is None else stress))
+        self._set_profiles(profile, profiles)
+        self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
+
+    def _as_columns(self, stress: Mapping[str, Values]) -> dict[str, Column]:
+        if not hasattr(stress, "items"):
+            raise InputError(
+                f'stress is a {type(stress).__name__}. Give it by name: {{"temp_c": values}}.'
+            )
+        named = [(str(name).strip(), values) for name, values in stress.items()]
+        if len(dict(named)) < len(named):
+            raise InputError(f"Two of the columns {list(stress)} have one name. Rename one.")
+        return {name: as_column(name, values, self._rows) for name, values in named}
+
+    def _set_stress(self, columns: dict[str, Column]) -> None:
+        self._columns = columns
         self.stress = {
-            name: values.astype(float if values.dtype.kind in "biuf" else str)
-            for name, values in columns.items()
+            name: _read_only(column.numbers() if column.is_numeric else column.labels())
+            for name, column in columns.items()
         }
-        if isinstance(profiles, Profile):
-            profiles, profile = {"A": profiles}, ["A"] * size
-        self.profiles = dict(profiles or {})
-        self.profile = None if profile is None else np.asarray(profile, dtype=str)
-        self.notes = tuple(notes)
+
+    def _set_profiles(self, profile: Values | None, profiles: Any) -> None:
+        column = None if profile is None else as_column("profile", profile, self._rows)
+        names, self.profiles = validation.assign_profiles(column, profiles, len(self))
+        self.profile = None if names is None else _read_only(names)
+
+    def _with_profiles(self, profiles: Any, notes: Sequence[str]) -> "Data":
+        other = copy.copy(self)
+        other._set_profiles(self.profile, profiles)
+        other.notes = (*self.notes, *notes)
+        return other
 
     def __len__(self) -> int:
         return len(self.lower)
 
+    def __repr__(self) -> str:
+        exact, survived = self.lower == self.upper, np.isinf(self.upper)
+        inspected = ~exact & ~survived
+        kinds = {
+            "failed at a known time": exact,
+            "failed by the first inspection": inspected & (self.lower == self.entry),
+            "failed between inspections": inspected & (self.lower > self.entry),
+            "survived": survived,
+            "entered late": self.entry > 0,
+        }
+        totals = {kind: self.count[rows].sum() for kind, rows in kinds.items()}
+        tally = ", ".join(f"{total:,.0f} {kind}" for kind, total in totals.items() if total)
+        lines = [f"Data: {self.count.sum():,.0f} units in {len(self):,} rows ({tally})"]
+        for label, names in (("Columns", self.stress), ("Profiles", self.profiles)):
+            lines += [f"{label}: {', '.join(names)}"] if names else []
+        return "\n".join([*lines, *self.notes])
+
     def header(self, name: str) -> str:
-        """The header, among the stress columns and the profiles' columns, that `name` means."""
-        known = [*self.stress]
-        for profile in self.profiles.values():
-            known += list(profile.levels) if isinstance(profile.levels, dict) else [name]
-        if name not in known:
-            raise unknown("column", name, dict.fromkeys(known))
-        return name
+        """The header, among the stress columns and the profiles' columns, that `name` means.
+
+        Case, spacing, a unit and the usual synonyms are passed over where one column fits, but a
+        different unit never is. A stress in both the data and a profile is the profile's.
+        """
+        levels = [profile.levels for profile in self.profiles.values()]
+        changing = [header for each in levels if isinstance(each, dict) for header in each]
+        fitting = headers.matches(str(name), [*changing, *self.stress])
+        preferred = [twin for each in fitting for twin in headers.matches(each, changing) or [each]]
+        if (found := headers.only_match(name, preferred)) is not None:
+            return found
+        if not all(isinstance(each, dict) for each in levels):
+            return name  # A profile with unnamed levels serves any stress.
+        raise unknown("column", name, dict.fromkeys([*self.stress, *changing]))
 
     def column(self, name: str) -> NDArray[Any]:
         """A stress column, as floats or as text, with no value missing."""
-        return self.stress[self.header(name)]
+        header = headers.only_match(name, headers.matches(str(name), self.stress))
+        if header is None:
+            raise InputError(
+                f"{self.header(name)!r} changes with time, so a row has no one value of it. "
+                "Its levels are in `profiles`."
+            )
+        column, values = self._columns[header], self.stress[header]
+        if column.is_numeric:
+            column.finite_numbers()
+        else:
+            column.refuse(values == "", "but every row needs a level. Fill it in.")
+        return values
+
+    def subset(self, mask: ArrayLike) -> "Data":
+        """The rows where `mask` is true, such as `data.subset(data.column("kv") < 36)`."""
+        chosen = as_array("mask", mask)
+        if chosen.dtype != bool or chosen.shape != (len(self),):
+            raise InputError(
+                f"The mask has {chosen.size:,} values of type {chosen.dtype}. "
+                f"Give True or False for each of the {len(self):,} rows."
+            )
+        if not chosen.any():
+            raise InputError("The mask is false in every row, which leaves no data. Widen it.")
+        return Data(
+            lower=Column("lower", self.lower, self._rows).take(chosen),
+            upper=self.upper[chosen],
+            count=self.count[chosen],
+            entry=self.entry[chosen],
+            stress={name: column.take(chosen) for name, column in self._columns.items()},
+            profile=None if self.profile is None else self.profile[chosen],
+            profiles=self.profiles,
+            notes=(*self.notes, f"Kept {chosen.sum():,} of {len(self):,} rows."),
+        )
+
+    def with_stress(self, mapping: Mapping[str, Values]) -> "Data":
+        """A copy with these columns added, each replacing any of the same name."""
+        other = copy.copy(self)
+        other._set_stress(self._columns | self._as_columns(mapping))
+        return other
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame that `fit` and `read` take back, with its profiles."""
+        import pandas as pd
+
+        exact = self.lower == self.upper
+        columns: dict[str, NDArray[Any]] = (
+            {"time": self.lower, "event": exact.astype(int)}
+            if np.all(exact | np.isinf(self.upper))
+            else {"lower": self.lower, "upper": self.upper}
+        )
+        columns["count"] = self.count.astype(np.int64)
+        if self.entry.any():
+            columns["entry"] = self.entry
+        if self.profile is not None:
+            columns["profile"] = self.profile
+        if taken := [name for name in self.stress if name in columns]:
+            raise InputError(f"The frame needs the name {taken[0]!r}. Rename that stress column.")
+        frame = pd.DataFrame(columns | dict(self.stress), copy=True)
+        frame.attrs[FRAME_STRESS] = list(self.stress)
+        if self.profiles:
+            frame.attrs[FRAME_PROFILES] = dict(self.profiles)
+        return frame

@@ -1,0 +1,102 @@
+"""A table of cells from any source, before its columns have roles."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from altjax.data import numbers
+from altjax.data.column import Column, Rows, as_array, as_column, as_label
+from altjax.errors import InputError
+
+_CELLS_THAT_VOTE = 1000
+
+
+@dataclass
+class Cells:
+    """Columns by header, and notes on how they were read.
+
+    `expects_point` is true of sources in which `1.234` can be taken at face value.
+    """
+
+    columns: dict[str, Column]
+    notes: list[str] = field(default_factory=list)
+    expects_point: bool = True
+
+    def set_decimal(self, decimal: str | None) -> None:
+        """Give each column the stated decimal mark, or the one that the cells show."""
+        votes = {header: _votes(column) for header, column in self.columns.items()}
+        shown = {mark for each in votes.values() for mark in each}
+        used: dict[str, list[str]] = {}
+        for header, column in self.columns.items():
+            if votes[header]:
+                column.decimal = decimal or votes[header].most_common(1)[0][0]
+            elif open_cells := [text for text in column.texts if _is_open(text)]:
+                column.decimal = decimal or self._borrowed_mark(open_cells, shown)
+            else:
+                continue
+            if column.decimal:
+                used.setdefault(numbers.MARKS[column.decimal], []).append(repr(header))
+        if used:
+            marks = [f"{mark} in {', '.join(names)}" for mark, names in used.items()]
+            self.notes.append(f"Decimal mark: {'; '.join(marks if len(used) > 1 else used)}.")
+
+    def _borrowed_mark(self, open_cells: list[str], shown: set[str]) -> str | None:
+        if self.expects_point and not any("," in text for text in open_cells):
+            return None if shown == {","} else "."
+        return next(iter(shown)) if len(shown) == 1 else None
+
+
+def _is_open(text: str) -> bool:
+    return ("." in text or "," in text) and numbers.has_two_readings(numbers.without_plus(text))
+
+
+def _votes(column: Column) -> Counter[str]:
+    texts = column.texts
+    sample = [text for text in texts[:_CELLS_THAT_VOTE] if text.lower() not in numbers.NO_NUMBER]
+    if 2 * sum(map(numbers.is_number, sample)) < len(sample) - 2:
+        return Counter()  # A remark such as "1.2" says nothing of how numbers are written.
+    return Counter(islice(filter(None, map(numbers.mark_shown, texts)), _CELLS_THAT_VOTE))
+
+
+def distinct_headers(names: Sequence[object]) -> list[str]:
+    """Trimmed headers. An empty one takes its place as a name, and a repeated one adds it."""
+    trimmed = [" ".join(as_label(name).splitlines()) for name in names]
+    uses = Counter(trimmed)
+    return [
+        (f"{name} (column {place})" if uses[name] > 1 else name) if name else f"column {place}"
+        for place, name in enumerate(trimmed, start=1)
+    ]
+
+
+def is_frame(source: object) -> bool:
+    """Whether the source is a DataFrame of pandas or polars, or a dict of columns."""
+    return isinstance(source, Mapping) or hasattr(type(source), "columns")
+
+
+def frame_cells(frame: Any) -> Cells:
+    """The cells of a DataFrame or a dict of columns."""
+    if hasattr(type(frame), "collect"):
+        raise InputError("The data is a lazy frame. Call its collect() first.")
+    if hasattr(frame, "get_columns"):
+        # Only polars' numbers convert to NumPy without pyarrow in every version.
+        pairs = [
+            (each.name, each.to_numpy() if each.dtype.is_numeric() else each.to_list())
+            for each in frame.get_columns()
+        ]
+    elif hasattr(frame, "items"):
+        pairs = list(frame.items())
+    else:
+        raise InputError(f"A {type(frame).__name__} cannot be read. Convert it to pandas.")
+    names = distinct_headers([name for name, _ in pairs])
+    arrays = [as_array(name, values) for name, (_, values) in zip(names, pairs, strict=True)]
+    size = next((len(array) for array in arrays if array.ndim), 0)
+    if not size:
+        raise InputError("The data has no rows. Give columns with at least one value.")
+    is_pandas = hasattr(frame, "iloc")
+    rows = Rows(np.asarray(frame.index), "the row with index {}") if is_pandas else None
+    rows = rows or Rows(range(size))
+    return Cells({n: as_column(n, array, rows) for n, array in zip(names, arrays, strict=True)})

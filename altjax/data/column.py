@@ -1,0 +1,224 @@
+"""A column of cells that remembers where each came from, so that an error can point at one."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.data import numbers
+from altjax.errors import InputError
+
+Cell = str | float
+_MOST_PADDED_CHARACTERS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What the source calls each row."""
+
+    labels: Any
+    pattern: str = "row {} (counting from 0)"
+    source: str = ""
+
+    def name(self, index: int) -> str:
+        row = self.pattern.format(self.labels[index])
+        return f"{row} of {self.source}" if self.source else row
+
+
+def as_cell(value: object) -> Cell:
+    """A number, or trimmed text that is empty for a missing value."""
+    if isinstance(value, str):
+        return value.strip().strip("\ufeff\u200b")
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Real) or type(value).__name__ == "Decimal":
+        return float(value)  # pyright: ignore[reportArgumentType]
+    return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
+
+
+def as_label(value: object) -> str:
+    """A cell as text, in which 1, 1.0 and "1" are the same."""
+    cell = as_cell(value)
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
+
+
+def _distinct(values: Sequence[Any]) -> tuple[NDArray[np.object_], NDArray[np.intp]]:
+    try:
+        places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+    except TypeError:  # A column of lists or dicts.
+        return _distinct([as_cell(value) for value in values])
+    codes = np.fromiter(map(places.__getitem__, values), np.intp, len(values))
+    return np.array([as_cell(value) for value in places], dtype=object), codes
+
+
+class Column:
+    """Row i holds `cells[codes[i]]`, so text that repeats is parsed once.
+
+    `decimal` is None where the source leaves the decimal mark open.
+    """
+
+    def __init__(self, header: str, values: Any, rows: Rows, decimal: str | None = ".") -> None:
+        self.header, self.rows, self.decimal = header, rows, decimal
+        kind = values.dtype.kind if isinstance(values, np.ndarray) else "O"
+        self.is_boolean = kind == "b"
+        self.cells: NDArray[Any]
+        if kind in "biuf":
+            self.cells, self.codes = values.astype(float), np.arange(len(values))
+        else:
+            # Dates and durations must not pass as their count of nanoseconds.
+            values = values.astype(str) if kind in "MmS" else values
+            listed = values.tolist() if isinstance(values, np.ndarray) else values
+            self.cells, self.codes = _distinct(listed)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def holding(self, values: Any) -> "Column":
+        """Other values in the same place."""
+        return Column(self.header, values, self.rows, self.decimal)
+
+    def take(self, chosen: NDArray[Any]) -> "Column":
+        """Some of the rows, read as numbers or as text just as the whole column is."""
+        part = copy.copy(self)
+        part.is_numeric = self.is_numeric
+        part.codes = self.codes[chosen]
+        part.rows = replace(self.rows, labels=np.asarray(self.rows.labels)[chosen])
+        return part
+
+    @property
+    def texts(self) -> list[str]:
+        """The distinct cells that are text."""
+        is_mixed = self.cells.dtype == object
+        return [cell for cell in self.cells if isinstance(cell, str)] if is_mixed else []
+
+    @cached_property
+    def _parsed(self) -> NDArray[np.float64]:
+        if self.cells.dtype != object:
+            return self.cells
+        parse, mark = numbers.parse, self.decimal
+        return np.array([parse(c, mark) if isinstance(c, str) else c for c in self.cells], float)
+
+    def numbers(self) -> NDArray[np.float64]:
+        """Each row's number: NaN where the cell is missing or holds none."""
+        return self._parsed[self.codes]
+
+    def missing(self) -> NDArray[np.bool_]:
+        """Which rows hold nothing, or a sign for nothing such as `NA`."""
+        missing = np.isnan(self._parsed)
+        if self.cells.dtype == object:
+            missing[missing] = [
+                as_label(cell).lower() in numbers.NO_NUMBER for cell in self.cells[missing]
+            ]
+        return missing[self.codes]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether at least half of the filled cells hold numbers."""
+        if self.cells.dtype != object:
+            return True
+        holds_number = ~np.isnan(self._parsed)
+        holds_number[~holds_number] = [
+            isinstance(cell, str) and numbers.is_number(cell) for cell in self.cells[~holds_number]
+        ]
+        return bool(2 * holds_number[self.codes].sum() >= (~self.missing()).sum())
+
+    def levels(self) -> tuple[list[str], NDArray[np.intp]]:
+        """The cells in use as text (empty if missing), and each row's place among them."""
+        if self.cells.dtype == object:
+            used, places = np.unique(self.codes, return_inverse=True)
+            cells = self.cells[used]
+        else:
+            cells, places = np.unique(self.numbers(), return_inverse=True)
+        labels = [as_label(bool(cell) if self.is_boolean else cell) for cell in cells.tolist()]
+        return ["" if label.lower() in numbers.MISSING else label for label in labels], places
+
+    def labels(self) -> NDArray[Any]:
+        """Each row's cell as text."""
+        levels, places = self.levels()
+        # Fixed-width text would pad every row to the length of the longest remark.
+        is_small = max(map(len, levels), default=0) * len(self) <= _MOST_PADDED_CHARACTERS
+        return np.array(levels, dtype=str if is_small else np.dtypes.StringDType())[places]
+
+    def shown(self, index: int) -> str:
+        """A row's cell, for a message."""
+        label = as_label(self.cells[self.codes[index]])
+        if not label:
+            return "missing"
+        return label if numbers.is_number(label) else repr(label[:60])
+
+    def refuse(self, wrong: NDArray[np.bool_], why: str) -> None:
+        """Raise for the first row that is `wrong`. `why` continues "... is 5, "."""
+        if wrong.any():
+            first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+            more = f" The same goes for {others:,} more row{'s' * (others > 1)}." if others else ""
+            place = f"In {self.rows.name(first)}, column {self.header!r}"
+            raise InputError(f"{place} is {self.shown(first)}, {why}{more}")
+
+    def readable_numbers(self) -> NDArray[np.float64]:
+        """Each row's number, with NaN only for a missing one. Other text raises."""
+        values = self.numbers()
+        unread = np.isnan(values) & ~self.missing()
+        if unread.any():
+            first = int(unread.argmax())
+            why = self._why_unread(str(self.cells[self.codes[first]]))
+            self.refuse(np.arange(len(self)) == first, why)
+        return values
+
+    def finite_numbers(self) -> NDArray[np.float64]:
+        """Each row's number, with none missing or infinite."""
+        values = self.readable_numbers()
+        self.refuse(~np.isfinite(values), "but a finite number is needed. Fill one in.")
+        return values
+
+    def _why_unread(self, text: str) -> str:
+        if numbers.has_two_readings(text):
+            point, comma = (as_label(numbers.parse(text, mark)) for mark in ".,")
+            return (
+                f"which is {point} if the decimal mark is a point and {comma} if it is a comma. "
+                'Say which with decimal="." or decimal="," (--decimal . or --decimal ,).'
+            )
+        mark = numbers.mark_shown(text)
+        if mark and self.decimal and mark != self.decimal:
+            return (
+                f"but the column is read with a decimal {numbers.MARKS[self.decimal]}. "
+                f'Correct the cell, or give decimal="{mark}" (--decimal {mark}).'
+            )
+        skip = ", or leave the row out with skip_rows (--skip-rows)" if self.rows.source else ""
+        return f"which is not a number. Write a plain number, with no unit{skip}."
+
+
+def as_array(name: str, values: Any) -> NDArray[Any]:
+    """A list, an array, a series or a lone value as an array of at most one axis."""
+    try:
+        if np.ma.isMaskedArray(values):
+            values = values.tolist()
+        array = np.asarray(values)
+        if array.dtype.kind == "U" and isinstance(values, list | tuple):
+            array = np.array(values, dtype=object)  # Numbers among text stay numbers.
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a flat list, with one value for each row.") from None
+    if array.ndim > 1:
+        raise InputError(f"{name} has shape {array.shape}. Give a flat list, one value a row.")
+    return array
+
+
+def as_column(name: str, values: Any, rows: Rows) -> Column:
+    """`values` as a column with these rows. A lone value fills every row."""
+    size = len(rows.labels)
+    if not isinstance(values, Column):
+        array = as_array(name, values)
+        values = Column(name, array if array.ndim else np.broadcast_to(array, size), rows)
+    if len(values) != size:
+        raise InputError(
+            f"{name} has {len(values):,} values, but the data has {size:,} rows. "
+            "Give one value for each row."
+        )
+    return values

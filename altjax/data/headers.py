@@ -1,0 +1,159 @@
+"""What a header names, which unit it states, and which header a name means."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from altjax.errors import InputError
+from altjax.stress.units import temperature_unit
+
+# The spellings of one unit are joined by "|".
+_UNITS_OF = {
+    "time": "h|hr|hrs|hour|hours min|mins|minute|minutes s|sec|secs|second|seconds ms "
+    "d|day|days wk|week|weeks month|months yr|yrs|year|years cycles|cycle "
+    "kilocycles|kcycles megacycles revolutions|revs miles km|kilometers|kilometres",
+    "temperature": "c|degc|celsius|centigrade k|degk|kelvin|kelvins f|degf|fahrenheit",
+    "voltage": "v|volt|volts|vdc kv|kilovolt|kilovolts mv|millivolts",
+    "current": "a|amp|amps|ampere|amperes ma|milliamps",
+    "field": "kvpermm vpermm vperm mvpercm",
+    "humidity": "percent|pct|percentrh fraction",
+    "pressure": "pa kpa mpa gpa psi ksi bar",
+    "force": "n|newtons kn lbf kg",
+    "length": "mm|millimeters|millimetres cm|centimeters|centimetres inch|inches",
+    "frequency": "hz khz rpm",
+    "power": "w|watts kw",
+}
+_UNITS = {
+    spelling: (quantity, unit.split("|")[0])
+    for quantity, units in _UNITS_OF.items()
+    for unit in units.split()
+    for spelling in unit.split("|")
+}
+_QUANTITIES = {name: name for name in _UNITS_OF if name != "time"} | {
+    "temp": "temperature",
+    "volt": "voltage",
+    "volts": "voltage",
+    "rh": "humidity",
+    "relativehumidity": "humidity",
+    "electricfield": "field",
+    "freq": "frequency",
+}
+_BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+
+
+def words(text: str) -> list[str]:
+    """The lower-case words of `Temp (°C)`, `temp_c` or `TempC`."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    return re.findall(r"[^\W_]+", text.replace("%", " percent ").replace("/", " per ").casefold())
+
+
+def key(text: str) -> str:
+    """The text without case, spaces or punctuation."""
+    return "".join(words(text))
+
+
+def unit_named(text: str) -> str | None:
+    """The one spelling of the unit that the text names, if it is a known one."""
+    return _UNITS.get(key(text), (None, None))[1]
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header, as the words that name a quantity and the unit after them."""
+
+    words: tuple[str, ...]
+    unit: str | None
+
+    @property
+    def stem(self) -> str:
+        return "".join(self.words)
+
+    @property
+    def measures(self) -> str | None:
+        """What the unit measures, if it is a known one."""
+        return _UNITS.get(self.unit or "", (None,))[0]
+
+    @property
+    def quantity(self) -> str | None:
+        """The quantity, if the header names one and says no more."""
+        return _QUANTITIES.get(self.stem) if self.words else self.measures
+
+
+def split(header: str) -> Header:
+    """Part a header from the unit that ends it."""
+    if bracketed := _BRACKETED.fullmatch(header[:200]):
+        name, inside = bracketed.groups()
+        unit = unit_named(inside) or (temperature_unit(inside) or "").lower()
+        if not unit and unit_named(name):  # `Hours (total)`
+            return split(name)
+        return Header(tuple(words(name)), unit or key(inside) or None)
+    parts = words(header)
+    for start in range(max(len(parts) - 3, 0), len(parts)):
+        if unit := unit_named("".join(parts[start:])):
+            name = parts[:start]
+            while name and name[-1] in ("in", "per", "deg", "degrees"):
+                name.pop()
+            return Header(tuple(name), unit)
+    if joined := re.fullmatch(r"(temp|temperature)([ckf])", "".join(parts)):
+        return Header((joined[1],), joined[2])
+    return Header(tuple(parts), None)
+
+
+def time_unit(header: str) -> str | None:
+    """The unit of time or use that a header states."""
+    parts = split(header)
+    return parts.unit if parts.measures == "time" else None
+
+
+def require_one_time_unit(headers: Iterable[str]) -> None:
+    """Raise if headers of times state different units."""
+    by_unit = {unit: header for header in headers if (unit := time_unit(header))}
+    if len(by_unit) > 1:
+        raise InputError(
+            f"Columns {' and '.join(map(repr, by_unit.values()))} state different units of time. "
+            "Convert them to one unit, and say so in the headers."
+        )
+
+
+def _is_synonym(asked: Header, offered: Header) -> bool:
+    if not offered.words and asked.unit is not None and asked.unit == offered.unit:
+        return True
+    last_word = _QUANTITIES.get(offered.words[-1]) if offered.words else None
+    return asked.quantity is not None and asked.quantity in (offered.quantity, last_word)
+
+
+def matches(name: str, headers: Iterable[str]) -> list[str]:
+    """The headers that fit the name most closely. Raises if only the unit stands in the way."""
+    headers = list(dict.fromkeys(headers))
+    if name in headers:
+        return [name]
+    if alike := [header for header in headers if key(header) == key(name) != ""]:
+        return alike
+    # A header of one letter is too weak a sign of its unit.
+    asked, offered = split(name), {each: split(each) for each in headers if len(each) > 1}
+    same_stem = [each for each, parts in offered.items() if parts.stem == asked.stem != ""]
+    same_stem += [each for each in headers if len(each) == 1 and key(each) == asked.stem]
+    synonyms = [each for each, parts in offered.items() if _is_synonym(asked, parts)]
+    for fitting in (same_stem, synonyms):
+        agreeing = [each for each in fitting if split(each).unit in (None, asked.unit)]
+        if found := fitting if asked.unit is None else agreeing:
+            return found
+    if clashing := same_stem + synonyms:
+        raise InputError(
+            f"{name!r} and the column {clashing[0]!r} state different units. "
+            f"Use the name {clashing[0]!r}, with values in its unit, or convert the column."
+        )
+    return []
+
+
+def only_match(name: str, fitting: Iterable[str]) -> str | None:
+    """The one header that fits, if any does."""
+    fitting = list(dict.fromkeys(fitting))
+    if len(fitting) > 1:
+        raise InputError(
+            f"{name!r} could mean the column {' or '.join(map(repr, fitting))}. "
+            "Spell the one you mean exactly."
+        )
+    return fitting[0] if fitting else None

@@ -1,0 +1,67 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from altjax.errors import InputError
+
+# UTF-32's marks come first, because one of them begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# A misread degree sign would hide the unit of a temperature.
+_DEGREE_SIGNS = {rb"\xa1[CFK]\b": "mac-roman", rb"\xf8[CFK]\b": "cp850"}
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MEND = 'Give its encoding, as in encoding="cp1252" (--encoding cp1252), or save it as UTF-8 CSV.'
+
+
+def _evident(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
+    if max(even, odd) > min(len(raw), 2000) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _guess(raw: bytes) -> str:
+    for sign, encoding in _DEGREE_SIGNS.items():
+        if re.search(sign, raw[:10_000]):
+            return encoding
+    # A few accents among numbers are too little for a statistical guess.
+    if not _NOT_WESTERN.search(raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())
+    best = from_bytes(sample[:100_000]).best()
+    # Digits and delimiters must survive the guess.
+    if best is None or b"0,;\t\n".decode(best.encoding, errors="replace") != "0,;\t\n":
+        return "latin-1"
+    return best.encoding
+
+
+def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and the encoding as the notes give it."""
+    known = encoding or _evident(raw)
+    encoding = known or _guess(raw)
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r} for {source}. {_MEND}") from None
+    except UnicodeError as error:
+        raise InputError(f"{source} is not {encoding} text ({error}). {_MEND}") from None
+    if _CONTROL.search(text):
+        raise InputError(f"{source} is neither {encoding} text nor an xlsx workbook. {_MEND}")
+    guessed = "" if known else " (a guess; if names look wrong, set encoding or --encoding)"
+    return text, encoding + guessed
