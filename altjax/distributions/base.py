@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import require, require_share
+from altjax.numerics.checks import require, require_share, whole
 from altjax.numerics.domains import Domain
-from altjax.numerics.logs import branch, log1mexp, slope
+from altjax.numerics.logs import branch, log1mexp, masked, slope
 from altjax.numerics.precision import Numeric, as_float64, float64, in_float64
 from altjax.numerics.quadrature import mean_of
 from altjax.numerics.roots import log_root
@@ -23,6 +24,8 @@ _LEADING_ARGUMENTS = {
     "mean": (),
     "sample": ("key", "size"),
 }
+_NOT_NUMBERS = ("key", "size")
+_RESERVED = ("t", "p", *_NOT_NUMBERS)
 
 
 class Distribution:
@@ -70,6 +73,11 @@ class Distribution:
                 f"{name} must list its parameters with their ranges, "
                 'such as parameters = {"scale": aj.positive, "skew": aj.real}.'
             )
+        for taken in self.parameters.keys() & set(_RESERVED):
+            raise InputError(
+                f"{name} has a parameter called {taken}, which its methods use for another "
+                f"argument. Choose a name other than {', '.join(_RESERVED)}."
+            )
         if not any(self._defines(method) for method in DEFINING):
             raise InputError(f"{name} must define one of {', '.join(DEFINING)}.")
 
@@ -112,7 +120,12 @@ class Distribution:
     def hazard(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
         """The failure rate at `t` among survivors."""
         t = jnp.broadcast_arrays(t, *params.values())[0]
-        return slope(lambda t: self.cumulative_hazard(t, **params), t)[1]
+        _, rate = slope(lambda t: self.cumulative_hazard(t, **params), t)
+        if self._defines("hazard") or not self._defines("log_density"):
+            return rate
+        # At 0 the slope may be 0·∞, but there the hazard is the density.
+        log_density = masked(t == 0, lambda t, params: self.log_density(t, **params), t, params)
+        return jnp.where(t == 0, jnp.exp(jnp.where(t == 0, log_density, 0.0)), rate)
 
     def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
         """The time by which a share `p` has failed."""
@@ -150,40 +163,77 @@ class Distribution:
         return None
 
 
+def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
+    """A sample size as the shape of an array."""
+    return tuple(
+        whole("size", length, least=0)
+        for length in (size if isinstance(size, tuple | list) else (size,))
+    )
+
+
 def open_uniform(key: Array, size: int | tuple[int, ...]) -> Array:
     """Uniform draws that are never 0 or 1."""
-    return jax.random.uniform(key, (size,) if isinstance(size, int) else size) + 2.0**-53
+    return jax.random.uniform(key, as_shape(size)) + 2.0**-53
+
+
+def log_density_at_zero(power: Numeric, finite_limit: Numeric) -> Array:
+    """The limit of the log density for a CDF that starts as t^power."""
+    return jnp.where(power > 1, -jnp.inf, jnp.where(power < 1, jnp.inf, finite_limit))
+
+
+def _bind(
+    call: str, names: tuple[str, ...], args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> dict[str, Any]:
+    for name in kwargs.keys() - set(names):
+        raise unknown("parameter", name, names)
+    if len(args) > len(names) or kwargs.keys() & set(names[: len(args)]):
+        raise InputError(f"{call} takes one value for each of {', '.join(names)}, but got more.")
+    given = {**dict(zip(names, args, strict=False)), **kwargs}
+    for name in names:
+        if name not in given:
+            raise InputError(f"{call} needs a value for {name}.")
+    return given
 
 
 def _check_arguments(distribution: Distribution, given: Mapping[str, Any]) -> None:
     for name, domain in distribution.parameters.items():
-        if name not in given:
-            raise InputError(f"{distribution!r} needs a value for {name}.")
         domain.check(name, given[name])
     if "t" in given:
         require("t", given["t"], lambda t: t >= 0, "0 or more")
     if "p" in given:
         require_share("p", given["p"])
+    shapes = {name: np.shape(value) for name, value in given.items() if name not in _NOT_NUMBERS}
+    listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+    size = as_shape(given["size"]) if "size" in given else ()
+    try:
+        common = np.broadcast_shapes(size, *shapes.values())
+    except ValueError:
+        common = None
+    if "size" in given and common != size:
+        raise InputError(f"size is {size}, but the array shapes must broadcast to it: {listed}.")
+    if common is None:
+        raise InputError(f"The array shapes do not broadcast together: {listed}.")
 
 
 def _scoped(method: Callable[..., Any], leading: tuple[str, ...]) -> Callable[..., Any]:
     @functools.wraps(method)
     def call(self: Distribution, *args: Any, **kwargs: Any) -> Any:
-        names = (*leading, *self.parameters)
-        given = dict(zip(names[: len(args)], args, strict=True)) | kwargs
-        for name in given.keys() - set(names):
-            raise unknown("parameter", name, self.parameters)
+        if not self.parameters or any(name in self.parameters for name in _RESERVED):
+            self._check_definition()
+        given = _bind(f"{self!r}.{method.__name__}", (*leading, *self.parameters), args, kwargs)
 
         def run(given: dict[str, Any]) -> Any:
             values = {
-                name: value if name in ("key", "size") else jnp.asarray(as_float64(value))
+                name: value if name in _NOT_NUMBERS else jnp.asarray(as_float64(value))
                 for name, value in given.items()
             }
             first = [values.pop(name) for name in leading]
             return method(self, *first, **values)
 
-        # Kernels run in float64 already, and try values out of range on purpose.
-        if in_float64():
+        # Kernels pass JAX arrays in float64, and try values out of range on purpose.
+        if in_float64() and any(
+            isinstance(value, jax.Array) for name, value in given.items() if name != "key"
+        ):
             return run(given)
         _check_arguments(self, given)
         return float64(run)(given)

@@ -1,21 +1,14 @@
 """The log-location-scale distributions of reliability practice."""
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln, log_ndtr, ndtri
+from jax.scipy.special import gammaln, ndtri
 
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.numerics.domains import positive
-from altjax.numerics.logs import log1mexp
+from altjax.numerics.extreme_value import extreme_value_log_cdf
+from altjax.numerics.normal import normal_log_density, normal_log_survival
 from altjax.numerics.precision import Numeric
-
-
-def _extreme_value_log_cdf(z: Array) -> Array:
-    # Below -40, log(1 - exp(-e^z)) is z to the last bit, and e^z is on its way to underflow.
-    far = z < -40
-    return jnp.where(far, z, log1mexp(-jnp.exp(jnp.where(far, 0.0, z))))
 
 
 class _SmallestExtremeValue(LogLocationScale):
@@ -23,7 +16,7 @@ class _SmallestExtremeValue(LogLocationScale):
         return -jnp.exp(z)
 
     def standard_log_cdf(self, z: Array) -> Array:
-        return _extreme_value_log_cdf(z)
+        return extreme_value_log_cdf(z)
 
     def standard_log_density(self, z: Array) -> Array:
         return z - jnp.exp(z)
@@ -70,7 +63,7 @@ class InverseWeibull(LogLocationScale):
     parameters = {"shape": positive, "theta": positive}
 
     def standard_log_survival(self, z: Array) -> Array:
-        return _extreme_value_log_cdf(-z)
+        return extreme_value_log_cdf(-z)
 
     def standard_log_cdf(self, z: Array) -> Array:
         return -jnp.exp(-z)
@@ -96,13 +89,13 @@ class Lognormal(LogLocationScale):
     """Log life is normal, with mean `mu` and standard deviation `sigma`."""
 
     def standard_log_survival(self, z: Array) -> Array:
-        return log_ndtr(-z)
+        return normal_log_survival(z)
 
     def standard_log_cdf(self, z: Array) -> Array:
-        return log_ndtr(z)
+        return normal_log_survival(-z)
 
     def standard_log_density(self, z: Array) -> Array:
-        return -(z * z + math.log(2 * math.pi)) / 2
+        return normal_log_density(z)
 
     def standard_quantile(self, p: Array) -> Array:
         return ndtri(p)

@@ -6,12 +6,14 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.distributions.base import DEFINING, Distribution
+from altjax.distributions.base import DEFINING, Distribution, log_density_at_zero
 from altjax.errors import InputError
 from altjax.numerics.domains import positive, real
 from altjax.numerics.logs import log1mexp, slope
 from altjax.numerics.precision import Numeric
 from altjax.numerics.roots import log_root
+
+_FAR_BELOW = -300.0
 
 
 class LogLocationScale(Distribution):
@@ -34,7 +36,7 @@ class LogLocationScale(Distribution):
 
     def standard_log_survival(self, z: Array) -> Array:
         """log P(Z > z)."""
-        raise NotImplementedError
+        raise InputError(f"{type(self).__name__} must define standard_log_survival.")
 
     def standard_log_cdf(self, z: Array) -> Array:
         """log P(Z ≤ z)."""
@@ -95,8 +97,13 @@ class LogLocationScale(Distribution):
         return self.standard_log_cdf(self._standardise(t, params))
 
     def log_density(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
-        _, sigma = self.location_scale(**params)
-        return self.standard_log_density(self._standardise(t, params)) - jnp.log(sigma * t)
+        mu, sigma = self.location_scale(**params)
+        inside = self.standard_log_density(self._standardise(t, params)) - jnp.log(sigma * t)
+        # The slope far into the lower tail gives the power of t with which the CDF starts.
+        value, rise = slope(self.standard_log_density, jnp.array(_FAR_BELOW))
+        limit = value - rise * _FAR_BELOW - mu - jnp.log(sigma)
+        at_zero = log_density_at_zero(jnp.round(rise, 12) / sigma, limit)
+        return jnp.where(t == 0, at_zero, inside)
 
     def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
         mu, sigma = self.location_scale(**params)

@@ -1,0 +1,111 @@
+"""Compiled views of a distribution, for `check_distribution` to examine with NumPy."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from altjax.distributions.base import Distribution
+from altjax.distributions.laws import law_of
+from altjax.numerics.logs import slope
+
+Floats = NDArray[np.float64]
+
+SIZE = 4096
+"""Every array of times has this length, so that each function compiles once."""
+LOG_TIME_RANGE = 690.0
+DIFFERENTIATED = ("log_survival", "log_cdf", "log_density")
+
+
+class Derivatives(NamedTuple):
+    """With respect to each unconstrained parameter and, last, to log time. A row is a time."""
+
+    forward: Any
+    """The first derivatives of each of `DIFFERENTIATED`."""
+    reverse: Any
+    """The gradient of their sum."""
+    hessian: Any
+    """The Hessian of their sum."""
+
+
+class Probe:
+    """Evaluates one distribution. Log time is `y`."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self._compiled: dict[str, Callable[..., Any]] = {}
+
+    def _run(self, name: str, function: Callable[..., Any], /, *args: Any, **params: Any) -> Any:
+        if name not in self._compiled:
+            self._compiled[name] = jax.jit(function)
+        return jax.tree.map(np.asarray, self._compiled[name](*args, **params))
+
+    def call(self, method: str, /, *args: Any, **params: Any) -> Any:
+        """One of the distribution's methods, with each parameter spread to `SIZE` elements."""
+        spread = {name: np.broadcast_to(value, SIZE) for name, value in params.items()}
+        return self._run(method, getattr(self.distribution, method), *args, **spread)
+
+    def log_survival(self, y: Floats, params: Mapping[str, Any]) -> Floats:
+        return self.call("log_survival", np.exp(y), **params)
+
+    def log_hazard(self, y: Floats, params: Mapping[str, Any]) -> Floats:
+        """From the slope of the log survival, whatever else is overridden."""
+
+        def implied(y: Array, params: dict[str, Array]) -> Array:
+            _, change = slope(lambda y: self.distribution.log_survival(jnp.exp(y), **params), y)
+            return jnp.log(-change) - y
+
+        return self._run("log_hazard", implied, y, params)
+
+    def log_times(self, log_survivals: Floats, params: Mapping[str, Any]) -> Floats:
+        """Where the log survival falls to each level, by bisection rather than by `quantile`."""
+        low, high = np.full(SIZE, -LOG_TIME_RANGE), np.full(SIZE, LOG_TIME_RANGE)
+        for _ in range(62):
+            middle = (low + high) / 2
+            value = self.log_survival(middle, params)
+            # A NaN comes of overflow, which happens far from a time of 1.
+            passed = np.where(np.isnan(value), middle > 0, value <= log_survivals)
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return high
+
+    def sample(self, params: Mapping[str, Any]) -> Floats:
+        draw = functools.partial(self.distribution.sample, size=SIZE)
+        return self._run("sample", draw, jax.random.key(0), **params)
+
+    def integrated_mean(self, params: Mapping[str, Any]) -> Floats:
+        """The mean by quadrature, whether or not `mean` is overridden."""
+        return self._run(
+            "integral", functools.partial(Distribution.mean, self.distribution), **params
+        )
+
+    def unconstrain(self, params: Mapping[str, Any]) -> Floats:
+        domains = self.distribution.parameters
+        return np.array([domain.unconstrain(params[name]) for name, domain in domains.items()])
+
+    def constrain(self, free: Any) -> dict[str, Any]:
+        domains = self.distribution.parameters.items()
+        return {name: domain.constrain(free[i]) for i, (name, domain) in enumerate(domains)}
+
+    def derivatives(self, y: Floats, params: Mapping[str, Any]) -> Derivatives:
+        """Taken as a fit takes them: forward over reverse mode, in log time."""
+
+        def total(point: Array) -> tuple[Array, Array]:
+            law = law_of(self.distribution, self.constrain(point))
+            values = jnp.stack([getattr(law, method)(point[-1]) for method in DIFFERENTIATED])
+            return jnp.sum(values), values
+
+        def gradient(point: Array) -> tuple[tuple[Array, Array], Array]:
+            reverse, values = jax.grad(total, has_aux=True)(point)
+            return (reverse, values), reverse
+
+        def row(point: Array) -> Derivatives:
+            (hessian, forward), reverse = jax.jacfwd(gradient, has_aux=True)(point)
+            return Derivatives(forward, reverse, hessian)
+
+        points = np.column_stack([np.tile(self.unconstrain(params), (SIZE, 1)), y])
+        return self._run("derivatives", jax.vmap(row), points)

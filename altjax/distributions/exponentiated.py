@@ -1,0 +1,77 @@
+"""Distributions whose CDF is a power of the Weibull's or the exponential's."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import digamma
+
+from altjax.distributions.base import Distribution, log_density_at_zero
+from altjax.distributions.starts import with_weibull_median
+from altjax.numerics.domains import positive
+from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
+from altjax.numerics.logs import log1mexp
+from altjax.numerics.precision import Numeric
+
+
+def _log_minus_log_cdf(z: Array) -> Array:
+    """log(−log(1 − exp(−e^z))), also where the inner probability rounds to 1."""
+    far = z > math.log(-NEGLIGIBLE)
+    near = jnp.log(-extreme_value_log_cdf(jnp.where(far, 0.0, z)))
+    return jnp.where(far, -jnp.exp(z), near)
+
+
+class ExponentiatedWeibull(Distribution):
+    """F(t) = (1 − exp(−(t/scale)^shape))^power. Its hazard can be bathtub-shaped or humped."""
+
+    parameters = {"shape": positive, "power": positive, "scale": positive}
+
+    def log_survival(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
+        z = shape * jnp.log(t / scale)
+        return extreme_value_log_cdf(jnp.log(power) + _log_minus_log_cdf(z))
+
+    def log_cdf(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
+        return power * extreme_value_log_cdf(shape * jnp.log(t / scale))
+
+    def log_density(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
+        z = shape * jnp.log(t / scale)
+        weibull = jnp.log(shape) - jnp.log(t) + z - jnp.exp(z)
+        inside = weibull + jnp.log(power) + (power - 1) * extreme_value_log_cdf(z)
+        return jnp.where(t == 0, log_density_at_zero(shape * power, -jnp.log(scale)), inside)
+
+    def quantile(self, p: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
+        log_share = jnp.log(p) / power
+        far = log_share < NEGLIGIBLE
+        z = jnp.where(far, log_share, jnp.log(-log1mexp(jnp.where(far, -1.0, log_share))))
+        return scale * jnp.exp(z / shape)
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+        return {"shape": shape, "power": jnp.ones_like(shape, float), "scale": scale}
+
+
+class GeneralizedExponential(Distribution):
+    """F(t) = (1 − exp(−t/scale))^shape, after Gupta and Kundu."""
+
+    parameters = {"shape": positive, "scale": positive}
+
+    def log_survival(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        return ExponentiatedWeibull().log_survival(t, 1.0, shape, scale)
+
+    def log_cdf(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        return shape * log1mexp(-t / scale)
+
+    def log_density(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        inside = jnp.log(shape / scale) - t / scale + (shape - 1) * log1mexp(-t / scale)
+        return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
+
+    def quantile(self, p: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        return -scale * log1mexp(jnp.log(p) / shape)
+
+    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+        return scale * (digamma(shape + 1) + np.euler_gamma)
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+        # The spread of log life falls as 1/shape at first, and then only as 1/log(shape).
+        matched = jnp.where(shape < 1, shape, jnp.exp(jnp.minimum(shape, 500.0) - 1))
+        return with_weibull_median(self, shape, scale, shape=matched)

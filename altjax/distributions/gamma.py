@@ -1,0 +1,87 @@
+"""The gamma and generalised gamma distributions."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import digamma
+
+from altjax.distributions.base import Distribution, as_shape, log_density_at_zero
+from altjax.numerics import log_gamma
+from altjax.numerics.domains import positive, real
+from altjax.numerics.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma
+from altjax.numerics.precision import Numeric
+
+
+class Gamma(Distribution):
+    """The density is proportional to t^(shape − 1)·exp(−t/scale)."""
+
+    parameters = {"shape": positive, "scale": positive}
+
+    def log_survival(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        return log_incomplete_gamma(shape, t / scale)[1]
+
+    def log_cdf(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        return log_incomplete_gamma(shape, t / scale)[0]
+
+    def log_density(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        inside = log_gamma_kernel(shape, t / scale) - jnp.log(t)
+        return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
+
+    def quantile(self, p: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+        q = shape**-0.5
+        return shape * scale * jnp.exp(q * log_gamma.quantile(p, q))
+
+    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+        return shape * scale
+
+    def sample(
+        self, key: Array, size: int | tuple[int, ...], shape: Numeric, scale: Numeric
+    ) -> Numeric:
+        q = shape**-0.5
+        return shape * scale * jnp.exp(q * log_gamma.sample(key, as_shape(size), q))
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+        # Matches the mean and variance of log life, with trigamma(a) ≈ 1/a + 0.645/a².
+        variance = (math.pi / shape) ** 2 / 6
+        matched = (1 + jnp.sqrt(1 + 4 * 0.645 * variance)) / (2 * variance)
+        log_factor = -np.euler_gamma / shape - digamma(matched)
+        return {"shape": matched, "scale": scale * jnp.exp(log_factor)}
+
+
+class GeneralizedGamma(Distribution):
+    """Prentice's form: log life is mu + sigma·log(q²·G)/q, with G gamma of shape 1/q².
+
+    It is the lognormal at q = 0, the Weibull at q = 1, the inverse Weibull at q = −1 and the
+    gamma at q = sigma. The mean is infinite if sigma·q ≤ −1.
+    """
+
+    parameters = {"mu": real, "sigma": positive, "q": real}
+
+    def log_survival(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+        return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[1]
+
+    def log_cdf(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+        return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[0]
+
+    def log_density(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+        inside = log_gamma.log_density((jnp.log(t) - mu) / sigma, q) - jnp.log(sigma * t)
+        # The limit is finite only where q = 1/sigma.
+        finite_limit = log_gamma.log_peak(q) + sigma**2 - mu - jnp.log(sigma)
+        power = jnp.where(q > 0, 1 / (sigma * q), jnp.inf)
+        return jnp.where(t == 0, log_density_at_zero(power, finite_limit), inside)
+
+    def quantile(self, p: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+        return jnp.exp(mu + sigma * log_gamma.quantile(p, q))
+
+    def mean(self, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+        return jnp.exp(mu + log_gamma.log_moment(sigma, q))
+
+    def sample(
+        self, key: Array, size: int | tuple[int, ...], mu: Numeric, sigma: Numeric, q: Numeric
+    ) -> Numeric:
+        return jnp.exp(mu + sigma * log_gamma.sample(key, as_shape(size), q))
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+        return {"mu": jnp.log(scale), "sigma": 1 / shape, "q": jnp.ones_like(shape, float)}

@@ -1,0 +1,51 @@
+"""The Gompertz distribution."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.distributions.base import Distribution
+from altjax.numerics.domains import positive
+from altjax.numerics.extreme_value import extreme_value_log_cdf
+from altjax.numerics.incomplete_gamma import log_tail_integral
+from altjax.numerics.logs import log1mexp
+from altjax.numerics.precision import Numeric
+from altjax.numerics.series import polynomial
+
+_EXPONENTIAL_INTEGRAL = (
+    -np.euler_gamma,
+    *(-((-1) ** k) / (k * math.factorial(k)) for k in range(1, 19)),
+)
+"""The series of E₁(x) + log x."""
+
+
+class Gompertz(Distribution):
+    """The hazard is rate·exp(growth·t)."""
+
+    parameters = {"rate": positive, "growth": positive}
+
+    def log_survival(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+        return -rate / growth * jnp.expm1(growth * t)
+
+    def log_cdf(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+        return extreme_value_log_cdf(jnp.log(rate / growth) + growth * t + log1mexp(-growth * t))
+
+    def log_density(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+        return jnp.log(rate) + growth * t + self.log_survival(t, rate, growth)
+
+    def quantile(self, p: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+        return jnp.log1p(-growth / rate * jnp.log1p(-p)) / growth
+
+    def mean(self, rate: Numeric, growth: Numeric) -> Numeric:
+        # exp(x)·E₁(x)/growth at x = rate/growth.
+        ratio = rate / growth
+        small, large = jnp.where(ratio < 1, ratio, 1.0), jnp.where(ratio < 1, 1.0, ratio)
+        series = jnp.exp(small) * (polynomial(_EXPONENTIAL_INTEGRAL, small) - jnp.log(small))
+        integral = jnp.exp(log_tail_integral(large, large, jnp.ones_like(large)))
+        return jnp.where(ratio < 1, series, integral) / growth
+
+    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+        # Matches the cumulative hazard at the Weibull's scale, and its slope if the hazard rises.
+        exponent = jnp.clip(shape - 1 / shape, 0.1, 500.0)
+        return {"rate": exponent / scale / jnp.expm1(exponent), "growth": exponent / scale}

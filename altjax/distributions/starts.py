@@ -1,0 +1,14 @@
+"""Starting values that share their median with a pilot Weibull fit."""
+
+import math
+
+from altjax.distributions.base import Distribution
+from altjax.numerics.precision import Numeric
+
+
+def with_weibull_median(
+    distribution: Distribution, weibull_shape: Numeric, weibull_scale: Numeric, **shapes: Numeric
+) -> dict[str, Numeric]:
+    """The given shape parameters, and the `scale` that gives the Weibull's median."""
+    median = weibull_scale * math.log(2) ** (1 / weibull_shape)
+    return {**shapes, "scale": median / distribution.quantile(0.5, scale=1.0, **shapes)}
