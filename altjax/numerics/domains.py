@@ -63,6 +63,18 @@ class Domain:
                 return -xp.log(self.upper - value)
         return value
 
+    def stretch(self, x: Numeric) -> Numeric:
+        """The derivative of `constrain`."""
+        xp = jnp if isinstance(x, jax.Array) else np
+        match math.isfinite(self.lower), math.isfinite(self.upper):
+            case True, True:
+                return (self.upper - self.lower) * xp.exp(x - 2 * xp.logaddexp(0.0, x))
+            case True, False:
+                return xp.exp(x)
+            case False, True:
+                return xp.exp(-x)
+        return xp.ones_like(x)
+
 
 real = Domain()
 """Any finite number."""

@@ -11,6 +11,17 @@ from jax import Array
 from altjax.numerics.precision import Numeric
 
 
+@jax.custom_jvp
+def _cut(mask: Array, value: Array) -> Array:
+    # The value passes untouched, so the compiler still shares work between branches.
+    return value
+
+
+@_cut.defjvp
+def _cut_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    return _cut(*primals), jnp.where(primals[0], tangents[1], 0.0)
+
+
 def masked(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
     """`function(*args)`, with derivatives only where `mask` holds.
 
@@ -19,9 +30,19 @@ def masked(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
     """
 
     def cut(value: Numeric) -> Array:
-        return jnp.where(mask, value, jax.lax.stop_gradient(value))
+        shape = jnp.broadcast_shapes(jnp.shape(mask), jnp.shape(value))
+        return _cut(mask, jnp.broadcast_to(jnp.asarray(value, float), shape))
 
     return cut(function(*jax.tree.map(cut, args)))
+
+
+def masked_forward(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
+    """A cheaper `masked` for forward mode alone, where a NaN cannot flow back to the inputs."""
+    value = function(*args)
+    return jnp.where(mask, value, jax.lax.stop_gradient(value))
+
+
+Masked = Callable[..., Array]
 
 
 def branch(
@@ -50,3 +71,16 @@ def _log1mexp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 def slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
     """An elementwise function's values and derivatives."""
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
+
+
+def log_probability(
+    mask: Numeric, function: Callable[..., Array], *args: Any, masked: Masked = masked
+) -> Array:
+    """A log probability, `masked` also where it has saturated at 0 or minus infinity.
+
+    The value is kept. Only its derivative, which is nil or beyond float64 there, is cut.
+    """
+    forward = masked is masked_forward
+    value = function(*(args if forward else jax.lax.stop_gradient(args)))
+    live = mask & (value < -1e-250) & (value > -1e250)
+    return masked(live, lambda: value) if forward else masked(live, function, *args)

@@ -2,10 +2,10 @@
 
 
 def padded_size(size: int) -> int:
-    """The next of 32, 40, 48, 56, 64, 80, ...: at most a quarter is wasted."""
+    """The next of 32, 40, 48, 56, ... 128, 144, ...: little is wasted."""
     if size <= 32:
         return 32
-    step = 1 << ((size - 1).bit_length() - 3)
+    step = max(8, 1 << ((size - 1).bit_length() - 4))
     return -(-size // step) * step
 
 

@@ -1,0 +1,74 @@
+"""The fractional-random-weight bootstrap.
+
+Each unit gets an exponential weight. No replicate loses its failures, as resampling would under
+heavy censoring, and the censoring plan need not be known.
+"""
+
+import warnings
+from statistics import NormalDist
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.errors import AltjaxWarning
+from altjax.estimation.batch import Fits, solve_chunk
+from altjax.estimation.solver import Solution
+from altjax.model.model import Model
+from altjax.model.targets import Target
+from altjax.numerics.batching import Blocking, concatenate, in_threads
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric
+from altjax.rows import Rows
+
+
+def reweighted_fits(model: Model, rows: Rows, replicates: int, seed: int) -> Fits:
+    blocking, random = Blocking.for_rows(len(rows.count)), np.random.default_rng(seed)
+    common = eqx.tree_at(lambda rows: rows.count, rows, None)
+
+    def run(weights: Numeric) -> Solution:
+        own = eqx.tree_at(
+            lambda rows: rows.count, eqx.filter(rows, False), weights, is_leaf=lambda x: x is None
+        )
+        return blocking.run(solve_chunk, (model, common), own)
+
+    sizes = (min(blocking.size, left) for left in range(replicates, 0, -blocking.size))
+    blocks = (random.standard_gamma(rows.count, (size, len(rows.count))) for size in sizes)
+    return Fits(model, concatenate(in_threads(run, blocks)))
+
+
+@kernel
+def _linked(target: Target, model: Model, u: Array) -> Array:
+    return jax.lax.map(lambda u: target.linked(model, model._constrain(u)), u, batch_size=64)
+
+
+def bootstrap_bounds(
+    fits: Fits, target: Target, linked: Numeric, scores: tuple[float, float]
+) -> tuple[Numeric, Numeric, Numeric]:
+    """The standard error, and bias-corrected percentile bounds."""
+    if fits.failures:
+        causes = ", ".join(f"{count} {status.name}" for status, count in fits.failures.items())
+        warnings.warn(
+            f"Of {len(fits)} bootstrap fits some had no answer ({causes}). The interval rests on "
+            'the others and may be too short; compare method="likelihood".',
+            AltjaxWarning,
+            stacklevel=2,
+        )
+    draws = np.asarray(_linked(target, fits.model, fits._solution.u))[fits.converged]
+    if len(draws) < 2:
+        return (np.full_like(linked, np.nan),) * 3
+    normal, margin = NormalDist(), 0.5 / len(draws)
+    below = np.clip(np.mean(draws < linked, 0) + np.mean(draws == linked, 0) / 2, margin, 1 - margin)
+    bias = np.vectorize(normal.inv_cdf)(below)
+    ordered = np.sort(draws, axis=0)
+
+    def bound(z: float) -> Numeric:
+        if np.isinf(z):
+            return np.full_like(linked, z)
+        rank = np.rint(np.vectorize(normal.cdf)(2 * bias + z) * (len(draws) - 1)).astype(int)
+        return np.take_along_axis(ordered, rank[None], axis=0)[0]
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        lower, upper = (target.natural(bound(z)) for z in scores)
+        return np.std(target.natural(draws), axis=0, ddof=1), lower, upper

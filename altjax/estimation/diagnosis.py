@@ -1,0 +1,47 @@
+"""Name the reason why a fit found no maximum."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.estimation.linear import gram, standardise
+from altjax.estimation.start import features_of
+from altjax.estimation.status import Status
+from altjax.model.model import Model
+from altjax.numerics.linalg import invert
+from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, Rows
+
+
+def diagnose(model: Model, rows: Rows, status: Array) -> Array:
+    """The solver's status, made specific where the data show a known pattern."""
+    live = (rows.kind != EMPTY) & (rows.count > 0)
+    failed = live & rows.failed
+    ends = rows.time if rows.upper is None else jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
+    rates = features_of(model, lambda params: model._effect(params, rows.stress.levels_at(ends)))
+    histories = features_of(model, lambda p: model._lives(p, rows.stress).log_exposure(ends))
+
+    last_alive = jnp.max(jnp.where(live & (rows.kind != LEFT), rows.time, 0.0))
+    one_time_fits_all = last_alive <= jnp.min(jnp.where(failed, ends, jnp.inf))
+    if sum(name not in model.fixed for name in model.distribution.parameters) < 2:
+        one_time_fits_all = jnp.array(False)
+    all_exact = jnp.all(~failed | (rows.kind == EXACT))
+    lone = jnp.sum(jnp.where(failed, rows.count, 0.0)) <= 1
+    patterns = {
+        Status.NO_FAILURES: ~jnp.any(failed),
+        Status.ONE_STRESS_LEVEL: _confounded(rates, live) & _confounded(histories, live),
+        Status.NO_SURVIVORS: last_alive == 0,
+        Status.FAILURES_IN_ONE_GROUP: _confounded(rates, failed),
+        Status.ONLY_FAILURE_IS_LAST: one_time_fits_all & all_exact & lone,
+        Status.ALL_TIMES_EQUAL: one_time_fits_all & all_exact,
+        Status.ONE_INTERVAL: one_time_fits_all,
+    }
+    named = jnp.select(list(patterns.values()), [int(each) for each in patterns], status)
+    return jnp.where((status == Status.CONVERGED) | (status == Status.OUT_OF_RANGE), status, named)
+
+
+def _confounded(features: list[Array], among: Array) -> Array:
+    """Whether the features, with a constant, are linearly dependent among these rows."""
+    if not features:
+        return jnp.array(False)
+    share = among / jnp.maximum(jnp.sum(among), 1)
+    _, _, scaled = standardise(features, share)
+    return invert(gram(scaled, share)).least_pivot < 1e-10

@@ -1,0 +1,122 @@
+"""An estimate with its interval, and the large-sample way to get one."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal, TypedDict
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.errors import unknown
+from altjax.model.model import Model
+from altjax.model.targets import Parameter, Target
+from altjax.numerics.checks import require_probability
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric
+from altjax.text import Summarised, Summary, Table
+
+Side = Literal["both", "lower", "upper"]
+METHOD_NAMES = {
+    "wald": "Wald",
+    "symmetric": "symmetric Wald",
+    "likelihood": "likelihood-ratio",
+    "bootstrap": "bootstrap",
+}
+
+
+class IntervalOptions(TypedDict, total=False):
+    """How an interval is made. Every method of `Fit` that gives an `Estimate` takes these."""
+
+    level: float
+    """The confidence level; 0.95."""
+    method: str
+    """`"wald"` (the default, on a scale that respects the bounds), `"symmetric"`,
+    `"likelihood"` or `"bootstrap"`."""
+    side: Side
+    """`"both"`, or `"lower"` or `"upper"` for a one-sided bound."""
+    replicates: int
+    """For the bootstrap; 2,000."""
+    seed: int
+    """For the bootstrap; 0."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Summarised):
+    """A quantity with its standard error and interval: floats, or arrays of one shape."""
+
+    estimate: Numeric
+    se: Numeric
+    lower: Numeric
+    upper: Numeric
+    level: float
+    method: str
+    side: Side = "both"
+
+    @property
+    def label(self) -> str:
+        """The level and method in words, such as `95% Wald interval`."""
+        kind = "interval" if self.side == "both" else f"{self.side} bound"
+        return f"{100 * self.level:g}% {METHOD_NAMES.get(self.method, self.method)} {kind}"
+
+    def _cells(self) -> list[list[float]]:
+        columns = np.broadcast_arrays(self.estimate, self.se, self.lower, self.upper)
+        return np.stack([column.ravel() for column in columns], axis=1).tolist()
+
+    def _summary(self) -> Summary:
+        shape = np.shape(self.estimate)
+        places = [",".join(map(str, place)) for place in np.ndindex(shape)]
+        rows = [[place, *cells] for place, cells in zip(places, self._cells(), strict=True)]
+        return Summary(self.label, [Table(["", "estimate", "se", "lower", "upper"], rows)])
+
+
+def tail_scores(level: float, side: str) -> tuple[float, float]:
+    """The standard normal scores of an interval's ends. An open end is infinite."""
+    require_probability("level", level)
+    if side not in ("both", "lower", "upper"):
+        raise unknown("side", side, ("both", "lower", "upper"))
+    z = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level)
+    return -np.inf if side == "upper" else -z, np.inf if side == "lower" else z
+
+
+def linked_with_se(target: Target, model: Model, u: Array, covariance: Array) -> tuple[Array, Array]:
+    """A target on its link scale, with the standard error of the delta method."""
+
+    def linked(u: Array) -> tuple[Array, Array]:
+        value = target.linked(model, model._constrain(u))
+        return value, value
+
+    gradient, value = jax.jacfwd(linked, has_aux=True)(u)
+    variance = jnp.sum(gradient[..., :, None] * covariance * gradient[..., None, :], axis=(-2, -1))
+    return value, jnp.sqrt(variance)
+
+
+_linked_with_se = kernel(linked_with_se)
+
+
+def delta_method(target: Target, model: Model, u: Numeric, covariance: Numeric) -> Numeric:
+    """`linked_with_se` as NumPy arrays. An estimated parameter needs no kernel."""
+    if isinstance(target, Parameter) and target.name in model.parameter_names:
+        index = model.parameter_names.index(target.name)
+        return u[..., index], np.sqrt(covariance[..., index, index])
+    return tuple(map(np.asarray, _linked_with_se(target, model, u, covariance)))
+
+
+def wald(
+    target: Target, linked: Numeric, linked_se: Numeric, scores: tuple[float, float], symmetric: bool
+) -> tuple[Numeric, Numeric, Numeric, Numeric]:
+    """The estimate, its standard error and its bounds."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        estimate = target.natural(linked)
+        # A value at the edge of its range, such as reliability at time 0, does not vary.
+        at_edge = np.isinf(linked) & np.isfinite(estimate)
+        linked_se = np.where(at_edge, 0.0, np.where(np.isfinite(linked), linked_se, np.nan))
+        se = np.where(at_edge, 0.0, target.stretch(linked) * linked_se)
+
+        def bound(z: float) -> Numeric:
+            if np.isinf(z):
+                return np.full_like(se, z if symmetric else target.natural(np.float64(z)))
+            return estimate + z * se if symmetric else target.natural(linked + z * linked_se)
+
+        return estimate, se, bound(scores[0]), bound(scores[1])

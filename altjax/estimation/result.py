@@ -1,0 +1,229 @@
+"""A fitted model, and what can be estimated from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.data.observations import Data
+from altjax.errors import unknown
+from altjax.estimation.batch import Fits
+from altjax.estimation.bootstrap import bootstrap_bounds, reweighted_fits
+from altjax.estimation.intervals import (
+    METHOD_NAMES,
+    Estimate,
+    IntervalOptions,
+    delta_method,
+    tail_scores,
+    wald,
+)
+from altjax.estimation.profile import Profiler
+from altjax.estimation.residuals import residuals
+from altjax.estimation.solver import Solution
+from altjax.estimation.status import Status
+from altjax.model import targets
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import whole
+from altjax.numerics.domains import Domain, real
+from altjax.numerics.padding import coarse_size
+from altjax.numerics.precision import Numeric, float64
+from altjax.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, from_data, pad
+from altjax.stress.factors import AccelerationFactor
+from altjax.text import Summarised, Summary, Table, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
+    """A maximum-likelihood fit, as `fit` returns it.
+
+    `at` is a dict of levels (a bare level for a model with one stress), or a `Profile`; its
+    default is the use condition. Probabilities, times and levels may be arrays, and broadcast.
+    Intervals take the keywords `level`, `method` and `side`: see `estimate`.
+    """
+
+    model: Model
+    data: Data
+    _solution: Solution
+    _bootstraps: dict[tuple[int, int], Fits] = field(default_factory=dict)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter by name, fixed ones included."""
+        return {name: float(each) for name, each in self.model._constrain(self._solution.u).items()}
+
+    @property
+    def se(self) -> dict[str, float]:
+        """The standard error of each estimated parameter."""
+        se = self.model._stretch(self._solution.u) * np.sqrt(np.diag(self._solution.covariance))
+        return dict(zip(self.model.parameter_names, se.tolist(), strict=True))
+
+    @property
+    def covariance(self) -> NDArray[np.float64]:
+        """The inverse of the observed information, in the order of `model.parameter_names`."""
+        stretch = self.model._stretch(self._solution.u)
+        return stretch[:, None] * self._solution.covariance * stretch
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum, with densities on the time scale."""
+        return float(self._solution.log_likelihood)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * len(self.model.parameter_names) - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of units as the sample size."""
+        penalty = len(self.model.parameter_names) * math.log(self.data.count.sum())
+        return penalty - 2 * self.log_likelihood
+
+    @property
+    def status(self) -> Status:
+        """Always `CONVERGED`: a fit with no answer raises `FitError`, which has its status."""
+        return Status(int(self._solution.status))
+
+    @property
+    def converged(self) -> bool:
+        """True, as for a converged entry of a batch."""
+        return self.status == Status.CONVERGED
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to bear in mind when reading this fit."""
+        params, found = self.params, []
+        for term in self.model.terms:
+            if isinstance(term.relation, AccelerationFactor) and not term.acts_on:
+                (name,) = term.names
+                if params[name] <= 1 and name not in self.model.fixed:
+                    found.append(
+                        f"The estimated {name} is {number(params[name], 4)}, not above 1: the "
+                        f"accelerated group did not fail sooner. Check which level of "
+                        f"{term.relation.column} is the use condition."
+                    )
+        return found
+
+    @float64
+    def estimate(
+        self,
+        what: str | Callable[[Params], Numeric],
+        *,
+        domain: Domain = real,
+        **options: Unpack[IntervalOptions],
+    ) -> Estimate:
+        """A parameter, or any function of the dict of parameters that JAX can differentiate.
+
+        Args:
+            what: A parameter's name, or the function.
+            domain: The function's range, such as `aj.positive`, which a Wald interval respects.
+            **options: `level` (0.95); `method`, one of `"wald"` (on a scale that respects the
+                bounds), `"symmetric"` (estimate ± z·se), `"likelihood"` and `"bootstrap"`;
+                `side`, one of `"both"`, `"lower"` and `"upper"`; and for the bootstrap,
+                `replicates` (2,000) and `seed` (0).
+        """
+        result = self._interval(targets.of(self.model, what, domain), options)
+        if callable(what):
+            domain.check("The function's value at the estimate", np.asarray(what(self.params)))
+        return result
+
+    @float64
+    def quantile(self, p: Numeric, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+        """The time by which a share `p` fails: 0.1 gives B10."""
+        return self._interval(targets.quantile(self.model, p, at), options)
+
+    @float64
+    def reliability(
+        self, time: Numeric, at: Any = None, **options: Unpack[IntervalOptions]
+    ) -> Estimate:
+        """The probability of surviving past `time`."""
+        return self._interval(targets.reliability(self.model, time, at), options)
+
+    @float64
+    def hazard(self, time: Numeric, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+        """The failure rate among survivors at `time`."""
+        return self._interval(targets.hazard(self.model, time, at), options)
+
+    @float64
+    def mean_life(self, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+        """The mean life. Where it is infinite, its bounds are NaN."""
+        return self._interval(targets.mean_life(self.model, at), options)
+
+    @float64
+    def acceleration_factor(self, at: Any, **options: Unpack[IntervalOptions]) -> Estimate:
+        """How many times faster than at use a unit ages at the levels `at`."""
+        return self._interval(targets.acceleration_factor(self.model, at), options)
+
+    @float64
+    def residuals(self) -> "pd.DataFrame":
+        """A row for each row of the data.
+
+        `lower` and `upper` bound the Cox-Snell residual, a unit exponential if the model holds;
+        they are equal for an exact failure. `martingale` is 1 less its expected value. A
+        log-location-scale model also has `z_lower` and `z_upper`, the standardised residual.
+        """
+        return residuals(self.model, self.model._constrain(self._solution.u), self.data)
+
+    def summary(self, **options: Unpack[IntervalOptions]) -> Summary:
+        """The data, the parameters with their intervals, and the likelihood, for printing."""
+        model, rows = self.model, self._rows
+        estimates = {name: self.estimate(name, **options) for name in model.parameter_names}
+        kinds = {EXACT: "failed", INTERVAL: "interval", LEFT: "left-censored", RIGHT: "survived"}
+        counts = {word: rows.count[rows.kind == kind].sum() for kind, word in kinds.items()}
+        tally = ", ".join(f"{count:,.0f} {word}" for word, count in counts.items() if count)
+        facts = [f"{self.data.count.sum():,.0f} units: {tally}"]
+        if model.terms:
+            facts.append(f"Use condition: {model.coding.describe(model.coding.use)}")
+        if model.fixed:
+            facts.append("Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items()))
+        table = [[name, *each._cells()[0]] for name, each in estimates.items()]
+        closing = (
+            f"Bounds: {next(iter(estimates.values())).label}\n"
+            f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        )
+        header = ["parameter", "estimate", "se", "lower", "upper"]
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        return Summary(model.title, ["\n".join(facts), Table(header, table), closing, *cautions])
+
+    def _summary(self) -> Summary:
+        return self.summary()
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return pad(from_data(self.model, self.data), coarse_size(len(self.data)))
+
+    def _profiler(self, target: targets.Target, index: int, linked: float, se: float) -> Profiler:
+        return Profiler(self.model, self._rows, self._solution, target, index, linked, se)
+
+    def _interval(self, target: targets.Target, options: IntervalOptions) -> Estimate:
+        for name in options.keys() - IntervalOptions.__optional_keys__:
+            raise unknown("option", name, sorted(IntervalOptions.__optional_keys__))
+        level, side = options.get("level", 0.95), options.get("side", "both")
+        method, scores = options.get("method", "wald"), tail_scores(level, side)
+        if method not in METHOD_NAMES:
+            raise unknown("method", method, METHOD_NAMES)
+        solution = self._solution
+        linked, linked_se = delta_method(target, self.model, solution.u, solution.covariance)
+        estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
+        if method == "likelihood":
+            lower, upper = np.array(lower), np.array(upper)
+            for index in np.flatnonzero(se > 0).tolist():
+                at = (index, np.ravel(linked)[index], np.ravel(linked_se)[index])
+                bounds = np.array([self._profiler(target, *at).bound(z) for z in scores])
+                with np.errstate(over="ignore"):
+                    lower.flat[index], upper.flat[index] = target.natural(bounds)
+        elif method == "bootstrap":
+            replicates = whole("replicates", options.get("replicates", 2000), least=100)
+            key = (replicates, whole("seed", options.get("seed", 0), least=0))
+            if key not in self._bootstraps:
+                self._bootstraps[key] = reweighted_fits(self.model, self._rows, *key)
+            se, lower, upper = bootstrap_bounds(self._bootstraps[key], target, linked, scores)
+        values = [float(x) if np.ndim(x) == 0 else x for x in (estimate, se, lower, upper)]
+        return Estimate(values[0], values[1], values[2], values[3], level, method, side)

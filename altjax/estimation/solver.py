@@ -1,0 +1,151 @@
+"""Maximum likelihood as a pure kernel: rows in, estimates and a status out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.errors import InputError
+from altjax.estimation.linear import fit_linear
+from altjax.estimation.start import features_of, neutral_params, starting_point
+from altjax.estimation.status import Status
+from altjax.likelihood import exposures_of, log_likelihood, time_scale
+from altjax.model.model import Model
+from altjax.numerics.linalg import invert, matmul
+from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
+from altjax.numerics.precision import Numeric
+from altjax.rows import Rows
+from altjax.stress.exposure import Constant
+from altjax.stress.relations import LinearRelation
+
+
+class Solution(NamedTuple):
+    """Estimates of the unconstrained parameters."""
+
+    u: Numeric
+    covariance: Numeric
+    """The inverse of the observed information."""
+    log_likelihood: Numeric
+    status: Numeric
+    iterations: Numeric
+
+
+def is_linear(model: Model, rows: Rows) -> bool:
+    """Whether the model has the structure that the fast fitter needs."""
+    return (
+        _has_free_location_scale(model)
+        and isinstance(rows.stress, Constant)
+        and not model.fixed
+        and all(isinstance(t.relation, LinearRelation) and not t.acts_on for t in model.terms)
+    )
+
+
+def _has_free_location_scale(model: Model) -> bool:
+    distribution = model.distribution
+    fixed = any(name in model.fixed for name in distribution.parameters)
+    return isinstance(distribution, LogLocationScale) and not fixed
+
+
+def solve(model: Model, rows: Rows) -> Solution:
+    """Fit with automatic starting values. A failure still needs `diagnose` to name its cause."""
+    if is_linear(model, rows):
+        return _solve_linear(model, rows)
+    return solve_from(model, rows, starting_point(model, rows))
+
+
+def _solve_linear(model: Model, rows: Rows) -> Solution:
+    family, neutral = model.distribution, neutral_params(model)
+    assert isinstance(family, LogLocationScale)
+    levels = rows.stress.levels
+    log_rate = model._lives(neutral, rows.stress).log_rate
+    exposures = exposures_of(rows, log_rate)
+    features = features_of(model, lambda params: model._effect(params, levels))
+    maximum, frame = fit_linear(family, rows, exposures, features)
+
+    def chart(x: Array) -> Array:
+        mu, sigma, coefficients = frame.natural(x)
+        return jnp.concatenate([_own_coordinates(family, mu, sigma), coefficients])
+
+    value = maximum.value + jnp.sum(rows.count * time_scale(rows, log_rate, exposures))
+    maximum = maximum._replace(value=value)
+    if frame.sigma is None:
+        # With no exact failure, nothing stops 1/sigma at zero.
+        vanished = maximum.x[0] < 1e-6 * jnp.sqrt(maximum.covariance[0, 0])
+        maximum = maximum._replace(outcome=jnp.where(vanished, PLATEAU, maximum.outcome))
+    return _solution(model, maximum, chart)
+
+
+def _own_coordinates(family: LogLocationScale, mu: Array, sigma: Array) -> Array:
+    own = family.from_location_scale(mu, sigma)
+    return jnp.stack([domain.unconstrain(own[name]) for name, domain in family.parameters.items()])
+
+
+def solve_from(model: Model, rows: Rows, start: Array) -> Solution:
+    """Fit any model by Newton's method on the whole log-likelihood."""
+    straighten = _straightening(model, start)
+    origin = jnp.zeros_like(start)
+
+    def log_hazards(v: Array) -> Array:
+        lives = model._lives(model._constrain(straighten(v)), rows.stress)
+        return jnp.log(-lives.law.log_survival(lives.log_exposure(rows.time)))
+
+    # In the basis chosen here, a unit step moves the rows' log cumulative hazards by about 1,
+    # whatever the units of time and stress.
+    values, moves = log_hazards(origin), jax.jacfwd(log_hazards)(origin)
+    usable = (rows.count > 0) & (values > -30) & (values < 5) & jnp.isfinite(moves).all(axis=1)
+    moves = jnp.where(usable[:, None], moves, 0.0)
+    metric = matmul(moves.T, moves) / jnp.maximum(jnp.sum(usable), 1)
+    own = np.array([name in model.distribution.parameters for name in model.parameter_names])
+    floor = jnp.where(own | (jnp.diagonal(metric) == 0), 0.01, 0.0)
+    basis = invert(metric + jnp.diag(floor), ridge=1e-8).root
+
+    def chart(x: Array) -> Array:
+        return straighten(jnp.sum(x[:, None] * basis, axis=0))
+
+    maximum = maximize(
+        derivatives_of(lambda x: log_likelihood(model, model._constrain(chart(x)), rows)), origin
+    )
+    ran_off = jnp.any(own & (jnp.abs(chart(maximum.x) - start) > 10)) & (maximum.outcome != PEAK)
+    outcome = jnp.where(ran_off, PLATEAU, maximum.outcome)
+    return _solution(model, maximum._replace(outcome=outcome), chart)
+
+
+def _straightening(model: Model, start: Array) -> Callable[[Array], Array]:
+    """From offsets to unconstrained parameters: in (mu, log sigma) where the family has them."""
+    family = model.distribution
+    if not (isinstance(family, LogLocationScale) and _has_free_location_scale(model)):
+        return lambda v: start + v
+    size, params = len(family.parameters), model._constrain(start)
+    mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
+
+    def straighten(v: Array) -> Array:
+        own = _own_coordinates(family, mu + v[0], sigma * jnp.exp(v[1]) if size == 2 else sigma)
+        return jnp.concatenate([own, (start + v)[size:]])
+
+    return straighten
+
+
+def _solution(model: Model, maximum: Maximum, chart: Callable[[Array], Array]) -> Solution:
+    # The gradient is zero at a maximum, so the information changes coordinates by the Jacobian.
+    u, jacobian = chart(maximum.x), jax.jacfwd(chart)(maximum.x)
+    covariance = matmul(matmul(jacobian, maximum.covariance), jacobian.T)
+    stretch = model._stretch(u)
+    in_range = jnp.all((stretch > 1e-300) & (stretch < 1e300)) & jnp.isfinite(covariance).all()
+    status = jnp.where(
+        maximum.outcome == PEAK,
+        jnp.where(in_range, Status.CONVERGED, Status.OUT_OF_RANGE),
+        jnp.where(maximum.outcome == PLATEAU, Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED),
+    )
+    return Solution(u, covariance, maximum.value, status, maximum.iterations)
+
+
+def require_estimable(model: Model) -> None:
+    """Raise unless `model` is a model with something left to estimate."""
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one such as aj.Model(aj.Weibull()).")
+    if not model.parameter_names:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")

@@ -1,0 +1,120 @@
+"""Starting values for any model, in any unit of time, from a pilot Weibull regression."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.distributions.classic import Weibull
+from altjax.distributions.laws import Law, law_of
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.errors import InputError
+from altjax.estimation.linear import fit_linear
+from altjax.likelihood import exposures_of
+from altjax.model.model import Model, Params
+from altjax.numerics.linalg import invert
+from altjax.numerics.logs import slope
+from altjax.numerics.newton import maximize
+from altjax.numerics.precision import Numeric
+from altjax.rows import Rows
+from altjax.stress.exposure import Constant
+
+
+def neutral_params(model: Model) -> dict[str, Numeric]:
+    """Parameters at which stress has no effect, or at a custom relation's own start."""
+    params = {name: domain.constrain(0.0) for name, domain in model.domains.items()}
+    for term in model.terms:
+        params.update(zip(term.names, term.relation.starting_values(), strict=True))
+    return {name: jnp.asarray(value, float) for name, value in (params | model.fixed).items()}
+
+
+def rate_parameters(model: Model) -> list[str]:
+    """The estimated parameters of the acceleration."""
+    names = (name for term in model.terms if term.acts_on is None for name in term.names)
+    return [name for name in names if name not in model.fixed]
+
+
+def features_of(model: Model, effect: Callable[[Params], Numeric]) -> list[Array]:
+    """The derivative of an effect of stress in each unconstrained rate parameter."""
+    neutral = neutral_params(model)
+
+    def feature(name: str) -> Array:
+        domain = model.domains[name]
+        at = domain.unconstrain(neutral[name])
+        return slope(lambda x: jnp.asarray(effect(neutral | {name: domain.constrain(x)})), at)[1]
+
+    return [feature(name) for name in rate_parameters(model)]
+
+
+def starting_point(model: Model, rows: Rows) -> Array:
+    """Unconstrained parameters near the maximum."""
+    distribution, params = model.distribution, neutral_params(model)
+    family = distribution if isinstance(distribution, LogLocationScale) else Weibull()
+    share = rows.count / jnp.sum(rows.count)
+    # Under a profile, a unit's own time must not choose its feature: all share one horizon.
+    horizon = jnp.exp(jnp.sum(share * jnp.log(rows.time)))
+
+    def effect(params: Params) -> Numeric:
+        if isinstance(rows.stress, Constant):
+            return model._effect(params, rows.stress.levels)
+        return model._lives(params, rows.stress).log_exposure(horizon)
+
+    exposures = exposures_of(rows, lambda levels: model._effect(params, levels))
+    pilot, frame = fit_linear(family, rows, exposures, features_of(model, effect), shrink=0.02)
+    mu, sigma, coefficients = frame.natural(pilot.x)
+    moved = dict(params)
+    for name, change in zip(rate_parameters(model), coefficients, strict=True):
+        domain = model.domains[name]
+        moved[name] = domain.constrain(domain.unconstrain(params[name]) + change)
+
+    if isinstance(distribution, LogLocationScale):
+        own = distribution.from_location_scale(mu, sigma)
+    else:
+        own = distribution.starting_values(1 / sigma, jnp.exp(mu))
+    if own is not None and set(own) != set(distribution.parameters):
+        raise InputError(f"{distribution!r} must give starting values for all its parameters.")
+    if own is None or any(name in model.fixed for name in own):
+        failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), 0.02, 1.0)
+        p = failing * jnp.linspace(0.1, 0.9, 5)
+        own = _match_quantiles(model, p, mu + sigma * family.standard_quantile(p))
+    return model._unconstrain(moved | dict(own))
+
+
+def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Numeric]:
+    """The distribution's free parameters, such that about `p` have failed by `log_times`."""
+    domains = {n: d for n, d in model.distribution.parameters.items() if n not in model.fixed}
+    if not domains:
+        return {}
+    ridge = jnp.eye(len(domains))
+
+    def named(u: Array) -> dict[str, Numeric]:
+        return {name: domain.constrain(u[i]) for i, (name, domain) in enumerate(domains.items())}
+
+    def law(u: Array) -> Law:
+        return law_of(model.distribution, named(u) | model.fixed)
+
+    def log_hazard(u: Array, y: Array) -> Array:
+        return jnp.log(-law(u).log_survival(y))
+
+    def slide(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        # Move along the direction that best stretches time, however the parameters express it.
+        u, _, count = state
+        y = law(u).log_quantile(jnp.array([0.05, 0.25, 0.5, 0.75, 0.95, p[2]]))
+        moves = -jax.jacfwd(log_hazard)(u, y) / slope(lambda y: log_hazard(u, y), y)[1][:, None]
+        direction = invert(moves.T @ moves + 1e-6 * ridge).times(moves.sum(axis=0))
+        gap = log_times[2] - y[-1]
+        step = direction * jnp.clip(gap / (moves[-1] @ direction), -5, 5)
+        return u + jnp.where(jnp.isfinite(step), step, 0.0), gap, count + 1
+
+    first = (jnp.zeros(len(domains)), jnp.full((), jnp.inf, float), jnp.array(0))
+    near, _, _ = jax.lax.while_loop(lambda s: (jnp.abs(s[1]) > 0.3) & (s[2] < 40), slide, first)
+
+    def gauss_newton(x: Array) -> tuple[Array, Array, Array]:
+        # The pull toward `near` keeps a family that cannot match away from its limits.
+        misses = log_hazard(near + x, log_times) - jnp.log(-jnp.log1p(-p))
+        jacobian = jax.jacfwd(log_hazard)(near + x, log_times)
+        value = -(misses @ misses + 0.01 * x @ x) / 2
+        return value, -(misses @ jacobian + 0.01 * x), -(jacobian.T @ jacobian + 0.01 * ridge)
+
+    return named(near + maximize(gauss_newton, jnp.zeros_like(near), 30).x)

@@ -1,0 +1,84 @@
+"""How a fit ended, and what would help where it has no answer."""
+
+from enum import IntEnum
+
+from altjax.errors import AltjaxError
+
+
+class Status(IntEnum):
+    """The outcome of a fit. The codes are stable, so batches hold them as integers."""
+
+    CONVERGED = 0
+    NO_FAILURES = 1
+    ONE_STRESS_LEVEL = 2
+    FAILURES_IN_ONE_GROUP = 3
+    NO_SURVIVORS = 4
+    ONLY_FAILURE_IS_LAST = 5
+    ALL_TIMES_EQUAL = 6
+    ONE_INTERVAL = 7
+    NO_FINITE_MAXIMUM = 8
+    OUT_OF_RANGE = 9
+    NOT_CONVERGED = 10
+
+    @property
+    def advice(self) -> str:
+        """The cause in words, and the mend."""
+        return _ADVICE[self]
+
+
+_FIX_SHAPE = "Fix the shape (or sigma) at a value known from experience"
+_ADVICE = {
+    Status.CONVERGED: "The fit converged.",
+    Status.NO_FAILURES: (
+        "There are no failures, so life has no finite estimate. Test for longer or at a higher "
+        "stress, or bring in what is known through a prior."
+    ),
+    Status.ONE_STRESS_LEVEL: (
+        "The data have one stress level, or stresses that move together, so the effect of stress "
+        "cannot be estimated. Add a level, drop the relation, or fix its parameter."
+    ),
+    Status.FAILURES_IN_ONE_GROUP: (
+        "All failures are in one group, or at too few stress levels, so the effect of stress has "
+        "no finite estimate. Run the other units until some fail, or fix the relation's parameter."
+    ),
+    Status.NO_SURVIVORS: (
+        "Every unit had failed by its first inspection, so life has no estimate above zero. "
+        "Inspect earlier, or lower the stress."
+    ),
+    Status.ONLY_FAILURE_IS_LAST: (
+        "The only failure is the longest time, so the likelihood grows without limit as the "
+        f"spread shrinks. {_FIX_SHAPE}, or wait for another failure."
+    ),
+    Status.ALL_TIMES_EQUAL: (
+        "All failure times are equal and no unit outlived them, so the spread has no estimate. "
+        f"{_FIX_SHAPE}, or give rounded times as intervals."
+    ),
+    Status.ONE_INTERVAL: (
+        "All failures fit in one interval and no unit was seen to outlive it, so the spread has "
+        f"no estimate. {_FIX_SHAPE}, or inspect more often."
+    ),
+    Status.NO_FINITE_MAXIMUM: (
+        "The likelihood has no single finite maximum: it keeps rising, or is level, as parameters "
+        "run to a limit. Fix one of them, or use a model with fewer."
+    ),
+    Status.OUT_OF_RANGE: (
+        "A parameter at the use condition is too large or too small for floating point. Choose a "
+        "use condition nearer the data, or a unit that brings the times nearer 1."
+    ),
+    Status.NOT_CONVERGED: (
+        "The search stopped short of a maximum. Give starting values or fix a parameter; test a "
+        "distribution of your own with aj.check_distribution."
+    ),
+}
+
+
+class FitError(AltjaxError):
+    """A fit has no answer. `status` names the cause."""
+
+    def __init__(self, status: Status, detail: str = "") -> None:
+        super().__init__(status, detail)
+        self.status = status
+        self._detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.status.advice} {self._detail}".rstrip()

@@ -1,0 +1,143 @@
+"""From stress as users write it to the numbers that kernels take."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.errors import InputError, unknown
+from altjax.numerics.checks import is_known, require, require_finite
+from altjax.numerics.precision import Numeric, as_float64, is_traced
+from altjax.stress.exposure import Constant, Stress, Varying
+from altjax.stress.factors import Categorical, Level, label, parts
+from altjax.stress.profile import Profile
+from altjax.stress.relations import InversePower, Relation, Transformed
+
+
+class Coding(eqx.Module):
+    """The stress columns of a model. Text is coded by its place among the labels, use first."""
+
+    relations: tuple[Relation, ...] = eqx.field(static=True)
+    labels: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
+    use: dict[str, Numeric]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for each in self.relations for name in each.columns))
+
+    def transformed(self, column: str) -> Transformed | None:
+        """The relation that makes a straight line of this column, if there is one."""
+        on_column = (each for each in parts(self.relations) if each.columns == (column,))
+        return next((each for each in on_column if isinstance(each, Transformed)), None)
+
+    def encode(self, column: str, values: Any) -> Numeric:
+        if is_traced(values):
+            return as_float64(values)
+        values, labels = np.asarray(values), dict(self.labels).get(column)
+        if values.dtype.kind in "biuf":
+            return as_float64(values)
+        found, index = np.unique(values.astype(str), return_inverse=True)
+        if labels is None:
+            raise InputError(f"{column} is {str(found[0])!r}, but this stress must be a number.")
+        for level in found.tolist():
+            if level not in labels:
+                raise unknown(f"level of {column}", level, labels)
+        return np.array([labels.index(level) for level in found], float)[index]
+
+    def decode(self, column: str, code: Numeric) -> Any:
+        labels = dict(self.labels).get(column)
+        values = np.asarray(code) if labels is None else np.array(labels)[np.asarray(code, int)]
+        return values.item() if values.ndim == 0 else values
+
+    def check(self, column: str, codes: Numeric) -> None:
+        """Raise if some relation has no meaning at these levels."""
+        require_finite(column, codes)
+        levels: Sequence[Level] = dict(self.labels).get(column, ())
+        for relation in parts(self.relations):
+            if relation.columns != (column,):
+                continue
+            if isinstance(relation, Transformed):
+                relation.check(codes)
+            elif isinstance(relation, Categorical) and codes is not self.use.get(column):
+                levels = levels or relation.levels
+        if levels:
+            allowed = range(len(levels)) if isinstance(levels[0], str) else levels
+            wanted = f"one of {', '.join(map(label, levels))}"
+            require(column, codes, lambda code: np.isin(code, allowed), wanted)
+
+    def by_column(self, given: Any) -> dict[str, Any]:
+        """Values by column, from a dict or, for a model with one stress, from a bare value."""
+        columns = self.columns
+        if not isinstance(given, Mapping):
+            if len(columns) != 1:
+                raise InputError(
+                    f"The model has {len(columns)} stresses ({', '.join(columns) or 'none'}), so "
+                    "a bare level is ambiguous. Give levels as a dict by column."
+                )
+            return {columns[0]: given}
+        for name in given:
+            if name not in columns:
+                raise unknown("stress", name, columns)
+        return dict(given)
+
+    def levels(self, given: Any) -> dict[str, Numeric]:
+        """Checked codes for every column. A column left out is at its use level."""
+        named = {} if given is None else self.by_column(given)
+        codes = {name: self.encode(name, values) for name, values in named.items()}
+        for name, values in codes.items():
+            self.check(name, values)
+        return self.use | codes
+
+    def stress(self, at: Any) -> Stress:
+        """The stress for `at`: `None` for use, levels, or a `Profile`."""
+        if isinstance(at, Profile):
+            return self.profiles([at], np.array(0))
+        return Constant(self.levels(at))
+
+    def profiles(self, profiles: Sequence[Profile], which: Numeric) -> Varying:
+        """Checked tables of these profiles."""
+        steps = max(len(profile.start) for profile in profiles)
+        xp = jnp if is_traced((profiles, self.use)) else np
+
+        def table(rows: Sequence[Sequence[Numeric]]) -> Numeric:
+            padded = [[row[0]] * (steps - len(row)) + list(row) for row in rows]
+            return xp.asarray(padded, dtype=float)
+
+        def tables(given: Sequence[Any], default: Mapping[str, Numeric]) -> dict[str, Numeric]:
+            named = [{} if each is None else self.by_column(each) for each in given]
+            return {
+                name: table(
+                    [[self.encode(name, v) for v in row.get(name, [default[name]])] for row in named]
+                )
+                for name in self.columns
+            }
+
+        ramps = [profile.rates for profile in profiles]
+        level = dict.fromkeys(self.columns, 0.0)
+        rates = tables(ramps, level) if any(each is not None for each in ramps) else None
+        levels = tables([profile.levels for profile in profiles], self.use)
+        stress = Varying(table([profile.start for profile in profiles]), levels, rates, which)
+        self._check_profiles(stress)
+        return stress
+
+    def _check_profiles(self, stress: Varying) -> None:
+        for name, levels in stress.levels.items():
+            if stress.rates is not None and is_known(levels, stress.rates, stress.start):
+                rates = stress.rates[name]
+                ends = levels[:, :-1] + rates[:, :-1] * np.diff(stress.start)
+                if isinstance(self.transformed(name), InversePower):
+                    # A ramp may start from zero or end there, as it spends no time at it.
+                    levels = levels[(levels != 0) | (rates <= 0)]
+                    ends = ends[ends != 0]
+                levels = np.concatenate([levels.ravel(), ends.ravel()])
+            self.check(name, levels)
+
+    def describe(self, codes: Mapping[str, Numeric]) -> str:
+        """Levels in words, such as `temp_c = 25, method = New`."""
+        shown = {name: self.decode(name, codes[name]) for name in self.columns}
+        return ", ".join(
+            f"{name} = {level if isinstance(level, str) else format(level, '.6g')}"
+            for name, level in shown.items()
+        )

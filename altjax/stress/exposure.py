@@ -1,0 +1,128 @@
+"""Exposure: the age at use that a unit has reached under its stress history."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.numerics.precision import Numeric
+from altjax.numerics.quadrature import tanh_sinh
+from altjax.numerics.roots import log_root
+from altjax.stress.relations import Levels
+
+LogRate = Callable[[Levels], Numeric]
+"""The log acceleration factor at given levels."""
+
+_RAMP_NODES, _RAMP_WEIGHTS = tanh_sinh(49)
+
+
+class Constant(eqx.Module):
+    """Stress that never changes. Each column's levels broadcast against the times."""
+
+    levels: dict[str, Numeric]
+
+    def take(self, index: Numeric) -> "Constant":
+        return Constant({name: jnp.asarray(each)[index] for name, each in self.levels.items()})
+
+    def levels_at(self, time: Numeric) -> Levels:
+        return self.levels
+
+    def log_exposure(self, log_rate: LogRate, time: Numeric) -> Array:
+        return jnp.log(time) + log_rate(self.levels)
+
+    def log_gain(self, log_rate: LogRate, lower: Numeric, upper: Numeric) -> Array:
+        """The rise in log exposure between two times, accurate however close they are."""
+        return jnp.log1p((upper - lower) / lower)
+
+    def time_at(self, log_rate: LogRate, log_exposure: Array) -> Array:
+        return jnp.exp(log_exposure - log_rate(self.levels))
+
+
+class Varying(eqx.Module):
+    """Profiles as tables of profile by step, and `which` profile each time belongs to.
+
+    A profile with fewer steps than the table is padded in front with steps of no length.
+    """
+
+    start: Numeric
+    levels: dict[str, Numeric]
+    rates: dict[str, Numeric] | None
+    which: Numeric
+
+    def take(self, index: Numeric) -> "Varying":
+        return Varying(self.start, self.levels, self.rates, jnp.asarray(self.which)[index])
+
+    def levels_at(self, time: Numeric) -> Levels:
+        place = self._place(self.start, time)
+        levels, rates, start = _pick((self.levels, self.rates, self.start), place)
+        if rates is None:
+            return levels
+        return {name: levels[name] + rates[name] * (time - start) for name in levels}
+
+    def log_exposure(self, log_rate: LogRate, time: Numeric) -> Array:
+        place = self._place(self.start, time)
+        before, start = _pick((self._at_starts(log_rate), self.start), place)
+        if self.rates is None:
+            within = (time - start) * _pick(self._step_rates(log_rate), place)
+        else:
+            levels, rates = _pick((self.levels, self.rates), place)
+            within = _ramp(log_rate, levels, rates, time - start)
+        return jnp.log(before + within)
+
+    def log_gain(self, log_rate: LogRate, lower: Numeric, upper: Numeric) -> Array:
+        """The rise in log exposure between two times, accurate however close they are."""
+        before = self.log_exposure(log_rate, lower)
+        # The halves on either side of a change are taken apart, each at its middle rate.
+        change = jnp.clip(_pick(self.start, self._place(self.start, upper)), lower, upper)
+        gained = sum(
+            (end - begin) * jnp.exp(log_rate(self.levels_at((begin + end) / 2)) - before)
+            for begin, end in ((lower, change), (change, upper))
+        )
+        close = upper - lower < 1e-5 * lower
+        return jnp.where(close, jnp.log1p(gained), self.log_exposure(log_rate, upper) - before)
+
+    def time_at(self, log_rate: LogRate, log_exposure: Array) -> Array:
+        if self.rates is not None:
+            target = log_exposure + jnp.zeros(jnp.shape(self.which))
+
+            def excess(log_time: Array) -> Array:
+                return self.log_exposure(log_rate, jnp.exp(log_time)) - target
+
+            return jnp.exp(log_root(excess, jnp.zeros_like(target)))
+        exposure, at_starts = jnp.exp(log_exposure), self._at_starts(log_rate)
+        tables = (self.start, at_starts, self._step_rates(log_rate))
+        start, before, rate = _pick(tables, self._place(at_starts, exposure))
+        return start + (exposure - before) / rate
+
+    def _place(self, edges: Numeric, value: Numeric) -> tuple[Array, Array]:
+        """The profile and step of each value. One on an edge is in the earlier step."""
+        passed = jnp.asarray(edges)[self.which, 1:] < jnp.asarray(value)[..., None]
+        return self.which, jnp.sum(passed, axis=-1)
+
+    def _step_rates(self, log_rate: LogRate) -> Array:
+        return jnp.exp(log_rate(self.levels)) + jnp.zeros_like(self.start)
+
+    def _at_starts(self, log_rate: LogRate) -> Array:
+        lengths = jnp.diff(self.start)
+        if self.rates is None:
+            gains = lengths * self._step_rates(log_rate)[:, :-1]
+        else:
+            levels, rates = jax.tree.map(lambda table: table[:, :-1], (self.levels, self.rates))
+            gains = _ramp(log_rate, levels, rates, lengths)
+        return jnp.pad(jnp.cumsum(gains, axis=-1), ((0, 0), (1, 0)))
+
+
+Stress = Constant | Varying
+
+
+def _pick(tables: Numeric, place: tuple[Array, Array]) -> Numeric:
+    return jax.tree.map(lambda table: jnp.asarray(table)[place], tables)
+
+
+def _ramp(log_rate: LogRate, levels: Levels, rates: Levels, length: Array) -> Array:
+    # Nodes stay off the start of a ramp, where a power law has no logarithm.
+    elapsed = jnp.maximum(length, 1e-30)[..., None] * _RAMP_NODES
+    along = {name: levels[name][..., None] + rates[name][..., None] * elapsed for name in levels}
+    return length * jnp.sum(_RAMP_WEIGHTS * jnp.exp(log_rate(along)), axis=-1)
