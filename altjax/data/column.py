@@ -34,7 +34,8 @@ class Rows:
 def as_cell(value: object) -> Cell:
     """A number, or trimmed text that is empty for a missing value."""
     if isinstance(value, str):
-        return value.strip().strip("\ufeff\u200b")
+        text = value.strip()
+        return text if text.isascii() else numbers.narrowed(text.strip("\ufeff\u200b "))
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, Real) or type(value).__name__ == "Decimal":
@@ -93,18 +94,17 @@ class Column:
         part.rows = replace(self.rows, labels=np.asarray(self.rows.labels)[chosen])
         return part
 
-    @property
+    @cached_property
     def texts(self) -> list[str]:
         """The distinct cells that are text."""
-        is_mixed = self.cells.dtype == object
-        return [cell for cell in self.cells if isinstance(cell, str)] if is_mixed else []
+        cells = self.cells.tolist() if self.cells.dtype == object else []
+        return [cell for cell in cells if isinstance(cell, str)]
 
     @cached_property
     def _parsed(self) -> NDArray[np.float64]:
         if self.cells.dtype != object:
             return self.cells
-        parse, mark = numbers.parse, self.decimal
-        return np.array([parse(c, mark) if isinstance(c, str) else c for c in self.cells], float)
+        return np.array(numbers.parse_all(self.cells.tolist(), self.decimal), dtype=float)
 
     def numbers(self) -> NDArray[np.float64]:
         """Each row's number: NaN where the cell is missing or holds none."""
@@ -175,7 +175,7 @@ class Column:
     def finite_numbers(self) -> NDArray[np.float64]:
         """Each row's number, with none missing or infinite."""
         values = self.readable_numbers()
-        self.refuse(~np.isfinite(values), "but a finite number is needed. Fill one in.")
+        self.refuse(~np.isfinite(values), "but every row needs a finite value. Fill one in.")
         return values
 
     def _why_unread(self, text: str) -> str:

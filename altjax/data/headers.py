@@ -85,7 +85,8 @@ def split(header: str) -> Header:
     """Part a header from the unit that ends it."""
     if bracketed := _BRACKETED.fullmatch(header[:200]):
         name, inside = bracketed.groups()
-        unit = unit_named(inside) or (temperature_unit(inside) or "").lower()
+        degrees = None if "/" in inside else temperature_unit(inside)  # Not the F of `(S/F)`.
+        unit = unit_named(inside) or (degrees or "").lower()
         if not unit and unit_named(name):  # `Hours (total)`
             return split(name)
         return Header(tuple(words(name)), unit or key(inside) or None)
@@ -131,8 +132,11 @@ def matches(name: str, headers: Iterable[str]) -> list[str]:
         return [name]
     if alike := [header for header in headers if key(header) == key(name) != ""]:
         return alike
-    # A header of one letter is too weak a sign of its unit.
-    asked, offered = split(name), {each: split(each) for each in headers if len(each) > 1}
+    asked = split(name)
+    # A header of one letter, such as `k`, is taken for a unit only if the name states that unit.
+    offered = {
+        each: split(each) for each in headers if len(each) > 1 or split(each).unit == asked.unit
+    }
     same_stem = [each for each, parts in offered.items() if parts.stem == asked.stem != ""]
     same_stem += [each for each in headers if len(each) == 1 and key(each) == asked.stem]
     synonyms = [each for each, parts in offered.items() if _is_synonym(asked, parts)]

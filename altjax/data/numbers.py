@@ -1,7 +1,10 @@
 """Numbers as people write them, with either decimal mark and with thousands separated."""
 
+import contextlib
 import math
 import re
+from collections.abc import Sequence
+from typing import Any
 
 MARKS = {".": "point", ",": "comma"}
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
@@ -12,6 +15,8 @@ _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _INFINITE = re.compile(r"\+?(?:inf|infinity|∞)", re.IGNORECASE)
 _TWO_READINGS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GAPS = " '’\u00a0\u2009\u202f"
+# Not Unicode's general folding, which would turn 10³ into 103.
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 
 
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -47,6 +52,15 @@ def parse(text: str, decimal: str | None) -> float:
     return math.inf if _INFINITE.fullmatch(text) else math.nan
 
 
+def parse_all(cells: Sequence[Any], decimal: str | None) -> list[float]:
+    """The number in each cell, or NaN. Cells that are not text are numbers already."""
+    # A clean column needs no pattern matched cell by cell.
+    with contextlib.suppress(TypeError, ValueError):
+        if decimal and not re.search(rf"[^0-9eE+\-{decimal}]", "".join(cells)):
+            return [float(cell.replace(decimal, ".") or "nan") for cell in cells]
+    return [parse(cell, decimal) if isinstance(cell, str) else cell for cell in cells]
+
+
 def without_plus(text: str) -> str:
     """The text without the `+` that marks a survivor's time."""
     return text.removesuffix("+").rstrip()
@@ -58,6 +72,12 @@ def is_number(cell: object) -> bool:
         return isinstance(cell, float | int)
     text = without_plus(cell.strip())
     return any(grammar.fullmatch(text) for grammar in _GRAMMARS.values())
+
+
+def narrowed(text: str) -> str:
+    """A number typed in full-width characters as ASCII. Other text is left as it is."""
+    narrow = text.translate(_FULL_WIDTH)
+    return narrow if narrow != text and is_number(narrow) else text
 
 
 def mark_shown(text: str) -> str | None:

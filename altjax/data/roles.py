@@ -17,7 +17,7 @@ _PATTERNS = {
     r"|breakdown|censoring|exit|stateend)?times?|life|lives|lifetimes?|ttf|tbd|timetofors"
     r"|(time|hours|cycles|days|minutes)(to|at|of|on|in)(fail|failure|event|breakdown|test))",
     "event": r"(is|right)?(events?|status|state|failed|failures?|fail|censored|censor|censoring"
-    r"|cens|suspended|survived|outcome|result|dead|runout|fpers|fors|statefors)"
+    r"|cens|suspended|survived|outcome|result|dead|died|runout|fpers|fors|statefors)"
     r"(code|flag|indicator|type|status)?",
     "lower": rf"(time|t|interval)?(lower|left|start|begin|from){_BOUND}|lastinspect(ed|ion)|time1",
     "upper": rf"(time|t|interval)?(upper|right|end|stop|to){_BOUND}|time2",
@@ -30,9 +30,9 @@ _PATTERNS = {
 _WEAK_PATTERNS = {
     "time": r"age|duration|distance|mileage",
     "event": r".*(status|censor|suspen|failed|failures|failuremode).*",
-    "count": r"n|num|number|units|freq|frequency|weights?|wt",
+    "count": r"n|num|number|units|freq|frequency|weights?|wt|.*counts?",
 }
-_STRESS_FLAG = re.compile(r"([xzs]|stress|level|factor)\d*|.*(group|accel|treat|stress).*|use")
+_STRESS_FLAG = re.compile(r"([xz]|stress|level|factor)\d*|.*(group|accel|treat|stress).*|use")
 _REPEATED = re.compile(r" \(column \d+\)$")
 ROLES = tuple(_PATTERNS)
 STEP_ROLES = ("start", "duration", "end")
@@ -51,6 +51,7 @@ def _fits(header: str, role: str, patterns: Mapping[str, str]) -> bool:
     parts = headers.split(header)
     is_time = role in ("time", "lower", "upper", "entry")
     unit_fits = parts.measures is None or (is_time and parts.measures == "time")
+    unit_fits = unit_fits or (role == "count" and parts.unit == "n")  # `Count (n)`, not newtons.
     names = [headers.key(header), *([parts.stem] if unit_fits else [])]
     if role == "time" and parts.measures == "time":
         # `Hours` or `Test hours` alone names a time, but `s` or `d` does not.
@@ -127,7 +128,8 @@ def _unnamed_status(free: Mapping[str, Column]) -> str | None:
     if len(worded) == 1:
         return worded[0]
     for header, column in free.items():
-        is_stress = _STRESS_FLAG.fullmatch(headers.key(header)) or headers.split(header).quantity
+        is_measured = len(header) > 1 and headers.split(header).quantity is not None
+        is_stress = is_measured or _STRESS_FLAG.fullmatch(headers.key(header))
         if header in worded or (not is_stress and status.holds_flags(column)):
             raise InputError(
                 f"No column has a usual name for the status, but {header!r} looks like one. If it "

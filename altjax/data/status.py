@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,9 @@ _WORDS = {
     }.items()
     for word in words.split()
 }
-_TRUE, _FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+# Spreadsheets save TRUE and FALSE in their own language.
+_TRUE = {"1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero"}
+_FALSE = {"0", "false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso"}
 _MEANINGS = ("survived", "failed", "failed before its time", "failed in its interval")
 _SAYS_SURVIVED = re.compile(
     r"(is|right)?(censored|suspended|suspension|survived|alive|running|runout|passed)"
@@ -50,7 +53,7 @@ def code_key(code: object) -> str:
     return as_label(value) if np.isfinite(value) else headers.key(label) or label
 
 
-def named_codes(**options: object) -> dict[str, Kind]:
+def named_codes(**options: Any) -> dict[str, Kind]:
     """The codes that the user gave as `failed`, `censored` and `left`."""
     kinds = {"failed": Kind.FAILED, "censored": Kind.SURVIVED, "left": Kind.LEFT}
     named: dict[str, Kind] = {}
@@ -97,21 +100,25 @@ def _meanings(
     column: Column, codes: set[str], named: Mapping[str, Kind], has_bounds: bool
 ) -> dict[str, Kind]:
     # Beside T, the letter F is "false" and not "failed".
-    words = {code: _WORDS[code] for code in codes - ({"f"} if "t" in codes else set()) & {*_WORDS}}
+    worded = codes - {"f"} if "t" in codes else codes
+    words = {code: _WORDS[code] for code in worded if code in _WORDS}
     meanings = words | {code: kind for code, kind in named.items() if code in codes}
     rest = codes - set(meanings)
-    if has_bounds and "3" in rest and rest <= {"0", "1", "2", "3"}:
+    name = headers.key(column.header)
+    # Under `Failures`, a 3 is a count.
+    if has_bounds and "3" in rest and rest <= {"0", "1", "2", "3"} and "fail" not in name:
         # Other programs number 1 and 2 differently; R's numbering shows in its 0 and 3.
-        doubtful = "0" not in rest or _CASTS_DOUBT.search(headers.key(column.header))
+        doubtful = "0" not in rest or _CASTS_DOUBT.search(name)
         if not (doubtful and rest & {"1", "2"}):
             return meanings | {code: Kind(int(code)) for code in rest}
     flags = rest & (_TRUE | _FALSE)
+    are_flags = flags == rest or (flags & _TRUE and flags & _FALSE)
     if named_flags := {code: kind for code, kind in named.items() if code in _TRUE | _FALSE}:
         for code, kind in named_flags.items():
             if kind in (Kind.FAILED, Kind.SURVIVED):
                 same = _TRUE if code in _TRUE else _FALSE
                 meanings |= {flag: kind if flag in same else Kind(1 - kind) for flag in flags}
-    elif flags and (flags == rest or (flags & _TRUE and flags & _FALSE)):
+    elif flags and are_flags and Kind.FAILED not in named.values():
         meanings |= _flag_meanings(column, flags)
     rest = codes - set(meanings)
     lacking = {Kind.FAILED, Kind.SURVIVED} - set(meanings.values())
@@ -133,9 +140,10 @@ def kinds_of(
     meanings = _meanings(column, set(codes), named, has_bounds)
     kinds = np.array([meanings.get(code, -1) for code in codes])[places]
     if (kinds < 0).any():
+        held = ", ".join(map(repr, labels[:12]))
         column.refuse(
             kinds < 0,
-            f"which is not a known status (the column holds {', '.join(labels[:12])}). Correct "
+            f"which is not a known status (the column holds {held}). Correct "
             'it, or say what the codes mean with failed="CODE", censored="CODE" or left="CODE" '
             "(--failed, --censored, --left). If this is no status column, give "
             'columns={"event": None} (--column event=).',

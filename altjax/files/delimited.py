@@ -34,6 +34,8 @@ def _split(lines: Sequence[str], delimiter: str, source: str) -> tuple[list[Row]
         rows = [tuple(a or b for a, b in _SPACED_CELL.findall(line.strip())) for line in lines]
     elif delimiter == _ALIGNED:
         rows = [tuple(_ALIGNING_GAP.split(line.strip())) for line in lines]
+    elif not any('"' in line for line in lines):
+        rows = [tuple(line.split(delimiter)) for line in lines]
     else:
         reader = csv.reader(
             (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True

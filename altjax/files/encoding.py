@@ -16,6 +16,8 @@ _BYTE_ORDER_MARKS = {
 # A misread degree sign would hide the unit of a temperature.
 _DEGREE_SIGNS = {rb"\xa1[CFK]\b": "mac-roman", rb"\xf8[CFK]\b": "cp850"}
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+# Left free, the detector picks rare code pages for the few words that a table holds.
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _MEND = 'Give its encoding, as in encoding="cp1252" (--encoding cp1252), or save it as UTF-8 CSV.'
 
@@ -27,11 +29,11 @@ def _evident(raw: bytes) -> str | None:
     even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
     if max(even, odd) > min(len(raw), 2000) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # UTF-8 with a few stray bytes is still UTF-8, and decoding it will point at them.
+    text = raw.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd") - raw.count("\ufffd".encode())
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    return "utf-8" if sound >= 3 * stray else None
 
 
 def _guess(raw: bytes) -> str:
@@ -44,11 +46,8 @@ def _guess(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())
-    best = from_bytes(sample[:100_000]).best()
-    # Digits and delimiters must survive the guess.
-    if best is None or b"0,;\t\n".decode(best.encoding, errors="replace") != "0,;\t\n":
-        return "latin-1"
-    return best.encoding
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return "latin-1" if best is None else best.encoding
 
 
 def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
@@ -59,9 +58,16 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
         text = raw.decode(encoding)
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r} for {source}. {_MEND}") from None
-    except UnicodeError as error:
-        raise InputError(f"{source} is not {encoding} text ({error}). {_MEND}") from None
-    if _CONTROL.search(text):
-        raise InputError(f"{source} is neither {encoding} text nor an xlsx workbook. {_MEND}")
+    except UnicodeDecodeError as error:
+        row, byte = raw.count(b"\n", 0, error.start) + 1, raw[error.start : error.end].hex()
+        raise InputError(
+            f"{source} is not {encoding} text: row {row} holds the byte 0x{byte}. {_MEND}"
+        ) from None
+    if control := _CONTROL.search(text):
+        row = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{source} is neither {encoding} text nor an xlsx workbook: row {row} holds the "
+            f"control character {control[0]!r}. {_MEND}"
+        )
     guessed = "" if known else " (a guess; if names look wrong, set encoding or --encoding)"
     return text, encoding + guessed

@@ -11,12 +11,13 @@ import numpy as np
 from altjax.data import headers, roles
 from altjax.data.cells import Cells, distinct_headers
 from altjax.data.column import Column, Rows, as_label
-from altjax.data.numbers import NO_NUMBER, is_number
+from altjax.data.numbers import is_number
 from altjax.errors import InputError
 from altjax.files.limits import require_within
 
 Row = Sequence[Any]
 HEADER_SEARCH_ROWS = 200
+_NO_UNIT = ("", "-", "–", "—", "#")
 
 
 class Evidence(IntEnum):
@@ -43,9 +44,9 @@ def filled(row: Row) -> list[str]:
 
 def _is_units(row: Row) -> bool:
     cells = filled(row)
-    is_unit = [bool(headers.unit_named(cell)) or cell[0] + cell[-1] in "() []" for cell in cells]
-    return any(is_unit) and all(
-        unit or cell in NO_NUMBER for unit, cell in zip(is_unit, cells, strict=True)
+    return bool(cells) and all(
+        headers.unit_named(cell) or cell in _NO_UNIT or cell[0] + cell[-1] in ("()", "[]")
+        for cell in cells
     )
 
 
@@ -57,6 +58,8 @@ def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
     data_seen = False
     for order, (place, row) in enumerate(top):
         cells = filled(row)
+        if best_rank[0] and cells == filled(rows[best]):
+            break  # A repeat of the header must not hide the rows above it.
         numeric = sum(map(is_number, cells))
         if 2 * numeric >= len(cells):
             data_seen = data_seen or numeric > 1 or numeric == len(cells)
@@ -69,7 +72,7 @@ def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
         ]
         if any(is_number(cell) for column, cell in enumerate(below) if column in times):
             return place, Evidence.TIME_OVER_NUMBER
-        if times and (len(cells) > 1 or not below or len(filled(below)) == 1):
+        if times and not numeric and (len(cells) > 1 or len(filled(below)) < 2):
             rank = (Evidence.NAMES_A_TIME, len(cells))
         elif not numeric and not data_seen and any(map(is_number, below)):
             rank = (Evidence.TEXT_OVER_NUMBERS, len(cells))
@@ -111,7 +114,7 @@ class _Body:
             self.record("Skipped as empty", number)
         elif cells == self.header_cells:
             self.record("Skipped as a repeat of the header", number)
-        elif cells[0].startswith("# ") and not any(map(is_number, cells[1:])):
+        elif cells[0].startswith(("# ", "```")) and not any(map(is_number, cells[1:])):
             self.record("Skipped as a comment", number)
         elif len(row) >= width and not filled(row[width:]):
             return row[:width]
@@ -178,7 +181,7 @@ def table_cells(
         header, first = [as_label(cell) for cell in rows[place]], place + 1
         if first < len(rows) and _is_units(rows[first]):
             for column, unit in enumerate(map(as_label, rows[first][: len(header)])):
-                header[column] += "" if unit in NO_NUMBER else f" ({unit.strip('()[]')})"
+                header[column] += "" if unit in _NO_UNIT else f" ({unit.strip('()[]')})"
             notes.append(f"Row {numbers[first]} holds units, which were added to the headers.")
             first += 1
     require_within(source, "columns", len(header))

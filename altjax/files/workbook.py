@@ -102,7 +102,7 @@ class _Workbook:
         for letters, digits in errors:
             row, column = int(digits) - 1, _column_number(letters) - 1
             if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = "a formula with no value"
+                rows[row][column] = "an error, or a formula with no saved value"
         return rows
 
 
