@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.distributions.base import Distribution
+from altjax.distributions.starts import weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import extreme_value_log_cdf
 from altjax.numerics.incomplete_gamma import log_tail_integral
@@ -46,6 +47,7 @@ class Gompertz(Distribution):
         return jnp.where(ratio < 1, series, integral) / growth
 
     def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
-        # Matches the cumulative hazard at the Weibull's scale, and its slope if the hazard rises.
+        # Matches the median, and roughly the slope of the cumulative hazard if the hazard rises.
         exponent = jnp.clip(shape - 1 / shape, 0.1, 500.0)
-        return {"rate": exponent / scale / jnp.expm1(exponent), "growth": exponent / scale}
+        growth = exponent / weibull_median(shape, scale)
+        return {"rate": math.log(2) * growth / jnp.expm1(exponent), "growth": growth}

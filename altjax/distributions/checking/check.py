@@ -96,11 +96,12 @@ def _first_of_each(probe: Probe, points: Sequence[Point]) -> list[str]:
     found: dict[str, str] = {}
     for point in points:
         grid = grid_at(probe, point)
-        # All else is measured against the survival function, so it must be sound first.
-        findings = list(survival_findings(probe, point, grid)) or [
-            *override_findings(probe, point, grid),
-            *derivative_findings(probe, point, grid),
-        ]
+        # Each stage is measured against what the one before it has found sound.
+        findings = (
+            list(survival_findings(probe, point, grid))
+            or list(override_findings(probe, point, grid))
+            or derivative_findings(probe, point, grid)
+        )
         for kind, message in findings:
             found.setdefault(kind, f"At {_describe(point)}: {message}")
     return list(found.values())

@@ -26,6 +26,10 @@ class Grid(NamedTuple):
     """False where a tail is so long that the square of the time leaves the range of float64."""
 
     @property
+    def log_quartiles(self) -> Floats:
+        return np.interp([0.25, 0.75], SHARES, self.y)
+
+    @property
     def body(self) -> Any:
         return self.usable & (np.abs(LOG_ODDS) < -np.log(BODY))
 

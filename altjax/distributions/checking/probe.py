@@ -12,14 +12,19 @@ from numpy.typing import NDArray
 
 from altjax.distributions.base import Distribution
 from altjax.distributions.laws import law_of
+from altjax.numerics.compiling import QUICK, kernel
 from altjax.numerics.logs import slope
+from altjax.numerics.quadrature import mean_of
 
 Floats = NDArray[np.float64]
 
 SIZE = 4096
 """Every array of times has this length, so that each function compiles once."""
+FEW = 128
+"""The length for quantiles and means, which may cost a search or an integral each."""
 LOG_TIME_RANGE = 690.0
 DIFFERENTIATED = ("log_survival", "log_cdf", "log_density")
+_UNOPTIMISED = QUICK | {"xla_backend_optimization_level": 0}
 
 
 class Derivatives(NamedTuple):
@@ -42,12 +47,15 @@ class Probe:
 
     def _run(self, name: str, function: Callable[..., Any], /, *args: Any, **params: Any) -> Any:
         if name not in self._compiled:
-            self._compiled[name] = jax.jit(function)
-        return jax.tree.map(np.asarray, self._compiled[name](*args, **params))
+            # Only the bisection calls a function often enough to repay optimising it.
+            options = QUICK if name == "log_survival" else _UNOPTIMISED
+            self._compiled[name] = kernel(lambda args, params: function(*args, **params), options)
+        return jax.tree.map(np.asarray, self._compiled[name](args, params))
 
     def call(self, method: str, /, *args: Any, **params: Any) -> Any:
-        """One of the distribution's methods, with each parameter spread to `SIZE` elements."""
-        spread = {name: np.broadcast_to(value, SIZE) for name, value in params.items()}
+        """One of the distribution's methods, with each parameter spread to the argument's shape."""
+        shape = np.shape(args[0]) if args else FEW
+        spread = {name: np.broadcast_to(value, shape) for name, value in params.items()}
         return self._run(method, getattr(self.distribution, method), *args, **spread)
 
     def log_survival(self, y: Floats, params: Mapping[str, Any]) -> Floats:
@@ -77,10 +85,14 @@ class Probe:
         draw = functools.partial(self.distribution.sample, size=SIZE)
         return self._run("sample", draw, jax.random.key(0), **params)
 
-    def integrated_mean(self, params: Mapping[str, Any]) -> Floats:
+    def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Any]) -> Floats:
         """The mean by quadrature, whether or not `mean` is overridden."""
+
+        def log_survival(params: dict[str, Array], y: Array) -> Array:
+            return self.distribution.log_survival(jnp.exp(y), **params)
+
         return self._run(
-            "integral", functools.partial(Distribution.mean, self.distribution), **params
+            "integral", functools.partial(mean_of, log_survival), params, log_quartiles
         )
 
     def unconstrain(self, params: Mapping[str, Any]) -> Floats:

@@ -9,7 +9,7 @@ import jax.errors
 import numpy as np
 
 from altjax.distributions.base import DEFINING, Distribution
-from altjax.distributions.checking.probe import SIZE, Probe
+from altjax.distributions.checking.probe import FEW, SIZE, Probe
 
 _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "
@@ -88,11 +88,12 @@ def mixing_problems(probe: Probe, params: Mapping[str, Any]) -> Iterator[str]:
     for method in own_methods(probe.distribution):
         if method in ("sample", "starting_values"):
             continue
-        first = {"mean": (), "quantile": (shares,)}.get(method, (times,))
-        together = probe.call(method, *first, **probe.constrain(free))[-1]
+        size = FEW if method in ("mean", "quantile") else SIZE
+        first = {"mean": (), "quantile": (shares[:size],)}.get(method, (times,))
+        together = probe.call(method, *first, **probe.constrain(free[:, :size]))[-1]
         # Arrays of one repeated element have nothing to mix.
-        repeated = (np.full(SIZE, each[-1]) for each in first)
-        alone = probe.call(method, *repeated, **probe.constrain(free[:, -1]))[0]
+        repeated = (np.full(size, each[-1]) for each in first)
+        alone = probe.call(method, *repeated, **probe.constrain(free[:, size - 1]))[0]
         if not np.isclose(together, alone, rtol=1e-8, atol=0, equal_nan=True):
             yield (
                 f"{method} is not elementwise: its result for one element changes with the "

@@ -14,7 +14,7 @@ from altjax.distributions.checking.grid import (
     Grid,
     nearest_median,
 )
-from altjax.distributions.checking.probe import LOG_TIME_RANGE, SIZE, Probe
+from altjax.distributions.checking.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
 from altjax.distributions.checking.tracing import own_methods
 from altjax.distributions.location_scale import LogLocationScale
 
@@ -24,18 +24,18 @@ _ROUNDING = 1e-12
 
 def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Finding]:
     """The survival must be defined, and fall from 1 to 0."""
+    margin = np.ptp(grid.log_quartiles) + 1e-9
     wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
-    even = np.linspace(grid.y.min(), grid.y.max(), SIZE)
+    even = np.linspace(grid.y.min() - margin, grid.y.max() + margin, SIZE)
     y = np.concatenate([wide, even])
     values = np.concatenate([probe.log_survival(wide, params), probe.log_survival(even, params)])
     order = np.argsort(y)
     y, values = y[order], values[order]
     known = ~np.isnan(values)
     times, survival = np.exp(y[known]), np.exp(values[known])
-    # A NaN is harmless only past where all the probability has been counted.
-    before = np.concatenate([[1.0], survival])[np.cumsum(known)]
-    after = np.concatenate([survival, [0.0]])[np.cumsum(known)]
-    gaps = ~known & (before > BODY) & (after < 1 - BODY) & (np.abs(y) < LOG_TIME_RANGE / 7)
+    # A NaN is harmless only well past where all the probability has been counted.
+    gaps = ~known & (y >= even[0]) & (y <= even[-1])
+    gaps &= np.abs(y) < LOG_TIME_RANGE / 7
     if gaps.any():
         time = np.exp(y[gaps][np.argmin(np.abs(y[gaps]))])
         yield Finding(
@@ -88,9 +88,11 @@ def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
             wanted = implied[at] if in_logs else np.exp(implied[at])
             yield Finding(method, _disagrees(f"{method} at t = {times[at]:.4g}", given[at], wanted))
 
-    quantiles = probe.call("quantile", SHARES, **params)
+    stride = SIZE // FEW
+    quantiles = np.repeat(probe.call("quantile", SHARES[::stride], **params), stride)
     returned = probe.log_survival(np.log(quantiles), params)
-    wrong = grid.body & ~(np.abs(returned / LOG_SURVIVALS - 1) < _TOLERANCE)
+    tried = grid.body & (np.arange(SIZE) % stride == 0)
+    wrong = tried & ~(np.abs(returned / LOG_SURVIVALS - 1) < _TOLERANCE)
     if wrong.any():
         at = nearest_median(wrong)
         mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
@@ -101,7 +103,8 @@ def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
         )
 
     if "mean" in own:
-        given, implied = probe.call("mean", **params)[0], probe.integrated_mean(params)
+        given = probe.call("mean", **params)[0]
+        implied = probe.integrated_mean(grid.log_quartiles, params)
         if not np.isclose(given, implied, rtol=1e-4, atol=0):
             yield Finding("mean", _disagrees("mean", given, implied))
 

@@ -1,0 +1,16 @@
+import jax
+import pytest
+
+from altjax.numerics.compiling import QUICK, kernel
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Calls a function as one float64 program. These are tiny, so optimising them is waste."""
+
+    def call(function, *args):
+        with jax.enable_x64(True):
+            compiled = kernel(function, QUICK | {"xla_backend_optimization_level": 0})
+            return jax.device_get(compiled(*args))
+
+    return call
