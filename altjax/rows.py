@@ -110,7 +110,9 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
                     f"{relation.unit}. Give unit={unit!r}, and the use level in that unit."
                 )
     found = {
-        column: sorted({level for data in datasets for level in _levels_in(data, column)}, key=_order)
+        column: sorted(
+            {level for data in datasets for level in _levels_in(data, column)}, key=_order
+        )
         for column in group_columns(model.coding.relations)
     }
     return model._rebuilt(_found=found) if found else model

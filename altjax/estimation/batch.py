@@ -29,9 +29,11 @@ from altjax.text import Summarised, Summary, Table
 _ROLES = ("time", "event", "lower", "upper", "count", "entry")
 
 
-def solve_lanes(model: Model, rows_of: Callable[[Any], Rows], lanes: Any) -> Solution:
+def solve_lanes(
+    model: Model, rows_of: Callable[[Any], Rows], lanes: Any, start: Numeric = None
+) -> Solution:
     """Fit `rows_of(lane)` for every lane of a chunk, and name the cause of each failure."""
-    solution = jax.vmap(lambda lane: solve(model, rows_of(lane)))(lanes)
+    solution = jax.vmap(lambda lane: solve(model, rows_of(lane), start))(lanes)
     named = jax.vmap(lambda lane, status: diagnose(model, rows_of(lane), status))
     status = jax.lax.cond(
         jnp.any(solution.status != Status.CONVERGED),
@@ -43,10 +45,10 @@ def solve_lanes(model: Model, rows_of: Callable[[Any], Rows], lanes: Any) -> Sol
     return solution._replace(status=status)
 
 
-def solve_chunk(shared: tuple[Model, Rows], own: Rows) -> Solution:
+def solve_chunk(shared: tuple[Model, Rows, Numeric], own: Rows) -> Solution:
     """Fit a chunk whose rows are split into the arrays that all lanes share and the rest."""
-    model, common = shared
-    return solve_lanes(model, lambda lane: eqx.combine(lane, common), own)
+    model, common, start = shared
+    return solve_lanes(model, lambda lane: eqx.combine(lane, common), own, start)
 
 
 def count_statuses(counts: Numeric) -> dict[Status, int]:
@@ -149,7 +151,7 @@ def _fit_list(model: Model, datasets: Sequence[Data]) -> Fits:
 
     def run(indices: list[int]) -> Solution:
         own = jax.tree.map(lambda *leaves: np.stack(leaves), *(all_rows[i] for i in indices))
-        return blocking.run(solve_chunk, (model, eqx.filter(own, False)), own)
+        return blocking.run(solve_chunk, (model, eqx.filter(own, False), None), own)
 
     order = np.argsort(np.concatenate(blocks))
     return Fits(model, jax.tree.map(lambda each: each[order], concatenate(in_threads(run, blocks))))
@@ -192,7 +194,7 @@ def _fit_arrays(model: Model, columns: dict[str, np.ndarray]) -> Fits:
         count = count if np.ndim(roles.get("count")) == 2 else count[0]
         rows = from_bounds(lower, upper, count, entry, Constant(jax.tree.map(part, levels)))
         own, common = eqx.partition(rows, lambda leaf: leaf.ndim == 2)
-        return blocking.run(solve_chunk, (model, common), own)
+        return blocking.run(solve_chunk, (model, common, None), own)
 
     return Fits(model, concatenate(in_threads(run, range(0, shape[0], blocking.size))))
 

@@ -23,7 +23,7 @@ from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
 
 
-def reweighted_fits(model: Model, rows: Rows, replicates: int, seed: int) -> Fits:
+def reweighted_fits(model: Model, rows: Rows, start: Numeric, replicates: int, seed: int) -> Fits:
     blocking, random = Blocking.for_rows(len(rows.count)), np.random.default_rng(seed)
     common = eqx.tree_at(lambda rows: rows.count, rows, None)
 
@@ -31,7 +31,7 @@ def reweighted_fits(model: Model, rows: Rows, replicates: int, seed: int) -> Fit
         own = eqx.tree_at(
             lambda rows: rows.count, eqx.filter(rows, False), weights, is_leaf=lambda x: x is None
         )
-        return blocking.run(solve_chunk, (model, common), own)
+        return blocking.run(solve_chunk, (model, common, start), own)
 
     sizes = (min(blocking.size, left) for left in range(replicates, 0, -blocking.size))
     blocks = (random.standard_gamma(rows.count, (size, len(rows.count))) for size in sizes)
@@ -59,7 +59,9 @@ def bootstrap_bounds(
     if len(draws) < 2:
         return (np.full_like(linked, np.nan),) * 3
     normal, margin = NormalDist(), 0.5 / len(draws)
-    below = np.clip(np.mean(draws < linked, 0) + np.mean(draws == linked, 0) / 2, margin, 1 - margin)
+    below = np.clip(
+        np.mean(draws < linked, 0) + np.mean(draws == linked, 0) / 2, margin, 1 - margin
+    )
     bias = np.vectorize(normal.inv_cdf)(below)
     ordered = np.sort(draws, axis=0)
 

@@ -15,7 +15,9 @@ def diagnose(model: Model, rows: Rows, status: Array) -> Array:
     """The solver's status, made specific where the data show a known pattern."""
     live = (rows.kind != EMPTY) & (rows.count > 0)
     failed = live & rows.failed
-    ends = rows.time if rows.upper is None else jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
+    ends = (
+        rows.time if rows.upper is None else jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
+    )
     rates = features_of(model, lambda params: model._effect(params, rows.stress.levels_at(ends)))
     histories = features_of(model, lambda p: model._lives(p, rows.stress).log_exposure(ends))
 

@@ -91,7 +91,11 @@ def _search(model: Model, rows: Rows, given: Params) -> Solution:
             break
         other = _as_numpy(_solve_from(model, rows, start + own * nudge))
         # A local peak below a plateau found earlier is not the maximum.
-        slack = 1e-9 if other.status == Status.CONVERGED and best.status == Status.NOT_CONVERGED else -1e-6
+        slack = (
+            1e-9
+            if other.status == Status.CONVERGED and best.status == Status.NOT_CONVERGED
+            else -1e-6
+        )
         if other.log_likelihood + slack > best.log_likelihood:
             best = other
     return best

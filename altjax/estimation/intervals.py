@@ -80,7 +80,9 @@ def tail_scores(level: float, side: str) -> tuple[float, float]:
     return -np.inf if side == "upper" else -z, np.inf if side == "lower" else z
 
 
-def linked_with_se(target: Target, model: Model, u: Array, covariance: Array) -> tuple[Array, Array]:
+def linked_with_se(
+    target: Target, model: Model, u: Array, covariance: Array
+) -> tuple[Array, Array]:
     """A target on its link scale, with the standard error of the delta method."""
 
     def linked(u: Array) -> tuple[Array, Array]:
@@ -104,7 +106,11 @@ def delta_method(target: Target, model: Model, u: Numeric, covariance: Numeric) 
 
 
 def wald(
-    target: Target, linked: Numeric, linked_se: Numeric, scores: tuple[float, float], symmetric: bool
+    target: Target,
+    linked: Numeric,
+    linked_se: Numeric,
+    scores: tuple[float, float],
+    symmetric: bool,
 ) -> tuple[Numeric, Numeric, Numeric, Numeric]:
     """The estimate, its standard error and its bounds."""
     with np.errstate(over="ignore", invalid="ignore"):

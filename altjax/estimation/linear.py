@@ -125,7 +125,10 @@ def fit_linear(
 
             (own, cross), (own_curve, _) = jax.jvp(by_precision, (precision,), (1 / spread,))
             gradient = [own, *gradient]
-            lower = [[own_curve], *([cross * a, *row] for a, row in zip(columns, lower, strict=True))]
+            lower = [
+                [own_curve],
+                *([cross * a, *row] for a, row in zip(columns, lower, strict=True)),
+            ]
         per_row = [value, *gradient, *(entry for row in lower for entry in row)]
         total, *sums = [jnp.sum(rows.count * each) for each in per_row]
         found = total, jnp.stack(sums[: x.size]), _symmetric(x.size, sums[x.size :])

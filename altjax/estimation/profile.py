@@ -29,7 +29,13 @@ _FARTHEST = 1e4  # standard errors
 
 @kernel
 def _pulled(
-    model: Model, rows: Rows, target: Target, index: Array, start: Array, basis: Array, spring: Array
+    model: Model,
+    rows: Rows,
+    target: Target,
+    index: Array,
+    start: Array,
+    basis: Array,
+    spring: Array,
 ) -> tuple[Array, Array, Array, Array]:
     anchor, se = spring
 

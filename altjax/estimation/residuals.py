@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 
 @kernel
-def _hazards(model: Model, params: Params, stress: Stress, times: Array) -> tuple[Array, Array | None]:
+def _hazards(
+    model: Model, params: Params, stress: Stress, times: Array
+) -> tuple[Array, Array | None]:
     lives = model._lives(params, stress)
     law, z = lives.law, None
     if isinstance(law, StandardLaw):

@@ -182,7 +182,9 @@ class Fit(Summarised):
         if model.terms:
             facts.append(f"Use condition: {model.coding.describe(model.coding.use)}")
         if model.fixed:
-            facts.append("Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items()))
+            facts.append(
+                "Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items())
+            )
         table = [[name, *each._cells()[0]] for name, each in estimates.items()]
         closing = (
             f"Bounds: {next(iter(estimates.values())).label}\n"
@@ -223,7 +225,7 @@ class Fit(Summarised):
             replicates = whole("replicates", options.get("replicates", 2000), least=100)
             key = (replicates, whole("seed", options.get("seed", 0), least=0))
             if key not in self._bootstraps:
-                self._bootstraps[key] = reweighted_fits(self.model, self._rows, *key)
+                self._bootstraps[key] = reweighted_fits(self.model, self._rows, solution.u, *key)
             se, lower, upper = bootstrap_bounds(self._bootstraps[key], target, linked, scores)
         values = [float(x) if np.ndim(x) == 0 else x for x in (estimate, se, lower, upper)]
         return Estimate(values[0], values[1], values[2], values[3], level, method, side)

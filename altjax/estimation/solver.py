@@ -50,11 +50,14 @@ def _has_free_location_scale(model: Model) -> bool:
     return isinstance(distribution, LogLocationScale) and not fixed
 
 
-def solve(model: Model, rows: Rows) -> Solution:
-    """Fit with automatic starting values. A failure still needs `diagnose` to name its cause."""
+def solve(model: Model, rows: Rows, start: Array | None = None) -> Solution:
+    """Fit by the best path. A failure still needs `diagnose` to name its cause.
+
+    A `start` known to be near the answer spares the general path its pilot fit.
+    """
     if is_linear(model, rows):
         return _solve_linear(model, rows)
-    return solve_from(model, rows, starting_point(model, rows))
+    return solve_from(model, rows, starting_point(model, rows) if start is None else start)
 
 
 def _solve_linear(model: Model, rows: Rows) -> Solution:

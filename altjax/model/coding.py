@@ -109,7 +109,10 @@ class Coding(eqx.Module):
             named = [{} if each is None else self.by_column(each) for each in given]
             return {
                 name: table(
-                    [[self.encode(name, v) for v in row.get(name, [default[name]])] for row in named]
+                    [
+                        [self.encode(name, v) for v in row.get(name, [default[name]])]
+                        for row in named
+                    ]
                 )
                 for name in self.columns
             }

@@ -89,8 +89,12 @@ class Model(eqx.Module):
         self.fixed = {name: self._checked(name, value) for name, value in (fixed or {}).items()}
 
     def __repr__(self) -> str:
-        terms = [f"{t.acts_on} by {t.relation}" if t.acts_on else str(t.relation) for t in self.terms]
-        settings = [f"{name}={getattr(self, name)}" for name in ("use", "fixed") if getattr(self, name)]
+        terms = [
+            f"{t.acts_on} by {t.relation}" if t.acts_on else str(t.relation) for t in self.terms
+        ]
+        settings = [
+            f"{name}={getattr(self, name)}" for name in ("use", "fixed") if getattr(self, name)
+        ]
         return f"Model({', '.join([repr(self.distribution), *terms, *settings])})"
 
     @property
@@ -190,7 +194,9 @@ class Model(eqx.Module):
                 raise InputError(f"List the levels: Categorical({relation.column!r}, [...]).")
         values = self.fixed | {name: self._checked(name, value) for name, value in params.items()}
         if missing := [name for name in self.domains if name not in values]:
-            raise InputError(f"No value is given for {', '.join(missing)}. Add it to the parameters.")
+            raise InputError(
+                f"No value is given for {', '.join(missing)}. Add it to the parameters."
+            )
         return {name: values[name] for name in self.domains}
 
     def _at(self, params: Params) -> "Model":

@@ -12,6 +12,7 @@ from jax import Array
 
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import require_not_negative, require_positive, require_probability
+from altjax.numerics.compiling import kernel
 from altjax.numerics.domains import Domain, positive, real
 from altjax.numerics.logs import masked
 from altjax.numerics.precision import Numeric, as_float64
@@ -42,7 +43,7 @@ class Target(eqx.Module):
         return positive
 
 
-@jax.jit
+@kernel
 def _value(target: Target, model: "Model", params: "Params") -> Array:
     return target.natural(target.linked(model, params))
 
@@ -72,7 +73,7 @@ class _Named(dict[str, Numeric]):
 
 class Function(Target):
     function: Fresh = eqx.field(static=True)
-    domain: Domain = eqx.field(static=True)
+    domain: Domain = eqx.field(static=True, default=real)
 
     def linked(self, model: "Model", params: "Params") -> Array:
         try:

@@ -39,7 +39,9 @@ class Blocking:
         budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
         most = 128 if platform == "cpu" else 32_768
         per_device = min(max(16 * budget // rows, 1), 16) if platform == "cpu" else 1
-        return cls(lanes or min(max(budget // rows, 1), most), per_device * jax.local_device_count())
+        return cls(
+            lanes or min(max(budget // rows, 1), most), per_device * jax.local_device_count()
+        )
 
     @property
     def size(self) -> int:
@@ -87,7 +89,9 @@ def available_workers() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(job: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> Iterator[R]:
+def in_threads(
+    job: Callable[[T], R], items: Iterable[T], workers: int | None = None
+) -> Iterator[R]:
     """`map` over threads, in order, with few results held at once."""
     workers = workers or available_workers()
     with ThreadPoolExecutor(workers) as pool:

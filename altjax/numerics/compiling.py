@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import numpy as np
 
 from altjax.numerics.precision import is_traced
 
@@ -12,21 +13,37 @@ from altjax.numerics.precision import is_traced
 _SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": ""}
 BATCHED = _SMALL_ARRAYS | {"xla_cpu_prefer_vector_width": 512}
 """For kernels that run thousands of times."""
-QUICK = _SMALL_ARRAYS | {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+BALANCED = _SMALL_ARRAYS | {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+}
+QUICK = BALANCED | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 """For kernels whose compilation takes far longer than their run."""
+_LARGEST_QUICK_ARRAY = 1024
 
 
-def kernel(function: Callable[..., Any], options: Mapping[str, Any] = QUICK) -> Callable[..., Any]:
-    """Compile `function`. Inside another transformation, that one's options apply."""
+def kernel(
+    function: Callable[..., Any], options: Mapping[str, Any] | None = None
+) -> Callable[..., Any]:
+    """Compile `function`, by default with more effort for larger arguments.
+
+    Inside another transformation, that one's options apply.
+    """
     plain = jax.jit(function)
 
     @functools.cache
-    def tuned() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_supported(tuple(options.items())))
+    def tuned(small: bool) -> Callable[..., Any]:
+        chosen = options or (QUICK if small else BALANCED)
+        return jax.jit(function, compiler_options=_supported(tuple(chosen.items())))
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        return (plain if is_traced((args, jax.lax.stop_gradient(0.0))) else tuned())(*args)
+        leaves = jax.tree.leaves(args)
+        # A surrounding jit shows itself by tracing an operation on a constant.
+        if is_traced([*leaves, jax.lax.stop_gradient(np.zeros(()))]):
+            return plain(*args)
+        small = not options and all(np.size(leaf) <= _LARGEST_QUICK_ARRAY for leaf in leaves)
+        return tuned(small)(*args)
 
     return call
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from altjax.errors import InputError
@@ -12,6 +13,16 @@ from altjax.numerics.checks import is_known, require_finite, require_not_negativ
 from altjax.numerics.precision import Numeric
 
 Series = tuple[Any, ...] | dict[str, tuple[Any, ...]]
+
+
+@jax.tree_util.register_static
+class Label(str):
+    """Text inside a pytree. It is part of the structure, so `jit` never sees it as a value."""
+
+
+def labelled(tree: Any) -> Any:
+    """The tree with its text as labels."""
+    return jax.tree.map(lambda leaf: Label(leaf) if isinstance(leaf, str) else leaf, tree)
 
 
 def as_tuple(values: Any) -> tuple[Any, ...]:
@@ -41,7 +52,7 @@ def _series(name: str, given: Any, steps: int) -> Series:
         for value in values:
             if not isinstance(value, str):
                 require_finite(label, value)
-        return values
+        return labelled(values)
 
     if isinstance(given, Mapping):
         return {column: one(column, values) for column, values in given.items()}

@@ -1,0 +1,1 @@
+"""From a plan to its information, its worth by a criterion, and the best plan."""

@@ -1,0 +1,177 @@
+"""Conditions that the best plan must meet."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.errors import InputError, unknown
+from altjax.numerics.checks import require_not_negative, require_positive, whole
+from altjax.numerics.precision import Numeric, as_float64
+from altjax.plans.layout import Layout
+from altjax.plans.outcomes import Expected
+from altjax.text import number
+
+
+class Candidate(NamedTuple):
+    """A plan as a constraint sees it."""
+
+    layout: Layout
+    expected: Expected
+    choices: Mapping[str, Array]
+    spans: Mapping[str, Array]
+    """The width of each choice's range."""
+
+    @property
+    def units(self) -> Array:
+        return self.layout.n * self.layout.shares
+
+
+class Constraint(eqx.Module):
+    """The base of the constraints."""
+
+    def _gaps(self, candidate: Candidate) -> Array:
+        """Numbers of order 1, each of which must be 0 or more."""
+        raise NotImplementedError
+
+    def _shortfall(self, gap: float) -> str:
+        """The constraint in words, and how near a plan with this gap comes."""
+        raise NotImplementedError
+
+
+class _Failures(Constraint):
+    count: Numeric
+    group: int | None = eqx.field(static=True)
+    step: int | None = eqx.field(static=True)
+
+    def __init__(self, count: float, *, group: int | None = None, step: int | None = None) -> None:
+        require_positive("The count of failures", count)
+        self.count = as_float64(count)
+        self.group = None if group is None else whole("group", group, least=0)
+        self.step = None if step is None else whole("step", step, least=0)
+
+    def _ratios(self, candidate: Candidate) -> Array:
+        failing, steps = candidate.expected.failing, candidate.layout.steps
+        groups = range(len(steps)) if self.group is None else [self.group]
+        if groups[-1] >= len(steps):
+            raise unknown("group", self.group, range(len(steps)))
+
+        def chance(group: int) -> Array:
+            if self.step is None:
+                return jnp.sum(failing[group])
+            if self.step >= steps[group]:
+                raise unknown(f"step of group {group}", self.step, range(steps[group]))
+            return failing[group, self.step - steps[group]]
+
+        return jnp.stack([candidate.units[g] * chance(g) for g in groups]) / self.count
+
+    def _wanted(self) -> str:
+        group = "every group" if self.group is None else f"group {self.group}"
+        step = "" if self.step is None else f"step {self.step} of "
+        return f"{number(self.count)} expected failures in {step}{group}"
+
+
+class MinFailures(_Failures):
+    """At least `count` expected failures in every group, or in one `group` or `step` (from 0)."""
+
+    def _gaps(self, candidate: Candidate) -> Array:
+        return self._ratios(candidate) - 1
+
+    def _shortfall(self, gap: float) -> str:
+        return (
+            f"MinFailures, at least {self._wanted()} (reached {number(self.count * (1 + gap), 3)})"
+        )
+
+
+class MaxFailures(_Failures):
+    """At most `count` expected failures in every group, or in one `group` or `step` (from 0)."""
+
+    def _gaps(self, candidate: Candidate) -> Array:
+        return 1 - self._ratios(candidate)
+
+    def _shortfall(self, gap: float) -> str:
+        return (
+            f"MaxFailures, at most {self._wanted()} (reached {number(self.count * (1 - gap), 3)})"
+        )
+
+
+class Budget(Constraint):
+    """The expected cost is at most `limit`. Make `n` or the test's length `Free` to spend it.
+
+    Args:
+        limit: The budget.
+        per_unit: The cost of each unit put on test.
+        per_time: The cost of each unit of time until the last group stops.
+        per_unit_time: The cost of each unit of time that a unit spends on test.
+        per_failure: The cost of each failure.
+        per_inspection: The cost of each inspection of a group.
+    """
+
+    limit: Numeric
+    prices: dict[str, Numeric]
+
+    def __init__(
+        self,
+        limit: float,
+        *,
+        per_unit: float = 0.0,
+        per_time: float = 0.0,
+        per_unit_time: float = 0.0,
+        per_failure: float = 0.0,
+        per_inspection: float = 0.0,
+    ) -> None:
+        prices = {
+            "per_unit": per_unit,
+            "per_time": per_time,
+            "per_unit_time": per_unit_time,
+            "per_failure": per_failure,
+            "per_inspection": per_inspection,
+        }
+        require_positive("The budget", limit)
+        for name, price in prices.items():
+            require_not_negative(name, price)
+        self.limit = as_float64(limit)
+        self.prices = {name: as_float64(price) for name, price in prices.items() if price}
+        if not self.prices:
+            raise InputError(f"The budget has no costs. Give one or more of {', '.join(prices)}.")
+
+    def _gaps(self, candidate: Candidate) -> Array:
+        units, expected = candidate.units, candidate.expected
+        amounts = {
+            "per_unit": candidate.layout.n,
+            "per_time": jnp.minimum(jnp.max(expected.end), 1e100),
+            "per_unit_time": units @ expected.time_on_test,
+            "per_failure": units @ jnp.sum(expected.failing, axis=1),
+            "per_inspection": jnp.sum(expected.looks),
+        }
+        cost = sum(price * amounts[name] for name, price in self.prices.items())
+        return jnp.log(self.limit / cost)[None]
+
+    def _shortfall(self, gap: float) -> str:
+        cost = self.limit * jnp.exp(-gap)
+        return f"Budget, a cost of at most {number(self.limit)} (reached {number(float(cost))})"
+
+
+class Ordered(Constraint):
+    """The named choices increase, each at least `gap` above the one before."""
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    gap: Numeric
+
+    def __init__(self, *names: str, gap: float = 0.0) -> None:
+        if len(names) < 2:
+            raise InputError('Ordered needs two or more names, as in Ordered("low", "high").')
+        require_not_negative("gap", gap)
+        self.names, self.gap = names, as_float64(gap)
+
+    def _gaps(self, candidate: Candidate) -> Array:
+        for name in self.names:
+            if name not in candidate.choices:
+                raise unknown("choice", name, candidate.choices)
+        values = jnp.stack([candidate.choices[name] for name in self.names])
+        return (jnp.diff(values) - self.gap) / candidate.spans[self.names[0]]
+
+    def _shortfall(self, gap: float) -> str:
+        return f"Ordered, {' < '.join(self.names)} with a gap of {number(self.gap)}"

@@ -1,0 +1,209 @@
+"""Choose a plan's `Free` values."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from altjax.design.certificate import Certificate, certify
+from altjax.design.constraints import Constraint
+from altjax.design.criteria import CriterionLike, DOptimal, TargetVariance
+from altjax.design.evaluation import Goal, efficiency_of, evaluate, value_of
+from altjax.design.schedule import Schedule, precision_factor, schedule_of
+from altjax.design.search import Problem, search
+from altjax.design.space import Space
+from altjax.errors import AltjaxWarning, InputError
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import whole
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric, float64, tree_as_float64
+from altjax.plans.layout import Layout, checked, checked_layout, in_whole_units
+from altjax.plans.plan import Plan
+from altjax.text import Summarised, Summary, Table, number
+
+_layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(Summarised):
+    """The best plan found. Printing it gives a schedule that a laboratory can follow."""
+
+    choices: dict[str, float]
+    """The value chosen for each `Free`."""
+    plan: Plan
+    """The plan with those values, and its shares not rounded. `simulate` rounds them."""
+    value: float
+    """The criterion for `plan`."""
+    _problem: Problem
+    _request: dict[str, Any]
+    _position: Numeric
+
+    @property
+    def model(self) -> Model:
+        """The model that was planned for."""
+        return self._problem.goal.model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The planning values."""
+        return {name: float(value) for name, value in self._problem.goal.params.items()}
+
+    @cached_property
+    @float64
+    def schedule(self) -> Schedule:
+        """The plan in whole units: levels, inspections, and what to expect in each group."""
+        goal = self._problem.goal
+        return schedule_of(goal.model, goal.params, self._layout, goal.earlier)
+
+    @property
+    def units(self) -> tuple[int, ...]:
+        """Whole units in each group; for a partial plan, at use and then accelerated."""
+        return tuple(group.units for group in self.schedule.groups)
+
+    @property
+    def expected_failures(self) -> tuple[float, ...]:
+        """In each group, with whole units."""
+        return tuple(group.expected_failures for group in self.schedule.groups)
+
+    @cached_property
+    @float64
+    def rounding_efficiency(self) -> float:
+        """The efficiency of the plan in whole units, against `plan`."""
+        return efficiency_of(self._problem.goal, in_whole_units(self._layout), self._layout)
+
+    @cached_property
+    @float64
+    def gain(self) -> float:
+        """The share by which the criterion is below that of an even split among the groups."""
+        groups = len(self._layout.shares)
+        even = self._layout.with_shares(np.full(groups, 1 / groups))
+        return 1 - self.value / float(value_of(self._problem.goal, even, np.float64(1)))
+
+    @float64
+    def certificate(self, region: Any = None) -> Certificate:
+        """A lower bound on the plan's efficiency among all plans on a region.
+
+        `region` gives `(lowest, highest)` for each stress. The default spans the plan's levels
+        and their `Free` ranges.
+        """
+        space, chosen = self._problem.space, np.array(list(self.choices.values()))
+        ends = [np.where(space.share_uses, chosen, end) for end in (space.lower, space.upper)]
+        reach = jax.tree.map(np.asarray, _layouts(self._problem, np.stack(ends)))
+        return certify(self._problem.goal, tree_as_float64(self.plan), self._layout, reach, region)
+
+    def sensitivity(self, truth: Params | Sequence[Params]) -> Numeric:
+        """What wrong planning values cost: one ratio, or an array for a list of parameter dicts.
+
+        It is the criterion of this plan, held fixed with its inspection times, over that of the
+        plan one would have chosen knowing `truth`. Parameters left out keep their planning values.
+        """
+        if isinstance(truth, Sequence):
+            return np.array([self.sensitivity(each) for each in truth])
+        request, params = self._request, self.params | dict(getattr(truth, "params", truth))
+        held = evaluate(
+            self.model, params, self.plan, request["criterion"], earlier=request["earlier"]
+        )
+        return float(held) / optimize(self.model, params, **request).value
+
+    @cached_property
+    @float64
+    def _layout(self) -> Layout:
+        return checked_layout(self.model, self._problem.goal.params, self.plan)
+
+    def _summary(self) -> Summary:
+        criterion, schedule = self._problem.goal.criterion, self.schedule._summary()
+        facts = [f"{criterion._name[0].upper()}{criterion._name[1:]}: {number(self.value, 6)}"]
+        if isinstance(criterion, TargetVariance):
+            facts[0] += f" (standard error {number(math.sqrt(self.value))})"
+            if criterion.on_link_scale:
+                factor = number(precision_factor(self.value), 3)
+                facts.append(
+                    f"Expect a 95% interval from the estimate / {factor} to it × {factor}."
+                )
+        if len(self.units) > 1:
+            facts.append(f"Gain over an even split: {100 * self.gain:.2f}%")
+        facts.append(f"Efficiency in whole units: {100 * self.rounding_efficiency:.2f}%")
+        choices = Table(["choice", "value"], list(self.choices.items()))
+        return Summary(schedule.title, [choices, *schedule.parts, "\n".join(facts)])
+
+
+@float64
+def optimize(
+    model: Model,
+    params: Params | Fit,
+    plan: Plan,
+    criterion: CriterionLike | None = None,
+    *,
+    constraints: Constraint | Sequence[Constraint] = (),
+    earlier: Fit | Plan | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+) -> Optimum:
+    """Choose the `Free` values of a plan so that a criterion is least.
+
+    Args:
+        model: The model. Its fixed parameters count as known.
+        params: Planning values: a dict, or a fit.
+        plan: A plan with one or more `Free` values.
+        criterion: `DOptimal()` by default; or a function of a `Precision` that gives a positive
+            number.
+        constraints: `MinFailures`, `MaxFailures`, `Budget` or `Ordered`. They apply before
+            rounding to whole units.
+        earlier: A test already run, as its fit or its plan, to which this one adds units.
+        starts: The number of starting points; by default 4 for each choice, from 8 to 32.
+        seed: Places the starting points.
+
+    Raises:
+        InputError: No plan in the bounds meets a constraint, which the message names.
+
+    Example:
+        >>> import altjax as aj
+        >>> model = aj.Model(aj.Weibull(), aj.AccelerationFactor("group"))
+        >>> plan = aj.plans.partial(n=100, fraction=aj.Free(0, 1), censoring=aj.TypeI(10))
+        >>> best = aj.optimize(model, {"shape": 1.5, "scale": 5, "factor": 3}, plan)
+        >>> round(best.choices["fraction"], 4)
+        0.5185
+    """
+    criterion = DOptimal() if criterion is None else criterion
+    listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
+    for constraint in listed:
+        if not isinstance(constraint, Constraint):
+            raise InputError(
+                f"{constraint!r} is not a constraint. Pass one such as aj.MinFailures(5)."
+            )
+    goal = Goal.of(model, params, criterion, earlier)
+    space = Space.of(checked(model, plan, may_be_free=True))
+    count = min(max(4 * len(space.names), 8), 32) if starts is None else whole("starts", starts)
+    problem = Problem(goal, space, listed)
+    best = search(problem, count, whole("seed", seed, least=0))
+    if not best.settled:
+        warnings.warn(
+            "The search was still improving when it stopped, so the plan may fall short of the "
+            "best. Check best.certificate(), or narrow the bounds.",
+            AltjaxWarning,
+            stacklevel=3,
+        )
+    request = {"plan": plan, "criterion": criterion, "constraints": listed, "earlier": earlier}
+    return optimum_at(
+        problem,
+        request | {"starts": starts, "seed": seed},
+        best.choices,
+        best.value,
+        np.sin(best.angles) ** 2,
+    )
+
+
+def optimum_at(
+    problem: Problem, request: dict[str, Any], choices: Numeric, value: Numeric, position: Numeric
+) -> Optimum:
+    plan = jax.tree.map(float, problem.space.fill(choices))
+    if plan._planned_for is None:
+        plan = plan.pinned(problem.goal.model, problem.goal.params)
+    named = dict(zip(problem.space.names, choices.tolist(), strict=True))
+    return Optimum(named, plan, float(value), problem, request, position)

@@ -1,0 +1,208 @@
+"""Rules that stop a test at a time or at a count of failures."""
+
+import math
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.errors import InputError, unknown
+from altjax.numerics.checks import Free, is_known, require, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.pool import Cohort, Pool, Stops, ending_at
+from altjax.text import number
+
+Gap = tuple[str, Numeric]
+"""A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
+
+
+def gap(earlier: Numeric, later: Numeric) -> Array:
+    """How far `later` is above `earlier`, relative to both; 1 if it is infinite."""
+    finite = jnp.isfinite(later)
+    later = jnp.where(finite, later, 1.0)
+    return jnp.where(finite, (later - earlier) / (jnp.abs(later) + jnp.abs(earlier) + 1e-100), 1.0)
+
+
+def require_end(name: str, time: Numeric) -> None:
+    require(name, time, lambda t: t > 0, "a time above 0")
+
+
+class Censoring(eqx.Module):
+    """The base of the rules that end a test."""
+
+    @property
+    def _pooled(self) -> bool:
+        """Whether one rule serves all groups together."""
+        return True
+
+    @property
+    def _timetable(self) -> Array | None:
+        """The times of the stops, where they are set beforehand."""
+        return None
+
+    @property
+    def _additive(self) -> bool:
+        """Whether a unit's information is the same whatever other units are on test."""
+        return True
+
+    def _stops(self, pool: Pool) -> Stops:
+        """The large-sample limit of the rule."""
+        raise NotImplementedError
+
+    def _leave(self, cohort: Cohort) -> Array:
+        """When each unit would be taken off test in one replicate."""
+        raise NotImplementedError
+
+    def _check_units(self, units: float) -> None:
+        """Raise if the rule cannot apply to this many units."""
+
+    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+        yield from ()
+
+    def _describe(self) -> str:
+        raise NotImplementedError
+
+
+class TypeI(Censoring):
+    """Stop at a fixed `time`."""
+
+    time: Numeric
+
+    def __check_init__(self) -> None:
+        require_end("The censoring time", self.time)
+
+    @property
+    def _timetable(self) -> Array:
+        return jnp.asarray(self.time, float)[None]
+
+    def _stops(self, pool: Pool) -> Stops:
+        return ending_at(self.time)
+
+    def _leave(self, cohort: Cohort) -> Array:
+        return jnp.asarray(self.time, float)
+
+    def _describe(self) -> str:
+        return f"Stop at {number(self.time)}" if self.time < math.inf else "Run until all fail"
+
+
+class TypeII(Censoring):
+    """Stop at a count of failures. Its expected information is a large-sample limit.
+
+    Args:
+        failures: The count, r.
+        fraction: Or r as a share of the units, rounded down in a simulation.
+        pooled: Count over all groups, which stop together; or, if false, in each group.
+    """
+
+    failures: Numeric | None = None
+    fraction: Numeric | None = eqx.field(default=None, kw_only=True)
+    pooled: bool = eqx.field(static=True, default=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if (self.failures is None) == (self.fraction is None):
+            raise InputError("Give a count of failures, as in TypeII(75), or else fraction=0.75.")
+        if self.fraction is not None:
+            require(
+                "fraction", self.fraction, lambda x: (x > 0) & (x <= 1), "above 0, and 1 at most"
+            )
+        elif is_known(self.failures):
+            if isinstance(self.failures, float) and 0 < self.failures < 1:
+                raise InputError(f"failures is {self.failures}. For a share, give fraction=...")
+            whole("failures", self.failures)
+        else:
+            require("failures", self.failures, lambda r: r >= 1, "1 or more")
+
+    @property
+    def _pooled(self) -> bool:
+        return self.pooled
+
+    @property
+    def _additive(self) -> bool:
+        return not self.pooled and self.fraction is not None
+
+    def _stops(self, pool: Pool) -> Stops:
+        failed = self.fraction if self.failures is None else self.failures / pool.n
+        return ending_at(pool.time_at(jnp.asarray(failed, float)[None])[0])
+
+    def _leave(self, cohort: Cohort) -> Array:
+        if self.failures is None:
+            rank = jnp.maximum(jnp.floor(self.fraction * jnp.sum(cohort.inside) + 1e-9), 1)
+        else:
+            rank = jnp.round(self.failures)
+        return cohort.failure_time(rank.astype(int), cohort.inside)
+
+    def _check_units(self, units: float) -> None:
+        least = self.failures.lower if isinstance(self.failures, Free) else self.failures
+        if least is not None and is_known(least) and np.any(least > units + 1e-6):
+            raise InputError(
+                f"The test would stop at r = {np.max(least):g} failures, but there are only "
+                f"n = {units:g} units to fail. Lower r, or add units."
+            )
+
+    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+        if self.failures is not None:
+            yield "no more failures are awaited than there are units", gap(self.failures, units)
+
+    def _describe(self) -> str:
+        return f"Stop {self._count()}"
+
+    def _count(self) -> str:
+        where = "over all groups" if self.pooled else "in each group"
+        if self.failures is None:
+            return f"when {100 * self.fraction:.4g}% have failed {where}"  # pyright: ignore
+        return f"at failure {round(float(self.failures))} {where}"
+
+
+class Hybrid(Censoring):
+    """Stop at a `time` or at a count of failures, whichever is `"first"`, or `"last"`.
+
+    The count is given as for `TypeII`. Expected information is a large-sample limit, and is
+    roughest where the two rules are about to coincide.
+    """
+
+    time: Numeric
+    count: TypeII
+    stop: str = eqx.field(static=True)
+
+    def __init__(
+        self,
+        time: Numeric,
+        failures: Numeric | None = None,
+        *,
+        fraction: Numeric | None = None,
+        pooled: bool = True,
+        stop: str = "first",
+    ) -> None:
+        require_end("The censoring time", time)
+        if stop not in ("first", "last"):
+            raise unknown("stop", stop, ("first", "last"))
+        self.time, self.stop = time, stop
+        self.count = TypeII(failures, fraction=fraction, pooled=pooled)
+
+    @property
+    def _pooled(self) -> bool:
+        return self.count._pooled
+
+    @property
+    def _additive(self) -> bool:
+        return self.count._additive
+
+    def _either(self, time: Array) -> Array:
+        return (jnp.minimum if self.stop == "first" else jnp.maximum)(time, self.time)
+
+    def _stops(self, pool: Pool) -> Stops:
+        return ending_at(self._either(self.count._stops(pool).times[0]))
+
+    def _leave(self, cohort: Cohort) -> Array:
+        return self._either(self.count._leave(cohort))
+
+    def _check_units(self, units: float) -> None:
+        self.count._check_units(units)
+
+    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+        return self.count._gaps(units)
+
+    def _describe(self) -> str:
+        return f"Stop at {number(self.time)} or {self.count._count()}, whichever is {self.stop}"

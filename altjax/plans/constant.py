@@ -1,0 +1,184 @@
+"""Ready-made plans under constant stress.
+
+In each, `censoring=None` runs every unit to failure and `inspection=None` times failures exactly.
+A level is a bare number for a model with one stress, or else a dict by column.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+
+from altjax.errors import InputError
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import Free, is_known, require_positive, require_share, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.censoring import Censoring
+from altjax.plans.inspection import Inspection
+from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
+from altjax.stress.factors import AccelerationFactor
+from altjax.stress.profile import as_tuple
+
+EQUAL_FAILURES = "equal-failures"
+
+
+def partial(
+    n: Numeric,
+    fraction: Numeric,
+    censoring: Censoring | None = None,
+    *,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """A partially accelerated test: a `fraction` of the units is accelerated, the rest at use."""
+    require_share("fraction", fraction)
+    return make(_partial, n=n, fraction=fraction, censoring=censoring, inspection=inspection)
+
+
+def use_and_accelerated(model: Model) -> tuple[dict[str, Numeric], dict[str, Numeric]]:
+    """The two conditions of a model with an acceleration factor."""
+    factors = [each for each in model.coding.relations if isinstance(each, AccelerationFactor)]
+    if len(factors) != 1 or len(model.coding.columns) != 1:
+        raise InputError(
+            "A partially accelerated plan needs a model whose one stress is an AccelerationFactor, "
+            'such as aj.Model(aj.Weibull(), aj.AccelerationFactor("group")). For other relations '
+            "use two_level or simple_step."
+        )
+    use = model.coding.use
+    return use, {name: code + 1 for name, code in use.items()}
+
+
+def _partial(
+    model: Model, params: Params, fraction: Any, censoring: Any, inspection: Any
+) -> Arrangement:
+    use, accelerated = use_and_accelerated(model)
+    groups = [Group(use, 1 - fraction), Group(accelerated, fraction)]
+    return Arrangement(groups, or_uncensored(censoring), inspection)
+
+
+def two_level(
+    n: Numeric,
+    low: Any,
+    high: Any,
+    low_fraction: Numeric,
+    censoring: Censoring | None = None,
+    *,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """Two stress levels, with `low_fraction` of the units at the low one."""
+    require_share("low_fraction", low_fraction)
+    levels = {"low": low, "high": high, "low_fraction": low_fraction}
+    return make(_two_level, n=n, **levels, censoring=censoring, inspection=inspection)
+
+
+def _two_level(model: Model, params: Params, **given: Any) -> Arrangement:
+    share = given["low_fraction"]
+    groups = [Group(given["low"], share), Group(given["high"], 1 - share)]
+    return Arrangement(groups, or_uncensored(given["censoring"]), given["inspection"])
+
+
+def three_level(
+    n: Numeric,
+    low: Any,
+    high: Any,
+    *,
+    middle: Any = None,
+    low_fraction: Numeric | None = None,
+    middle_fraction: Numeric | None = None,
+    shares: Sequence[float] | str | None = None,
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """A compromise plan, whose third level lets the relation be checked.
+
+    Args:
+        n: The number of units.
+        low: The low level.
+        high: The high level.
+        middle: The middle level. The default is halfway on the relation's own scale, such as 1/K.
+        low_fraction: The share at the low level.
+        middle_fraction: The share at the middle level.
+        shares: In place of the two fractions: a ratio from low to high, such as `(4, 2, 1)`, or
+            `"equal-failures"` for the same expected number of failures at each level.
+        censoring: When the test ends.
+        inspection: When units are looked at.
+    """
+    fractions = {"low_fraction": low_fraction, "middle_fraction": middle_fraction}
+    if any((value is None) == (shares is None) for value in fractions.values()):
+        raise InputError(
+            "Give both low_fraction and middle_fraction, or else shares=(4, 2, 1) or "
+            f"shares={EQUAL_FAILURES!r}."
+        )
+    if shares is None:
+        for name, value in fractions.items():
+            require_share(name, value)
+        total = sum(each for each in fractions.values() if each is not None and is_known(each))
+        if total > 1 + 1e-9:
+            raise InputError(
+                f"low_fraction and middle_fraction sum to {total:g}. Keep it within 1."
+            )
+    elif not (isinstance(shares, str) and shares == EQUAL_FAILURES):
+        if len(as_tuple(shares)) != 3:
+            raise InputError(f"shares is {shares!r}; give three numbers or {EQUAL_FAILURES!r}.")
+        shares = as_tuple(shares)
+        for share in shares:
+            require_positive("A number in shares", share)
+    values = {"low": low, "middle": middle, "high": high, "shares": shares} | fractions
+    return make(_three_level, n=n, **values, censoring=censoring, inspection=inspection)
+
+
+def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
+    coding, censoring, gaps = model.coding, or_uncensored(given["censoring"]), []
+    low, high = coding.levels(given["low"]), coding.levels(given["high"])
+
+    def halfway(column: str) -> Numeric:
+        scale = coding.transformed(column)
+        if scale is None:
+            return (low[column] + high[column]) / 2
+        return scale.inverse((scale.transform(low[column]) + scale.transform(high[column])) / 2)
+
+    if given["middle"] is None and coding.labels:
+        raise InputError("No level lies halfway between two labels. Give `middle`.")
+    middle = given["middle"]
+    levels = [low, {name: halfway(name) for name in low} if middle is None else middle, high]
+    if given["shares"] is None:
+        rest = 1 - given["low_fraction"] - given["middle_fraction"]
+        weights = [given["low_fraction"], given["middle_fraction"], jnp.maximum(rest, 0.0)]
+        gaps = [("low_fraction and middle_fraction sum to 1 at most", rest)]
+    elif isinstance(given["shares"], str):
+        if censoring._timetable is None:
+            raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: use TypeI.")
+        lives = [model._lives(params, coding.stress(level)) for level in levels]
+        weights = [1 / each.cdf(censoring._timetable[-1]) for each in lives]
+    else:
+        weights = given["shares"]
+    groups = [Group(level, w / sum(weights)) for level, w in zip(levels, weights, strict=True)]
+    return Arrangement(groups, censoring, given["inspection"], gaps)
+
+
+def over_region(
+    n: Numeric,
+    region: Mapping[str, tuple[float, float]],
+    *,
+    points: int | None = None,
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """A plan for `optimize`, with every level free within `region` and every share free.
+
+    `region` gives each stress its lowest and highest level. `points`, the number of groups, is
+    by default the number of corners. Groups that are not needed end with no units, or together.
+    """
+    if (
+        not isinstance(region, Mapping)
+        or not region
+        or any(len(as_tuple(ends)) != 2 for ends in region.values())
+    ):
+        raise InputError(f'region is {region!r}; give ranges, as in {{"volts": (30, 60)}}.')
+    groups = [
+        Group(
+            {name: Free(*ends, name=f"{name}[{index}]") for name, ends in region.items()},  # pyright: ignore
+            Free(0, 1, name=f"share[{index}]"),
+        )
+        for index in range(2 ** len(region) if points is None else whole("points", points))
+    ]
+    return general(n, groups, censoring=censoring, inspection=inspection)

@@ -1,0 +1,110 @@
+"""When units are looked at, where failures are not timed as they happen.
+
+The end of the test, and every removal, is an inspection too.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.model.lives import Lives
+from altjax.numerics.checks import require_positive, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.censoring import Gap, gap
+from altjax.stress.profile import as_tuple, require_increasing
+
+
+class Inspection(eqx.Module):
+    """The base of the inspection schemes."""
+
+    def _times(self, lives: Lives, end: Array) -> Array:
+        """Times up to `end`, in one row or in a row for each group."""
+        raise NotImplementedError
+
+    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+        yield from ()
+
+
+class _Counted(Inspection):
+    count: Numeric
+    _slots: int = eqx.field(static=True, repr=False)
+
+    def __init__(self, count: int) -> None:
+        self.count = whole("The number of inspections", count)
+        # Counts up to 10, up to 20 and so on share a kernel. Spare slots repeat the end.
+        self._slots = -(-self.count // 10) * 10
+
+    def _times(self, lives: Lives, end: Array) -> Array:
+        place = np.arange(1, self._slots)[None]
+        used = place < self.count
+        return jnp.where(used, self._time(jnp.where(used, place, 0.5), lives, end), end)
+
+    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+        """The time of each inspection before the last, numbered from 1."""
+        raise NotImplementedError
+
+
+class EqualProbability(_Counted):
+    """`count` inspections in each group, with an equal chance of failing before each.
+
+    The times come from the planning values, and stay fixed in the plan that `optimize` returns.
+    """
+
+    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+        return lives.quantile(place / self.count * lives.cdf(end[None, None]))
+
+
+class EqualTime(_Counted):
+    """`count` inspections, equally spaced in time."""
+
+    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+        return place / self.count * end
+
+
+class EqualLogTime(_Counted):
+    """`count` inspections, equally spaced in log time from `first` to the end.
+
+    Without `first`, each time is double the one before.
+    """
+
+    first: Numeric | None
+
+    def __init__(self, count: int, first: Numeric | None = None) -> None:
+        super().__init__(count)
+        self.first = first
+        if first is not None:
+            require_positive("The first inspection", first)
+
+    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+        steps_back = self.count - place
+        if self.first is None:
+            return end * 0.5**steps_back
+        return end * (self.first / end) ** (steps_back / jnp.maximum(self.count - 1, 1))
+
+    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+        if self.first is not None:
+            yield "the first inspection is before the end", gap(self.first, end)
+
+
+class InspectAt(Inspection):
+    """Inspections at these `times`, any of which may be `Free`."""
+
+    times: tuple[Numeric, ...]
+
+    def __init__(self, times: Any) -> None:
+        self.times = as_tuple(times)
+        for time in self.times:
+            require_positive("An inspection time", time)
+        require_increasing("Inspection times", self.times)
+
+    def _times(self, lives: Lives, end: Array) -> Array:
+        return jnp.array(self.times, float)[None]
+
+    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+        for earlier, later in pairwise((*self.times, end)):
+            yield "the inspections are in order and not after the end", gap(earlier, later)

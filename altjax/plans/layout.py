@@ -1,0 +1,214 @@
+"""A plan as arrays with a row for each group, ready for information and for simulation."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.errors import InputError
+from altjax.model.lives import Lives
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import Free
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric, is_traced, tree_as_float64
+from altjax.plans.censoring import Censoring, Gap, gap
+from altjax.plans.plan import Arrangement, Plan
+from altjax.plans.pool import Pool, Stops
+from altjax.stress.exposure import Constant, Stress, Varying
+from altjax.stress.profile import Profile
+
+TOLERANCE = 1e-7
+"""How far below zero a gap may be in a plan that is still valid."""
+
+
+class Layout(eqx.Module):
+    n: Numeric
+    shares: Numeric
+    stress: Stress
+    """One column, so that it broadcasts against a row of times for each group."""
+    steps: tuple[int, ...] = eqx.field(static=True)
+    """The number of steps in each group's stress."""
+    censorings: tuple[Censoring, ...]
+    pools: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    """The groups that each censoring rule watches."""
+    inspections: Numeric | None
+    """Times, apart from the stops. A group with fewer repeats its end."""
+    inspected: tuple[bool, ...] = eqx.field(static=True)
+    gaps: Numeric
+    gap_names: tuple[str, ...] = eqx.field(static=True)
+
+    def with_shares(self, shares: Numeric) -> "Layout":
+        return eqx.tree_at(lambda layout: layout.shares, self, shares)
+
+    def stops(self, lives: Lives) -> Stops:
+        """Every group's stops in the large-sample limit. A group with fewer repeats its end."""
+        groups, found = len(self.inspected), []
+        for censoring, pool in zip(self.censorings, self.pools, strict=True):
+            inside = np.isin(np.arange(groups), pool)
+            # The small weight keeps the mixture defined in a pool that has no units.
+            weights = inside * (self.shares + 1e-100)
+            share = 1.0 if inside.all() else jnp.sum(weights)
+            found.append(censoring._stops(Pool(self.n * share, weights, lives)))
+        return Stops(*(self._by_group([stops[i] for stops in found]) for i in range(3)))
+
+    def timetable(self) -> Array:
+        """The set times at which each group's survivors leave, or 0s for a rule that has none."""
+        tables = [censoring._timetable for censoring in self.censorings]
+        return self._by_group([jnp.zeros(1) if each is None else each for each in tables])
+
+    def looks(self) -> Array:
+        """For the inspected groups: 0, and then every inspection in order."""
+        times = [jnp.zeros((len(self.inspected), 1)), self.inspections, self.timetable()]
+        return jnp.sort(jnp.concatenate(times, axis=1), axis=1)
+
+    def _by_group(self, by_pool: list[Array]) -> Array:
+        return _merge(by_pool, self.pools, len(self.inspected))
+
+
+def _merge(tables: list[Array], members: Any, groups: int) -> Array:
+    """One table, in which each group has its row from the table that it is a member of."""
+    width = max(table.shape[-1] for table in tables)
+    merged = jnp.zeros((groups, width))
+    for table, rows in zip(tables, members, strict=True):
+        table = jnp.atleast_2d(table)
+        table = table[:, np.minimum(np.arange(width), table.shape[1] - 1)]
+        merged = jnp.where(np.isin(np.arange(groups), rows)[:, None], table, merged)
+    return merged
+
+
+def lay_out(model: Model, params: Params, plan: Plan) -> Layout:
+    """The layout of a plan whose numbers are traced."""
+    model, params = plan._planned_for or (model, params)
+    return arrange(model, params, plan.n, plan._arrange(model, params))
+
+
+def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) -> Layout:
+    groups, common = arrangement.groups, arrangement.censoring
+    shares = jnp.array([group.share for group in groups], float)
+    stress = _stress(model, groups)
+    rules = [common if group.censoring is None else group.censoring for group in groups]
+    together = tuple(i for i, g in enumerate(groups) if g.censoring is None and common._pooled)
+    pools = [(i,) for i in range(len(groups)) if i not in together] + [together] * bool(together)
+    censorings = tuple(rules[pool[0]] for pool in pools)
+
+    gaps = list(arrangement.gaps)
+    for censoring, pool in zip(censorings, pools, strict=True):
+        gaps += censoring._gaps(n * jnp.sum(shares[np.array(pool)]))
+    for group, rule in zip(groups, rules, strict=True):
+        gaps += _profile_gaps(group.stress, rule)
+
+    # Groups under one scheme and one rule get their inspections from one vectorised call.
+    schemes = [arrangement.inspection if g.inspection is None else g.inspection for g in groups]
+    alike: dict[tuple[int, int], list[int]] = {}
+    for index, (scheme, rule) in enumerate(zip(schemes, rules, strict=True)):
+        if scheme is not None:
+            alike.setdefault((id(scheme), id(rule)), []).append(index)
+    tables = []
+    for first, *_ in alike.values():
+        scheme, timetable = schemes[first], rules[first]._timetable
+        if timetable is None or scheme is None:
+            raise InputError(
+                "A test with inspections cannot stop at a count of failures, since failures are "
+                "not seen as they happen. Use TypeI or ProgressiveTypeI."
+            )
+        end = timetable[-1]
+        times = jnp.minimum(scheme._times(model._lives(params, stress), end), end)
+        tables.append(times if times.shape[1] else end[None, None])
+        gaps += [*scheme._gaps(end), ("inspections have a finite end", jnp.isfinite(end) - 0.5)]
+    return Layout(
+        n,
+        shares,
+        stress,
+        tuple(len(g.stress.start) if isinstance(g.stress, Profile) else 1 for g in groups),
+        censorings,
+        tuple(pools),
+        _merge(tables, list(alike.values()), len(groups)) if tables else None,
+        tuple(scheme is not None for scheme in schemes),
+        jnp.array([value for _, value in gaps], float),
+        tuple(name for name, _ in gaps),
+    )
+
+
+def _profile_gaps(stress: Any, rule: Censoring) -> Iterator[Gap]:
+    if isinstance(stress, Profile):
+        timetable = rule._timetable
+        end = [] if timetable is None or stress.rates is not None else [timetable[-1]]
+        for earlier, later in pairwise([*stress.start[1:], *end]):
+            yield "the changes of stress are in order and before the end", gap(earlier, later)
+
+
+def _stress(model: Model, groups: Any) -> Stress:
+    coding, stresses = model.coding, [group.stress for group in groups]
+    if not any(isinstance(stress, Profile) for stress in stresses):
+        levels = [coding.levels(stress) for stress in stresses]
+        return Constant(
+            {n: jnp.array([each[n] for each in levels])[:, None] for n in coding.columns}
+        )
+    profiles = [s if isinstance(s, Profile) else Profile([0.0], coding.levels(s)) for s in stresses]
+    tables = coding.profiles(profiles, np.arange(len(groups))[:, None])
+    # While a search has the changes out of order, a later one waits for the one before.
+    start = jax.lax.cummax(jnp.asarray(tables.start), axis=1)
+    return Varying(start, tables.levels, tables.rates, tables.which)
+
+
+_lay_out = kernel(lay_out)
+
+
+def checked(model: Model, plan: Plan, *, may_be_free: bool = False) -> Plan:
+    """The plan, checked against the model, with its numbers in float64."""
+    if not isinstance(plan, Plan):
+        raise InputError(
+            f"{type(plan).__name__} is not a plan. Make one with aj.plans, or pass best.plan."
+        )
+    plan._check(model)
+    if plan._planned_for is not None:
+        theirs = plan._planned_for[0].coding
+        if (theirs.columns, theirs.labels) != (model.coding.columns, model.coding.labels):
+            raise InputError(
+                f"The plan was made for the stresses {theirs.columns}, but the model has "
+                f"{model.coding.columns}, or other levels of them. Use the same columns and levels."
+            )
+    if may_be_free:
+        return plan
+    if any(isinstance(leaf, Free) for leaf in jax.tree.leaves(plan)):
+        raise InputError("The plan has a Free value. Give a number, or let aj.optimize choose one.")
+    return tree_as_float64(plan)
+
+
+def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
+    """The layout of a user's plan, which must be valid as far as its numbers are known."""
+    layout = _lay_out(model, params, checked(model, plan))
+    if not is_traced(layout):
+        layout = jax.tree.map(np.asarray, layout)
+        for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
+            censoring._check_units(layout.n * layout.shares[list(pool)].sum())
+        for name, value in zip(layout.gap_names, layout.gaps, strict=True):
+            if not value > -10 * TOLERANCE:
+                raise InputError(f"A plan needs that {name}, and this one breaks that. Mend it.")
+    return layout
+
+
+def in_whole_units(layout: Layout) -> Layout:
+    """A concrete layout whose shares are whole numbers of units."""
+    units = _apportion(layout.n, layout.shares)
+    for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
+        censoring._check_units(units[list(pool)].sum())
+    total = np.float64(units.sum())
+    return eqx.tree_at(lambda each: (each.n, each.shares), layout, (total, units / total))
+
+
+def _apportion(n: float, shares: np.ndarray) -> np.ndarray:
+    """Units in each group by largest remainder. A group with any real share gets one at least."""
+    total = int(n + 1e-6)
+    exact = shares / shares.sum() * total
+    units = np.maximum(np.floor(exact + 1e-9), exact > 0.01).astype(int)
+    while units.sum() < total:
+        units[np.argmax(exact - units)] += 1
+    while units.sum() > total:
+        units[np.argmax(np.where(units > 1, units - exact, -total + units))] -= 1
+    return units

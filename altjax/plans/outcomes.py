@@ -1,0 +1,128 @@
+"""What a unit in each group can yield, as weighted rows for the one likelihood.
+
+An expectation over the test is then a weighted sum: exact failures at quadrature nodes,
+one row for each inspection interval, and one for the survivors at each stop.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.model.lives import Lives
+from altjax.numerics.quadrature import tanh_sinh
+from altjax.plans.layout import Layout
+from altjax.plans.pool import Stops
+from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.stress.exposure import Varying
+
+# In the probability of failure, the integrand has only logarithmic singularities at the ends.
+_NODES, _WEIGHTS = tanh_sinh(41)
+_NEGLIGIBLE = 1e-100
+
+
+class _Part(NamedTuple):
+    kind: Array
+    time: Array
+    weight: Array
+    upper: Array
+
+
+def outcomes(layout: Layout, lives: Lives) -> Rows:
+    """Rows with an axis for the groups, whose counts are probabilities for one unit."""
+    stops, inspected = layout.stops(lives), np.array(layout.inspected)[:, None]
+    parts, kinds = [_survivors(lives, stops)], [RIGHT]
+    if not inspected.all():
+        timed = _timed_failures(layout, lives, stops)
+        parts.append(timed._replace(weight=jnp.where(inspected, 0.0, timed.weight)))
+        kinds += [EXACT]
+    if inspected.any():
+        looks = layout.looks()
+        kind, time, upper = interval_rows(looks)
+        parts.append(
+            _Part(kind, time, jnp.where(inspected, _failing(lives, stops, looks), 0), upper)
+        )
+        kinds += [LEFT, INTERVAL]
+    kind, time, weight, upper = (jnp.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+    live = (weight > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
+    # An empty row still needs a time at which the exposure is finite.
+    spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
+    time, kind = jnp.where(live, time, spare), jnp.where(live, kind, EMPTY)
+    upper = jnp.where(kind == INTERVAL, upper, time) if inspected.any() else None
+    return Rows(kind, time, jnp.where(live, weight, 0.0), layout.stress, upper, kinds=tuple(kinds))
+
+
+def interval_rows(looks: Array) -> tuple[Array, Array, Array]:
+    """The kind, time and upper end of the row for failures between successive looks."""
+    lower, upper = looks[:, :-1], looks[:, 1:]
+    return jnp.where(lower > 0, INTERVAL, LEFT), jnp.where(lower > 0, lower, upper), upper
+
+
+def _still_on_test(leaving: Array) -> Array:
+    """The share of units not yet removed, on arriving at each stop."""
+    kept = jnp.cumprod(1 - leaving[:, :-1], axis=1)
+    return jnp.concatenate([jnp.ones((len(leaving), 1)), kept], axis=1)
+
+
+def _survivors(lives: Lives, stops: Stops) -> _Part:
+    weight = _still_on_test(stops.leaving) * stops.leaving * lives.survival(stops.times)
+    return _Part(jnp.full(weight.shape, RIGHT), stops.times, weight, stops.times)
+
+
+def _failing(lives: Lives, stops: Stops, edges: Array) -> Array:
+    """The chance of being seen to fail between successive edges, which include the stops."""
+    log_survival = jnp.maximum(lives.log_survival(edges), -1e4)
+    chance = jnp.exp(log_survival[:, :-1]) * -jnp.expm1(jnp.diff(log_survival))
+    passed = stops.times[:, None, :] < edges[:, 1:, None]
+    return chance * jnp.prod(jnp.where(passed, 1 - stops.leaving[:, None, :], 1.0), axis=-1)
+
+
+def _smooth_spans(layout: Layout, stops: Stops) -> Array:
+    """Edges between which neither the stress nor the share on test jumps."""
+    if not isinstance(layout.stress, Varying):
+        return jnp.pad(stops.times, ((0, 0), (1, 0)))
+    starts = jnp.minimum(layout.stress.start, stops.times[:, -1:])
+    return jnp.sort(jnp.concatenate([starts, stops.times], axis=1), axis=1)
+
+
+def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
+    edges = _smooth_spans(layout, stops)
+    cdf, groups = lives.cdf(edges), len(edges)
+    p = (cdf[:, :-1, None] + jnp.diff(cdf)[..., None] * _NODES).reshape(groups, -1)
+    weight = (_failing(lives, stops, edges)[..., None] * _WEIGHTS).reshape(groups, -1)
+    inside = (p > _NEGLIGIBLE) & (p < 1 - 1e-15)
+    spare = jax.lax.stop_gradient(jnp.maximum(cdf[:, -1:] / 2, _NEGLIGIBLE))
+    time = lives.quantile(jnp.where(inside, p, spare))
+    return _Part(jnp.full(p.shape, EXACT), time, jnp.where(inside, weight, 0.0), time)
+
+
+class Expected(NamedTuple):
+    """What to expect of one unit in each group."""
+
+    failing: Array
+    """The chance of failing on test, with a column for each step; padded in front."""
+    log_unfailed: Array
+    """The log chance that no unit fails, divided by the number of units."""
+    end: Array
+    time_on_test: Array
+    looks: Array
+    """The number of inspections."""
+
+
+def expected(layout: Layout, lives: Lives) -> Expected:
+    stops, rows = layout.stops(lives), outcomes(layout, lives)
+    edges = _smooth_spans(layout, stops)
+    starts = layout.stress.start if isinstance(layout.stress, Varying) else edges[:, :1]
+    step = jnp.sum(starts[:, None, 1:] < edges[:, 1:, None], axis=-1)
+    in_step = step[..., None] == np.arange(starts.shape[1])
+    failing = jnp.sum(_failing(lives, stops, edges)[..., None] * in_step, axis=1)
+    leaving = _still_on_test(stops.leaving_unfailed) * stops.leaving_unfailed
+    unfailed = jnp.sum(leaving * jnp.maximum(lives.log_survival(stops.times), -1e4), axis=1)
+    off_test = rows.time if rows.upper is None else rows.upper
+    looks = jnp.zeros(len(edges))
+    if layout.inspections is not None:
+        looks = jnp.sum(jnp.diff(layout.looks()) > 0, axis=1) * np.array(layout.inspected)
+    time_on_test = jnp.sum(rows.count * off_test, axis=1)
+    return Expected(failing, unfailed, stops.times[:, -1], time_on_test, looks)

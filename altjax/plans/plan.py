@@ -1,0 +1,190 @@
+"""A plan: the numbers that a user gave, and a recipe that makes groups of them."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from altjax.errors import InputError
+from altjax.model.coding import Coding
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import Free, is_known, require, require_share, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.censoring import Censoring, Gap, TypeI
+from altjax.plans.inspection import Inspection
+from altjax.stress.profile import Profile, labelled
+from altjax.stress.relations import InversePower
+
+
+class Group(eqx.Module):
+    """Units that are treated alike.
+
+    Args:
+        stress: Levels by column, a bare level for a model with one stress, or a `Profile`.
+            `None` is the use condition.
+        share: Its share of the units. Groups without one divide what is left.
+        censoring: A rule for this group alone, in place of the plan's.
+        inspection: The same, for inspections.
+    """
+
+    stress: Any
+    share: Numeric | None
+    censoring: Censoring | None
+    inspection: Inspection | None
+
+    def __init__(
+        self,
+        stress: Any = None,
+        share: Numeric | None = None,
+        *,
+        censoring: Censoring | None = None,
+        inspection: Inspection | None = None,
+    ) -> None:
+        if share is not None:
+            require_share("share", share)
+        _check_rules(censoring, inspection)
+        self.stress, self.share = labelled(stress), share
+        self.censoring, self.inspection = censoring, inspection
+
+
+class Arrangement(NamedTuple):
+    """What a recipe makes."""
+
+    groups: Sequence[Group]
+    censoring: Censoring
+    inspection: Inspection | None
+    gaps: Sequence[Gap] = ()
+
+
+Recipe = Callable[..., Arrangement]
+_STRESS_ARGUMENTS = ("low", "middle", "high", "hold_at")
+
+
+class Plan(eqx.Module):
+    """A life test on paper, as the functions of `aj.plans` make it.
+
+    Its arguments are its attributes: `plan.n`, `plan.fraction`, `plan.censoring`.
+    """
+
+    _values: dict[str, Any]
+    _recipe: Recipe = eqx.field(static=True)
+    _planned_for: tuple[Model, Params] | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._values:
+            raise AttributeError(f"This plan has no attribute {name!r}.")
+        return self._values[name]
+
+    def __repr__(self) -> str:
+        given = {name: value for name, value in self._values.items() if value is not None}
+        shown = jax.tree.map(
+            lambda x: float(x) if isinstance(x, np.ndarray) and not x.ndim else x, given
+        )
+        arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+        return f"{self._recipe.__name__.lstrip('_')}({arguments})"
+
+    def with_units(self, n: Numeric) -> "Plan":
+        """The same plan for `n` units. A Type-II count of failures stays as it is."""
+        checked = make(self._recipe, **(self._values | {"n": n}))
+        return Plan(checked._values, self._recipe, self._planned_for)
+
+    def pinned(self, model: Model, params: Params) -> "Plan":
+        """This plan with whatever follows from planning values fixed at these.
+
+        Equal-probability inspections and equal-failure shares then stay put when the plan is
+        judged or simulated under other parameters.
+        """
+        return Plan(self._values, self._recipe, (model, model._complete(params)))
+
+    def _arrange(self, model: Model, params: Params) -> Arrangement:
+        values = {name: value for name, value in self._values.items() if name != "n"}
+        return self._recipe(model, params, **values)
+
+    def _check(self, model: Model) -> None:
+        """Raise if the plan's stresses do not suit the model."""
+        for stress, may_be_zero in self._stresses(model.coding):
+            for column, level in model.coding.by_column(stress).items():
+                code = level if isinstance(level, Free) else model.coding.encode(column, level)
+                power_law = isinstance(model.coding.transformed(column), InversePower)
+                if not (may_be_zero and power_law and is_known(code) and np.all(code == 0)):
+                    model.coding.check(column, code)
+
+    def _stresses(self, coding: Coding) -> Iterator[tuple[Any, bool]]:
+        """Each stress level in the plan, and whether a ramp starts from it."""
+        values = self._values
+        given = [values.get(name) for name in _STRESS_ARGUMENTS] + list(values.get("levels", ()))
+        for stress in given + [group.stress for group in values.get("groups", ())]:
+            if isinstance(stress, Profile):
+                for column, series in coding.by_column(stress.levels).items():
+                    yield from (({column: level}, stress.rates is not None) for level in series)
+            elif stress is not None:
+                yield stress, False
+        if "start" in values:
+            yield values["start"], True
+
+
+def _check_rules(censoring: Any, inspection: Any) -> None:
+    if not isinstance(censoring, Censoring | None):
+        raise InputError(f"censoring is {censoring!r}; give a rule such as aj.TypeI(1000).")
+    if not isinstance(inspection, Inspection | None):
+        raise InputError(f"inspection is {inspection!r}; give a scheme such as aj.EqualTime(4).")
+
+
+def make(recipe: Recipe, **values: Any) -> Plan:
+    """A plan, with the arguments that all plans share checked."""
+    n, censoring = values["n"], values["censoring"]
+    if is_known(n):
+        whole("n", n)
+    require("n", n, lambda n: n >= 1, "1 or more")
+    _check_rules(censoring, values["inspection"])
+    if censoring is not None and censoring._pooled and is_known(n):
+        censoring._check_units(n)
+    return Plan(labelled(values), recipe)
+
+
+def or_uncensored(censoring: Censoring | None) -> Censoring:
+    return TypeI(math.inf) if censoring is None else censoring
+
+
+def general(
+    n: Numeric,
+    groups: Sequence[Group],
+    *,
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """Any test: `n` units, divided among groups.
+
+    Without `censoring` every unit runs to failure, and without `inspection` failures are timed
+    exactly. Shares that are `Free` are chosen so that all sum to 1.
+    """
+    if (
+        not isinstance(groups, list | tuple)
+        or not groups
+        or not all(isinstance(group, Group) for group in groups)
+    ):
+        raise InputError("groups must be a list of one or more aj.plans.Group.")
+    shares = [group.share for group in groups]
+    any_free = any(isinstance(share, Free) for share in shares)
+    missing = sum(share is None for share in shares)
+    left = 1 - sum(share for share in shares if not isinstance(share, Free | None))
+    if is_known(left) and (left < -1e-6 or (left > 1e-6 and not missing and not any_free)):
+        raise InputError(f"The groups' shares sum to {1 - left:g}, but they must sum to 1.")
+
+    def complete(group: Group) -> Group:
+        if group.share is not None:
+            return group
+        share = Free(0, 1) if any_free else left * (left > 0) / missing
+        return Group(group.stress, share, censoring=group.censoring, inspection=group.inspection)
+
+    whole_groups = tuple(map(complete, groups))
+    return make(_general, n=n, groups=whole_groups, censoring=censoring, inspection=inspection)
+
+
+def _general(
+    model: Model, params: Params, groups: Any, censoring: Any, inspection: Any
+) -> Arrangement:
+    return Arrangement(groups, or_uncensored(censoring), inspection)

@@ -1,0 +1,70 @@
+"""The units that one censoring rule watches: in the large-sample limit, and in one replicate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.model.lives import Lives
+from altjax.numerics.precision import Numeric
+from altjax.numerics.roots import log_root
+
+
+class Stops(NamedTuple):
+    """When survivors leave the test. The last stop ends it."""
+
+    times: Array
+    leaving: Array
+    """The share of survivors that leaves at each stop; it may have a row for each group."""
+    leaving_unfailed: Array
+    """The same, on a run of the test in which no unit fails."""
+
+
+def ending_at(time: Numeric) -> Stops:
+    return Stops(jnp.asarray(time, float)[None], jnp.ones(1), jnp.ones(1))
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A mixture of groups. Arrays have a row for each group of the plan."""
+
+    n: Numeric
+    weights: Array
+    lives: Lives
+
+    def time_at(self, failed: Array) -> Array:
+        """The times by which these shares of the pool fail; infinite for a share of 1."""
+        inside = failed < 1
+        failed = jnp.where(inside, failed, 0.5)
+
+        def excess_log_odds(log_time: Array) -> Array:
+            log_survival = self.lives.log_survival(jnp.exp(log_time)[None])
+            failing = jnp.sum(self.weights[:, None] * -jnp.expm1(log_survival), axis=0)
+            surviving = jnp.sum(self.weights[:, None] * jnp.exp(log_survival), axis=0)
+            return jnp.log(failing / surviving) - jnp.log(failed / (1 - failed))
+
+        # The implicit derivative is what lets the stopping time move with the shares.
+        return jnp.where(inside, jnp.exp(log_root(excess_log_odds, 0 * failed)), jnp.inf)
+
+
+class Cohort(NamedTuple):
+    """One replicate's units."""
+
+    lives: Array
+    members: Array
+    """For each group in the pool, which units belong to it."""
+    key: Array
+
+    @property
+    def inside(self) -> Array:
+        return jnp.any(self.members, axis=0)
+
+    def failure_time(self, rank: Numeric, among: Array) -> Array:
+        """The time of the `rank`-th failure among some units."""
+        lives = jnp.where(among, self.lives, jnp.inf)
+        if lives.size > 256:
+            return jnp.sort(lives)[rank - 1]
+        # Comparing all pairs vectorises, and beats XLA's sort at this size.
+        earlier = jnp.sum(lives[:, None] < lives, axis=0, dtype=jnp.int32)
+        return jnp.max(jnp.where(earlier < rank, lives, 0.0))

@@ -1,0 +1,175 @@
+"""Rules that take working units off test along the way."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.errors import InputError, unknown
+from altjax.numerics.checks import is_known, require_positive, require_share, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.censoring import Censoring, Gap, TypeI, gap, require_end
+from altjax.plans.pool import Cohort, Pool, Stops
+from altjax.stress.profile import as_tuple, require_increasing
+from altjax.text import number
+
+
+class ProgressiveTypeI(Censoring):
+    """Remove working units from each group at set times, and stop at `end`.
+
+    Args:
+        times: When units are removed.
+        remove: The share removed at each time; a simulation rounds it to whole units.
+        end: When the test stops.
+        of: `"start"` for shares of the group's starting units (all survivors, if fewer are
+            left), or `"survivors"`. With `"start"`, expected information is a large-sample limit.
+    """
+
+    times: tuple[Numeric, ...]
+    remove: tuple[Numeric, ...]
+    end: Numeric
+    of: str = eqx.field(static=True)
+
+    def __init__(self, times: Any, remove: Any, end: Numeric, *, of: str = "start") -> None:
+        self.times, shares, self.end, self.of = as_tuple(times), as_tuple(remove), end, of
+        self.remove = shares * len(self.times) if len(shares) == 1 else shares
+        if of not in ("start", "survivors"):
+            raise unknown("base for the shares", of, ("start", "survivors"))
+        if len(self.remove) != len(self.times):
+            raise InputError(
+                f"There are {len(self.times)} removal times but {len(shares)} shares to remove. "
+                "Give one share, or one for each time."
+            )
+        for time, share in zip(self.times, self.remove, strict=True):
+            require_positive("A removal time", time)
+            require_share("remove", share)
+        require_end("end", end)
+        require_increasing("The times and then the end", (*self.times, end))
+        if of == "start" and is_known(*self.remove) and np.any(sum(self.remove) > 1 + 1e-9):
+            raise InputError(f"The shares to remove sum to {sum(self.remove)}. Keep it within 1.")
+
+    @property
+    def _timetable(self) -> Array:
+        times = jax.lax.cummax(jnp.array([*self.times, self.end], float))
+        return jnp.minimum(times, self.end)
+
+    def _stops(self, pool: Pool) -> Stops:
+        times = self._timetable
+
+        def leaving(survival: Array) -> Array:
+            kept, shares = jnp.ones(len(survival)), []
+            for index, share in enumerate(self.remove):
+                at_risk = kept * survival[:, index] if self.of == "start" else jnp.ones_like(kept)
+                enough = at_risk > jnp.maximum(share, 1e-100)
+                shares.append(jnp.where(enough, share / jnp.where(enough, at_risk, 1.0), 1.0))
+                kept = kept * (1 - shares[-1])
+            return jnp.stack([*shares, jnp.ones_like(kept)], axis=1)
+
+        survival = pool.lives.survival(times[None])
+        return Stops(times, leaving(survival), leaving(jnp.ones_like(survival)))
+
+    def _leave(self, cohort: Cohort) -> Array:
+        times, members = self._timetable, cohort.members
+        leave = jnp.full(cohort.lives.shape, times[-1])
+        for index, share in enumerate(self.remove):
+            working = members & (cohort.lives > times[index]) & (leave > times[index])
+            base = jnp.sum(members if self.of == "start" else working, axis=1, keepdims=True)
+            # Units in a group are exchangeable, so the first survivors are a random choice.
+            removed = working & (jnp.cumsum(working, axis=1) <= jnp.round(share * base))
+            leave = jnp.where(jnp.any(removed, axis=0), times[index], leave)
+        return leave
+
+    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+        for earlier, later in pairwise((*self.times, self.end)):
+            yield "the times are in order and before the end", gap(earlier, later)
+        if self.of == "start":
+            yield "the shares removed sum to 1 at most", 1 - sum(self.remove)
+
+    def _describe(self) -> str:
+        base = "starting units" if self.of == "start" else "survivors"
+        removals = [
+            f"At {number(time)}, remove working units: {100 * share:.4g}% of the {base}. "
+            for time, share in zip(self.times, self.remove, strict=True)
+            if share > 0
+        ]
+        return "".join(removals) + TypeI(self.end)._describe()
+
+
+class ProgressiveTypeII(Censoring):
+    """After the i-th failure, remove `removals[i]` survivors at random; stop at the last.
+
+    The failures and the removals must add up to the units on test. Failures are counted over all
+    groups, unless `pooled` is false. Expected information is a large-sample limit.
+    """
+
+    removals: tuple[int, ...] = eqx.field(static=True)
+    pooled: bool = eqx.field(static=True)
+
+    def __init__(self, removals: Sequence[int], *, pooled: bool = True) -> None:
+        self.removals = tuple(whole("A removal", each, least=0) for each in as_tuple(removals))
+        self.pooled = pooled
+        if not self.removals:
+            raise InputError("removals is empty. Give a count, 0 or more, for each failure.")
+
+    @property
+    def _pooled(self) -> bool:
+        return self.pooled
+
+    @property
+    def _additive(self) -> bool:
+        return False
+
+    @property
+    def _units(self) -> int:
+        return len(self.removals) + sum(self.removals)
+
+    @property
+    def _stages(self) -> np.ndarray:
+        """The failures, from 0, at which something happens."""
+        return np.append(np.flatnonzero(self.removals[:-1]), len(self.removals) - 1)
+
+    def _stops(self, pool: Pool) -> Stops:
+        removals = np.array(self.removals)
+        at_risk = np.cumsum(removals[::-1] + 1)[::-1]
+        surviving = np.cumprod(1 - 1 / at_risk)[self._stages]
+        leaving = jnp.asarray(np.append((removals[:-1] / (at_risk[:-1] - 1))[self._stages[:-1]], 1))
+        return Stops(pool.time_at(jnp.asarray(1 - surviving)), leaving, leaving)
+
+    def _leave(self, cohort: Cohort) -> Array:
+        order = jax.random.permutation(cohort.key, cohort.lives.size)
+        lives, inside = cohort.lives[order], cohort.inside[order]
+        by_life = jnp.argsort(lives)
+
+        def stage(leave: Array, rule: tuple[Array, Array]) -> tuple[Array, None]:
+            rank, count = rule
+            kept = inside & (leave == jnp.inf)
+            time = lives[by_life][jnp.argmax(jnp.cumsum(kept[by_life]) == rank)]
+            working = kept & (lives > time)
+            return jnp.where(working & (jnp.cumsum(working) <= count), time, leave), None
+
+        rules = (self._stages + 1, np.array(self.removals)[self._stages])
+        leave, _ = jax.lax.scan(stage, jnp.full(lives.shape, math.inf), rules)
+        return leave[jnp.argsort(order)]
+
+    def _check_units(self, units: float) -> None:
+        if abs(units - self._units) > 0.5:
+            raise InputError(
+                f"{len(self.removals)} failures and {sum(self.removals)} removals make "
+                f"{self._units} units, but {units:g} are on test. Change one or the other."
+            )
+
+    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+        words = "the failures and removals add up to the units"
+        yield from ((words, gap(self._units, units)), (words, gap(units, self._units)))
+
+    def _describe(self) -> str:
+        steps = [f"{self.removals[i]} after failure {i + 1}" for i in self._stages[:-1]]
+        removing = f"Remove survivors at random: {', '.join(steps)}. " if steps else ""
+        where = "over all groups" if self.pooled else "in each group"
+        return f"{removing}Stop at failure {len(self.removals)} {where}"

@@ -1,0 +1,162 @@
+"""Ready-made plans in which every unit follows one profile of steps or a ramp.
+
+Each ends at `end`, or by another `censoring` rule; with neither, every unit runs to failure.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from altjax.errors import InputError
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import is_known, require, require_positive
+from altjax.numerics.precision import Numeric
+from altjax.plans.censoring import Censoring, TypeI
+from altjax.plans.constant import use_and_accelerated
+from altjax.plans.inspection import Inspection
+from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncensored
+from altjax.plans.progressive import ProgressiveTypeI
+from altjax.stress.profile import Profile, as_tuple, require_increasing
+
+
+def simple_step(
+    n: Numeric,
+    low: Any,
+    high: Any,
+    change_at: Numeric,
+    end: Numeric | None = None,
+    *,
+    remove: Numeric = 0.0,
+    of: str = "start",
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """All units start at `low`, and move to `high` at `change_at`.
+
+    A share `remove` is taken off test at the change: a share `of` the units at the `"start"`, or
+    of the `"survivors"`.
+    """
+    timing = {"change_at": change_at, "end": end, "remove": remove, "of": of}
+    return _stepped(_simple_step, timing, censoring, n=n, low=low, high=high, inspection=inspection)
+
+
+def multi_step(
+    n: Numeric,
+    levels: Sequence[Any],
+    change_at: Sequence[Numeric],
+    end: Numeric | None = None,
+    *,
+    remove: Numeric | Sequence[Numeric] = 0.0,
+    of: str = "start",
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """Steps through `levels`. `remove` is one share for every change, or one for each."""
+    levels, change_at = as_tuple(levels), as_tuple(change_at)
+    if len(levels) != len(change_at) + 1 or not change_at:
+        raise InputError(
+            f"There are {len(levels)} levels and {len(change_at)} change times. "
+            "Give two or more levels, and one change time fewer."
+        )
+    timing = {"change_at": change_at, "end": end, "remove": as_tuple(remove), "of": of}
+    return _stepped(_multi_step, timing, censoring, n=n, levels=levels, inspection=inspection)
+
+
+def step_partial(
+    n: Numeric,
+    change_at: Numeric,
+    end: Numeric | None = None,
+    *,
+    remove: Numeric = 0.0,
+    of: str = "start",
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """Step-stress partial acceleration: all units start at use, and survivors are accelerated."""
+    timing = {"change_at": change_at, "end": end, "remove": remove, "of": of}
+    return _stepped(_step_partial, timing, censoring, n=n, inspection=inspection)
+
+
+def ramp(
+    n: Numeric,
+    start: Any,
+    rate: Any,
+    end: Numeric | None = None,
+    *,
+    hold_at: Numeric | None = None,
+    censoring: Censoring | None = None,
+    inspection: Inspection | None = None,
+) -> Plan:
+    """Stress rises from `start` by `rate` in each unit of time, up to `hold_at` if that is given."""
+    for each in rate.values() if isinstance(rate, Mapping) else [rate]:
+        require_positive("rate", each)
+    if hold_at is not None:
+        if any(isinstance(each, Mapping) for each in (start, rate, hold_at)):
+            raise InputError("hold_at is for one stress. For several, give a Group a Profile.")
+        require_increasing("start and hold_at", (start, hold_at))
+    _ending(end, censoring)
+    values = {"start": start, "rate": rate, "hold_at": hold_at, "end": end}
+    return make(_ramp, n=n, **values, censoring=censoring, inspection=inspection)
+
+
+def _ending(end: Numeric | None, censoring: Censoring | None) -> Censoring:
+    if end is not None and censoring is not None:
+        raise InputError("Give `end` or `censoring`, not both. Hybrid combines a time and a count.")
+    return or_uncensored(censoring) if end is None else TypeI(end)
+
+
+def _removals(given: Mapping[str, Any]) -> Censoring:
+    ending = _ending(given["end"], given["censoring"])
+    if given["censoring"] is not None:
+        return ending
+    end = math.inf if given["end"] is None else given["end"]
+    return ProgressiveTypeI(given["change_at"], given["remove"], end, of=str(given["of"]))
+
+
+def _stepped(recipe: Recipe, timing: dict[str, Any], censoring: Any, **others: Any) -> Plan:
+    changes = as_tuple(timing["change_at"])
+    for time in changes:
+        require_positive("change_at", time)
+    require_increasing(
+        "change_at and then end",
+        (*changes, timing["end"] or math.inf) if is_known(timing["end"]) else changes,
+    )
+    if censoring is not None:
+        for share in as_tuple(timing["remove"]):
+            wanted = "0 when `censoring` is given; put removals in a ProgressiveTypeI"
+            require("remove", share, lambda share: share == 0, wanted)
+    _removals(timing | {"censoring": censoring})
+    return make(recipe, **others, **timing, censoring=censoring)
+
+
+def _steps(model: Model, levels: Sequence[Any], given: Mapping[str, Any]) -> Arrangement:
+    coded = [model.coding.levels(level) for level in levels]
+    series = jax.tree.map(lambda *steps: steps, *coded)
+    profile = Profile([0.0, *as_tuple(given["change_at"])], series)
+    return Arrangement([Group(profile, 1.0)], _removals(given), given["inspection"])
+
+
+def _simple_step(model: Model, params: Params, **given: Any) -> Arrangement:
+    return _steps(model, [given["low"], given["high"]], given)
+
+
+def _multi_step(model: Model, params: Params, **given: Any) -> Arrangement:
+    return _steps(model, given["levels"], given)
+
+
+def _step_partial(model: Model, params: Params, **given: Any) -> Arrangement:
+    return _steps(model, use_and_accelerated(model), given)
+
+
+def _ramp(model: Model, params: Params, **given: Any) -> Arrangement:
+    start, rate, hold_at = given["start"], given["rate"], given["hold_at"]
+    if hold_at is None:
+        profile = Profile([0.0], start, rate)
+    else:
+        reached = jnp.maximum((hold_at - start) / rate, 0.0)
+        profile = Profile([0.0, reached], [start, hold_at], [rate, 0.0])
+    ending = _ending(given["end"], given["censoring"])
+    return Arrangement([Group(profile, 1.0)], ending, given["inspection"])

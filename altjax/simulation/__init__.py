@@ -1,0 +1,1 @@
+"""From a plan to simulated data, and studies of many replicates."""

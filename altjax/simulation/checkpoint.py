@@ -1,0 +1,119 @@
+"""A study's progress on disk: a NumPy archive of plain arrays, which runs no code on loading."""
+
+import functools
+import json
+import os
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from altjax.atomic import replacing
+from altjax.errors import InputError
+from altjax.estimation.solver import Solution
+from altjax.numerics.batching import concatenate
+from altjax.numerics.precision import Numeric
+from altjax.simulation.executors import run_blocks
+from altjax.simulation.job import Job, Records
+from altjax.simulation.tally import Moments, Tally
+
+FORMAT = "altjax-checkpoint"
+VERSION = 1
+_SECONDS_BETWEEN_WRITES = 2.0
+_PROBES = 16
+
+
+class Checkpoint:
+    """The file of one study. It is only ever replaced whole."""
+
+    def __init__(self, path: str | os.PathLike[str], job: Job, names: list[str]) -> None:
+        self.path, self._next_write = Path(path), 0.0
+        if self.path.is_dir() or not os.access(self.path.parent, os.W_OK):
+            raise InputError(
+                f"Cannot write a checkpoint at {self.path}. Name a file in a folder that exists."
+            )
+        scenario = job.scenario
+        self._settings = {
+            "seed": int(scenario.seed),
+            "quantities": names,
+            "level": float(job.level),
+            "method": "symmetric" if job.symmetric else "wald",
+            "keep": job.keep,
+        }
+        self._numbers = _fingerprint(job)
+
+    def load(self, replicates: int) -> tuple[Tally | None, list[Records]]:
+        """What an earlier run left, if anything."""
+        if not self.path.exists():
+            return None, []
+        try:
+            with np.load(self.path, allow_pickle=False) as archive:
+                stored = {name: archive[name] for name in archive.files}
+            header = json.loads(str(stored["header"]))
+            if header["format"] != FORMAT:
+                raise KeyError(FORMAT)
+            if header["version"] > VERSION:
+                raise self._refusal("was written by a later altjax", "Upgrade altjax")
+            self._require_same_study(header["settings"], stored)
+            tally = Tally(stored["statuses"], Moments(*(stored[name] for name in Moments._fields)))
+            records = []
+            if self._settings["keep"]:
+                solution = Solution(*(stored[name] for name in Solution._fields))
+                records = [Records(solution, stored["tracked"])]
+        except InputError:
+            raise
+        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+            raise self._refusal("is not an altjax checkpoint, or is damaged", "Remove it") from None
+        if tally.replicates > replicates:
+            raise self._refusal(f"holds {tally.replicates} replicates", "Ask for that many or more")
+        return tally, records
+
+    def save(self, tally: Tally, records: list[Records], *, now: bool = False) -> None:
+        """Write the file, unless it was written a moment ago."""
+        began = time.monotonic()
+        if began < self._next_write and not now:
+            return
+        header = {"format": FORMAT, "version": VERSION, "settings": self._settings}
+        arrays: dict[str, Any] = {"header": json.dumps(header), "statuses": tally.statuses}
+        arrays |= self._numbers | tally.moments._asdict()
+        if records:
+            joined = concatenate(records)
+            arrays |= joined.solution._asdict() | {"tracked": joined.tracked}
+        with replacing(self.path) as file:
+            np.savez(file, **arrays)
+        # Writing takes a twentieth of the time at most, however large the file grows.
+        self._next_write = began + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
+
+    def _require_same_study(self, settings: dict[str, Any], stored: dict[str, Numeric]) -> None:
+        differing = [name for name, value in self._settings.items() if settings.get(name) != value]
+        for name, ours in self._numbers.items():
+            theirs, tolerance = stored[name], 1e-5 if name == "first_replicates" else 1e-10
+            if theirs.shape != ours.shape or not np.allclose(theirs, ours, tolerance, 0, True):
+                differing.append(name.replace("_", " "))
+        if differing:
+            raise self._refusal(f"is of a study with different {', '.join(differing)}", "Undo that")
+
+    def _refusal(self, cause: str, mend: str) -> InputError:
+        return InputError(
+            f"The checkpoint {self.path} {cause}. It was left as it is. {mend}, or name another file."
+        )
+
+
+def _fingerprint(job: Job) -> dict[str, Numeric]:
+    """The numbers that define a study. Names cannot show an edited function, but results can."""
+    scenario, layout = job.scenario, job.scenario.bench.layout
+    first = [tally for tally, _ in run_blocks(job, range(_PROBES), 1, None)]
+    probe = functools.reduce(Tally.merged, first)
+    plan = [layout.n, layout.shares, layout.stress, layout.censorings, layout.inspections]
+
+    def flat(tree: Any) -> Numeric:
+        return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)
+
+    return {
+        "parameter_values": flat([scenario.params, job.truth, scenario.fit_model.fixed]),
+        "plan_values": flat(plan),
+        "first_replicates": flat([probe.moments.n, probe.moments.mean[[0, 2]]]),
+    }

@@ -1,0 +1,55 @@
+"""Where a study's blocks run: on this machine's cores, or on a Dask cluster."""
+
+import functools
+import itertools
+import pickle
+from collections.abc import Iterator
+from typing import Any
+
+from altjax.errors import InputError
+from altjax.numerics.batching import available_workers, in_order, in_threads
+from altjax.simulation.job import Job, Records
+from altjax.simulation.tally import Tally
+
+Result = tuple[Tally, Records | None]
+_BLOCKS_PER_TASK = 8
+
+
+def _spans(whole: range, size: int) -> Iterator[range]:
+    return (whole[first : first + size] for first in range(0, len(whole), size))
+
+
+def run_blocks(job: Job, replicates: range, workers: int | None, client: Any) -> Iterator[Result]:
+    """Each block's result, in order."""
+    if client is not None:
+        yield from _on_cluster(job, replicates, client)
+        return
+    blocks = _spans(replicates, job.blocking.size)
+    # The first block runs alone, so that the kernel is compiled once and not by every thread.
+    yield from map(job.run, itertools.islice(blocks, 1))
+    yield from in_threads(job.run, blocks, workers or available_workers())
+
+
+def _on_cluster(job: Job, replicates: range, client: Any) -> Iterator[Result]:
+    if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise InputError(f"client is {client!r}; pass a dask.distributed.Client.")
+    import cloudpickle
+
+    # As bytes, a job is rebuilt once on each worker, so a user's classes compile once there.
+    payload = cloudpickle.dumps(job)
+    tasks = _spans(replicates, job.blocking.size * _BLOCKS_PER_TASK)
+    ahead = max(4 * sum(client.nthreads().values()), 64)
+    for results in in_order(
+        lambda span: client.submit(_task, payload, span, pure=False), tasks, ahead
+    ):
+        yield from results
+
+
+@functools.lru_cache(maxsize=8)
+def _rebuilt(payload: bytes) -> Job:
+    return pickle.loads(payload)
+
+
+def _task(payload: bytes, span: range) -> list[Result]:
+    job = _rebuilt(payload)
+    return [job.run(block) for block in _spans(span, job.blocking.size)]

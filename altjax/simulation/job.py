@@ -1,0 +1,91 @@
+"""Draw and fit a block of replicates. A job is all that a worker needs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.estimation.batch import solve_lanes
+from altjax.estimation.intervals import linked_with_se, tail_scores, wald
+from altjax.estimation.solver import Solution
+from altjax.estimation.status import Status
+from altjax.model.model import Model, Params
+from altjax.model.targets import Target
+from altjax.numerics.batching import Blocking
+from altjax.numerics.compiling import BALANCED, kernel
+from altjax.numerics.precision import Numeric
+from altjax.simulation.drawing import Bench, replicate_key
+from altjax.simulation.tally import Moments, Tally
+
+
+class Scenario(NamedTuple):
+    model: Model
+    params: Params
+    bench: Bench
+    fit_model: Model
+    seed: Numeric
+
+
+def draw_and_fit(scenario: Scenario, indices: Array) -> Solution:
+    """The kernel of a study: one chunk of replicates."""
+    model, params, bench, fit_model, seed = scenario
+    return solve_lanes(
+        fit_model, lambda index: bench.draw(model, params, replicate_key(seed, index)), indices
+    )
+
+
+def _track(tracked: tuple[Target, ...], model: Model, u: Array, covariance: Array) -> list[Array]:
+    return jax.vmap(lambda *fit: [linked_with_se(each, model, *fit) for each in tracked])(
+        u, covariance
+    )  # pyright: ignore
+
+
+_tracked = kernel(_track, BALANCED)
+
+
+class Records(NamedTuple):
+    """What is kept of each replicate."""
+
+    solution: Solution
+    tracked: Numeric
+    """For each tracked quantity: its estimate and standard error."""
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    targets: tuple[Target, ...]
+    """The estimated parameters, and then the tracked quantities."""
+    truth: Numeric
+    level: float
+    symmetric: bool
+    keep: bool
+    blocking: Blocking
+
+    def run(self, span: range) -> tuple[Tally, Records | None]:
+        """At most one block of replicates."""
+        model, count = self.scenario.fit_model, len(span)
+        # A short block is filled up, so that every call has one shape.
+        indices = np.minimum(np.arange(self.blocking.size) + span.start, span[-1]).astype(np.uint32)
+        solution: Solution = self.blocking.run(draw_and_fit, self.scenario, indices)
+        size, variances = solution.u.shape[1], np.diagonal(solution.covariance, axis1=1, axis2=2)
+        scores = tail_scores(self.level, "both")
+        with np.errstate(all="ignore"), jax.enable_x64(True):
+            linked = list(zip(solution.u.T, np.sqrt(variances).T, strict=True))
+            if extra := self.targets[size:]:
+                found = _tracked(extra, model, solution.u, solution.covariance)
+                linked += jax.tree.map(np.asarray, found)
+            pairs = zip(self.targets, linked, strict=True)
+            intervals = np.array([wald(each, *at, scores, self.symmetric) for each, at in pairs])
+            solution = Solution(*(each[:count] for each in solution))
+            converged = solution.status == Status.CONVERGED
+            estimate, _, lower, upper = np.moveaxis(intervals[..., :count][..., converged], 1, 0)
+            covered = (lower <= self.truth[:, None]) & (self.truth[:, None] <= upper)
+            moments = Moments.of(np.stack([estimate, covered, upper - lower]))
+        tally = Tally(np.bincount(solution.status, minlength=len(Status)), moments)
+        if not self.keep:
+            return tally, None
+        tracked = np.where(converged, intervals[size:, :2, :count], np.nan)
+        return tally, Records(solution, np.moveaxis(tracked, -1, 0))

@@ -1,0 +1,141 @@
+"""The results of a simulation study."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.errors import InputError
+from altjax.estimation.batch import Fits, count_statuses
+from altjax.estimation.intervals import METHOD_NAMES
+from altjax.estimation.status import Status
+from altjax.model.model import Model
+from altjax.plans.plan import Plan
+from altjax.simulation.job import Job, Records
+from altjax.simulation.tally import Tally
+from altjax.text import Summarised, Summary, Table, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Summarised):
+    """Replicates of a test, each drawn and fitted. The arrays have NaN where a fit failed."""
+
+    plan: Plan
+    _job: Job
+    _names: list[str]
+    _tally: Tally
+    _records: Records | None
+
+    @property
+    def model(self) -> Model:
+        """The model that the data were drawn from."""
+        return self._job.scenario.model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters that the data were drawn with."""
+        return {name: float(value) for name, value in self._job.scenario.params.items()}
+
+    @property
+    def replicates(self) -> int:
+        """The number of replicates, failed ones included."""
+        return self._tally.replicates
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The true value of each quantity; NaN where a misspecified model has none."""
+        return dict(zip(self._names, self._job.truth.tolist(), strict=True))
+
+    @property
+    def failures(self) -> dict[Status, int]:
+        """The number of replicates with no estimate, by cause."""
+        return count_statuses(self._tally.statuses)
+
+    @property
+    def fits(self) -> Fits:
+        """Every replicate's fit, with its covariance and log-likelihood."""
+        return Fits(self._job.scenario.fit_model, self._kept.solution)
+
+    @property
+    def estimates(self) -> dict[str, NDArray[np.float64]]:
+        """Each estimated parameter and tracked quantity, by name."""
+        return self._with_tracked(self.fits.estimates, 0)
+
+    @property
+    def se(self) -> dict[str, NDArray[np.float64]]:
+        """Each replicate's standard errors, by name."""
+        return self._with_tracked(self.fits.se, 1)
+
+    @property
+    def status(self) -> NDArray[np.int64]:
+        """The code of each replicate's `Status`."""
+        return self.fits.status
+
+    @property
+    def converged(self) -> NDArray[np.bool_]:
+        """Whether each replicate has an estimate."""
+        return self.fits.converged
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each quantity, over the replicates that converged.
+
+        The columns are `true`, then `mean`, `bias`, `variance`, `mse`, and the intervals'
+        `coverage` and `length`, each followed by its Monte Carlo error (`mean_se` and so on).
+        Last come the counts `converged` and `failed`, and `failed_<cause>` for each cause met.
+        """
+        import pandas as pd
+
+        failed = sum(self.failures.values())
+        counts: dict[str, Any] = {"converged": self.replicates - failed, "failed": failed}
+        counts |= {f"failed_{status.name.lower()}": n for status, n in self.failures.items()}
+        columns = self._tally.columns(self._job.truth)
+        return pd.DataFrame(columns | counts, index=pd.Index(self._names, name="quantity"))
+
+    @property
+    def _kept(self) -> Records:
+        if self._records is None:
+            raise InputError("This study kept only its summary. Run it with keep=True.")
+        return self._records
+
+    def _with_tracked(self, parameters: dict[str, Any], column: int) -> dict[str, Any]:
+        tracked = self._kept.tracked[:, :, column].T
+        return parameters | dict(zip(self._names[len(parameters) :], tracked, strict=True))
+
+    def _summary(self) -> Summary:
+        job, columns = self._job, self._tally.columns(self._job.truth)
+        shown = ["mean", "bias", "variance", "mse", "coverage", "length"]
+        rows = [
+            [
+                name,
+                job.truth[i],
+                *(_with_error(columns[s][i], columns[f"{s}_se"][i]) for s in shown),
+            ]
+            for i, name in enumerate(self._names)
+        ]
+        method = METHOD_NAMES["symmetric" if job.symmetric else "wald"]
+        failed = sum(self.failures.values())
+        notes = [
+            f"Coverage and length are of {100 * job.level:g}% {method} intervals. "
+            "In brackets: the Monte Carlo error.",
+            f"{failed:,} replicates have no estimate, and are left out of the table:"
+            if failed
+            else "Every replicate converged.",
+            *(f"  {count:,} {status.name}" for status, count in self.failures.items()),
+        ]
+        title = f"{self.replicates:,} simulated tests: {self.model.title}"
+        if job.scenario.fit_model is not self.model:
+            title += f", fitted as {job.scenario.fit_model.title}"
+        return Summary(title, [Table(["quantity", "true", *shown], rows), "\n".join(notes)])
+
+
+def _with_error(value: float, error: float) -> str:
+    """A value to the digits that its error leaves meaningful."""
+    if not (math.isfinite(value) and value and 0 < error < math.inf):
+        return number(value)
+    digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1, 1), 6)
+    return f"{number(float(f'{value:.{digits}g}'), 6)} ({number(float(f'{error:.1g}'))})"

@@ -1,0 +1,233 @@
+"""Choose between plans by their simulated error, where large-sample theory is too kind."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.design.criteria import (
+    Criterion,
+    CriterionLike,
+    DOptimal,
+    Precision,
+    TargetVariance,
+    bind,
+)
+from altjax.design.evaluation import Goal, value_of
+from altjax.design.information import planning_point
+from altjax.design.optimum import Optimum
+from altjax.design.search import all_gaps
+from altjax.errors import AltjaxWarning, InputError
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import require_positive, whole
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric, float64
+from altjax.plans.layout import TOLERANCE, checked_layout
+from altjax.plans.plan import Plan
+from altjax.simulation.grid import Plans, by_label
+from altjax.simulation.study import simulate
+from altjax.text import Summarised, Summary, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PENALTY_IN_VARIANCES = 25.0
+_STRIDES = (0.16, 0.08, 0.04, 0.02)
+
+
+class _AllParameters(Criterion):
+    """The mean variance of the unconstrained parameters: relative errors, for positive ones."""
+
+    def measure(self, model: Model, params: Params) -> Array:
+        return model._unconstrain(params)
+
+    def average(self, values: Array) -> Array:
+        return jnp.mean(values)
+
+    def _value(self, precision: Precision) -> Array:
+        return self.average(precision.variance(precision.model._unconstrain))
+
+
+@kernel
+def _squared_errors(goal: Goal, u: Array) -> Array:
+    model, criterion = goal.model._at(goal.params), goal.criterion
+    assert isinstance(criterion, TargetVariance | _AllParameters)
+    true = criterion.measure(model, goal.params)
+    return jax.vmap(
+        lambda u: criterion.average((criterion.measure(model, model._constrain(u)) - true) ** 2)
+    )(u)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanRanking(Summarised):
+    """Plans in order of simulated error."""
+
+    plans: dict[Any, Plan]
+    """By label, best first."""
+    penalty: float
+    """The squared error charged where there is no estimate, and the most that any is charged."""
+    _columns: dict[str, Numeric]
+
+    @property
+    def best(self) -> Plan:
+        """The plan with the least simulated error."""
+        return next(iter(self.plans.values()))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each plan.
+
+        `error` is the mean squared error with the penalty, and `large_sample` what theory expects
+        of it. `excess` is over the best plan, on the same random numbers. `no_estimate` is the
+        chance of no estimate. Each simulated column is followed by its Monte Carlo error.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns, index=pd.Index(list(self.plans), name="plan"))
+
+    @property
+    def tied(self) -> list[Any]:
+        """The plans that two Monte Carlo errors cannot tell from the best, the best included."""
+        close = self._columns["excess"] <= 2 * self._columns["excess_se"]
+        return [label for label, tied in zip(self.plans, close, strict=True) if tied]
+
+    def _summary(self) -> Summary:
+        shown = ["error", "error_se", "large_sample", "excess", "excess_se", "no_estimate"]
+        rows = [[str(p), *(self._columns[c][i] for c in shown)] for i, p in enumerate(self.plans)]
+        notes = [f"No estimate, and any squared error above {self.penalty:.3g}, counts as that."]
+        if len(self.tied) > 1:
+            notes.append(
+                f"Within Monte Carlo error of the best: {', '.join(map(str, self.tied[1:]))}."
+            )
+        return Summary(
+            "Plans by simulated squared error", [Table(["plan", *shown], rows), "\n".join(notes)]
+        )
+
+
+@dataclass(frozen=True)
+class _Judge:
+    goal: Goal
+    replicates: int
+    penalty: float
+
+    @classmethod
+    def of(
+        cls, model: Model, params: Any, criterion: Any, plans: Any, replicates: int, penalty: Any
+    ) -> "_Judge":
+        values = planning_point(model, params)
+        bound = bind(DOptimal() if criterion is None else criterion, model, values)
+        if not isinstance(bound, TargetVariance):
+            if type(bound)._scenarios is not Criterion._scenarios:
+                raise InputError("A simulation has one truth. Give the criterion without draws.")
+            bound = _AllParameters()
+        size = len(model.parameter_names)
+        judge = cls(Goal(model, values, bound, np.zeros((size, size))), replicates, np.nan)
+        if penalty is None:
+            penalty = _PENALTY_IN_VARIANCES * min(map(judge.large_sample, plans))
+        require_positive(
+            "The penalty (by default 25 times the least large-sample variance)", penalty
+        )
+        return cls(judge.goal, whole("replicates", replicates, least=2), float(penalty))
+
+    def large_sample(self, plan: Plan) -> float:
+        layout = checked_layout(self.goal.model, self.goal.params, plan)
+        return float(value_of(self.goal, layout, np.float64(1)))
+
+    def losses(self, plan: Plan, seed: int) -> tuple[Numeric, Numeric]:
+        """Each replicate's loss, and whether it has no estimate."""
+        goal = self.goal
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AltjaxWarning)
+            fits = simulate(goal.model, goal.params, plan, self.replicates, seed=seed).fits
+        errors = np.asarray(_squared_errors(goal, fits._solution.u))
+        return np.where(
+            fits.converged, np.fmin(errors, self.penalty), self.penalty
+        ), ~fits.converged
+
+    def rank(self, plans: Mapping[Any, Plan], seed: int) -> PlanRanking:
+        results = {label: self.losses(plan, seed) for label, plan in plans.items()}
+        order = sorted(plans, key=lambda label: results[label][0].mean())
+        losses, failed = (np.array([results[label][i] for label in order]) for i in (0, 1))
+        columns = {}
+        for name, values in (
+            ("error", losses),
+            ("excess", losses - losses[0]),
+            ("no_estimate", failed),
+        ):
+            columns[name] = values.mean(axis=1)
+            columns[f"{name}_se"] = values.std(axis=1, ddof=1) / np.sqrt(self.replicates)
+        columns["large_sample"] = np.array([self.large_sample(plans[label]) for label in order])
+        return PlanRanking({label: plans[label] for label in order}, self.penalty, columns)
+
+
+@float64
+def compare_plans(
+    model: Model,
+    params: Params | Fit,
+    plans: Plans,
+    criterion: CriterionLike | None = None,
+    *,
+    replicates: int = 10_000,
+    seed: int = 0,
+    penalty: float | None = None,
+) -> PlanRanking:
+    """Rank plans by simulated squared error, on common random numbers.
+
+    Args:
+        model: The true model.
+        params: The true parameters.
+        plans: A list of plans, or a dict of them by label.
+        criterion: A variance criterion, whose target's error is measured. For any other, or
+            none, it is the mean squared error of the parameters, with positive ones in logs.
+        replicates: For each plan.
+        seed: The seed.
+        penalty: The squared error charged for a replicate with no estimate. It also caps the
+            others, so that failing never pays. By default, 25 times the least large-sample
+            variance: a miss by five standard errors.
+    """
+    labelled = by_label(plans)
+    judge = _Judge.of(model, params, criterion, labelled.values(), replicates, penalty)
+    return judge.rank(labelled, seed)
+
+
+@float64
+def refine(
+    optimum: Optimum, *, replicates: int = 10_000, seed: int = 0, penalty: float | None = None
+) -> PlanRanking:
+    """Move a large-sample optimum to where the simulated error is least, within its constraints.
+
+    The search tries each choice up and down with shrinking strides. The two plans, labelled
+    `"refined"` and `"large-sample"`, are then ranked on fresh random numbers, so that the luck of
+    the search does not count. The other arguments are those of `compare_plans`.
+    """
+    problem, request = optimum._problem, optimum._request
+    if request["earlier"] is not None:
+        raise InputError("refine simulates the new test alone, so it cannot count an earlier one.")
+    model, params, space = optimum.model, optimum.params, problem.space
+    judge = _Judge.of(model, params, request["criterion"], [optimum.plan], replicates, penalty)
+
+    def error_at(position: Numeric) -> tuple[float, Plan]:
+        choices = np.asarray(space.choices(position))
+        plan = jax.tree.map(float, space.fill(choices)).pinned(model, params)
+        if not all(np.all(gaps >= -TOLERANCE) for gaps in all_gaps(problem, choices)):
+            return np.inf, plan
+        return float(judge.losses(plan, seed)[0].mean()), plan
+
+    position = optimum._position
+    least, plan = float(judge.losses(optimum.plan, seed)[0].mean()), optimum.plan
+    for stride in _STRIDES:
+        improved = True
+        while improved:
+            improved = False
+            for move in np.concatenate([np.eye(len(position)), -np.eye(len(position))]):
+                trial = np.clip(position + stride * move, 0, 1)
+                error, candidate = error_at(trial)
+                if error < least:
+                    position, least, plan, improved = trial, error, candidate, True
+    return judge.rank({"large-sample": optimum.plan, "refined": plan}, seed + 1)

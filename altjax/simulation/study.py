@@ -1,0 +1,216 @@
+"""Check a plan by simulation."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from altjax.design.information import planning_point
+from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.estimation.result import Fit
+from altjax.estimation.solver import require_estimable
+from altjax.model import targets
+from altjax.model.model import Model, Params
+from altjax.model.targets import Target
+from altjax.numerics.batching import Blocking, available_workers, concatenate
+from altjax.numerics.checks import require, require_probability, whole
+from altjax.numerics.domains import Domain, real
+from altjax.numerics.precision import Numeric, float64
+from altjax.plans.layout import checked
+from altjax.plans.plan import Plan
+from altjax.progress import progress_bar
+from altjax.simulation.checkpoint import Checkpoint
+from altjax.simulation.drawing import Bench, checked_seed
+from altjax.simulation.executors import run_blocks
+from altjax.simulation.job import Job, Records, Scenario
+from altjax.simulation.memory import require_room_to_keep, require_room_to_work
+from altjax.simulation.result import Study
+from altjax.simulation.tally import Tally
+from altjax.stress.profile import as_tuple
+
+Tracked = Callable[[Params], Numeric] | tuple[Callable[[Params], Numeric], Domain]
+
+
+@float64
+def simulate(
+    model: Model,
+    params: Params | Fit,
+    plan: Plan,
+    replicates: int = 10_000,
+    *,
+    seed: int = 0,
+    quantiles: float | Sequence[float] = (),
+    track: Mapping[str, Tracked] | None = None,
+    fit_model: Model | None = None,
+    truth: Mapping[str, float] | None = None,
+    level: float = 0.95,
+    method: str = "wald",
+    keep: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    chunk_size: int | None = None,
+) -> Study:
+    """Run a plan many times over, fit each simulated data set, and summarise the estimates.
+
+    A replicate's data depend only on the model, parameters, plan, seed and its index. Studies
+    with one seed use common random numbers.
+
+    Args:
+        model: The true model.
+        params: The true parameters: a dict, or a fit.
+        plan: The plan. Its shares are rounded to whole units.
+        replicates: How many tests to simulate.
+        seed: The seed.
+        quantiles: Quantiles of life at use to track. 0.1 is named `"B10"`.
+        track: More to track, by name: a function of the dict of fitted parameters, or a pair of
+            it and its range, such as `(function, aj.positive)`.
+        fit_model: A model to fit in place of the true one, with the same stresses and use.
+        truth: True values by name, for quantities whose meaning `fit_model` changes.
+        level: The confidence level of the intervals.
+        method: `"wald"`, or `"symmetric"` for estimate ± z·se.
+        keep: Keep every replicate's estimates. Without them, memory stays flat.
+        checkpoint: A file to save progress in and resume from. Asking for more replicates
+            extends the study.
+        progress: Show a progress bar; by default, in a terminal.
+        client: A `dask.distributed.Client` to run on.
+        workers: Threads on this machine; by default, one for each core.
+        chunk_size: Replicates vectorised together; by default chosen for the platform.
+
+    Example:
+        >>> import altjax as aj
+        >>> plan = aj.plans.general(20, [aj.plans.Group()])
+        >>> study = aj.simulate(aj.Model(aj.Exponential()), {"scale": 2}, plan, 5000)
+        >>> print(study.summary().loc["scale", ["mean", "variance"]].round(1).tolist())
+        [2.0, 0.2]
+    """
+    values = planning_point(model, params)
+    model = model._at(values)
+    fitted = model if fit_model is None else _compatible(fit_model, model)
+    replicates = whole("replicates", replicates)
+    require_probability("level", level)
+    if method not in ("wald", "symmetric"):
+        raise unknown("method for a study", method, ("wald", "symmetric"))
+    workers = available_workers() if workers is None else whole("workers", workers)
+    lanes = None if chunk_size is None else whole("chunk_size", chunk_size)
+
+    quantities = _quantities(fitted, as_tuple(quantiles), track or {})
+    size, units = len(fitted.parameter_names), float(checked(model, plan).n)
+    require_room_to_work(units, size, workers * (lanes or 1))
+    if keep:
+        require_room_to_keep(replicates, size, len(quantities) - size)
+    require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
+    bench = Bench.of(model, values, plan)
+    job = Job(
+        Scenario(model, values, bench, fitted, checked_seed(seed)),
+        tuple(quantities.values()),
+        _truths(model, values, fitted, quantities, truth or {}),
+        level,
+        method == "symmetric",
+        bool(keep),
+        Blocking.for_rows(len(bench.group), lanes),
+    )
+    saved = None if checkpoint is None else Checkpoint(checkpoint, job, list(quantities))
+    tally, records = _run(job, replicates, saved, progress, workers, client)
+    study = Study(plan, job, list(quantities), tally, concatenate(records) if keep else None)
+    if (failed := sum(study.failures.values())) > replicates / 2:
+        cause = max(study.failures, key=study.failures.__getitem__)
+        message = (
+            f"{failed:,} of {replicates:,} replicates have no estimate. Mostly: {cause.advice}"
+        )
+        warnings.warn(message, AltjaxWarning, stacklevel=3)
+    return study
+
+
+def _run(
+    job: Job,
+    replicates: int,
+    saved: Checkpoint | None,
+    progress: bool | None,
+    workers: int,
+    client: Any,
+) -> tuple[Tally, list[Records]]:
+    tally, records = (None, []) if saved is None else saved.load(replicates)
+    done = 0 if tally is None else tally.replicates
+    # One assignment moves the tally and the count of records, so Ctrl-C cannot part them.
+    state = (tally, len(records))
+    try:
+        with progress_bar("Simulating", replicates, progress) as advance:
+            advance(done)
+            for part, kept in run_blocks(job, range(done, replicates), workers, client):
+                records += [] if kept is None else [kept]
+                tally = part if tally is None else tally.merged(part)
+                state = (tally, len(records))
+                advance(part.replicates)
+                if saved is not None:
+                    saved.save(tally, records)
+    finally:
+        if saved is not None and state[0] is not None and state[0].replicates > done:
+            saved.save(state[0], records[: state[1]], now=True)
+    assert tally is not None
+    return tally, records
+
+
+def _compatible(fitted: Model, model: Model) -> Model:
+    require_estimable(fitted)
+    theirs, ours = dict(fitted.coding.labels), dict(model.coding.labels)
+    for column, level in fitted.use.items():
+        if model.use.get(column) != level or theirs.get(column) != ours.get(column):
+            raise InputError(
+                f"fit_model has the use condition {fitted.use}, and the true model {model.use}. "
+                "Give each stress of fit_model the true model's use level and levels."
+            )
+    return fitted
+
+
+def _quantities(
+    model: Model, quantiles: Sequence[float], track: Mapping[str, Tracked]
+) -> dict[str, Target]:
+    found = {name: targets.of(model, name) for name in model.parameter_names}
+    for p in quantiles:
+        target = targets.quantile(model, p)
+        found[f"B{100 * p:.10g}"] = target
+    for name, given in track.items():
+        function, domain = given if isinstance(given, tuple) else (given, real)
+        if name in found:
+            raise InputError(f"{name!r} is tracked already. Give the function another name.")
+        if not callable(function):
+            raise InputError(f"track[{name!r}] is {given!r}; give a function of the parameters.")
+        found[name] = targets.of(model, function, domain)
+    return found
+
+
+def _truths(
+    model: Model,
+    params: Params,
+    fitted: Model,
+    quantities: Mapping[str, Target],
+    given: Mapping[str, float],
+) -> Numeric:
+    """True values. A misspecified model's parameters have one only where they mean the same."""
+    for name in given:
+        if name not in quantities:
+            raise unknown("quantity in `truth`", name, quantities)
+    shared = {name for term in fitted.terms if term in model.terms for name in term.names}
+    if fitted.distribution == model.distribution:
+        shared |= set(model.distribution.parameters)
+
+    def true_value(name: str, target: Target) -> float:
+        if isinstance(target, targets.Quantile):
+            at_use = targets.Quantile(target.p, model.coding.stress(None))
+            return float(at_use.value(model, params))
+        if isinstance(target, targets.Parameter):
+            return float(params[name]) if name in shared else np.nan
+        known = {n: params[n] if n in shared else np.float64(np.nan) for n in fitted.domains}
+        value = np.asarray(target.value(fitted, known))
+        if value.ndim:
+            raise InputError(
+                f"track[{name!r}] gives an array. Track each number under its own name."
+            )
+        return float(value)
+
+    found = {name: true_value(name, target) for name, target in quantities.items()}
+    return np.array(list((found | dict(given)).values()), float)
