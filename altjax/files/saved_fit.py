@@ -1,0 +1,98 @@
+"""A fit in the words of the saved format: its model, its data and its estimates."""
+
+import math
+
+import numpy as np
+
+from altjax.data.observations import Data
+from altjax.errors import InputError
+from altjax.estimation.result import Fit
+from altjax.estimation.solver import Solution
+from altjax.estimation.status import Status
+from altjax.files.saved_model import OwnCode, WrongCodeError, model_from, model_record
+from altjax.files.strict_json import Record
+from altjax.likelihood import log_likelihood
+from altjax.numerics.checks import require_positive
+from altjax.numerics.compiling import kernel
+from altjax.stress.profile import Profile
+
+_log_likelihood = kernel(log_likelihood)
+
+
+def profile_record(profile: Profile) -> Record:
+    return {"start": profile.start, "levels": profile.levels, "rates": profile.rates}
+
+
+def fit_record(fit: Fit) -> Record:
+    data, params, covariance = fit.data, fit.params, fit._solution.covariance
+    # Errors and correlations stay within floating point where a covariance would overflow.
+    spread = np.sqrt(np.diag(covariance))
+    return {
+        "model": model_record(fit.model),
+        "log_likelihood": fit.log_likelihood,
+        "parameters": {name: {"estimate": params[name], "se": se} for name, se in fit.se.items()},
+        "correlation": {"order": list(fit.se), "matrix": covariance / spread / spread[:, None]},
+        "data": {
+            "notes": data.notes,
+            "lower": data.lower,
+            "upper": data.upper,
+            "count": data.count,
+            "entry": data.entry if data.entry.any() else None,
+            "stress": data.stress,
+            "profile": data.profile,
+            "profiles": {name: profile_record(each) for name, each in data.profiles.items()},
+        },
+    }
+
+
+def fit_from(record: Record, code: OwnCode) -> Fit:
+    model = model_from(record["model"], code)
+    names, saved = model.parameter_names, record["parameters"]
+    params = model._complete({name: each["estimate"] for name, each in saved.items()})
+    u = np.array([model.domains[name].unconstrain(params[name]) for name in names])
+    se = [saved[name]["se"] for name in names]
+    require_positive("A standard error", se)
+    spread = np.array(se) / model._stretch(u)
+    covariance = _correlation(record["correlation"], names) * spread * spread[:, None]
+    maximum = np.float64(record["log_likelihood"])
+    solution = Solution(u, covariance, maximum, np.int32(Status.CONVERGED), np.int32(0))
+    fit = Fit(model, _data_from(record["data"]), solution)
+    _require_same_likelihood(fit, code)
+    return fit
+
+
+def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
+    order = [record["order"].index(name) for name in names]
+    matrix = np.array(record["matrix"], float)[np.ix_(order, order)]
+    symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise InputError("Its correlations cannot all hold.")
+    return matrix
+
+
+def _data_from(record: Record) -> Data:
+    def column(values: list[str | float | None]) -> np.ndarray:
+        return np.array(values, object if isinstance(values[0], str) else float)
+
+    return Data(
+        lower=column(record["lower"]),
+        upper=column(record["upper"]),
+        count=column(record["count"]),
+        entry=record["entry"],
+        stress={name: column(values) for name, values in record["stress"].items()},
+        profile=record["profile"],
+        profiles={name: Profile(**each) for name, each in record["profiles"].items()},
+        notes=[str(note) for note in record["notes"]],
+    )
+
+
+def _require_same_likelihood(fit: Fit, code: OwnCode) -> None:
+    """Names cannot show an edited number or function, but the likelihood does."""
+    params = fit.model._constrain(fit._solution.u)
+    found = float(_log_likelihood(fit.model, params, fit._rows))
+    if math.isclose(found, fit.log_likelihood, rel_tol=1e-8, abs_tol=1e-6):
+        return
+    gap = f"a log-likelihood of {fit.log_likelihood:.10g}, but its contents give {found:.10g}"
+    if code.distribution or code.relations:
+        raise WrongCodeError(f"states {gap}. Supply the code that it was fitted with, or refit.")
+    raise InputError(f"It states {gap}.")
