@@ -1,0 +1,5 @@
+"""`python -m altjax`."""
+
+from altjax.cli import main
+
+main()
