@@ -1,4 +1,9 @@
 from . import plans as plans
+from . import plot as plot
+from .bayes.posterior import Posterior as Posterior
+from .bayes.posterior import posterior as posterior
+from .bayes.preposterior import preposterior_variance as preposterior_variance
+from .bayes.prior import Prior as Prior
 from .data.observations import Data as Data
 from .design.constraints import Budget as Budget
 from .design.constraints import MaxFailures as MaxFailures
@@ -50,6 +55,8 @@ from .estimation.result import Fit as Fit
 from .estimation.status import FitError as FitError
 from .estimation.status import Status as Status
 from .files.read import read as read
+from .files.saved import load as load
+from .files.saved import save as save
 from .model.model import Model as Model
 from .numerics.checks import Free as Free
 from .numerics.domains import Domain as Domain

@@ -1,0 +1,1 @@
+"""Priors, posteriors, and plans judged under a prior."""

@@ -1,0 +1,197 @@
+"""Nested simulation of several plans on common random numbers, until each is precise enough."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from altjax.bayes.inner import Setting, Sums, peaks, weigh
+from altjax.bayes.prior import Prior
+from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, InnerPoints, WideLaw
+from altjax.bayes.question import Asked, Question
+from altjax.errors import InputError
+from altjax.numerics.batching import Blocking, concatenate, in_threads
+from altjax.numerics.checks import require_probability, whole
+from altjax.numerics.precision import Numeric
+from altjax.plans.plan import Plan
+from altjax.progress import progress_bar
+from altjax.simulation.drawing import Bench, checked_seed
+
+LEAST_ESS = 30
+"""The effective inner size that 19 in 20 simulated tests must reach."""
+LARGEST_BIAS = 0.01
+"""As a share of the variance, before it is corrected."""
+_MOST_SETS = 64
+_FIRST_ROUNDS = 2
+_SET_SIZE = 2 * (NEAR + WIDE)
+
+
+class Tally(NamedTuple):
+    """What a round leaves of a plan."""
+
+    variances: Numeric
+    """The weighted mean posterior variance in each batch."""
+    means: Numeric
+    """Weighted means of each half's posterior mean, and of their product."""
+    ess: Numeric
+    bias: Numeric
+    inner_draws: Numeric
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether the inner samples are too small to trust."""
+        biased = abs(self.bias.mean()) > LARGEST_BIAS * self.variances.mean()
+        return bool(biased or not self.ess.min() >= LEAST_ESS)
+
+
+class _Round:
+    """One round's random numbers, which every plan shares."""
+
+    def __init__(self, law: WideLaw, seed: Numeric, number: int, origin: float) -> None:
+        self.law, self.seed, self.number, self.origin = law, seed, number, origin
+        self.truths = law.truths(np.random.default_rng([seed, number, 0]))
+        self.points = functools.cache(self._points)
+
+    def _points(self, index: int) -> InnerPoints:
+        with jax.enable_x64(True):
+            return self.law.inner_points(np.random.default_rng([self.seed, self.number, index + 1]))
+
+    def run(self, bench: Bench) -> Tally:
+        """Simulate a plan, doubling the inner sample for as long as it is thin."""
+        setting = Setting(self.law.question, bench, self.law.tail, self.seed)
+        indices = np.arange(ROUND, dtype=np.uint32) + np.uint32(self.number * ROUND)
+        found = _over_round(peaks, setting, (indices, self.truths.z), len(bench.group))
+
+        def sums(index: int) -> Sums:
+            cost = len(bench.group) * _SET_SIZE // 8
+            return _over_round(weigh, setting, (*found, self.points(index)), cost)
+
+        total, sets = sums(0), 1
+        while (tally := self._tally(total, found[2], sets)).is_thin and sets < _MOST_SETS:
+            total = functools.reduce(Sums.joined, map(sums, range(sets, 2 * sets)), total)
+            sets *= 2
+        return tally
+
+    def _tally(self, halves: Sums, true_values: Numeric, sets: int) -> Tally:
+        weight, both = self.truths.weight, halves.half(0).joined(halves.half(1))
+        # Normalised weights bias a variance by 1/size, which the gap to the halves' reveals.
+        bias = halves.variance.mean(axis=1) - both.variance
+        variances = weight * (both.variance - bias)
+        if not np.isfinite(variances).all():
+            raise InputError(
+                "Some simulated tests have no finite posterior variance, because lives or the "
+                "quantity overflow under this prior. Narrow the prior, or ask for log=True."
+            )
+        first, second = (halves.mean + (true_values - self.origin)[:, None]).T
+        return Tally(
+            variances.reshape(-1, BATCH).mean(axis=1),
+            np.average([first, second, first * second], axis=1, weights=weight)[None],
+            np.quantile(both.effective_size, [0.05]),
+            np.array([np.mean(weight * bias)]),
+            np.array([sets * _SET_SIZE]),
+        )
+
+
+def _over_round(per_chunk: Callable[..., Any], setting: Setting, each: Any, rows: int) -> Any:
+    # A power of two divides the round, so that no lane is wasted.
+    lanes = min(1 << int(math.log2(Blocking.for_rows(rows).lanes)), ROUND)
+    devices = jax.local_device_count()
+    return Blocking(lanes, -(-ROUND // lanes // devices) * devices).run(per_chunk, setting, each)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The nested simulation of some plans."""
+
+    tallies: list[Tally]
+    weights: Numeric
+    """The mean weight in each batch."""
+    prior_variance: float
+
+    @functools.cached_property
+    def batches(self) -> Numeric:
+        """Plans by batches. The weights have a known mean, so their luck is regressed away."""
+        values = np.array([tally.variances for tally in self.tallies])
+        luck = self.weights - self.weights.mean()
+        if np.abs(luck).max() < 1e-9:
+            return values
+        return values - np.outer(values @ luck / (luck @ luck), self.weights - 1)
+
+    @property
+    def replicates(self) -> int:
+        return BATCH * len(self.weights)
+
+    @property
+    def learned(self) -> Numeric:
+        """The share of the prior variance that each plan removes, precise even when it is tiny.
+
+        It comes from the variance of the posterior means, in which the halves' errors cancel.
+        """
+        first, second, product = np.array([each.means.mean(axis=0) for each in self.tallies]).T
+        explained = product - first * second
+        return explained / (explained + self.batches.mean(axis=1))
+
+    @property
+    def relative_error(self) -> float:
+        """The largest among the plans."""
+        estimate, se = mean_and_error(self.batches)
+        return float(np.max(se / np.abs(estimate)))
+
+
+def mean_and_error(batches: Numeric) -> tuple[Numeric, Numeric]:
+    return batches.mean(axis=-1), batches.std(axis=-1, ddof=2) / math.sqrt(batches.shape[-1])
+
+
+@dataclass(frozen=True)
+class Effort:
+    relative_error: float
+    max_replicates: int
+    seed: int
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        require_probability("relative_error", self.relative_error)
+        whole("max_replicates", self.max_replicates, least=_FIRST_ROUNDS * ROUND)
+        checked_seed(self.seed)
+
+
+def simulate_nested(
+    asked: Asked, question: Question, prior: Prior, plans: Sequence[Plan], effort: Effort
+) -> Outcome:
+    seed = checked_seed(effort.seed)
+    benches = [_bench(question, prior, plan) for plan in plans]
+    law = WideLaw.fitted(question, prior)
+    prior_variance = law.prior_variance(asked.name)
+    origin = float(np.median(question.survey(prior._reference[0]).quantity))
+    tallies: list[list[Tally]] = [[] for _ in plans]
+    weights, wanted, most = [], _FIRST_ROUNDS, int(effort.max_replicates) // ROUND
+    while True:
+        work = (wanted - len(weights)) * len(plans) * ROUND
+        with progress_bar("Simulated tests", work, effort.progress) as advance:
+            for number in range(len(weights), wanted):
+                shared = _Round(law, seed, number, origin)
+                weights.append(shared.truths.weight.reshape(-1, BATCH).mean(axis=1))
+                # The first plan runs alone, so that threads do not each compile the kernels.
+                results = ([shared.run(benches[0])], in_threads(shared.run, benches[1:]))
+                for kept, tally in zip(tallies, (t for each in results for t in each), strict=True):
+                    kept.append(tally)
+                    advance(ROUND)
+        outcome = Outcome(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
+        shortfall = (outcome.relative_error / effort.relative_error) ** 2
+        if shortfall <= 1 or wanted >= most:
+            return outcome
+        wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
+
+
+def _bench(question: Question, prior: Prior, plan: Plan) -> Bench:
+    model = question.model
+    bench = Bench.of(model, model._complete(prior.params), prior._pinned(model, plan))
+    # Every row is paid for at each inner point, so small tests keep little of their padding.
+    units = int(np.sum(bench.group >= 0))
+    size = -(-units // 4) * 4 if units < 32 else len(bench.group)
+    return eqx.tree_at(lambda each: each.group, bench, bench.group[:size])

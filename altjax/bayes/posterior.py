@@ -1,0 +1,266 @@
+"""What is believed of a model's parameters after a test."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.bayes import mixing
+from altjax.bayes.chains import chain_kernel, posterior_frame
+from altjax.bayes.prior import Prior, checked_prior, values_at
+from altjax.data.observations import Data
+from altjax.data.table import as_data
+from altjax.errors import AltjaxWarning, InputError
+from altjax.estimation.intervals import Estimate, Side, tail_scores
+from altjax.model import targets
+from altjax.model.model import Model, Params
+from altjax.model.targets import Parameter, Target
+from altjax.numerics.checks import require_probability, whole
+from altjax.numerics.compiling import kernel
+from altjax.numerics.padding import coarse_size
+from altjax.numerics.precision import Numeric, float64
+from altjax.progress import progress_bar
+from altjax.rows import adapt, from_data, pad
+from altjax.simulation.drawing import checked_seed
+from altjax.text import Summarised, Summary, Table
+
+_LARGEST_R_HAT = 1.01
+_LEAST_ESS_PER_CHAIN = 100
+
+What = str | Callable[[Params], Numeric]
+
+
+@kernel
+def _each(target: Target, model: Model, draws: Params) -> Array:
+    return jax.vmap(lambda params: target.natural(target.linked(model, params)))(draws)
+
+
+@float64
+def values_of(target: Target, model: Model, draws: Params) -> Numeric:
+    """A target at each of a flat set of draws of all the parameters."""
+    return draws[target.name] if isinstance(target, Parameter) else _each(target, model, draws)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Summarised):
+    """Draws from a posterior, as `posterior` returns them.
+
+    Each `Estimate` holds the posterior median, the posterior standard deviation as `se`, and an
+    equal-tailed credible interval. `at`, `level` and `side` are as for a `Fit`.
+    """
+
+    model: Model
+    prior: Prior
+    data: Data
+    draws: dict[str, Numeric]
+    """Every parameter by name, fixed ones included, as an array of chains by draws."""
+    variables: dict[str, Numeric]
+    """The same for the prior's own variables."""
+    _diverged: Numeric
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Each parameter's median. A posterior serves as planning values."""
+        return {name: float(np.median(draws)) for name, draws in self.draws.items()}
+
+    @cached_property
+    def r_hat(self) -> dict[str, float]:
+        """Rank-normalised split R-hat of each uncertain parameter. It should be below 1.01."""
+        return {name: mixing.r_hat(draws) for name, draws in self._uncertain.items()}
+
+    @cached_property
+    def ess(self) -> dict[str, float]:
+        """The bulk effective sample size of each uncertain parameter, over all chains."""
+        return {name: mixing.bulk_ess(draws) for name, draws in self._uncertain.items()}
+
+    @property
+    def divergences(self) -> int:
+        """The steps after warm-up that diverged."""
+        return int(self._diverged.sum())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the draws."""
+        found, least = [], _LEAST_ESS_PER_CHAIN * len(self._diverged)
+        if not self._uncertain:
+            found.append("No parameter moved. Check that `params` uses the prior's variables.")
+        if self.divergences:
+            found.append(
+                f"{self.divergences} of {self._diverged.size} steps diverged, so the draws may "
+                "miss part of the posterior. Raise target_accept to 0.99, or tighten the prior."
+            )
+        if apart := [name for name, value in self.r_hat.items() if not value <= _LARGEST_R_HAT]:
+            found.append(
+                f"The chains disagree on {', '.join(apart)}: R-hat is above {_LARGEST_R_HAT}. "
+                "Raise warmup and draws, or tighten the prior."
+            )
+        if few := [name for name, value in self.ess.items() if not value >= least]:
+            found.append(
+                f"The effective sample size of {', '.join(few)} is below {least}. Raise draws."
+            )
+        return found
+
+    @float64
+    def values(self, what: What) -> Numeric:
+        """A parameter, or a JAX function of the dict of parameters, as chains by draws."""
+        values = values_of(targets.of(self.model, what), self.model, self._flat)
+        return values.reshape(*self._diverged.shape, *values.shape[1:])
+
+    @float64
+    def estimate(self, what: What, *, level: float = 0.95, side: Side = "both") -> Estimate:
+        """A parameter by name, or a JAX function of the dict of parameters."""
+        return self._interval(targets.of(self.model, what), level, side)
+
+    @float64
+    def quantile(
+        self, p: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+    ) -> Estimate:
+        """The time by which a share `p` fails: 0.1 gives B10."""
+        return self._interval(targets.quantile(self.model, p, at), level, side)
+
+    @float64
+    def reliability(
+        self, time: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+    ) -> Estimate:
+        """The probability of surviving past `time`."""
+        return self._interval(targets.reliability(self.model, time, at), level, side)
+
+    @float64
+    def hazard(
+        self, time: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+    ) -> Estimate:
+        """The failure rate among survivors at `time`."""
+        return self._interval(targets.hazard(self.model, time, at), level, side)
+
+    @float64
+    def mean_life(self, at: Any = None, *, level: float = 0.95, side: Side = "both") -> Estimate:
+        """The mean life."""
+        return self._interval(targets.mean_life(self.model, at), level, side)
+
+    @float64
+    def acceleration_factor(self, at: Any, *, level: float = 0.95, side: Side = "both") -> Estimate:
+        """How many times faster than at use a unit ages at the levels `at`."""
+        return self._interval(targets.acceleration_factor(self.model, at), level, side)
+
+    def to_arviz(self) -> Any:
+        """The uncertain parameters, the prior's variables and the divergences, for ArviZ."""
+        import arviz
+
+        groups: Any = {
+            "posterior": self.variables | self._uncertain,
+            "sample_stats": {"diverging": self._diverged},
+        }
+        is_old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
+
+    @property
+    def _uncertain(self) -> dict[str, Numeric]:
+        return {name: each for name, each in self.draws.items() if each.min() != each.max()}
+
+    @property
+    def _flat(self) -> dict[str, Numeric]:
+        return {name: draws.ravel() for name, draws in self.draws.items()}
+
+    def _interval(self, target: Target, level: float, side: Side) -> Estimate:
+        scores = tail_scores(level, side)
+        values = values_of(target, self.model, self._flat)
+        if (undefined := np.isnan(values)).any():
+            raise InputError(
+                f"The quantity is NaN at {100 * undefined.mean():.2g}% of the posterior's draws. "
+                "Ask for one that is defined wherever the posterior has weight."
+            )
+
+        def point(z: float) -> Numeric:
+            if np.isinf(z):
+                return np.full(values.shape[1:], target.natural(np.float64(z)))[()]
+            # Without interpolation, infinite draws give an infinite bound and not NaN.
+            return np.quantile(values, NormalDist().cdf(z), axis=0, method="nearest")
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread = np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))[()]
+        lower, upper = map(point, scores)
+        return Estimate(np.median(values, axis=0), spread, lower, upper, level, "credible", side)
+
+    def _summary(self) -> Summary:
+        chains, draws = self._diverged.shape
+        rows = [
+            [name, *self.estimate(name)._cells()[0], f"{self.r_hat[name]:.3f}", round(ess)]
+            for name, ess in self.ess.items()
+        ]
+        facts = [f"{self.data.count.sum():,.0f} units; {chains} chains of {draws:,} draws"]
+        if self.model.terms:
+            facts.append(f"Use condition: {self.model.coding.describe(self.model.coding.use)}")
+        if held := [f"{n} = {v:.5g}" for n, v in self.params.items() if n not in self.ess]:
+            facts.append(f"Fixed: {', '.join(held)}")
+        table = Table(["parameter", "median", "sd", "lower", "upper", "R-hat", "ESS"], rows)
+        closing = f"Bounds: 95% credible interval\nDivergences: {self.divergences}"
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        title = f"Posterior: {self.model.title}"
+        return Summary(title, ["\n".join(facts), table, closing, *cautions])
+
+
+@float64
+def posterior(
+    model: Model,
+    prior: Prior,
+    data: Any,
+    *,
+    chains: int = 4,
+    draws: int = 2000,
+    warmup: int = 1000,
+    target_accept: float = 0.9,
+    seed: int = 0,
+    profiles: Any = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Sample the posterior with NumPyro's NUTS. It warns if there is reason to doubt the draws.
+
+    Args:
+        model: The model.
+        prior: The prior. It may be improper, if the data make up for that.
+        data: As for `fit`. It need not have any failures.
+        chains: The number of chains.
+        draws: Kept from each chain.
+        warmup: Steps of tuning before them.
+        target_accept: Nearer 1, steps are shorter and fewer diverge.
+        seed: The seed.
+        profiles: As for `fit`.
+        progress: Whether to show a progress bar; by default, only in a terminal.
+    """
+    chains, draws = whole("chains", chains), whole("draws", draws, least=10)
+    run, seed = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
+    require_probability("target_accept", target_accept)
+    data = as_data(data, profiles)
+    model = adapt(model, [data]) if isinstance(model, Model) else model
+    variables = checked_prior(model, prior, for_planning=False)._variables
+    rows = pad(from_data(model, data), coarse_size(len(data)))
+    shared = (
+        model,
+        variables,
+        rows,
+        posterior_frame(model, prior, rows),
+        np.float64(target_accept),
+    )
+    runs = []
+    with progress_bar("Chains", chains, progress) as advance:
+        for index in np.arange(chains, dtype=np.uint32):
+            runs.append([np.asarray(each) for each in run(*shared, seed, index)])
+            advance(1)
+    z, diverged = (np.array(each) for each in zip(*runs, strict=True))
+    values, params = jax.tree.map(
+        lambda each: np.asarray(each).reshape(chains, draws, *each.shape[1:]),
+        values_at(variables, z.reshape(chains * draws, -1)),
+    )
+    params |= {name: np.full((chains, draws), value) for name, value in model.fixed.items()}
+    ordered = {name: params[name] for name in model.domains}
+    own = {name: values[name] for name in variables.random}
+    result = Posterior(model, prior, data, ordered, own, diverged)
+    for message in result.warnings:
+        warnings.warn(message, AltjaxWarning, stacklevel=3)
+    return result

@@ -1,0 +1,127 @@
+"""The variance that a test is expected to leave, before it is run."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from altjax.bayes.nested import LEAST_ESS, Effort, Outcome, mean_and_error, simulate_nested
+from altjax.bayes.prior import Prior
+from altjax.bayes.question import Asked, What
+from altjax.errors import AltjaxWarning
+from altjax.model.model import Model
+from altjax.numerics.precision import float64
+from altjax.plans.plan import Plan
+from altjax.text import Summarised, Summary, Table, number
+
+_LEAST_LESSON = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PreposteriorVariance(Summarised):
+    """An expected posterior variance, as `preposterior_variance` returns it."""
+
+    estimate: float
+    se: float
+    """Its Monte Carlo standard error, from both loops of the simulation."""
+    prior_variance: float
+    """The variance with no test at all."""
+    replicates: int
+    """The number of simulated tests."""
+    inner_draws: int
+    """The most points that one posterior was given."""
+    inner_ess: float
+    """The effective number of points that 19 in 20 posteriors reached."""
+    warnings: list[str]
+    """What to bear in mind when reading the estimate."""
+    _name: str
+
+    def _summary(self) -> Summary:
+        rows = [
+            ["before the test", self.prior_variance, "", math.sqrt(self.prior_variance)],
+            ["after it", self.estimate, number(self.se, 2), math.sqrt(max(self.estimate, 0))],
+        ]
+        effort = (
+            f"{self.replicates:,} simulated tests, with up to {self.inner_draws:,} points for "
+            f"each posterior (effective size {self.inner_ess:.0f} or more in 95%)"
+        )
+        table = Table(["", "variance", "se", "square root"], rows)
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        return Summary(f"Expected posterior variance of {self._name}", [table, effort, *cautions])
+
+
+def warn_of(outcome: Outcome, asked: Asked, effort: Effort) -> list[str]:
+    """Issue the warnings that a nested simulation calls for, and list them."""
+    found = []
+    if outcome.learned.max() < _LEAST_LESSON:
+        found.append(
+            f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "
+            f"of {asked.name}, so the plan hardly matters. The prior is too tight, or the test too "
+            "small or too mild. Check the prior's spread."
+        )
+    if any(tally.is_thin for tally in outcome.tallies):
+        least = min(tally.ess.min() for tally in outcome.tallies)
+        found.append(
+            "The posteriors are too far from normal for the inner sample, so the variance may be "
+            f"too small (effective size {least:.0f}, where {LEAST_ESS} is the least trusted). Use "
+            "a plan that can estimate every parameter, a tighter prior, or log=True."
+        )
+    if outcome.relative_error > effort.relative_error:
+        found.append(
+            f"After {outcome.replicates:,} simulated tests the standard error is still "
+            f"{outcome.relative_error:.1%}. Raise max_replicates, or ask for log=True."
+        )
+    for message in found:
+        warnings.warn(message, AltjaxWarning, stacklevel=4)
+    return found
+
+
+@float64
+def preposterior_variance(
+    model: Model,
+    prior: Prior,
+    plan: Plan,
+    *,
+    quantile: float | None = None,
+    of: What | None = None,
+    log: bool = False,
+    at: Any = None,
+    relative_error: float = 0.01,
+    max_replicates: int = 65_536,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> PreposteriorVariance:
+    """E[Var(g | data)] over the data that a plan may yield under a prior, by nested simulation.
+
+    Args:
+        model: The model.
+        prior: A proper prior.
+        plan: The plan. Inspections that follow from planning values are set at `prior.params`.
+        quantile: The quantity g is the time by which this share fails.
+        of: Or g is a parameter, by name, or a JAX function of the dict of parameters.
+        log: Take the log of g, whose variance is far less heavy-tailed.
+        at: The stress for the quantile; by default, use.
+        relative_error: Simulate until the standard error is this share of the estimate.
+        max_replicates: But stop, with a warning, at this many simulated tests.
+        seed: The seed. Plans of one size that are given the same one share their random numbers.
+        progress: Whether to show a progress bar; by default, only in a terminal.
+
+    Raises:
+        InputError: The prior is improper, gives invalid parameters, or gives g no finite variance.
+    """
+    asked, effort = (
+        Asked(quantile, of, log, at),
+        Effort(relative_error, max_replicates, seed, progress),
+    )
+    outcome = simulate_nested(asked, asked.under(model, prior), prior, [plan], effort)
+    (tally,), (estimate, se) = outcome.tallies, mean_and_error(outcome.batches[0])
+    return PreposteriorVariance(
+        float(estimate),
+        float(se),
+        outcome.prior_variance,
+        outcome.replicates,
+        int(tally.inner_draws.max()),
+        float(tally.ess.min()),
+        warn_of(outcome, asked, effort),
+        asked.name,
+    )

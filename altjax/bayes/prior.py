@@ -1,0 +1,231 @@
+"""What is believed of a model's parameters before a test."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpyro import distributions as dist
+
+from altjax.bayes.forms import intercept_form, lives_form
+from altjax.bayes.variables import Values, Variables
+from altjax.data.observations import Data
+from altjax.errors import InputError, unknown
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import require_positive, whole
+from altjax.numerics.compiling import BALANCED, kernel
+from altjax.numerics.precision import Numeric, float64
+from altjax.plans.layout import checked
+from altjax.plans.plan import Plan
+from altjax.simulation.drawing import checked_seed, replicate_key, sample
+from altjax.text import Summarised, Summary, Table, number
+
+BLOCK = 8192
+"""Points in one call of a kernel, so that any number of them shares a compilation."""
+_REFERENCE_BLOCKS = 8
+
+
+def _block(variables: Variables, seed: Array, index: Array) -> tuple[Array, Values]:
+    z = variables.draw(replicate_key(seed, index), BLOCK)
+    return z, jax.vmap(variables.params)(z)
+
+
+_draw_block = kernel(_block, BALANCED)
+values_at = kernel(lambda each, z: (jax.vmap(each.values)(z), jax.vmap(each.params)(z)))
+
+
+class Prior(Summarised):
+    """Independent NumPyro distributions, and a map from them to a model's parameters.
+
+    Args:
+        distributions: By name, a distribution or a number to hold fixed. A distribution may be
+            multivariate, and for `posterior` it may be improper.
+        params: A JAX function that takes those variables as keywords and returns the model's
+            parameters as a dict. Without it, the variables are the parameters. Those that the
+            model fixes may be left out.
+
+    Example:
+        >>> import altjax as aj, jax.numpy as jnp, numpyro.distributions as dist
+        >>> prior = aj.Prior(
+        ...     {"failing": dist.Beta(2, 18)},
+        ...     params=lambda failing: {"scale": -1000 / jnp.log1p(-failing)},
+        ... )
+        >>> prior.sample(5)["scale"].shape
+        (5,)
+    """
+
+    @float64
+    def __init__(
+        self, distributions: Mapping[str, Any], params: Callable[..., Params] | None = None
+    ) -> None:
+        if not isinstance(distributions, Mapping):
+            raise InputError('Give the distributions as a dict by name: {"scale": ...}.')
+        if params is not None and not callable(params):
+            raise InputError("`params` must be a function. Put fixed numbers in the first dict.")
+        self._variables = Variables.of(distributions, params)
+        self._made_for: Model | None = None
+
+    @classmethod
+    @float64
+    def from_intercept(cls, model: Model, intercept: Any, **others: Any) -> "Prior":
+        """A prior on the line ln(scale) = intercept + slope·x: Ramadan's direct prior.
+
+        Under other relations the line is intercept + activation_energy/kT, or intercept −
+        exponent·ln(x). `others` gives each remaining parameter a distribution or a number.
+        """
+        return cls(*intercept_form(model, intercept, others))._for(model)
+
+    @classmethod
+    @float64
+    def from_lives(
+        cls, model: Model, lives: Any, *, p: float | None = None, **others: Any
+    ) -> "Prior":
+        """A prior on the life at several stresses: Ramadan's indirect prior.
+
+        Args:
+            model: A model with a log-location-scale distribution.
+            lives: `{level: distribution}`, or `[(levels, distribution), ...]`: one more than
+                the relations have unknown parameters.
+            p: The share failed at those lives. By default they are the scale, exp(mu).
+            **others: A distribution or a number for each remaining parameter.
+        """
+        return cls(*lives_form(model, lives, p, others))._for(model)
+
+    @classmethod
+    @float64
+    def from_fit(cls, fit: Fit, *, widen: float = 1.0) -> "Prior":
+        """The large-sample normal law of an earlier fit, with positive parameters in logs.
+
+        `widen` multiplies its standard errors, for a product that is only similar.
+        """
+        if not isinstance(fit, Fit):
+            raise InputError(f"{type(fit).__name__} is not a fit. Pass the result of aj.fit.")
+        require_positive("widen", widen)
+        root = widen * np.linalg.cholesky(fit._solution.covariance)
+        normal = dist.MultivariateNormal(fit._solution.u, scale_tril=root)
+        model = fit.model
+        return cls({"estimates": normal}, lambda estimates: model._constrain(estimates))._for(model)
+
+    @cached_property
+    @float64
+    def params(self) -> dict[str, float]:
+        """The parameters with every variable at its median. A prior serves as planning values."""
+        self._require_proper()
+        _, params = values_at(self._variables, np.median(self._reference[0], axis=0)[None])
+        return {name: float(np.asarray(value)[0]) for name, value in params.items()}
+
+    @float64
+    def sample(self, size: int, *, seed: int = 0) -> dict[str, Numeric]:
+        """Draws of the parameters, as a dict of arrays."""
+        self._require_proper()
+        return self._draw(whole("size", size), checked_seed(seed))[1]
+
+    @float64
+    def predictive(self, model: Model, plan: Plan, size: int, *, seed: int = 0) -> list[Data]:
+        """Simulated runs of a test, one under each of the draws `sample(size, seed=seed)`."""
+        plan = checked_prior(model, self)._pinned(model, plan)
+        draws = self.sample(size, seed=seed)
+        # Another seed keeps the lives independent of the draws that they are simulated under.
+        return [
+            sample(
+                model, {n: v[index] for n, v in draws.items()}, plan, seed=seed ^ 1, replicate=index
+            )
+            for index in range(size)
+        ]
+
+    @property
+    def model(self) -> Model | None:
+        """The model that a ready-made form was made for."""
+        return self._made_for
+
+    def _for(self, model: Model) -> "Prior":
+        self._made_for = model
+        return self
+
+    def _draw(self, size: int, seed: Numeric) -> tuple[Numeric, Values]:
+        """Unconstrained points, and the parameters at them."""
+        indices = np.arange(-(-size // BLOCK), dtype=np.uint32)
+        blocks = [_draw_block(self._variables, np.int64(seed), index) for index in indices]
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
+
+    @cached_property
+    @float64
+    def _reference(self) -> tuple[Numeric, Values]:
+        """The draws by which the prior is checked and scaled."""
+        return self._draw(_REFERENCE_BLOCKS * BLOCK, 0)
+
+    def _require_proper(self) -> None:
+        if names := self._variables.unsampleable:
+            raise InputError(
+                f"The prior on {', '.join(names)} is improper or cannot be sampled, so no test "
+                "can be simulated from it. Give a proper one, however wide."
+            )
+        if not np.isfinite(self._reference[0]).all():
+            raise InputError(
+                "The prior's draws are not all finite and inside its range, so it is improper, "
+                "invalid or too vague to sample. Check its numbers, or narrow it."
+            )
+
+    def _pinned(self, model: Model, plan: Plan) -> Plan:
+        """The plan with its inspections and shares settled before the truth is drawn."""
+        plan = checked(model, plan)
+        return plan if plan._planned_for is not None else plan.pinned(model, self.params)
+
+    @float64
+    def _summary(self) -> Summary:
+        variables = self._variables
+        facts = [f"{n}: {type(each).__name__}" for n, each in variables.random.items()]
+        facts += [f"{n} = {number(v) if not v.ndim else v}" for n, v in variables.held.items()]
+        if variables.unsampleable:
+            return Summary("Improper prior", ["\n".join(facts)])
+        rows = [
+            [name, *(number(each, 3) for each in np.quantile(values, [0.025, 0.5, 0.975]))]
+            for name, values in self._reference[1].items()
+        ]
+        table = Table(["parameter", "2.5%", "median", "97.5%"], rows)
+        return Summary("Prior", ["\n".join(facts), table])
+
+
+def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Prior:
+    """The prior, which must give valid values to the model's parameters.
+
+    A posterior needs no draws from it, so there it may be improper, or vague enough to overflow.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"{type(model).__name__} is not a model. The first argument is aj.Model.")
+    if not isinstance(prior, Prior):
+        raise InputError(f"{type(prior).__name__} is not a prior. Make one with aj.Prior.")
+    if prior.model is not None and prior.model.use != model.use:
+        raise InputError(
+            f"The prior gives the parameters at {prior.model.use}, but this model's use condition "
+            f"is {model.use}. Make the prior for this model."
+        )
+    names, domains = prior._variables.to_params.names, model.domains
+    for name in set(names) - domains.keys():
+        raise unknown("parameter in the prior", name, domains)
+    if missing := [name for name in model.parameter_names if name not in names]:
+        raise InputError(
+            f"The prior says nothing of {', '.join(missing)}. Give it a distribution or a number."
+        )
+    if for_planning:
+        prior._require_proper()
+    for name, values in prior._reference[1].items():
+        domain = domains[name]
+        if name in model.fixed and not np.allclose(values, model.fixed[name], rtol=1e-12, atol=0):
+            raise InputError(
+                f"The model fixes {name} at {number(model.fixed[name])}, but the prior gives it "
+                "other values. Leave it out of one of them."
+            )
+        wrong = ~domain.contains(values)
+        if not for_planning:
+            wrong &= (values != domain.lower) & (values != domain.upper)
+        if wrong.any() and not prior._variables.unsampleable:
+            raise InputError(
+                f"{100 * wrong.mean():.2g}% of the prior's draws give an invalid {name}, such as "
+                f"{values[wrong][0]:.3g}; it must be {domain}. Use distributions that stay in "
+                "range, such as LogNormal or TruncatedNormal, or narrower ones."
+            )
+    return prior

@@ -1,0 +1,139 @@
+"""Where the nested simulation draws from: truths for the outer loop, points for the inner.
+
+The variance of a raw quantile comes mostly from the prior's far upper tail. So both loops use a
+wide law, half the prior and half a heavy-tailed one that sits on that tail.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.stats import qmc
+
+from altjax.bayes.frame import Frame
+from altjax.bayes.prior import BLOCK, Prior
+from altjax.bayes.question import Question, Survey
+from altjax.errors import InputError
+from altjax.numerics.precision import Numeric
+
+BATCH = 16
+"""Truths that are stratified together. Batches are independent, and give the standard error."""
+ROUND = 512
+"""Truths drawn at a time."""
+NEAR, WIDE = 64, 8
+"""In each of the two halves of an inner set: points near the peak, and from the wide law."""
+_POOL = 512
+_BITS = 30
+_TILT = 0.9
+_ADAPTATIONS = 6
+_LEAST_TAIL_ESS = 100
+
+
+def student_quantile(u: Numeric) -> Numeric:
+    """Student's t with 4 degrees of freedom, whose tails outlast any normal or exponential."""
+    root = 2 * np.sqrt(u * (1 - u))
+    return 2 * np.sign(u - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
+
+
+def student_log_density(frame: Frame, z: Numeric) -> Numeric:
+    """The log density of independent such variables along the axes of a frame."""
+    xp = jnp if isinstance(z, jax.Array) else np
+    x = frame.into(z)
+    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in range(x.shape[-1]))
+    return xp.sum(xp.log(3 / 8 * xp.diagonal(frame.inverse))) - 2.5 * xp.log(kernel)
+
+
+class Truths(NamedTuple):
+    z: Numeric
+    weight: Numeric
+    """Of mean 1."""
+
+
+class InnerPoints(NamedTuple):
+    """For each truth, two independent halves."""
+
+    near: Numeric
+    """Standard points, to be put in the frame of the posterior."""
+    wide: Numeric
+
+
+@dataclass(frozen=True)
+class WideLaw:
+    question: Question
+    prior: Prior
+    tail: Frame
+    steepness: float
+    """Its mean under the prior."""
+
+    @classmethod
+    def fitted(cls, question: Question, prior: Prior) -> "WideLaw":
+        """With its tail moved, in a few steps, to where the quantity's variance comes from."""
+        law, random = cls(question, prior, question.frame, 0.0), np.random.default_rng(0)
+        for _ in range(_ADAPTATIONS):
+            z, weight, survey = law._weighted(2 * BLOCK, random)
+            with np.errstate(over="ignore", invalid="ignore"):
+                tilted = weight * survey.steepness
+                if not effective_size(tilted) > 4 * z.shape[1]:
+                    break
+            law = cls(question, prior, Frame.of(z, tilted), float(tilted.sum() / weight.sum()))
+        return law
+
+    def prior_variance(self, name: str) -> float:
+        _, weight, survey = self._weighted(32 * BLOCK, np.random.default_rng(1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            shares = weight * (survey.quantity - np.average(survey.quantity, weights=weight)) ** 2
+            if not effective_size(shares) > _LEAST_TAIL_ESS:
+                raise InputError(
+                    f"Under this prior the variance of {name} is infinite, or comes from a tail "
+                    "too remote to sample. Ask for its log with log=True, or truncate the prior."
+                )
+        return float(shares.sum() / weight.sum())
+
+    def truths(self, random: np.random.Generator) -> Truths:
+        """A round of draws, tilted to where the quantity is steep and stratified by its value.
+
+        Each batch is picked from a pool of its own, so the pools' luck is in the standard error.
+        """
+        batches = ROUND // BATCH
+        z, weight, survey = self._weighted(batches * _POOL, random)
+        tilt = 1 - _TILT + _TILT * survey.steepness / (self.steepness or np.inf)
+        order = np.argsort(survey.quantity.reshape(batches, _POOL), axis=1)
+        order += _POOL * np.arange(batches)[:, None]
+        totals = np.cumsum((weight * tilt)[order], axis=1)
+        marks = totals[:, -1:] * (np.arange(BATCH) + random.random((batches, BATCH))) / BATCH
+        places = np.sum(totals[:, None, :] <= marks[..., None], axis=-1)
+        picked = np.take_along_axis(order, places, axis=1)
+        mean_tilt = totals[:, -1:] / weight[order].sum(axis=1, keepdims=True)
+        return Truths(z[picked.ravel()], (mean_tilt / tilt[picked]).ravel())
+
+    def inner_points(self, random: np.random.Generator) -> InnerPoints:
+        """One set for each truth of a round: a Sobol net, with its own random digital shifts."""
+        size = len(self.tail.centre)
+        net = qmc.Sobol(size, bits=_BITS, seed=random).random(NEAR) * 2**_BITS
+        shifts = random.integers(2**_BITS, size=(ROUND, 2, 1, size))
+        near = student_quantile(((net.astype(np.int64) ^ shifts) + 0.5) / 2**_BITS)
+        return InnerPoints(near, self._draw(ROUND * 2 * WIDE, random).reshape(ROUND, 2, WIDE, size))
+
+    def _draw(self, count: int, random: np.random.Generator) -> Numeric:
+        """Points from the prior and from the tail in turn."""
+        from_prior = self.prior._draw(count // 2, random.integers(2**63))[0]
+        from_tail = self.tail.out(random.standard_t(4, from_prior.shape))
+        return np.stack([from_prior, from_tail], axis=1).reshape(count, -1)
+
+    def _weighted(self, count: int, random: np.random.Generator) -> tuple[Numeric, Numeric, Survey]:
+        """Draws, the weights that make them the prior's, and their survey."""
+        z = self._draw(count, random)
+        log_density, quantity, steepness = self.question.survey(z)
+        weight = 2 * np.exp(
+            log_density - np.logaddexp(log_density, student_log_density(self.tail, z))
+        )
+        steepness = np.where((weight > 0) & np.isfinite(steepness), steepness, 0.0)
+        return z, weight, Survey(log_density, np.where(weight > 0, quantity, 0.0), steepness)
+
+
+def effective_size(weights: Numeric) -> float:
+    """How many equal weights these are worth: NaN if they are all 0, or not all finite."""
+    return float(1 / np.sum((weights / weights.sum()) ** 2))

@@ -1,0 +1,176 @@
+"""A prior's variables as one unconstrained vector, and the map from them to the parameters."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import jaxpr_as_fun
+from numpyro import distributions as dist
+from numpyro.distributions.transforms import biject_to
+
+from altjax.errors import InputError
+from altjax.model.model import Model
+from altjax.numerics.checks import require_finite
+from altjax.numerics.precision import Numeric, as_float64
+
+Values = dict[str, Numeric]
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A user's function as it was when the prior was made.
+
+    Two that compute the same are equal and share kernels, and none goes stale when a global
+    that it reads changes.
+    """
+
+    program: str
+    names: tuple[str, ...]
+    call: Callable[..., Any] = field(compare=False)
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], shapes: Mapping[str, tuple[int, ...]]) -> "Recorded":
+        blanks = {name: jax.ShapeDtypeStruct(shape, np.float64) for name, shape in shapes.items()}
+
+        def parameters(values: Values) -> Values:
+            given = function(**values)
+            if not isinstance(given, Mapping):
+                raise InputError("`params` must return a dict of the model's parameters by name.")
+            return {name: jnp.asarray(value, float) for name, value in given.items()}
+
+        try:
+            jaxpr, outputs = jax.make_jaxpr(parameters, return_shape=True)(blanks)
+        except jax.errors.JAXTypeError as error:
+            raise InputError(
+                "`params` must be differentiable by JAX: write it with jax.numpy, not numpy or "
+                "math, and with jnp.where in place of `if`."
+            ) from error
+        except TypeError as error:
+            raise InputError(
+                f"`params` is called with the prior's variables as keywords ({', '.join(shapes)}), "
+                f"and that failed: {error}"
+            ) from error
+        for name, output in outputs.items():
+            if output.shape:
+                raise InputError(
+                    f"The prior gives {name} the shape {output.shape}, but a parameter is one "
+                    "number. Take its elements apart in `params`."
+                )
+        call = jaxpr_as_fun(jaxpr)
+        program = jax.jit(lambda *values: call(*values)).lower(*jax.tree.leaves(blanks)).as_text()
+        return cls(f"{sorted(shapes)} {program}", tuple(sorted(outputs)), call)
+
+    def __call__(self, values: Values) -> Values:
+        return dict(zip(self.names, self.call(*jax.tree.leaves(values)), strict=True))
+
+
+class Variables(eqx.Module):
+    """What kernels take in place of a `Prior`. A point `z` holds the variables in name order."""
+
+    random: dict[str, Any]
+    held: Values
+    to_params: Recorded = eqx.field(static=True)
+    unsampleable: tuple[str, ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], function: Callable[..., Any] | None) -> "Variables":
+        random, held = {}, {}
+        for name, each in given.items():
+            if isinstance(each, dist.Distribution):
+                random[name] = _checked(name, each)
+            elif isinstance(each, numbers.Real | np.ndarray | Array):
+                require_finite(name, each)
+                held[name] = as_float64(each)
+            else:
+                raise InputError(
+                    f"The prior on {name} is {each!r}. Give a NumPyro distribution, such as "
+                    "numpyro.distributions.Normal(0, 1), or a number to hold it fixed."
+                )
+        if not random:
+            raise InputError("Nothing in the prior is uncertain. Give one or more distributions.")
+        shapes = {name: (random | held)[name].shape for name in held}
+        shapes |= {name: each.shape() for name, each in random.items()}
+        unsampleable = tuple(name for name, each in random.items() if not _can_sample(each))
+        return cls(random, held, Recorded.of(function or dict, shapes), unsampleable)
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(_free_shape(each)) for each in self.random.values())
+
+    def values(self, z: Array) -> Values:
+        """Every variable at a point, held ones included."""
+        parts = self._split(z)
+        return self.held | {n: biject_to(each.support)(parts[n]) for n, each in self.random.items()}
+
+    def params(self, z: Array) -> Values:
+        return self.to_params(self.values(z))
+
+    def complete(self, model: Model, z: Array) -> Values:
+        """All of a model's parameters at a point."""
+        return self.params(z) | model.fixed
+
+    def log_density(self, model: Model, z: Array) -> Array:
+        """The log density of `z`, which is minus infinity where the model has no meaning."""
+        total, params = jnp.zeros(()), self.complete(model, z)
+        for name, part in self._split(z).items():
+            bijection = biject_to(self.random[name].support)
+            value = bijection(part)
+            total += jnp.sum(self.random[name].log_prob(value))
+            total += jnp.sum(bijection.log_abs_det_jacobian(part, value))
+        valid = jnp.isfinite(total)
+        for name, domain in model.domains.items():
+            valid &= domain.contains(params[name])
+        return jnp.where(valid, total, -jnp.inf)
+
+    def draw(self, key: Array, count: int) -> Array:
+        """Points from the prior, with 0 for the variables that cannot be sampled."""
+        parts = []
+        for index, (name, each) in enumerate(sorted(self.random.items())):
+            if name in self.unsampleable:
+                parts.append(jnp.zeros((count, *_free_shape(each))))
+            else:
+                values = each.sample(jax.random.fold_in(key, index), (count,))
+                parts.append(biject_to(each.support).inv(values))
+        return jnp.concatenate([part.reshape(count, -1) for part in parts], axis=1)
+
+    def _split(self, z: Array) -> dict[str, Array]:
+        parts, first = {}, 0
+        for name, each in sorted(self.random.items()):
+            shape = _free_shape(each)
+            parts[name] = z[first : first + math.prod(shape)].reshape(shape)
+            first += math.prod(shape)
+        return parts
+
+
+def _free_shape(distribution: Any) -> tuple[int, ...]:
+    return tuple(biject_to(distribution.support).inverse_shape(distribution.shape()))
+
+
+def _checked(name: str, distribution: Any) -> Any:
+    """The distribution with its numbers in float64, wherever it was built."""
+    if isinstance(distribution, dist.Delta):
+        raise InputError(f"The prior on {name} is a single point. Give the number itself.")
+    if distribution.support.is_discrete:
+        raise InputError(f"The prior on {name} is discrete. Give a continuous distribution.")
+    return jax.tree.map(as_float64, distribution)
+
+
+def _can_sample(distribution: Any) -> bool:
+    layer = distribution
+    while layer is not None:
+        # A masked distribution does draw, but not from its density.
+        if isinstance(layer, dist.ImproperUniform | dist.MaskedDistribution):
+            return False
+        layer = getattr(layer, "base_dist", None)
+    try:
+        jax.eval_shape(lambda: distribution.sample(jax.random.key(0)))
+    except NotImplementedError:
+        return False
+    return True
