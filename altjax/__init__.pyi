@@ -1,9 +1,11 @@
 from . import plans as plans
 from . import plot as plot
+from .bayes.large_sample import PosteriorVariance as PosteriorVariance
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import posterior as posterior
 from .bayes.preposterior import preposterior_variance as preposterior_variance
 from .bayes.prior import Prior as Prior
+from .bayes.search import preposterior_search as preposterior_search
 from .data.observations import Data as Data
 from .design.constraints import Budget as Budget
 from .design.constraints import MaxFailures as MaxFailures

@@ -1,0 +1,11 @@
+from .bayes import prior_posterior as prior_posterior
+from .equivalence import certificate as certificate
+from .landscape import contour as contour
+from .landscape import criterion as criterion
+from .life import life_stress as life_stress
+from .paper import probability as probability
+from .profile import profile_likelihood as profile_likelihood
+from .residual import residuals as residuals
+from .schedule import timeline as timeline
+from .study import sampling as sampling
+from .survival import reliability as reliability

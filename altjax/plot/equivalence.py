@@ -1,0 +1,84 @@
+"""The sensitivity function of the general equivalence theorem."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from altjax.design.certificate import _GRID_POINTS, Certificate
+from altjax.design.optimum import Optimum
+from altjax.errors import InputError, unknown
+from altjax.numerics.precision import Numeric, float64
+from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
+from altjax.plot.life import stress_axis
+from altjax.plot.observed import is_factor
+
+_OWN: dict[str, Any] = {"color": RED, "clip_on": False, "zorder": 4, "label": "the plan's levels"}
+
+
+@float64
+def certificate(
+    result: Optimum | Certificate, stress: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """What a unit at each level is worth. A best plan keeps this at 1 on its levels, else below.
+
+    Two stresses give contours. With more, or with `stress` named, the curve is the largest value
+    over the other stresses.
+
+    Args:
+        result: An `Optimum`, or its `certificate(region)`.
+        stress: The column along the x axis.
+        ax: The axes to draw on.
+    """
+    expect(result, Optimum, Certificate, source="aj.optimize, or its certificate()")
+    found = result.certificate() if isinstance(result, Optimum) else result
+    if not found.applies:
+        raise InputError(f"The equivalence theorem does not apply to this plan. {found.note}")
+    levels, worth, size = found.levels, found.sensitivity, _grid_size(found)
+    if stress is not None and stress not in levels:
+        raise unknown("stress", stress, levels)
+    own = np.arange(size, len(worth))
+    if isinstance(result, Optimum):
+        own = own[result._layout.shares > 1e-6]
+    grids = {name: np.unique(values[:size]) for name, values in levels.items()}
+    # A factor has its own few levels, where an amount of stress has the full grid.
+    amounts = [name for name, grid in grids.items() if len(grid) == _points(found)]
+    ax, title = axes(ax), found._summary().title
+    if stress is None and len(amounts) == len(levels) == 2:
+        x, y = grids.values()
+        surface = worth[:size].reshape(len(x), len(y)).T
+        ax.contourf(x, y, surface, 10, cmap="Blues", alpha=0.6, gid="sensitivity")
+        ax.clabel(ax.contour(x, y, surface, 10, colors=INK, linewidths=0.5), fontsize="x-small")
+        ax.plot(*(values[own] for values in levels.values()), "o", **_OWN)
+        return finish(ax, amounts[0], amounts[1], f"Sensitivity. {title}", found.note)
+
+    column = stress or (amounts or list(levels))[0]
+    grid, highest = grids[column], np.full(len(grids[column]), -np.inf)
+    np.maximum.at(highest, np.searchsorted(grid, levels[column][:size]), worth[:size])
+    place: Any = np.asarray
+    if isinstance(result, Optimum) and is_factor(result.model, column):
+        place = stress_axis(ax, result.model, column, grid)
+    elif column not in amounts:
+        ax.set_xticks(grid)
+    label = "sensitivity" + ", at its largest over the other stresses" * (len(levels) > 1)
+    style = "-" if column in amounts else "s"
+    ax.plot(place(grid), highest, style, color=BLUE, markersize=9, label=label, gid="sensitivity")
+    ax.axhline(1, color=GREY, linestyle="--", linewidth=1)
+    ax.plot(place(levels[column][own]), worth[own], "o", **_OWN)
+    ax.set_ylim(0, 1.1 * max(worth.max(), 1))
+    return finish(ax, column, "Worth of a unit, against the plan's average", title, found.note)
+
+
+def _points(found: Certificate) -> int:
+    return _GRID_POINTS.get(len(found.levels), 7)
+
+
+def _grid_size(found: Certificate) -> int:
+    """How many of the levels are the grid: the longest start of them that is a full product."""
+    table: Numeric = np.stack(list(found.levels.values()), axis=1)
+    for size in range(len(table) - 1, 1, -1):
+        counts = [len(np.unique(column)) for column in table[:size].T]
+        fine = len(counts) > 1 or size <= _points(found)
+        if fine and np.prod(counts) == size == len(np.unique(table[:size], axis=0)):
+            return size
+    return 1

@@ -1,0 +1,173 @@
+"""The criterion around an optimum, over one choice or two."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from altjax.design.optimum import Optimum
+from altjax.design.search import Problem
+from altjax.errors import InputError, unknown
+from altjax.numerics.compiling import BALANCED, kernel
+from altjax.numerics.precision import Numeric, float64
+from altjax.plans.layout import TOLERANCE
+from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
+from altjax.plot.observed import in_words
+from altjax.plot.scales import log_axis
+from altjax.text import number
+
+_BATCH = 32
+_RATIOS = (1.0, 1.01, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
+_BARRED = "breaks a constraint"
+_VEIL = (0.8, 0.8, 0.8, 0.8)
+
+
+@float64
+def criterion(optimum: Optimum, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The criterion against one choice, such as the fraction accelerated.
+
+    The other choices stay at the optimum, except that free shares are rescaled to sum to 1.
+
+    Args:
+        optimum: The result of `optimize`.
+        name: A key of `optimum.choices`; by default the first.
+        ax: The axes to draw on.
+    """
+    expect(optimum, Optimum, source="aj.optimize")
+    name = next(iter(optimum.choices)) if name is None else name
+    grid = _grid(optimum, name, 255)
+    values, slack = _section(optimum, {name: grid})
+    ax, best = axes(ax), optimum.choices[name]
+    if _is_wide(grid):
+        log_axis(ax, "x")
+    ax.plot(grid, np.where(slack >= 0, values, np.nan), color=BLUE, gid="criterion")
+    if np.any(slack < 0):
+        ax.plot(grid, values, ":", color=GREY, zorder=1, label=_BARRED)
+    ax.plot(best, optimum.value, "o", color=RED, clip_on=False, label=_best(optimum, [name]))
+    # Near a bound the criterion may be infinite, which would flatten the part that matters.
+    low, high = np.nanmin(values), min(np.nanmax(values), 3 * optimum.value)
+    margin = 0.06 * (high - low) or 0.06 * high
+    ax.set(xlim=grid[[0, -1]], ylim=(low - margin, high + margin))
+    return finish(ax, name, _title(optimum), optimum.model.title, _held(optimum, [name]))
+
+
+@float64
+def contour(
+    optimum: Optimum, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Contours of the criterion over two choices, as multiples of its value at the optimum.
+
+    Args:
+        optimum: The result of `optimize`, with two or more choices.
+        x: A key of `optimum.choices`; by default the first.
+        y: Another; by default the next. The rest are held as for `criterion`.
+        ax: The axes to draw on.
+    """
+    expect(optimum, Optimum, source="aj.optimize")
+    spare = (name for name in optimum.choices if name not in (x, y))
+    names = [next(spare, "") if name is None else name for name in (x, y)]
+    if "" in names or names[0] == names[1]:
+        raise InputError(
+            f"A contour needs two different choices, and this plan has {', '.join(optimum.choices)}"
+            ". For one choice, use aj.plot.criterion."
+        )
+    grids = [_grid(optimum, name, 63) for name in names]
+    values, slack = _section(optimum, dict(zip(names, np.meshgrid(*grids), strict=True)))
+    ax = axes(ax)
+    for which, grid in zip("xy", grids, strict=True):
+        if _is_wide(grid):
+            log_axis(ax, which)
+    # The reciprocal stays smooth where the criterion runs off to infinity.
+    worth, levels = np.ma.masked_invalid(optimum.value / values), 1 / np.array(_RATIOS[::-1])
+    shades = colormaps["Blues"](np.linspace(0.05, 0.65, len(levels) - 1))
+    ax.contourf(*grids, worth, [*levels[:-1], max(worth.max(), 1) + 1], colors=shades)
+    lines = ax.contour(*grids, worth, levels[:-1], colors=INK, linewidths=0.5, gid="contours")
+    best = [optimum.choices[name] for name in names]
+    star = {"color": RED, "markersize": 12, "clip_on": False, "zorder": 5}
+    handles: list[object] = [*ax.plot(*best, "*", label=_best(optimum, names), **star)]
+    if np.any(slack < 0):
+        bounds = [np.nanmin(slack) - 1, 0]
+        ax.contourf(*grids, slack, bounds, colors=[_VEIL], gid="barred")
+        ax.contour(*grids, slack, [0], colors=RED, linewidths=1)
+        handles.append(Patch(facecolor=_VEIL, edgecolor=RED, label=_BARRED))
+    ax.clabel(lines, fmt={level: f"×{1 / level:.3g}" for level in levels}, fontsize="x-small")
+    title = f"{_title(optimum)}, as a multiple of the optimum's"
+    return finish(ax, names[0], names[1], title, _held(optimum, names), handles=handles)
+
+
+class _Section(NamedTuple):
+    values: Numeric
+    """NaN where the choices make no plan, or one that cannot estimate what is asked."""
+    slack: Numeric
+    """Negative where a constraint is broken."""
+
+
+def _judge(problem: Problem, choices: Array) -> _Section:
+    layout = problem.layout(choices)
+    own, *asked = problem.gaps(choices, layout)
+    value = problem.goal.value(problem.goal.informations(layout))
+    valid = jnp.all(own > -10 * TOLERANCE) & jnp.isfinite(value)
+    slack = jnp.min(jnp.concatenate(asked), initial=1.0) + 10 * TOLERANCE
+    return _Section(jnp.where(valid, value, jnp.nan), jnp.where(valid, slack, jnp.nan))
+
+
+_judge_batch = kernel(jax.vmap(_judge, (None, 0)), BALANCED)
+
+
+def _section(optimum: Optimum, varied: dict[str, Numeric]) -> _Section:
+    """The criterion where some choices take these values and the rest are held."""
+    space, shape = optimum._problem.space, next(iter(varied.values())).shape
+    columns = [np.broadcast_to(varied.get(n, v), shape).ravel() for n, v in optimum.choices.items()]
+    choices, uses = np.stack(columns, axis=1), np.array(space.share_uses)
+    moved = np.isin(space.names, list(varied))
+    left = space.free_share - choices[:, moved] @ uses[moved]
+    if uses[moved].any():
+        if not (others := ~moved & (uses > 0)).any():
+            raise InputError(
+                f"The shares must sum to 1, which leaves {' and '.join(varied)} no room to vary. "
+                "Name another choice."
+            )
+        weights = choices[0, others] + 1e-100
+        choices[:, others] = np.maximum(left, 0)[:, None] * weights / (weights @ uses[others])
+    batches = np.resize(choices, (-(-len(choices) // _BATCH), _BATCH, len(uses)))
+    found = np.concatenate([_judge_batch(optimum._problem, batch) for batch in batches], axis=1)
+    found = np.where(left > -TOLERANCE, found[:, : len(choices)], np.nan)
+    return _Section(*found.reshape(2, *shape))
+
+
+def _grid(optimum: Optimum, name: str, size: int) -> Numeric:
+    """Values across a choice's range, with the optimum among them."""
+    space = optimum._problem.space
+    if name not in space.names:
+        raise unknown("choice", name, space.names)
+    ends = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
+    spread = np.geomspace if _is_wide(ends) else np.linspace
+    return np.union1d(spread(ends[0], ends[1], size), optimum.choices[name])
+
+
+def _is_wide(values: Numeric) -> bool:
+    return bool(0 < 100 * values[0] < values[-1])
+
+
+def _title(optimum: Optimum) -> str:
+    name = optimum._problem.goal.criterion._name
+    return name[0].upper() + name[1:]
+
+
+def _best(optimum: Optimum, names: list[str]) -> str:
+    return literal("optimum: " + ", ".join(f"{n} = {number(optimum.choices[n], 4)}" for n in names))
+
+
+def _held(optimum: Optimum, names: list[str]) -> str:
+    space = optimum._problem.space
+    shares = [name for name, uses in zip(space.names, space.share_uses, strict=True) if uses]
+    rescaled = shares if set(shares) & set(names) else []
+    held = {n: float(f"{v:.4g}") for n, v in optimum.choices.items() if n not in names + rescaled}
+    listed = in_words(held) if len(held) <= 3 else "the other choices"
+    notes = [f"Held at the optimum: {listed}."] * bool(held)
+    return " ".join(notes + ["The other shares keep their proportions."] * bool(rescaled))

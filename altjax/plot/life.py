@@ -1,0 +1,127 @@
+"""Life against stress."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from altjax.errors import InputError, unknown
+from altjax.estimation.result import Fit
+from altjax.model.model import Model
+from altjax.numerics.precision import Numeric, float64
+from altjax.plot.canvas import GREY, INK, RED, axes, expect, finish, literal
+from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
+from altjax.plot.scales import Warp, log_axis
+from altjax.rows import stress_of
+from altjax.stress.exposure import Varying
+from altjax.stress.profile import as_tuple
+from altjax.stress.relations import InversePower, LogLinear
+
+_DASHES = ("-", "--", ":", "-.")
+
+
+@float64
+def life_stress(
+    fit: Fit,
+    stress: str | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The data and fitted quantiles of life against one stress, out to the use condition.
+
+    The stress axis has the relation's own scale, on which the quantiles are straight. The fitted
+    model carries each time to the levels at which the other stresses are held. A unit under steps
+    or a ramp is drawn at its last level, with the time that would have aged it as much there.
+
+    Args:
+        fit: The fit.
+        stress: The column along the x axis; by default the first that is not a factor.
+        at: Levels of the other stresses; by default those at use.
+        quantiles: The shares failed for which lines are drawn. The first has a Wald band.
+        level: The confidence level of the band.
+        ax: The axes to draw on.
+    """
+    expect(fit, Fit, source="aj.fit")
+    model, coding, shares = fit.model, fit.model.coding, as_tuple(quantiles)
+    column = chosen_stress(model, stress)
+    if not shares or (at is not None and column in coding.by_column(at)):
+        raise InputError(f"Give one or more quantiles, and in `at` only stresses besides {column}.")
+    held = {name: code for name, code in coding.levels(at).items() if name != column}
+    source = stress_of(model, fit.data)
+    tested = last_levels(fit, source)[column]
+    lower, upper, _ = carried(fit, source, held | {column: tested})
+    # Earlier steps count as tested too, though no unit may have ended in them.
+    reach = np.unique(np.append(source.levels[column], [tested.min(), tested.max()]))
+    if isinstance(coding.transformed(column), InversePower):
+        reach = reach[reach > 0]
+    reach, factor = np.union1d(reach, coding.use[column]), is_factor(model, column)
+    grid = reach if factor else np.linspace(reach[0], reach[-1], 120)
+    life = fit.quantile(np.array(shares)[:, None], held | {column: grid}, level=level)
+
+    ax = axes(ax)
+    place = stress_axis(ax, model, column, reach)
+    notes = [draw_rows(ax, place(tested), lower, upper)]
+    for index, share in enumerate(shares):
+        label = f"{100 * share:g}% failed" + f", with {100 * level:g}% bounds" * (index == 0)
+        style: dict[str, Any] = {
+            "color": INK if index else RED,
+            "label": label,
+            "gid": f"quantile {share:g}",
+        }
+        dashes = _DASHES[index % len(_DASHES)]
+        if factor:
+            ax.hlines(
+                life.estimate[index], *np.add.outer([-0.25, 0.25], place(grid)), ls=dashes, **style
+            )
+        else:
+            ax.plot(grid, life.estimate[index], linestyle=dashes, linewidth=1.3, **style)
+    band = {"color": RED, "alpha": 0.15, "linewidth": 0, "gid": "band"}
+    if factor:
+        ax.bar(place(grid), life.upper[0] - life.lower[0], 0.5, life.lower[0], **band)
+        ax.use_sticky_edges = False
+    else:
+        ax.fill_between(grid, life.lower[0], life.upper[0], **band)
+        use = f"use: {in_words({column: model.use[column]})}"
+        ax.axvline(model.use[column], color=GREY, linewidth=1, label=literal(use))
+
+    if held:
+        others = in_words({name: coding.decode(name, code) for name, code in held.items()})
+        notes.append(f"Times are carried to {others} by the fitted model.")
+    if isinstance(source, Varying):
+        notes.append("Each unit is at its last level, with the equivalent time there.")
+    return finish(ax, column, "Life", model.title, " ".join(notes).strip())
+
+
+def chosen_stress(model: Model, name: str | None) -> str:
+    """The stress column that was asked for, or else the first that is not a factor."""
+    columns = model.coding.columns
+    if not columns:
+        raise InputError("This model has no stress to plot against. Try aj.plot.probability.")
+    if name is None:
+        return min(columns, key=lambda column: is_factor(model, column))
+    if name not in columns:
+        raise unknown("stress", name, columns)
+    return name
+
+
+def stress_axis(ax: Axes, model: Model, column: str, codes: Numeric) -> Any:
+    """Set up the x axis for these sorted levels, and give the function that places one on it."""
+    relation = model.coding.transformed(column)
+    if is_factor(model, column):
+        names = [in_words({column: model.coding.decode(column, c)}, named=False) for c in codes]
+        for index in np.flatnonzero(codes == model.coding.use[column]):
+            names[index] += " (use)" * (names[index] != "use")
+        ax.set_xticks(range(len(codes)), map(literal, names), rotation=90 * (len(codes) > 8))
+        ax.set_xlim(-0.6, len(codes) - 0.4)
+        return lambda levels: np.searchsorted(codes, levels).astype(float)
+    if isinstance(relation, InversePower):
+        log_axis(ax, "x")
+    elif relation is not None and not isinstance(relation, LogLinear) and len(codes) > 1:
+        levels = np.linspace(codes[0], codes[-1], 1000)
+        warp = Warp(levels, np.asarray(relation.transform(levels)))
+        ax.set_xscale("function", functions=(warp.forward, warp.inverse))
+    return np.asarray

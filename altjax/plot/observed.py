@@ -1,0 +1,164 @@
+"""A fit's data as plots show them: grouped by condition, or carried to another condition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from matplotlib.axes import Axes
+from scipy.special import logit
+
+from altjax.estimation.nonparametric import turnbull
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, Params
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric
+from altjax.plot.canvas import BLUE, GREY
+from altjax.plot.scales import distinct, log_axis
+from altjax.rows import stress_of
+from altjax.stress.exposure import Constant, Stress, Varying
+from altjax.stress.factors import AccelerationFactor, Categorical, parts
+from altjax.stress.profile import Profile
+
+_MOST_ROWS = 2000
+LATE_ENTRY = "Units entered late: the share failed before then is the fit's."
+
+
+def in_words(levels: Mapping[str, Any], named: bool = True) -> str:
+    """Levels as `temp_c = 40, method = New`, or without their names."""
+    shown = {n: v if isinstance(v, str) else f"{v:.6g}" for n, v in levels.items()}
+    return ", ".join(f"{name} = {level}" if named else level for name, level in shown.items())
+
+
+def is_factor(model: Model, column: str) -> bool:
+    """Whether a stress column holds groups rather than amounts."""
+    on_column = [each for each in parts(model.coding.relations) if column in each.columns]
+    return any(isinstance(each, AccelerationFactor | Categorical) for each in on_column)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The distinct levels or profiles in a fit's data."""
+
+    fit: Fit
+    stress: Stress
+    which: Numeric
+    """The condition of each row."""
+    first_rows: Numeric
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Conditions":
+        stress, code = stress_of(fit.model, fit.data), np.zeros(len(fit.data), int)
+        for column in stress.levels.values() if isinstance(stress, Constant) else [stress.which]:
+            levels, index = np.unique(column, return_inverse=True)
+            code = np.unique(code * len(levels) + index, return_inverse=True)[1]
+        return cls(fit, stress, code, np.unique(code, return_index=True)[1])
+
+    def __len__(self) -> int:
+        return len(self.first_rows)
+
+    def at(self, index: int) -> dict[str, Any] | Profile:
+        """A condition as the methods of `Fit` take it."""
+        stress, row, decode = self.stress, self.first_rows[index], self.fit.model.coding.decode
+        if isinstance(stress, Constant):
+            return {name: decode(name, levels[row]) for name, levels in stress.levels.items()}
+        row = stress.which[row]
+        kept = np.diff(stress.start[row], append=np.inf) > 0
+        levels = {name: decode(name, table[row, kept]) for name, table in stress.levels.items()}
+        rates = stress.rates and {name: table[row, kept] for name, table in stress.rates.items()}
+        return Profile(stress.start[row, kept], levels, rates)
+
+    def find(self, at: dict[str, Any] | Profile) -> int | None:
+        """The condition that has these constant levels, if units were tested there."""
+        if isinstance(at, Profile) or not isinstance(self.stress, Constant):
+            return None
+        same = np.ones(len(self), bool)
+        for name, code in self.fit.model.coding.levels(at).items():
+            same &= self.stress.levels[name][self.first_rows] == code
+        return int(np.argmax(same)) if same.any() else None
+
+    def name(self, index: int) -> str:
+        """A condition's levels without their columns, or its profile's name."""
+        at, data = self.at(index), self.fit.data
+        if not isinstance(at, Profile):
+            return in_words(at, named=False)
+        row = self.first_rows[index]
+        name = next(iter(data.profiles)) if data.profile is None else data.profile[row]
+        assert isinstance(at.levels, dict)
+        held = {n: v[0] for n, v in at.levels.items() if data.header(n) in data.stress}
+        return ", ".join(filter(None, [f"profile {name}", in_words(held)]))
+
+    def points(self, index: int) -> tuple[Numeric, Numeric]:
+        """The plotting positions of one condition's rows."""
+        data, rows = self.fit.data, self.which == index
+        bounds = (data.lower[rows], data.upper[rows], data.count[rows], data.entry[rows])
+        return positions(self.fit, self.at(index), *bounds)
+
+
+def positions(fit: Fit, at: Any, *bounds: Numeric) -> tuple[Numeric, Numeric]:
+    """Times and shares failed, by Turnbull's estimate, thinned to what the eye can tell apart."""
+    lower, upper, count, entry = bounds
+    steps = turnbull(lower, upper, count, entry, partial(fit.model.reliability, fit.params, at=at))
+    time, share = steps.plotting_positions()
+    kept = distinct(np.log(time), logit(share))
+    return time[kept], share[kept]
+
+
+@kernel
+def _carried(model: Model, params: Params, source: Stress, target: Constant, time: Array) -> Array:
+    here, there = model._lives(params, source), model._lives(params, target)
+    if any(term.acts_on for term in model.terms):
+        carried = there.quantile(here.cdf(time))
+    else:
+        carried = target.time_at(there.log_rate, here.log_exposure(time))
+    return jnp.where((time > 0) & (time < jnp.inf), carried, time)
+
+
+def carried(fit: Fit, source: Stress, levels: Mapping[str, Numeric]) -> Numeric:
+    """Each row's lower, upper and entry time, as the times of equal risk at these coded levels."""
+    times = np.stack([fit.data.lower, fit.data.upper, fit.data.entry])
+    return np.asarray(_carried(fit.model, fit.params, source, Constant(dict(levels)), times))
+
+
+def last_levels(fit: Fit, stress: Stress) -> dict[str, Numeric]:
+    """The coded stress on each row when it failed or was last seen."""
+    if isinstance(stress, Varying):
+        time = np.where(np.isinf(fit.data.upper), fit.data.lower, fit.data.upper)
+        return {name: np.asarray(each) for name, each in _levels_at(stress, time).items()}
+    return stress.levels
+
+
+_levels_at = kernel(Varying.levels_at)
+
+
+def draw_rows(ax: Axes, x: Numeric, lower: Numeric, upper: Numeric) -> str:
+    """Bounds on a log y axis: a dot if exact, a bar for an interval, a triangle if one is open.
+
+    Of very many rows it draws a random sample, and gives a note that says so.
+    """
+    log_axis(ax, "y")
+    note = ""
+    if len(x) > _MOST_ROWS:
+        note = f"A random {_MOST_ROWS:,} of the {len(x):,} rows are drawn."
+        kept = np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False)
+        x, lower, upper = x[kept], lower[kept], upper[kept]
+    failed, survived = np.isfinite(upper), np.isinf(upper) & (lower > 0)
+    between = failed & (lower > 0) & (lower < upper)
+    marks = {
+        "failed": (failed & (lower == upper), upper, "o", BLUE),
+        "failed by": (failed & (lower == 0) & (upper > 0), upper, "v", BLUE),
+        "failed between": (between, upper, "_", BLUE),
+        "survived": (survived, lower, "^", GREY),
+    }
+    for label, (rows, y, marker, colour) in marks.items():
+        if not rows.any():
+            continue
+        style = {"color": colour, "alpha": 0.7, "zorder": 1.5}
+        ax.plot(x[rows], y[rows], marker, markersize=4.5, fillstyle="none", label=label, **style)
+        if label == "failed between":
+            ax.plot(x[rows], lower[rows], marker, markersize=4.5, **style)
+            ax.vlines(x[rows], lower[rows], upper[rows], linewidth=1, **style)
+    return note

@@ -1,0 +1,154 @@
+"""The probability plot."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from scipy.special import expit, logit
+
+from altjax.distributions.laws import law_of
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, Params
+from altjax.numerics.compiling import kernel
+from altjax.numerics.precision import Numeric, float64
+from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
+from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
+from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
+from altjax.stress.profile import Profile
+
+_MOST_CONDITIONS = 10
+_MOST_BANDS = 5
+_MARKERS = "os^Dv"
+_LINE_POINTS = 120
+
+
+class _Series(NamedTuple):
+    at: Any
+    name: str
+    time: Numeric = np.empty(0)
+    share: Numeric = np.empty(0)
+
+
+@float64
+def probability(
+    fit: Fit, *, level: float = 0.95, pooled: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """The share failed against time, for each stress level or profile, with the fitted lines.
+
+    The paper is the distribution's own, on which the fit at constant stress is straight. Points
+    are Kaplan-Meier's estimate, at the middle of each jump, or Turnbull's for inspection data.
+    The use line has a pointwise Wald band, as have the others when there are five or fewer.
+
+    Args:
+        fit: The fit.
+        level: The confidence level of the bands.
+        pooled: Carry every unit to the use condition by the fitted model, and draw one set of
+            points. By default this is done for more than 10 conditions.
+        ax: The axes to draw on.
+    """
+    expect(fit, Fit, source="aj.fit")
+    model, conditions = fit.model, Conditions.of(fit)
+    notes = [LATE_ENTRY] * bool(fit.data.entry.any())
+    if len(conditions) > _MOST_CONDITIONS if pooled is None else pooled:
+        lower, upper, entry = carried(fit, conditions.stress, model.coding.use)
+        points = positions(fit, None, lower, upper, fit.data.count, entry)
+        series = [_Series(None, _use_name(model), *points)]
+        notes += ["Every unit is carried to use by the fitted model."]
+    else:
+        series = _by_condition(fit, conditions)
+    shares = _share_grid([each.share for each in series])
+    lines = [_line(fit, each.at, shares, level) for each in series]
+
+    ax = axes(ax)
+    log_axis(ax, "x")
+    probability_axis(ax, _paper(fit))
+    handles = []
+    for index, (each, line) in enumerate(zip(series, lines, strict=True)):
+        at_use = each is series[-1]
+        colour = INK if at_use else COLOURS[index % len(COLOURS)]
+        style = {"color": colour, "marker": _MARKERS[index % len(_MARKERS)]}
+        banded = at_use or len(series) <= _MOST_BANDS
+        handles.append(_draw(ax, each, line, banded, style))
+    times = [each.time for each in series]
+    ax.set_xlim(log_limits(np.concatenate([*times, *(line[0] for line in lines)])))
+    ax.set_ylim(shares[0], shares[-1])
+    legend = {"handles": handles, "title": literal(", ".join(model.use)), "loc": "best"}
+    share_label = f"Share failed, with {100 * level:g}% bands"
+    return finish(ax, "Time", share_label, model.title, " ".join(notes), **legend)
+
+
+def _use_name(model: Model) -> str:
+    name = in_words(model.use, named=False)
+    return name + " (use)" * (name != "use") if name else "all units"
+
+
+def _by_condition(fit: Fit, conditions: Conditions) -> list[_Series]:
+    """A series for each condition, and that of use last, whether or not it was tested."""
+    failures = np.bincount(conditions.which, np.isfinite(fit.data.upper) * fit.data.count)
+    series: dict[int | None, _Series] = {None: _Series(None, _use_name(fit.model))}
+    for index, failed in enumerate(failures):
+        at_use = index == conditions.find(fit.model.use)
+        name = series[None].name if at_use else conditions.name(index)
+        name += "" if failed else ": no failures"
+        series[None if at_use else index] = _Series(
+            conditions.at(index), name, *conditions.points(index)
+        )
+    use, *others = series.values()
+    return [*others, use]
+
+
+@kernel
+def _log_quantiles(model: Model, params: Params, p: Array) -> Array:
+    return law_of(model.distribution, params).log_quantile(p)
+
+
+def _paper(fit: Fit) -> Paper:
+    """A share's height is the fitted log quantile, so scaling time shifts a straight line."""
+    log_odds = np.linspace(-22, 18, 1001)
+    heights = np.asarray(_log_quantiles(fit.model, fit.params, expit(log_odds)))
+    log_odds, heights = log_odds[np.isfinite(heights)], heights[np.isfinite(heights)]
+    # A user's formula may lose its digits far into a tail.
+    rising = np.diff(np.maximum.accumulate(heights), prepend=-np.inf) > 0
+    return Paper(log_odds[rising], heights[rising])
+
+
+def _share_grid(plotted: list[Numeric]) -> Numeric:
+    """The shares that the lines run through: past every point, and past 5% and 20%."""
+    log_odds = logit(np.concatenate([*plotted, [0.05, 0.2]]))
+    return expit(np.linspace(log_odds.min() - 0.7, log_odds.max() + 0.7, _LINE_POINTS))
+
+
+def _line(fit: Fit, at: Any, shares: Numeric, level: float) -> tuple[Numeric, ...]:
+    """The fitted line as times and shares, and then the outline of its band."""
+    if not isinstance(at, Profile):
+        life = fit.quantile(shares, at, level=level)
+        return life.estimate, shares, _outline(life.lower, life.upper), _outline(shares, shares)
+    # Bounds on time would jump at each change of stress, so these are bounds on the share.
+    seen = np.append(fit.data.lower, fit.data.upper)
+    first, last = fit.model.quantile(fit.params, shares[[0, -1]], at)
+    last = np.fmin(last, seen[np.isfinite(seen)].max())
+    time = np.geomspace(np.fmin(first, last / 2), last, _LINE_POINTS)
+    time = np.sort(np.append(time, np.clip(at.start, time[0], time[-1])))
+    working = fit.reliability(time, at, level=level)
+    band = 1 - _outline(working.lower, working.upper)
+    return time, 1 - working.estimate, _outline(time, time), band
+
+
+def _outline(out: Numeric, back: Numeric) -> Numeric:
+    return np.append(out, back[::-1])
+
+
+def _draw(
+    ax: Axes, series: _Series, line: tuple[Numeric, ...], banded: bool, style: dict[str, Any]
+) -> Line2D:
+    """Draw one condition, and give its entry for the legend."""
+    name, colour = series.name, style["color"]
+    ax.plot(*line[:2], color=colour, linewidth=1.3, gid=f"line {name}")
+    if banded:
+        ax.fill(*line[2:], color=colour, alpha=0.13, linewidth=0, gid=f"band {name}")
+    if not len(series.time):
+        return Line2D([], [], color=colour, label=literal(name))
+    ax.plot(series.time, series.share, ls="", ms=3.5, zorder=3, gid=f"points {name}", **style)
+    return Line2D([], [], label=literal(name), ms=3.5, **style)

@@ -1,0 +1,93 @@
+"""The profile likelihood of a parameter, a quantile or any function of the parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from altjax.errors import InputError
+from altjax.estimation.intervals import delta_method, tail_scores
+from altjax.estimation.profile import Point, Profiler
+from altjax.estimation.result import Fit
+from altjax.model import targets
+from altjax.model.model import Params
+from altjax.numerics.domains import Domain, real
+from altjax.numerics.precision import Numeric, float64
+from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
+from altjax.plot.scales import log_axis
+from altjax.text import number
+
+_STRIDE = 0.1  # standard errors
+_MOST_POINTS = 90
+
+
+@float64
+def profile_likelihood(
+    fit: Fit,
+    what: str | Callable[[Params], Numeric] | None = None,
+    *,
+    quantile: float | None = None,
+    at: Any = None,
+    domain: Domain = real,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The profile likelihood relative to its peak, its interval, and Wald's approximation to it.
+
+    Args:
+        fit: The fit.
+        what: A parameter's name, or a function of the dict of parameters.
+        quantile: Or the share failed whose time is profiled: 0.1 for B10.
+        at: The condition for that quantile; by default use.
+        domain: The function's range, as for `Fit.estimate`.
+        level: The confidence level of the interval.
+        ax: The axes to draw on.
+    """
+    expect(fit, Fit, source="aj.fit")
+    model, z = fit.model, tail_scores(level, "both")[1]
+    if what is not None and quantile is None and at is None:
+        target, name = targets.of(model, what, domain), getattr(what, "__name__", str(what))
+    elif what is None and quantile is not None:
+        target, name = targets.quantile(model, quantile, at), f"Time to {100 * quantile:g}% failed"
+    else:
+        raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
+    name = "Function of the parameters" if name == "<lambda>" else name
+    linked, se = delta_method(target, model, fit._solution.u, fit._solution.covariance)
+    if np.ndim(linked) or not 0 < se < np.inf:
+        raise InputError(f"{name} has no profile: it must be one number that the fit estimates.")
+
+    profiler = fit._profiler(target, 0, float(linked), float(se))
+    sides = [_trace(profiler, sign, z + 1.2) for sign in (-1, 1)]
+    points = [*sides[0][::-1], profiler.peak, *sides[1]]
+    along, roots = np.array([(point.linked, point.root) for point in points]).T
+    with np.errstate(over="ignore"):
+        values = target.natural(along)
+        ends = target.natural(np.array([profiler.bound(-z), profiler.bound(z)]))
+
+    ax = axes(ax)
+    if target.natural(np.float64(-np.inf)) == 0 and values[-1] > 10 * values[0]:
+        log_axis(ax, "x")
+    ax.plot(values, np.exp(-(roots**2) / 2), color=BLUE, label="profile", gid="profile")
+    wald = np.exp(-(((along - linked) / se) ** 2) / 2)
+    ax.plot(values, wald, "--", color=GREY, linewidth=1, label="Wald approximation", gid="wald")
+    # An open or far end is drawn to the edge of the curve, and has no mark.
+    shown, height = np.clip(ends, values[0], values[-1]), np.exp(-(z**2) / 2)
+    label = f"{100 * level:g}% interval: {number(ends[0], 4)} to {number(ends[1], 4)}"
+    marks = {"marker": "|", "markersize": 10, "markevery": (shown == ends).tolist()}
+    ax.plot(shown, [height, height], color=RED, label=label, gid="interval", **marks)
+    ax.set_ylim(0, 1.3)
+    ax.set_yticks(np.linspace(0, 1, 6))
+    return finish(ax, name, "Relative likelihood", model.title, loc="upper right")
+
+
+def _trace(profiler: Profiler, sign: int, farthest: float) -> list[Point]:
+    """Points down one side of the peak, about evenly spaced in the signed root."""
+    last, stride, points = profiler.peak, _STRIDE, []
+    while abs(last.root) < farthest and abs(last.distance) < 30 and len(points) < _MOST_POINTS:
+        point = profiler.move(last, last.distance + sign * stride)
+        if not point.settled:
+            break
+        stride *= np.clip(_STRIDE / (abs(point.root - last.root) + 1e-9), 0.5, 1.2)
+        points.append(last := point)
+    return points

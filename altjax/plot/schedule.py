@@ -1,0 +1,114 @@
+"""A plan laid out in time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from altjax.design.optimum import Optimum
+from altjax.design.schedule import GroupSchedule, Schedule
+from altjax.numerics.precision import float64
+from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
+from altjax.plot.life import chosen_stress
+from altjax.plot.observed import in_words
+from altjax.stress.profile import Profile
+
+_INSPECTION: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 14, "linestyle": ""}
+
+
+@float64
+def timeline(
+    result: Optimum | Schedule, stress: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each group's time on test, with its inspections and the failures to expect.
+
+    Groups at constant stress are bars. Steps and ramps are drawn as stress against time.
+
+    Args:
+        result: An `Optimum`, or the `schedule` of any plan.
+        stress: The column to draw for steps or ramps; by default the first that changes.
+        ax: The axes to draw on.
+    """
+    expect(result, Optimum, Schedule, source="aj.optimize or aj.schedule")
+    plan = result.schedule if isinstance(result, Optimum) else result
+    model, groups = plan.model, {i: group for i, group in enumerate(plan.groups) if group.units}
+    ends = {index: _end(plan, group) for index, group in groups.items()}
+    varying = any(isinstance(group.stress, Profile) for group in groups.values())
+    if stress is None and varying:
+        changing = (n for n in model.use if any(_changes(g.stress, n) for g in groups.values()))
+        stress = next(changing, None)
+    column = chosen_stress(model, stress) if varying or stress is not None else ""
+    ax, labels = axes(ax), []
+    for row, (index, group) in enumerate(groups.items()):
+        style: dict[str, Any]
+        colour, end = COLOURS[row % len(COLOURS)], ends[index]
+        if isinstance(group.stress, Profile):
+            times, heights = _steps(ax, plan, group, column, end, colour)
+            style = {"linewidth": 2, "label": f"group {index}: {group.units:,} units"}
+        else:
+            times, heights, style = [0, end], [row, row], {"linewidth": 7}
+            labels.append(literal(in_words(_rounded(group.stress)).replace(", ", "\n") or "all"))
+            words = f"{group.units:,} units, {group.expected_failures:,.1f} failures expected"
+            _annotate(ax, words, 0, row)
+        ax.plot(times, heights, color=colour, solid_capstyle="butt", gid=f"group {index}", **style)
+        if np.isinf(group.end):
+            ax.plot(end, heights[-1], ">", color=colour, markersize=12)
+        if looks := group.inspections:
+            label = "inspection" * ("inspection" not in ax.get_legend_handles_labels()[1])
+            at = np.interp(np.nextafter(looks, 0), times, heights)
+            ax.plot(looks, at, label=label, gid=f"inspections {index}", **_INSPECTION)
+    if not varying:
+        ax.set_yticks(range(len(labels)), labels)
+        ax.set_ylim(-0.7, len(labels) - 0.3)
+    elif names := dict(model.coding.labels).get(column):
+        ax.set_yticks(range(len(names)), [literal(name) for name in names])
+    ax.margins(y=0.15)
+    ax.set_xlim(0, 1.04 * max(ends.values()))
+    return finish(ax, "Time", column if varying else "", plan._summary().title, _rules(plan))
+
+
+def _rounded(levels: dict[str, Any]) -> dict[str, Any]:
+    return {n: v if isinstance(v, str) else float(f"{v:.4g}") for n, v in levels.items()}
+
+
+def _rules(plan: Schedule) -> str:
+    """The rules in words, with one that every group has said once."""
+    bare = {rule.partition(": ")[2] for rule in plan.rules if rule.startswith("Group ")}
+    return bare.pop() if len(bare) == 1 < len(plan.rules) else " ".join(plan.rules)
+
+
+def _end(plan: Schedule, group: GroupSchedule) -> float:
+    """When the group stops or, if it runs until all fail, about when its last unit does."""
+    if np.isfinite(group.end):
+        return group.end
+    return float(plan.model.quantile(plan.params, 1 - 0.5 / group.units, group.stress))
+
+
+def _changes(profile: Any, column: str) -> bool:
+    return len(set(profile.levels[column])) > 1 or bool(
+        profile.rates and any(profile.rates[column])
+    )
+
+
+def _steps(
+    ax: Axes, plan: Schedule, group: GroupSchedule, column: str, end: float, colour: str
+) -> tuple[list[float], list[float]]:
+    """The corners of a group's profile. Each step gets its expected failures written on it."""
+    profile: Any = group.stress
+    codes = plan.model.coding.encode(column, list(profile.levels[column]))
+    rates = profile.rates[column] if profile.rates else np.zeros(len(codes))
+    stops = np.minimum([*profile.start[1:], end], end)
+    times, heights = [], []
+    for start, stop, level, rate, failures in zip(
+        profile.start, stops, codes, rates, group.failures_by_step, strict=True
+    ):
+        if start < end:
+            times += [start, stop]
+            heights += [level, level + rate * (stop - start)]
+            middle = (np.mean(times[-2:]), np.mean(heights[-2:]))
+            _annotate(ax, f"{failures:,.1f} fail", *middle, color=colour, ha="center")
+    return times, heights
+
+
+def _annotate(ax: Axes, words: str, x: Any, y: Any, **style: Any) -> None:
+    ax.annotate(words, (x, y), (4, 10), textcoords="offset points", fontsize="small", **style)

@@ -1,0 +1,84 @@
+"""A simulated sampling distribution, against its large-sample approximation."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from matplotlib.axes import Axes
+
+from altjax.design.information import information
+from altjax.errors import InputError, unknown
+from altjax.estimation.intervals import linked_with_se
+from altjax.model.model import Model, Params
+from altjax.model.targets import Target
+from altjax.numerics.compiling import kernel
+from altjax.numerics.linalg import invert
+from altjax.numerics.precision import float64
+from altjax.plans.layout import Layout
+from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
+from altjax.plot.scales import log_axis
+from altjax.simulation.result import Study
+from altjax.text import number
+
+
+@kernel
+def _large_sample(
+    target: Target, model: Model, params: Params, layout: Layout
+) -> tuple[Array, Array]:
+    covariance = invert(information(model, params, layout)).matrix
+    return linked_with_se(target, model, jnp.asarray(model._unconstrain(params)), covariance)
+
+
+@float64
+def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
+    """A histogram of a study's estimates, with the true value and the large-sample curve.
+
+    The curve is normal on the scale of the Wald interval, such as the log of a positive quantity,
+    with the variance that the plan's expected information gives. A study with a `fit_model` has
+    no curve. The title counts the replicates that have no estimate.
+
+    Args:
+        study: The result of `simulate`.
+        name: A key of `study.estimates`.
+        ax: The axes to draw on.
+    """
+    expect(study, Study, source="aj.simulate")
+    estimates, scenario = study.estimates, study._job.scenario
+    if name not in estimates:
+        raise unknown("quantity", name, estimates)
+    values, truth = estimates[name][study.converged], study.truth[name]
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        raise InputError(f"No replicate has an estimate of {name}. Print the study to see why.")
+    target = study._job.targets[study._names.index(name)]
+
+    # A few wild estimates would squeeze all the others into one bar.
+    low, high = np.quantile(finite, [0.001, 0.999], method="nearest")
+    logged = bool(finite.min() > 0 and high > 8 * low and target.natural(np.float64(-np.inf)) == 0)
+    to_axis, from_axis = (np.log, np.exp) if logged else (np.asarray, np.asarray)
+    first, third = np.quantile(to_axis(finite), [0.25, 0.75])
+    reach = 5 * (third - first) or np.inf
+    span = np.clip(to_axis([low, high]), first - reach, third + reach).tolist()
+    bins = int(np.clip(2 * len(finite) ** (1 / 3), 8, 60))
+    counts, edges = np.histogram(to_axis(finite), bins, span)
+
+    ax, notes = axes(ax), []
+    if logged:
+        log_axis(ax, "x")
+    ax.stairs(counts, from_axis(edges), fill=True, color=SKY, alpha=0.7, label="simulated")
+    if outside := len(values) - int(counts.sum()):
+        notes.append(f"Estimates beyond the bars: {outside:,}.")
+    if scenario.fit_model is scenario.model:
+        found = _large_sample(target, scenario.model, scenario.params, scenario.bench.layout)
+        (centre, se), z = map(float, found), np.linspace(-4, 4, 201)
+        with np.errstate(all="ignore"):
+            x, stretch = target.natural(centre + se * z), target.stretch(centre + se * z)
+            density = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * se * stretch / x**logged)
+        ax.plot(x, len(values) * (edges[1] - edges[0]) * density, color=INK, label="large-sample")
+    else:
+        notes.append("No large-sample curve: the fitted model is not the true one.")
+    if np.isfinite(truth):
+        ax.axvline(truth, color=RED, linewidth=1.2, label=f"true value: {number(truth, 4)}")
+    failed = study.replicates - len(values)
+    outcome = f"{failed:,} have no estimate and are left out" if failed else "all converged"
+    title = f"{study.replicates:,} simulated tests: {outcome}"
+    return finish(ax, f"Estimate of {name}", "Replicates", title, " ".join(notes))
