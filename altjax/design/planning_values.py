@@ -64,7 +64,7 @@ def planning_values(
     unknowns = rest.parameter_names
     if len(unknowns) != len(failing) or not unknowns:
         raise InputError(
-            f"There are {len(failing)} failure probabilities for {len(unknowns)} unknown parameters "
+            f"There are {len(failing)} failure probabilities for {len(unknowns)} parameters "
             f"({', '.join(unknowns)}). Make the numbers equal, for instance by giving shape=..."
         )
     for _, p in failing:

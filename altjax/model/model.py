@@ -132,7 +132,7 @@ class Model(eqx.Module):
 
     @float64
     def quantile(self, params: Params, p: Numeric, at: Any = None) -> Numeric:
-        """The time by which a share `p` fails. `at` is levels or a `Profile`; the default is use."""
+        """The time by which a share `p` fails, `at` levels or a `Profile`; by default at use."""
         return targets.quantile(self, p, at).value(self, self._complete(params))
 
     @float64

@@ -62,7 +62,7 @@ def log1mexp(x: Numeric) -> Array:
 
 @log1mexp.defjvp
 def _log1mexp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # In log space, since the square of 1/expm1(-x) overflows at one end and is inf/inf at the other.
+    # In log space: the square of 1/expm1(-x) overflows at one end and is inf/inf at the other.
     (x,), (tangent,) = primals, tangents
     value = log1mexp(x)
     return value, -tangent * jnp.exp(x - value)

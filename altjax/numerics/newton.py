@@ -48,7 +48,7 @@ def maximize(derivatives: Derivatives, start: Array, iterations: int = 200) -> M
     """Climb from `start`, in coordinates where 1 is a moderate change.
 
     A small gradient is not enough for a `PEAK`: a likelihood with no finite maximum flattens out
-    while its Newton steps stay long. A peak needs short steps and firm curvature.
+    while its Newton steps stay long. A peak needs short steps and firm, steady curvature.
     """
 
     def advance(state: _State) -> _State:
@@ -67,9 +67,9 @@ def maximize(derivatives: Derivatives, start: Array, iterations: int = 200) -> M
         condition = variance * jnp.max(jnp.abs(jnp.diagonal(hessian)))
         firm = (inverse.least_pivot > 1e-11) & (condition < 1e12) & (variance < 1e8 * reach**2)
         flat_steps = jnp.where(gain < 1e-9, state.flat_steps + 1, 0)
-        # Beside a ridge the weakest curvature is only as large as the distance to the ridge.
-        trusted = (size * condition < 1e-2) | (flat_steps > 2)
-        peak = firm & trusted & (size < 1e-6)
+        # Beside a ridge the weakest curvature looks firm, but it shrinks at every step.
+        steady = jnp.abs(variance / jnp.max(jnp.diagonal(best.covariance)) - 1) < 0.1
+        peak = firm & steady & (size < 1e-6)
         plateau = (flat_steps > 5) | (reach > 1e9)
         outcome = jnp.where(peak, PEAK, jnp.where(plateau, PLATEAU, RUNNING))
 

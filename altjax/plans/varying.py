@@ -90,7 +90,7 @@ def ramp(
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
 ) -> Plan:
-    """Stress rises from `start` by `rate` in each unit of time, up to `hold_at` if that is given."""
+    """Stress rises from `start` by `rate` in each unit of time, up to `hold_at` if given."""
     for each in rate.values() if isinstance(rate, Mapping) else [rate]:
         require_positive("rate", each)
     if hold_at is not None:

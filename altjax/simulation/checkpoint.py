@@ -98,7 +98,7 @@ class Checkpoint:
 
     def _refusal(self, cause: str, mend: str) -> InputError:
         return InputError(
-            f"The checkpoint {self.path} {cause}. It was left as it is. {mend}, or name another file."
+            f"The checkpoint {self.path} {cause}. It is untouched. {mend}, or name another file."
         )
 
 

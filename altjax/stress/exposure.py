@@ -15,7 +15,7 @@ from altjax.stress.relations import Levels
 LogRate = Callable[[Levels], Numeric]
 """The log acceleration factor at given levels."""
 
-_RAMP_NODES, _RAMP_WEIGHTS = tanh_sinh(49)
+_RAMP_NODES, _RAMP_WEIGHTS = tanh_sinh(41)
 
 
 class Constant(eqx.Module):
