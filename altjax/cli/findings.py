@@ -105,7 +105,11 @@ class Findings:
             "rules": schedule.rules,
             "expected_se": schedule.se,
         }
-        rows = [row for at, group in enumerate(record["groups"]) for row in _rows(at, group)]
+        rows = [
+            row | {"rules": " ".join(schedule.rules)}
+            for index, group in enumerate(record["groups"])
+            for row in _rows(index, group)
+        ]
         plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
         return Outcome(self._sections, record | self._record, rows, plots, found)
 
