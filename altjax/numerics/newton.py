@@ -70,7 +70,7 @@ def maximize(derivatives: Derivatives, start: Array, iterations: int = 200) -> M
         # Beside a ridge the weakest curvature looks firm, but it shrinks at every step.
         steady = jnp.abs(variance / jnp.max(jnp.diagonal(best.covariance)) - 1) < 0.1
         peak = firm & steady & (size < 1e-6)
-        plateau = (flat_steps > 5) | (reach > 1e9)
+        plateau = (flat_steps > 5) | (reach > 1e7)
         outcome = jnp.where(peak, PEAK, jnp.where(plateau, PLATEAU, RUNNING))
 
         count = best.iterations + 1

@@ -35,7 +35,7 @@ NO_ESTIMATE = [
 NO_SLOPE = [
     (Status.ONE_STRESS_LEVEL, aj.Data([1, 2, 4, 7], stress={"x": 0.1})),
     (Status.FAILURES_IN_ONE_GROUP, aj.Data([1, 2, 4, 9], [1, 1, 1, 0], stress={"x": [1, 1, 1, 0]})),
-    (Status.NO_FINITE_MAXIMUM, aj.Data([8, 2], stress={"x": [0, 1]})),
+    (Status.NO_FINITE_MAXIMUM, aj.Data([8, 2, 1], [1, 1, 0], stress={"x": [0, 1, 1]})),
 ]
 
 

@@ -145,7 +145,7 @@ def test_what_cannot_fit_in_memory_is_refused_at_once():
         _ = aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10, keep=False).estimates
 
 
-def test_kernels_export_for_cuda_without_host_callbacks():
+def test_kernels_export_for_cuda_and_call_nothing_outside():
     scenario = aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10)._job.scenario
     blocking = Blocking.for_rows(104, platform="gpu")
     assert blocking.lanes > 100 * Blocking.for_rows(104, platform="cpu").lanes
@@ -158,7 +158,7 @@ def test_kernels_export_for_cuda_without_host_callbacks():
         indices = np.zeros((blocking.chunks, blocking.lanes), np.uint32)
         exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves, indices)
     assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    assert "custom_call" not in exported.mlir_module()
 
 
 def test_plans_are_ranked_with_the_chance_of_no_estimate():

@@ -1,0 +1,37 @@
+site_name: altjax
+site_description: Fit, plan and simulate accelerated life tests
+theme:
+  name: material
+  font: false
+markdown_extensions:
+  - pymdownx.superfences
+  - tables
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+            docstring_options:
+              warn_unknown_params: false
+nav:
+  - index.md
+  - fitting.md
+  - planning.md
+  - simulation.md
+  - bayes.md
+  - extending.md
+  - plots.md
+  - files.md
+  - command-line.md
+  - methods.md
+  - validation.md
+  - performance.md
+  - architecture.md
+  - api.md
