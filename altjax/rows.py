@@ -44,10 +44,10 @@ class Rows(eqx.Module):
 
 
 def from_bounds(
-    lower: Numeric, upper: Numeric, count: Numeric, entry: Numeric | None, stress: Stress
+    lower: Numeric, upper: Numeric, count: Numeric, entry: Numeric, stress: Stress
 ) -> Rows:
     """Rows from checked NumPy bounds on each life, of any shape."""
-    truncated = entry is not None and bool(np.any(entry))
+    truncated = bool(np.any(entry))
     lower = np.maximum(lower, entry) if truncated else lower
     kind = np.full(lower.shape, INTERVAL, np.int8)
     kind[lower == upper] = EXACT
@@ -177,4 +177,13 @@ def stress_of(model: Model, data: Data) -> Stress:
         rates = {name: series for name, series in rates.items() if series is not None}
         levels |= dict(zip(held, constants, strict=True))
         profiles.append(Profile(profile.start, levels, rates or None))
-    return coding.profiles(profiles, code.ravel())
+    stress = coding.profiles(profiles, code.ravel())
+    if stress.rates is not None:
+        # The last step has no end of its own, so its ramp is checked as far as the data go.
+        elapsed = (
+            np.where(np.isinf(data.upper), data.lower, data.upper) - stress.start[stress.which, -1]
+        )
+        which, elapsed = stress.which[elapsed > 0], elapsed[elapsed > 0]
+        for name, rates in stress.rates.items():
+            coding.check(name, stress.levels[name][which, -1] + rates[which, -1] * elapsed)
+    return stress

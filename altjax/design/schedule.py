@@ -128,7 +128,7 @@ def _outlook(
 ) -> tuple[Expected, Array, Array | None]:
     matrix = information(model, params, layout) + earlier
 
-    def variances(ridge: Array) -> Array:
+    def variances(ridge: Numeric) -> Array:
         return Precision(model, params, invert(matrix, ridge)).covariance.diagonal()
 
     looks = None if layout.inspections is None else layout.looks()

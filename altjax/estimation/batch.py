@@ -157,14 +157,14 @@ def _fit_list(model: Model, datasets: Sequence[Data]) -> Fits:
     return Fits(model, jax.tree.map(lambda each: each[order], concatenate(in_threads(run, blocks))))
 
 
-def _fit_arrays(model: Model, columns: dict[str, np.ndarray]) -> Fits:
+def _fit_arrays(model: Model, columns: dict[str, Numeric]) -> Fits:
     shapes = {name: each.shape for name, each in columns.items()}
     shape = max(shapes.values(), key=len, default=())
     if len(shape) != 2 or 0 in shape or any(s not in (shape, shape[1:]) for s in shapes.values()):
         raise InputError(f"The arrays must have the shape (sets, rows) or (rows,), not {shapes}.")
 
     def flattened(first: int, last: int) -> Data:
-        flat = {n: np.broadcast_to(each, shape)[first:last].ravel() for n, each in columns.items()}
+        flat = _flat({name: np.broadcast_to(v, shape)[first:last] for name, v in columns.items()})
         roles = {name: flat.pop(name) for name in _ROLES if name in flat}
         return Data(**roles, stress=flat)
 
@@ -183,7 +183,7 @@ def _fit_arrays(model: Model, columns: dict[str, np.ndarray]) -> Fits:
         roles = {name: part(columns[name]) for name in _ROLES if name in columns}
         block_shape = (min(blocking.size, shape[0] - first), shape[1])
         try:
-            data = Data(**{n: np.broadcast_to(v, block_shape).ravel() for n, v in roles.items()})
+            data = Data(**_flat({n: np.broadcast_to(v, block_shape) for n, v in roles.items()}))
         except InputError:
             for index in range(first, first + block_shape[0]):
                 _name_the_set(index, flattened)
@@ -191,12 +191,16 @@ def _fit_arrays(model: Model, columns: dict[str, np.ndarray]) -> Fits:
         lower, upper, count, entry = (
             each.reshape(block_shape) for each in (data.lower, data.upper, data.count, data.entry)
         )
-        count = count if np.ndim(roles.get("count")) == 2 else count[0]
+        count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
         rows = from_bounds(lower, upper, count, entry, Constant(jax.tree.map(part, levels)))
         own, common = eqx.partition(rows, lambda leaf: leaf.ndim == 2)
         return blocking.run(solve_chunk, (model, common, None), own)
 
     return Fits(model, concatenate(in_threads(run, range(0, shape[0], blocking.size))))
+
+
+def _flat(columns: Mapping[str, Numeric]) -> dict[str, Numeric]:
+    return {name: values.ravel() for name, values in columns.items()}
 
 
 def _name_the_set(index: int, flattened: Callable[[int, int], Data]) -> None:

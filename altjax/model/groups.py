@@ -25,7 +25,8 @@ _MOST_LEVELS = 50
 def group_columns(relations: Sequence[Relation]) -> list[str]:
     """The columns whose values are read as levels rather than amounts."""
     kinds = AccelerationFactor | Categorical
-    return list(dict.fromkeys(each.column for each in parts(relations) if isinstance(each, kinds)))
+    grouping = (each for each in parts(relations) if isinstance(each, kinds))
+    return list(dict.fromkeys(column for each in grouping for column in each.columns))
 
 
 def settle(

@@ -181,10 +181,10 @@ class Model(eqx.Module):
     def _complete(self, params: Any) -> dict[str, Numeric]:
         """Checked values of all parameters, from a dict or a fit. Fixed ones may be left out."""
         fitted = getattr(params, "model", None)
-        if isinstance(fitted, Model) and fitted.use != self.use:
+        if isinstance(fitted, Model) and (fitted.title, fitted.use) != (self.title, self.use):
             raise InputError(
-                f"The fit's parameters are those at {fitted.use}, but this model's use condition "
-                f"is {self.use}. Use the fit's own model, fit.model."
+                f"The fit's parameters belong to {fitted}, not to {self}. Use fit.model, or pass "
+                "fit.params if the same numbers are meant."
             )
         params = getattr(params, "params", params)
         if not isinstance(params, Mapping):

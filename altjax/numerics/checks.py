@@ -1,7 +1,6 @@
 """Checks on numbers that may be concrete, traced, or left free for the optimiser."""
 
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -91,7 +90,7 @@ def require_probability(name: str, value: Numeric) -> None:
 
 def whole(name: str, value: Any, least: int = 1) -> int:
     """`value` as an int, which must be whole and at least `least`."""
-    is_number = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
+    is_number = not isinstance(value, str) and np.ndim(value) == 0
     if not (is_number and _is_finite(value) and value == int(value) and int(value) >= least):
         shown = value if is_number else repr(value)
         raise InputError(f"{name} is {shown}, but it must be a whole number, {least} or more.")

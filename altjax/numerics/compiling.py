@@ -9,14 +9,11 @@ import numpy as np
 
 from altjax.numerics.precision import is_traced
 
-# XLA's library fusions cost more than they save on sums over a hundred rows.
-_SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
+_SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
 BATCHED = _SMALL_ARRAYS | {"xla_cpu_prefer_vector_width": 512}
 """For kernels that run thousands of times."""
-BALANCED = _SMALL_ARRAYS | {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-}
+BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
 QUICK = BALANCED | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 """For kernels whose compilation takes far longer than their run."""
 _LARGEST_QUICK_ARRAY = 1024

@@ -24,7 +24,7 @@ class _State(NamedTuple):
     direction: Array
     length: Array
     memory: Any
-    count: Array
+    taken: Array
 
 
 def minimize(
@@ -49,25 +49,25 @@ def minimize(
         convex = (gradient - state.gradient) @ step > 0
         memory = _choose(convex, state.memory, lbfgs.init(x))
         scaled, memory = lbfgs.update(gradient, memory, x)
-        stride = jnp.where(state.count == 0, 0.1, 2 * jnp.max(jnp.abs(step)))
+        stride = jnp.where(state.taken == 0, 0.1, 2 * jnp.max(jnp.abs(step)))
         steepest = gradient * stride / (jnp.max(jnp.abs(gradient)) + 1e-300)
         direction = -jnp.where(convex & (scaled @ gradient > 0), scaled, steepest)  # pyright: ignore
         length = jnp.minimum(1.0, _LONGEST_STEP / jnp.max(jnp.abs(direction)))
         settled = (jnp.max(jnp.abs(gradient)) < 1e-9) | (convex & (-gradient @ direction < 1e-14))
-        count = state.count + 1
+        taken = state.taken + 1
         forward = _State(
-            Minimum(x, value, aux, settled), gradient, direction, length, memory, count
+            Minimum(x, value, aux, settled), gradient, direction, length, memory, taken
         )
 
         stuck = best._replace(settled=jnp.max(jnp.abs(step)) < 1e-10)
-        back = state._replace(best=stuck, length=state.length / 4, count=count)
+        back = state._replace(best=stuck, length=state.length / 4, taken=taken)
         return _choose(accepted, forward, back)
 
     zeros = jnp.zeros_like(start)
     nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(False))
     first = _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0))
     return jax.lax.while_loop(
-        lambda s: ~s.best.settled & (s.count < iterations), advance, first
+        lambda s: ~s.best.settled & (s.taken < iterations), advance, first
     ).best
 
 

@@ -122,15 +122,18 @@ class TypeII(Censoring):
     def _additive(self) -> bool:
         return not self.pooled and self.fraction is not None
 
+    def _failures_among(self, units: Numeric) -> Numeric:
+        return self.failures if self.fraction is None else self.fraction * units
+
     def _stops(self, pool: Pool) -> Stops:
-        failed = self.fraction if self.failures is None else self.failures / pool.n
+        failed = self._failures_among(pool.n) / pool.n
         return ending_at(pool.time_at(jnp.asarray(failed, float)[None])[0])
 
     def _leave(self, cohort: Cohort) -> Array:
-        if self.failures is None:
-            rank = jnp.maximum(jnp.floor(self.fraction * jnp.sum(cohort.inside) + 1e-9), 1)
-        else:
-            rank = jnp.round(self.failures)
+        wanted = self._failures_among(jnp.sum(cohort.inside))
+        rank = (
+            jnp.maximum(jnp.floor(wanted + 1e-9), 1) if self.failures is None else jnp.round(wanted)
+        )
         return cohort.failure_time(rank.astype(int), cohort.inside)
 
     def _check_units(self, units: float) -> None:
@@ -151,7 +154,7 @@ class TypeII(Censoring):
     def _count(self) -> str:
         where = "over all groups" if self.pooled else "in each group"
         if self.failures is None:
-            return f"when {100 * self.fraction:.4g}% have failed {where}"  # pyright: ignore
+            return f"when {self._failures_among(100):.4g}% have failed {where}"
         return f"at failure {round(float(self.failures))} {where}"
 
 

@@ -101,6 +101,11 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
         gaps += censoring._gaps(n * jnp.sum(shares[np.array(pool)]))
     for group, rule in zip(groups, rules, strict=True):
         gaps += _profile_gaps(group.stress, rule)
+    if isinstance(stress, Varying) and stress.rates is not None:
+        ends = [jnp.inf if rule._timetable is None else rule._timetable[-1] for rule in rules]
+        last = stress.levels_at(jnp.minimum(jnp.array(ends), 1e100)[:, None])
+        defined = ~jnp.any(jnp.isnan(model._effect(params, last)))
+        gaps.append(("each ramp stays within its relation's range to the end", defined - 0.5))
 
     # Groups under one scheme and one rule get their inspections from one vectorised call.
     schemes = [arrangement.inspection if g.inspection is None else g.inspection for g in groups]

@@ -51,7 +51,11 @@ def outcomes(layout: Layout, lives: Lives) -> Rows:
     spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
     time, kind = jnp.where(live, time, spare), jnp.where(live, kind, EMPTY)
     upper = jnp.where(kind == INTERVAL, upper, time) if inspected.any() else None
-    return Rows(kind, time, jnp.where(live, weight, 0.0), layout.stress, upper, kinds=tuple(kinds))
+    weight = jnp.where(live, weight, 0.0)
+    # Outcomes lost to a NaN or an overflow must not pass for a test that is only less informative.
+    complete = jnp.abs(jnp.sum(weight, axis=1, keepdims=True) - 1) < 1e-6
+    weight = weight * jnp.where(complete, 1.0, jnp.nan)
+    return Rows(kind, time, weight, layout.stress, upper, kinds=tuple(kinds))
 
 
 def interval_rows(looks: Array) -> tuple[Array, Array, Array]:

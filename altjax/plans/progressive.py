@@ -153,7 +153,7 @@ class ProgressiveTypeII(Censoring):
             working = kept & (lives > time)
             return jnp.where(working & (jnp.cumsum(working) <= count), time, leave), None
 
-        rules = (self._stages + 1, np.array(self.removals)[self._stages])
+        rules = (jnp.asarray(self._stages + 1), jnp.array(self.removals)[self._stages])
         leave, _ = jax.lax.scan(stage, jnp.full(lives.shape, math.inf), rules)
         return leave[jnp.argsort(order)]
 

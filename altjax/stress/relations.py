@@ -223,7 +223,7 @@ class CustomRelation(Relation):
                 raise unknown("parameter", name, parameters)
             parameters[name].check(name, value)
         described = tuple(
-            (name, domain, float(start.get(name, domain.constrain(0.0))))
+            (name, domain, float(start[name] if name in start else domain.constrain(0.0)))
             for name, domain in parameters.items()
         )
         names = (columns,) if isinstance(columns, str) else tuple(columns)

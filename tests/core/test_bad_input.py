@@ -34,6 +34,15 @@ MISTAKES = {
     "has 3.*Use Categorical": lambda: aj.fit(TWO_GROUPS, {"time": TIMES, "group": [0, 1, 2, 2]}),
     "Which level of group": lambda: aj.fit(TWO_GROUPS, {"time": TIMES, "group": list("aabb")}),
     "name stress profiles, but none": lambda: aj.fit(LINEAR, {"time": TIMES, "profile": ["A"] * 4}),
+    "-1, but it must be a finite number above 0": lambda: aj.fit(
+        POWER, aj.Data(TIMES, profiles=aj.Profile([0], [7], [-2]))
+    ),
+    "within its relation's range": lambda: aj.gav(
+        aj.Model(aj.Exponential(), aj.Humidity("rh"), use={"rh": 50}),
+        {"scale": 1e4, "humidity_exponent": 0.5},
+        aj.plans.ramp(10, start=50, rate=1, end=60),
+    ),
+    "Use fit.model": lambda: aj.Model(aj.LogLogistic()).mean_life(aj.fit(WEIBULL, {"time": TIMES})),
     "must start at 0": lambda: aj.Profile([250, 100], [2, 3]),
     "level is 95": lambda: aj.fit(WEIBULL, {"time": TIMES}).quantile(0.1, level=95),
     "probability is 10": lambda: aj.fit(WEIBULL, {"time": TIMES}).quantile(10),
