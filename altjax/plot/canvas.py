@@ -18,6 +18,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
     "#56b4e9",
 )
 INK, GREY = "#222222", "#808080"
+DASHES = ("-", "--", ":", "-.")
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -22,7 +22,7 @@ from altjax.plot.scales import log_axis
 from altjax.text import number
 
 _BATCH = 32
-_RATIOS = (1.0, 1.01, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
+_RATIOS = (1.0, 1.02, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
 _BARRED = "breaks a constraint"
 _VEIL = (0.8, 0.8, 0.8, 0.8)
 
@@ -97,7 +97,8 @@ def contour(
         handles.append(Patch(facecolor=_VEIL, edgecolor=RED, label=_BARRED))
     ax.clabel(lines, fmt={level: f"×{1 / level:.3g}" for level in levels}, fontsize="x-small")
     title = f"{_title(optimum)}, as a multiple of the optimum's"
-    return finish(ax, names[0], names[1], title, _held(optimum, names), handles=handles)
+    corner = "lower right" if best[1] > np.median(grids[1]) else "upper right"
+    return finish(ax, names[0], names[1], title, _held(optimum, names), handles=handles, loc=corner)
 
 
 class _Section(NamedTuple):
@@ -146,8 +147,12 @@ def _grid(optimum: Optimum, name: str, size: int) -> Numeric:
     if name not in space.names:
         raise unknown("choice", name, space.names)
     ends = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
-    spread = np.geomspace if _is_wide(ends) else np.linspace
-    return np.union1d(spread(ends[0], ends[1], size), optimum.choices[name])
+    # Points lie closer toward the bounds, where a criterion changes fastest.
+    even = np.linspace(0, 1, size)
+    along = (even + np.sin(even * np.pi / 2) ** 2) / 2
+    low, high = ends
+    grid = low * (high / low) ** along if _is_wide(ends) else low * (1 - along) + high * along
+    return np.union1d(grid, optimum.choices[name])
 
 
 def _is_wide(values: Numeric) -> bool:

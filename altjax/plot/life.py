@@ -10,15 +10,13 @@ from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
 from altjax.numerics.precision import Numeric, float64
-from altjax.plot.canvas import GREY, INK, RED, axes, expect, finish, literal
+from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
 from altjax.plot.scales import Warp, log_axis
 from altjax.rows import stress_of
 from altjax.stress.exposure import Varying
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import InversePower, LogLinear
-
-_DASHES = ("-", "--", ":", "-.")
 
 
 @float64
@@ -72,7 +70,7 @@ def life_stress(
             "label": label,
             "gid": f"quantile {share:g}",
         }
-        dashes = _DASHES[index % len(_DASHES)]
+        dashes = DASHES[index % len(DASHES)]
         if factor:
             ax.hlines(
                 life.estimate[index], *np.add.outer([-0.25, 0.25], place(grid)), ls=dashes, **style

@@ -88,7 +88,10 @@ class Conditions:
         row = self.first_rows[index]
         name = next(iter(data.profiles)) if data.profile is None else data.profile[row]
         assert isinstance(at.levels, dict)
-        held = {n: v[0] for n, v in at.levels.items() if data.header(n) in data.stress}
+        steady = {column: each[0] for column, each in at.levels.items() if len(set(each)) == 1}
+        held = {
+            column: level for column, level in steady.items() if data.header(column) in data.stress
+        }
         return ", ".join(filter(None, [f"profile {name}", in_words(held)]))
 
     def points(self, index: int) -> tuple[Numeric, Numeric]:

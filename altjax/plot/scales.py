@@ -57,13 +57,14 @@ class _Spaced(Locator):
         low, high = sorted(axis.get_view_interval())
         ticks = np.array([low, high, *(x for x in self.candidates(low, high) if low <= x <= high)])
         start, end, *places = axis.get_transform().transform(ticks)
-        # Labels along an x axis are wider than the three letters that Matplotlib allows for.
-        fitting = axis.get_tick_space() * (0.75 if isinstance(axis, XAxis) else 1.4)
-        room = (end - start) / np.clip(fitting, 4, 18)
-        kept: dict[float, float] = {}
+        # Lengths are in the units of `get_tick_space`: about five digits across, or two lines up.
+        scale = max(axis.get_tick_space(), 3) / (end - start)
+        kept: dict[float, tuple[float, float]] = {}
         for tick, place in zip(ticks[2:], places, strict=True):
-            if all(abs(place - other) >= room for other in kept.values()):
-                kept[tick] = place
+            label = axis.get_major_formatter()(tick)
+            reach = (len(label) + 2.5) / 10 if isinstance(axis, XAxis) else 0.4
+            if all(scale * abs(place - other) >= reach + its for other, its in kept.values()):
+                kept[tick] = (place, reach)
         return sorted(kept)
 
 
@@ -76,7 +77,7 @@ def _round_shares(low: float, high: float) -> list[float]:
 def _round_numbers(low: float, high: float) -> list[float]:
     """Round numbers for a log axis: decades, then 2 and 5, then even steps."""
     first, last = int(np.floor(np.log10(low))), int(np.ceil(np.log10(high)))
-    decades = [10.0**power for power in range(first, last + 1)]
+    decades = [10.0**power for power in range(first, last + 1, 1 + (last - first) // 8)]
     if high < 8 * low:
         return list(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
     return decades if high > 500 * low else [m * each for m in (1, 5, 2) for each in decades]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import GroupSchedule, Schedule
 from altjax.numerics.precision import float64
-from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
+from altjax.plot.canvas import COLOURS, DASHES, INK, axes, expect, finish, literal
 from altjax.plot.life import chosen_stress
 from altjax.plot.observed import in_words
 from altjax.stress.profile import Profile
@@ -43,8 +43,14 @@ def timeline(
         style: dict[str, Any]
         colour, end = COLOURS[row % len(COLOURS)], ends[index]
         if isinstance(group.stress, Profile):
-            times, heights = _steps(ax, plan, group, column, end, colour)
-            style = {"linewidth": 2, "label": f"group {index}: {group.units:,} units"}
+            times, heights = _steps(ax, plan, group, column, end, row)
+            label = ", ".join([f"group {index}: {group.units:,} units", *_others(group, column)])
+            # Groups may coincide in this stress, so each gets dashes of its own.
+            style = {
+                "linewidth": 2,
+                "label": literal(label),
+                "linestyle": DASHES[row % len(DASHES)],
+            }
         else:
             times, heights, style = [0, end], [row, row], {"linewidth": 7}
             labels.append(literal(in_words(_rounded(group.stress)).replace(", ", "\n") or "all"))
@@ -90,15 +96,25 @@ def _changes(profile: Any, column: str) -> bool:
     )
 
 
+def _others(group: GroupSchedule, column: str) -> list[str]:
+    """The stresses of a profile that are not drawn, in words."""
+    profile: Any = group.stress
+    return [
+        f"{name} changing" if _changes(profile, name) else in_words(_rounded({name: levels[0]}))
+        for name, levels in profile.levels.items()
+        if name != column
+    ]
+
+
 def _steps(
-    ax: Axes, plan: Schedule, group: GroupSchedule, column: str, end: float, colour: str
+    ax: Axes, plan: Schedule, group: GroupSchedule, column: str, end: float, row: int
 ) -> tuple[list[float], list[float]]:
     """The corners of a group's profile. Each step gets its expected failures written on it."""
     profile: Any = group.stress
     codes = plan.model.coding.encode(column, list(profile.levels[column]))
     rates = profile.rates[column] if profile.rates else np.zeros(len(codes))
     stops = np.minimum([*profile.start[1:], end], end)
-    times, heights = [], []
+    times, heights, colour = [], [], COLOURS[row % len(COLOURS)]
     for start, stop, level, rate, failures in zip(
         profile.start, stops, codes, rates, group.failures_by_step, strict=True
     ):
@@ -106,9 +122,10 @@ def _steps(
             times += [start, stop]
             heights += [level, level + rate * (stop - start)]
             middle = (np.mean(times[-2:]), np.mean(heights[-2:]))
-            _annotate(ax, f"{failures:,.1f} fail", *middle, color=colour, ha="center")
+            _annotate(ax, f"{failures:,.1f} fail", *middle, row, color=colour, ha="center")
     return times, heights
 
 
-def _annotate(ax: Axes, words: str, x: Any, y: Any, **style: Any) -> None:
-    ax.annotate(words, (x, y), (4, 10), textcoords="offset points", fontsize="small", **style)
+def _annotate(ax: Axes, words: str, x: Any, y: Any, line: int = 0, **style: Any) -> None:
+    offset = (4, 10 + 11 * (line % 3))
+    ax.annotate(words, (x, y), offset, textcoords="offset points", fontsize="small", **style)

@@ -7,6 +7,7 @@ from scipy import stats
 
 import altjax as aj
 from altjax.design.certificate import Certificate
+from altjax.design.schedule import GroupSchedule, Schedule
 
 MODEL = aj.Model(aj.Exponential(), aj.LogLinear("x"), use={"x": 0})
 PARAMS = {"scale": 20.0, "slope": -4.0}
@@ -106,6 +107,18 @@ def test_timeline_of_steps(ax, drawn):
     assert_allclose(drawn("group 0").get_data(), [[0, 1, 1, 1.5], [0.5, 0.5, 1, 1]])
     assert ax.texts[0].get_text() == f"{100 * failing(0.5):.1f} fail"
     assert "remove working units: 10%" in ax.get_xlabel()
+
+
+def test_timeline_of_an_open_ended_ramp_names_the_other_stress(ax, drawn):
+    model = aj.Model(aj.Exponential(), [aj.LogLinear("a"), aj.LogLinear("b")], use={"a": 0, "b": 0})
+    ramp = aj.Profile([0], {"a": [3], "b": [0]}, rates={"a": [0], "b": [1]})
+    group = GroupSchedule(ramp, 50, (), np.inf, 50.0, (50.0,), 0.0)
+    params = {"scale": 1.0, "slope_a": 0.0, "slope_b": -1.0}
+    aj.plot.timeline(Schedule(model, params, (group,), ("Run until all fail.",), {}), ax=ax)
+    # The exposure is exp(t) - 1, and the last of 50 units fails when about 1% survive.
+    end = np.log1p(np.log(100))
+    assert_allclose(drawn("group 0: 50 units, a = 3").get_data(), [[0, end], [0, end]], rtol=1e-6)
+    assert ax.get_ylabel() == "b"
 
 
 @pytest.fixture(scope="module")

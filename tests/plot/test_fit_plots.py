@@ -179,6 +179,13 @@ def test_reliability_has_the_exponentials_closed_form(exponential, ax, drawn):
     assert_allclose(drawn("points fit").get_ydata(), [7 / 8, 5 / 8, 3 / 8])
 
 
+def test_reliability_with_likelihood_bounds(exponential, ax):
+    aj.plot.reliability(exponential, until=50, method="likelihood", ax=ax)
+    time, bound = ax.collections[0].get_paths()[0].vertices.T
+    ratio = -np.log(bound[time > 0]) / time[time > 0] * 200 / 3
+    assert_allclose(6 * (ratio - 1 - np.log(ratio)), stats.chi2.ppf(0.95, 1), rtol=1e-5)
+
+
 def test_reliability_of_far_apart_conditions_has_a_log_axis(device, ax):
     aj.plot.reliability(device, [10, 80], ax=ax)
     assert (legend(ax), ax.get_xscale()) == (["temp_c = 10 (use)", "temp_c = 80"], "log")
