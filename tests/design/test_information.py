@@ -7,6 +7,7 @@ from cases import EXPONENTIAL, INVERSE_WEIBULL, ISMAIL, LINEAR, TWO_GROUPS, refe
 from scipy import integrate, stats
 
 import altjax as aj
+from altjax.numerics.compiling import kernel
 from altjax.plans import Group
 
 PARAMS = {"shape": 1.5, "scale": 40.0, "slope": -1.0}
@@ -145,7 +146,7 @@ def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     assert whiten @ fit.covariance @ whiten.T == pytest.approx(np.eye(3), abs=0.04)
 
     with jax.enable_x64(True):
-        gav = jax.value_and_grad(lambda v: aj.gav(LINEAR, PARAMS, plan(v)))
+        gav = kernel(jax.value_and_grad(lambda v: aj.gav(LINEAR, PARAMS, plan(v))))
         (value, slope), (up, _), (down, _) = jax.device_get(
             [gav(v) for v in (1.0, 1 + 1e-5, 1 - 1e-5)]
         )
