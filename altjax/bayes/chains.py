@@ -21,6 +21,8 @@ from altjax.rows import Rows
 from altjax.simulation.drawing import replicate_key
 
 _STARTS = 48
+_DEEPEST_START = 100
+_DEEPEST = 1e6
 _NORMAL_QUARTILE_RANGE = 1.349
 
 
@@ -74,14 +76,19 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
         seed: Array,
         index: Array,
     ) -> tuple[Array, Array]:
+        top = log_posterior(model, variables, rows, frame.centre)
+
         def potential(x: Array) -> Array:
-            return -log_posterior(model, variables, rows, frame.out(x))
+            depth = top - log_posterior(model, variables, rows, frame.out(x))
+            # Far down a cliff the momentum overflows, and a dense kinetic energy can then come out
+            # as minus infinity. NUTS would accept that step, and the chain would never return.
+            return jnp.where(depth < _DEEPEST, depth, jnp.inf)
 
         start_key, key = jax.random.split(replicate_key(seed, index))
         # Chains start far apart, so that R-hat means something, but where the density is sane.
         starts = jnp.array([2, 0.5, 0])[:, None] * jax.random.normal(start_key, frame.centre.shape)
         depths = jax.lax.map(potential, starts)
-        start = starts[jnp.argmax(depths < depths[-1] + 100)]
+        start = starts[jnp.argmax(depths < _DEEPEST_START)]
         begin, step = hmc(potential, algo="NUTS")
         state = begin(start, warmup, dense_mass=True, target_accept_prob=acceptance, rng_key=key)
 

@@ -6,7 +6,8 @@ posterior however narrow it is. The rest come from the wide law, which bounds th
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +15,10 @@ import numpy as np
 from jax import Array
 
 from altjax.bayes.frame import Frame, laplace, log_posterior
-from altjax.bayes.proposals import NEAR, WIDE, InnerPoints, student_log_density
+from altjax.bayes.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
 from altjax.bayes.question import Question
+from altjax.numerics.batching import Blocking
+from altjax.numerics.compiling import BALANCED, BATCHED, kernel
 from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
 from altjax.simulation.drawing import Bench, replicate_key
@@ -23,18 +26,13 @@ from altjax.simulation.drawing import Bench, replicate_key
 _NEWTON_STEPS = 25
 
 
-class Setting(NamedTuple):
-    """What all replicates of a plan share."""
+class Tests(NamedTuple):
+    """Simulated tests, along a leading axis."""
 
-    question: Question
-    bench: Bench
-    tail: Frame
-    seed: Numeric
-
-    def rows(self, index: Array, truth: Array) -> Rows:
-        model, variables = self.question.model, self.question.variables
-        key = replicate_key(self.seed, index)
-        return self.bench.draw(model, variables.complete(model, truth), key)
+    rows: Rows
+    frame: Frame
+    """Of the normal law that fits the posterior's peak."""
+    true_value: Numeric
 
 
 class Sums(NamedTuple):
@@ -74,43 +72,46 @@ class Sums(NamedTuple):
         return self.weight**2 / self.weight_squared
 
 
-def peaks(setting: Setting, chunk: tuple[Array, Array]) -> tuple[Rows, Frame, Array]:
-    """For each index and truth: the simulated test, its posterior's frame, and the true value."""
-    question = setting.question
-
-    def one(index: Array, truth: Array) -> tuple[Rows, Frame, Array]:
-        rows = setting.rows(index, truth)
-        density = functools.partial(log_posterior, question.model, question.variables, rows)
-        # The truth is only a handy start: the weights correct for wherever the search ends.
-        frame, _ = laplace(density, question.frame, truth, _NEWTON_STEPS)
-        return rows, frame, question.quantity(truth)
-
-    return jax.vmap(one)(*chunk)
+def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
+    """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
+    lanes = 1 << int(math.log2(Blocking.for_rows(rows).lanes))
+    return jax.lax.map(lambda one: function(*one), each, batch_size=min(lanes, ROUND))
 
 
-def weigh(setting: Setting, chunk: tuple[Rows, Frame, Array, InnerPoints]) -> Sums:
-    """The sums over one set of inner points for each simulated test."""
-    question = setting.question
+def _run_tests(question: Question, bench: Bench, seed: Array, indices: Array, z: Array) -> Tests:
     model, variables = question.model, question.variables
 
-    def one(rows: Rows, frame: Frame, true_value: Array, points: InnerPoints) -> Sums:
-        def at(z: Array) -> tuple[Array, Array]:
-            log_densities = jnp.stack(
-                [
-                    student_log_density(frame, z) + math.log(NEAR),
-                    student_log_density(setting.tail, z) + math.log(WIDE / 2),
-                    variables.log_density(model, z) + math.log(WIDE / 2),
-                ]
-            )
-            proposal = jax.nn.logsumexp(log_densities)
-            return log_posterior(model, variables, rows, z) - proposal, question.quantity(z)
+    def one(index: Array, truth: Array) -> Tests:
+        rows = bench.draw(model, variables.complete(model, truth), replicate_key(seed, index))
+        density = functools.partial(log_posterior, model, variables, rows)
+        # The truth is only a handy start: the weights correct for wherever the search ends.
+        frame, _ = laplace(density, question.frame, truth, _NEWTON_STEPS)
+        return Tests(rows, frame, question.quantity(truth))
 
-        z = jnp.concatenate([frame.out(points.near), points.wide], axis=1)
-        log_weight, value = jax.vmap(jax.vmap(at))(z)
-        log_scale = jnp.max(log_weight, axis=1)
-        weight = jnp.exp(log_weight - log_scale[:, None])
-        offset = jnp.where(weight > 0, value - true_value, 0.0)
+    return _in_chunks(one, (indices, z), len(bench.group))
+
+
+def _weigh(question: Question, tail: Frame, tests: Tests, points: InnerPoints) -> Sums:
+    model, variables = question.model, question.variables
+
+    def one(test: Tests, points: InnerPoints) -> Sums:
+        def at(z: Array) -> tuple[Array, Array, Array]:
+            wide = student_density(tail, z) + jnp.exp(variables.log_density(model, z))
+            proposal = NEAR * student_density(test.frame, z) + WIDE / 2 * wide
+            return log_posterior(model, variables, test.rows, z), proposal, question.quantity(z)
+
+        z = jnp.concatenate([test.frame.out(points.near), points.wide], axis=1)
+        log_density, proposal, value = jax.vmap(jax.vmap(at))(z)
+        log_scale = jnp.max(log_density, axis=1)
+        weight = jnp.exp(log_density - log_scale[:, None]) / proposal
+        offset = jnp.where(weight > 0, value - test.true_value, 0.0)
         terms = (weight, weight**2, weight * offset, weight * offset * offset)
         return Sums(log_scale, *(jnp.sum(each, axis=1) for each in terms))
 
-    return jax.vmap(one)(*chunk)
+    return _in_chunks(one, (tests, points), tests.rows.time.shape[-1] * NEAR // 4)
+
+
+run_tests = kernel(_run_tests, BALANCED)
+"""A test under each of the truths `z`, with its posterior's peak."""
+weigh = kernel(_weigh, BATCHED)
+"""The sums over one set of inner points for each test."""

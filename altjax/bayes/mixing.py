@@ -1,4 +1,4 @@
-"""Whether chains agree, and how much they hold: the rank-based measures of Vehtari et al. (2021)."""
+"""Whether chains agree, and how much they hold, measured on ranks."""
 
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, gelman_rubin

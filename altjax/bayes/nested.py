@@ -2,22 +2,21 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import numpy as np
 
-from altjax.bayes.inner import Setting, Sums, peaks, weigh
+from altjax.bayes.inner import Sums, run_tests, weigh
 from altjax.bayes.prior import Prior
-from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, InnerPoints, WideLaw
+from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
 from altjax.bayes.question import Asked, Question
 from altjax.errors import InputError
-from altjax.numerics.batching import Blocking, concatenate, in_threads
+from altjax.numerics.batching import concatenate, in_threads
 from altjax.numerics.checks import require_probability, whole
-from altjax.numerics.precision import Numeric
+from altjax.numerics.precision import Numeric, float64
 from altjax.plans.plan import Plan
 from altjax.progress import progress_bar
 from altjax.simulation.drawing import Bench, checked_seed
@@ -28,6 +27,7 @@ LARGEST_BIAS = 0.01
 """As a share of the variance, before it is corrected."""
 _MOST_SETS = 64
 _FIRST_ROUNDS = 2
+_PILOT_PLANS = 7
 _SET_SIZE = 2 * (NEAR + WIDE)
 
 
@@ -35,7 +35,7 @@ class Tally(NamedTuple):
     """What a round leaves of a plan."""
 
     variances: Numeric
-    """The weighted mean posterior variance in each batch."""
+    """The weighted posterior variances."""
     means: Numeric
     """Weighted means of each half's posterior mean, and of their product."""
     ess: Numeric
@@ -43,41 +43,44 @@ class Tally(NamedTuple):
     inner_draws: Numeric
 
     @property
+    def relative_bias(self) -> float:
+        return abs(float(self.bias.mean() / self.variances.mean()))
+
+    @property
     def is_thin(self) -> bool:
         """Whether the inner samples are too small to trust."""
-        biased = abs(self.bias.mean()) > LARGEST_BIAS * self.variances.mean()
-        return bool(biased or not self.ess.min() >= LEAST_ESS)
+        return not (self.relative_bias <= LARGEST_BIAS and self.ess.min() >= LEAST_ESS)
 
 
 class _Round:
     """One round's random numbers, which every plan shares."""
 
-    def __init__(self, law: WideLaw, seed: Numeric, number: int, origin: float) -> None:
-        self.law, self.seed, self.number, self.origin = law, seed, number, origin
-        self.truths = law.truths(np.random.default_rng([seed, number, 0]))
+    def __init__(self, law: WideLaw, emphasis: Emphasis, seed: Numeric, number: int) -> None:
+        self.law, self.seed, self.number = law, seed, number
+        self.truths = law.truths(np.random.default_rng([seed, number, 0]), emphasis)
         self.points = functools.cache(self._points)
 
     def _points(self, index: int) -> InnerPoints:
-        with jax.enable_x64(True):
-            return self.law.inner_points(np.random.default_rng([self.seed, self.number, index + 1]))
+        return self.law.inner_points(np.random.default_rng([self.seed, self.number, index + 1]))
 
+    # The float64 scope is per thread, and this may run on a worker's.
+    @float64
     def run(self, bench: Bench) -> Tally:
         """Simulate a plan, doubling the inner sample for as long as it is thin."""
-        setting = Setting(self.law.question, bench, self.law.tail, self.seed)
-        indices = np.arange(ROUND, dtype=np.uint32) + np.uint32(self.number * ROUND)
-        found = _over_round(peaks, setting, (indices, self.truths.z), len(bench.group))
+        question, first = self.law.question, self.number * ROUND
+        indices = np.arange(first, first + ROUND, dtype=np.uint32)
+        tests = run_tests(question, bench, self.seed, indices, self.truths.z)
 
         def sums(index: int) -> Sums:
-            cost = len(bench.group) * _SET_SIZE // 8
-            return _over_round(weigh, setting, (*found, self.points(index)), cost)
+            return Sums(*map(np.asarray, weigh(question, self.law.tail, tests, self.points(index))))
 
         total, sets = sums(0), 1
-        while (tally := self._tally(total, found[2], sets)).is_thin and sets < _MOST_SETS:
+        while (tally := self._tally(total, sets)).is_thin and sets < _MOST_SETS:
             total = functools.reduce(Sums.joined, map(sums, range(sets, 2 * sets)), total)
             sets *= 2
         return tally
 
-    def _tally(self, halves: Sums, true_values: Numeric, sets: int) -> Tally:
+    def _tally(self, halves: Sums, sets: int) -> Tally:
         weight, both = self.truths.weight, halves.half(0).joined(halves.half(1))
         # Normalised weights bias a variance by 1/size, which the gap to the halves' reveals.
         bias = halves.variance.mean(axis=1) - both.variance
@@ -87,21 +90,14 @@ class _Round:
                 "Some simulated tests have no finite posterior variance, because lives or the "
                 "quantity overflow under this prior. Narrow the prior, or ask for log=True."
             )
-        first, second = (halves.mean + (true_values - self.origin)[:, None]).T
+        first, second = (halves.mean + (self.truths.quantity - self.law.typical)[:, None]).T
         return Tally(
-            variances.reshape(-1, BATCH).mean(axis=1),
+            variances,
             np.average([first, second, first * second], axis=1, weights=weight)[None],
             np.quantile(both.effective_size, [0.05]),
             np.array([np.mean(weight * bias)]),
             np.array([sets * _SET_SIZE]),
         )
-
-
-def _over_round(per_chunk: Callable[..., Any], setting: Setting, each: Any, rows: int) -> Any:
-    # A power of two divides the round, so that no lane is wasted.
-    lanes = min(1 << int(math.log2(Blocking.for_rows(rows).lanes)), ROUND)
-    devices = jax.local_device_count()
-    return Blocking(lanes, -(-ROUND // lanes // devices) * devices).run(per_chunk, setting, each)
 
 
 @dataclass(frozen=True)
@@ -167,25 +163,37 @@ def simulate_nested(
     benches = [_bench(question, prior, plan) for plan in plans]
     law = WideLaw.fitted(question, prior)
     prior_variance = law.prior_variance(asked.name)
-    origin = float(np.median(question.survey(prior._reference[0]).quantity))
+    # A pilot, which is then thrown away, shows which truths matter. It also compiles the kernels
+    # once, where the threads would each do so.
+    pilot = _Round(law, Emphasis(), seed, 0)
+    tried = benches[:: -(-len(benches) // _PILOT_PLANS)]
+    emphasis = Emphasis.from_pilot(pilot.truths, np.array([pilot.run(b).variances for b in tried]))
     tallies: list[list[Tally]] = [[] for _ in plans]
     weights, wanted, most = [], _FIRST_ROUNDS, int(effort.max_replicates) // ROUND
+
+    def jobs(numbers: range) -> Iterator[tuple[_Round, Bench]]:
+        for number in numbers:
+            shared = _Round(law, emphasis, seed, number + 1)
+            weights.append(_by_batch(shared.truths.weight))
+            yield from ((shared, bench) for bench in benches)
+
     while True:
-        work = (wanted - len(weights)) * len(plans) * ROUND
+        numbers = range(len(weights), wanted)
+        work = len(numbers) * len(plans) * ROUND
         with progress_bar("Simulated tests", work, effort.progress) as advance:
-            for number in range(len(weights), wanted):
-                shared = _Round(law, seed, number, origin)
-                weights.append(shared.truths.weight.reshape(-1, BATCH).mean(axis=1))
-                # The first plan runs alone, so that threads do not each compile the kernels.
-                results = ([shared.run(benches[0])], in_threads(shared.run, benches[1:]))
-                for kept, tally in zip(tallies, (t for each in results for t in each), strict=True):
-                    kept.append(tally)
-                    advance(ROUND)
+            for index, tally in enumerate(in_threads(lambda job: _Round.run(*job), jobs(numbers))):
+                kept = tally._replace(variances=_by_batch(tally.variances))
+                tallies[index % len(plans)].append(kept)
+                advance(ROUND)
         outcome = Outcome(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
         shortfall = (outcome.relative_error / effort.relative_error) ** 2
         if shortfall <= 1 or wanted >= most:
             return outcome
         wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
+
+
+def _by_batch(values: Numeric) -> Numeric:
+    return values.reshape(-1, BATCH).mean(axis=1)
 
 
 def _bench(question: Question, prior: Prior, plan: Plan) -> Bench:

@@ -5,7 +5,14 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from altjax.bayes.nested import LEAST_ESS, Effort, Outcome, mean_and_error, simulate_nested
+from altjax.bayes.nested import (
+    LARGEST_BIAS,
+    LEAST_ESS,
+    Effort,
+    Outcome,
+    mean_and_error,
+    simulate_nested,
+)
 from altjax.bayes.prior import Prior
 from altjax.bayes.question import Asked, What
 from altjax.errors import AltjaxWarning
@@ -59,12 +66,13 @@ def warn_of(outcome: Outcome, asked: Asked, effort: Effort) -> list[str]:
             f"of {asked.name}, so the plan hardly matters. The prior is too tight, or the test too "
             "small or too mild. Check the prior's spread."
         )
-    if any(tally.is_thin for tally in outcome.tallies):
-        least = min(tally.ess.min() for tally in outcome.tallies)
+    if thin := [tally for tally in outcome.tallies if tally.is_thin]:
+        ess, bias = min(t.ess.min() for t in thin), max(t.relative_bias for t in thin)
         found.append(
             "The posteriors are too far from normal for the inner sample, so the variance may be "
-            f"too small (effective size {least:.0f}, where {LEAST_ESS} is the least trusted). Use "
-            "a plan that can estimate every parameter, a tighter prior, or log=True."
+            f"too small: its effective size is {ess:.0f} ({LEAST_ESS} is wanted), and its bias "
+            f"before correction is {bias:.1%} ({LARGEST_BIAS:.0%} is allowed). Use a plan that can "
+            "estimate every parameter, a tighter prior, or log=True."
         )
     if outcome.relative_error > effort.relative_error:
         found.append(
@@ -103,7 +111,7 @@ def preposterior_variance(
         at: The stress for the quantile; by default, use.
         relative_error: Simulate until the standard error is this share of the estimate.
         max_replicates: But stop, with a warning, at this many simulated tests.
-        seed: The seed. Plans of one size that are given the same one share their random numbers.
+        seed: The seed. To compare plans on common random numbers, use `preposterior_search`.
         progress: Whether to show a progress bar; by default, only in a terminal.
 
     Raises:

@@ -114,7 +114,8 @@ class Prior(Summarised):
     def params(self) -> dict[str, float]:
         """The parameters with every variable at its median. A prior serves as planning values."""
         self._require_proper()
-        _, params = values_at(self._variables, np.median(self._reference[0], axis=0)[None])
+        with jax.ensure_compile_time_eval():
+            _, params = values_at(self._variables, np.median(self._reference[0], axis=0)[None])
         return {name: float(np.asarray(value)[0]) for name, value in params.items()}
 
     @float64
@@ -148,7 +149,9 @@ class Prior(Summarised):
     def _draw(self, size: int, seed: Numeric) -> tuple[Numeric, Values]:
         """Unconstrained points, and the parameters at them."""
         indices = np.arange(-(-size // BLOCK), dtype=np.uint32)
-        blocks = [_draw_block(self._variables, np.int64(seed), index) for index in indices]
+        # Draws are constants, even where a user's jit surrounds the call.
+        with jax.ensure_compile_time_eval():
+            blocks = [_draw_block(self._variables, np.int64(seed), index) for index in indices]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
 
     @cached_property
@@ -171,7 +174,7 @@ class Prior(Summarised):
 
     def _pinned(self, model: Model, plan: Plan) -> Plan:
         """The plan with its inspections and shares settled before the truth is drawn."""
-        plan = checked(model, plan)
+        checked(model, plan)
         return plan if plan._planned_for is not None else plan.pinned(model, self.params)
 
     @float64
@@ -198,10 +201,11 @@ def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Pri
         raise InputError(f"{type(model).__name__} is not a model. The first argument is aj.Model.")
     if not isinstance(prior, Prior):
         raise InputError(f"{type(prior).__name__} is not a prior. Make one with aj.Prior.")
-    if prior.model is not None and prior.model.use != model.use:
+    theirs = prior.model or model
+    if (type(theirs.distribution), theirs.use) != (type(model.distribution), model.use):
         raise InputError(
-            f"The prior gives the parameters at {prior.model.use}, but this model's use condition "
-            f"is {model.use}. Make the prior for this model."
+            f"The prior was made for {theirs}, whose distribution or use condition differs from "
+            f"that of {model}. Make the prior for this model."
         )
     names, domains = prior._variables.to_params.names, model.domains
     for name in set(names) - domains.keys():

@@ -5,7 +5,7 @@ wide law, half the prior and half a heavy-tailed one that sits on that tail.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -23,11 +23,12 @@ BATCH = 16
 """Truths that are stratified together. Batches are independent, and give the standard error."""
 ROUND = 512
 """Truths drawn at a time."""
-NEAR, WIDE = 64, 8
+NEAR, WIDE = 32, 4
 """In each of the two halves of an inner set: points near the peak, and from the wide law."""
 _POOL = 512
 _BITS = 30
-_TILT = 0.9
+_KNOTS = 16
+_LEAST_EMPHASIS = 0.25
 _ADAPTATIONS = 6
 _LEAST_TAIL_ESS = 100
 
@@ -38,18 +39,36 @@ def student_quantile(u: Numeric) -> Numeric:
     return 2 * np.sign(u - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
 
 
-def student_log_density(frame: Frame, z: Numeric) -> Numeric:
-    """The log density of independent such variables along the axes of a frame."""
-    xp = jnp if isinstance(z, jax.Array) else np
+def student_density(frame: Frame, z: Numeric) -> Numeric:
+    """The density of independent such variables along the axes of a frame."""
+    xp, axes = jnp if isinstance(z, jax.Array) else np, range(z.shape[-1])
     x = frame.into(z)
-    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in range(x.shape[-1]))
-    return xp.sum(xp.log(3 / 8 * xp.diagonal(frame.inverse))) - 2.5 * xp.log(kernel)
+    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
+    height = math.prod(3 / 8 * frame.inverse[axis, axis] for axis in axes)
+    return height / (kernel**2 * xp.sqrt(kernel))
 
 
 class Truths(NamedTuple):
     z: Numeric
     weight: Numeric
     """Of mean 1."""
+    quantity: Numeric
+
+
+class Emphasis(NamedTuple):
+    """How much more often to draw truths, as a broken line in the quantity."""
+
+    knots: Numeric = (0.0,)
+    factors: Numeric = (1.0,)
+
+    @classmethod
+    def from_pilot(cls, truths: Truths, variances: Numeric) -> "Emphasis":
+        """In proportion to the root mean square of weighted variances, given plans by truths."""
+        bins = np.argsort(truths.quantity).reshape(_KNOTS, -1)
+        relative = variances / variances.mean(axis=1, keepdims=True)
+        sizes = np.sqrt(np.mean(relative[:, bins] ** 2, axis=(0, 2)))
+        # A pilot may miss a rare, large variance, so no region is starved.
+        return cls(np.median(truths.quantity[bins], axis=1), np.maximum(sizes, _LEAST_EMPHASIS))
 
 
 class InnerPoints(NamedTuple):
@@ -67,22 +86,25 @@ class WideLaw:
     tail: Frame
     steepness: float
     """Its mean under the prior."""
+    typical: float
+    """The quantity's median, from which means are measured so as to keep their digits."""
 
     @classmethod
     def fitted(cls, question: Question, prior: Prior) -> "WideLaw":
         """With its tail moved, in a few steps, to where the quantity's variance comes from."""
-        law, random = cls(question, prior, question.frame, 0.0), np.random.default_rng(0)
+        typical = float(np.median(question.survey(prior._reference[0][:BLOCK]).quantity))
+        law, random = cls(question, prior, question.frame, 0.0, typical), np.random.default_rng(0)
         for _ in range(_ADAPTATIONS):
-            z, weight, survey = law._weighted(2 * BLOCK, random)
+            z, weight, survey = law.weighted(2 * BLOCK, random)
             with np.errstate(over="ignore", invalid="ignore"):
                 tilted = weight * survey.steepness
                 if not effective_size(tilted) > 4 * z.shape[1]:
                     break
-            law = cls(question, prior, Frame.of(z, tilted), float(tilted.sum() / weight.sum()))
+            law = replace(law, tail=Frame.of(z, tilted), steepness=tilted.sum() / weight.sum())
         return law
 
     def prior_variance(self, name: str) -> float:
-        _, weight, survey = self._weighted(32 * BLOCK, np.random.default_rng(1))
+        _, weight, survey = self.weighted(16 * BLOCK, np.random.default_rng(1))
         with np.errstate(over="ignore", invalid="ignore"):
             shares = weight * (survey.quantity - np.average(survey.quantity, weights=weight)) ** 2
             if not effective_size(shares) > _LEAST_TAIL_ESS:
@@ -92,14 +114,15 @@ class WideLaw:
                 )
         return float(shares.sum() / weight.sum())
 
-    def truths(self, random: np.random.Generator) -> Truths:
-        """A round of draws, tilted to where the quantity is steep and stratified by its value.
+    def truths(self, random: np.random.Generator, emphasis: Emphasis) -> Truths:
+        """A round of draws, tilted to where the quantity is steep, and stratified by its value.
 
         Each batch is picked from a pool of its own, so the pools' luck is in the standard error.
         """
         batches = ROUND // BATCH
-        z, weight, survey = self._weighted(batches * _POOL, random)
-        tilt = 1 - _TILT + _TILT * survey.steepness / (self.steepness or np.inf)
+        z, weight, survey = self.weighted(batches * _POOL, random)
+        tilt = 1 + survey.steepness / (self.steepness or np.inf)
+        tilt *= np.interp(survey.quantity, *emphasis)
         order = np.argsort(survey.quantity.reshape(batches, _POOL), axis=1)
         order += _POOL * np.arange(batches)[:, None]
         totals = np.cumsum((weight * tilt)[order], axis=1)
@@ -107,7 +130,8 @@ class WideLaw:
         places = np.sum(totals[:, None, :] <= marks[..., None], axis=-1)
         picked = np.take_along_axis(order, places, axis=1)
         mean_tilt = totals[:, -1:] / weight[order].sum(axis=1, keepdims=True)
-        return Truths(z[picked.ravel()], (mean_tilt / tilt[picked]).ravel())
+        weights = (mean_tilt / tilt[picked]).ravel()
+        return Truths(z[picked.ravel()], weights, survey.quantity[picked.ravel()])
 
     def inner_points(self, random: np.random.Generator) -> InnerPoints:
         """One set for each truth of a round: a Sobol net, with its own random digital shifts."""
@@ -123,13 +147,12 @@ class WideLaw:
         from_tail = self.tail.out(random.standard_t(4, from_prior.shape))
         return np.stack([from_prior, from_tail], axis=1).reshape(count, -1)
 
-    def _weighted(self, count: int, random: np.random.Generator) -> tuple[Numeric, Numeric, Survey]:
+    def weighted(self, count: int, random: np.random.Generator) -> tuple[Numeric, Numeric, Survey]:
         """Draws, the weights that make them the prior's, and their survey."""
         z = self._draw(count, random)
         log_density, quantity, steepness = self.question.survey(z)
-        weight = 2 * np.exp(
-            log_density - np.logaddexp(log_density, student_log_density(self.tail, z))
-        )
+        density = np.exp(log_density)
+        weight = 2 * density / (density + student_density(self.tail, z))
         steepness = np.where((weight > 0) & np.isfinite(steepness), steepness, 0.0)
         return z, weight, Survey(log_density, np.where(weight > 0, quantity, 0.0), steepness)
 
