@@ -47,8 +47,9 @@ def test_contours_lie_at_their_multiples_of_the_optimum(best, ax, drawn):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("low_fraction", "low")
     lines = drawn("contours")
     for level, path in zip(lines.levels, lines.get_paths(), strict=True):
-        share, low = path.vertices.T
-        assert_allclose(best.value / variance(low, share), level, atol=0.01)
+        # With every unit at use the plan is singular, and no grid resolves that corner.
+        share, low = path.vertices[path.vertices[:, 0] < 0.97].T
+        assert_allclose(best.value / variance(low, share), level, atol=0.005)
     share, low = drawn("barred").get_paths()[0].vertices.T
     assert np.max(100 * share * failing(low)) == pytest.approx(10, rel=0.01)
 

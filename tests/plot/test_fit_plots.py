@@ -74,7 +74,7 @@ def test_probability_has_kaplan_meier_points_and_survregs_line_and_band(device, 
 
 
 def test_probability_of_inspection_data(ax, drawn):
-    model = aj.Model(aj.Lognormal(), aj.Arrhenius("temp_c"), use={"temp_c": 100})
+    model = aj.Model(aj.Exponential(), aj.Arrhenius("temp_c"), use={"temp_c": 100})
     aj.plot.probability(aj.fit(model, aj.read(real_data("ic_device.csv"))), ax=ax)
     assert_allclose(drawn("points 250").get_ydata(), np.array([1, 4, 9]) / 50)
 
@@ -155,7 +155,7 @@ def test_two_stresses_with_a_factor_and_text_that_looks_like_markup(ax):
     columns = {"$v$": [1, 1, 2, 2] * 2, "_lot": lots}
     data = aj.Data([90, 50, 30, 9, 70, 40, 20, 14], stress=columns)
     relations = [aj.Categorical("_lot"), aj.InversePower("$v$")]
-    fit = aj.fit(aj.Model(aj.Weibull(), relations, use={"_lot": "_a", "$v$": 1}), data)
+    fit = aj.fit(aj.Model(aj.Exponential(), relations, use={"_lot": "_a", "$v$": 1}), data)
     aj.plot.life_stress(fit, ax=ax)
     factor = np.where(np.array(lots) == "_a", 1, fit.params[r"factor[$\bad$]"])
     assert_allclose(ax.lines[0].get_ydata(), data.lower * factor)

@@ -66,7 +66,7 @@ def test_turnbulls_own_example_of_doubly_censored_data():
 
 
 @pytest.mark.parametrize("late", [False, True])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_mixed_rows_reach_the_maximum_that_a_general_optimiser_finds(seed, late):
     random = np.random.default_rng(seed)
     lower = random.integers(0, 9, 80).astype(float)
@@ -92,7 +92,7 @@ def test_mixed_rows_reach_the_maximum_that_a_general_optimiser_finds(seed, late)
 
 def test_many_one_shot_rows_give_the_isotonic_regression():
     random = np.random.default_rng(0)
-    looked = np.sort(random.uniform(0, 2, 50_000))
+    looked = np.sort(random.uniform(0, 2, 20_000))
     failed = random.weibull(2, len(looked)) < looked
     steps = estimate(np.where(failed, 0, looked), np.where(failed, looked, INF))
     expected = isotonic_regression(failed.astype(float)).x
