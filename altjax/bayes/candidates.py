@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.stats import qmc
 
 from altjax.bayes.large_sample import PosteriorVariance
 from altjax.bayes.prior import Prior
+from altjax.bayes.proposals import sobol
 from altjax.design.constraints import Candidate, Constraint
 from altjax.design.evaluation import Goal
 from altjax.design.optimum import optimize
@@ -103,7 +103,7 @@ def shortlist(
     best = optimize(model, prior.params, plan, criterion, constraints=constraints, seed=seed)
     space = best._problem.space
     # The box is sampled a little beyond its faces, since good plans often lie on them.
-    spread = qmc.Sobol(len(space.names), seed=seed).random(_SCREENED)
+    spread = sobol(_SCREENED, len(space.names), seed)
     positions = np.clip(1.2 * spread - 0.1, 0, 1)
     choices, values = map(np.asarray, _screen(best._problem, positions))
     taken, found = [best._position], [np.array(list(best.choices.values()))]

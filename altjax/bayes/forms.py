@@ -33,7 +33,10 @@ class _Location:
         ones = dict.fromkeys(family.parameters, 0.5)
         sigma = family.location_scale(**ones)[1]
         self.family = family
-        self.name = next(n for n in ones if family.location_scale(**ones | {n: 0.25})[1] == sigma)
+        movers = [n for n in ones if family.location_scale(**ones | {n: 0.25})[1] == sigma]
+        if not movers:
+            raise InputError(f"No parameter of {family} sets its scale alone. Write `params`.")
+        self.name = movers[0]
         if self.name in known:
             raise InputError(f"{self.name} follows from the rest of this prior. Leave it out.")
         for name in ones.keys() - known - {self.name}:

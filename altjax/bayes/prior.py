@@ -130,11 +130,10 @@ class Prior(Summarised):
         plan = checked_prior(model, self)._pinned(model, plan)
         draws = self.sample(size, seed=seed)
         # Another seed keeps the lives independent of the draws that they are simulated under.
+        other = int(seed) ^ 1
         return [
-            sample(
-                model, {n: v[index] for n, v in draws.items()}, plan, seed=seed ^ 1, replicate=index
-            )
-            for index in range(size)
+            sample(model, {n: v[i] for n, v in draws.items()}, plan, seed=other, replicate=i)
+            for i in range(int(size))
         ]
 
     @property

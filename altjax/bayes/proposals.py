@@ -6,7 +6,7 @@ wide law, half the prior and half a heavy-tailed one that sits on that tail.
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -46,6 +46,12 @@ def student_density(frame: Frame, z: Numeric) -> Numeric:
     kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
     height = math.prod(3 / 8 * frame.inverse[axis, axis] for axis in axes)
     return height / (kernel**2 * xp.sqrt(kernel))
+
+
+def sobol(count: int, size: int, seed: Any) -> Numeric:
+    """A scrambled Sobol net in the unit cube."""
+    # SciPy 1.15 renamed `seed` to `rng`, and only `seed` works on both sides of that.
+    return qmc.Sobol(size, bits=_BITS, seed=seed).random(count)  # pyright: ignore[reportCallIssue]
 
 
 class Truths(NamedTuple):
@@ -136,7 +142,7 @@ class WideLaw:
     def inner_points(self, random: np.random.Generator) -> InnerPoints:
         """One set for each truth of a round: a Sobol net, with its own random digital shifts."""
         size = len(self.tail.centre)
-        net = qmc.Sobol(size, bits=_BITS, seed=random).random(NEAR) * 2**_BITS
+        net = sobol(NEAR, size, random) * 2**_BITS
         shifts = random.integers(2**_BITS, size=(ROUND, 2, 1, size))
         near = student_quantile(((net.astype(np.int64) ^ shifts) + 0.5) / 2**_BITS)
         return InnerPoints(near, self._draw(ROUND * 2 * WIDE, random).reshape(ROUND, 2, WIDE, size))

@@ -85,6 +85,8 @@ class Asked:
                 "Name one quantity: quantile=0.1, or of= a parameter's name or a function of the "
                 "parameters."
             )
+        if self.quantile is not None and np.ndim(self.quantile):
+            raise InputError("quantile must be one number. Ask for one at a time.")
         if self.at is not None and self.quantile is None:
             raise InputError("`at` is for a quantile. Put the stress in the function instead.")
 

@@ -124,8 +124,8 @@ def preposterior_search(
     asked, effort = criterion._asked, Effort(relative_error, max_replicates, seed, progress)
     question = asked.under(model, prior)
     if isinstance(plans, Plan) and any(isinstance(x, Free) for x in jax.tree.leaves(plans)):
-        given = shortlist(model, prior, criterion, plans, constraints, seed)
-        kept = given = {label: prior._pinned(model, plan) for label, plan in given.items()}
+        found = shortlist(model, prior, criterion, plans, constraints, int(seed))
+        kept = given = {label: prior._pinned(model, plan) for label, plan in found.items()}
     else:
         given = {label: prior._pinned(model, plan) for label, plan in by_label(plans).items()}
         finer = PosteriorVariance(prior, **quantity, draws=_DRAWS_FOR_CONSTRAINTS)
