@@ -54,6 +54,9 @@ def has_finite_maximum(family, lower, upper, count, x):
         return np.stack([np.log(times[rows]) - centre, -np.ones(rows.sum()), -x[rows]], axis=1)
 
     narrowing = np.concatenate([moves(lower, lower > 0), -moves(upper, upper < np.inf)])
+    if np.any(lower == upper):
+        # A density needs a positive sigma.
+        narrowing = np.concatenate([narrowing, [[-1, 0, 0]]])
     if family == "exponential":
         narrowing = narrowing[:, 1:]
     if np.linalg.matrix_rank(narrowing) < narrowing.shape[1]:
@@ -65,7 +68,7 @@ def has_finite_maximum(family, lower, upper, count, x):
 def main():
     problems, outcomes, wrong = [problem(seed) for seed in range(1000)], Counter(), []
     _, fits = survreg(problems, bare=False)
-    for seed, (case, theirs) in enumerate(zip(problems, fits[:, 3], strict=True)):
+    for seed, (case, theirs) in enumerate(zip(problems, fits[:, 3].tolist(), strict=True)):
         family, lower, upper, count, x = case
         model = aj.Model(FAMILIES[family][0], aj.LogLinear("x"), use={"x": 0})
         data = aj.Data(lower=lower, upper=upper, count=count, stress={"x": x})
@@ -76,6 +79,7 @@ def main():
             ours, right = "a diagnosis", not exists
         else:
             ours = "the same maximum" if abs(lead) < 1e-6 else "a maximum"
+            ours = "a higher maximum" if lead >= 1e-6 else ours
             right = exists and not lead < -1e-6
         in_r = "an estimate" if np.isfinite(theirs) else "a warning or an error"
         outcomes["yes" if exists else "no", in_r, ours] += 1

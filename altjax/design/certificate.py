@@ -23,7 +23,6 @@ from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
 from altjax.text import Summarised, Summary
 
-_GRID_POINTS = {1: 401, 2: 41, 3: 15}
 _SHARPNESSES = (1e2, 1e3, 1e4, 1e5)
 
 
@@ -45,11 +44,18 @@ class Certificate(Summarised):
     """What a unit at each level is worth, against the plan's average. The best plan keeps this
     at 1 or below, and at 1 on its own levels."""
 
+    _grid_size: int = 0
+
     def _summary(self) -> Summary:
         if not self.applies:
             return Summary("The equivalence theorem does not apply", [self.note])
         bound = np.floor(1e4 * self.efficiency_bound) / 100
         return Summary(f"Efficiency is at least {bound:.2f}%", [self.note])
+
+
+def grid_points(stresses: int) -> int:
+    """The number of levels of each stress that are checked."""
+    return {1: 401, 2: 41, 3: 15}.get(stresses, 7)
 
 
 def _obstacle(plan: Plan, layout: Layout) -> str | None:
@@ -85,7 +91,9 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Any) 
     note = "Among all plans with levels from " + " to ".join(map(coding.describe, ends)) + "."
     if singular:
         note += " The plan is singular, so the sensitivity is that of a regular plan beside it."
-    return Certificate(True, float(np.minimum(bound, 1.0)), note, levels, sensitivity)
+    return Certificate(
+        True, float(np.minimum(bound, 1.0)), note, levels, sensitivity, grid.shape[1]
+    )
 
 
 def _axis(goal: Goal, column: str, ends: Any, reach: Layout) -> Numeric:
@@ -101,7 +109,7 @@ def _axis(goal: Goal, column: str, ends: Any, reach: Layout) -> Numeric:
         coding.check(column, used)
         if len(used) != 2:
             raise InputError(f"The region of {column} is {ends!r}; give (lowest, highest).")
-    return np.unique(np.linspace(used.min(), used.max(), _GRID_POINTS.get(len(coding.columns), 7)))
+    return np.unique(np.linspace(used.min(), used.max(), grid_points(len(coding.columns))))
 
 
 def _sensitivities(

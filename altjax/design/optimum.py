@@ -190,20 +190,15 @@ def optimize(
             stacklevel=3,
         )
     request = {"plan": plan, "criterion": criterion, "constraints": listed, "earlier": earlier}
-    return optimum_at(
+    # A constraint, or a count of failures in each group, tells apart groups that look alike.
+    distinct = listed or not getattr(plan.censoring, "_pooled", True)
+    choices = best.choices if distinct else space.without_twins(best.choices)
+    chosen = jax.tree.map(float, space.fill(choices))
+    return Optimum(
+        dict(zip(space.names, choices.tolist(), strict=True)),
+        chosen if chosen._planned_for else chosen.pinned(model, goal.params),
+        float(best.value),
         problem,
         request | {"starts": starts, "seed": seed},
-        best.choices,
-        best.value,
         np.sin(best.angles) ** 2,
     )
-
-
-def optimum_at(
-    problem: Problem, request: dict[str, Any], choices: Numeric, value: Numeric, position: Numeric
-) -> Optimum:
-    plan = jax.tree.map(float, problem.space.fill(choices))
-    if plan._planned_for is None:
-        plan = plan.pinned(problem.goal.model, problem.goal.params)
-    named = dict(zip(problem.space.names, choices.tolist(), strict=True))
-    return Optimum(named, plan, float(value), problem, request, position)

@@ -58,7 +58,9 @@ class Schedule(Summarised):
             varying = isinstance(group.stress, Profile)
             stress = "see below" if varying else _in_words(group.stress)
             chance = (
-                f"{group.chance_of_no_failure:.2g}" if group.chance_of_no_failure > 1e-6 else "0"
+                f"{group.chance_of_no_failure:.2g}"
+                if group.chance_of_no_failure > 1e-6
+                else "<1e-06"
             )
             rows.append([str(index), stress, group.units, f"{group.expected_failures:.1f}", chance])
             notes += _steps(index, group)

@@ -83,6 +83,25 @@ class Space(eqx.Module):
         shares = np.flatnonzero(self.share_uses)
         return jnp.concatenate([(choices - self.lower)[shares], (self.upper - choices)[shares]])
 
+    def without_twins(self, choices: Numeric) -> Numeric:
+        """The same plan, with the free shares of groups that have met given to the first."""
+        groups = self.fill(choices)._values.get("groups", ())
+        slots = self.fill(np.arange(len(choices)))._values.get("groups", ())
+        choices, first_like = choices.copy(), []
+        for group, slot in zip(groups, slots, strict=True):
+            # Only a free share was filled with an integer.
+            if not isinstance(slot.share, np.integer) or self.share_uses[slot.share] > 1:
+                continue
+            index, treatment = int(slot.share), (group.stress, group.inspection)
+            if self.lower[index] > 0 or self.upper[index] < 1 or group.censoring is not None:
+                continue
+            twins = (i for i, other in first_like if eqx.tree_equal(treatment, other, rtol=1e-6))
+            if (twin := next(twins, None)) is None:
+                first_like.append((index, treatment))
+            else:
+                choices[twin], choices[index] = choices[twin] + choices[index], 0.0
+        return choices
+
     def fill(self, choices: Any) -> Plan:
         leaves, structure = jax.tree.flatten(self.template)
         pairs = zip(leaves, self.slots, strict=True)

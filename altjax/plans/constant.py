@@ -166,7 +166,7 @@ def over_region(
     """A plan for `optimize`, with every level free within `region` and every share free.
 
     `region` gives each stress its lowest and highest level. `points`, the number of groups, is
-    by default the number of corners. Groups that are not needed end with no units, or together.
+    by default the number of corners. Groups that are not needed end with no units.
     """
     if (
         not isinstance(region, Mapping)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from altjax.design.certificate import _GRID_POINTS, Certificate
+from altjax.design.certificate import Certificate, grid_points
 from altjax.design.optimum import Optimum
 from altjax.errors import InputError, unknown
-from altjax.numerics.precision import Numeric, float64
+from altjax.numerics.precision import float64
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
 from altjax.plot.life import stress_axis
 from altjax.plot.observed import is_factor
@@ -34,7 +34,7 @@ def certificate(
     found = result.certificate() if isinstance(result, Optimum) else result
     if not found.applies:
         raise InputError(f"The equivalence theorem does not apply to this plan. {found.note}")
-    levels, worth, size = found.levels, found.sensitivity, _grid_size(found)
+    levels, worth, size = found.levels, found.sensitivity, found._grid_size
     if stress is not None and stress not in levels:
         raise unknown("stress", stress, levels)
     own = np.arange(size, len(worth))
@@ -42,7 +42,7 @@ def certificate(
         own = own[result._layout.shares > 1e-6]
     grids = {name: np.unique(values[:size]) for name, values in levels.items()}
     # A factor has its own few levels, where an amount of stress has the full grid.
-    amounts = [name for name, grid in grids.items() if len(grid) == _points(found)]
+    amounts = [name for name, grid in grids.items() if len(grid) == grid_points(len(levels))]
     ax, title = axes(ax), found._summary().title
     if stress is None and len(amounts) == len(levels) == 2:
         x, y = grids.values()
@@ -67,18 +67,3 @@ def certificate(
     ax.plot(place(levels[column][own]), worth[own], "o", **_OWN)
     ax.set_ylim(0, 1.1 * max(worth.max(), 1))
     return finish(ax, column, "Worth of a unit, against the plan's average", title, found.note)
-
-
-def _points(found: Certificate) -> int:
-    return _GRID_POINTS.get(len(found.levels), 7)
-
-
-def _grid_size(found: Certificate) -> int:
-    """How many of the levels are the grid: the longest start of them that is a full product."""
-    table: Numeric = np.stack(list(found.levels.values()), axis=1)
-    for size in range(len(table) - 1, 1, -1):
-        counts = [len(np.unique(column)) for column in table[:size].T]
-        fine = len(counts) > 1 or size <= _points(found)
-        if fine and np.prod(counts) == size == len(np.unique(table[:size], axis=0)):
-            return size
-    return 1

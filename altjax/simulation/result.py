@@ -125,7 +125,10 @@ class Study(Summarised):
             f"{failed:,} replicates have no estimate, and are left out of the table:"
             if failed
             else "Every replicate converged.",
-            *(f"  {count:,} {status.name}" for status, count in self.failures.items()),
+            *(
+                f"  {count:,} {status.name}: {status.advice.partition('.')[0]}."
+                for status, count in self.failures.items()
+            ),
         ]
         title = f"{self.replicates:,} simulated tests: {self.model.title}"
         if job.scenario.fit_model is not self.model:

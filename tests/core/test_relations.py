@@ -52,3 +52,9 @@ def test_parameters_of_one_name_are_told_apart_by_column():
         aj.Weibull(), [aj.InversePower("a"), aj.InversePower("b")], use={"a": 1, "b": 1}
     )
     assert model.parameter_names == ("shape", "scale", "exponent_a", "exponent_b")
+
+
+def test_a_text_factor_finds_its_levels_in_the_data():
+    model = aj.Model(aj.Exponential(), aj.Categorical("lot"), use={"lot": "b"})
+    fit = aj.fit(model, {"time": [1, 3, 7, 9, 3, 5], "lot": list("aabbcc")})
+    assert fit.params == pytest.approx({"scale": 8, "factor[a]": 4, "factor[c]": 2})

@@ -242,6 +242,13 @@ def test_two_stresses_over_a_region_find_the_factorial():
     assert best.certificate().efficiency_bound > 0.9999
 
 
+def test_spare_groups_end_with_no_units():
+    plan = aj.plans.over_region(100, {"x": (0.1, 1)}, points=4, censoring=aj.TypeI(3))
+    best = aj.optimize(EXPONENTIAL, LINE, plan, B10)
+    assert np.count_nonzero(best.units) == 2
+    assert aj.evaluate(EXPONENTIAL, LINE, best.plan, B10) == pytest.approx(scipy_minimum(at_use)[0])
+
+
 def test_free_inspections_come_out_in_order_at_the_optimum():
     times = aj.InspectAt([Free(0, 9)])
     plan = aj.plans.general(

@@ -84,7 +84,7 @@ def test_certificate_of_two_stresses(ax, drawn):
 
     own = np.array([[0, 0, 1], [0, 2, 0]])
     a, b = np.hstack([np.mgrid[0:1:41j, 0:2:41j].reshape(2, -1), own])
-    found = Certificate(True, 0.3, "", {"a": a, "b": b}, sensitivity(a, b))
+    found = Certificate(True, 0.3, "", {"a": a, "b": b}, sensitivity(a, b), 41 * 41)
     aj.plot.certificate(found, ax=ax)
     assert_allclose(drawn("the plan's levels").get_data(), own)
     lines = ax.collections[1]
