@@ -57,18 +57,16 @@ def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = maske
     """Each row's log probability, or log density of log exposure."""
     y, width, entry = exposures
     family, terms = type(law), jnp.zeros_like(y)
-    for kind in rows.kinds:
-        here = rows.kind == kind
-        if kind == EXACT:
-            term = masked(here, family.log_density, law, y)
-        elif kind == RIGHT:
-            term = log_probability(here, family.log_survival, law, y, masked=masked)
-        elif kind == LEFT:
-            term = log_probability(here, family.log_cdf, law, y, masked=masked)
-        else:
-            assert width is not None
-            term = _interval(rows.kind == INTERVAL, law, y, width, rows.narrow, masked)
-        terms = jnp.where(here, term, terms)
+    if EXACT in rows.kinds:
+        exact = rows.kind == EXACT
+        terms = jnp.where(exact, masked(exact, family.log_density, law, y), terms)
+    right = rows.kind == RIGHT
+    terms = jnp.where(
+        right, log_probability(right, family.log_survival, law, y, masked=masked), terms
+    )
+    if width is not None:
+        inspected = (rows.kind == LEFT) | (rows.kind == INTERVAL)
+        terms = jnp.where(inspected, _inspected(law, rows, y, width, masked), terms)
     if entry is not None and rows.entry is not None:
         late = (rows.entry > 0) & (rows.count > 0)
         survived = log_probability(late, family.log_survival, law, entry, masked=masked)
@@ -76,11 +74,12 @@ def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = maske
     return terms
 
 
-def _interval(here: Array, law: Law, y: Array, width: Array, narrow: bool, masked: Masked) -> Array:
-    """The log probability of failing between `y` and `y + width`."""
+def _inspected(law: Law, rows: Rows, y: Array, width: Array, masked: Masked) -> Array:
+    """The log probability of failing between `y` and `y + width`; for a `LEFT` row, before `y`."""
+    here, left = rows.kind == INTERVAL, rows.kind == LEFT
     family, constant = type(law), jax.lax.stop_gradient
     narrow_term = None
-    if narrow:
+    if rows.narrow:
         # A difference of nearly equal probabilities loses its digits: integrate the density.
         def densities(law: Law, y: Array, width: Array) -> Array:
             return law.log_density(y + width * _NODES[:, None])
@@ -95,15 +94,15 @@ def _interval(here: Array, law: Law, y: Array, width: Array, narrow: bool, maske
         narrow_term, here = (flat, masked(flat, integral, law, y, width)), here & ~flat
 
     # Subtract in whichever tail the interval lies, where the probabilities are small.
-    early = constant(law).log_survival(constant(y + width)) > -0.7
+    early = left | (constant(law).log_survival(constant(y + width)) > -0.7)
 
     def tail(y: Array) -> Array:
-        failing = log_probability(here & early, family.log_cdf, law, y, masked=masked)
+        failing = log_probability(left | (here & early), family.log_cdf, law, y, masked=masked)
         surviving = log_probability(here & ~early, family.log_survival, law, y, masked=masked)
         return jnp.where(early, failing, surviving)
 
-    ends = tail(jnp.stack([y, y + width]))
-    larger, smaller = jnp.where(early, ends[1], ends[0]), jnp.where(early, ends[0], ends[1])
+    larger, smaller = tail(y + jnp.where(early, width, 0.0)), tail(y + jnp.where(early, 0.0, width))
     gap = smaller - larger
-    term = larger + jnp.where(gap > -700, masked(here & (gap > -700), log1mexp, gap), 0.0)
+    counts = here & (gap > -700)
+    term = larger + jnp.where(counts, masked(counts, log1mexp, gap), 0.0)
     return term if narrow_term is None else jnp.where(*narrow_term, term)

@@ -4,8 +4,8 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 MOST_BYTES = 256_000_000
@@ -48,13 +48,27 @@ def _made_private(folder: Path) -> bool:
     return not folder.stat().st_mode & 0o077
 
 
-def enable(folder: Path) -> None:
+@contextmanager
+def enabled(folder: Path | None, command: str) -> Iterator[None]:
+    if folder is None:
+        yield
+        return
     import jax
+
+    from altjax.numerics.compiling import SHELF
+    from altjax.numerics.shelf import Shelf
 
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # JAX's own cap needs a lock file, which a read-only folder refuses. `trim` does without.
     jax.config.update("jax_compilation_cache_max_size", -1)
+    # Tracing is a third of a warm fit, and little of anything longer.
+    token = SHELF.set(Shelf(folder) if command in ("fit", "compare") else None)
+    try:
+        yield
+    finally:
+        SHELF.reset(token)
+        trim(folder)
 
 
 def absorb(folder: Path | None, warning: str) -> bool:

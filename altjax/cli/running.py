@@ -69,15 +69,13 @@ def delivery(output: Output, inputs: Sequence[str | None], command: str) -> Iter
     with plain_errors():
         _check(output, [each for each in inputs if each is not None])
         folder, stdout = None if output.no_cache else cache.open_folder(), sys.stdout
-        try:
-            # A user's own code may print, and standard output is for the result alone.
-            with _warnings_shown(folder) as cautions, redirect_stdout(sys.stderr):
-                if folder is not None:
-                    cache.enable(folder)
-                yield functools.partial(_deliver, command, output, cautions, stdout)
-        finally:
-            if folder is not None:
-                cache.trim(folder)
+        # A user's own code may print, and standard output is for the result alone.
+        with (
+            _warnings_shown(folder) as cautions,
+            redirect_stdout(sys.stderr),
+            cache.enabled(folder, command),
+        ):
+            yield functools.partial(_deliver, command, output, cautions, stdout)
 
 
 def _check(output: Output, inputs: list[str]) -> None:

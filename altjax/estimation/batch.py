@@ -22,7 +22,7 @@ from altjax.model.model import Model
 from altjax.numerics.batching import Blocking, concatenate, in_threads
 from altjax.numerics.padding import padded_size
 from altjax.numerics.precision import Numeric, float64
-from altjax.rows import Rows, adapt, from_bounds, from_data, pad
+from altjax.rows import EXACT, RIGHT, Rows, adapt, from_bounds, from_data, pad
 from altjax.stress.exposure import Constant
 from altjax.text import Summarised, Summary, Table
 
@@ -181,22 +181,34 @@ def _fit_arrays(model: Model, columns: dict[str, Numeric]) -> Fits:
             return values[first : first + blocking.size] if np.ndim(values) == 2 else values
 
         roles = {name: part(columns[name]) for name in _ROLES if name in columns}
-        block_shape = (min(blocking.size, shape[0] - first), shape[1])
+        stress = Constant(jax.tree.map(part, levels))
         try:
-            data = Data(**_flat({n: np.broadcast_to(v, block_shape) for n, v in roles.items()}))
+            rows = _block_rows(roles, (min(blocking.size, shape[0] - first), shape[1]), stress)
         except InputError:
-            for index in range(first, first + block_shape[0]):
+            for index in range(first, min(first + blocking.size, shape[0])):
                 _name_the_set(index, flattened)
             raise
-        lower, upper, count, entry = (
-            each.reshape(block_shape) for each in (data.lower, data.upper, data.count, data.entry)
-        )
-        count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
-        rows = from_bounds(lower, upper, count, entry, Constant(jax.tree.map(part, levels)))
         own, common = eqx.partition(rows, lambda leaf: leaf.ndim == 2)
         return blocking.run(solve_chunk, (model, common, None), own)
 
     return Fits(model, concatenate(in_threads(run, range(0, shape[0], blocking.size))))
+
+
+def _block_rows(roles: dict[str, Numeric], shape: tuple[int, int], stress: Constant) -> Rows:
+    """Checked rows, with an axis for the sets on the arrays that differ between them."""
+    time, event = roles.get("time"), roles.get("event")
+    # Plain times need two passes to check, where `Data` would take a third of the whole fit.
+    if len(roles) == 2 and time is not None and event is not None and time.shape == shape:
+        flags = event.dtype == bool or np.all((event == 0) | (event == 1))
+        if flags and time.dtype == float and time.min() > 0 and time.max() < np.inf:
+            kind = np.where(event, np.int8(EXACT), np.int8(RIGHT))
+            return Rows(kind, time, np.ones(shape[1]), stress)
+    data = Data(**_flat({name: np.broadcast_to(each, shape) for name, each in roles.items()}))
+    lower, upper, count, entry = (
+        each.reshape(shape) for each in (data.lower, data.upper, data.count, data.entry)
+    )
+    count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
+    return from_bounds(lower, upper, count, entry, stress)
 
 
 def _flat(columns: Mapping[str, Numeric]) -> dict[str, Numeric]:

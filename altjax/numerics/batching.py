@@ -83,10 +83,14 @@ def _compiled(per_chunk: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def available_workers() -> int:
-    """Threads to feed blocks with: one a core, or one where JAX itself spreads the work."""
+    """Threads to feed blocks with: two a core, since each waits on the others for Python's lock.
+
+    Where JAX itself spreads the work over devices, there is one.
+    """
     if jax.default_backend() != "cpu" or jax.local_device_count() > 1:
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return 2 * (cores or 1)
 
 
 def in_threads(

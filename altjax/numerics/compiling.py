@@ -2,12 +2,16 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
 from altjax.numerics.precision import is_traced
+
+if TYPE_CHECKING:
+    from altjax.numerics.shelf import Shelf
 
 # On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
 _SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
@@ -17,6 +21,8 @@ BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
 QUICK = BALANCED | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 """For kernels whose compilation takes far longer than their run."""
 _LARGEST_QUICK_ARRAY = 1024
+SHELF: ContextVar["Shelf | None"] = ContextVar("shelf", default=None)
+"""Where top-level kernels are kept between runs. Only the command line sets it."""
 
 
 def kernel(
@@ -40,6 +46,9 @@ def kernel(
         if is_traced([*leaves, jax.lax.stop_gradient(np.zeros(()))]):
             return plain(*args)
         small = not options and all(np.size(leaf) <= _LARGEST_QUICK_ARRAY for leaf in leaves)
+        if (shelf := SHELF.get()) is not None and "<" not in function.__qualname__:
+            name = f"{function.__module__}.{function.__qualname__}"
+            return shelf.call(name, lambda: tuned(small), args)
         return tuned(small)(*args)
 
     return call

@@ -77,7 +77,7 @@ def simulate(
             extends the study.
         progress: Show a progress bar; by default, in a terminal.
         client: A `dask.distributed.Client` to run on.
-        workers: Threads on this machine; by default, one for each core.
+        workers: Threads on this machine; by default, two for each core.
         chunk_size: Replicates vectorised together; by default chosen for the platform.
 
     Example:
