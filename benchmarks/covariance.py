@@ -1,4 +1,4 @@
-"""The large-sample covariance of every ready-made plan against the spread of simulated estimates."""
+"""Each kind of plan's large-sample variances against the spread of simulated estimates."""
 
 import sys
 

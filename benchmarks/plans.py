@@ -49,11 +49,10 @@ def main():
     }
     rows = [[work, a, b, b / a] for work, (a, b) in pairs.items()]
     table("Planning", ["Work", "seconds", "SurPyval seconds", "ratio"], rows)
-    print(
-        "\nLargest differences from Seo's recomputed plans: variance {} ({} where low is 0), choices {}.".format(
-            *differences
-        )
-    )
+    for what, difference in zip(
+        ("variance", "the same at use", "choices"), differences, strict=True
+    ):
+        print(f"\nLargest difference from Seo's recomputed plans, {what}: {difference}")
 
 
 if __name__ == "__main__":

@@ -27,9 +27,7 @@ def process(command, **environment):
 
 def main():
     if not DEVICE_A.exists():
-        print(
-            "\nSkipped: the Device-A data (../shared/data/device_a.csv) are not beside this checkout."
-        )
+        print("\nSkipped: ../shared/data/device_a.csv is not beside this checkout.")
         return
     data = aj.read(DEVICE_A)
     model = aj.Model(aj.Lognormal(), aj.Arrhenius("temp_c"), use={"temp_c": 10})

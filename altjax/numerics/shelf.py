@@ -7,6 +7,7 @@ is keyed by what determines that program, which is only safe when all the code i
 import functools
 import hashlib
 import io
+import math
 import os
 import pickle
 import platform
@@ -73,13 +74,24 @@ class Shelf:
                 result = jax.block_until_ready(compiled(*args))
                 self._loaded[key] = compiled
                 return result
-        compiled = self._loaded[key] = jitted().lower(*args).compile()
+        compiled = self._loaded[key] = _compiled_afresh(jitted().lower(*args))
         with suppress(Exception), replacing(path) as file:
             # Equinox's tree structures do not survive pickling, so the arguments' is left out.
             code, _, results = serialize(compiled)
             content = pickle.dumps((code, results))
             file.write(hashlib.sha256(content).digest() + content)
         return compiled(*args)
+
+
+def _compiled_afresh(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    """Keep the kernel out of JAX's cache: one that was loaded from there cannot be saved again."""
+    setting = "jax_persistent_cache_min_compile_time_secs"
+    before = getattr(jax.config, setting)
+    jax.config.update(setting, math.inf)
+    try:
+        return lowered.compile()
+    finally:
+        jax.config.update(setting, before)
 
 
 def _key(name: str, args: tuple[Any, ...]) -> str | None:

@@ -1,4 +1,4 @@
-"""What a lifelines user would write in place of `altjax fit`: a lognormal Arrhenius B10 at 10 °C."""
+"""What a lifelines user writes in place of `altjax fit`: a lognormal Arrhenius B10 at 10 °C."""
 
 import sys
 

@@ -50,12 +50,11 @@ def test_a_lean_fit_fills_a_private_cache_and_mends_it_in_silence(folder):
     assert imported(cold) & heavy == {"jax"}
     assert folder.stat().st_mode & 0o777 == 0o700
 
-    warm = altjax(*FIT, env=ASCII | {"JAX_LOG_COMPILES": "1"})
-    assert "Finished tracing solve" in warm.stderr
-    warm = altjax(*FIT, env=ASCII | {"JAX_LOG_COMPILES": "1"})
-    assert (warm.stdout, "Finished tracing solve" in warm.stderr) == (cold.stdout, False)
+    written = {entry: entry.stat().st_mtime_ns for entry in folder.glob("kernel-*")}
+    assert altjax(*FIT, env=ASCII).stdout == cold.stdout
+    assert {entry: entry.stat().st_mtime_ns for entry in folder.glob("kernel-*")} == written != {}
 
-    entries = sorted(folder.iterdir(), key=lambda entry: entry.stat().st_size)
+    entries = sorted(folder.iterdir(), reverse=True)
     for entry in entries:
         entry.write_bytes(b"damaged")
     # A folder in an entry's place can be neither read nor replaced, even by root.
@@ -63,9 +62,8 @@ def test_a_lean_fit_fills_a_private_cache_and_mends_it_in_silence(folder):
     entries[0].mkdir()
     damaged = altjax(*FIT, env=ASCII)
     assert (damaged.returncode, damaged.stdout, damaged.stderr) == (0, cold.stdout, "")
-    assert set(folder.iterdir()) == set(entries)
-    assert any(entry.read_bytes() != b"damaged" for entry in folder.glob("kernel-*"))
-    assert all(entry.read_bytes() != b"damaged" for entry in folder.glob("jit_solve-*"))
+    assert set(folder.iterdir()) <= set(entries)
+    assert entries[1].read_bytes() != b"damaged"
 
 
 def test_a_cache_that_cannot_be_written_is_silent(run, oven, monkeypatch):

@@ -23,7 +23,7 @@ def test_a_plain_call_gives_numpy_float64_and_changes_nothing():
     ids=["grad", "jit", "jit of constants"],
 )
 def test_a_32_bit_transformation_is_refused_with_the_mend(call):
-    with pytest.raises(aj.InputError, match='jax.config.update."jax_enable_x64", True.'):
+    with pytest.raises(aj.InputError, match=r'jax\.config\.update\("jax_enable_x64", True\)'):
         call()
 
 

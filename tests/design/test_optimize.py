@@ -149,7 +149,7 @@ def scipy_minimum(function, bounds=((0.1, 0.9), (0.01, 0.99)), constraints=()):
 
 def simplex_minimum(function):
     """For a criterion with corners, or a minimum on a bound."""
-    bounds = ((0.1, 0.9), (0.01, 1))
+    bounds = ((0.1, 0.9), (0.01, 1 - 1e-9))
     return optimize.minimize(
         lambda v: function(*v), [0.4, 0.7], method="Nelder-Mead", bounds=bounds, tol=1e-12
     ).fun

@@ -103,7 +103,8 @@ def test_several_devices_give_the_same_estimates(tmp_path):
     code = f"""{SETUP}
 import jax, numpy
 assert jax.local_device_count() == 3
-numpy.save({str(tmp_path / "scale.npy")!r}, aj.simulate(MODEL, PARAMS, PLAN, 9000).estimates["scale"])
+study = aj.simulate(MODEL, PARAMS, PLAN, 9000)
+numpy.save({str(tmp_path / "scale.npy")!r}, study.estimates["scale"])
 """
     subprocess.run(
         [sys.executable, "-c", code], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True

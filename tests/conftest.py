@@ -1,0 +1,17 @@
+"""Compiling is most of the tests' time, so the workers of one run share what they compile."""
+
+import gc
+import os
+
+import jax
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilation(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # Tracing makes millions of long-lived objects, which frequent collections only walk over.
+    gc.set_threshold(200_000, 50, 100)
