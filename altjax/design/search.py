@@ -135,8 +135,11 @@ def search(problem: Problem, starts: int, seed: int) -> Lanes:
     strata = np.stack([random.permutation(starts) for _ in range(size)], axis=1)
     positions = (strata + random.uniform(0.1, 0.9, strata.shape)) / starts
     counts = [each.size for each in all_gaps.eval_shape(problem, positions[0])]
-    pressure = _Pressure(np.zeros((starts, sum(counts))), 100.0, 10.0)
-    lanes, pressure = _solve(problem, np.arcsin(np.sqrt(positions)), pressure)
+    unpriced = _Pressure(np.zeros((starts, sum(counts))), 100.0, 10.0)
+    lanes, pressure = _solve(problem, np.arcsin(np.sqrt(positions)), unpriced)
+    if not np.isfinite(lanes.value).any():
+        # A generous range of times may be useful only in its first sliver: spread over decades.
+        lanes, pressure = _solve(problem, np.arcsin(np.sqrt(1e-8**positions)), unpriced)
     if not np.isfinite(lanes.score).any():
         raise _impossible(problem, lanes, counts)
     index = int(np.argmin(lanes.score))
@@ -168,7 +171,8 @@ def _impossible(problem: Problem, lanes: Lanes, counts: list[int]) -> InputError
         return InputError(
             f"No plan in these bounds gives a finite, positive {problem.goal.criterion._name}. It "
             "takes failures, at enough different stresses, to estimate every parameter: add a "
-            "level, lengthen the test, or declare a parameter known with Model(fixed=...)."
+            "level, lengthen the test, narrow the bounds, or declare a parameter known with "
+            "Model(fixed=...)."
         )
     own, shares, *asked = np.split(lanes.gaps[nearest], np.cumsum(counts)[:-1])
     names = jax.eval_shape(problem.layout, lanes.choices[nearest]).gap_names

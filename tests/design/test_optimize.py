@@ -100,9 +100,9 @@ def test_meeker_and_escobars_adhesive_bond():
     assert "temp_c = 105.15" in repr(compromise)
 
 
-@pytest.mark.parametrize(("low", "high"), [(1, 3), (2, 2.5)])
-def test_exponential_simple_step_closed_form(low, high):
-    plan = aj.plans.simple_step(50, low, high, Free(0, 1000))
+@pytest.mark.parametrize(("low", "high", "latest"), [(1, 3, 1000), (2, 2.5, 1000), (1, 3, 1e7)])
+def test_exponential_simple_step_closed_form(low, high, latest):
+    plan = aj.plans.simple_step(50, low, high, Free(0, latest))
     best = aj.optimize(EXPONENTIAL, {"scale": 100, "slope": -1}, plan, B10)
     xi = low / (high - low)
     assert best.choices["change_at"] == pytest.approx(
