@@ -13,7 +13,7 @@ from common import HERE, PEER_PYTHON, require_agreement, survreg, table, timed
 import altjax as aj
 
 DEVICE_A = HERE.parents[1] / "shared" / "data" / "device_a.csv"
-RUNS = 5
+RUNS = 11
 
 
 def process(command, **environment):

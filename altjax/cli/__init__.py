@@ -16,6 +16,8 @@ def main() -> NoReturn:
     gc.disable()
     # XLA logs from C++ straight to standard error. What matters also arrives as an exception.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # Recording where each operation was traced slows compilation, and only a profiler reads it.
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

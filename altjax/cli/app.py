@@ -70,7 +70,8 @@ def fit(
           --method likelihood --side lower --save fit.json --report fit.html
       altjax fit stepped.csv --profile steps.csv --stress volts:power --use volts=20 --json
     """
-    with running.delivery(output, [file, reading.profile], "fit") as deliver:
+    inputs = [file, reading.profile]
+    with running.delivery(output, inputs, "fit", shelved=modelling.built_in) as deliver:
         from altjax.cli.fit import run
 
         deliver(run(file, reading, modelling, starting, estimating))
@@ -93,7 +94,8 @@ def compare(
       altjax compare lives.csv --stress temp_c:arrhenius --use temp_c=40 --quantile 0.1
       altjax compare lives.csv --dist weibull --dist mine:Rayleigh --save best.json
     """
-    with running.delivery(output, [file, reading.profile], "compare") as deliver:
+    inputs = [file, reading.profile]
+    with running.delivery(output, inputs, "compare", shelved=modelling.built_in) as deliver:
         from altjax.cli.compare import run
 
         deliver(run(file, reading, modelling, estimating))

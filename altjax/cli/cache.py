@@ -49,7 +49,7 @@ def _made_private(folder: Path) -> bool:
 
 
 @contextmanager
-def enabled(folder: Path | None, command: str) -> Iterator[None]:
+def enabled(folder: Path | None, shelved: bool) -> Iterator[None]:
     if folder is None:
         yield
         return
@@ -62,8 +62,7 @@ def enabled(folder: Path | None, command: str) -> Iterator[None]:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # JAX's own cap needs a lock file, which a read-only folder refuses. `trim` does without.
     jax.config.update("jax_compilation_cache_max_size", -1)
-    # Tracing is a third of a warm fit, and little of anything longer.
-    token = SHELF.set(Shelf(folder) if command in ("fit", "compare") else None)
+    token = SHELF.set(Shelf(folder) if shelved else None)
     try:
         yield
     finally:

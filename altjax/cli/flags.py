@@ -56,6 +56,11 @@ class Modelling(Flags):
     )
     fix: Many = option("PARAMETER=VALUE", "A parameter that is known. Repeatable.")
 
+    @property
+    def built_in(self) -> bool:
+        """Whether the model runs none of the user's code."""
+        return not self.relation and not any(":" in name for name in self.dist or ())
+
 
 @dataclass(frozen=True)
 class Estimating(Flags):

@@ -64,8 +64,14 @@ def plain_errors() -> Iterator[None]:
 
 
 @contextmanager
-def delivery(output: Output, inputs: Sequence[str | None], command: str) -> Iterator[Deliver]:
-    """Run a command, which hands its outcome to the function that this yields."""
+def delivery(
+    output: Output, inputs: Sequence[str | None], command: str, *, shelved: bool = False
+) -> Iterator[Deliver]:
+    """Run a command, which hands its outcome to the function that this yields.
+
+    `shelved` keeps whole kernels: tracing is a third of a warm fit, and little of anything longer.
+    It starts JAX's devices at once, before a user's module could set them up.
+    """
     with plain_errors():
         _check(output, [each for each in inputs if each is not None])
         folder, stdout = None if output.no_cache else cache.open_folder(), sys.stdout
@@ -73,7 +79,7 @@ def delivery(output: Output, inputs: Sequence[str | None], command: str) -> Iter
         with (
             _warnings_shown(folder) as cautions,
             redirect_stdout(sys.stderr),
-            cache.enabled(folder, command),
+            cache.enabled(folder, shelved),
         ):
             yield functools.partial(_deliver, command, output, cautions, stdout)
 

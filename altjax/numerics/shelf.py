@@ -13,6 +13,7 @@ import pickle
 import platform
 import types
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from altjax.atomic import replacing
 
 _KNOWN_PACKAGES = ("altjax", "builtins", "copyreg", "equinox", "jax", "jaxlib", "numpy")
+_LOADED_AHEAD = 2
+"""A plain fit takes one kernel for the estimates and one for their intervals."""
 
 
 class _OwnCodePickler(pickle.Pickler):
@@ -35,8 +38,8 @@ class _OwnCodePickler(pickle.Pickler):
 
 
 @functools.cache
-def _surroundings() -> tuple[object, ...]:
-    """Everything but the arguments that machine code depends on."""
+def _surroundings() -> str:
+    """A digest of everything but the arguments that machine code depends on."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     sources = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
@@ -47,8 +50,8 @@ def _surroundings() -> tuple[object, ...]:
             for line in Path("/proc/cpuinfo").read_text().splitlines()
             if line.startswith(("flags", "Features"))
         ][:1]
-    device = jax.devices()[0]
-    return sources, settings, processor, jax.__version__, device.client.platform_version
+    versions = jax.__version__, jax.devices()[0].client.platform_version
+    return hashlib.sha256(repr((sources, settings, processor, versions)).encode()).hexdigest()[:32]
 
 
 class Shelf:
@@ -56,31 +59,62 @@ class Shelf:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._loaded: dict[str, Callable[..., Any]] = {}
+        self._ready: dict[Path, Callable[..., Any]] = {}
+        # Linking machine code frees the interpreter, so the likely kernels load during imports.
+        loader = ThreadPoolExecutor(1)
+        self._ahead = {path: loader.submit(_load, path) for path in self._last_used()}
+        loader.shutdown(wait=False)
 
     def call(self, name: str, jitted: Callable[[], Any], args: tuple[Any, ...]) -> Any:
         """`jitted()(*args)`. No fault of the shelf's reaches the caller."""
         key = _key(name, args)
         if key is None:
             return jitted()(*args)
-        if key in self._loaded:
-            return self._loaded[key](*args)
-        path = self._folder / f"kernel-{key}-cache"
+        path = self._folder / _file_name(key)
+        if path in self._ready:
+            return self._ready[path](*args)
         with suppress(Exception):
-            stored = path.read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                code, results = pickle.loads(stored[32:])
-                compiled = deserialize_and_load(code, jax.tree.structure((args, {})), results)
-                result = jax.block_until_ready(compiled(*args))
-                self._loaded[key] = compiled
-                return result
-        compiled = self._loaded[key] = _compiled_afresh(jitted().lower(*args))
-        with suppress(Exception), replacing(path) as file:
-            # Equinox's tree structures do not survive pickling, so the arguments' is left out.
-            code, _, results = serialize(compiled)
-            content = pickle.dumps((code, results))
-            file.write(hashlib.sha256(content).digest() + content)
+            loaded = self._ahead[path].result() if path in self._ahead else _load(path)
+            result = jax.block_until_ready(loaded(*args))
+            self._ready[path] = loaded
+            with suppress(OSError):
+                os.utime(path)
+            return result
+        compiled = self._ready[path] = _compiled_afresh(jitted().lower(*args))
+        with suppress(Exception):
+            _store(compiled, path)
         return compiled(*args)
+
+    def _last_used(self) -> list[Path]:
+        try:
+            usable = sorted(self._folder.glob(_file_name("*")), key=os.path.getmtime)
+        except OSError:
+            return []
+        return usable[-_LOADED_AHEAD:]
+
+
+def _file_name(key: str) -> str:
+    return f"kernel-{_surroundings()}-{key}-cache"
+
+
+def _store(compiled: jax.stages.Compiled, path: Path) -> None:
+    # Equinox's tree structures do not survive pickling, so the arguments' is only counted.
+    code, arguments, results = serialize(compiled)
+    content = pickle.dumps((code, arguments.num_leaves, results.num_leaves, pickle.dumps(results)))
+    with replacing(path) as file:
+        file.write(hashlib.sha256(content).digest() + content)
+
+
+def _load(path: Path) -> Callable[..., Any]:
+    stored = path.read_bytes()
+    if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+        raise ValueError(f"{path} is damaged.")
+    code, inputs, outputs, results = pickle.loads(stored[32:])
+    trees = jax.tree.structure(((0,) * inputs, {})), jax.tree.structure([0] * outputs)
+    with jax.enable_x64():
+        flat = deserialize_and_load(code, *trees)
+    # Unpickling the results' structure imports its classes, so it waits for the calling thread.
+    return lambda *args: pickle.loads(results).unflatten(flat(*jax.tree.leaves(args)))
 
 
 def _compiled_afresh(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
@@ -99,7 +133,7 @@ def _key(name: str, args: tuple[Any, ...]) -> str | None:
     shapes = [(np.shape(leaf), str(getattr(leaf, "dtype", type(leaf)))) for leaf in leaves]
     written = io.BytesIO()
     try:
-        _OwnCodePickler(written).dump((name, structure, shapes, _surroundings()))
+        _OwnCodePickler(written).dump((name, structure, shapes))
     except (pickle.PicklingError, AttributeError, TypeError, OSError):
         return None
     return hashlib.sha256(written.getvalue()).hexdigest()

@@ -1,5 +1,6 @@
 """What only a process of its own can show: imports, streams and the compilation cache."""
 
+import json
 import os
 import re
 import subprocess
@@ -50,9 +51,9 @@ def test_a_lean_fit_fills_a_private_cache_and_mends_it_in_silence(folder):
     assert imported(cold) & heavy == {"jax"}
     assert folder.stat().st_mode & 0o777 == 0o700
 
-    written = {entry: entry.stat().st_mtime_ns for entry in folder.glob("kernel-*")}
+    written = {entry: entry.stat().st_ino for entry in folder.glob("kernel-*")}
     assert altjax(*FIT, env=ASCII).stdout == cold.stdout
-    assert {entry: entry.stat().st_mtime_ns for entry in folder.glob("kernel-*")} == written != {}
+    assert {entry: entry.stat().st_ino for entry in folder.glob("kernel-*")} == written != {}
 
     entries = sorted(folder.iterdir(), reverse=True)
     for entry in entries:
@@ -64,6 +65,15 @@ def test_a_lean_fit_fills_a_private_cache_and_mends_it_in_silence(folder):
     assert (damaged.returncode, damaged.stdout, damaged.stderr) == (0, cold.stdout, "")
     assert set(folder.iterdir()) <= set(entries)
     assert entries[1].read_bytes() != b"damaged"
+
+
+def test_a_users_module_may_set_up_the_devices(folder):
+    Path("lives.csv").write_text("time,event\n10,1\n30,1\n")
+    Path("mine.py").write_text(
+        "import jax\njax.config.update('jax_num_cpu_devices', 2)\nfrom altjax import Exponential\n"
+    )
+    result = altjax("fit", "lives.csv", "--dist", "mine:Exponential", "--json")
+    assert json.loads(result.stdout)["parameters"]["scale"]["estimate"] == pytest.approx(20)
 
 
 def test_a_cache_that_cannot_be_written_is_silent(run, oven, monkeypatch):

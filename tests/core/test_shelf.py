@@ -28,6 +28,20 @@ def test_only_the_same_structure_finds_a_kernel(tmp_path):
             Shelf(tmp_path).call("double", refuse, arguments)
 
 
+def test_kernels_come_back_whole_whether_or_not_they_load_ahead(tmp_path):
+    def nested():
+        return jax.jit(lambda unused, x: {"third": x["of"] / 3, "rest": (None, x["of"].sum())})
+
+    inputs = [(np.ones(()), {"of": np.ones(size)}) for size in range(1, 5)]
+    with jax.enable_x64():
+        for arguments in inputs:
+            Shelf(tmp_path).call("nested", nested, arguments)
+        shelf = Shelf(tmp_path)
+        for size, arguments in 2 * list(enumerate(inputs, 1)):
+            result = jax.tree.map(lambda x: x.tolist(), shelf.call("nested", refuse, arguments))
+            assert result == {"third": pytest.approx([1 / 3] * size, 1e-15), "rest": (None, size)}
+
+
 def test_a_users_distribution_is_never_kept(tmp_path):
     assert Shelf(tmp_path).call("double", double, (aj.Model(PlainWeibull()), np.ones(()))) == 2
     assert not list(tmp_path.iterdir())
