@@ -13,5 +13,7 @@ def shared_compilation(tmp_path_factory):
     folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
     jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # Recording where each operation was traced slows compilation, and no test reads it.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     # Tracing makes millions of long-lived objects, which frequent collections only walk over.
     gc.set_threshold(200_000, 50, 100)

@@ -11,8 +11,8 @@ from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import extreme_value_log_cdf
 from altjax.numerics.incomplete_gamma import log_tail_integral
 from altjax.numerics.logs import log1mexp
+from altjax.numerics.polynomial import polynomial
 from altjax.numerics.precision import Numeric
-from altjax.numerics.series import polynomial
 
 _EXPONENTIAL_INTEGRAL = (
     -np.euler_gamma,

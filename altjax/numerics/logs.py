@@ -8,7 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.numerics.polynomial import polynomial
 from altjax.numerics.precision import Numeric
+
+_EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 11))
+_ATANH_SERIES = tuple(1 / k for k in range(1, 13, 2))
 
 
 @jax.custom_jvp
@@ -57,7 +61,12 @@ def branch(
 @jax.custom_jvp
 def log1mexp(x: Numeric) -> Array:
     """log(1 - exp(x)) for x ≤ 0, accurate at both ends."""
-    return jnp.where(x > -math.log(2), jnp.log(-jnp.expm1(x)), jnp.log1p(-jnp.exp(x)))
+    # Short series stand in for `expm1` and `log1p`, which cost more on the CPU.
+    p = jnp.exp(x)
+    complement = jnp.where(x > -0.1, -x * polynomial(_EXPM1_SERIES, x), 1 - p)
+    ratio = p / (2 - p)
+    small = -2 * ratio * polynomial(_ATANH_SERIES, ratio * ratio)
+    return jnp.where(p < 0.1, small, jnp.log(complement))
 
 
 @log1mexp.defjvp

@@ -1,14 +1,13 @@
 """Functions that need a power series where their closed form cancels."""
 
-import functools
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from altjax.numerics.partials import by_partials, logarithm, reciprocal
+from altjax.numerics.polynomial import polynomial
 
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -17,25 +16,6 @@ _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617
 _STIRLING = tuple(number / ((2 * k + 1) * (2 * k + 2)) for k, number in enumerate(_BERNOULLI))
 _STIRLING_FROM = 10
 _RISING_FACTORIAL = tuple(np.poly(-np.arange(1.0, _STIRLING_FROM))[::-1].tolist())
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
-    """The polynomial with these coefficients, the constant first."""
-    total = jnp.zeros_like(x)
-    for coefficient in reversed(coefficients):
-        total = total * x + coefficient
-    return total
-
-
-@polynomial.defjvp
-def _polynomial_jvp(
-    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[Array, Array]:
-    # Differentiating Horner's rule step by step would triple the program at each order.
-    (x,), (tangent,) = primals, tangents
-    derivative = tuple(power * each for power, each in enumerate(coefficients))[1:]
-    return polynomial(coefficients, x), polynomial(derivative, x) * tangent
 
 
 @by_partials

@@ -125,7 +125,7 @@ def test_lognormal_derivatives_far_into_the_tail(run):
 
 
 def test_log1mexp_derivatives_at_both_ends(run):
-    x = -np.array([1e-100, 1e-17, 1e-5, np.log(2), 0.7, 40, 700, 800, 1e300, np.inf])
+    x = -np.array([1e-100, 1e-17, 1e-5, 0.099, 0.101, 0.7, 2.3, 2.31, 40, 700, 800, 1e300, np.inf])
     with np.errstate(over="ignore"):
         odds = 1 / np.expm1(-x)
     expected = [-np.log1p(odds), -odds, -odds * (1 + odds), -odds * (1 + odds) * (1 + 2 * odds)]
