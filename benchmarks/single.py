@@ -31,19 +31,21 @@ def main():
         return
     data = aj.read(DEVICE_A)
     model = aj.Model(aj.Lognormal(), aj.Arrhenius("temp_c"), use={"temp_c": 10})
-    ours = timed(lambda: aj.fit(model, data), repeats=500)
     x = 11604.51812 * (1 / (data.column("temp_c") + 273.15) - 1 / 283.15)
-    seconds, (theirs,) = survreg(
-        [("lognormal", data.lower, data.upper, data.count, x)], bare=False, repeats=500
-    )
+    sets, times = [("lognormal", data.lower, data.upper, data.count, x)], []
+    # The two sides take turns, because a shared machine's speed drifts.
+    for _ in range(RUNS):
+        ours = timed(lambda: aj.fit(model, data), repeats=200)
+        seconds, (theirs,) = survreg(sets, bare=False, repeats=200)
+        times.append((ours.seconds, seconds))
     mu, sigma, energy = ours.result.params.values()
     difference = require_agreement("survreg", [mu, energy, np.log(sigma)], theirs[:3], 1e-6)
-    rows = [
-        ["`aj.fit`, compiled", ours.seconds, "survreg", seconds, seconds / ours.seconds, difference]
-    ]
+    compiled, in_r = np.median(times, axis=0)
+    rows = [["`aj.fit`, compiled", compiled, "survreg", in_r, in_r / compiled, difference]]
 
     flags = "--dist lognormal --stress temp_c:arrhenius --use temp_c=10 --quantile 0.1 --json"
-    command = [sys.executable, "-m", "altjax", "fit", DEVICE_A, *flags.split()]
+    # -P runs the installed package, not the sources in the working directory.
+    command = [sys.executable, "-P", "-m", "altjax", "fit", DEVICE_A, *flags.split()]
     times = []
     for _ in range(RUNS):
         with tempfile.TemporaryDirectory() as cache:
