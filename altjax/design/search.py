@@ -77,28 +77,25 @@ def _descend(
 ) -> Lanes:
     goal = problem.goal
 
-    def lane(start: Array, price: Array) -> Lanes:
-        def objective(angles: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-            choices = problem.space.choices(jnp.sin(angles) ** 2)
-            layout = problem.layout(choices)
-            informations = goal.informations(layout)
-            smooth = goal.criterion._combine(goal.values(informations), sharpness)
-            gaps = jnp.concatenate(problem.gaps(choices, layout))
-            penalty = jnp.sum(jnp.maximum(price - stiffness * gaps, 0.0) ** 2) / (2 * stiffness)
-            return jnp.log(smooth) + penalty, (choices, informations, gaps)
+    def objective(angles: Array, price: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        choices = problem.space.choices(jnp.sin(angles) ** 2)
+        layout = problem.layout(choices)
+        informations = goal.informations(layout)
+        smooth = goal.criterion._combine(goal.values(informations), sharpness)
+        gaps = jnp.concatenate(problem.gaps(choices, layout))
+        penalty = jnp.sum(jnp.maximum(price - stiffness * gaps, 0.0) ** 2) / (2 * stiffness)
+        return jnp.log(smooth) + penalty, (choices, informations, gaps)
 
-        scenarios = len(next(iter(goal.criterion._scenarios(goal.params).values())))
-        nothing = (
-            start,
-            jnp.zeros((scenarios, *goal.earlier.shape)),
-            jnp.full_like(price, jnp.nan),
-        )
-        best = minimize(objective, start, nothing)
-        choices, informations, gaps = best.aux
-        value = jnp.where(jnp.isfinite(best.value), goal.value(informations), jnp.inf)
-        return Lanes(best.x, choices, value, gaps, best.settled)
-
-    return jax.vmap(lane)(angles, prices)
+    scenarios = len(next(iter(goal.criterion._scenarios(goal.params).values())))
+    nothing = (
+        jnp.zeros(angles.shape[1]),
+        jnp.zeros((scenarios, *goal.earlier.shape)),
+        jnp.full(prices.shape[1], jnp.nan),
+    )
+    best = minimize(objective, angles, prices, nothing)
+    choices, informations, gaps = best.aux
+    value = jnp.where(jnp.isfinite(best.value), jax.vmap(goal.value)(informations), jnp.inf)
+    return Lanes(best.x, choices, value, gaps, best.settled)
 
 
 _descend_all = kernel(_descend, BALANCED)

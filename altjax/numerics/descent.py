@@ -1,4 +1,4 @@
-"""Optax's L-BFGS directions with a backtracking search, as a loop that runs under `vmap`."""
+"""Optax's L-BFGS directions with a backtracking search, from many starts at once."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -28,19 +28,32 @@ class _State(NamedTuple):
 
 
 def minimize(
-    function: Callable[[Array], tuple[Array, Any]], start: Array, no_aux: Any, iterations: int = 600
+    function: Callable[[Array, Array], tuple[Array, Any]],
+    starts: Array,
+    settings: Array,
+    no_aux: Any,
+    iterations: int = 600,
 ) -> Minimum:
-    """Descend `function(x) -> (value, aux)`, where `x` and the value vary on a scale of 1.
+    """Descend `function(x, setting) -> (value, aux)` from each start, with its own setting.
 
-    `no_aux` stands for `aux` until a point with a finite value is found.
+    `x` and the value vary on a scale of 1. `no_aux` stands for `aux` until a point with a finite
+    value is found.
     """
-    lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * start.size + 1, 12))
+    lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * starts.shape[1] + 1, 12))
 
-    def advance(state: _State) -> _State:
+    def begin(start: Array) -> _State:
+        zeros = jnp.zeros_like(start)
+        nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(False))
+        return _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0))
+
+    def going(state: _State) -> Array:
+        return ~state.best.settled & (state.taken < iterations)
+
+    def advance(state: _State, setting: Array) -> _State:
         # The line search shares this one evaluation, so the objective is compiled once.
         best, step = state.best, state.length * state.direction
         x = best.x + step
-        (value, aux), gradient = jax.value_and_grad(function, has_aux=True)(x)
+        (value, aux), gradient = jax.value_and_grad(function, has_aux=True)(x, setting)
         # A singular plan has a value but no slope.
         gradient = jnp.where(jnp.isfinite(gradient), gradient, 0.0)
         accepted = jnp.isfinite(value) & (value <= best.value + 1e-4 * (state.gradient @ step))
@@ -61,13 +74,13 @@ def minimize(
 
         stuck = best._replace(settled=jnp.max(jnp.abs(step)) < 1e-10)
         back = state._replace(best=stuck, length=state.length / 4, taken=taken)
-        return _choose(accepted, forward, back)
+        return _choose(going(state), _choose(accepted, forward, back), state)
 
-    zeros = jnp.zeros_like(start)
-    nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(False))
-    first = _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0))
+    # With `vmap` around the loop instead, JAX would batch the body several times over.
     return jax.lax.while_loop(
-        lambda s: ~s.best.settled & (s.taken < iterations), advance, first
+        lambda states: jnp.any(going(states)),
+        lambda states: jax.vmap(advance)(states, settings),
+        jax.vmap(begin)(starts),
     ).best
 
 
