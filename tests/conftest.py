@@ -17,3 +17,6 @@ def shared_compilation(tmp_path_factory):
     jax.config.update("jax_traceback_in_locations_limit", 0)
     # Tracing makes millions of long-lived objects, which frequent collections only walk over.
     gc.set_threshold(200_000, 50, 100)
+    yield
+    # pytest's last collections would outlast the time that xdist gives a worker to exit.
+    gc.freeze()

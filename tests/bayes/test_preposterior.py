@@ -80,6 +80,7 @@ def test_the_indirect_priors_are_too_tight_to_learn_from(volts, step, tightness,
     assert found.estimate == pytest.approx(rounded, rel=0.015)
 
 
+@pytest.mark.slow
 def test_with_an_unknown_shape_each_posterior_variance_agrees_with_nuts(volts, step):
     prior = aj.Prior.from_intercept(
         volts, dist.Normal(16, 0.3), slope=dist.Normal(-2, 0.1), shape=dist.LogNormal(0.3, 0.3)

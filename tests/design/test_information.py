@@ -137,6 +137,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     plan = KINDS[kind]
     fit = aj.fit(LINEAR, aj.sample(LINEAR, PARAMS, plan(1.0), seed=1))

@@ -90,6 +90,7 @@ def test_each_fault_is_named(words):
         *("ExponentiatedWeibull", "BirnbaumSaunders"),
     ],
 )
+@pytest.mark.slow
 def test_built_in_distributions_pass(name):
     assert aj.check_distribution(getattr(aj, name)()).problems == ()
 

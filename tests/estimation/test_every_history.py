@@ -78,6 +78,7 @@ def scipy_log_likelihood(family, values, data):
 
 
 @pytest.mark.parametrize("distribution", FAMILIES, ids=lambda each: each.__name__)
+@pytest.mark.slow
 def test_fit_is_the_peak_of_an_independent_likelihood(distribution):
     family, truth = FAMILIES[distribution]
     data = simulated(family(*truth))
