@@ -57,9 +57,9 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     to_axis, from_axis = (np.log, np.exp) if logged else (np.asarray, np.asarray)
     first, third = np.quantile(to_axis(finite), [0.25, 0.75])
     reach = 5 * (third - first) or np.inf
-    span = np.clip(to_axis([low, high]), first - reach, third + reach).tolist()
+    left, right = np.clip(to_axis([low, high]), first - reach, third + reach).tolist()
     bins = int(np.clip(2 * len(finite) ** (1 / 3), 8, 60))
-    counts, edges = np.histogram(to_axis(finite), bins, span)
+    counts, edges = np.histogram(to_axis(finite), bins, (left, right))
 
     ax, notes = axes(ax), []
     if logged:
