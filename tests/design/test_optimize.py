@@ -219,6 +219,28 @@ def test_least_failures_binds_or_is_named_as_impossible():
         aj.optimize(EXPONENTIAL, LINE, TWO, B10, constraints=aj.MinFailures(40))
 
 
+def test_an_order_keeps_its_gap_or_is_named_as_impossible():
+    plan = aj.plans.two_level(100, Free(0, 1), Free(0, 1), Free(0, 1), aj.TypeI(0.3))
+    values = {"scale": 200.0, "slope": -8.0}
+
+    def best_with(*names, gap):
+        return aj.optimize(EXPONENTIAL, values, plan, B10, constraints=aj.Ordered(*names, gap=gap))
+
+    best = best_with("low", "high", gap=0.7)
+    value, point = scipy_minimum(
+        lambda low, share: at_use(low, share, end=0.3, **values), ((0, 0.3), (0.01, 0.99))
+    )
+    assert point[0] == pytest.approx(0.3)
+    assert best.value == pytest.approx(value, rel=1e-5)
+    assert best.choices == pytest.approx(
+        {"low": 0.3, "high": 1, "low_fraction": point[1]}, abs=1e-4
+    )
+    with pytest.raises(aj.InputError, match="Ordered, low < high with a gap of 2"):
+        best_with("low", "high", gap=2)
+    with pytest.raises(aj.InputError, match="Unknown choice 'top'"):
+        best_with("low", "top", gap=0.7)
+
+
 def test_a_budget_trades_units_against_time():
     plan = aj.plans.two_level(Free(10, 500), Free(0.1, 1), 1, Free(0, 1), aj.TypeI(Free(0.1, 50)))
     best = aj.optimize(
