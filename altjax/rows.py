@@ -10,7 +10,7 @@ from altjax.data.observations import Data
 from altjax.errors import InputError, unknown
 from altjax.model.groups import group_columns
 from altjax.model.model import Model
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import parts
 from altjax.stress.profile import Profile

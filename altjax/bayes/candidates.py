@@ -17,10 +17,10 @@ from altjax.design.optimum import optimize
 from altjax.design.search import Problem
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric
 from altjax.plans.layout import TOLERANCE, Layout, checked_layout
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 
 Constraints = Constraint | Sequence[Constraint]
 ConstraintsByPlan = Constraints | Callable[[Plan], Constraints]
@@ -75,7 +75,7 @@ def _screen(problem: Problem, positions: Array) -> tuple[Array, Array]:
     def one(position: Array) -> tuple[Array, Array]:
         choices = problem.space.choices(position)
         layout = problem.layout(choices)
-        value = problem.goal.value(problem.goal.informations(layout))
+        value = problem.goal.value(problem.goal.informations(layout)[0])
         for gaps in problem.gaps(choices, layout):
             value = jnp.where((gaps >= -TOLERANCE).all(), value, np.inf)
         return choices, value

@@ -15,9 +15,9 @@ from altjax.bayes.prior import Prior
 from altjax.bayes.variables import Variables
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.numerics.compiling import BALANCED, QUICK, kernel
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.compiling import BALANCED, QUICK, kernel
+from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import replicate_key
 
 _STARTS = 48
@@ -63,7 +63,7 @@ def posterior_frame(model: Model, prior: Prior, rows: Rows) -> Frame:
     return jax.tree.map(np.asarray, frame)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
     """A function that runs one chain, and gives its points and which of its steps diverged."""
 

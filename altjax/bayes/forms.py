@@ -11,7 +11,7 @@ from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError, unknown
 from altjax.model.model import Model
 from altjax.numerics.checks import require_probability
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 from altjax.stress.relations import LinearRelation, Transformed
 
 Form = tuple[dict[str, Any], Callable[..., Values]]

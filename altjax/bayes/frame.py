@@ -12,8 +12,8 @@ from altjax.likelihood import log_likelihood
 from altjax.model.model import Model
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, derivatives_of, maximize
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.precision import Numeric
 
 
 class Frame(NamedTuple):

@@ -17,10 +17,10 @@ from jax import Array
 from altjax.bayes.frame import Frame, laplace, log_posterior
 from altjax.bayes.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
 from altjax.bayes.question import Question
-from altjax.numerics.batching import Blocking
-from altjax.numerics.compiling import BALANCED, BATCHED, kernel
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.batching import Blocking
+from altjax.runtime.compiling import BALANCED, BATCHED, kernel
+from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import Bench, replicate_key
 
 _NEWTON_STEPS = 25

@@ -15,9 +15,9 @@ from altjax.design.criteria import Criterion, Precision
 from altjax.errors import InputError
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require, whole
-from altjax.numerics.compiling import kernel
 from altjax.numerics.linalg import invert, matmul
-from altjax.numerics.precision import Numeric
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 
 _MOST_DRAWS = 4096
 _CANDIDATES = 128

@@ -5,7 +5,7 @@ from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 def _split_scores(draws: Numeric) -> Numeric:

@@ -14,11 +14,11 @@ from altjax.bayes.prior import Prior
 from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
 from altjax.bayes.question import Asked, Question
 from altjax.errors import InputError
-from altjax.numerics.batching import concatenate, in_threads
 from altjax.numerics.checks import require_probability, whole
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.plan import Plan
 from altjax.progress import progress_bar
+from altjax.runtime.batching import concatenate, in_threads
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.drawing import Bench, checked_seed
 
 LEAST_ESS = 30

@@ -22,11 +22,11 @@ from altjax.model import targets
 from altjax.model.model import Model, Params
 from altjax.model.targets import Parameter, Target
 from altjax.numerics.checks import require_probability, whole
-from altjax.numerics.compiling import kernel
-from altjax.numerics.padding import coarse_size
-from altjax.numerics.precision import Numeric, float64
 from altjax.progress import progress_bar
 from altjax.rows import adapt, from_data, pad
+from altjax.runtime.compiling import kernel
+from altjax.runtime.padding import coarse_size
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.drawing import checked_seed
 from altjax.text import Summarised, Summary, Table
 

@@ -17,8 +17,8 @@ from altjax.bayes.prior import Prior
 from altjax.bayes.question import Asked, What
 from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
-from altjax.numerics.precision import float64
 from altjax.plans.plan import Plan
+from altjax.runtime.precision import float64
 from altjax.text import Summarised, Summary, Table, number
 
 _LEAST_LESSON = 0.01

@@ -16,10 +16,10 @@ from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require_positive, whole
-from altjax.numerics.compiling import BALANCED, kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.drawing import checked_seed, replicate_key, sample
 from altjax.text import Summarised, Summary, Table, number
 
@@ -206,7 +206,7 @@ def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Pri
             f"The prior was made for {theirs}, whose distribution or use condition differs from "
             f"that of {model}. Make the prior for this model."
         )
-    names, domains = prior._variables.to_params.names, model.domains
+    names, domains = prior._variables.names, model.domains
     for name in set(names) - domains.keys():
         raise unknown("parameter in the prior", name, domains)
     if missing := [name for name in model.parameter_names if name not in names]:

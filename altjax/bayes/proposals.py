@@ -17,7 +17,7 @@ from altjax.bayes.frame import Frame
 from altjax.bayes.prior import BLOCK, Prior
 from altjax.bayes.question import Question, Survey
 from altjax.errors import InputError
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 BATCH = 16
 """Truths that are stratified together. Batches are independent, and give the standard error."""

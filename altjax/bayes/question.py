@@ -17,9 +17,9 @@ from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.model import Model, Params
 from altjax.model.targets import Quantile, Target
-from altjax.numerics.batching import concatenate
-from altjax.numerics.compiling import BALANCED, kernel
-from altjax.numerics.precision import Numeric
+from altjax.runtime.batching import concatenate
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric
 
 What = str | Callable[[Params], Numeric]
 

@@ -16,8 +16,8 @@ from altjax.bayes.proposals import BATCH
 from altjax.bayes.question import What
 from altjax.model.model import Model
 from altjax.numerics.checks import Free
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.plan import Plan
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.text import Summarised, Summary, Table, number
 

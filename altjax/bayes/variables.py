@@ -3,7 +3,6 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import equinox as eqx
@@ -11,64 +10,48 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import jaxpr_as_fun
 from numpyro import distributions as dist
 from numpyro.distributions.transforms import biject_to
 
 from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.numerics.checks import require_finite
-from altjax.numerics.precision import Numeric, as_float64
+from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.programs import Program, written_for_jax
 
 Values = dict[str, Numeric]
 
 
-@dataclass(frozen=True)
-class Recorded:
-    """A user's function as it was when the prior was made.
+def _recorded(
+    function: Callable[..., object], shapes: Mapping[str, tuple[int, ...]]
+) -> tuple[Program[Values], tuple[str, ...]]:
+    """The map to the parameters as it is now, so that none goes stale, and their names."""
+    names: list[str] = []
 
-    Two that compute the same are equal and share kernels, and none goes stale when a global
-    that it reads changes.
-    """
-
-    program: str
-    names: tuple[str, ...]
-    call: Callable[..., Any] = field(compare=False)
-
-    @classmethod
-    def of(cls, function: Callable[..., Any], shapes: Mapping[str, tuple[int, ...]]) -> "Recorded":
-        blanks = {name: jax.ShapeDtypeStruct(shape, np.float64) for name, shape in shapes.items()}
-
-        def parameters(values: Values) -> Values:
-            given = function(**values)
-            if not isinstance(given, Mapping):
-                raise InputError("`params` must return a dict of the model's parameters by name.")
-            return {name: jnp.asarray(value, float) for name, value in given.items()}
-
-        try:
-            jaxpr, outputs = jax.make_jaxpr(parameters, return_shape=True)(blanks)
-        except jax.errors.JAXTypeError as error:
-            raise InputError(
-                "`params` must be differentiable by JAX: write it with jax.numpy, not numpy or "
-                "math, and with jnp.where in place of `if`."
-            ) from error
-        except TypeError as error:
-            raise InputError(
-                f"`params` is called with the prior's variables as keywords ({', '.join(shapes)}), "
-                f"and that failed: {error}"
-            ) from error
-        for name, output in outputs.items():
-            if output.shape:
+    def parameters(values: Values) -> Values:
+        given = function(**values)
+        if not isinstance(given, Mapping):
+            raise InputError("`params` must return a dict of the model's parameters by name.")
+        for name, value in given.items():
+            if shape := jnp.shape(jnp.asarray(value)):
                 raise InputError(
-                    f"The prior gives {name} the shape {output.shape}, but a parameter is one "
-                    "number. Take its elements apart in `params`."
+                    f"The prior gives {name} the shape {shape}, but a parameter is one number. "
+                    "Take its elements apart in `params`."
                 )
-        call = jaxpr_as_fun(jaxpr)
-        program = jax.jit(lambda *values: call(*values)).lower(*jax.tree.leaves(blanks)).as_text()
-        return cls(f"{sorted(shapes)} {program}", tuple(sorted(outputs)), call)
+        names[:] = sorted(given)
+        return {name: jnp.asarray(value, float) for name, value in given.items()}
 
-    def __call__(self, values: Values) -> Values:
-        return dict(zip(self.names, self.call(*jax.tree.leaves(values)), strict=True))
+    try:
+        with written_for_jax("`params`"):
+            program = Program.of(
+                parameters, {name: np.zeros(each) for name, each in shapes.items()}
+            )
+    except TypeError as error:
+        raise InputError(
+            f"`params` is called with the prior's variables as keywords ({', '.join(shapes)}), "
+            f"and that failed: {error}"
+        ) from error
+    return program, tuple(names)
 
 
 class Variables(eqx.Module):
@@ -76,7 +59,9 @@ class Variables(eqx.Module):
 
     random: dict[str, Any]
     held: Values
-    to_params: Recorded = eqx.field(static=True)
+    to_params: Program[Values]
+    names: tuple[str, ...] = eqx.field(static=True)
+    """Of the parameters that it gives."""
     unsampleable: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
@@ -98,7 +83,7 @@ class Variables(eqx.Module):
         shapes = {name: (random | held)[name].shape for name in held}
         shapes |= {name: each.shape() for name, each in random.items()}
         unsampleable = tuple(name for name, each in random.items() if not _can_sample(each))
-        return cls(random, held, Recorded.of(function or dict, shapes), unsampleable)
+        return cls(random, held, *_recorded(function or dict, shapes), unsampleable)
 
     @property
     def size(self) -> int:

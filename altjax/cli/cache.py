@@ -55,8 +55,8 @@ def enabled(folder: Path | None, shelved: bool) -> Iterator[None]:
         return
     import jax
 
-    from altjax.numerics.compiling import SHELF
-    from altjax.numerics.shelf import Shelf
+    from altjax.runtime.compiling import SHELF
+    from altjax.runtime.shelf import Shelf
 
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -18,8 +18,8 @@ from altjax.estimation.result import Fit
 from altjax.files.saved_model import model_record
 from altjax.files.saved_plan import SavedPlan, group_records
 from altjax.files.strict_json import Record
-from altjax.numerics.precision import float64
 from altjax.plans.layout import checked_layout
+from altjax.runtime.precision import float64
 from altjax.text import Summary, Table, number
 
 _MOST_CHOICES_PLOTTED = 4

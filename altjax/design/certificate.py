@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from altjax.design.evaluation import Goal
 from altjax.errors import InputError
-from altjax.numerics.compiling import BALANCED, kernel
+from altjax.model.accuracy import Errors, refined
 from altjax.numerics.linalg import invert
-from altjax.numerics.precision import Numeric
 from altjax.plans.layout import Layout, arrange
 from altjax.plans.plan import Group, Plan
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
@@ -86,7 +87,8 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Any) 
         name: np.append(values, layout.stress.levels[name])
         for name, values in zip(axes, grid, strict=True)
     }
-    sensitivity, bound, singular = map(np.asarray, _certify(goal, plan, layout, levels))
+    _, found = refined(goal.model, lambda model: _certify(goal.under(model), plan, layout, levels))
+    sensitivity, bound, singular = map(np.asarray, found)
     ends = ({name: axis[i] for name, axis in axes.items()} for i in (0, -1))
     note = "Among all plans with levels from " + " to ".join(map(coding.describe, ends)) + "."
     if singular:
@@ -114,15 +116,17 @@ def _axis(goal: Goal, column: str, ends: Any, reach: Layout) -> Numeric:
 
 def _sensitivities(
     goal: Goal, plan: Plan, layout: Layout, levels: Mapping[str, Array]
-) -> tuple[Array, Array, Array]:
+) -> tuple[tuple[Array, Array, Array], Errors]:
     model, params = plan._planned_for or (goal.model, goal.params)
     arrangement, criterion = plan._arrange(model, params), goal.criterion
 
-    def all_units_at(level: Mapping[str, Array]) -> Array:
+    def all_units_at(level: Mapping[str, Array]) -> tuple[Array, Errors]:
         alone = arrangement._replace(groups=[Group(level, 1.0)], gaps=())
         return goal.informations(arrange(model, params, layout.n, alone))
 
-    at_levels = jax.lax.map(all_units_at, levels, batch_size=None if criterion._rough else 16)
+    at_levels, errors = jax.lax.map(
+        all_units_at, levels, batch_size=None if criterion._rough else 16
+    )
     own = jnp.tensordot(layout.shares, at_levels[-len(layout.shares) :], 1)
     singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < 1e-9)
 
@@ -160,7 +164,9 @@ def _sensitivities(
     _, sensitivity, bound = jax.lax.fori_loop(
         0, rounds, improve, (even, even * jnp.nan, jnp.zeros(()))
     )
-    return sensitivity, bound, singular
+    # The error at a level matters as far as a unit there is worth anything.
+    worth = jnp.clip(jnp.nan_to_num(sensitivity), 0.0, 1.0)[:, None]
+    return (sensitivity, bound, singular), jax.tree.map(lambda each: worth * each, errors)
 
 
 _certify = kernel(_sensitivities, BALANCED)

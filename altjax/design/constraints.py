@@ -9,9 +9,9 @@ from jax import Array
 
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import require_not_negative, require_positive, whole
-from altjax.numerics.precision import Numeric, as_float64
 from altjax.plans.layout import Layout
 from altjax.plans.outcomes import Expected
+from altjax.runtime.precision import Numeric, as_float64
 from altjax.text import number
 
 

@@ -13,10 +13,11 @@ from jax import Array
 from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.model import Model, Params
-from altjax.model.targets import Fresh, Target
+from altjax.model.targets import Target
 from altjax.numerics.checks import require_not_negative, require_positive, require_probability
 from altjax.numerics.linalg import Inverse, invert
-from altjax.numerics.precision import Numeric, as_float64
+from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.programs import Program, written_for_jax
 
 RIDGE = 1e-13
 """Keeps a singular plan's variance finite where the target can still be estimated."""
@@ -193,26 +194,40 @@ class Variance(Criterion):
     If the function gives an array, its variances are averaged, with `weights` if given.
     """
 
-    what: str | Fresh = eqx.field(static=True)
+    what: str | Callable[[Params], Numeric] = eqx.field(static=True)
     weights: Any
 
     def __init__(self, what: str | Callable[[Params], Numeric], weights: Any = None) -> None:
-        self.what, self.weights = Fresh(what) if callable(what) else what, _weights(weights)
+        self.what, self.weights = what, _weights(weights)
 
     def _bind(self, model: Model, params: Params) -> Criterion:
-        if isinstance(self.what, Fresh):
-            return TargetVariance(targets.Function(self.what), self.weights, False, "variance")
-        return TargetVariance(targets.of(model, self.what), None, False, f"variance of {self.what}")
+        target = targets.of(model, self.what)
+        if callable(self.what):
+            return TargetVariance(target, self.weights, False, "variance")
+        return TargetVariance(target, None, False, f"variance of {self.what}")
 
 
 class _Custom(Criterion):
-    function: Fresh = eqx.field(static=True)
+    program: Program[Array]
+
+    @classmethod
+    def of(
+        cls, function: Callable[[Precision], Numeric], model: Model, params: Params
+    ) -> "_Custom":
+        def call(model: Model, params: Params, inverse: Inverse) -> Array:
+            value = jnp.asarray(function(Precision(model, params, inverse)), float)
+            if value.ndim:
+                raise InputError(
+                    f"A criterion must give one number, not an array of {value.shape}."
+                )
+            return value
+
+        inverse = Inverse(jnp.eye(len(model.parameter_names)), jnp.ones(()))
+        with written_for_jax("A criterion"):
+            return cls(Program.of(call, model, params, inverse))
 
     def _value(self, precision: Precision) -> Array:
-        value = jnp.asarray(self.function.call(precision), float)
-        if value.ndim:
-            raise InputError(f"A criterion must give one number, not an array of {value.shape}.")
-        return value
+        return self.program(precision.model, precision.params, precision._inverse)
 
 
 CriterionLike = Criterion | Callable[[Precision], Numeric]
@@ -222,7 +237,7 @@ def bind(criterion: CriterionLike, model: Model, params: Params) -> Criterion:
     if isinstance(criterion, Criterion):
         return criterion._bind(model, params)
     if callable(criterion) and not isinstance(criterion, type):
-        return _Custom(Fresh(criterion))
+        return _Custom.of(criterion, model, params)
     raise InputError(
         f"{criterion!r} is not a criterion. Pass one such as aj.DOptimal(), or a function that "
         "takes a Precision and gives a positive number."

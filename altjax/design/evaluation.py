@@ -22,13 +22,14 @@ from altjax.design.criteria import (
 from altjax.design.information import earlier_information, information, planning_point
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
+from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require, require_positive, require_probability
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, as_float64, float64
 
 
 class Goal(eqx.Module):
@@ -46,15 +47,21 @@ class Goal(eqx.Module):
         bound = bind(criterion, model, values)
         return cls(model, values, bound, earlier_information(model, values, earlier))
 
-    def informations(self, layout: Layout) -> Array:
-        """The plan's own information in each scenario."""
+    def under(self, model: Model) -> "Goal":
+        return Goal(model, self.params, self.criterion, self.earlier)
+
+    def informations(self, layout: Layout) -> tuple[Array, Errors]:
+        """The plan's own information in each scenario, and its errors."""
         scenarios = self.criterion._scenarios(self.params)
         return jax.vmap(lambda params: information(self.model, params, layout))(scenarios)
 
     def expected(self, layout: Layout) -> Expected:
         """What to expect of the test, on average over the scenarios."""
         scenarios = self.criterion._scenarios(self.params)
-        each = jax.vmap(lambda p: expected(layout, self.model._lives(p, layout.stress)))(scenarios)
+        model, panels = self.model, self.model._fineness.panels
+        each = jax.vmap(lambda p: expected(layout, model._lives(p, layout.stress), panels))(
+            scenarios
+        )
         return jax.tree.map(lambda values: jnp.mean(values, axis=0), each)
 
     def values(self, informations: Array, ridge: Numeric = RIDGE) -> Array:
@@ -70,18 +77,23 @@ class Goal(eqx.Module):
 
 
 @kernel
-def value_of(goal: Goal, layout: Layout, scale: Numeric = 1.0) -> Array:
+def _value(goal: Goal, layout: Layout, scale: Array) -> tuple[Array, Errors]:
+    informations, errors = goal.informations(layout)
+    return goal.value(scale * informations), errors
+
+
+def value_of(goal: Goal, layout: Layout, scale: float = 1.0) -> Array:
     """The criterion for `scale` copies of a plan."""
-    return goal.value(scale * goal.informations(layout))
+    copies = np.float64(scale)
+    return refined(goal.model, lambda model: _value(goal.under(model), layout, copies))[1]
 
 
 def efficiency_of(goal: Goal, layout: Layout, reference: Layout) -> float:
-    one, two = np.float64(1), np.float64(2)
-    value, wanted = (float(value_of(goal, each, one)) for each in (layout, reference))
+    value, wanted = (float(value_of(goal, each)) for each in (layout, reference))
     if not math.isfinite(wanted):
         raise InputError("The reference plan cannot estimate what the criterion asks for.")
     doubled = eqx.tree_at(lambda goal: goal.earlier, goal, 2 * goal.earlier)
-    degree = math.log2(wanted / float(value_of(doubled, reference, two)))
+    degree = math.log2(wanted / float(value_of(doubled, reference, 2)))
     return (wanted / value) ** (1 / degree)
 
 
@@ -100,7 +112,7 @@ def evaluate(
     through this, in the plan's values and in the parameters.
     """
     goal = Goal.of(model, params, criterion, earlier)
-    return value_of(goal, checked_layout(model, goal.params, plan), np.float64(1))
+    return value_of(goal, checked_layout(model, goal.params, plan))
 
 
 def gav(model: Model, params: Params | Fit, plan: Plan) -> Numeric:
@@ -155,7 +167,7 @@ def sample_size(
     layout = checked_layout(model, goal.params, plan)
 
     def enough(n: int) -> bool:
-        return bool(value_of(goal, layout, np.float64(n / layout.n)) <= value)
+        return bool(value_of(goal, layout, n / layout.n) <= as_float64(value))
 
     most = 10**12
     if not enough(most):

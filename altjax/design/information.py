@@ -11,50 +11,94 @@ from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.estimation.solver import require_estimable
 from altjax.likelihood import row_log_likelihoods
+from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import Layout, checked_layout
-from altjax.plans.outcomes import outcomes
+from altjax.plans.outcomes import Outcomes, outcomes
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64
+
+_WEIGHTLESS = 1e-12
+"""An outcome this unlikely has no bearing on whether a rule is fine enough."""
 
 
-def information(model: Model, params: Params, layout: Layout) -> Array:
+def information(model: Model, params: Params, layout: Layout) -> tuple[Array, Errors]:
     """The plan's information in the unconstrained parameters, as the variance of the score.
 
-    This equals `hessian_information`, is never indefinite, and needs one derivative fewer, which
-    halves the compilation of a design gradient.
+    This equals minus the expected Hessian, is never indefinite, and needs one derivative fewer,
+    which halves the compilation of a design gradient.
     """
     model = model._at(params)
-    rows = outcomes(layout, model._lives(params, layout.stress))
+    lives = model._lives(params, layout.stress)
+    return _score_variance(model, params, layout, outcomes(layout, lives, model._fineness.panels))
+
+
+def _score_variance(
+    model: Model, params: Params, layout: Layout, found: Outcomes
+) -> tuple[Array, Errors]:
+    rows, units = found.rows, layout.n * layout.shares[:, None]
     scores = jax.jacfwd(lambda u: row_log_likelihoods(model, model._constrain(u), rows))(
         model._unconstrain(params)
     )
-    weights = layout.n * layout.shares[:, None] * rows.count
-    return jnp.sum(weights[..., None, None] * scores[..., :, None] * scores[..., None, :], (0, 1))
+
+    def squares(weights: Array, scores: Array) -> Array:
+        return jnp.sum(
+            weights[..., None, None] * scores[..., :, None] * scores[..., None, :], (0, 1)
+        )
+
+    matrix = squares(units * rows.count, scores)
+    held, scores, units, count = jax.lax.stop_gradient((matrix, scores, units, rows.count))
+    mean = jnp.sum((units * count)[..., None] * scores, (0, 1)) / jnp.sqrt(jnp.sum(units))
+    ramp = model._lives(params, layout.stress).ramp_error(rows.time)
+    mean_score = jnp.max(jnp.abs(mean) / _spreads(held))
+    gap = _relative(squares(units * (count - found.rough), scores), held)
+    # Doubling a rule about squares its error, unless it has missed a feature altogether. The mean
+    # score, which must be zero, shows that, and errs by up to 100 times less than the matrix.
+    error = jnp.maximum(gap * jnp.sqrt(gap), jnp.minimum(gap, 100 * mean_score))
+    return matrix, Errors(jnp.max(jnp.where(count > _WEIGHTLESS, ramp, 0.0)), error, mean_score)
 
 
-def hessian_information(model: Model, params: Params, layout: Layout) -> Array:
-    """The plan's information in the unconstrained parameters, as minus the expected Hessian."""
-    model = model._at(params)
-    # The rows depend on the plan and the parameters, but are constants inside the Hessian.
-    rows = outcomes(layout, model._lives(params, layout.stress))
-    weights = layout.n * layout.shares[:, None] * rows.count
+def _spreads(matrix: Array) -> Array:
+    """The roots of the diagonal, raised where a parameter's score is only rounding."""
+    diagonal = jnp.diagonal(matrix)
+    return jnp.sqrt(diagonal + 1e-18 * jnp.max(diagonal) + _WEIGHTLESS**2)
 
-    def expected_log_likelihood(u: Array) -> Array:
-        return jnp.sum(weights * row_log_likelihoods(model, model._constrain(u), rows))
 
-    return -jax.hessian(expected_log_likelihood)(model._unconstrain(params))
+def _relative(gap: Array, matrix: Array) -> Array:
+    spreads = _spreads(matrix)
+    return jnp.max(jnp.abs(gap) / spreads[:, None] / spreads)
 
 
 @kernel
-def _natural_information(model: Model, params: Params, layout: Layout) -> Array:
-    stretch = model._stretch(model._unconstrain(params))
-    matrix = hessian_information(model, params, layout) / stretch[:, None] / stretch
-    return (matrix + matrix.T) / 2
+def _natural_information(model: Model, params: Params, layout: Layout) -> tuple[Array, Errors]:
+    """Minus the expected Hessian. The score's variance is a second estimate, and so a check."""
+    model = model._at(params)
+    # The rows depend on the plan and the parameters, but are constants inside the Hessian.
+    found = outcomes(layout, model._lives(params, layout.stress), model._fineness.panels)
+    weights, u = layout.n * layout.shares[:, None] * found.rows.count, model._unconstrain(params)
+
+    def expected_log_likelihood(u: Array) -> Array:
+        return jnp.sum(weights * row_log_likelihoods(model, model._constrain(u), found.rows))
+
+    matrix = -jax.hessian(expected_log_likelihood)(u)
+    variance, errors = _score_variance(model, *jax.lax.stop_gradient((params, layout, found)))
+    gap = _relative(jax.lax.stop_gradient(matrix) - variance, variance)
+    stretch = model._stretch(u)
+    matrix = matrix / stretch[:, None] / stretch
+    # An irregular law has a gap that no rule closes, which must not hide its mean score.
+    failures = jnp.where(
+        errors.mean_score > gap / 100, errors.failures, jnp.maximum(errors.failures, gap)
+    )
+    return (matrix + matrix.T) / 2, errors._replace(failures=failures)
 
 
 _information = kernel(information)
+
+
+def accurate_information(model: Model, params: Params, layout: Layout) -> Array:
+    """`information` by rules that are fine enough."""
+    return refined(model, lambda model: _information(model, params, layout))[1]
 
 
 def planning_point(model: Model, params: Any) -> dict[str, Numeric]:
@@ -74,8 +118,12 @@ def planning_point(model: Model, params: Any) -> dict[str, Numeric]:
 def expected_information(model: Model, params: Params | Fit, plan: Plan) -> Numeric:
     """The Fisher matrix that a plan is expected to yield, in the order of `model.parameter_names`.
 
-    It comes from deterministic quadrature. `jax.grad`, `jit` and `vmap` work through it, in the
-    plan's values and in the parameters.
+    It comes from deterministic quadrature, refined until its error is within 1e-6. `jax.grad`,
+    `jit` and `vmap` work through it, in the plan's values and in the parameters.
+
+    Raises:
+        InputError: That error cannot be reached, or the law is not regular. Under `jit` or `vmap`
+            the result is NaN instead.
 
     Example:
         >>> import altjax as aj
@@ -86,7 +134,8 @@ def expected_information(model: Model, params: Params | Fit, plan: Plan) -> Nume
                [ -5.,   1.]])
     """
     values = planning_point(model, params)
-    return _natural_information(model, values, checked_layout(model, values, plan))
+    layout = checked_layout(model, values, plan)
+    return refined(model, lambda model: _natural_information(model, values, layout))[1]
 
 
 def earlier_information(model: Model, params: Params, earlier: Fit | Plan | None) -> Numeric:
@@ -95,9 +144,8 @@ def earlier_information(model: Model, params: Params, earlier: Fit | Plan | None
     if earlier is None:
         return np.zeros((len(names), len(names)))
     if not isinstance(earlier, Fit):
-        return _information(model, params, checked_layout(model, params, earlier))
+        return accurate_information(model, params, checked_layout(model, params, earlier))
     theirs = earlier.model
-    same = (theirs.distribution, theirs.parameter_names, theirs.use)
-    if same != (model.distribution, names, model.use):
+    if (theirs._code, theirs.parameter_names, theirs.use) != (model._code, names, model.use):
         raise InputError(f"The earlier fit is of {theirs}, not {model}. Plan with earlier.model.")
     return np.linalg.inv(earlier._solution.covariance)

@@ -21,10 +21,10 @@ from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import whole
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, float64, tree_as_float64
 from altjax.plans.layout import Layout, checked, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64, tree_as_float64
 from altjax.text import Summarised, Summary, Table, number
 
 _layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
@@ -43,6 +43,8 @@ class Optimum(Summarised):
     _problem: Problem
     _request: dict[str, Any]
     _position: Numeric
+    warnings: list[str]
+    """Empty where the search has shown that it stands at a stationary point or a bound."""
 
     @property
     def model(self) -> Model:
@@ -83,7 +85,7 @@ class Optimum(Summarised):
         """The share by which the criterion is below that of an even split among the groups."""
         groups = len(self._layout.shares)
         even = self._layout.with_shares(np.full(groups, 1 / groups))
-        return 1 - self.value / float(value_of(self._problem.goal, even, np.float64(1)))
+        return 1 - self.value / float(value_of(self._problem.goal, even))
 
     @float64
     def certificate(self, region: Any = None) -> Certificate:
@@ -129,8 +131,9 @@ class Optimum(Summarised):
         if len(self.units) > 1:
             facts.append(f"Gain over an even split: {100 * self.gain:.2f}%")
         facts.append(f"Efficiency in whole units: {100 * self.rounding_efficiency:.2f}%")
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
         choices = Table(["choice", "value"], list(self.choices.items()))
-        return Summary(schedule.title, [choices, *schedule.parts, "\n".join(facts)])
+        return Summary(schedule.title, [*cautions, choices, *schedule.parts, "\n".join(facts)])
 
 
 @float64
@@ -178,17 +181,12 @@ def optimize(
                 f"{constraint!r} is not a constraint. Pass one such as aj.MinFailures(5)."
             )
     goal = Goal.of(model, params, criterion, earlier)
+    goal = goal.under(model._kept())
     space = Space.of(checked(model, plan, may_be_free=True))
     count = min(max(4 * len(space.names), 8), 32) if starts is None else whole("starts", starts)
-    problem = Problem(goal, space, listed)
-    best = search(problem, count, whole("seed", seed, least=0))
-    if not best.settled:
-        warnings.warn(
-            "The search was still improving when it stopped, so the plan may fall short of the "
-            "best. Check best.certificate(), or narrow the bounds.",
-            AltjaxWarning,
-            stacklevel=3,
-        )
+    problem, best, doubt = search(Problem(goal, space, listed), count, whole("seed", seed, least=0))
+    if doubt is not None:
+        warnings.warn(doubt, AltjaxWarning, stacklevel=3)
     request = {"plan": plan, "criterion": criterion, "constraints": listed, "earlier": earlier}
     # A constraint, or a count of failures in each group, tells apart groups that look alike.
     distinct = listed or not getattr(plan.censoring, "_pooled", True)
@@ -201,4 +199,5 @@ def optimize(
         problem,
         request | {"starts": starts, "seed": seed},
         np.sin(best.angles) ** 2,
+        [] if doubt is None else [doubt],
     )

@@ -12,10 +12,10 @@ from altjax.errors import InputError
 from altjax.estimation.start import neutral_params
 from altjax.model.model import Model
 from altjax.numerics.checks import require_positive, require_probability
-from altjax.numerics.compiling import kernel
 from altjax.numerics.linalg import invert
 from altjax.numerics.newton import maximize
-from altjax.numerics.precision import Numeric, as_float64, float64
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, as_float64, float64
 from altjax.stress.exposure import Constant
 
 

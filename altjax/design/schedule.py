@@ -12,13 +12,14 @@ from jax import Array
 from altjax.design.criteria import RIDGE, Precision
 from altjax.design.information import information, planning_point
 from altjax.estimation.result import Fit
+from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
 from altjax.numerics.linalg import invert
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.stress.exposure import Constant
 from altjax.stress.profile import Profile
 from altjax.text import Summarised, Summary, Table, number
@@ -127,21 +128,22 @@ def _steps_kept(layout: Layout, group: int) -> Numeric:
 @kernel
 def _outlook(
     model: Model, params: Params, layout: Layout, earlier: Array
-) -> tuple[Expected, Array, Array | None]:
-    matrix = information(model, params, layout) + earlier
+) -> tuple[tuple[Expected, Array, Array | None], Errors]:
+    matrix, errors = information(model, params, layout)
 
     def variances(ridge: Numeric) -> Array:
-        return Precision(model, params, invert(matrix, ridge)).covariance.diagonal()
+        return Precision(model, params, invert(matrix + earlier, ridge)).covariance.diagonal()
 
     looks = None if layout.inspections is None else layout.looks()
-    outlook = expected(layout, model._lives(params, layout.stress))
-    return outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), looks
+    outlook = expected(layout, model._lives(params, layout.stress), model._fineness.panels)
+    return (outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), looks), errors
 
 
 def schedule_of(model: Model, params: Params, layout: Layout, earlier: Numeric = 0.0) -> Schedule:
     layout, groups = in_whole_units(layout), []
     size = len(model.parameter_names)
-    found = _outlook(model, params, layout, earlier + np.zeros((size, size)))
+    earlier = earlier + np.zeros((size, size))
+    model, found = refined(model._kept(), lambda model: _outlook(model, params, layout, earlier))
     outlook, (variances, stiffer), looks = jax.tree.map(np.asarray, found)
     for index, units in enumerate(np.rint(layout.n * layout.shares).astype(int).tolist()):
         failures = units * outlook.failing[index, _steps_kept(layout, index)]

@@ -17,20 +17,31 @@ from altjax.design.constraints import Candidate, Constraint
 from altjax.design.evaluation import Goal
 from altjax.design.space import Space
 from altjax.errors import InputError
-from altjax.numerics.compiling import BALANCED, kernel
-from altjax.numerics.descent import minimize
-from altjax.numerics.precision import Numeric
+from altjax.model.accuracy import Errors, refined
+from altjax.model.model import Model
+from altjax.numerics.descent import NO_SLOPE, RUNNING, minimize
 from altjax.plans.layout import TOLERANCE, Layout, lay_out
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric
 
 _ROUNDS = 14
 _NEAR_BOUND = 5e-3
 _SHARPEST = 1e5
+_MOST_EVALUATIONS = 600
+_PROBES = (1e-3, 3e-2)
+"""Changes of angle by which an optimum is tested. The longer one also steps off a bound."""
+_LEAST_GAIN = 2e-7
+"""In the log criterion. A smaller one is within the tolerance of a constraint or a quadrature."""
+_RESUMPTIONS = 4
 
 
 class Problem(eqx.Module):
     goal: Goal
     space: Space
     constraints: tuple[Constraint, ...]
+
+    def under(self, model: Model) -> "Problem":
+        return Problem(self.goal.under(model), self.space, self.constraints)
 
     def layout(self, choices: Array) -> Layout:
         return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
@@ -55,7 +66,14 @@ class Lanes(NamedTuple):
     choices: Numeric
     value: Numeric
     gaps: Numeric
-    settled: Numeric
+    outcome: Numeric
+    objective: Numeric
+    """What is descended: the log criterion, with the constraints' penalty."""
+    errors: Numeric
+    """Those of `Errors`, along the last axis."""
+
+    def lane(self, index: int | np.integer) -> "Lanes":
+        return Lanes(*(each[index] for each in self))
 
     @property
     def violation(self) -> Numeric:
@@ -67,35 +85,46 @@ class Lanes(NamedTuple):
         return np.where((self.violation <= TOLERANCE) & (self.value > 0), self.value, np.inf)
 
 
-@jax.jit
+@kernel
 def all_gaps(problem: Problem, choices: Array) -> list[Array]:
     return problem.gaps(choices, problem.layout(choices))
 
 
 def _descend(
-    problem: Problem, angles: Array, prices: Array, stiffness: Array, sharpness: Array
+    problem: Problem,
+    angles: Array,
+    prices: Array,
+    stiffness: Array,
+    sharpness: Array,
+    evaluations: Array,
 ) -> Lanes:
     goal = problem.goal
 
-    def objective(angles: Array, price: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+    def objective(angles: Array, price: Array) -> tuple[Array, tuple[Array, ...]]:
         choices = problem.space.choices(jnp.sin(angles) ** 2)
         layout = problem.layout(choices)
-        informations = goal.informations(layout)
+        informations, errors = goal.informations(layout)
         smooth = goal.criterion._combine(goal.values(informations), sharpness)
         gaps = jnp.concatenate(problem.gaps(choices, layout))
         penalty = jnp.sum(jnp.maximum(price - stiffness * gaps, 0.0) ** 2) / (2 * stiffness)
-        return jnp.log(smooth) + penalty, (choices, informations, gaps)
+        return jnp.log(smooth) + penalty, (
+            choices,
+            informations,
+            gaps,
+            jnp.max(jnp.stack(errors), axis=1),
+        )
 
     scenarios = len(next(iter(goal.criterion._scenarios(goal.params).values())))
     nothing = (
         jnp.zeros(angles.shape[1]),
         jnp.zeros((scenarios, *goal.earlier.shape)),
         jnp.full(prices.shape[1], jnp.nan),
+        jnp.zeros(len(Errors._fields)),
     )
-    best = minimize(objective, angles, prices, nothing)
-    choices, informations, gaps = best.aux
+    best = minimize(objective, angles, prices, nothing, evaluations)
+    choices, informations, gaps, errors = best.aux
     value = jnp.where(jnp.isfinite(best.value), jax.vmap(goal.value)(informations), jnp.inf)
-    return Lanes(best.x, choices, value, gaps, best.settled)
+    return Lanes(best.x, choices, value, gaps, best.outcome, best.value, errors)
 
 
 _descend_all = kernel(_descend, BALANCED)
@@ -106,13 +135,24 @@ class _Pressure(NamedTuple):
     stiffness: float
     sharpness: float
 
+    def descend(
+        self, problem: Problem, angles: Numeric, evaluations: int = _MOST_EVALUATIONS
+    ) -> Lanes:
+        settings = (self.prices, np.float64(self.stiffness), np.float64(self.sharpness))
+        return Lanes(
+            *map(np.asarray, _descend_all(problem, angles, *settings, np.int64(evaluations)))
+        )
+
+    def of_lane(self, index: int | np.integer) -> "_Pressure":
+        """With one lane's prices for all."""
+        return self._replace(prices=np.tile(self.prices[index], (len(self.prices), 1)))
+
 
 def _solve(problem: Problem, angles: Numeric, pressure: _Pressure) -> tuple[Lanes, _Pressure]:
     """Descend, raising the price of broken constraints until they hold."""
     prices, stiffness, sharpness = pressure
     for remaining in range(_ROUNDS, -1, -1):
-        found = _descend_all(problem, angles, prices, np.float64(stiffness), np.float64(sharpness))
-        lanes = Lanes(*map(np.asarray, found))
+        lanes = _Pressure(prices, stiffness, sharpness).descend(problem, angles)
         gaps = np.nan_to_num(lanes.gaps)
         balanced = np.all(np.abs(np.minimum(gaps, prices / stiffness)) <= TOLERANCE)
         sharp = sharpness >= _SHARPEST or not problem.goal.criterion._rough
@@ -126,12 +166,30 @@ def _solve(problem: Problem, angles: Numeric, pressure: _Pressure) -> tuple[Lane
     raise AssertionError
 
 
-def search(problem: Problem, starts: int, seed: int) -> Lanes:
-    """The best plan found, as a single lane."""
+class Found(NamedTuple):
+    problem: Problem
+    """With the rules of quadrature that the best plan needs."""
+    best: Lanes
+    """A single lane."""
+    doubt: str | None
+    """Why the plan is not shown to be a stationary point or a bound, if it is not."""
+
+
+def search(problem: Problem, starts: int, seed: int) -> Found:
+    def under(model: Model) -> tuple[Found, Errors]:
+        found = _search(problem.under(model), starts, seed)
+        return found, Errors(*found.best.errors)
+
+    return refined(problem.goal.model, under)[1]
+
+
+def _search(problem: Problem, starts: int, seed: int) -> Found:
     size, random = len(problem.space.names), np.random.default_rng(seed)
     strata = np.stack([random.permutation(starts) for _ in range(size)], axis=1)
     positions = (strata + random.uniform(0.1, 0.9, strata.shape)) / starts
-    counts = [each.size for each in all_gaps.eval_shape(problem, positions[0])]
+    counts = [
+        each.size for each in jax.eval_shape(lambda *args: all_gaps(*args), problem, positions[0])
+    ]
     unpriced = _Pressure(np.zeros((starts, sum(counts))), 100.0, 10.0)
     lanes, pressure = _solve(problem, np.arcsin(np.sqrt(positions)), unpriced)
     if not np.isfinite(lanes.value).any():
@@ -139,10 +197,52 @@ def search(problem: Problem, starts: int, seed: int) -> Lanes:
         lanes, pressure = _solve(problem, np.arcsin(np.sqrt(1e-8**positions)), unpriced)
     if not np.isfinite(lanes.score).any():
         raise _impossible(problem, lanes, counts)
-    index = int(np.argmin(lanes.score))
-    best = Lanes(*(each[index] for each in lanes))
-    prices = np.tile(pressure.prices[index], (starts, 1))
-    return _snapped(problem, best, pressure._replace(prices=prices))
+    return _proved(problem, lanes, pressure, _RESUMPTIONS)
+
+
+def _proved(problem: Problem, lanes: Lanes, pressure: _Pressure, resumptions: int) -> Found:
+    """The best lane, from which the search resumes for as long as a neighbour is better."""
+    index = np.argmin(lanes.score)
+    pressure = pressure.of_lane(index)
+    best = _snapped(problem, lanes.lane(index), pressure)
+    lower = _lower_nearby(problem, best, pressure)
+    if resumptions and (lower is not None or best.outcome == RUNNING):
+        angles = np.tile(best.angles if lower is None else lower, (len(lanes.angles), 1))
+        lanes, pressure = _solve(problem, angles, pressure)
+        if lanes.score.min() < best.score:
+            return _proved(problem, lanes, pressure, resumptions - 1)
+    return Found(problem, best, _doubt(problem, best, lower is not None))
+
+
+def _lower_nearby(problem: Problem, best: Lanes, pressure: _Pressure) -> Numeric | None:
+    """The angles of a better neighbour, if any. Values alone decide, so no gradient can mislead."""
+    size, starts = len(best.angles), len(pressure.prices)
+    moves = np.concatenate([sign * step * np.eye(size) for step in _PROBES for sign in (1, -1)])
+    tried = np.resize(best.angles + moves, (-(-len(moves) // starts), starts, size))
+    values = np.concatenate([pressure.descend(problem, each, 1).objective for each in tried])
+    gains = best.objective - values
+    return np.concatenate(tried)[np.argmax(gains)] if gains.max() > _LEAST_GAIN else None
+
+
+def _doubt(problem: Problem, best: Lanes, beaten: bool) -> str | None:
+    position = np.sin(best.angles) ** 2
+    # A singular plan on a bound has a value but no slope, and its neighbours vouch for it.
+    sloped = best.outcome != NO_SLOPE or np.any(np.abs(position - np.round(position)) < 1e-12)
+    if sloped and not beaten and best.outcome != RUNNING:
+        return None
+    if best.outcome == RUNNING:
+        return (
+            "The search was still improving when it stopped, so the plan may fall short of the "
+            "best. Check best.certificate(), or narrow the bounds."
+        )
+    fault = "is not finite" if best.outcome == NO_SLOPE else "does not lead downhill"
+    return (
+        f"This plan is not an optimum that can be trusted: the gradient of the "
+        f"{problem.goal.criterion._name} {fault} there, so the search could not reach a stationary "
+        "point or a bound. Test the distribution with aj.check_distribution(distribution, params), "
+        "and look in a relation or criterion of your own for stop_gradient, rounding, or a "
+        "jnp.where with an unsafe branch."
+    )
 
 
 def _snapped(problem: Problem, best: Lanes, pressure: _Pressure) -> Lanes:
@@ -156,10 +256,9 @@ def _snapped(problem: Problem, best: Lanes, pressure: _Pressure) -> Lanes:
     angles = np.where(
         nearest_first < counts[:, None], np.round(position) * math.pi / 2, best.angles
     )
-    settings = (pressure.prices, np.float64(pressure.stiffness), np.float64(pressure.sharpness))
-    lanes = Lanes(*map(np.asarray, _descend_all(problem, angles, *settings)))
+    lanes = pressure.descend(problem, angles)
     as_good = lanes.score <= min(best.score, lanes.score.min()) * (1 + 1e-8)
-    return Lanes(*(each[np.argmax(as_good)] for each in lanes)) if as_good.any() else best
+    return lanes.lane(np.argmax(as_good)) if as_good.any() else best
 
 
 def _impossible(problem: Problem, lanes: Lanes, counts: list[int]) -> InputError:
@@ -172,7 +271,9 @@ def _impossible(problem: Problem, lanes: Lanes, counts: list[int]) -> InputError
             "Model(fixed=...)."
         )
     own, shares, *asked = np.split(lanes.gaps[nearest], np.cumsum(counts)[:-1])
-    names = jax.eval_shape(problem.layout, lanes.choices[nearest]).gap_names
+    names = jax.eval_shape(
+        lambda choices: problem.layout(choices), lanes.choices[nearest]
+    ).gap_names
     broken = [name for name, gap in zip(names, own, strict=True) if gap < -TOLERANCE]
     broken += ["the shares keep their bounds and sum to 1"] * bool(np.any(shares < -TOLERANCE))
     for constraint, gaps in zip(problem.constraints, asked, strict=True):

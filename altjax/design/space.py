@@ -12,8 +12,8 @@ from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 
 from altjax.errors import InputError
 from altjax.numerics.checks import Free
-from altjax.numerics.precision import Numeric, as_float64
 from altjax.plans.plan import Plan
+from altjax.runtime.precision import Numeric, as_float64
 
 _DECADES_FOR_LOG_SCALE = 2
 

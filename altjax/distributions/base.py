@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +14,10 @@ from altjax.errors import InputError, unknown
 from altjax.numerics.checks import require, require_share, whole
 from altjax.numerics.domains import Domain
 from altjax.numerics.logs import branch, log1mexp, masked, slope
-from altjax.numerics.precision import Numeric, as_float64, float64, in_float64
-from altjax.numerics.quadrature import mean_of
-from altjax.numerics.roots import log_root
+from altjax.numerics.mean import mean_of
+from altjax.numerics.roots import log_quantile
+from altjax.runtime.code import is_built_in
+from altjax.runtime.precision import Numeric, as_float64, float64, in_float64
 
 DEFINING = ("log_survival", "log_cdf", "cumulative_hazard")
 _LEADING_ARGUMENTS = {
@@ -54,13 +56,20 @@ class Distribution:
         _scope_methods(cls)
 
     def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and vars(self) == vars(other)
+        return type(self) is type(other) and bool(
+            eqx.tree_equal(self.__getstate__(), other.__getstate__())
+        )
 
     def __hash__(self) -> int:
         return hash(type(self))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+    @property
+    def _is_own(self) -> bool:
+        """Whether any of its code may be a user's."""
+        return not is_built_in(type(self)) or bool(vars(self))
 
     def _defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Distribution, method)
@@ -129,15 +138,7 @@ class Distribution:
 
     def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
         """The time by which a share `p` has failed."""
-        p = jnp.broadcast_arrays(p, *params.values())[0]
-        inside = (p > 0) & (p < 1)
-        # The log cumulative hazard is nearly straight in log time, which suits Newton's method.
-        target = jnp.log(-jnp.log1p(-jnp.where(inside, p, 0.5)))
-        log_time = log_root(
-            lambda y: jnp.log(self.cumulative_hazard(jnp.exp(y), **params)) - target,
-            jnp.zeros_like(target),
-        )
-        return jnp.where(inside, jnp.exp(log_time), jnp.where(p == 0, 0.0, jnp.inf * p))
+        return jnp.exp(log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), p))
 
     def mean(self, *args: Any, **params: Any) -> Numeric:
         """The mean life, which is infinite if the tail is heavy enough."""

@@ -8,7 +8,7 @@ from altjax.distributions.base import Distribution
 from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.normal import normal_log_density, normal_log_survival
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 def _normal_score(t: Numeric, shape: Numeric, scale: Numeric) -> Array:

@@ -10,7 +10,7 @@ from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
 from altjax.numerics.log_gamma import log_moment
 from altjax.numerics.logs import log1mexp
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 class Lomax(Distribution):

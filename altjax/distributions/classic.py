@@ -8,7 +8,7 @@ from altjax.distributions.location_scale import LogLocationScale
 from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import extreme_value_log_cdf
 from altjax.numerics.normal import normal_log_density, normal_log_survival
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 class _SmallestExtremeValue(LogLocationScale):

@@ -12,7 +12,7 @@ from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
 from altjax.numerics.logs import log1mexp
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 def _log_minus_log_cdf(z: Array) -> Array:

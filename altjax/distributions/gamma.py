@@ -11,7 +11,7 @@ from altjax.distributions.base import Distribution, as_shape, log_density_at_zer
 from altjax.numerics import log_gamma
 from altjax.numerics.domains import positive, real
 from altjax.numerics.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 class Gamma(Distribution):

@@ -12,7 +12,7 @@ from altjax.numerics.extreme_value import extreme_value_log_cdf
 from altjax.numerics.incomplete_gamma import log_tail_integral
 from altjax.numerics.logs import log1mexp
 from altjax.numerics.polynomial import polynomial
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 _EXPONENTIAL_INTEGRAL = (
     -np.euler_gamma,

@@ -8,7 +8,7 @@ from jax import Array
 
 from altjax.distributions.base import Distribution, open_uniform
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 class GeneralLaw(eqx.Module):

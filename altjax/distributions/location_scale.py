@@ -10,8 +10,8 @@ from altjax.distributions.base import DEFINING, Distribution, log_density_at_zer
 from altjax.errors import InputError
 from altjax.numerics.domains import positive, real
 from altjax.numerics.logs import log1mexp, slope
-from altjax.numerics.precision import Numeric
-from altjax.numerics.roots import log_root
+from altjax.numerics.roots import log_quantile
+from altjax.runtime.precision import Numeric
 
 _FAR_BELOW = -300.0
 
@@ -49,10 +49,7 @@ class LogLocationScale(Distribution):
 
     def standard_quantile(self, p: Array) -> Array:
         """The quantile of Z."""
-        target = jnp.log(-jnp.log1p(-p))
-        return log_root(
-            lambda z: jnp.log(-self.standard_log_survival(z)) - target, jnp.zeros_like(target)
-        )
+        return log_quantile(self.standard_log_survival, p)
 
     def location_scale(self, *args: Any, **params: Any) -> tuple[Numeric, Numeric]:
         """mu and sigma from the parameters."""

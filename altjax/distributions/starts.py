@@ -3,7 +3,7 @@
 import math
 
 from altjax.distributions.base import Distribution
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 def weibull_median(shape: Numeric, scale: Numeric) -> Numeric:

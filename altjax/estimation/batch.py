@@ -19,10 +19,10 @@ from altjax.estimation.solver import Solution, require_estimable, solve
 from altjax.estimation.status import Status
 from altjax.model.groups import group_columns
 from altjax.model.model import Model
-from altjax.numerics.batching import Blocking, concatenate, in_threads
-from altjax.numerics.padding import padded_size
-from altjax.numerics.precision import Numeric, float64
 from altjax.rows import EXACT, RIGHT, Rows, adapt, from_bounds, from_data, pad
+from altjax.runtime.batching import Blocking, concatenate, in_threads
+from altjax.runtime.padding import padded_size
+from altjax.runtime.precision import Numeric, float64
 from altjax.stress.exposure import Constant
 from altjax.text import Summarised, Summary, Table
 

@@ -17,10 +17,10 @@ from altjax.estimation.batch import Fits, solve_chunk
 from altjax.estimation.solver import Solution
 from altjax.model.model import Model
 from altjax.model.targets import Target
-from altjax.numerics.batching import Blocking, concatenate, in_threads
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.batching import Blocking, concatenate, in_threads
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 
 
 def reweighted_fits(model: Model, rows: Rows, start: Numeric, replicates: int, seed: int) -> Fits:

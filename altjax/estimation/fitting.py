@@ -14,16 +14,15 @@ from altjax.estimation.solver import Solution, is_linear, require_estimable, sol
 from altjax.estimation.start import starting_point
 from altjax.estimation.status import FitError, Status
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
-from altjax.numerics.padding import coarse_size
-from altjax.numerics.precision import Numeric, float64
 from altjax.rows import Rows, adapt, from_data, pad
+from altjax.runtime.compiling import kernel
+from altjax.runtime.padding import coarse_size
+from altjax.runtime.precision import Numeric, float64
 
 _RESTARTS = 8
 
-_solve, _solve_from, _starting_point, _diagnose = map(
-    kernel, (solve, solve_from, starting_point, diagnose)
-)
+_solve, _solve_from = kernel(solve), kernel(solve_from)
+_starting_point, _diagnose = kernel(starting_point), kernel(diagnose)
 
 
 @float64

@@ -13,8 +13,8 @@ from altjax.errors import unknown
 from altjax.model.model import Model
 from altjax.model.targets import Parameter, Target
 from altjax.numerics.checks import require_probability
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 from altjax.text import Summarised, Summary, Table
 
 Side = Literal["both", "lower", "upper"]

@@ -18,8 +18,8 @@ from altjax.likelihood import Exposures, row_terms
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import masked_forward
 from altjax.numerics.newton import Maximum, maximize
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.precision import Numeric
 
 
 class Frame(NamedTuple):

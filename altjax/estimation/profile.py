@@ -18,10 +18,10 @@ from altjax.estimation.solver import Solution
 from altjax.likelihood import log_likelihood
 from altjax.model.model import Model
 from altjax.model.targets import Target
-from altjax.numerics.compiling import kernel
 from altjax.numerics.newton import PEAK, PLATEAU, derivatives_of, maximize
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 
 _STIFFNESS = 10.0  # times the curvature of the profile at its peak
 _FARTHEST = 1e4  # standard errors

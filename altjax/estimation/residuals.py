@@ -9,8 +9,8 @@ from jax import Array
 from altjax.data.observations import Data
 from altjax.distributions.laws import StandardLaw
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
 from altjax.rows import stress_of
+from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import Stress
 
 if TYPE_CHECKING:

@@ -29,9 +29,9 @@ from altjax.model import targets
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import whole
 from altjax.numerics.domains import Domain, real
-from altjax.numerics.padding import coarse_size
-from altjax.numerics.precision import Numeric, float64
 from altjax.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, from_data, pad
+from altjax.runtime.padding import coarse_size
+from altjax.runtime.precision import Numeric, float64
 from altjax.stress.factors import AccelerationFactor
 from altjax.text import Summarised, Summary, Table, number
 

@@ -17,8 +17,8 @@ from altjax.likelihood import exposures_of, log_likelihood, time_scale
 from altjax.model.model import Model
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 from altjax.stress.relations import LinearRelation
 

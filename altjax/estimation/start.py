@@ -16,8 +16,8 @@ from altjax.model.model import Model, Params
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import slope
 from altjax.numerics.newton import maximize
-from altjax.numerics.precision import Numeric
 from altjax.rows import Rows
+from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 
 
@@ -60,7 +60,7 @@ def starting_point(model: Model, rows: Rows) -> Array:
             return model._effect(params, rows.stress.levels)
         return model._lives(params, rows.stress).log_exposure(horizon)
 
-    exposures = exposures_of(rows, lambda levels: model._effect(params, levels))
+    exposures = exposures_of(rows, model._log_rate(params))
     pilot, frame = fit_linear(family, rows, exposures, features_of(model, effect), shrink=0.02)
     mu, sigma, coefficients = frame.natural(pilot.x)
     moved = dict(params)

@@ -15,7 +15,7 @@ from altjax.files.limits import LIMITS, require_within
 from altjax.files.saved_fit import fit_from, fit_record
 from altjax.files.saved_model import OwnCode, WrongCodeError, own_code_of
 from altjax.files.strict_json import Record
-from altjax.numerics.precision import float64
+from altjax.runtime.precision import float64
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import Relation
 

@@ -13,7 +13,7 @@ from altjax.files.saved_model import OwnCode, WrongCodeError, model_from, model_
 from altjax.files.strict_json import Record
 from altjax.likelihood import log_likelihood
 from altjax.numerics.checks import require_positive
-from altjax.numerics.compiling import kernel
+from altjax.runtime.compiling import kernel
 from altjax.stress.profile import Profile
 
 _log_likelihood = kernel(log_likelihood)

@@ -9,7 +9,8 @@ import numpy as np
 
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import is_known, require, require_finite
-from altjax.numerics.precision import Numeric, as_float64, is_traced
+from altjax.runtime.code import Code
+from altjax.runtime.precision import Numeric, as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import Categorical, Level, label, parts
 from altjax.stress.profile import Profile
@@ -19,9 +20,13 @@ from altjax.stress.relations import InversePower, Relation, Transformed
 class Coding(eqx.Module):
     """The stress columns of a model. Text is coded by its place among the labels, use first."""
 
-    relations: tuple[Relation, ...] = eqx.field(static=True)
+    code: tuple[Code[Relation], ...]
     labels: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
     use: dict[str, Numeric]
+
+    @property
+    def relations(self) -> tuple[Relation, ...]:
+        return tuple(each.source for each in self.code)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from altjax.errors import InputError, unknown
 from altjax.model.coding import Coding
-from altjax.numerics.precision import as_float64
+from altjax.model.fingerprints import of_relation
+from altjax.runtime.code import Code
+from altjax.runtime.precision import as_float64
 from altjax.stress.factors import (
     AccelerationFactor,
     Categorical,
@@ -35,7 +37,7 @@ def settle(
     found: Mapping[str, Sequence[Level]],
 ) -> Coding:
     """The coding for a use condition, given the levels `found` in data, if any."""
-    columns = Coding(tuple(relations), (), {}).columns
+    columns = tuple(dict.fromkeys(name for each in relations for name in each.columns))
     for name in use:
         if name not in columns:
             raise unknown("stress in `use`", name, columns)
@@ -50,7 +52,7 @@ def settle(
                 f"so give its level: use={{{column!r}: ...}}, or --use {column}=..."
             )
     labels = tuple((name, each) for name, each in levels.items() if isinstance(use[name], str))
-    settled = tuple(with_levels(relation, levels) for relation in relations)
+    settled = tuple(Code(with_levels(each, levels), of_relation) for each in relations)
     encode = Coding(settled, labels, {}).encode
     coding = Coding(settled, labels, {n: as_float64(encode(n, use[n])) for n in columns})
     for name, code in coding.use.items():

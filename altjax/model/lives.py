@@ -1,16 +1,17 @@
 """The distribution of life in clock time, under given stress."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from altjax.distributions.laws import Law
+from altjax.distributions.reach import Reach, reach_of, rough_log_quantile
 from altjax.numerics.logs import log_probability, slope
-from altjax.numerics.precision import Numeric
-from altjax.numerics.quadrature import mean_of
-from altjax.stress.exposure import Constant, LogRate, Stress
+from altjax.numerics.mean import mean_of
+from altjax.runtime.precision import Numeric
+from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,22 @@ class Lives:
     law: Law
     stress: Stress
     log_rate: LogRate
+    reach: Reach | None = None
+
+    def within_reach(self) -> "Lives":
+        """For an expectation: with a user's law ended where its tails are lost to rounding."""
+        if self.reach is not None or not self.law.distribution._is_own:
+            return self
+        return replace(self, reach=reach_of(self.law))
+
+    def ramp_error(self, time: Numeric) -> Array:
+        """The relative error of the exposure at each time, as a finer rule shows it."""
+        if not has_ramp(self.stress):
+            return jnp.zeros(())
+        finer = replace(self.log_rate, fineness=self.log_rate.fineness + 1)
+        gap = jnp.abs(self.stress.log_exposure(finer, time) - self.log_exposure(time))
+        # An exposure that is not finite is no fault of the rule's, and shows by itself.
+        return jax.lax.stop_gradient(jnp.where(jnp.isfinite(gap), gap, 0.0))
 
     def log_exposure(self, time: Numeric) -> Array:
         return self.stress.log_exposure(self.log_rate, time)
@@ -27,9 +44,13 @@ class Lives:
     def log_survival(self, time: Numeric) -> Array:
         """Defined at times 0 and infinity too, with finite derivatives."""
         inside = (time > 0) & (time < jnp.inf)
-        y = self.log_exposure(jnp.where(inside, time, _stand_in(self.stress)))
+        y = self.log_exposure(jnp.where(inside, time, self.safe_time))
+        begun = time > 0
+        if self.reach is not None:
+            begun &= ~(inside & self.reach.before(y))
+            inside &= begun & ~self.reach.past(y)
         value = log_probability(inside, type(self.law).log_survival, self.law, y)
-        return jnp.where(inside, value, jnp.where(time > 0, -jnp.inf, 0.0))
+        return jnp.where(inside, value, jnp.where(begun, -jnp.inf, 0.0))
 
     def survival(self, time: Numeric) -> Array:
         return jnp.exp(self.log_survival(time))
@@ -43,7 +64,11 @@ class Lives:
         return jnp.log(-change) + self.log_rate(self.stress.levels_at(time)) - y
 
     def quantile(self, p: Numeric) -> Array:
-        return self.stress.time_at(self.log_rate, self.law.log_quantile(p))
+        return self.stress.time_at(self.log_rate, self.log_exposure_at(p))
+
+    def log_exposure_at(self, p: Numeric) -> Array:
+        """The log exposure by which a share `p` has failed."""
+        return self.law.log_quantile(p) if self.reach is None else rough_log_quantile(self.law, p)
 
     def log_quantile(self, p: Numeric) -> Array:
         if isinstance(self.stress, Constant):
@@ -59,7 +84,7 @@ class Lives:
         quartiles = jax.lax.stop_gradient(self.log_quantile(jnp.array([0.25, 0.75])))
         return jnp.log(mean_of(lambda _, y: self.log_survival(jnp.exp(y)), (), quartiles))
 
-
-def _stand_in(stress: Stress) -> float:
-    """A time at which the stress is sure to be in range: a falling ramp may leave it by 1."""
-    return 1.0 if isinstance(stress, Constant) or stress.rates is None else 1e-12
+    @property
+    def safe_time(self) -> float:
+        """A time at which the stress is sure to be in range: a falling ramp may leave it by 1."""
+        return 1e-12 if has_ramp(self.stress) else 1.0

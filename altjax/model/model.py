@@ -13,12 +13,15 @@ from altjax.distributions.base import Distribution
 from altjax.distributions.laws import Law, StandardLaw, law_of
 from altjax.errors import InputError, unknown
 from altjax.model import targets
+from altjax.model.accuracy import Fineness
 from altjax.model.coding import Coding
+from altjax.model.fingerprints import is_own_relation, of_distribution
 from altjax.model.groups import settle
 from altjax.model.lives import Lives
 from altjax.numerics.domains import Domain
-from altjax.numerics.precision import Numeric, as_float64, float64
-from altjax.stress.exposure import Constant, Stress
+from altjax.runtime.code import Code
+from altjax.runtime.precision import Numeric, as_float64, float64
+from altjax.stress.exposure import Constant, LogRate, Stress
 from altjax.stress.factors import Categorical, Level, parts
 from altjax.stress.relations import Levels, Relation
 
@@ -54,8 +57,10 @@ class Model(eqx.Module):
         ('shape', 'scale', 'activation_energy')
     """
 
-    distribution: Distribution = eqx.field(static=True)
-    terms: tuple[Term, ...] = eqx.field(static=True)
+    _code: Code[Distribution]
+    _roles: tuple[tuple[str | None, tuple[str, ...]], ...] = eqx.field(static=True)
+    """Each `Term` but for its relation."""
+    _fineness: Fineness = eqx.field(static=True)
     coding: Coding
     fixed: dict[str, Numeric]
     _use_given: tuple[str, ...] = eqx.field(static=True)
@@ -82,9 +87,10 @@ class Model(eqx.Module):
             if name not in distribution.parameters:
                 raise unknown("parameter in `vary`", name, distribution.parameters)
             roles += [(each, name) for each in _listed(given)]
-        self.distribution = distribution
+        self._code, self._fineness = Code(distribution, of_distribution), Fineness()
         self.coding = settle([relation for relation, _ in roles], use or {}, _found or {})
-        self.terms = _named(self.coding.relations, [role for _, role in roles], distribution)
+        terms = _named(self.coding.relations, [role for _, role in roles], distribution)
+        self._roles = tuple(term[1:] for term in terms)
         self._use_given = tuple(use or ())
         self.fixed = {name: self._checked(name, value) for name, value in (fixed or {}).items()}
 
@@ -96,6 +102,16 @@ class Model(eqx.Module):
             f"{name}={getattr(self, name)}" for name in ("use", "fixed") if getattr(self, name)
         ]
         return f"Model({', '.join([repr(self.distribution), *terms, *settings])})"
+
+    @property
+    def distribution(self) -> Distribution:
+        """The law of life at use."""
+        return self._code.source
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        pairs = zip(self.coding.relations, self._roles, strict=True)
+        return tuple(Term(relation, *role) for relation, role in pairs)
 
     @property
     def title(self) -> str:
@@ -157,6 +173,19 @@ class Model(eqx.Module):
 
     # What follows is for the other layers of the package.
 
+    def _with(self, **fields: object) -> "Model":
+        changed = object.__new__(Model)
+        vars(changed).update(vars(self) | fields)
+        return changed
+
+    def _kept(self, *, sealed: bool = True) -> "Model":
+        """This model for a result to hold, out of the reach of later edits to a user's code."""
+        if not (self.distribution._is_own or any(map(is_own_relation, self.coding.relations))):
+            return self
+        keep, coding = Code.sealed if sealed else Code.copied, self.coding
+        coding = Coding(tuple(map(keep, coding.code)), coding.labels, coding.use)
+        return self._with(_code=keep(self._code), coding=coding)
+
     def _rebuilt(self, **changes: Any) -> "Model":
         relations: dict[Any, list[Relation]] = {None: []}
         for term in self.terms:
@@ -203,7 +232,7 @@ class Model(eqx.Module):
         """This model with its fixed parameters at the values in `params`."""
         if not self.fixed:
             return self
-        return eqx.tree_at(lambda model: model.fixed, self, {n: params[n] for n in self.fixed})
+        return self._with(fixed={name: params[name] for name in self.fixed})
 
     def _constrain(self, u: Numeric) -> dict[str, Numeric]:
         """All parameters, from the unconstrained estimated ones along the last axis of `u`."""
@@ -256,7 +285,10 @@ class Model(eqx.Module):
         return law
 
     def _lives(self, params: Params, stress: Stress) -> Lives:
-        return Lives(self._law(params, stress), stress, lambda levels: self._effect(params, levels))
+        return Lives(self._law(params, stress), stress, self._log_rate(params))
+
+    def _log_rate(self, params: Params) -> LogRate:
+        return LogRate(lambda levels: self._effect(params, levels), self._fineness.ramp)
 
 
 def _listed(relations: Any) -> list[Relation]:

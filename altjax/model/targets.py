@@ -1,7 +1,7 @@
 """Functions of the parameters that are estimated, planned for or tracked in a study."""
 
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -10,16 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.errors import InputError, unknown
+from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.model.accuracy import Errors, refined
 from altjax.numerics.checks import require_not_negative, require_positive, require_probability
-from altjax.numerics.compiling import kernel
 from altjax.numerics.domains import Domain, positive, real
 from altjax.numerics.logs import masked
-from altjax.numerics.precision import Numeric, as_float64
-from altjax.stress.exposure import Constant, Stress
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, as_float64, is_traced
+from altjax.runtime.programs import Program, written_for_jax
+from altjax.stress.exposure import Constant, Stress, has_ramp
 
 if TYPE_CHECKING:
     from altjax.model.model import Model, Params
+
+_SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
+"""The quantiles whose ratios must agree for there to be an acceleration factor."""
 
 
 class Target(eqx.Module):
@@ -37,7 +42,36 @@ class Target(eqx.Module):
         return self._domain().stretch(linked)
 
     def value(self, model: "Model", params: "Params") -> Array:
-        return _value(self, model, params)
+        if self._on_ramp:
+            _, found = refined(model, lambda model: _value_on_ramp(self, model, params))
+        else:
+            found = _value(self, model, params)
+        self.check(model, found)
+        return found
+
+    def fine_enough(self, model: "Model", params: "Params") -> "Model":
+        """The model with a rule for ramps that serves this target."""
+        if not self._on_ramp:
+            return model
+        return refined(model, lambda model: _value_on_ramp(self, model, params))[0]
+
+    def check(self, model: "Model", values: Numeric) -> None:
+        """Say why, if any of the values is NaN."""
+        if not is_traced(values) and np.isnan(values).any():
+            self._undefined(type(model.distribution).__name__)
+
+    def _undefined(self, law: str) -> None:
+        warnings.warn(
+            f"The {type(self).__name__.lower()} is NaN at some of the points asked for: they lie "
+            f"in a tail that the formula of {law} loses to rounding, or on a ramp that has left "
+            "its relation's range. aj.check_distribution shows how far a formula reaches.",
+            AltjaxWarning,
+            stacklevel=2,
+        )
+
+    @property
+    def _on_ramp(self) -> bool:
+        return has_ramp(getattr(self, "stress", None))
 
     def _domain(self) -> Domain:
         return positive
@@ -46,6 +80,14 @@ class Target(eqx.Module):
 @kernel
 def _value(target: Target, model: "Model", params: "Params") -> Array:
     return target.natural(target.linked(model, params))
+
+
+@kernel
+def _value_on_ramp(target: Target, model: "Model", params: "Params") -> tuple[Array, Errors]:
+    finer = model._with(_fineness=model._fineness._replace(ramp=model._fineness.ramp + 1))
+    linked = target.linked(model, params)
+    gap = jax.lax.stop_gradient(jnp.abs(target.linked(finer, params) - linked))
+    return target.natural(linked), Errors(ramp=jnp.where(jnp.isfinite(gap), gap, 0.0))
 
 
 class Parameter(Target):
@@ -59,31 +101,31 @@ class Parameter(Target):
         return self.domain
 
 
-@dataclass(frozen=True, eq=False)
-class Fresh:
-    """A user's function under a new identity, so no kernel is reused after its globals change."""
-
-    call: Callable[..., Any]
-
-
 class _Named(dict[str, Numeric]):
     def __missing__(self, name: str) -> Numeric:
         raise unknown("parameter", name, self)
 
 
 class Function(Target):
-    function: Fresh = eqx.field(static=True)
-    domain: Domain = eqx.field(static=True, default=real)
+    program: Program[Array]
+    names: tuple[str, ...] = eqx.field(static=True)
+    domain: Domain = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, function: Callable[["Params"], Numeric], names: tuple[str, ...], domain: Domain
+    ) -> "Function":
+        def call(*values: Array) -> Array:
+            return jnp.asarray(function(_Named(zip(names, values, strict=True))), float)
+
+        with written_for_jax("A function of the parameters"):
+            return cls(Program.of(call, *np.zeros(len(names))), names, domain)
 
     def linked(self, model: "Model", params: "Params") -> Array:
-        try:
-            value = self.function.call(_Named(params))
-        except jax.errors.JAXTypeError as error:
-            raise InputError(
-                "A function of the parameters must be differentiable by JAX: write it with "
-                "jax.numpy, not numpy or math, and with jnp.where in place of `if`."
-            ) from error
-        return self.domain.unconstrain(jnp.asarray(value, dtype=float))
+        return self.domain.unconstrain(self.program(*(params[name] for name in self.names)))
+
+    def _undefined(self, law: str) -> None:
+        """A user's function may be NaN where it has no meaning."""
 
     def _domain(self) -> Domain:
         return self.domain
@@ -128,12 +170,37 @@ class MeanLife(Target):
     def linked(self, model: "Model", params: "Params") -> Array:
         return model._lives(params, self.stress).log_mean()
 
+    def _undefined(self, law: str) -> None:
+        raise InputError(
+            f"The mean life cannot be integrated to 1e-6. It rests on a tail that the formula of "
+            f"{law} loses to rounding, or on a ramp that leaves its relation's range while units "
+            "still work. Write the formula with log1p and expm1, or ask for a quantile."
+        )
+
 
 class Acceleration(Target):
+    """Life at use over life under the stress, where that is the same for every quantile."""
+
     stress: Constant
 
     def linked(self, model: "Model", params: "Params") -> Array:
-        return jnp.asarray(model._effect(params, self.stress.levels))
+        if not any(term.acts_on for term in model.terms):
+            return jnp.asarray(model._effect(params, self.stress.levels))
+        axes = max(map(np.ndim, jax.tree.leaves((params, self.stress))))
+        at_use, stressed = (
+            model._lives(params, stress).log_quantile(_SHARES.reshape(-1, *[1] * axes))
+            for stress in (Constant(model.coding.use), self.stress)
+        )
+        ratios = at_use - stressed
+        return jnp.mean(ratios, axis=0) * jnp.where(jnp.ptp(ratios, axis=0) < 1e-8, 1.0, np.nan)
+
+    def _undefined(self, law: str) -> None:
+        raise InputError(
+            f"There is no one acceleration factor: `vary` changes the shape of {law} with stress, "
+            "so early and late failures are sped up differently. Ask for the ratio of one "
+            "quantile, such as fit.estimate(lambda p: fit.model.quantile(p, 0.1) / "
+            "fit.model.quantile(p, 0.1, at=...), domain=aj.positive)."
+        )
 
 
 def _stress(model: "Model", at: Any, values: Numeric = 0.0) -> Stress:
@@ -181,7 +248,7 @@ def of(
 ) -> Target:
     """The target for a parameter's name, or for a function of the dict of parameters."""
     if callable(what):
-        return Function(Fresh(what), domain)
+        return Function.of(what, tuple(model.domains), domain)
     if what not in model.domains:
         raise unknown("parameter", what, model.domains)
     return Parameter(what, model.domains[what])

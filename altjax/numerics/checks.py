@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from altjax.errors import InputError
-from altjax.numerics.precision import Numeric, is_traced
+from altjax.runtime.precision import Numeric, is_traced
 
 
 @dataclass(frozen=True, eq=False)

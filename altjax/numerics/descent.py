@@ -1,21 +1,37 @@
 """Optax's L-BFGS directions with a backtracking search, from many starts at once."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-_LONGEST_STEP = 0.5
+T = TypeVar("T")
+
+RUNNING, STATIONARY, STUCK, NO_SLOPE = range(4)
+"""How a descent ends. It is `STUCK` where no step along the gradient gains anything: at a corner,
+at the limit of rounding, or because the gradient is wrong. `NO_SLOPE` is a start whose gradient is
+not finite."""
+
+_FIRST_STEP, _LONGEST_STEP = 0.1, 0.5
+"""In `x`, which varies on a scale of 1. A longer step would jump between valleys."""
+_SHORTEST_STEP = 1e-10
+"""A step this short changes the value by no more than rounding does."""
+_SUFFICIENT_GAIN = 1e-4
+"""Armijo's rule: the share of the gain that the slope promises, which a step must deliver."""
+_BACKTRACK = 4
+_FLAT_GRADIENT, _SPENT_GAIN = 1e-9, 1e-14
+"""A point is stationary if its gradient, or the gain that is left to expect, is below these."""
+_LONGEST_MEMORY = 12
 
 
-class Minimum(NamedTuple):
+class Minimum(NamedTuple, Generic[T]):
     x: Array
     value: Array
-    aux: Any
-    settled: Array
+    aux: T
+    outcome: Array
 
 
 class _State(NamedTuple):
@@ -23,57 +39,61 @@ class _State(NamedTuple):
     gradient: Array
     direction: Array
     length: Array
-    memory: Any
+    memory: optax.OptState
     taken: Array
 
 
 def minimize(
-    function: Callable[[Array, Array], tuple[Array, Any]],
+    function: Callable[[Array, Array], tuple[Array, T]],
     starts: Array,
     settings: Array,
-    no_aux: Any,
-    iterations: int = 600,
-) -> Minimum:
+    no_aux: T,
+    evaluations: Array | int,
+) -> Minimum[T]:
     """Descend `function(x, setting) -> (value, aux)` from each start, with its own setting.
 
     `x` and the value vary on a scale of 1. `no_aux` stands for `aux` until a point with a finite
-    value is found.
+    value is found. With one evaluation, this gives the values at the starts.
     """
-    lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * starts.shape[1] + 1, 12))
+    lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * starts.shape[1] + 1, _LONGEST_MEMORY))
 
     def begin(start: Array) -> _State:
         zeros = jnp.zeros_like(start)
-        nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(False))
+        nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(RUNNING))
         return _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0))
 
     def going(state: _State) -> Array:
-        return ~state.best.settled & (state.taken < iterations)
+        return (state.best.outcome == RUNNING) & (state.taken < evaluations)
 
     def advance(state: _State, setting: Array) -> _State:
         # The line search shares this one evaluation, so the objective is compiled once.
-        best, step = state.best, state.length * state.direction
+        best, step, first = state.best, state.length * state.direction, state.taken == 0
         x = best.x + step
         (value, aux), gradient = jax.value_and_grad(function, has_aux=True)(x, setting)
-        # A singular plan has a value but no slope.
-        gradient = jnp.where(jnp.isfinite(gradient), gradient, 0.0)
-        accepted = jnp.isfinite(value) & (value <= best.value + 1e-4 * (state.gradient @ step))
+        sloped = jnp.all(jnp.isfinite(gradient))
+        lower = value <= best.value + _SUFFICIENT_GAIN * (state.gradient @ step)
+        accepted = jnp.isfinite(value) & lower & (sloped | first)
 
         # Without positive curvature the memory would mislead: forget it, and stride farther.
         convex = (gradient - state.gradient) @ step > 0
         memory = _choose(convex, state.memory, lbfgs.init(x))
         scaled, memory = lbfgs.update(gradient, memory, x)
-        stride = jnp.where(state.taken == 0, 0.1, 2 * jnp.max(jnp.abs(step)))
-        steepest = gradient * stride / (jnp.max(jnp.abs(gradient)) + 1e-300)
+        stride = jnp.where(first, _FIRST_STEP, 2 * jnp.max(jnp.abs(step)))
+        steepness = jnp.max(jnp.abs(gradient))
+        steepest = gradient * stride / (steepness + 1e-300)
         direction = -jnp.where(convex & (scaled @ gradient > 0), scaled, steepest)  # pyright: ignore
         length = jnp.minimum(1.0, _LONGEST_STEP / jnp.max(jnp.abs(direction)))
-        settled = (jnp.max(jnp.abs(gradient)) < 1e-9) | (convex & (-gradient @ direction < 1e-14))
+        flat = (steepness < _FLAT_GRADIENT) | (convex & (-gradient @ direction < _SPENT_GAIN))
+        outcome = jnp.where(sloped, jnp.where(flat, STATIONARY, RUNNING), NO_SLOPE)
         taken = state.taken + 1
         forward = _State(
-            Minimum(x, value, aux, settled), gradient, direction, length, memory, taken
+            Minimum(x, value, aux, outcome), gradient, direction, length, memory, taken
         )
 
-        stuck = best._replace(settled=jnp.max(jnp.abs(step)) < 1e-10)
-        back = state._replace(best=stuck, length=state.length / 4, taken=taken)
+        stuck = best._replace(
+            outcome=jnp.where(jnp.max(jnp.abs(step)) < _SHORTEST_STEP, STUCK, RUNNING)
+        )
+        back = state._replace(best=stuck, length=state.length / _BACKTRACK, taken=taken)
         return _choose(going(state), _choose(accepted, forward, back), state)
 
     # With `vmap` around the loop instead, JAX would batch the body several times over.
@@ -84,5 +104,5 @@ def minimize(
     ).best
 
 
-def _choose(condition: Array, if_true: Any, if_false: Any) -> Any:
+def _choose(condition: Array, if_true: T, if_false: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)

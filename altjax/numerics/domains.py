@@ -9,7 +9,7 @@ import numpy as np
 
 from altjax.errors import InputError
 from altjax.numerics.checks import require
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from jax.scipy.special import erfinv
 from altjax.numerics.incomplete_gamma import both_tails, log_tail_integral
 from altjax.numerics.logs import slope
 from altjax.numerics.partials import by_partials
-from altjax.numerics.roots import LOG_RANGE, log_root
+from altjax.numerics.roots import LOG_RANGE, log_root, quantile_at_ends
 from altjax.numerics.series import LOG_ROOT_TWO_PI, exp_remainder, stirling_error
 
 
@@ -58,8 +58,12 @@ def quantile(p: Array, q: Array) -> Array:
     target = jnp.arcsinh(jnp.log(share) - jnp.log1p(-share))
     # In this unit every quantile lies within the range that the root finder searches.
     unit = jax.lax.stop_gradient(0.1 + 2 * jnp.abs(q))
-    root = log_root(lambda y: jnp.arcsinh(_log_odds(unit * y, q)) - target, jnp.zeros_like(target))
-    return jnp.where(inside, unit * root, jnp.where(p == 0, -jnp.inf, jnp.inf * p))
+    root = log_root(
+        lambda y: jnp.arcsinh(_log_odds(unit * y, q)) - target,
+        jnp.zeros_like(target),
+        undefined_below=0.0,
+    )
+    return jnp.where(inside, unit * root, quantile_at_ends(p, -jnp.inf))
 
 
 def log_moment(order: Array, q: Array) -> Array:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from altjax.numerics.polynomial import polynomial
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 11))
 _ATANH_SERIES = tuple(1 / k for k in range(1, 13, 2))

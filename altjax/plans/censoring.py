@@ -10,8 +10,8 @@ from jax import Array
 
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import Free, is_known, require, whole
-from altjax.numerics.precision import Numeric
 from altjax.plans.pool import Cohort, Pool, Stops, ending_at
+from altjax.runtime.precision import Numeric
 from altjax.text import number
 
 Gap = tuple[str, Numeric]

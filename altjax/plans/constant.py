@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from altjax.errors import InputError
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import Free, is_known, require_positive, require_share, whole
-from altjax.numerics.precision import Numeric
 from altjax.plans.censoring import Censoring
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
+from altjax.runtime.precision import Numeric
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.profile import as_tuple
 
@@ -147,8 +147,8 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
     elif isinstance(given["shares"], str):
         if censoring._timetable is None:
             raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: use TypeI.")
-        lives = [model._lives(params, coding.stress(level)) for level in levels]
-        weights = [1 / each.cdf(censoring._timetable[-1]) for each in lives]
+        lives = [model._lives(params, coding.stress(level)).within_reach() for level in levels]
+        weights = [1 / each.cdf(censoring._timetable[None, -1:])[0, 0] for each in lives]
     else:
         weights = given["shares"]
     groups = [Group(level, w / sum(weights)) for level, w in zip(levels, weights, strict=True)]

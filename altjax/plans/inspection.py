@@ -14,8 +14,8 @@ from jax import Array
 
 from altjax.model.lives import Lives
 from altjax.numerics.checks import require_positive, whole
-from altjax.numerics.precision import Numeric
 from altjax.plans.censoring import Gap, gap
+from altjax.runtime.precision import Numeric
 from altjax.stress.profile import as_tuple, require_increasing
 
 

@@ -14,11 +14,11 @@ from altjax.errors import InputError
 from altjax.model.lives import Lives
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import Free
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, is_traced, tree_as_float64
 from altjax.plans.censoring import Censoring, Gap, gap
 from altjax.plans.plan import Arrangement, Plan
 from altjax.plans.pool import Pool, Stops
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, is_traced, tree_as_float64
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.profile import Profile
 
@@ -122,7 +122,7 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
                 "not seen as they happen. Use TypeI or ProgressiveTypeI."
             )
         end = timetable[-1]
-        times = jnp.minimum(scheme._times(model._lives(params, stress), end), end)
+        times = jnp.minimum(scheme._times(model._lives(params, stress).within_reach(), end), end)
         tables.append(times if times.shape[1] else end[None, None])
         gaps += [*scheme._gaps(end), ("inspections have a finite end", jnp.isfinite(end) - 0.5)]
     return Layout(

@@ -12,14 +12,12 @@ import numpy as np
 from jax import Array
 
 from altjax.model.lives import Lives
-from altjax.numerics.quadrature import tanh_sinh
+from altjax.plans.failure_times import failing_between, in_probability, on_panels
 from altjax.plans.layout import Layout
 from altjax.plans.pool import Stops
 from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.stress.exposure import Varying
 
-# In the probability of failure, the integrand has only logarithmic singularities at the ends.
-_NODES, _WEIGHTS = tanh_sinh(41)
 _NEGLIGIBLE = 1e-100
 
 
@@ -28,24 +26,35 @@ class _Part(NamedTuple):
     time: Array
     weight: Array
     upper: Array
+    rough: Array | None = None
 
 
-def outcomes(layout: Layout, lives: Lives) -> Rows:
-    """Rows with an axis for the groups, whose counts are probabilities for one unit."""
+class Outcomes(NamedTuple):
+    rows: Rows
+    """With an axis for the groups. The counts are probabilities for one unit."""
+    rough: Array
+    """The counts under a coarser rule, which leaves out the tails that a formula cannot reach."""
+
+
+def outcomes(layout: Layout, lives: Lives, panels: int) -> Outcomes:
+    """With `panels`, the time of failure is integrated by the rule that adapts."""
+    lives = lives.within_reach()
     stops, inspected = layout.stops(lives), np.array(layout.inspected)[:, None]
     parts, kinds = [_survivors(lives, stops)], [RIGHT]
     if not inspected.all():
-        timed = _timed_failures(layout, lives, stops)
-        parts.append(timed._replace(weight=jnp.where(inspected, 0.0, timed.weight)))
+        parts.append(_timed_failures(layout, lives, stops, panels))
         kinds += [EXACT]
     if inspected.any():
         looks = layout.looks()
         kind, time, upper = interval_rows(looks)
         parts.append(
-            _Part(kind, time, jnp.where(inspected, _failing(lives, stops, looks), 0), upper)
+            _Part(kind, time, jnp.where(inspected, failing_between(lives, stops, looks), 0), upper)
         )
         kinds += [LEFT, INTERVAL]
-    kind, time, weight, upper = (jnp.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+    parts = [part._replace(rough=part.weight) if part.rough is None else part for part in parts]
+    kind, time, weight, upper, rough = (
+        jnp.concatenate(each, axis=1) for each in zip(*parts, strict=True)
+    )
     live = (weight > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
     # An empty row still needs a time at which the exposure is finite.
     spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
@@ -55,7 +64,8 @@ def outcomes(layout: Layout, lives: Lives) -> Rows:
     # Outcomes lost to a NaN or an overflow must not pass for a test that is only less informative.
     complete = jnp.abs(jnp.sum(weight, axis=1, keepdims=True) - 1) < 1e-6
     weight = weight * jnp.where(complete, 1.0, jnp.nan)
-    return Rows(kind, time, weight, layout.stress, upper, kinds=tuple(kinds))
+    rows = Rows(kind, time, weight, layout.stress, upper, kinds=tuple(kinds))
+    return Outcomes(rows, jax.lax.stop_gradient(jnp.where(live, rough, 0.0)))
 
 
 def interval_rows(looks: Array) -> tuple[Array, Array, Array]:
@@ -75,14 +85,6 @@ def _survivors(lives: Lives, stops: Stops) -> _Part:
     return _Part(jnp.full(weight.shape, RIGHT), stops.times, weight, stops.times)
 
 
-def _failing(lives: Lives, stops: Stops, edges: Array) -> Array:
-    """The chance of being seen to fail between successive edges, which include the stops."""
-    log_survival = jnp.maximum(lives.log_survival(edges), -1e4)
-    chance = jnp.exp(log_survival[:, :-1]) * -jnp.expm1(jnp.diff(log_survival))
-    passed = stops.times[:, None, :] < edges[:, 1:, None]
-    return chance * jnp.prod(jnp.where(passed, 1 - stops.leaving[:, None, :], 1.0), axis=-1)
-
-
 def _smooth_spans(layout: Layout, stops: Stops) -> Array:
     """Edges between which neither the stress nor the share on test jumps."""
     if not isinstance(layout.stress, Varying):
@@ -91,15 +93,13 @@ def _smooth_spans(layout: Layout, stops: Stops) -> Array:
     return jnp.sort(jnp.concatenate([starts, stops.times], axis=1), axis=1)
 
 
-def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
-    edges = _smooth_spans(layout, stops)
-    cdf, groups = lives.cdf(edges), len(edges)
-    p = (cdf[:, :-1, None] + jnp.diff(cdf)[..., None] * _NODES).reshape(groups, -1)
-    weight = (_failing(lives, stops, edges)[..., None] * _WEIGHTS).reshape(groups, -1)
-    inside = (p > _NEGLIGIBLE) & (p < 1 - 1e-15)
-    spare = jax.lax.stop_gradient(jnp.maximum(cdf[:, -1:] / 2, _NEGLIGIBLE))
-    time = lives.quantile(jnp.where(inside, p, spare))
-    return _Part(jnp.full(p.shape, EXACT), time, jnp.where(inside, weight, 0.0), time)
+def _timed_failures(layout: Layout, lives: Lives, stops: Stops, panels: int) -> _Part:
+    edges, timed = _smooth_spans(layout, stops), ~np.array(layout.inspected)[:, None]
+    nodes = (
+        on_panels(lives, stops, edges, panels) if panels else in_probability(lives, stops, edges)
+    )
+    weight, rough = (jnp.where(timed, each, 0.0) for each in (nodes.weight, nodes.rough))
+    return _Part(jnp.full(weight.shape, EXACT), nodes.time, weight, nodes.time, rough)
 
 
 class Expected(NamedTuple):
@@ -115,13 +115,14 @@ class Expected(NamedTuple):
     """The number of inspections."""
 
 
-def expected(layout: Layout, lives: Lives) -> Expected:
-    stops, rows = layout.stops(lives), outcomes(layout, lives)
+def expected(layout: Layout, lives: Lives, panels: int) -> Expected:
+    lives = lives.within_reach()
+    stops, rows = layout.stops(lives), outcomes(layout, lives, panels).rows
     edges = _smooth_spans(layout, stops)
     starts = layout.stress.start if isinstance(layout.stress, Varying) else edges[:, :1]
     step = jnp.sum(starts[:, None, 1:] < edges[:, 1:, None], axis=-1)
     in_step = step[..., None] == np.arange(starts.shape[1])
-    failing = jnp.sum(_failing(lives, stops, edges)[..., None] * in_step, axis=1)
+    failing = jnp.sum(failing_between(lives, stops, edges)[..., None] * in_step, axis=1)
     leaving = _still_on_test(stops.leaving_unfailed) * stops.leaving_unfailed
     unfailed = jnp.sum(leaving * jnp.maximum(lives.log_survival(stops.times), -1e4), axis=1)
     off_test = rows.time if rows.upper is None else rows.upper

@@ -12,9 +12,9 @@ from altjax.errors import InputError
 from altjax.model.coding import Coding
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import Free, is_known, require, require_share, whole
-from altjax.numerics.precision import Numeric
 from altjax.plans.censoring import Censoring, Gap, TypeI
 from altjax.plans.inspection import Inspection
+from altjax.runtime.precision import Numeric
 from altjax.stress.profile import Profile, labelled
 from altjax.stress.relations import InversePower
 
@@ -97,7 +97,9 @@ class Plan(eqx.Module):
         Equal-probability inspections and equal-failure shares then stay put when the plan is
         judged or simulated under other parameters.
         """
-        return Plan(self._values, self._recipe, (model, model._complete(params)))
+        return Plan(
+            self._values, self._recipe, (model._kept(sealed=False), model._complete(params))
+        )
 
     def _arrange(self, model: Model, params: Params) -> Arrangement:
         values = {name: value for name, value in self._values.items() if name != "n"}

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from altjax.model.lives import Lives
-from altjax.numerics.precision import Numeric
 from altjax.numerics.roots import log_root
+from altjax.runtime.precision import Numeric
 
 
 class Stops(NamedTuple):

@@ -13,9 +13,9 @@ from jax import Array
 
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import is_known, require_positive, require_share, whole
-from altjax.numerics.precision import Numeric
 from altjax.plans.censoring import Censoring, Gap, TypeI, gap, require_end
 from altjax.plans.pool import Cohort, Pool, Stops
+from altjax.runtime.precision import Numeric
 from altjax.stress.profile import as_tuple, require_increasing
 from altjax.text import number
 

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 from altjax.errors import InputError
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import is_known, require, require_positive
-from altjax.numerics.precision import Numeric
 from altjax.plans.censoring import Censoring, TypeI
 from altjax.plans.constant import use_and_accelerated
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncensored
 from altjax.plans.progressive import ProgressiveTypeI
+from altjax.runtime.precision import Numeric
 from altjax.stress.profile import Profile, as_tuple, require_increasing
 
 

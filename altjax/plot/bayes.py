@@ -9,9 +9,9 @@ from altjax.bayes.posterior import Posterior, values_of
 from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.model import Params
-from altjax.numerics.precision import Numeric, float64
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
+from altjax.runtime.precision import Numeric, float64
 from altjax.text import number
 
 _BINS = 40

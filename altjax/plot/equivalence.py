@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from altjax.design.certificate import Certificate, grid_points
 from altjax.design.optimum import Optimum
 from altjax.errors import InputError, unknown
-from altjax.numerics.precision import float64
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
 from altjax.plot.life import stress_axis
 from altjax.plot.observed import is_factor
+from altjax.runtime.precision import float64
 
 _OWN: dict[str, Any] = {"color": RED, "clip_on": False, "zorder": 4, "label": "the plan's levels"}
 

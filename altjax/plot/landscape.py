@@ -13,14 +13,16 @@ from matplotlib.patches import Patch
 from altjax.design.optimum import Optimum
 from altjax.design.search import Problem
 from altjax.errors import InputError, unknown
-from altjax.numerics.compiling import BALANCED, kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import in_words
 from altjax.plot.scales import log_axis
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.text import number
 
+_VISIBLE_ERROR = 1e-3
+"""The rules are those that served the optimum. A plan that they serve worse is left blank."""
 _BATCH = 32
 _RATIOS = (1.0, 1.02, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
 _BARRED = "breaks a constraint"
@@ -111,8 +113,9 @@ class _Section(NamedTuple):
 def _judge(problem: Problem, choices: Array) -> _Section:
     layout = problem.layout(choices)
     own, *asked = problem.gaps(choices, layout)
-    value = problem.goal.value(problem.goal.informations(layout))
-    valid = jnp.all(own > -10 * TOLERANCE) & jnp.isfinite(value)
+    informations, errors = problem.goal.informations(layout)
+    value, error = problem.goal.value(informations), jnp.max(jnp.stack(errors))
+    valid = jnp.all(own > -10 * TOLERANCE) & jnp.isfinite(value) & (error < _VISIBLE_ERROR)
     slack = jnp.min(jnp.concatenate(asked), initial=1.0) + 10 * TOLERANCE
     return _Section(jnp.where(valid, value, jnp.nan), jnp.where(valid, slack, jnp.nan))
 

@@ -14,11 +14,11 @@ from scipy.special import logit
 from altjax.estimation.nonparametric import turnbull
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric
 from altjax.plot.canvas import BLUE, GREY
 from altjax.plot.scales import distinct, log_axis
 from altjax.rows import stress_of
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import Profile

@@ -11,11 +11,11 @@ from scipy.special import expit, logit
 from altjax.distributions.laws import law_of
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.stress.profile import Profile
 
 _MOST_CONDITIONS = 10

@@ -13,9 +13,9 @@ from altjax.estimation.result import Fit
 from altjax.model import targets
 from altjax.model.model import Params
 from altjax.numerics.domains import Domain, real
-from altjax.numerics.precision import Numeric, float64
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
+from altjax.runtime.precision import Numeric, float64
 from altjax.text import number
 
 _STRIDE = 0.1  # standard errors

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from scipy.special import expit, logit
 
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 from altjax.text import number
 
 

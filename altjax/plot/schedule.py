@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import GroupSchedule, Schedule
-from altjax.numerics.precision import float64
 from altjax.plot.canvas import COLOURS, DASHES, INK, axes, expect, finish, literal
 from altjax.plot.life import chosen_stress
 from altjax.plot.observed import in_words
+from altjax.runtime.precision import float64
 from altjax.stress.profile import Profile
 
 _INSPECTION: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 14, "linestyle": ""}

@@ -1,31 +1,28 @@
 """A simulated sampling distribution, against its large-sample approximation."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from matplotlib.axes import Axes
 
-from altjax.design.information import information
+from altjax.design.information import accurate_information
 from altjax.errors import InputError, unknown
-from altjax.estimation.intervals import linked_with_se
+from altjax.estimation.intervals import delta_method
 from altjax.model.model import Model, Params
 from altjax.model.targets import Target
-from altjax.numerics.compiling import kernel
 from altjax.numerics.linalg import invert
-from altjax.numerics.precision import float64
 from altjax.plans.layout import Layout
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.result import Study
 from altjax.text import number
 
+_covariance = kernel(lambda information: invert(information).matrix)
 
-@kernel
-def _large_sample(
-    target: Target, model: Model, params: Params, layout: Layout
-) -> tuple[Array, Array]:
-    covariance = invert(information(model, params, layout)).matrix
-    return linked_with_se(target, model, jnp.asarray(model._unconstrain(params)), covariance)
+
+def _large_sample(target: Target, model: Model, params: Params, layout: Layout) -> Numeric:
+    covariance = _covariance(accurate_information(model, params, layout))
+    return delta_method(target, model, np.asarray(model._unconstrain(params)), covariance)
 
 
 @float64
@@ -67,15 +64,20 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     ax.stairs(counts, from_axis(edges), fill=True, color=SKY, alpha=0.7, label="simulated")
     if outside := len(values) - int(counts.sum()):
         notes.append(f"Estimates beyond the bars: {outside:,}.")
+    found, reason = None, "the fitted model is not the true one"
     if scenario.fit_model is scenario.model:
-        found = _large_sample(target, scenario.model, scenario.params, scenario.bench.layout)
+        try:
+            found = _large_sample(target, scenario.model, scenario.params, scenario.bench.layout)
+        except InputError:
+            reason = "this law has no expected information that can be trusted"
+    if found is not None:
         (centre, se), z = map(float, found), np.linspace(-4, 4, 201)
         with np.errstate(all="ignore"):
             x, stretch = target.natural(centre + se * z), target.stretch(centre + se * z)
             density = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * se * stretch / x**logged)
         ax.plot(x, len(values) * (edges[1] - edges[0]) * density, color=INK, label="large-sample")
     else:
-        notes.append("No large-sample curve: the fitted model is not the true one.")
+        notes.append(f"No large-sample curve: {reason}.")
     if np.isfinite(truth):
         ax.axvline(truth, color=RED, linewidth=1.2, label=f"true value: {number(truth, 4)}")
     failed = study.replicates - len(values)

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.numerics.checks import require_positive
-from altjax.numerics.precision import float64
 from altjax.plot.canvas import COLOURS, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, in_words
 from altjax.plot.scales import log_axis
+from altjax.runtime.precision import float64
 from altjax.stress.profile import Profile, as_tuple
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from altjax.atomic import replacing
 from altjax.errors import InputError
 from altjax.estimation.solver import Solution
-from altjax.numerics.batching import concatenate
-from altjax.numerics.precision import Numeric
+from altjax.runtime.batching import concatenate
+from altjax.runtime.precision import Numeric
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Moments, Tally

@@ -14,14 +14,14 @@ from altjax.design.schedule import stress_of_group
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require, whole
-from altjax.numerics.compiling import kernel
-from altjax.numerics.padding import padded_size
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
 from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.runtime.compiling import kernel
+from altjax.runtime.padding import padded_size
+from altjax.runtime.precision import Numeric, float64
 from altjax.stress.exposure import Constant, Stress, Varying
 
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from altjax.errors import InputError
-from altjax.numerics.batching import available_workers, in_order, in_threads
+from altjax.runtime.batching import available_workers, in_order, in_threads
+from altjax.runtime.precision import one_call
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
 
@@ -50,6 +51,7 @@ def _rebuilt(payload: bytes) -> Job:
     return pickle.loads(payload)
 
 
+@one_call()
 def _task(payload: bytes, span: range) -> list[Result]:
     job = _rebuilt(payload)
     return [job.run(block) for block in _spans(span, job.blocking.size)]

@@ -13,9 +13,9 @@ from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model.model import Model, Params
 from altjax.model.targets import Target
-from altjax.numerics.batching import Blocking
-from altjax.numerics.compiling import BALANCED, kernel
-from altjax.numerics.precision import Numeric
+from altjax.runtime.batching import Blocking
+from altjax.runtime.compiling import BALANCED, kernel
+from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import Bench, replicate_key
 from altjax.simulation.tally import Moments, Tally
 

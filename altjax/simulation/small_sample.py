@@ -26,10 +26,10 @@ from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require_positive, whole
-from altjax.numerics.compiling import kernel
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import TOLERANCE, checked_layout
 from altjax.plans.plan import Plan
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.simulation.study import simulate
 from altjax.text import Summarised, Summary, Table
@@ -137,7 +137,7 @@ class _Judge:
 
     def large_sample(self, plan: Plan) -> float:
         layout = checked_layout(self.goal.model, self.goal.params, plan)
-        return float(value_of(self.goal, layout, np.float64(1)))
+        return float(value_of(self.goal, layout))
 
     def losses(self, plan: Plan, seed: int) -> tuple[Numeric, Numeric]:
         """Each replicate's loss, and whether it has no estimate."""

@@ -14,13 +14,13 @@ from altjax.estimation.solver import require_estimable
 from altjax.model import targets
 from altjax.model.model import Model, Params
 from altjax.model.targets import Target
-from altjax.numerics.batching import Blocking, available_workers, concatenate
 from altjax.numerics.checks import require, require_probability, whole
 from altjax.numerics.domains import Domain, real
-from altjax.numerics.precision import Numeric, float64
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
 from altjax.progress import progress_bar
+from altjax.runtime.batching import Blocking, available_workers, concatenate
+from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.drawing import Bench, checked_seed
 from altjax.simulation.executors import run_blocks

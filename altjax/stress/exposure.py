@@ -1,21 +1,29 @@
 """Exposure: the age at use that a unit has reached under its stress history."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.numerics.precision import Numeric
 from altjax.numerics.quadrature import tanh_sinh
 from altjax.numerics.roots import log_root
+from altjax.runtime.precision import Numeric
 from altjax.stress.relations import Levels
 
-LogRate = Callable[[Levels], Numeric]
-"""The log acceleration factor at given levels."""
 
-_RAMP_NODES, _RAMP_WEIGHTS = tanh_sinh(41)
+@dataclass(frozen=True)
+class LogRate:
+    """The log acceleration factor at given levels, and how finely it is integrated on a ramp."""
+
+    function: Callable[[Levels], Numeric]
+    fineness: int = 0
+    """Each step of this doubles the rule's 41 nodes, and moves them nearer a ramp's ends."""
+
+    def __call__(self, levels: Levels) -> Numeric:
+        return self.function(levels)
 
 
 class Constant(eqx.Module):
@@ -117,12 +125,17 @@ class Varying(eqx.Module):
 Stress = Constant | Varying
 
 
+def has_ramp(stress: Stress | None) -> bool:
+    return isinstance(stress, Varying) and stress.rates is not None
+
+
 def _pick(tables: Numeric, place: tuple[Array, Array]) -> Numeric:
     return jax.tree.map(lambda table: jnp.asarray(table)[place], tables)
 
 
 def _ramp(log_rate: LogRate, levels: Levels, rates: Levels, length: Array) -> Array:
+    nodes, weights = tanh_sinh(40 * 2**log_rate.fineness + 1, 3 + log_rate.fineness / 3)
     # Nodes stay off the start of a ramp, where a power law has no logarithm.
-    elapsed = jnp.maximum(length, 1e-30)[..., None] * _RAMP_NODES
+    elapsed = jnp.maximum(length, 1e-30)[..., None] * nodes
     along = {name: levels[name][..., None] + rates[name][..., None] * elapsed for name in levels}
-    return length * jnp.sum(_RAMP_WEIGHTS * jnp.exp(log_rate(along)), axis=-1)
+    return length * jnp.sum(weights * jnp.exp(log_rate(along)), axis=-1)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, real
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 from altjax.stress.relations import ColumnRelation, Levels, LinearRelation, Relation
 
 Level = str | float

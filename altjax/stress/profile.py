@@ -10,7 +10,7 @@ import numpy as np
 
 from altjax.errors import InputError
 from altjax.numerics.checks import is_known, require_finite, require_not_negative
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 Series = tuple[Any, ...] | dict[str, tuple[Any, ...]]
 

@@ -9,7 +9,7 @@ import numpy as np
 from altjax.errors import InputError, unknown
 from altjax.numerics.checks import require, require_finite, require_positive
 from altjax.numerics.domains import Domain, real
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin

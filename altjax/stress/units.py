@@ -2,7 +2,7 @@
 
 import re
 
-from altjax.numerics.precision import Numeric
+from altjax.runtime.precision import Numeric
 
 _SPELLINGS = {
     "C": r"c|celsius|centigrade|℃",

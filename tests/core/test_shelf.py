@@ -6,7 +6,7 @@ import pytest
 from cases import PlainWeibull
 
 import altjax as aj
-from altjax.numerics.shelf import Shelf
+from altjax.runtime.shelf import Shelf
 
 
 def refuse():

@@ -7,8 +7,8 @@ from cases import INVERSE_WEIBULL, ISMAIL, TWO_GROUPS
 from scipy import stats
 
 import altjax as aj
-from altjax.numerics.batching import Blocking, over_chunks
 from altjax.plans import Group
+from altjax.runtime.batching import Blocking, over_chunks
 from altjax.simulation.job import draw_and_fit
 
 PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))

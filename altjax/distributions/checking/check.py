@@ -12,7 +12,7 @@ from altjax.distributions.checking.probe import Probe
 from altjax.distributions.checking.tracing import mixing_problems, tracing_problems
 from altjax.distributions.checking.values import override_findings, survival_findings
 from altjax.errors import InputError, unknown
-from altjax.numerics.precision import float64
+from altjax.runtime.precision import float64
 from altjax.text import Summarised, Summary, number
 
 Point = Mapping[str, float]

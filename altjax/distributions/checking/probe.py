@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from altjax.distributions.base import Distribution
 from altjax.distributions.laws import law_of
-from altjax.numerics.compiling import QUICK, kernel
 from altjax.numerics.logs import slope
-from altjax.numerics.quadrature import mean_of
+from altjax.numerics.mean import mean_of
+from altjax.runtime.compiling import QUICK, kernel
 
 Floats = NDArray[np.float64]
 

@@ -1,8 +1,10 @@
 """Float64 for every call, without touching JAX's global settings."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
 import jax.core
@@ -12,7 +14,12 @@ import numpy as np
 from altjax.errors import InputError
 
 P = ParamSpec("P")
+S = TypeVar("S")
 T = TypeVar("T")
+
+_ANSWERS: ContextVar[dict[object, tuple[object, object]] | None] = ContextVar(
+    "answers", default=None
+)
 
 Numeric = Any
 """A Python number, a NumPy or JAX array, or a tracer."""
@@ -59,15 +66,38 @@ def _refuse_tracers(tree: object) -> None:
         )
 
 
+@contextmanager
+def one_call() -> Iterator[None]:
+    """The span of a public call, within which a user's code is taken not to change."""
+    token = _ANSWERS.set({}) if _ANSWERS.get() is None else None
+    try:
+        yield
+    finally:
+        if token is not None:
+            _ANSWERS.reset(token)
+
+
+def once_per_call(question: Callable[[S], T], subject: S) -> T:
+    """`question(subject)`, remembered until the running public call ends."""
+    answers, key = _ANSWERS.get(), (question, id(subject))
+    if answers is None:
+        return question(subject)
+    if key not in answers:
+        # Holding the subject keeps its id from passing to another object.
+        answers[key] = (subject, question(subject))
+    return cast(T, answers[key][1])
+
+
 def float64(function: Callable[P, T]) -> Callable[P, T]:
     """Run a public call in float64, and return NumPy values."""
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
         if in_float64():
-            return to_numpy(function(*args, **kwargs))
+            with one_call():
+                return to_numpy(function(*args, **kwargs))
         _refuse_tracers((args, kwargs))
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), one_call():
             result = function(*args, **kwargs)
         # A jit traces even a call whose arguments are all constants.
         _refuse_tracers(result)

@@ -9,6 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -16,7 +17,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from altjax.numerics.compiling import BATCHED, kernel
+from altjax.runtime.compiling import BATCHED, kernel
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -99,7 +100,9 @@ def in_threads(
     """`map` over threads, in order, with few results held at once."""
     workers = workers or available_workers()
     with ThreadPoolExecutor(workers) as pool:
-        yield from in_order(lambda item: pool.submit(job, item), items, 2 * workers)
+        yield from in_order(
+            lambda item: pool.submit(copy_context().run, job, item), items, 2 * workers
+        )
 
 
 def in_order(submit: Callable[[T], "Future[R]"], items: Iterable[T], ahead: int) -> Iterator[R]:

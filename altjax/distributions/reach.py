@@ -1,0 +1,62 @@
+"""How far into its tails a user's formula can be trusted.
+
+As papers print them, formulas such as log(1 − F) lose a probability below about 1e-13 to rounding.
+An expectation over the law stops there, and counts what it leaves out in its error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.distributions.laws import Law
+from altjax.numerics.roots import log_quantile
+
+LOWEST, HIGHEST = 1e-100, 1 - 1e-15
+"""The shares failed between which a built-in law is used."""
+_DECADES = np.arange(2.0, 16.0)
+_LOWER = np.append(10.0 ** -np.append(_DECADES, [17, 20, 30, 50]), LOWEST)
+_UPPER = 1 - 10.0**-_DECADES
+_ROUND_TRIP = 0.02
+"""A tail's probability may be this far off. It is so small that the error has no weight."""
+_NEGLIGIBLE_TAIL = 1e-8
+
+
+class Reach(NamedTuple):
+    """The least and the greatest share failed at which the law is sound, and their log times."""
+
+    lowest: Array
+    highest: Array
+    low: Array
+    high: Array
+
+    def before(self, y: Array) -> Array:
+        """Whether no unit has failed by `y`, as far as rounding can tell."""
+        return (y < self.low) & (self.lowest < _NEGLIGIBLE_TAIL)
+
+    def past(self, y: Array) -> Array:
+        """Whether every unit has."""
+        return (y > self.high) & (self.highest > 1 - _NEGLIGIBLE_TAIL)
+
+
+def rough_log_quantile(law: Law, p: Array) -> Array:
+    """The log quantile, also where rounding has turned the law into a staircase."""
+    return log_quantile(law.log_survival, p, largest_miss=np.inf)
+
+
+def reach_of(law: Law) -> Reach:
+    """For a law whose parameters are numbers, or columns with a row for each group."""
+    law, p = jax.lax.stop_gradient(law), np.append(_LOWER, _UPPER)[None]
+    y, hazard = rough_log_quantile(law, jnp.asarray(p)), -np.log1p(-p)
+    close = jnp.abs(law.log_survival(y) + hazard) < _ROUND_TRIP * np.minimum(hazard, 1)
+    sound = close & jnp.isfinite(law.log_density(y))
+
+    def last_sound(side: slice) -> tuple[Array, Array]:
+        count = jnp.sum(jnp.cumprod(sound[:, side], axis=1), axis=1, keepdims=True)
+        last = jnp.maximum(count - 1, 0)
+        return jnp.asarray(p)[0, side][last], jnp.take_along_axis(y[:, side], last, axis=1)
+
+    (lowest, low), (highest, high) = map(last_sound, np.s_[: len(_LOWER), len(_LOWER) :])
+    return Reach(lowest, highest, low, high)

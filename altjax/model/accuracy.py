@@ -1,0 +1,128 @@
+"""Quadrature that checks itself: a kernel reports its errors, and runs again with finer rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import concrete_or_error
+from jax.typing import ArrayLike
+
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.errors import InputError
+from altjax.model.fingerprints import is_own_relation
+
+if TYPE_CHECKING:
+    from altjax.model.model import Model
+
+T = TypeVar("T")
+
+TOLERANCE = 1e-6
+"""The relative error that a ramp's exposure and an information matrix may have."""
+_LARGEST_MEAN_SCORE = 1e-4
+"""In standard deviations. It is zero for a regular law, but for the error of quadrature."""
+_RAMP_LEVELS = (0, 2, 4, 6)
+_PANELS = (0, 48, 256)
+
+
+class Fineness(NamedTuple):
+    """How fine a model's rules of quadrature are."""
+
+    ramp: int = 0
+    """As `LogRate` takes it."""
+    panels: int = 0
+    """For the integral over the time of failure; 0 for the rule that needs none."""
+
+
+class Errors(NamedTuple):
+    """Estimates of a result's relative errors, as arrays of any shape."""
+
+    ramp: ArrayLike = 0.0
+    failures: ArrayLike = 0.0
+    """Of the integral over the time of failure."""
+    mean_score: ArrayLike = 0.0
+
+    @property
+    def acceptable(self) -> jax.Array:
+        fine = jnp.maximum(jnp.max(self.ramp), jnp.max(self.failures)) <= TOLERANCE
+        return fine & (jnp.max(self.mean_score) <= _LARGEST_MEAN_SCORE)
+
+
+def refined(model: Model, compute: Callable[[Model], tuple[T, Errors]]) -> tuple[Model, T]:
+    """The model with rules fine enough for `compute`, and its result.
+
+    Under `jit` or `vmap` the rules are set beforehand, and a result that they cannot reach is NaN.
+    """
+    while True:
+        result, errors = compute(model)
+        try:
+            finer = _finer(model, errors)
+        except jax.errors.ConcretizationTypeError:
+            break
+        if finer is None:
+            return model, result
+        model = finer
+    fineness = Fineness(*map(max, model._fineness, _in_advance(model)))
+    if fineness != model._fineness:
+        result, errors = compute(model := model._with(_fineness=fineness))
+    # A product, so that derivatives are NaN too.
+    spoiler = jnp.where(errors.acceptable, 1.0, np.nan)
+    return model, jax.tree.map(lambda each: each * spoiler, result)
+
+
+def _in_advance(model: Model) -> Fineness:
+    """The rules for `jit` and `vmap`, where no error can be read in time to act on it."""
+    law, own_relation = model.distribution, any(map(is_own_relation, model.coding.relations))
+    plain = isinstance(law, LogLocationScale) and not law._is_own
+    return Fineness(_RAMP_LEVELS[1] if own_relation else 0, 0 if plain else _PANELS[1])
+
+
+def with_finer_ramps(model: Model) -> Model | None:
+    """The model with the next rule for ramps, unless it has the last."""
+    level = next((each for each in _RAMP_LEVELS if each > model._fineness.ramp), None)
+    return None if level is None else model._with(_fineness=model._fineness._replace(ramp=level))
+
+
+def _finer(model: Model, errors: Errors) -> Model | None:
+    ramp, failures, mean_score = map(_largest, errors)
+    if ramp > TOLERANCE:
+        if finer := with_finer_ramps(model):
+            return finer
+        raise InputError(
+            f"The exposure along a ramp cannot be integrated to {TOLERANCE:g}: its error stays "
+            f"near {ramp:.0e}. The relation jumps, or runs to infinity, somewhere on the ramp. "
+            "Begin a new step of the profile at that level, or keep the ramp away from it."
+        )
+    name = type(model.distribution).__name__
+    if np.isnan(failures):
+        raise InputError(
+            f"The expected information is not finite for {name} under this plan: the likelihood "
+            "is NaN or overflows where units may fail. Check the planning values and the stresses, "
+            "and test the distribution with aj.check_distribution(distribution, params)."
+        )
+    if mean_score > max(_LARGEST_MEAN_SCORE, 100 * failures):
+        raise InputError(
+            f"{name} is not regular in this model: its score does not have mean zero, as when a "
+            "parameter or the stress moves an end of the support or a jump in the density. So "
+            "expected information says nothing of the estimates' variance. Fix that parameter, or "
+            "judge plans with aj.simulate."
+        )
+    if failures <= TOLERANCE:
+        return None
+    if panels := next((each for each in _PANELS if each > model._fineness.panels), None):
+        return model._with(_fineness=model._fineness._replace(panels=panels))
+    raise InputError(
+        f"The expected information of {name} cannot be integrated to {TOLERANCE:g}: its error "
+        f"stays near {failures:.0e}. Either the law is not regular (its density jumps, or a "
+        "parameter moves an end of its support), or the plan needs a tail that its formula loses "
+        "to rounding. aj.check_distribution(distribution, params) tells which. Mend the formula, "
+        "or judge plans with aj.simulate."
+    )
+
+
+def _largest(errors: ArrayLike) -> float:
+    # Under `grad` alone the values are known. Under `jit` or `vmap` this raises.
+    return float(np.max(concrete_or_error(np.asarray, errors)))

@@ -1,0 +1,88 @@
+"""What tells one distribution or relation from another, or from its own last version."""
+
+import functools
+from collections.abc import Callable, Hashable
+
+import jax
+import numpy as np
+
+from altjax.distributions.base import DEFINING, Distribution
+from altjax.runtime.code import is_built_in
+from altjax.runtime.programs import Program
+from altjax.stress.factors import Interaction, parts
+from altjax.stress.relations import CustomRelation, Relation
+
+_ONE, _SOME = np.float64(1), np.ones(3)
+_OF_TIME = (*DEFINING, "log_density", "hazard", "quantile")
+_OF_Z = ("standard_log_survival", "standard_log_cdf", "standard_log_density", "standard_quantile")
+
+
+def is_own_relation(relation: Relation) -> bool:
+    """Whether any of its code is a user's."""
+    kinds = map(type, (relation, *parts([relation])))
+    return any(kind is CustomRelation or not is_built_in(kind) for kind in kinds)
+
+
+def of_distribution(distribution: Distribution) -> Hashable | None:
+    if not distribution._is_own:
+        return type(distribution)
+    params = dict.fromkeys(distribution.parameters, _ONE)
+    calls: dict[str, tuple[tuple[object, ...], dict[str, np.float64]]] = {
+        **dict.fromkeys(_OF_TIME, ((_SOME,), params)),
+        **dict.fromkeys(_OF_Z, ((_SOME,), {})),
+        **dict.fromkeys(("mean", "location_scale"), ((), params)),
+        **dict.fromkeys(("starting_values", "from_location_scale"), ((_ONE, _ONE), {})),
+        "sample": ((jax.eval_shape(jax.random.key, 0),), params),
+    }
+    found = {}
+    for name, examples in calls.items():
+        method = getattr(distribution, name, None)
+        if method is not None and not is_built_in(method):
+            found[name] = _traced(functools.partial(_call, method, name == "sample"), *examples)
+    if None in found.values():
+        return None
+    return _built_in_bases(distribution), tuple(distribution.parameters.items()), *found.items()
+
+
+def _call(
+    method: Callable[..., object], sized: bool, first: tuple[object, ...], params: dict[str, object]
+) -> object:
+    return method(*first, *[_SOME.shape] * sized, **params)
+
+
+def of_relation(relation: Relation) -> Hashable | None:
+    if not is_own_relation(relation):
+        return relation
+    if type(relation) is Interaction:
+        sides = of_relation(relation.first), of_relation(relation.second)
+        return None if None in sides else sides
+    levels = dict.fromkeys(relation.columns, _SOME), dict.fromkeys(relation.columns, _ONE)
+    calls = {
+        "log_acceleration": (*levels, [_ONE] * len(relation.parameters)),
+        "features": levels,
+        "transform": (_SOME,),
+        "inverse": (_SOME,),
+    }
+    found = [
+        _traced(getattr(relation, name), *examples)
+        for name, examples in calls.items()
+        if hasattr(relation, name)
+    ]
+    if None in found:
+        return None
+    starts = tuple(map(float, relation.starting_values()))
+    return _built_in_bases(relation), relation.columns, *relation.parameters.items(), starts, *found
+
+
+def _built_in_bases(thing: object) -> tuple[type, ...]:
+    return tuple(filter(is_built_in, type(thing).__mro__))
+
+
+def _traced(function: Callable[..., object], *examples: object) -> str | None:
+    try:
+        # Constants are folded, so that the result is the same in any context of the caller's.
+        with jax.ensure_compile_time_eval():
+            return Program.of(function, *examples).fingerprint
+    except Exception as error:
+        # A method that cannot be traced is in no kernel. One that needs it raises this again.
+        return type(error).__name__
