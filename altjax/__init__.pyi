@@ -6,6 +6,7 @@ from .bayes.posterior import posterior as posterior
 from .bayes.preposterior import preposterior_variance as preposterior_variance
 from .bayes.prior import Prior as Prior
 from .bayes.search import preposterior_search as preposterior_search
+from .checking.check import check_distribution as check_distribution
 from .data.observations import Data as Data
 from .design.constraints import Budget as Budget
 from .design.constraints import MaxFailures as MaxFailures
@@ -31,7 +32,6 @@ from .distributions.base import Distribution as Distribution
 from .distributions.birnbaum_saunders import BirnbaumSaunders as BirnbaumSaunders
 from .distributions.burr import BurrXII as BurrXII
 from .distributions.burr import Lomax as Lomax
-from .distributions.checking.check import check_distribution as check_distribution
 from .distributions.classic import Exponential as Exponential
 from .distributions.classic import InverseWeibull as InverseWeibull
 from .distributions.classic import LogLogistic as LogLogistic
@@ -47,12 +47,12 @@ from .errors import AltjaxError as AltjaxError
 from .errors import AltjaxWarning as AltjaxWarning
 from .errors import InputError as InputError
 from .estimation.batch import Fits as Fits
-from .estimation.batch import fit_many as fit_many
 from .estimation.comparison import common_shape_test as common_shape_test
 from .estimation.comparison import compare as compare
 from .estimation.comparison import likelihood_ratio as likelihood_ratio
 from .estimation.fitting import fit as fit
 from .estimation.intervals import Estimate as Estimate
+from .estimation.many import fit_many as fit_many
 from .estimation.result import Fit as Fit
 from .estimation.status import FitError as FitError
 from .estimation.status import Status as Status

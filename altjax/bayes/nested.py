@@ -15,6 +15,7 @@ from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoin
 from altjax.bayes.question import Asked, Question
 from altjax.errors import InputError
 from altjax.numerics.checks import require_probability, whole
+from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.progress import progress_bar
 from altjax.runtime.batching import concatenate, in_threads
@@ -161,6 +162,11 @@ def simulate_nested(
 ) -> Outcome:
     seed = checked_seed(effort.seed)
     benches = [_bench(question, prior, plan) for plan in plans]
+    model, typical = question.model, question.model._complete(prior.params)
+    for bench in benches:
+        model = with_fine_ramps(model, typical, bench.layout)
+    model = question.target.fine_enough(model, typical)
+    question = Question(model, question.variables, question.frame, question.target, question.log)
     law = WideLaw.fitted(question, prior)
     prior_variance = law.prior_variance(asked.name)
     # A pilot, which is then thrown away, shows which truths matter. It also compiles the kernels

@@ -13,12 +13,15 @@ from jax import Array
 
 from altjax.bayes import mixing
 from altjax.bayes.chains import chain_kernel, posterior_frame
+from altjax.bayes.frame import Frame
 from altjax.bayes.prior import Prior, checked_prior, values_at
 from altjax.data.observations import Data
 from altjax.data.table import as_data
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.intervals import Estimate, Side, tail_scores
+from altjax.estimation.solver import exposure_errors
 from altjax.model import targets
+from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model, Params
 from altjax.model.targets import Parameter, Target
 from altjax.numerics.checks import require_probability, whole
@@ -28,6 +31,7 @@ from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.drawing import checked_seed
+from altjax.stress.exposure import has_ramp
 from altjax.text import Summarised, Summary, Table
 
 _LARGEST_R_HAT = 1.01
@@ -44,7 +48,12 @@ def _each(target: Target, model: Model, draws: Params) -> Array:
 @float64
 def values_of(target: Target, model: Model, draws: Params) -> Numeric:
     """A target at each of a flat set of draws of all the parameters."""
-    return draws[target.name] if isinstance(target, Parameter) else _each(target, model, draws)
+    if isinstance(target, Parameter):
+        return draws[target.name]
+    typical = {name: np.median(each) for name, each in draws.items()}
+    values = _each(target, target.fine_enough(model, typical), draws)
+    target.check(model, values)
+    return values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,16 +246,18 @@ def posterior(
     run, seed = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
     data = as_data(data, profiles)
-    model = adapt(model, [data]) if isinstance(model, Model) else model
+    model = adapt(model, [data])._kept() if isinstance(model, Model) else model
     variables = checked_prior(model, prior, for_planning=False)._variables
     rows = pad(from_data(model, data), coarse_size(len(data)))
-    shared = (
-        model,
-        variables,
-        rows,
-        posterior_frame(model, prior, rows),
-        np.float64(target_accept),
-    )
+
+    def framed(model: Model) -> tuple[Frame, Errors]:
+        frame = posterior_frame(model, prior, rows)
+        if not has_ramp(rows.stress):
+            return frame, Errors()
+        return frame, exposure_errors(model, rows, variables.complete(model, frame.centre))
+
+    model, frame = refined(model, framed)
+    shared = (model, variables, rows, frame, np.float64(target_accept))
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):

@@ -179,7 +179,10 @@ class Prior(Summarised):
     @float64
     def _summary(self) -> Summary:
         variables = self._variables
-        facts = [f"{n}: {type(each).__name__}" for n, each in variables.random.items()]
+        facts = [
+            f"{name}: {'transformed ' * bool(variables.transforms[name])}{type(each).__name__}"
+            for name, each in variables.random.items()
+        ]
         facts += [f"{n} = {number(v) if not v.ndim else v}" for n, v in variables.held.items()]
         if variables.unsampleable:
             return Summary("Improper prior", ["\n".join(facts)])

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import distributions as dist
-from numpyro.distributions.transforms import biject_to
+from numpyro.distributions.transforms import Transform, biject_to
 
+from altjax.bayes.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.numerics.checks import require_finite
@@ -57,7 +58,9 @@ def _recorded(
 class Variables(eqx.Module):
     """What kernels take in place of a `Prior`. A point `z` holds the variables in name order."""
 
-    random: dict[str, Any]
+    random: dict[str, dist.Distribution]
+    transforms: dict[str, tuple[Transform, ...]]
+    """From a draw of each of `random` to the variable itself."""
     held: Values
     to_params: Program[Values]
     names: tuple[str, ...] = eqx.field(static=True)
@@ -66,10 +69,11 @@ class Variables(eqx.Module):
 
     @classmethod
     def of(cls, given: Mapping[str, Any], function: Callable[..., Any] | None) -> "Variables":
-        random, held = {}, {}
+        random, transforms, held, shapes = {}, {}, {}, {}
         for name, each in given.items():
             if isinstance(each, dist.Distribution):
-                random[name] = _checked(name, each)
+                random[name], transforms[name] = base_and_transforms(_checked(name, each))
+                shapes[name] = each.shape()
             elif isinstance(each, numbers.Real | np.ndarray | Array):
                 require_finite(name, each)
                 held[name] = as_float64(each)
@@ -80,10 +84,11 @@ class Variables(eqx.Module):
                 )
         if not random:
             raise InputError("Nothing in the prior is uncertain. Give one or more distributions.")
-        shapes = {name: (random | held)[name].shape for name in held}
-        shapes |= {name: each.shape() for name, each in random.items()}
+        shapes = {name: each.shape for name, each in held.items()} | shapes
         unsampleable = tuple(name for name, each in random.items() if not _can_sample(each))
-        return cls(random, held, *_recorded(function or dict, shapes), unsampleable)
+        for name in random.keys() - set(unsampleable):
+            require_exact_support(name, random[name])
+        return cls(random, transforms, held, *_recorded(function or dict, shapes), unsampleable)
 
     @property
     def size(self) -> int:
@@ -91,8 +96,12 @@ class Variables(eqx.Module):
 
     def values(self, z: Array) -> Values:
         """Every variable at a point, held ones included."""
-        parts = self._split(z)
-        return self.held | {n: biject_to(each.support)(parts[n]) for n, each in self.random.items()}
+        values = dict(self.held)
+        for name, value in self._split(z).items():
+            for transform in (biject_to(self.random[name].support), *self.transforms[name]):
+                value = transform(value)
+            values[name] = value
+        return values
 
     def params(self, z: Array) -> Values:
         return self.to_params(self.values(z))

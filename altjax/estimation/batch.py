@@ -1,39 +1,36 @@
 """Many fits of one model at once."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
-from altjax.data.observations import Data
-from altjax.data.table import as_data
-from altjax.errors import InputError
 from altjax.estimation.diagnosis import diagnose
-from altjax.estimation.solver import Solution, require_estimable, solve
+from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
+from altjax.estimation.solver import Solution, solve
 from altjax.estimation.status import Status
-from altjax.model.groups import group_columns
-from altjax.model.model import Model
-from altjax.rows import EXACT, RIGHT, Rows, adapt, from_bounds, from_data, pad
-from altjax.runtime.batching import Blocking, concatenate, in_threads
-from altjax.runtime.padding import padded_size
-from altjax.runtime.precision import Numeric, float64
-from altjax.stress.exposure import Constant
+from altjax.model.model import Model, Params
+from altjax.rows import Rows
+from altjax.runtime.batching import Blocking
+from altjax.runtime.precision import Numeric
 from altjax.text import Summarised, Summary, Table
+
+T = TypeVar("T")
 
 _ROLES = ("time", "event", "lower", "upper", "count", "entry")
 
 
 def solve_lanes(
-    model: Model, rows_of: Callable[[Any], Rows], lanes: Any, start: Numeric = None
+    model: Model, rows_of: Callable[[T], Rows], lanes: T, start: Params, offsets: Array | None
 ) -> Solution:
-    """Fit `rows_of(lane)` for every lane of a chunk, and name the cause of each failure."""
-    solution = jax.vmap(lambda lane: solve(model, rows_of(lane), start))(lanes)
+    """One ascent on `rows_of(lane)` for every lane of a chunk, with each failure's cause."""
+    solution = jax.vmap(lambda lane, x: solve(model, rows_of(lane), start, x))(lanes, offsets)
     named = jax.vmap(lambda lane, status: diagnose(model, rows_of(lane), status))
     status = jax.lax.cond(
         jnp.any(solution.status != Status.CONVERGED),
@@ -45,10 +42,41 @@ def solve_lanes(
     return solution._replace(status=status)
 
 
-def solve_chunk(shared: tuple[Model, Rows, Numeric], own: Rows) -> Solution:
-    """Fit a chunk whose rows are split into the arrays that all lanes share and the rest."""
-    model, common, start = shared
-    return solve_lanes(model, lambda lane: eqx.combine(lane, common), own, start)
+def _solve_chunk(shared: tuple[Model, Rows, Params], chunk: tuple[Rows, Array | None]) -> Solution:
+    (model, common, start), (own, offsets) = shared, chunk
+    return solve_lanes(model, lambda lane: eqx.combine(lane, common), own, start, offsets)
+
+
+class Stack(NamedTuple):
+    """Data sets of one shape: the arrays that all share, and the rest with an axis for the sets."""
+
+    common: Rows
+    own: Rows
+
+    @property
+    def sets(self) -> int:
+        return len(jax.tree.leaves(self.own)[0])
+
+    def rows(self, index: int) -> Rows:
+        return eqx.combine(jax.tree.map(lambda each: each[index], self.own), self.common)
+
+    def ascents(self, model: Model, start: Params) -> Ascents:
+        blocking, shared = Blocking.for_rows(len(self.rows(0).time)), (model, self.common, start)
+
+        def block(indices: Indices, offsets: Floats) -> Solution:
+            own = jax.tree.map(lambda each: each[indices], self.own)
+            return blocking.run(_solve_chunk, shared, (own, offsets))
+
+        def run(indices: Indices, offsets: Floats | None) -> Solution:
+            if offsets is None:
+                # The fast fitter takes all the sets in order, and a copy would slow it.
+                return blocking.run(_solve_chunk, shared, (self.own, None))
+            return blocking.shared_out(block, indices, offsets)
+
+        return run
+
+    def solve(self, model: Model, search: Search) -> Solution:
+        return search.run(self.ascents(model, search.start), self.sets)
 
 
 def count_statuses(counts: Numeric) -> dict[Status, int]:
@@ -62,6 +90,7 @@ class Fits(Summarised):
 
     model: Model
     _solution: Solution
+    _search: Search
 
     def __len__(self) -> int:
         return len(self.status)
@@ -75,6 +104,11 @@ class Fits(Summarised):
     def converged(self) -> NDArray[np.bool_]:
         """Whether each fit has an answer."""
         return self.status == Status.CONVERGED
+
+    @property
+    def rivalled(self) -> NDArray[np.bool_]:
+        """Whether each likelihood is nearly as high, or higher, away from the estimate."""
+        return is_rivalled(self._solution)
 
     @property
     def failures(self) -> dict[Status, int]:
@@ -112,111 +146,5 @@ class Fits(Summarised):
     def _summary(self) -> Summary:
         outcomes = {Status.CONVERGED: int(self.converged.sum())} | self.failures
         table = Table(["status", "fits"], [[status.name, n] for status, n in outcomes.items()])
-        return Summary(f"{len(self):,} fits of {self.model}", [table])
-
-
-@float64
-def fit_many(model: Model, datasets: Sequence[Any] | Mapping[str, Any]) -> Fits:
-    """Fit one model to many data sets, in batches. One that has no answer does not stop the rest.
-
-    Args:
-        model: The model.
-        datasets: A list of `Data` or DataFrames. Faster, for sets of one size under constant
-            stress: a dict of arrays with a row for each set, under the keys `time` and `event`
-            (or `lower` and `upper`), `count`, `entry` and the stress columns. A column that all
-            sets share may be one-dimensional.
-    """
-    require_estimable(model)
-    if isinstance(datasets, Mapping):
-        return _fit_arrays(model, {name: np.asarray(each) for name, each in datasets.items()})
-    if not isinstance(datasets, Sequence) or isinstance(datasets, str) or not datasets:
-        raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
-    return _fit_list(model, [as_data(each) for each in datasets])
-
-
-def _fit_list(model: Model, datasets: Sequence[Data]) -> Fits:
-    model = adapt(model, datasets)
-    size = padded_size(max(map(len, datasets)))
-    all_rows = [pad(from_data(model, data), size) for data in datasets]
-    alike = defaultdict(list)
-    for index, rows in enumerate(all_rows):
-        leaves, structure = jax.tree.flatten(rows)
-        alike[structure, tuple(map(np.shape, leaves))].append(index)
-    blocking = Blocking.for_rows(size)
-    blocks = [
-        indices[first : first + blocking.size]
-        for indices in alike.values()
-        for first in range(0, len(indices), blocking.size)
-    ]
-
-    def run(indices: list[int]) -> Solution:
-        own = jax.tree.map(lambda *leaves: np.stack(leaves), *(all_rows[i] for i in indices))
-        return blocking.run(solve_chunk, (model, eqx.filter(own, False), None), own)
-
-    order = np.argsort(np.concatenate(blocks))
-    return Fits(model, jax.tree.map(lambda each: each[order], concatenate(in_threads(run, blocks))))
-
-
-def _fit_arrays(model: Model, columns: dict[str, Numeric]) -> Fits:
-    shapes = {name: each.shape for name, each in columns.items()}
-    shape = max(shapes.values(), key=len, default=())
-    if len(shape) != 2 or 0 in shape or any(s not in (shape, shape[1:]) for s in shapes.values()):
-        raise InputError(f"The arrays must have the shape (sets, rows) or (rows,), not {shapes}.")
-
-    def flattened(first: int, last: int) -> Data:
-        flat = _flat({name: np.broadcast_to(v, shape)[first:last] for name, v in columns.items()})
-        roles = {name: flat.pop(name) for name in _ROLES if name in flat}
-        return Data(**roles, stress=flat)
-
-    # Levels need every set only where a group column differs between sets.
-    grouped = any(shapes.get(name) == shape for name in group_columns(model.coding.relations))
-    sample = flattened(0, shape[0] if grouped else 1)
-    model = adapt(model, [sample])
-    levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
-    levels = {name: each for name, each in levels.items() if np.ndim(each)}
-    blocking = Blocking.for_rows(shape[1])
-
-    def run(first: int) -> Solution:
-        def part(values: Numeric) -> Numeric:
-            return values[first : first + blocking.size] if np.ndim(values) == 2 else values
-
-        roles = {name: part(columns[name]) for name in _ROLES if name in columns}
-        stress = Constant(jax.tree.map(part, levels))
-        try:
-            rows = _block_rows(roles, (min(blocking.size, shape[0] - first), shape[1]), stress)
-        except InputError:
-            for index in range(first, min(first + blocking.size, shape[0])):
-                _name_the_set(index, flattened)
-            raise
-        own, common = eqx.partition(rows, lambda leaf: leaf.ndim == 2)
-        return blocking.run(solve_chunk, (model, common, None), own)
-
-    return Fits(model, concatenate(in_threads(run, range(0, shape[0], blocking.size))))
-
-
-def _block_rows(roles: dict[str, Numeric], shape: tuple[int, int], stress: Constant) -> Rows:
-    """Checked rows, with an axis for the sets on the arrays that differ between them."""
-    time, event = roles.get("time"), roles.get("event")
-    # Plain times need two passes to check, where `Data` would take a third of the whole fit.
-    if len(roles) == 2 and time is not None and event is not None and time.shape == shape:
-        flags = event.dtype == bool or np.all((event == 0) | (event == 1))
-        if flags and time.dtype == float and time.min() > 0 and time.max() < np.inf:
-            kind = np.where(event, np.int8(EXACT), np.int8(RIGHT))
-            return Rows(kind, time, np.ones(shape[1]), stress)
-    data = Data(**_flat({name: np.broadcast_to(each, shape) for name, each in roles.items()}))
-    lower, upper, count, entry = (
-        each.reshape(shape) for each in (data.lower, data.upper, data.count, data.entry)
-    )
-    count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
-    return from_bounds(lower, upper, count, entry, stress)
-
-
-def _flat(columns: Mapping[str, Numeric]) -> dict[str, Numeric]:
-    return {name: values.ravel() for name, values in columns.items()}
-
-
-def _name_the_set(index: int, flattened: Callable[[int, int], Data]) -> None:
-    try:
-        flattened(index, index + 1)
-    except InputError as error:
-        raise InputError(f"In the data set at index {index}: {error}") from None
+        notes = self._search.notes(int(self.rivalled.sum()))
+        return Summary(f"{len(self):,} fits of {self.model}", [table, *notes])

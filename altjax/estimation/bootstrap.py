@@ -13,29 +13,33 @@ import numpy as np
 from jax import Array
 
 from altjax.errors import AltjaxWarning
-from altjax.estimation.batch import Fits, solve_chunk
-from altjax.estimation.solver import Solution
-from altjax.model.model import Model
+from altjax.estimation.batch import Fits, Stack
+from altjax.estimation.search import Search
+from altjax.estimation.solver import Solution, has_one_peak
+from altjax.model.model import Model, Params
 from altjax.model.targets import Target
 from altjax.rows import Rows
 from altjax.runtime.batching import Blocking, concatenate, in_threads
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
+from altjax.stress.exposure import Constant
 
 
-def reweighted_fits(model: Model, rows: Rows, start: Numeric, replicates: int, seed: int) -> Fits:
+def reweighted_fits(model: Model, rows: Rows, start: Params, replicates: int, seed: int) -> Fits:
+    """Each climbs from the estimate, so the interval describes the estimate's peak."""
     blocking, random = Blocking.for_rows(len(rows.count)), np.random.default_rng(seed)
-    common = eqx.tree_at(lambda rows: rows.count, rows, None)
+    common, constant = eqx.tree_at(lambda r: r.count, rows, None), isinstance(rows.stress, Constant)
+    search = Search.of(model, constant, None if constant and has_one_peak(model) else start, 1)
 
     def run(weights: Numeric) -> Solution:
         own = eqx.tree_at(
             lambda rows: rows.count, eqx.filter(rows, False), weights, is_leaf=lambda x: x is None
         )
-        return blocking.run(solve_chunk, (model, common, start), own)
+        return Stack(common, own).solve(model, search)
 
     sizes = (min(blocking.size, left) for left in range(replicates, 0, -blocking.size))
     blocks = (random.standard_gamma(rows.count, (size, len(rows.count))) for size in sizes)
-    return Fits(model, concatenate(in_threads(run, blocks)))
+    return Fits(model, concatenate(in_threads(run, blocks)), search)
 
 
 @kernel
@@ -44,7 +48,7 @@ def _linked(target: Target, model: Model, u: Array) -> Array:
 
 
 def bootstrap_bounds(
-    fits: Fits, target: Target, linked: Numeric, scores: tuple[float, float]
+    fits: Fits, model: Model, target: Target, linked: Numeric, scores: tuple[float, float]
 ) -> tuple[Numeric, Numeric, Numeric]:
     """The standard error, and bias-corrected percentile bounds."""
     if fits.failures:
@@ -55,7 +59,7 @@ def bootstrap_bounds(
             AltjaxWarning,
             stacklevel=2,
         )
-    draws = np.asarray(_linked(target, fits.model, fits._solution.u))[fits.converged]
+    draws = np.asarray(_linked(target, model, fits._solution.u))[fits.converged]
     if len(draws) < 2:
         return (np.full_like(linked, np.nan),) * 3
     normal, margin = NormalDist(), 0.5 / len(draws)

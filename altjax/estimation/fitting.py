@@ -3,26 +3,26 @@
 import warnings
 from typing import Any
 
+import jax
 import numpy as np
-from jax import Array
 
 from altjax.data.table import as_data
 from altjax.errors import AltjaxWarning
 from altjax.estimation.diagnosis import diagnose
 from altjax.estimation.result import Fit
-from altjax.estimation.solver import Solution, is_linear, require_estimable, solve, solve_from
-from altjax.estimation.start import starting_point
+from altjax.estimation.rivals import Rival, rivals_among
+from altjax.estimation.search import Ascents, Floats, Indices, Search
+from altjax.estimation.solver import Solution, errors_of, require_estimable, solve
 from altjax.estimation.status import FitError, Status
+from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model, Params
 from altjax.rows import Rows, adapt, from_data, pad
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import Numeric, float64
+from altjax.stress.exposure import Constant
 
-_RESTARTS = 8
-
-_solve, _solve_from = kernel(solve), kernel(solve_from)
-_starting_point, _diagnose = kernel(starting_point), kernel(diagnose)
+_solve, _diagnose = kernel(solve), kernel(diagnose)
 
 
 @float64
@@ -31,7 +31,8 @@ def fit(
     data: Any,
     *,
     fixed: Params | None = None,
-    start: Params | None = None,
+    start: Params | Fit | None = None,
+    starts: int | None = None,
     profiles: Any = None,
 ) -> Fit:
     """Fit a model by maximum likelihood.
@@ -40,7 +41,10 @@ def fit(
         model: The model.
         data: `Data` from `read`, or a pandas or polars DataFrame, or a dict of columns.
         fixed: Parameters to hold at known values, besides the model's own.
-        start: Starting values for any of the parameters. They are seldom needed.
+        start: Starting values for any of the parameters. They are seldom needed. The peak that
+            they lead to is kept, with a warning if there is a higher one.
+        starts: How many starts to search from, keeping the highest peak. By default 1 where the
+            likelihood is concave, and otherwise 8 or more, as the search finds need.
         profiles: For a DataFrame of step-stress data, a `Profile` or a dict of them by name.
 
     Raises:
@@ -58,46 +62,41 @@ def fit(
     model = model.fix(**fixed) if fixed else model
     require_estimable(model)
     rows = pad(from_data(model, data), coarse_size(len(data)))
-    if start is None and is_linear(model, rows):
-        solution = _as_numpy(_solve(model, rows))
-    else:
-        solution = _search(model, rows, start or {})
+    search = Search.of(model, isinstance(rows.stress, Constant), start, starts)
+    model, (solution, rivals) = refined(model._kept(), lambda model: _maximum(model, rows, search))
     if solution.status != Status.CONVERGED:
         status = Status(int(_diagnose(model, rows, solution.status)))
         vague = status in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
         raise FitError(status, _last_position(model, solution) if vague else "")
-    result = Fit(model, data, solution)
+    result = Fit(model, data, solution, rivals)
     for message in result.warnings:
         warnings.warn(message, AltjaxWarning, stacklevel=3)
     return result
 
 
-def _as_numpy(solution: tuple[Array, ...]) -> Solution:
-    return Solution(*map(np.asarray, solution))
+def ascents_on(model: Model, rows: Rows, search: Search) -> Ascents:
+    """For one data set, whose ascents run in turn on one small kernel."""
+
+    def ascents(indices: Indices, offsets: Floats | None) -> Solution:
+        each = [None] if offsets is None else offsets
+        ends = [_solve(model, rows, search.start, offset) for offset in each]
+        return jax.tree.map(lambda *parts: np.array(parts), *ends)
+
+    return ascents
 
 
-def _search(model: Model, rows: Rows, given: Params) -> Solution:
-    """Newton's method from the start and, if that fails, from points around it."""
-    start = np.array(_starting_point(model, rows))
-    for name, value in given.items():
-        value = model._checked(name, value)
-        if name not in model.fixed:
-            start[model.parameter_names.index(name)] = model.domains[name].unconstrain(value)
-    best = _as_numpy(_solve_from(model, rows, start))
-    own = np.array([name in model.distribution.parameters for name in model.parameter_names])
-    for nudge in np.random.default_rng(0).normal(size=(_RESTARTS, len(start))):
-        if best.status == Status.CONVERGED:
-            break
-        other = _as_numpy(_solve_from(model, rows, start + own * nudge))
-        # A local peak below a plateau found earlier is not the maximum.
-        slack = (
-            1e-9
-            if other.status == Status.CONVERGED and best.status == Status.NOT_CONVERGED
-            else -1e-6
-        )
-        if other.log_likelihood + slack > best.log_likelihood:
-            best = other
-    return best
+def _maximum(
+    model: Model, rows: Rows, search: Search
+) -> tuple[tuple[Solution, tuple[Rival, ...]], Errors]:
+    ascents = ascents_on(model, rows, search)
+    if search.retries:
+        ends = search.ends(ascents, np.arange(1))
+        best = search.best(ends)
+        rivals = rivals_among(model, ends, best)
+    else:
+        best, rivals = search.run(ascents, 1), ()
+    solution = Solution(*(each[0] for each in best))
+    return (solution, rivals), errors_of(model, rows, solution)
 
 
 def _last_position(model: Model, solution: Solution) -> str:

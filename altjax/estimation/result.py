@@ -23,6 +23,7 @@ from altjax.estimation.intervals import (
 )
 from altjax.estimation.profile import Profiler
 from altjax.estimation.residuals import residuals
+from altjax.estimation.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model import targets
@@ -51,6 +52,8 @@ class Fit(Summarised):
     model: Model
     data: Data
     _solution: Solution
+    rivals: tuple[Rival, ...] = ()
+    """The other peaks that the search found, and any limit above the estimate, highest first."""
     _bootstraps: dict[tuple[int, int], Fits] = field(default_factory=dict)
 
     @property
@@ -99,7 +102,7 @@ class Fit(Summarised):
     @property
     def warnings(self) -> list[str]:
         """What to bear in mind when reading this fit."""
-        params, found = self.params, []
+        params, found = self.params, warnings_of(self.rivals, self.log_likelihood)
         for term in self.model.terms:
             if isinstance(term.relation, AccelerationFactor) and not term.acts_on:
                 (name,) = term.names
@@ -129,10 +132,10 @@ class Fit(Summarised):
                 `side`, one of `"both"`, `"lower"` and `"upper"`; and for the bootstrap,
                 `replicates` (2,000) and `seed` (0).
         """
-        result = self._interval(targets.of(self.model, what, domain), options)
+        target = targets.of(self.model, what, domain)
         if callable(what):
             domain.check("The function's value at the estimate", np.asarray(what(self.params)))
-        return result
+        return self._interval(target, options)
 
     @float64
     def quantile(self, p: Numeric, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
@@ -191,7 +194,8 @@ class Fit(Summarised):
             f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
         header = ["parameter", "estimate", "se", "lower", "upper"]
-        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        cautions = notes_on(self.rivals, self.log_likelihood)
+        cautions += [f"Warning: {warning}" for warning in self.warnings]
         return Summary(model.title, ["\n".join(facts), Table(header, table), closing, *cautions])
 
     def _summary(self) -> Summary:
@@ -201,8 +205,13 @@ class Fit(Summarised):
     def _rows(self) -> Rows:
         return pad(from_data(self.model, self.data), coarse_size(len(self.data)))
 
+    def _model_for(self, target: targets.Target) -> Model:
+        return target.fine_enough(self.model, self.model._constrain(self._solution.u))
+
     def _profiler(self, target: targets.Target, index: int, linked: float, se: float) -> Profiler:
-        return Profiler(self.model, self._rows, self._solution, target, index, linked, se)
+        return Profiler(
+            self._model_for(target), self._rows, self._solution, target, index, linked, se
+        )
 
     def _interval(self, target: targets.Target, options: IntervalOptions) -> Estimate:
         for name in options.keys() - IntervalOptions.__optional_keys__:
@@ -211,8 +220,9 @@ class Fit(Summarised):
         method, scores = options.get("method", "wald"), tail_scores(level, side)
         if method not in METHOD_NAMES:
             raise unknown("method", method, METHOD_NAMES)
-        solution = self._solution
-        linked, linked_se = delta_method(target, self.model, solution.u, solution.covariance)
+        solution, model = self._solution, self._model_for(target)
+        linked, linked_se = delta_method(target, model, solution.u, solution.covariance)
+        target.check(model, linked)
         estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
         if method == "likelihood":
             lower, upper = np.array(lower), np.array(upper)
@@ -225,7 +235,9 @@ class Fit(Summarised):
             replicates = whole("replicates", options.get("replicates", 2000), least=100)
             key = (replicates, whole("seed", options.get("seed", 0), least=0))
             if key not in self._bootstraps:
-                self._bootstraps[key] = reweighted_fits(self.model, self._rows, solution.u, *key)
-            se, lower, upper = bootstrap_bounds(self._bootstraps[key], target, linked, scores)
+                self._bootstraps[key] = reweighted_fits(self.model, self._rows, self.params, *key)
+            se, lower, upper = bootstrap_bounds(
+                self._bootstraps[key], model, target, linked, scores
+            )
         values = [float(x) if np.ndim(x) == 0 else x for x in (estimate, se, lower, upper)]
         return Estimate(values[0], values[1], values[2], values[3], level, method, side)

@@ -14,13 +14,20 @@ from altjax.estimation.linear import fit_linear
 from altjax.estimation.start import features_of, neutral_params, starting_point
 from altjax.estimation.status import Status
 from altjax.likelihood import exposures_of, log_likelihood, time_scale
-from altjax.model.model import Model
+from altjax.model.accuracy import Errors
+from altjax.model.model import Model, Params
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
-from altjax.rows import Rows
+from altjax.rows import INTERVAL, Rows
+from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
-from altjax.stress.exposure import Constant
+from altjax.stress.exposure import has_ramp
 from altjax.stress.relations import LinearRelation
+
+_STEPS, _STEPS_FROM_OTHER_STARTS = 200, 70
+"""A chunk waits for its slowest ascent, and one that finds a peak seldom takes 50 steps."""
+_BODY = 1 / (1 + np.exp(-np.linspace(-12, 12, 97)))
+"""The shares failed at which a density is tested for log-concavity."""
 
 
 class Solution(NamedTuple):
@@ -32,16 +39,29 @@ class Solution(NamedTuple):
     log_likelihood: Numeric
     status: Numeric
     iterations: Numeric
+    rival: Numeric
+    """The log-likelihood at the highest other peak or limit that was found, or NaN. For a single
+    ascent, that of the level limit to which it ran."""
 
 
-def is_linear(model: Model, rows: Rows) -> bool:
-    """Whether the model has the structure that the fast fitter needs."""
+def has_one_peak(model: Model) -> bool:
+    """Whether the log-likelihood is concave under constant stress, as the fast fitter needs."""
+    family = model.distribution
     return (
-        _has_free_location_scale(model)
-        and isinstance(rows.stress, Constant)
+        isinstance(family, LogLocationScale)
         and not model.fixed
         and all(isinstance(t.relation, LinearRelation) and not t.acts_on for t in model.terms)
+        and (not family._is_own or bool(_is_log_concave(model)))
     )
+
+
+@kernel
+def _is_log_concave(model: Model) -> Array:
+    family = model.distribution
+    assert isinstance(family, LogLocationScale)
+    z = family.standard_quantile(jnp.asarray(_BODY))
+    rises = jnp.diff(family.standard_log_density(z)) / jnp.diff(z)
+    return jnp.all(jnp.diff(rises) <= 1e-4 * jnp.max(jnp.abs(rises)))
 
 
 def _has_free_location_scale(model: Model) -> bool:
@@ -50,14 +70,18 @@ def _has_free_location_scale(model: Model) -> bool:
     return isinstance(distribution, LogLocationScale) and not fixed
 
 
-def solve(model: Model, rows: Rows, start: Array | None = None) -> Solution:
-    """Fit by the best path. A failure still needs `diagnose` to name its cause.
+def solve(model: Model, rows: Rows, given: Params, offset: Array | None) -> Solution:
+    """One ascent, from the start moved by `offset`; with none, by the fast fitter.
 
-    A `start` known to be near the answer spares the general path its pilot fit.
+    `given` has unconstrained starting values. With all of them, no pilot fit is needed. A failure
+    still needs `diagnose` to name its cause.
     """
-    if is_linear(model, rows):
+    if offset is None:
         return _solve_linear(model, rows)
-    return solve_from(model, rows, starting_point(model, rows) if start is None else start)
+    names = model.parameter_names
+    pilot = starting_point(model, rows) if len(given) < len(names) else jnp.zeros(len(names))
+    start = jnp.stack([given.get(name, pilot[index]) for index, name in enumerate(names)])
+    return _solve_from(model, rows, start, offset)
 
 
 def _solve_linear(model: Model, rows: Rows) -> Solution:
@@ -87,7 +111,7 @@ def _own_coordinates(family: LogLocationScale, mu: Array, sigma: Array) -> Array
     return jnp.stack([domain.unconstrain(own[name]) for name, domain in family.parameters.items()])
 
 
-def solve_from(model: Model, rows: Rows, start: Array) -> Solution:
+def _solve_from(model: Model, rows: Rows, start: Array, offset: Array) -> Solution:
     """Fit any model by Newton's method on the whole log-likelihood."""
     straighten = _straightening(model, start)
     origin = jnp.zeros_like(start)
@@ -110,11 +134,13 @@ def solve_from(model: Model, rows: Rows, start: Array) -> Solution:
         return straighten(jnp.sum(x[:, None] * basis, axis=0))
 
     maximum = maximize(
-        derivatives_of(lambda x: log_likelihood(model, model._constrain(chart(x)), rows)), origin
+        derivatives_of(lambda x: log_likelihood(model, model._constrain(chart(x)), rows)),
+        offset,
+        jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, _STEPS),
     )
-    ran_off = jnp.any(own & (jnp.abs(chart(maximum.x) - start) > 10)) & (maximum.outcome != PEAK)
-    outcome = jnp.where(ran_off, PLATEAU, maximum.outcome)
-    return _solution(model, maximum._replace(outcome=outcome), chart)
+    found = _solution(model, maximum, chart)
+    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > 10)) & (maximum.outcome != PEAK)
+    return found._replace(status=jnp.where(ran_off, Status.NO_FINITE_MAXIMUM, found.status))
 
 
 def _straightening(model: Model, start: Array) -> Callable[[Array], Array]:
@@ -143,7 +169,25 @@ def _solution(model: Model, maximum: Maximum, chart: Callable[[Array], Array]) -
         jnp.where(in_range, Status.CONVERGED, Status.OUT_OF_RANGE),
         jnp.where(maximum.outcome == PLATEAU, Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED),
     )
-    return Solution(u, covariance, maximum.value, status, maximum.iterations)
+    limit = jnp.where(maximum.outcome == PLATEAU, maximum.value, jnp.nan)
+    return Solution(u, covariance, maximum.value, status, maximum.iterations, limit)
+
+
+@kernel
+def exposure_errors(model: Model, rows: Rows, params: Params) -> Errors:
+    """The relative error of each row's exposure along a ramp."""
+    lives = model._lives(params, rows.stress)
+    ends = [rows.time]
+    if rows.upper is not None:
+        ends.append(jnp.where(rows.kind == INTERVAL, rows.upper, rows.time))
+    return Errors(ramp=jnp.where(rows.count > 0, jnp.stack([*map(lives.ramp_error, ends)]), 0.0))
+
+
+def errors_of(model: Model, rows: Rows, solution: Solution) -> Errors:
+    """Those of the quadrature behind one fit."""
+    if not has_ramp(rows.stress) or solution.status != Status.CONVERGED:
+        return Errors()
+    return exposure_errors(model, rows, model._constrain(solution.u))
 
 
 def require_estimable(model: Model) -> None:

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from altjax.distributions.classic import Weibull
 from altjax.distributions.laws import Law, law_of
@@ -81,6 +83,15 @@ def starting_point(model: Model, rows: Rows) -> Array:
     return model._unconstrain(moved | dict(own))
 
 
+def off_centre(size: int) -> NDArray[np.float64]:
+    """Unconstrained values near 0, unequal and not round.
+
+    A sound formula may be 0/0 where a parameter is 1, and a mixture whose parts start equal never
+    parts them.
+    """
+    return 0.3 * np.cos(0.6 + 2.4 * np.arange(size))
+
+
 def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Numeric]:
     """The distribution's free parameters, such that about `p` have failed by `log_times`."""
     domains = {n: d for n, d in model.distribution.parameters.items() if n not in model.fixed}
@@ -107,7 +118,7 @@ def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Nume
         step = direction * jnp.clip(gap / (moves[-1] @ direction), -5, 5)
         return u + jnp.where(jnp.isfinite(step), step, 0.0), gap, count + 1
 
-    first = (jnp.zeros(len(domains)), jnp.full((), jnp.inf, float), jnp.array(0))
+    first = (jnp.asarray(off_centre(len(domains))), jnp.full((), jnp.inf, float), jnp.array(0))
     near, _, _ = jax.lax.while_loop(lambda s: (jnp.abs(s[1]) > 0.3) & (s[2] < 40), slide, first)
 
     def gauss_newton(x: Array) -> tuple[Array, Array, Array]:

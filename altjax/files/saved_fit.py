@@ -1,5 +1,6 @@
 """A fit in the words of the saved format: its model, its data and its estimates."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -7,13 +8,16 @@ import numpy as np
 from altjax.data.observations import Data
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
+from altjax.estimation.rivals import Rival
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.files.saved_model import OwnCode, WrongCodeError, model_from, model_record
 from altjax.files.strict_json import Record
 from altjax.likelihood import log_likelihood
+from altjax.model.accuracy import with_finer_ramps
 from altjax.numerics.checks import require_positive
 from altjax.runtime.compiling import kernel
+from altjax.stress.exposure import has_ramp
 from altjax.stress.profile import Profile
 
 _log_likelihood = kernel(log_likelihood)
@@ -32,6 +36,7 @@ def fit_record(fit: Fit) -> Record:
         "log_likelihood": fit.log_likelihood,
         "parameters": {name: {"estimate": params[name], "se": se} for name, se in fit.se.items()},
         "correlation": {"order": list(fit.se), "matrix": covariance / spread / spread[:, None]},
+        **({"rivals": [*map(dataclasses.asdict, fit.rivals)]} if fit.rivals else {}),
         "data": {
             "notes": data.notes,
             "lower": data.lower,
@@ -55,10 +60,18 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     spread = np.array(se) / model._stretch(u)
     covariance = _correlation(record["correlation"], names) * spread * spread[:, None]
     maximum = np.float64(record["log_likelihood"])
-    solution = Solution(u, covariance, maximum, np.int32(Status.CONVERGED), np.int32(0))
-    fit = Fit(model, _data_from(record["data"]), solution)
-    _require_same_likelihood(fit, code)
-    return fit
+    rivals = tuple(map(_rival_from, record.get("rivals", ())))
+    highest = max((each.log_likelihood for each in rivals), default=np.nan)
+    solution = Solution(u, covariance, maximum, np.int32(Status.CONVERGED), np.int32(0), highest)
+    return _with_same_likelihood(
+        Fit(model._kept(), _data_from(record["data"]), solution, rivals), code
+    )
+
+
+def _rival_from(record: Record) -> Rival:
+    # JSON has null for a parameter that ran to infinity.
+    params = {str(n): math.inf if v is None else float(v) for n, v in record["params"].items()}
+    return Rival(params, float(record["log_likelihood"] or math.inf), bool(record["is_peak"]))
 
 
 def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
@@ -86,12 +99,15 @@ def _data_from(record: Record) -> Data:
     )
 
 
-def _require_same_likelihood(fit: Fit, code: OwnCode) -> None:
+def _with_same_likelihood(fit: Fit, code: OwnCode) -> Fit:
     """Names cannot show an edited number or function, but the likelihood does."""
     params = fit.model._constrain(fit._solution.u)
     found = float(_log_likelihood(fit.model, params, fit._rows))
     if math.isclose(found, fit.log_likelihood, rel_tol=1e-8, abs_tol=1e-6):
-        return
+        return fit
+    # The file does not say which rule its ramps needed.
+    if has_ramp(fit._rows.stress) and (finer := with_finer_ramps(fit.model)):
+        return _with_same_likelihood(dataclasses.replace(fit, model=finer), code)
     gap = f"a log-likelihood of {fit.log_likelihood:.10g}, but its contents give {found:.10g}"
     if code.distribution or code.relations:
         raise WrongCodeError(f"states {gap}. Supply the code that it was fitted with, or refit.")

@@ -44,7 +44,7 @@ def derivatives_of(function: Callable[[Array], Array]) -> Derivatives:
     return derivatives
 
 
-def maximize(derivatives: Derivatives, start: Array, iterations: int = 200) -> Maximum:
+def maximize(derivatives: Derivatives, start: Array, iterations: Array | int) -> Maximum:
     """Climb from `start`, in coordinates where 1 is a moderate change.
 
     A small gradient is not enough for a `PEAK`: a likelihood with no finite maximum flattens out

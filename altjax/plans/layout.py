@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from altjax.errors import InputError
+from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import Free
@@ -19,7 +20,7 @@ from altjax.plans.plan import Arrangement, Plan
 from altjax.plans.pool import Pool, Stops
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, is_traced, tree_as_float64
-from altjax.stress.exposure import Constant, Stress, Varying
+from altjax.stress.exposure import Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 
 TOLERANCE = 1e-7
@@ -196,6 +197,20 @@ def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
             if not value > -10 * TOLERANCE:
                 raise InputError(f"A plan needs that {name}, and this one breaks that. Mend it.")
     return layout
+
+
+@kernel
+def _ramp_errors(model: Model, params: Params, layout: Layout) -> Errors:
+    lives, end = model._lives(params, layout.stress), layout.timetable()[:, -1:]
+    times = lives.within_reach().quantile(jnp.linspace(0.001, 0.999, 21)[None])
+    return Errors(ramp=lives.ramp_error(jnp.where(end > 0, jnp.fmin(times, end), times)))
+
+
+def with_fine_ramps(model: Model, params: Params, layout: Layout) -> Model:
+    """The model with a rule that serves the plan's ramps, for as long as units are on test."""
+    if not has_ramp(layout.stress):
+        return model
+    return refined(model, lambda model: (None, _ramp_errors(model, params, layout)))[0]
 
 
 def in_whole_units(layout: Layout) -> Layout:

@@ -5,15 +5,17 @@ whose shape is fixed so that any number of replicates shares one compilation.
 """
 
 import functools
+import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
@@ -24,29 +26,39 @@ R = TypeVar("R")
 
 _ROWS_PER_CHUNK = {"cpu": 5_000}
 _ROWS_PER_CHUNK_ON_ACCELERATORS = 2_000_000
+_ON_A_WORKER = ContextVar("on_a_worker", default=False)
 
 
 @dataclass(frozen=True)
 class Blocking:
-    """Replicates in a chunk, and chunks in a block."""
+    """Replicates in a chunk, chunks in a block, and threads to run blocks on."""
 
     lanes: int
     chunks: int
+    workers: int
 
     @classmethod
-    def for_rows(cls, rows: int, lanes: int | None = None, platform: str = "") -> "Blocking":
+    def for_rows(
+        cls, rows: int, lanes: int | None = None, workers: int | None = None, platform: str = ""
+    ) -> "Blocking":
         """The shape for replicates of this many rows."""
         platform = platform or jax.default_backend()
         budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
         most = 128 if platform == "cpu" else 32_768
         per_device = min(max(16 * budget // rows, 1), 16) if platform == "cpu" else 1
-        return cls(
-            lanes or min(max(budget // rows, 1), most), per_device * jax.local_device_count()
-        )
+        lanes = lanes or min(max(budget // rows, 1), most)
+        return cls(lanes, per_device * jax.local_device_count(), workers or available_workers())
 
     @property
     def size(self) -> int:
         return self.lanes * self.chunks
+
+    def shared_out(self, job: Callable[..., T], *arrays: np.ndarray) -> T:
+        """`job` on slices of the arrays, a block long at most, on as many threads as are idle."""
+        count, workers = len(arrays[0]), 1 if _ON_A_WORKER.get() else self.workers
+        size = min(self.size, -(-count // (workers * self.lanes)) * self.lanes)
+        slices = [[each[at : at + size] for each in arrays] for at in range(0, count, size)]
+        return concatenate(in_threads(lambda part: job(*part), slices, workers))
 
     def run(self, per_chunk: Callable[[Any, Any], Any], shared: Any, each: Any) -> Any:
         """`per_chunk(shared, chunk)` over up to one block of replicates, joined as NumPy arrays."""
@@ -60,16 +72,26 @@ class Blocking:
         def join(values: jax.Array) -> np.ndarray:
             return np.asarray(values).reshape(self.size, *values.shape[2:])[:count]
 
+        chunks = jax.tree.map(split, each), np.arange(self.chunks) * self.lanes < count
         # The scope is per thread, and this may be a worker's.
         with jax.enable_x64(True):
-            return jax.tree.map(join, _compiled(per_chunk)(shared, jax.tree.map(split, each)))
+            return jax.tree.map(join, _compiled(per_chunk)(shared, chunks))
 
 
 def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """The pure function that a block runs, with its chunks sharded over the local devices."""
+    """The pure function that a block runs, with its chunks sharded over the local devices.
+
+    Each chunk comes with a flag. One that only fills the block up is skipped.
+    """
 
     def block(shared: Any, chunks: Any) -> Any:
-        return jax.lax.map(lambda chunk: per_chunk(shared, chunk), chunks)
+        # Under jit the one trace serves both the call and the shapes of the blanks.
+        work = jax.jit(lambda chunk: per_chunk(shared, chunk), inline=True)
+
+        def blanks(chunk: Any) -> Any:
+            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), work.eval_shape(chunk))
+
+        return jax.lax.map(lambda pair: jax.lax.cond(pair[1], work, blanks, pair[0]), chunks)
 
     if jax.local_device_count() == 1:
         return block
@@ -98,10 +120,21 @@ def in_threads(
     job: Callable[[T], R], items: Iterable[T], workers: int | None = None
 ) -> Iterator[R]:
     """`map` over threads, in order, with few results held at once."""
-    workers = workers or available_workers()
+    workers, items = workers or available_workers(), iter(items)
+    first = list(itertools.islice(items, 2))
+    if workers == 1 or len(first) < 2:
+        yield from map(job, itertools.chain(first, items))
+        return
+
+    def on_a_worker(item: T) -> R:
+        _ON_A_WORKER.set(True)
+        return job(item)
+
     with ThreadPoolExecutor(workers) as pool:
         yield from in_order(
-            lambda item: pool.submit(copy_context().run, job, item), items, 2 * workers
+            lambda item: pool.submit(copy_context().run, on_a_worker, item),
+            itertools.chain(first, items),
+            2 * workers,
         )
 
 

@@ -1,9 +1,11 @@
 """A study's progress on disk: a NumPy archive of plain arrays, which runs no code on loading."""
 
 import functools
+import itertools
 import json
 import os
 import time
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,9 @@ import jax
 import numpy as np
 
 from altjax.atomic import replacing
-from altjax.errors import InputError
+from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.solver import Solution
+from altjax.estimation.status import Status
 from altjax.runtime.batching import concatenate
 from altjax.runtime.precision import Numeric
 from altjax.simulation.executors import run_blocks
@@ -21,9 +24,10 @@ from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Moments, Tally
 
 FORMAT = "altjax-checkpoint"
-VERSION = 1
+VERSION = 2
 _SECONDS_BETWEEN_WRITES = 2.0
 _PROBES = 16
+_GIVEN_UP = (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
 
 
 class Checkpoint:
@@ -42,8 +46,10 @@ class Checkpoint:
             "level": float(job.level),
             "method": "symmetric" if job.symmetric else "wald",
             "keep": job.keep,
+            "start": {name: float(value) for name, value in job.search.start.items()},
+            "starts": None if job.search.automatic else job.search.starts,
         }
-        self._numbers = _fingerprint(job)
+        self._numbers, self._retries = _fingerprint(job), bool(job.search.retries)
 
     def load(self, replicates: int) -> tuple[Tally | None, list[Records]]:
         """What an earlier run left, if anything."""
@@ -57,8 +63,15 @@ class Checkpoint:
                 raise KeyError(FORMAT)
             if header["version"] > VERSION:
                 raise self._refusal("was written by a later altjax", "Upgrade altjax")
-            self._require_same_study(header["settings"], stored)
-            tally = Tally(stored["statuses"], Moments(*(stored[name] for name in Moments._fields)))
+            if header["version"] == 1:
+                header["settings"] |= {"start": {}, "starts": None}
+                stored |= {
+                    "rivalled": 0,
+                    "rival": np.full(np.shape(stored.get("status", 0)), np.nan),
+                }
+            differing = self._differences(header["settings"], stored)
+            moments = Moments(*(stored[name] for name in Moments._fields))
+            tally = Tally(stored["statuses"], moments, int(stored["rivalled"]))
             records = []
             if self._settings["keep"]:
                 solution = Solution(*(stored[name] for name in Solution._fields))
@@ -67,9 +80,34 @@ class Checkpoint:
             raise
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
             raise self._refusal("is not an altjax checkpoint, or is damaged", "Remove it") from None
+        unsearched = header["version"] == 1 and self._retries
+        if unsearched and differing == ["first replicates"]:
+            return self._set_aside()
+        if differing:
+            raise self._refusal(f"is of a study with different {', '.join(differing)}", "Undo that")
         if tally.replicates > replicates:
             raise self._refusal(f"holds {tally.replicates} replicates", "Ask for that many or more")
+        if unsearched and (lost := tally.statuses[list(_GIVEN_UP)].sum()):
+            warnings.warn(
+                f"The checkpoint {self.path} is from a release that tried one start only, and "
+                f"{lost:,} of its replicates have no estimate. Remove it to have them searched.",
+                AltjaxWarning,
+                stacklevel=5,
+            )
         return tally, records
+
+    def _set_aside(self) -> tuple[None, list[Records]]:
+        """Keep a version 1 file whose results cannot be continued, and begin again."""
+        names = (self.path.with_name(f"{self.path.name}.old{n or ''}") for n in itertools.count())
+        kept = self.path.rename(next(name for name in names if not name.exists()))
+        warnings.warn(
+            f"The checkpoint {self.path} has other estimates than this study gives: the release "
+            "that wrote it lost or misplaced replicates of such models, or your code has changed. "
+            f"It is kept as {kept}, and the study runs again from its seed.",
+            AltjaxWarning,
+            stacklevel=6,
+        )
+        return None, []
 
     def save(self, tally: Tally, records: list[Records], *, now: bool = False) -> None:
         """Write the file, unless it was written a moment ago."""
@@ -78,7 +116,7 @@ class Checkpoint:
             return
         header = {"format": FORMAT, "version": VERSION, "settings": self._settings}
         arrays: dict[str, Any] = {"header": json.dumps(header), "statuses": tally.statuses}
-        arrays |= self._numbers | tally.moments._asdict()
+        arrays |= self._numbers | tally.moments._asdict() | {"rivalled": tally.rivalled}
         if records:
             joined = concatenate(records)
             arrays |= joined.solution._asdict() | {"tracked": joined.tracked}
@@ -87,14 +125,13 @@ class Checkpoint:
         # Writing takes a twentieth of the time at most, however large the file grows.
         self._next_write = began + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
 
-    def _require_same_study(self, settings: dict[str, Any], stored: dict[str, Numeric]) -> None:
+    def _differences(self, settings: dict[str, Any], stored: dict[str, Numeric]) -> list[str]:
         differing = [name for name, value in self._settings.items() if settings.get(name) != value]
         for name, ours in self._numbers.items():
             theirs, tolerance = stored[name], 1e-5 if name == "first_replicates" else 1e-10
             if theirs.shape != ours.shape or not np.allclose(theirs, ours, tolerance, 0, True):
                 differing.append(name.replace("_", " "))
-        if differing:
-            raise self._refusal(f"is of a study with different {', '.join(differing)}", "Undo that")
+        return differing
 
     def _refusal(self, cause: str, mend: str) -> InputError:
         return InputError(

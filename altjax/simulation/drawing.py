@@ -14,7 +14,7 @@ from altjax.design.schedule import stress_of_group
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, Params
 from altjax.numerics.checks import require, whole
-from altjax.plans.layout import Layout, checked_layout, in_whole_units
+from altjax.plans.layout import Layout, checked_layout, in_whole_units, with_fine_ramps
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
@@ -128,6 +128,7 @@ def sample(
     """One simulated data set: the same as replicate number `replicate` of `simulate`."""
     values = planning_point(model, params)
     bench = Bench.of(model, values, plan)
+    model = with_fine_ramps(model, values, bench.layout)
     index = np.uint32(whole("replicate", replicate, least=0))
     rows, group = jax.tree.map(np.asarray, _sample(model, values, bench, checked_seed(seed), index))
     live = rows.kind != EMPTY

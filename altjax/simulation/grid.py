@@ -82,6 +82,6 @@ def simulate_grid(
             tables.append(pd.concat([pd.DataFrame([keys] * len(table)), table], axis=1))
             advance(1)
     joined = pd.concat(tables, ignore_index=True)
-    causes = [name for name in joined.columns if name.startswith("failed_")]
+    causes = [name for name in joined.columns if name.startswith(("failed_", "rivalled"))]
     joined[causes] = joined[causes].fillna(0).astype(int)
     return joined

@@ -9,10 +9,12 @@ from jax import Array
 
 from altjax.estimation.batch import solve_lanes
 from altjax.estimation.intervals import linked_with_se, tail_scores, wald
+from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model.model import Model, Params
 from altjax.model.targets import Target
+from altjax.rows import Rows
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.precision import Numeric
@@ -27,13 +29,26 @@ class Scenario(NamedTuple):
     fit_model: Model
     seed: Numeric
 
+    def ascents(self, blocking: Blocking, start: Params, first: int) -> Ascents:
+        """On the replicates from number `first` on. A retry draws its data again."""
 
-def draw_and_fit(scenario: Scenario, indices: Array) -> Solution:
-    """The kernel of a study: one chunk of replicates."""
-    model, params, bench, fit_model, seed = scenario
-    return solve_lanes(
-        fit_model, lambda index: bench.draw(model, params, replicate_key(seed, index)), indices
-    )
+        def block(indices: Indices, offsets: Floats | None) -> Solution:
+            replicates = (first + indices).astype(np.uint32)
+            return blocking.run(draw_and_fit, (self, start), (replicates, offsets))
+
+        return lambda at, offsets: (
+            block(at, None) if offsets is None else blocking.shared_out(block, at, offsets)
+        )
+
+
+def draw_and_fit(shared: tuple[Scenario, Params], chunk: tuple[Array, Array | None]) -> Solution:
+    """The kernel of a study: one ascent on each of a chunk of replicates."""
+    ((model, params, bench, fit_model, seed), start), (indices, offsets) = shared, chunk
+
+    def rows_of(index: Array) -> Rows:
+        return bench.draw(model, params, replicate_key(seed, index))
+
+    return solve_lanes(fit_model, rows_of, indices, start, offsets)
 
 
 def _track(tracked: tuple[Target, ...], model: Model, u: Array, covariance: Array) -> list[Array]:
@@ -63,29 +78,33 @@ class Job:
     symmetric: bool
     keep: bool
     blocking: Blocking
+    search: Search
 
     def run(self, span: range) -> tuple[Tally, Records | None]:
         """At most one block of replicates."""
         model, count = self.scenario.fit_model, len(span)
+        found = self.search.run(
+            self.scenario.ascents(self.blocking, self.search.start, span.start), count
+        )
         # A short block is filled up, so that every call has one shape.
-        indices = np.minimum(np.arange(self.blocking.size) + span.start, span[-1]).astype(np.uint32)
-        solution: Solution = self.blocking.run(draw_and_fit, self.scenario, indices)
+        filled = np.minimum(np.arange(self.blocking.size), count - 1)
+        solution = found if count == len(filled) else Solution(*(each[filled] for each in found))
         size, variances = solution.u.shape[1], np.diagonal(solution.covariance, axis1=1, axis2=2)
         scores = tail_scores(self.level, "both")
         with np.errstate(all="ignore"), jax.enable_x64(True):
             linked = list(zip(solution.u.T, np.sqrt(variances).T, strict=True))
             if extra := self.targets[size:]:
-                found = _tracked(extra, model, solution.u, solution.covariance)
-                linked += jax.tree.map(np.asarray, found)
+                followed = _tracked(extra, model, solution.u, solution.covariance)
+                linked += jax.tree.map(np.asarray, followed)
             pairs = zip(self.targets, linked, strict=True)
             intervals = np.array([wald(each, *at, scores, self.symmetric) for each, at in pairs])
-            solution = Solution(*(each[:count] for each in solution))
-            converged = solution.status == Status.CONVERGED
+            converged = found.status == Status.CONVERGED
             estimate, _, lower, upper = np.moveaxis(intervals[..., :count][..., converged], 1, 0)
             covered = (lower <= self.truth[:, None]) & (self.truth[:, None] <= upper)
             moments = Moments.of(np.stack([estimate, covered, upper - lower]))
-        tally = Tally(np.bincount(solution.status, minlength=len(Status)), moments)
+        statuses = np.bincount(found.status, minlength=len(Status))
+        tally = Tally(statuses, moments, int(is_rivalled(found).sum()))
         if not self.keep:
             return tally, None
         tracked = np.where(converged, intervals[size:, :2, :count], np.nan)
-        return tally, Records(solution, np.moveaxis(tracked, -1, 0))
+        return tally, Records(found, np.moveaxis(tracked, -1, 0))

@@ -59,7 +59,7 @@ class Study(Summarised):
     @property
     def fits(self) -> Fits:
         """Every replicate's fit, with its covariance and log-likelihood."""
-        return Fits(self._job.scenario.fit_model, self._kept.solution)
+        return Fits(self._job.scenario.fit_model, self._kept.solution, self._job.search)
 
     @property
     def estimates(self) -> dict[str, NDArray[np.float64]]:
@@ -86,13 +86,15 @@ class Study(Summarised):
 
         The columns are `true`, then `mean`, `bias`, `variance`, `mse`, and the intervals'
         `coverage` and `length`, each followed by its Monte Carlo error (`mean_se` and so on).
-        Last come the counts `converged` and `failed`, and `failed_<cause>` for each cause met.
+        Last come the counts `converged` and `failed`, and `failed_<cause>` for each cause met,
+        and `rivalled` if any replicate's likelihood has a rival peak.
         """
         import pandas as pd
 
         failed = sum(self.failures.values())
         counts: dict[str, Any] = {"converged": self.replicates - failed, "failed": failed}
         counts |= {f"failed_{status.name.lower()}": n for status, n in self.failures.items()}
+        counts |= {"rivalled": self._tally.rivalled} if self._tally.rivalled else {}
         columns = self._tally.columns(self._job.truth)
         return pd.DataFrame(columns | counts, index=pd.Index(self._names, name="quantity"))
 
@@ -129,6 +131,7 @@ class Study(Summarised):
                 f"  {count:,} {status.name}: {status.advice.partition('.')[0]}."
                 for status, count in self.failures.items()
             ),
+            *job.search.notes(self._tally.rivalled),
         ]
         title = f"{self.replicates:,} simulated tests: {self.model.title}"
         if job.scenario.fit_model is not self.model:

@@ -10,13 +10,15 @@ import numpy as np
 from altjax.design.information import planning_point
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.result import Fit
+from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import require_estimable
+from altjax.estimation.status import Status
 from altjax.model import targets
 from altjax.model.model import Model, Params
 from altjax.model.targets import Target
 from altjax.numerics.checks import require, require_probability, whole
 from altjax.numerics.domains import Domain, real
-from altjax.plans.layout import checked
+from altjax.plans.layout import checked, with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.progress import progress_bar
 from altjax.runtime.batching import Blocking, available_workers, concatenate
@@ -28,6 +30,7 @@ from altjax.simulation.job import Job, Records, Scenario
 from altjax.simulation.memory import require_room_to_keep, require_room_to_work
 from altjax.simulation.result import Study
 from altjax.simulation.tally import Tally
+from altjax.stress.exposure import Constant, has_ramp
 from altjax.stress.profile import as_tuple
 
 Tracked = Callable[[Params], Numeric] | tuple[Callable[[Params], Numeric], Domain]
@@ -45,6 +48,8 @@ def simulate(
     track: Mapping[str, Tracked] | None = None,
     fit_model: Model | None = None,
     truth: Mapping[str, float] | None = None,
+    start: Params | Fit | None = None,
+    starts: int | None = None,
     level: float = 0.95,
     method: str = "wald",
     keep: bool = True,
@@ -70,6 +75,9 @@ def simulate(
             it and its range, such as `(function, aj.positive)`.
         fit_model: A model to fit in place of the true one, with the same stresses and use.
         truth: True values by name, for quantities whose meaning `fit_model` changes.
+        start: Starting values for every replicate's fit, as for `fit`.
+        starts: As for `fit`. By default the first replicates are searched as `fit` would, and one
+            start serves for all if more find nothing there.
         level: The confidence level of the intervals.
         method: `"wald"`, or `"symmetric"` for estimate ± z·se.
         keep: Keep every replicate's estimates. Without them, memory stays flat.
@@ -88,8 +96,8 @@ def simulate(
         [2.0, 0.2]
     """
     values = planning_point(model, params)
-    model = model._at(values)
-    fitted = model if fit_model is None else _compatible(fit_model, model)
+    model = model._at(values)._kept()
+    fitted = model if fit_model is None else _compatible(fit_model, model)._kept()
     replicates = whole("replicates", replicates)
     require_probability("level", level)
     if method not in ("wald", "symmetric"):
@@ -104,15 +112,16 @@ def simulate(
         require_room_to_keep(replicates, size, len(quantities) - size)
     require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
     bench = Bench.of(model, values, plan)
-    job = Job(
-        Scenario(model, values, bench, fitted, checked_seed(seed)),
-        tuple(quantities.values()),
-        _truths(model, values, fitted, quantities, truth or {}),
-        level,
-        method == "symmetric",
-        bool(keep),
-        Blocking.for_rows(len(bench.group), lanes),
-    )
+    search = Search.of(fitted, isinstance(bench.layout.stress, Constant), start, starts)
+    true_values = _truths(model, values, fitted, quantities, truth or {})
+    blocking = Blocking.for_rows(len(bench.group), lanes, workers if client is None else 1)
+    scenario = Scenario(model, values, bench, fitted, checked_seed(seed))
+    scenario = _with_fine_ramps(scenario, search, blocking)
+    if search.starts > 1:
+        ascents = scenario.ascents(blocking, search.start, 0)
+        search = search.after_survey(ascents, survey_size(len(bench.group)))
+    symmetric, tracked = method == "symmetric", tuple(quantities.values())
+    job = Job(scenario, tracked, true_values, level, symmetric, bool(keep), blocking, search)
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, list(quantities))
     tally, records = _run(job, replicates, saved, progress, workers, client)
     study = Study(plan, job, list(quantities), tally, concatenate(records) if keep else None)
@@ -122,7 +131,24 @@ def simulate(
             f"{failed:,} of {replicates:,} replicates have no estimate. Mostly: {cause.advice}"
         )
         warnings.warn(message, AltjaxWarning, stacklevel=3)
+    for message in search.warnings:
+        warnings.warn(message, AltjaxWarning, stacklevel=3)
     return study
+
+
+def _with_fine_ramps(scenario: Scenario, search: Search, blocking: Blocking) -> Scenario:
+    """With rules that serve the truth and, for another model, one of its first estimates."""
+    layout = scenario.bench.layout
+    model = with_fine_ramps(scenario.model, scenario.params, layout)
+    if scenario.fit_model is scenario.model:
+        return scenario._replace(model=model, fit_model=model)
+    scenario = scenario._replace(model=model)
+    if has_ramp(layout.stress):
+        found = search.run(scenario.ascents(blocking, search.start, 0), blocking.lanes)
+        for u in found.u[found.status == Status.CONVERGED][:1]:
+            fitted = with_fine_ramps(scenario.fit_model, scenario.fit_model._constrain(u), layout)
+            return scenario._replace(fit_model=fitted)
+    return scenario
 
 
 def _run(

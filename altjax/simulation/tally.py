@@ -49,6 +49,8 @@ class Tally(NamedTuple):
     """The number that ended with each status."""
     moments: Moments
     """Over those that converged. Rows: the estimate, whether covered, the interval's length."""
+    rivalled: int
+    """The number whose likelihood is nearly as high, or higher, away from the estimate."""
 
     @property
     def replicates(self) -> int:
@@ -56,7 +58,8 @@ class Tally(NamedTuple):
 
     def merged(self, other: "Tally") -> "Tally":
         with np.errstate(all="ignore"):
-            return Tally(self.statuses + other.statuses, self.moments.merged(other.moments))
+            moments = self.moments.merged(other.moments)
+        return Tally(self.statuses + other.statuses, moments, self.rivalled + other.rivalled)
 
     def columns(self, truth: Values) -> dict[str, Values]:
         """Each statistic with its Monte Carlo standard error."""

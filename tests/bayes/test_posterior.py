@@ -125,3 +125,38 @@ def test_the_plot_shows_both_densities_and_the_interval(five):
         aj.plot.prior_posterior(five, lambda p: 0 * p["scale"], ax=ax)
     with pytest.raises(aj.InputError, match=r"aj\.posterior"):
         aj.plot.prior_posterior(five.prior, "scale", ax=ax)
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_transformed_prior_keeps_the_posterior_within_its_bounds(wrapped):
+    base = dist.Uniform(np.log(100), np.log(150))
+    law = dist.TransformedDistribution(base, dist.transforms.ExpTransform())
+    prior = aj.Prior({"scale": law})
+    if wrapped:
+        prior = aj.Prior({"v": law.expand((2,)).to_event(1)}, lambda v: {"scale": v[1]})
+    found = aj.posterior(aj.Model(aj.Exponential()), prior, {"time": [200, 300, 500, 700]})
+    assert 100 < found.draws["scale"].min() < found.draws["scale"].max() < 150
+    # Under the prior 1/scale, the scale is inverse gamma, here cut to the bounds.
+    whole = stats.invgamma(4, scale=1700)
+    median = whole.ppf(whole.cdf([100, 150]).mean())
+    assert found.params["scale"] == pytest.approx(median, abs=0.8)
+    assert (
+        stats.kstest(np.log(prior.sample(2000)["scale"] / 100) / np.log(1.5), "uniform")[1] > 0.01
+    )
+
+
+def test_a_prior_with_density_where_it_draws_nothing_is_refused():
+    class Loose(dist.Distribution):
+        support = dist.constraints.positive
+
+        def sample(self, key, sample_shape=()):
+            return dist.Uniform(100, 150).sample(key, sample_shape)
+
+        def log_prob(self, value):
+            return 0 * value - np.log(50)
+
+    halves = dist.Categorical(np.array([0.5, 0.5]))
+    with pytest.raises(aj.InputError, match="density where it draws no values"):
+        aj.Prior({"scale": Loose()})
+    modes = dist.MixtureSameFamily(halves, dist.LogNormal(np.array([0.0, 9.0]), 0.1))
+    assert np.mean(aj.Prior({"scale": modes}).sample(4000)["scale"] > 50) == pytest.approx(0.5, 0.1)

@@ -151,12 +151,16 @@ def test_kernels_export_for_cuda_and_call_nothing_outside():
     assert blocking.lanes > 100 * Blocking.for_rows(104, platform="cpu").lanes
     leaves, structure = jax.tree.flatten(scenario)
 
-    def block(leaves, indices):
-        return tuple(over_chunks(draw_and_fit)(jax.tree.unflatten(structure, leaves), indices))
+    def block(leaves, indices, live):
+        shared = (jax.tree.unflatten(structure, leaves), {})
+        return tuple(over_chunks(draw_and_fit)(shared, ((indices, None), live)))
 
     with jax.enable_x64(True):
-        indices = np.zeros((blocking.chunks, blocking.lanes), np.uint32)
-        exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves, indices)
+        chunks = (
+            np.zeros((blocking.chunks, blocking.lanes), np.uint32),
+            np.ones(blocking.chunks, bool),
+        )
+        exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves, *chunks)
     assert exported.platforms == ("cuda",)
     assert "custom_call" not in exported.mlir_module()
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from altjax.checking.derivatives import derivative_findings
+from altjax.checking.grid import grid_at
+from altjax.checking.probe import Probe
+from altjax.checking.rounding import losses
+from altjax.checking.starting import start_findings
+from altjax.checking.tracing import mixing_problems, tracing_problems
+from altjax.checking.values import override_findings, survival_findings
 from altjax.distributions.base import Distribution
-from altjax.distributions.checking.derivatives import derivative_findings
-from altjax.distributions.checking.grid import grid_at
-from altjax.distributions.checking.probe import Probe
-from altjax.distributions.checking.tracing import mixing_problems, tracing_problems
-from altjax.distributions.checking.values import override_findings, survival_findings
 from altjax.errors import InputError, unknown
 from altjax.runtime.precision import float64
 from altjax.text import Summarised, Summary, number
@@ -27,6 +29,8 @@ class DistributionCheck(Summarised):
     """The parameters that were tried."""
     problems: tuple[str, ...]
     """Each fault, with its likely mend."""
+    notes: tuple[str, ...] = ()
+    """Limits that are no fault: far tails that the formula loses to rounding."""
 
     @property
     def ok(self) -> bool:
@@ -37,11 +41,12 @@ class DistributionCheck(Summarised):
         return self.ok
 
     def _summary(self) -> Summary:
+        notes = [f"Note: {note}" for note in self.notes]
         if self.ok:
             tried = "\n".join(map(_describe, self.points))
-            return Summary(f"{self.distribution!r} passes every check at:", [tried])
+            return Summary(f"{self.distribution!r} passes every check at:", [tried, *notes])
         count = f"{len(self.problems)} problem{'s' if len(self.problems) > 1 else ''}"
-        return Summary(f"{self.distribution!r} has {count}.", self.problems)
+        return Summary(f"{self.distribution!r} has {count}.", [*self.problems, *notes])
 
 
 @float64
@@ -51,10 +56,11 @@ def check_distribution(
     """Test a distribution before trusting a fit or a plan to it.
 
     The methods must be traceable and elementwise. The survival must fall from 1 to 0, and the
-    quantile and every override must agree with it. First and second derivatives must be finite
-    out to a probability of 1e-12 in each tail, the score must have mean zero, and the parameters
-    must be identifiable. A fault in the definition hides the checks that build on it, so run the
-    check again after mending one.
+    quantile and every override must agree with it. Derivatives in the time, the share failed and
+    the parameters must be right in forward and reverse mode, out to a probability of 1e-12 in each
+    tail or as far as rounding lets the formula reach. The score must have mean zero, the
+    parameters must be identifiable, and a fit must find its way from the default start. A fault in
+    the definition hides the checks that build on it, so run the check again after mending one.
 
     Args:
         distribution: The distribution to test.
@@ -83,28 +89,36 @@ def check_distribution(
     probe = Probe(distribution)
     points = _default_points(probe) if params is None else _given_points(distribution, params)
     with np.errstate(all="ignore"):
-        problems = (
-            list(tracing_problems(distribution, points[0]))
-            or list(mixing_problems(probe, points[0]))
-            or _first_of_each(probe, points)
+        problems = list(tracing_problems(distribution, points[0])) or list(
+            mixing_problems(probe, points[0])
         )
+        problems, notes = (problems, []) if problems else _first_of_each(probe, points)
     plain = tuple({name: float(value) for name, value in point.items()} for point in points)
-    return DistributionCheck(distribution, plain, tuple(problems))
+    return DistributionCheck(distribution, plain, tuple(problems), tuple(notes))
 
 
-def _first_of_each(probe: Probe, points: Sequence[Point]) -> list[str]:
-    found: dict[str, str] = {}
+def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], list[str]]:
+    problems: dict[str, str] = {}
+    notes: dict[str, str] = {}
     for point in points:
-        grid = grid_at(probe, point)
+        grid, at = grid_at(probe, point), f"At {_describe(point)}"
+        lost = list(losses(grid))
+        for loss in lost:
+            grid = grid._replace(usable=grid.usable & ~loss.points)
         # Each stage is measured against what the one before it has found sound.
+        findings = list(survival_findings(probe, point, grid))
+        for loss in [] if findings else lost:
+            if loss.is_fault or loss.is_notable:
+                (problems if loss.is_fault else notes).setdefault(loss.tail, f"{at}: {loss}")
         findings = (
-            list(survival_findings(probe, point, grid))
+            findings
             or list(override_findings(probe, point, grid))
-            or derivative_findings(probe, point, grid)
+            or list(derivative_findings(probe, point, grid))
+            or start_findings(probe, point, grid)
         )
         for kind, message in findings:
-            found.setdefault(kind, f"At {_describe(point)}: {message}")
-    return list(found.values())
+            problems.setdefault(kind, f"{at}: {message}")
+    return list(problems.values()), [note for tail, note in notes.items() if tail not in problems]
 
 
 def _describe(point: Point) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from altjax.distributions.checking.probe import LOG_TIME_RANGE, SIZE, Floats, Probe
+from altjax.checking.probe import LOG_TIME_RANGE, SIZE, Floats, Probe
 
 TAIL = 1e-12
 """Derivatives are tested out to this probability in each tail."""
@@ -23,7 +23,7 @@ class Grid(NamedTuple):
     y: Floats
     log_survival: Floats
     usable: Any
-    """False where a tail is so long that the square of the time leaves the range of float64."""
+    """False in a tail that is lost to rounding, or so long that the time's square overflows."""
 
     @property
     def log_quartiles(self) -> Floats:

@@ -8,8 +8,8 @@ import jax
 import jax.errors
 import numpy as np
 
+from altjax.checking.probe import FEW, SIZE, Probe
 from altjax.distributions.base import DEFINING, Distribution
-from altjax.distributions.checking.probe import FEW, SIZE, Probe
 
 _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "

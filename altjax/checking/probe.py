@@ -103,6 +103,15 @@ class Probe:
         domains = self.distribution.parameters.items()
         return {name: domain.constrain(free[i]) for i, (name, domain) in enumerate(domains)}
 
+    def quantile_slopes(self, p: Floats, params: Mapping[str, Any]) -> Floats:
+        """The log quantile's reverse-mode gradient in each unconstrained parameter and then p."""
+
+        def log_quantile(point: Array) -> Array:
+            return law_of(self.distribution, self.constrain(point)).log_quantile(point[-1])
+
+        points = np.column_stack([np.tile(self.unconstrain(params), (len(p), 1)), p])
+        return self._run("quantile_slopes", jax.vmap(jax.grad(log_quantile)), points)
+
     def derivatives(self, y: Floats, params: Mapping[str, Any]) -> Derivatives:
         """Taken as a fit takes them: forward over reverse mode, in log time."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from altjax.distributions.checking.grid import (
+from altjax.checking.grid import (
     BODY,
     LOG_SURVIVALS,
     SHARES,
@@ -14,8 +14,8 @@ from altjax.distributions.checking.grid import (
     Grid,
     nearest_median,
 )
-from altjax.distributions.checking.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
-from altjax.distributions.checking.tracing import own_methods
+from altjax.checking.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
+from altjax.checking.tracing import own_methods
 from altjax.distributions.location_scale import LogLocationScale
 
 _TOLERANCE = 1e-6
@@ -34,7 +34,10 @@ def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
     known = ~np.isnan(values)
     times, survival = np.exp(y[known]), np.exp(values[known])
     # A NaN is harmless only well past where all the probability has been counted.
-    gaps = ~known & (y >= even[0]) & (y <= even[-1])
+    # Nor does one count in a tail that is lost to rounding.
+    sound = grid.y[grid.usable] if grid.usable.any() else grid.y
+    first, last = np.where(grid.usable[[0, -1]], even[[0, -1]], sound[[0, -1]])
+    gaps = ~known & (y >= first) & (y <= last)
     gaps &= np.abs(y) < LOG_TIME_RANGE / 7
     if gaps.any():
         time = np.exp(y[gaps][np.argmin(np.abs(y[gaps]))])

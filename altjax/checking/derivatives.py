@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from altjax.distributions.checking.grid import (
+from altjax.checking.grid import (
     LOG_ODDS,
     LOG_SURVIVALS,
     SHARES,
@@ -13,7 +13,7 @@ from altjax.distributions.checking.grid import (
     Grid,
     nearest_median,
 )
-from altjax.distributions.checking.probe import DIFFERENTIATED, Floats, Probe
+from altjax.checking.probe import DIFFERENTIATED, FEW, SIZE, Floats, Probe
 
 
 def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Finding]:
@@ -35,13 +35,16 @@ def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> 
         return
 
     names = list(probe.distribution.parameters)
-    slopes = forward[:, DIFFERENTIATED.index("log_survival"), :-1]
-    for name in _misdifferentiated(probe, params, grid, slopes):
+    slopes = forward[:, DIFFERENTIATED.index("log_survival")]
+    wrong = list(_misdifferentiated(probe, params, grid, slopes))
+    for name in wrong:
         yield Finding(
             f"slope {name}",
             f"The derivative in {name} does not match the change in the log survival. Look for "
             "stop_gradient, rounding, or a wrong custom derivative.",
         )
+    if not wrong:
+        yield from _quantile_findings(probe, params, grid, slopes)
 
     weights = (SHARES * np.exp(LOG_SURVIVALS))[grid.usable] * (LOG_ODDS[1] - LOG_ODDS[0])
     scores = forward[grid.usable, DIFFERENTIATED.index("log_density"), :-1]
@@ -63,17 +66,40 @@ def _misdifferentiated(
     probe: Probe, params: Mapping[str, Any], grid: Grid, slopes: Floats
 ) -> Iterator[str]:
     free, middle = probe.unconstrain(params), grid.usable & (np.abs(LOG_ODDS) < 3)
-    for index, name in enumerate(probe.distribution.parameters):
+    for index, name in enumerate([*probe.distribution.parameters, "t"]):
         exact = slopes[middle, index]
         size = np.max(np.abs(exact), initial=0.0)
-        step = 1e-5 / max(size, 1e-3) * (np.arange(len(free)) == index)
+        step = 1e-5 / max(size, 1e-3) * (np.arange(len(free) + 1) == index)
         above, below = (
-            probe.log_survival(grid.y, probe.constrain(free + each)) for each in (step, -step)
+            probe.log_survival(grid.y + each[-1], probe.constrain(free + each[:-1]))
+            for each in (step, -step)
         )
         error = np.abs((above - below)[middle] / (2 * step[index]) - exact)
         # A kink spoils the difference at the few times that it crosses.
         if np.sum(error > 1e-3 * size + 1e-9) > 0.02 * len(error):
             yield name
+
+
+def _quantile_findings(
+    probe: Probe, params: Mapping[str, Any], grid: Grid, slopes: Floats
+) -> Iterator[Finding]:
+    """A design gradient runs back through the quantile, whose slopes the survival implies."""
+    tried = np.s_[:: SIZE // FEW]
+    given = probe.quantile_slopes(SHARES[tried], params)
+    implied = -np.column_stack([slopes[:, :-1], np.exp(-LOG_SURVIVALS)]) / slopes[:, -1:]
+    # A slope that is nearly nil is held to the size of the others.
+    size = np.abs(implied[tried])
+    size[:, :-1] = size[:, :-1].max(axis=1, keepdims=True)
+    wrong = grid.body[tried, None] & ~(np.abs(given - implied[tried]) <= 1e-3 * size)
+    names = np.array([*probe.distribution.parameters, "p"])
+    if len(faulty := names[wrong.sum(axis=0) > 1]):
+        fault = "is not finite" if not np.isfinite(given[wrong]).all() else "is wrong"
+        yield Finding(
+            "quantile slope",
+            f"The reverse-mode derivative of quantile in {', '.join(faulty)} {fault}, so no plan "
+            "can be optimised. Give each branch of a jnp.where a safe input, with no inf * x; or "
+            "remove your quantile to have it derived.",
+        )
 
 
 def _identifiability(names: list[str], information: Floats) -> Iterator[Finding]:

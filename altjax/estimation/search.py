@@ -1,0 +1,253 @@
+"""From single ascents to the estimate: which starts are tried, and which peak is kept.
+
+`fit`, `fit_many`, the bootstrap and `simulate` all search through here, so a data set gets one
+answer whichever of them fits it. Each supplies `Ascents`, which hides how its rows are held.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.errors import InputError
+from altjax.estimation.solver import Solution, has_one_peak
+from altjax.estimation.status import Status
+from altjax.model.model import Model, Params
+from altjax.numerics.checks import whole
+from altjax.runtime.batching import concatenate
+
+if TYPE_CHECKING:
+    from altjax.estimation.result import Fit
+
+Floats, Indices = NDArray[np.float64], NDArray[np.intp]
+Ascents = Callable[[Indices, Floats | None], Solution]
+"""Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets
+it takes the fast fitter."""
+
+CLOSE_RIVAL = 3.0
+"""A peak within this of the highest log-likelihood is inside a 95% region for two parameters."""
+SAME_HEIGHT = 1e-5
+_ROUNDED_HEIGHT = 1e-2
+"""Far out on a plateau, rounding can lift an ascent by this much."""
+_REJECTED = 8.0
+"""A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
+_RADII = (0.1, 0.2, 0.4, 0.2)
+"""The offsets' spreads, in turn. An offset of 1 moves the log cumulative hazard by about 1, and a
+parameter that the data hardly see by 10."""
+_MOST_ROUNDS = 4
+_SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
+_FIRST_SURVEYED = 8
+_MOST_ASCENTS_HELD = 65_536
+_HOPELESS = (Status.NO_FAILURES, Status.NO_SURVIVORS)
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a model's likelihood is searched."""
+
+    start: dict[str, np.float64]
+    """Unconstrained values for any of the parameters. The others come from a pilot fit."""
+    size: int
+    """The number of parameters."""
+    starts: int
+    """Tried on every data set."""
+    retries: int
+    """Tried in each further round. With none, the fast fitter serves."""
+    automatic: bool
+    """Whether `starts` is the default, which may be raised, or lowered by a survey."""
+    surveyed: int = 0
+    """The data sets on which a full search found one peak, if that is why `starts` is 1."""
+    swappable: bool = False
+    """Whether a survey found one maximum at several places, as a mixture's labels give."""
+
+    @classmethod
+    def of(
+        cls, model: Model, constant_stress: bool, start: "Params | Fit | None", starts: int | None
+    ) -> "Search":
+        given = _unconstrained(model, start)
+        one_peak = constant_stress and has_one_peak(model)
+        own = sum(name in model.distribution.parameters for name in model.parameter_names)
+        usual = 8 * max(own - 1, 1)
+        count = (1 if one_peak else usual) if starts is None else whole("starts", starts)
+        fast = one_peak and not given and count == 1
+        return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
+
+    def after_survey(self, ascents: Ascents, count: int) -> "Search":
+        """This search for a batch: from one start, if more add nothing on `count` data sets."""
+        # Where peaks are many, a few sets show it, and the search is dearest.
+        for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * (count > _FIRST_SURVEYED)):
+            ends = self._climb(ascents, sample, range(self.starts))
+            peak, heights = _is_peak(ends), _heights(ends)
+            above = heights > heights[:, :1] + SAME_HEIGHT
+            elsewhere = peak & ~_same_place(ends, _column(ends, np.zeros_like(sample)))
+            if not self.automatic or np.any(peak[:, :1] & (above | elsewhere)):
+                best = _column(ends, self._chosen(ends))
+                level = peak & ~rivals_of(ends, best) & _is_peak(best)[:, None]
+                return replace(self, swappable=bool(np.any(level & ~_same_place(ends, best))))
+        return replace(self, starts=1, surveyed=count)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a batch must say of its search."""
+        if not self.swappable or self.start:
+            return []
+        return [
+            "Several sets of parameters give the same maximum, as when a mixture's parts swap "
+            "places, so a parameter need not mean the same in every fit. Give start= to hold the "
+            "labels, or follow quantities such as quantiles that do not depend on them."
+        ]
+
+    def notes(self, rivalled: int) -> list[str]:
+        """What a batch's summary says of its search, given the count of fits with a rival."""
+        found = [f"Warning: {warning}" for warning in self.warnings]
+        if rivalled:
+            found.append(
+                f"In {rivalled:,} fits the likelihood is nearly as high, or higher, away from the "
+                "estimate: it has a rival peak, or rises toward a limit."
+            )
+        if self.surveyed:
+            found.append(
+                f"A search from {self.retries} starts found one peak in each of {self.surveyed} "
+                f"data sets, so only fits that failed were searched. starts={self.retries} "
+                "searches all."
+            )
+        return found
+
+    def run(self, ascents: Ascents, sets: int) -> Solution:
+        """The estimate for each of the data sets from 0 up to `sets`."""
+        if not self.retries:
+            return ascents(np.arange(sets), None)
+        most = max(_MOST_ASCENTS_HELD // (self.starts + _MOST_ROUNDS * self.retries), 1)
+        if self.starts > 1:
+            parts = np.array_split(np.arange(sets), -(-sets // most))
+            return concatenate(self.best(self.ends(ascents, part)) for part in parts)
+        first = self._climb(ascents, np.arange(sets), range(1))
+        found = jax.tree.map(lambda each: np.array(each[:, 0]), first)
+        failed = np.flatnonzero(found.status != Status.CONVERGED)
+        for part in np.array_split(failed, -(-len(failed) // most)) if len(failed) else ():
+            ends = self._continued(ascents, part, jax.tree.map(lambda x, i=part: x[i], first))
+            for whole_batch, retried in zip(found, self.best(ends), strict=True):
+                whole_batch[part] = retried
+        return found
+
+    def ends(self, ascents: Ascents, indices: Indices) -> Solution:
+        """Where each ascent ended, as data sets by starts. One that was not needed is NaN."""
+        return self._continued(ascents, indices, self._climb(ascents, indices, range(self.starts)))
+
+    def best(self, ends: Solution) -> Solution:
+        """Each data set's estimate, with the height of its rival."""
+        chosen = _column(ends, self._chosen(ends))
+        heights = np.where(rivals_of(ends, chosen), _heights(ends), np.nan)
+        return chosen._replace(rival=np.fmax.reduce(heights, axis=1))
+
+    def _continued(self, ascents: Ascents, indices: Indices, ends: Solution) -> Solution:
+        """With further rounds, for the data sets that have no peak or may have a higher one."""
+        retried = self.starts >= self.retries
+        rounds = _MOST_ROUNDS if self.automatic else 1
+        for last in range(2 if retried else 1, rounds + 1):
+            chosen = _column(ends, self._chosen(ends))
+            lost = (chosen.status != Status.CONVERGED) & ~np.isin(chosen.status, _HOPELESS)
+            wanted = _unconfirmed(ends, chosen) if retried else lost
+            if not wanted.any():
+                break
+            turns = range(ends.status.shape[1], last * self.retries)
+            more, retried = self._climb(ascents, indices[wanted], turns), True
+            ends = jax.tree.map(lambda old, new, at=wanted: _beside(old, new, at), ends, more)
+        return ends
+
+    def _climb(self, ascents: Ascents, indices: Indices, turns: range) -> Solution:
+        offsets = np.tile(_offsets(self.size, turns.stop)[turns.start :], (len(indices), 1))
+        found = ascents(np.repeat(indices, len(turns)), offsets)
+        return jax.tree.map(lambda x: x.reshape(len(indices), len(turns), *x.shape[1:]), found)
+
+    def _chosen(self, ends: Solution) -> Indices:
+        """The highest peak; where there is none, or the data reject it, the highest end."""
+        heights, peak = _heights(ends), _is_peak(ends)
+        peaks = np.where(peak, heights, -np.inf)
+        top = peaks.max(axis=1, keepdims=True)
+        limit = np.fmax.reduce(ends.rival, axis=1, keepdims=True)
+        stands = np.isfinite(top) & ~(limit > top + _REJECTED)
+        # Of equal heights the earliest is kept, so rounding does not decide between them.
+        highest = heights >= heights.max(axis=1, keepdims=True) - SAME_HEIGHT
+        levelled = ends.rival >= heights.max(axis=1, keepdims=True) - _ROUNDED_HEIGHT
+        highest = np.where(levelled.any(axis=1, keepdims=True), levelled, highest)
+        chosen = np.argmax(np.where(stands, peaks >= top - SAME_HEIGHT, highest), axis=1)
+        # A start that was given picks its peak, unless a search was asked for too.
+        return np.where(peak[:, 0] & bool(self.start) & self.automatic, 0, chosen)
+
+
+def survey_size(rows: int) -> int:
+    """How many data sets of this many rows a batch is surveyed on."""
+    return min(max(_SURVEYED_ROWS // rows, _FEWEST_SURVEYED), _MOST_SURVEYED)
+
+
+def rivals_of(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+    """Which ends are a peak of another height than the chosen one, or lie above it."""
+    with np.errstate(invalid="ignore"):
+        rise = _heights(ends) - chosen.log_likelihood[:, None]
+    other = np.where(_is_peak(ends), np.abs(rise), rise) > SAME_HEIGHT
+    return other & _is_peak(chosen)[:, None] & ~_same_place(ends, chosen)
+
+
+def is_rivalled(solution: Solution) -> NDArray[np.bool_]:
+    """Whether the likelihood is nearly as high, or higher, somewhere else."""
+    return _is_peak(solution) & (solution.rival > solution.log_likelihood - CLOSE_RIVAL)
+
+
+def _unconfirmed(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+    """Where few starts reached the chosen peak and others found another, more may be missed."""
+    with np.errstate(invalid="ignore"):
+        agree = np.abs(_heights(ends) - chosen.log_likelihood[:, None]) <= SAME_HEIGHT
+    several = np.any(rivals_of(ends, chosen) & _is_peak(ends), axis=1)
+    return several & (np.sum(agree, axis=1) < 3)
+
+
+def _is_peak(ends: Solution) -> NDArray[np.bool_]:
+    return ends.status == Status.CONVERGED
+
+
+def _heights(ends: Solution) -> Floats:
+    return np.where(np.isnan(ends.log_likelihood), -np.inf, ends.log_likelihood)
+
+
+def _same_place(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+    """Whether each end is within a hundredth of a standard error of the chosen one."""
+    with np.errstate(invalid="ignore"):
+        se = np.sqrt(np.diagonal(chosen.covariance, axis1=1, axis2=2))
+        return np.all(np.abs(ends.u - chosen.u[:, None]) <= se[:, None] / 100, axis=2)
+
+
+def _column(ends: Solution, which: Indices) -> Solution:
+    return jax.tree.map(lambda each: each[np.arange(len(which)), which], ends)
+
+
+def _beside(old: Floats, new: Floats, among: NDArray[np.bool_]) -> Floats:
+    blank = np.nan if new.dtype.kind == "f" else Status.NOT_CONVERGED
+    more = np.full((len(old), *new.shape[1:]), blank, new.dtype)
+    more[among] = new
+    return np.concatenate([old, more], axis=1)
+
+
+def _offsets(size: int, count: int) -> Floats:
+    """None for the first start, and then opposite pairs. A longer list extends a shorter."""
+    # The legacy generator is the one whose stream NumPy promises to keep.
+    draws = np.random.RandomState(0).normal(size=(count // 2, 1, size))
+    pairs = draws * np.resize(_RADII, count // 2)[:, None, None] * np.array([[1], [-1]])
+    return np.concatenate([np.zeros((1, size)), pairs.reshape(-1, size)])[:count]
+
+
+def _unconstrained(model: Model, start: object) -> dict[str, np.float64]:
+    start = getattr(start, "params", start)
+    if start is None:
+        return {}
+    if not isinstance(start, Mapping):
+        raise InputError(f"start is {start!r}; give a dict of parameters by name, or a fit.")
+    values = {name: model._checked(name, value) for name, value in start.items()}
+    for name, value in values.items():
+        if np.ndim(value):
+            raise InputError(f"start gives {name} several values. Give one, or raise `starts`.")
+    free = (name for name in model.parameter_names if name in values)
+    return {name: np.float64(model.domains[name].unconstrain(values[name])) for name in free}
