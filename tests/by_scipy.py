@@ -4,6 +4,8 @@ A unit is at use until `change` and then ages `factor` times as fast: a `change`
 accelerated group, and one of infinity the group at use. `values` end with the factor.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import integrate, optimize
 
@@ -44,21 +46,20 @@ def maximum(cdf, data, change, start):
 def unit_information(cdf, change, end, values):
     values = np.array(values, float)
 
-    def square(function, t):
-        steps = np.diag(1e-5 * values)
-        rises = [
-            function(cdf, t, change, values + s) - function(cdf, t, change, values - s)
-            for s in steps
-        ]
-        score = np.array(rises) / (2e-5 * values)
-        return np.outer(score, score) * np.exp(function(cdf, t, change, values))
+    def weighted_squares(function, t):
+        def at(values):
+            return function(cdf, t, change, values)
 
-    edges = [1e-12, *[change] * (0 < change < end), end]
+        rises = [at(values + step) - at(values - step) for step in np.diag(1e-4 * values)]
+        score = np.array(rises) / (2e-4 * values[:, None])
+        return np.nan_to_num(score[:, None] * score * np.exp(at(values)), posinf=0, neginf=0)
+
+    def in_logs(y):
+        return weighted_squares(log_density, np.exp(y)) * np.exp(y)
+
+    edges = np.union1d(end * np.geomspace(1e-10, 1, 24), [change] if 0 < change < end else [])
     with np.errstate(all="ignore"):
-        parts = [
-            integrate.quad_vec(lambda t: np.nan_to_num(square(log_density, t)), *span, epsrel=1e-8)[
-                0
-            ]
-            for span in zip(edges, edges[1:], strict=False)
+        failing = [
+            integrate.fixed_quad(in_logs, *span, n=40)[0] for span in pairwise(np.log(edges))
         ]
-        return sum(parts) + np.nan_to_num(square(log_survival, end))
+        return sum(failing) + weighted_squares(log_survival, np.array([end]))[..., 0]

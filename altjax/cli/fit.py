@@ -19,7 +19,7 @@ def run(
     request, start = Request(estimating, model), values.assignments("--start", starting.start)
     for name in start.keys() & model.fixed.keys():
         raise InputError(f"{name} has both --fix and --start. Keep one.")
-    result = fit(model, data, start=start or None)
+    result = fit(model, data, start=start or None, starts=starting.starts)
     record, summary = request.record(result), result.summary(**request.interval)
     # Warnings go to standard error.
     parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]

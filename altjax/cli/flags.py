@@ -82,6 +82,7 @@ class Starting(Flags):
     heading = "Model"
 
     start: Many = option("PARAMETER=VALUE", "A starting value; seldom needed. Repeatable.")
+    starts: int | None = option("N", "Search from this many starts, and keep the highest peak.")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ LAWS = [
     (typed.chen, "log_cdf", (0.7, 0.3)),
     (typed.lindley, "log_survival", (1.0,)),
     (typed.power_lindley, "cumulative_hazard", (1.6, 0.7)),
-    (typed.nadarajah_haghighi, "log_survival", (1.5, 0.3)),
+    (typed.nadarajah_haghighi, "log_survival", (0.7, 1.5)),
     (typed.marshall_olkin, "log_cdf", (3.0, 1.0)),
     (typed.alpha_power, "log_cdf", (3.0, 0.8)),
     (typed.inverted_kumaraswamy, "log_survival", (1.5, 2.0)),
