@@ -60,6 +60,20 @@ FAULTS = {
     "derivative in rate does not match": with_survival(
         lambda t, rate: -t * jnp.sqrt(rate * jax.lax.stop_gradient(rate))
     ),
+    "derivative in t does not match": with_survival(
+        lambda t, rate: -rate * jnp.sqrt(t * jax.lax.stop_gradient(t))
+    ),
+    "derivative of quantile in p is not finite": variant(
+        quantile=lambda self, p, rate: jnp.where(p < 1, -jnp.log1p(-p) / rate, jnp.inf * p)
+    ),
+    "not finite at the default start": variant(
+        log_survival=lambda self, t, rate: -t * (rate**2 - rate) / (rate - 1),
+        starting_values=lambda self, shape, scale: {"rate": 1.0},
+    ),
+    "loses its lower tail to rounding": with_survival(
+        lambda t, a, b: jnp.log(1 - (1 - (1 + t) ** -a) ** b), "a b"
+    ),
+    "Look for a jump there": with_survival(lambda t, rate: -rate * t - 0.5 * (t > 1)),
     "score for rate does not have mean zero": with_survival(
         lambda t, rate: -jnp.maximum(t - rate, 0)
     ),
