@@ -32,7 +32,7 @@ def _match(model: Model, stress: Constant, p: Array, time: Array) -> tuple[Array
         jacobian, miss = jax.jacfwd(misses, has_aux=True)(x)
         return -miss @ miss / 2, -miss @ jacobian, -jacobian.T @ jacobian
 
-    best = maximize(gauss_newton, jnp.zeros_like(start))
+    best = maximize(gauss_newton, jnp.zeros_like(start), 200)
     solved = (best.value > -1e-9) & (invert(best.covariance).least_pivot > 1e-13)
     return start + best.x, solved & (jnp.max(best.covariance) < 1e100)
 
