@@ -1,5 +1,6 @@
 from . import plans as plans
 from . import plot as plot
+from .arguments import Free as Free
 from .bayes.large_sample import PosteriorVariance as PosteriorVariance
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import posterior as posterior
@@ -7,6 +8,9 @@ from .bayes.preposterior import preposterior_variance as preposterior_variance
 from .bayes.prior import Prior as Prior
 from .bayes.search import preposterior_search as preposterior_search
 from .checking.check import check_distribution as check_distribution
+from .core import draw as draw
+from .core import log_likelihood as log_likelihood
+from .core import observed_information as observed_information
 from .data.observations import Data as Data
 from .design.constraints import Budget as Budget
 from .design.constraints import MaxFailures as MaxFailures
@@ -56,11 +60,7 @@ from .estimation.many import fit_many as fit_many
 from .estimation.result import Fit as Fit
 from .estimation.status import FitError as FitError
 from .estimation.status import Status as Status
-from .files.read import read as read
-from .files.saved import load as load
-from .files.saved import save as save
 from .model.model import Model as Model
-from .numerics.checks import Free as Free
 from .numerics.domains import Domain as Domain
 from .numerics.domains import positive as positive
 from .numerics.domains import real as real
@@ -74,6 +74,9 @@ from .plans.inspection import EqualTime as EqualTime
 from .plans.inspection import InspectAt as InspectAt
 from .plans.progressive import ProgressiveTypeI as ProgressiveTypeI
 from .plans.progressive import ProgressiveTypeII as ProgressiveTypeII
+from .reading.read import read as read
+from .saving.files import load as load
+from .saving.files import save as save
 from .simulation.drawing import sample as sample
 from .simulation.grid import simulate_grid as simulate_grid
 from .simulation.result import Study as Study

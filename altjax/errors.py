@@ -1,10 +1,38 @@
 """What altjax raises and warns of."""
 
 import difflib
+import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 
-class AltjaxError(Exception):
+class Mend(NamedTuple):
+    """Advice as Python spells it, and as the command line does. It prints as Python's."""
+
+    python: str
+    command_line: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+class _Advising(Exception):
+    """A message, with the `Mend`s that stand in it."""
+
+    def __init__(self, message: str = "", *mends: Mend) -> None:
+        super().__init__(message)
+        self.mends = mends
+
+    def on_the_command_line(self) -> str:
+        """The message with flags in place of Python's arguments."""
+        flags = dict(self.mends)
+        longest_first = "|".join(map(re.escape, sorted(flags, key=len, reverse=True)))
+        return (
+            re.sub(longest_first, lambda found: flags[found[0]], str(self)) if flags else str(self)
+        )
+
+
+class AltjaxError(_Advising):
     """The base of every error that altjax raises on purpose."""
 
 
@@ -12,7 +40,7 @@ class InputError(AltjaxError, ValueError):
     """The data or an argument cannot be used. The message names the cause and the mend."""
 
 
-class AltjaxWarning(UserWarning):
+class AltjaxWarning(_Advising, UserWarning):
     """A result stands, but should be read with care."""
 
 

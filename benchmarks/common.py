@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import altjax as aj
-from altjax.text import number
+from altjax.support.text import number
 
 HERE = Path(__file__).parent
 PEER_PYTHON = os.environ.get("PEER_PYTHON", sys.executable)

@@ -13,7 +13,7 @@ from altjax.bayes.prior import Prior
 from altjax.bayes.proposals import sobol
 from altjax.design.constraints import Candidate, Constraint
 from altjax.design.evaluation import Goal
-from altjax.design.optimum import optimize
+from altjax.design.optimum import optimize, origin_of
 from altjax.design.search import Problem
 from altjax.errors import InputError
 from altjax.model.model import Model
@@ -40,9 +40,9 @@ def _listed(constraints: Any) -> tuple[Constraint, ...]:
 
 
 @kernel
-def _gaps(goal: Goal, layout: Layout, constraints: tuple[Constraint, ...]) -> list[Array]:
+def _slacks(goal: Goal, layout: Layout, constraints: tuple[Constraint, ...]) -> list[Array]:
     candidate = Candidate(layout, goal.expected(layout), {}, {})
-    return [each._gaps(candidate) for each in constraints]
+    return [each.slacks(candidate) for each in constraints]
 
 
 def allowed(
@@ -59,14 +59,14 @@ def allowed(
     for label, plan in plans.items():
         listed = _listed(constraints(plan) if callable(constraints) else constraints)
         layout = checked_layout(model, goal.params, plan)
-        gaps = [float(np.min(each)) for each in _gaps(goal, layout, listed)]
-        if all(gap >= -TOLERANCE for gap in gaps):
+        slacks = [float(np.min(each)) for each in _slacks(goal, layout, listed)]
+        if all(slack >= -TOLERANCE for slack in slacks):
             kept[label] = plan
         else:
-            misses.append((min(gaps), listed[int(np.argmin(gaps))]))
+            misses.append((min(slacks), listed[int(np.argmin(slacks))]))
     if not kept:
-        gap, constraint = max(misses, key=lambda miss: miss[0])
-        raise InputError(f"No plan meets: {constraint._shortfall(gap)}. Relax that, or add plans.")
+        slack, constraint = max(misses, key=lambda miss: miss[0])
+        raise InputError(f"No plan meets: {constraint.shortfall(slack)}. Relax that, or add plans.")
     return kept
 
 
@@ -76,8 +76,8 @@ def _screen(problem: Problem, positions: Array) -> tuple[Array, Array]:
         choices = problem.space.choices(position)
         layout = problem.layout(choices)
         value = problem.goal.value(problem.goal.informations(layout)[0])
-        for gaps in problem.gaps(choices, layout):
-            value = jnp.where((gaps >= -TOLERANCE).all(), value, np.inf)
+        for slacks in problem.slacks(choices, layout):
+            value = jnp.where((slacks >= -TOLERANCE).all(), value, np.inf)
         return choices, value
 
     return jax.lax.map(one, positions)
@@ -101,12 +101,12 @@ def shortlist(
             "the constraints themselves."
         )
     best = optimize(model, prior.params, plan, criterion, constraints=constraints, seed=seed)
-    space = best._problem.space
+    space = origin_of(best).problem.space
     # The box is sampled a little beyond its faces, since good plans often lie on them.
     spread = sobol(_SCREENED, len(space.names), seed)
     positions = np.clip(1.2 * spread - 0.1, 0, 1)
-    choices, values = map(np.asarray, _screen(best._problem, positions))
-    taken, found = [best._position], [np.array(list(best.choices.values()))]
+    choices, values = map(np.asarray, _screen(origin_of(best).problem, positions))
+    taken, found = [origin_of(best).position], [np.array(list(best.choices.values()))]
     for index in np.argsort(values)[: np.isfinite(values).sum()]:
         distance = np.abs(positions[index] - np.array(taken)).max(axis=1).min()
         if distance >= _LEAST_DISTANCE and len(taken) < _SHORTLIST:

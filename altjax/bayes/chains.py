@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc import hmc
 
-from altjax.bayes.frame import Frame, laplace, log_posterior
-from altjax.bayes.prior import Prior
+from altjax.bayes.belief import Belief
+from altjax.bayes.laplace import Whitening, laplace, log_posterior
 from altjax.bayes.variables import Variables
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.rows import Rows
+from altjax.model.rows import Rows
 from altjax.runtime.compiling import BALANCED, QUICK, kernel
 from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import replicate_key
@@ -27,19 +27,19 @@ _NORMAL_QUARTILE_RANGE = 1.349
 
 
 def _peak(
-    model: Model, variables: Variables, rows: Rows, frame: Frame, starts: Array
-) -> tuple[Frame, Array, Array]:
+    model: Model, variables: Variables, rows: Rows, whitening: Whitening, starts: Array
+) -> tuple[Whitening, Array, Array]:
     density = functools.partial(log_posterior, model, variables, rows)
     heights = jax.lax.map(density, starts)
-    return *laplace(density, frame, starts[jnp.argmax(heights)], 500), jnp.max(heights)
+    return *laplace(density, whitening, starts[jnp.argmax(heights)], 500), jnp.max(heights)
 
 
 _find_peak = kernel(_peak, QUICK)
 
 
-def posterior_frame(model: Model, prior: Prior, rows: Rows) -> Frame:
+def posterior_whitening(model: Model, prior: Belief, rows: Rows) -> Whitening:
     """Coordinates in which the posterior is roughly a standard normal, whatever the units."""
-    z = prior._reference[0]
+    z = prior.reference[0]
     with np.errstate(invalid="ignore"):
         lower, centre, upper = np.nan_to_num(np.quantile(z, [0.25, 0.5, 0.75], axis=0), posinf=0)
     scale = np.where(upper > lower, (upper - lower) / _NORMAL_QUARTILE_RANGE, 1.0)
@@ -48,19 +48,19 @@ def posterior_frame(model: Model, prior: Prior, rows: Rows) -> Frame:
     starts = np.concatenate(
         [z[:_STARTS], centre + nudges * scale / 10, centre + nudges, 3 * nudges]
     )
-    wide = Frame(centre, np.diag(scale), np.diag(1 / scale))
-    frame, peaked, height = _find_peak(model, prior._variables, rows, wide, starts)
+    wide = Whitening(centre, np.diag(scale), np.diag(1 / scale))
+    whitening, peaked, height = _find_peak(model, prior.variables, rows, wide, starts)
     if not np.isfinite(height):
         raise InputError(
             "The data have no probability anywhere that the prior was tried. Check the prior's "
             "numbers, and that it is in the data's units of time and stress."
         )
-    if prior._variables.unsampleable and not peaked:
+    if prior.variables.unsampleable and not peaked:
         raise InputError(
             "The posterior has no peak: these data do not pin down what the improper prior on "
-            f"{', '.join(prior._variables.unsampleable)} leaves open. Give a proper prior."
+            f"{', '.join(prior.variables.unsampleable)} leaves open. Give a proper prior."
         )
-    return jax.tree.map(np.asarray, frame)
+    return jax.tree.map(np.asarray, whitening)
 
 
 @functools.lru_cache(maxsize=16)
@@ -71,22 +71,24 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
         model: Model,
         variables: Variables,
         rows: Rows,
-        frame: Frame,
+        whitening: Whitening,
         acceptance: Numeric,
         seed: Array,
         index: Array,
     ) -> tuple[Array, Array]:
-        top = log_posterior(model, variables, rows, frame.centre)
+        top = log_posterior(model, variables, rows, whitening.centre)
 
         def potential(x: Array) -> Array:
-            depth = top - log_posterior(model, variables, rows, frame.out(x))
+            depth = top - log_posterior(model, variables, rows, whitening.out(x))
             # Far down a cliff the momentum overflows, and a dense kinetic energy can then come out
             # as minus infinity. NUTS would accept that step, and the chain would never return.
             return jnp.where(depth < _DEEPEST, depth, jnp.inf)
 
         start_key, key = jax.random.split(replicate_key(seed, index))
         # Chains start far apart, so that R-hat means something, but where the density is sane.
-        starts = jnp.array([2, 0.5, 0])[:, None] * jax.random.normal(start_key, frame.centre.shape)
+        starts = jnp.array([2, 0.5, 0])[:, None] * jax.random.normal(
+            start_key, whitening.centre.shape
+        )
         depths = jax.lax.map(potential, starts)
         start = starts[jnp.argmax(depths < _DEEPEST_START)]
         begin, step = hmc(potential, algo="NUTS")
@@ -97,6 +99,6 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
             return state, (state.z, state.diverging)
 
         _, (x, diverged) = jax.lax.scan(advance, state, length=warmup + draws)
-        return frame.out(x[warmup:]), diverged[warmup:]
+        return whitening.out(x[warmup:]), diverged[warmup:]
 
     return kernel(chain, BALANCED)

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.bayes.frame import Frame, laplace, log_posterior
+from altjax.bayes.laplace import Whitening, laplace, log_posterior
 from altjax.bayes.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
-from altjax.bayes.question import Question
-from altjax.rows import Rows
+from altjax.bayes.quantity import Quantity
+from altjax.model.rows import Rows
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, BATCHED, kernel
 from altjax.runtime.precision import Numeric
-from altjax.simulation.drawing import Bench, replicate_key
+from altjax.simulation.drawing import Experiment, replicate_key
 
 _NEWTON_STEPS = 25
 
@@ -30,7 +30,7 @@ class Tests(NamedTuple):
     """Simulated tests, along a leading axis."""
 
     rows: Rows
-    frame: Frame
+    whitening: Whitening
     """Of the normal law that fits the posterior's peak."""
     true_value: Numeric
 
@@ -74,33 +74,35 @@ class Sums(NamedTuple):
 
 def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
     """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
-    lanes = 1 << int(math.log2(Blocking.for_rows(rows).lanes))
-    return jax.lax.map(lambda one: function(*one), each, batch_size=min(lanes, ROUND))
+    chunk_size = 1 << int(math.log2(Blocking.for_rows(rows).chunk_size))
+    return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
 
 
-def _run_tests(question: Question, bench: Bench, seed: Array, indices: Array, z: Array) -> Tests:
-    model, variables = question.model, question.variables
+def _run_tests(
+    sought: Quantity, experiment: Experiment, seed: Array, indices: Array, z: Array
+) -> Tests:
+    model, variables = sought.model, sought.variables
 
     def one(index: Array, truth: Array) -> Tests:
-        rows = bench.draw(model, variables.complete(model, truth), replicate_key(seed, index))
+        rows = experiment.draw(model, variables.complete(model, truth), replicate_key(seed, index))
         density = functools.partial(log_posterior, model, variables, rows)
         # The truth is only a handy start: the weights correct for wherever the search ends.
-        frame, _ = laplace(density, question.frame, truth, _NEWTON_STEPS)
-        return Tests(rows, frame, question.quantity(truth))
+        whitening, _ = laplace(density, sought.whitening, truth, _NEWTON_STEPS)
+        return Tests(rows, whitening, sought.value(truth))
 
-    return _in_chunks(one, (indices, z), len(bench.group))
+    return _in_chunks(one, (indices, z), len(experiment.group))
 
 
-def _weigh(question: Question, tail: Frame, tests: Tests, points: InnerPoints) -> Sums:
-    model, variables = question.model, question.variables
+def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints) -> Sums:
+    model, variables = sought.model, sought.variables
 
     def one(test: Tests, points: InnerPoints) -> Sums:
         def at(z: Array) -> tuple[Array, Array, Array]:
             wide = student_density(tail, z) + jnp.exp(variables.log_density(model, z))
-            proposal = NEAR * student_density(test.frame, z) + WIDE / 2 * wide
-            return log_posterior(model, variables, test.rows, z), proposal, question.quantity(z)
+            proposal = NEAR * student_density(test.whitening, z) + WIDE / 2 * wide
+            return log_posterior(model, variables, test.rows, z), proposal, sought.value(z)
 
-        z = jnp.concatenate([test.frame.out(points.near), points.wide], axis=1)
+        z = jnp.concatenate([test.whitening.out(points.near), points.wide], axis=1)
         log_density, proposal, value = jax.vmap(jax.vmap(at))(z)
         log_scale = jnp.max(log_density, axis=1)
         weight = jnp.exp(log_density - log_scale[:, None]) / proposal

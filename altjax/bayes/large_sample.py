@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.bayes.prior import BLOCK, Prior
+from altjax.arguments import require, whole
+from altjax.bayes.belief import BLOCK
+from altjax.bayes.prior import Prior, belief_of
 from altjax.bayes.proposals import WideLaw
-from altjax.bayes.question import Asked, Question, What
+from altjax.bayes.quantity import NamedQuantity, Quantity, What
 from altjax.design.criteria import Criterion, Precision
 from altjax.errors import InputError
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import require, whole
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.numerics.linalg import invert, matmul
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
@@ -38,7 +40,7 @@ class PosteriorVariance(Criterion):
     """
 
     _prior: Prior = eqx.field(static=True)
-    _asked: Asked = eqx.field(static=True)
+    _named: NamedQuantity = eqx.field(static=True)
     _draws: int = eqx.field(static=True)
 
     def __init__(
@@ -51,18 +53,18 @@ class PosteriorVariance(Criterion):
         at: Any = None,
         draws: int = 64,
     ) -> None:
-        self._prior, self._asked = prior, Asked(quantile, of, log, at)
+        self._prior, self._named = prior, NamedQuantity(quantile, of, log, at)
         self._draws = whole("draws", draws, least=8)
         require("draws", draws, lambda draws: draws <= _MOST_DRAWS, f"{_MOST_DRAWS} at most")
 
     def __repr__(self) -> str:
-        return f"PosteriorVariance({self._asked.name})"
+        return f"PosteriorVariance({self._named.name})"
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: Model, params: Params) -> Criterion:
         # The prior's points are constants, even where a user's jit surrounds the call.
         with jax.ensure_compile_time_eval():
             return _bound(
-                self._asked.under(model, self._prior), self._prior, self._asked, self._draws
+                self._named.under(model, self._prior), self._prior, self._named, self._draws
             )
 
 
@@ -76,21 +78,19 @@ class _Bound(Criterion):
     name: str = eqx.field(static=True)
 
     @property
-    def _name(self) -> str:
+    def label(self) -> str:
         return f"large-sample posterior variance of {self.name}"
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: Model, params: Params) -> Criterion:
         return self
 
-    def _scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Params:
         return self.points
 
-    def _value(self, precision: Precision) -> Array:
+    def value(self, precision: Precision) -> Array:
         raise InputError("PosteriorVariance is an average over its prior. Give it without draws.")
 
-    def _values(
-        self, model: Model, scenarios: Params, informations: Array, ridge: Numeric
-    ) -> Array:
+    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Numeric) -> Array:
         def one(information: Array, jacobian: Array, slope: Array) -> Array:
             precision = jnp.eye(len(slope)) + matmul(jacobian.T, matmul(information, jacobian))
             return jnp.sum(invert(precision).whiten(slope) ** 2)
@@ -100,27 +100,27 @@ class _Bound(Criterion):
 
 
 @kernel
-def _linearised(question: Question, points: Array) -> tuple[Params, Array, Array]:
-    model, frame = question.model, question.frame
+def _linearised(sought: Quantity, points: Array) -> tuple[Params, Array, Array]:
+    model, whitening = sought.model, sought.whitening
 
     def at(x: Array) -> tuple[tuple[Array, Array], Params]:
-        params = question.variables.complete(model, frame.out(x))
-        return (model._unconstrain(params), question.quantity(frame.out(x))), params
+        params = sought.variables.complete(model, whitening.out(x))
+        return (model.space.unconstrain(params), sought.value(whitening.out(x))), params
 
-    (jacobians, slopes), params = jax.vmap(jax.jacfwd(at, has_aux=True))(frame.into(points))
+    (jacobians, slopes), params = jax.vmap(jax.jacfwd(at, has_aux=True))(whitening.into(points))
     return params, jacobians, slopes
 
 
-def _bound(question: Question, prior: Prior, asked: Asked, count: int) -> _Bound:
+def _bound(sought: Quantity, prior: Prior, named: NamedQuantity, count: int) -> _Bound:
     """One point for each of `count` equally likely strata of the quantity."""
-    law = WideLaw.fitted(question, prior)
-    law.prior_variance(asked.name)
+    law = WideLaw.fitted(sought, belief_of(prior))
+    law.prior_variance(named.name)
     z, weight, survey = law.weighted(_POOL, np.random.default_rng(2))
     order = np.argsort(survey.quantity)
     z, weight, steepness = z[order], weight[order] / weight.sum(), survey.steepness[order]
     if not weight @ steepness > 0:
         raise InputError(
-            f"Large-sample theory needs the gradient of {asked.name}, which is 0 or undefined. "
+            f"Large-sample theory needs the gradient of {named.name}, which is 0 or undefined. "
             "Judge plans with aj.preposterior_variance instead."
         )
     # The floor keeps a stratum in which the quantity is flat from having no points.
@@ -128,12 +128,12 @@ def _bound(question: Question, prior: Prior, asked: Asked, count: int) -> _Bound
     edges = np.interp(np.linspace(0, 1, count + 1), np.r_[0, np.cumsum(weight)], np.r_[0, totals])
     # Candidates are from the middle of a stratum as the criterion weights it, by steepness.
     marks = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(3 / 8, 5 / 8, _CANDIDATES)
-    chosen = _balanced(question.frame.into(z), weight, np.searchsorted(totals, marks))
-    params, jacobians, slopes = jax.tree.map(np.asarray, _linearised(question, z[chosen]))
+    chosen = _balanced(sought.whitening.into(z), weight, np.searchsorted(totals, marks))
+    params, jacobians, slopes = jax.tree.map(np.asarray, _linearised(sought, z[chosen]))
     # One point cannot stand for a long tail, so each takes its stratum's mean steepness.
     own = np.where(steepness[chosen] > 0, steepness[chosen], np.inf)
     slopes = np.nan_to_num(slopes) * np.sqrt(count * np.diff(edges) / own)[:, None]
-    return _Bound(params, jacobians, slopes, asked.name)
+    return _Bound(params, jacobians, slopes, named.name)
 
 
 def _balanced(x: Numeric, weight: Numeric, candidates: Numeric) -> Numeric:

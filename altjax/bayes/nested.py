@@ -9,18 +9,19 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
+from altjax.arguments import require_probability, whole
+from altjax.bayes.belief import Belief
 from altjax.bayes.inner import Sums, run_tests, weigh
-from altjax.bayes.prior import Prior
 from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
-from altjax.bayes.question import Asked, Question
+from altjax.bayes.quantity import NamedQuantity, Quantity
 from altjax.errors import InputError
-from altjax.numerics.checks import require_probability, whole
+from altjax.model.specification import completed
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.progress import progress_bar
 from altjax.runtime.batching import concatenate, in_threads
 from altjax.runtime.precision import Numeric, float64
-from altjax.simulation.drawing import Bench, checked_seed
+from altjax.simulation.drawing import Experiment, checked_seed
+from altjax.support.progress import progress_bar
 
 LEAST_ESS = 30
 """The effective inner size that 19 in 20 simulated tests must reach."""
@@ -66,14 +67,14 @@ class _Round:
 
     # The float64 scope is per thread, and this may run on a worker's.
     @float64
-    def run(self, bench: Bench) -> Tally:
+    def run(self, experiment: Experiment) -> Tally:
         """Simulate a plan, doubling the inner sample for as long as it is thin."""
-        question, first = self.law.question, self.number * ROUND
+        sought, first = self.law.sought, self.number * ROUND
         indices = np.arange(first, first + ROUND, dtype=np.uint32)
-        tests = run_tests(question, bench, self.seed, indices, self.truths.z)
+        tests = run_tests(sought, experiment, self.seed, indices, self.truths.z)
 
         def sums(index: int) -> Sums:
-            return Sums(*map(np.asarray, weigh(question, self.law.tail, tests, self.points(index))))
+            return Sums(*map(np.asarray, weigh(sought, self.law.tail, tests, self.points(index))))
 
         total, sets = sums(0), 1
         while (tally := self._tally(total, sets)).is_thin and sets < _MOST_SETS:
@@ -102,7 +103,7 @@ class _Round:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class NestedRun:
     """The nested simulation of some plans."""
 
     tallies: list[Tally]
@@ -158,30 +159,30 @@ class Effort:
 
 
 def simulate_nested(
-    asked: Asked, question: Question, prior: Prior, plans: Sequence[Plan], effort: Effort
-) -> Outcome:
+    named: NamedQuantity, sought: Quantity, prior: Belief, plans: Sequence[Plan], effort: Effort
+) -> NestedRun:
     seed = checked_seed(effort.seed)
-    benches = [_bench(question, prior, plan) for plan in plans]
-    model, typical = question.model, question.model._complete(prior.params)
-    for bench in benches:
-        model = with_fine_ramps(model, typical, bench.layout)
-    model = question.target.fine_enough(model, typical)
-    question = Question(model, question.variables, question.frame, question.target, question.log)
-    law = WideLaw.fitted(question, prior)
-    prior_variance = law.prior_variance(asked.name)
+    experiments = [_experiment(sought, prior, plan) for plan in plans]
+    model, typical = sought.model, completed(sought.model, prior.medians)
+    for experiment in experiments:
+        model = with_fine_ramps(model, typical, experiment.layout)
+    model = sought.target.fine_enough(model, typical)
+    sought = Quantity(model, sought.variables, sought.whitening, sought.target, sought.log)
+    law = WideLaw.fitted(sought, prior)
+    prior_variance = law.prior_variance(named.name)
     # A pilot, which is then thrown away, shows which truths matter. It also compiles the kernels
     # once, where the threads would each do so.
     pilot = _Round(law, Emphasis(), seed, 0)
-    tried = benches[:: -(-len(benches) // _PILOT_PLANS)]
+    tried = experiments[:: -(-len(experiments) // _PILOT_PLANS)]
     emphasis = Emphasis.from_pilot(pilot.truths, np.array([pilot.run(b).variances for b in tried]))
     tallies: list[list[Tally]] = [[] for _ in plans]
     weights, wanted, most = [], _FIRST_ROUNDS, int(effort.max_replicates) // ROUND
 
-    def jobs(numbers: range) -> Iterator[tuple[_Round, Bench]]:
+    def jobs(numbers: range) -> Iterator[tuple[_Round, Experiment]]:
         for number in numbers:
             shared = _Round(law, emphasis, seed, number + 1)
             weights.append(_by_batch(shared.truths.weight))
-            yield from ((shared, bench) for bench in benches)
+            yield from ((shared, experiment) for experiment in experiments)
 
     while True:
         numbers = range(len(weights), wanted)
@@ -191,10 +192,10 @@ def simulate_nested(
                 kept = tally._replace(variances=_by_batch(tally.variances))
                 tallies[index % len(plans)].append(kept)
                 advance(ROUND)
-        outcome = Outcome(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
-        shortfall = (outcome.relative_error / effort.relative_error) ** 2
+        run = NestedRun(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
+        shortfall = (run.relative_error / effort.relative_error) ** 2
         if shortfall <= 1 or wanted >= most:
-            return outcome
+            return run
         wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
 
 
@@ -202,10 +203,10 @@ def _by_batch(values: Numeric) -> Numeric:
     return values.reshape(-1, BATCH).mean(axis=1)
 
 
-def _bench(question: Question, prior: Prior, plan: Plan) -> Bench:
-    model = question.model
-    bench = Bench.of(model, model._complete(prior.params), prior._pinned(model, plan))
+def _experiment(sought: Quantity, prior: Belief, plan: Plan) -> Experiment:
+    model = sought.model
+    experiment = Experiment.of(model, completed(model, prior.medians), prior.pinned(model, plan))
     # Every row is paid for at each inner point, so small tests keep little of their padding.
-    units = int(np.sum(bench.group >= 0))
-    size = -(-units // 4) * 4 if units < 32 else len(bench.group)
-    return eqx.tree_at(lambda each: each.group, bench, bench.group[:size])
+    units = int(np.sum(experiment.group >= 0))
+    size = -(-units // 4) * 4 if units < 32 else len(experiment.group)
+    return eqx.tree_at(lambda each: each.group, experiment, experiment.group[:size])

@@ -11,28 +11,32 @@ import jax
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_probability, whole
 from altjax.bayes import mixing
-from altjax.bayes.chains import chain_kernel, posterior_frame
-from altjax.bayes.frame import Frame
-from altjax.bayes.prior import Prior, checked_prior, values_at
+from altjax.bayes.belief import values_at
+from altjax.bayes.chains import chain_kernel, posterior_whitening
+from altjax.bayes.laplace import Whitening
+from altjax.bayes.prior import Prior, belief_of, checked_prior
 from altjax.data.observations import Data
-from altjax.data.table import as_data
 from altjax.errors import AltjaxWarning, InputError
-from altjax.estimation.intervals import Estimate, Side, tail_scores
+from altjax.estimation.intervals import Estimate, Side, cells_of, tail_scores
 from altjax.estimation.solver import exposure_errors
+from altjax.intake import adapt, from_data
 from altjax.model import targets
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import pad
+from altjax.model.specification import snapshot
 from altjax.model.targets import Parameter, Target
-from altjax.numerics.checks import require_probability, whole
-from altjax.progress import progress_bar
-from altjax.rows import adapt, from_data, pad
+from altjax.reading.table import as_data
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.drawing import checked_seed
 from altjax.stress.exposure import has_ramp
-from altjax.text import Summarised, Summary, Table
+from altjax.support.progress import progress_bar
+from altjax.support.text import Summarised, Summary, Table
 
 _LARGEST_R_HAT = 1.01
 _LEAST_ESS_PER_CHAIN = 100
@@ -65,7 +69,8 @@ class Posterior(Summarised):
     """
 
     model: Model
-    prior: Prior
+    prior: Prior | None
+    """`None` if the posterior was loaded from a file, which holds no code."""
     data: Data
     draws: dict[str, Numeric]
     """Every parameter by name, fixed ones included, as an array of chains by draws."""
@@ -199,7 +204,7 @@ class Posterior(Summarised):
     def _summary(self) -> Summary:
         chains, draws = self._diverged.shape
         rows = [
-            [name, *self.estimate(name)._cells()[0], f"{self.r_hat[name]:.3f}", round(ess)]
+            [name, *cells_of(self.estimate(name))[0], f"{self.r_hat[name]:.3f}", round(ess)]
             for name, ess in self.ess.items()
         ]
         facts = [f"{self.data.count.sum():,.0f} units; {chains} chains of {draws:,} draws"]
@@ -212,6 +217,11 @@ class Posterior(Summarised):
         cautions = [f"Warning: {warning}" for warning in self.warnings]
         title = f"Posterior: {self.model.title}"
         return Summary(title, ["\n".join(facts), table, closing, *cautions])
+
+
+def divergent_steps(posterior: Posterior) -> Numeric:
+    """Whether each step diverged, as chains by draws."""
+    return posterior._diverged  # noqa: SLF001
 
 
 @float64
@@ -246,18 +256,18 @@ def posterior(
     run, seed = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
     data = as_data(data, profiles)
-    model = adapt(model, [data])._kept() if isinstance(model, Model) else model
-    variables = checked_prior(model, prior, for_planning=False)._variables
+    model = snapshot(adapt(model, [data])) if isinstance(model, Model) else model
+    variables = checked_prior(model, prior, for_planning=False).variables
     rows = pad(from_data(model, data), coarse_size(len(data)))
 
-    def framed(model: Model) -> tuple[Frame, Errors]:
-        frame = posterior_frame(model, prior, rows)
+    def whitened(model: Model) -> tuple[Whitening, Errors]:
+        whitening = posterior_whitening(model, belief_of(prior), rows)
         if not has_ramp(rows.stress):
-            return frame, Errors()
-        return frame, exposure_errors(model, rows, variables.complete(model, frame.centre))
+            return whitening, Errors()
+        return whitening, exposure_errors(model, rows, variables.complete(model, whitening.centre))
 
-    model, frame = refined(model, framed)
-    shared = (model, variables, rows, frame, np.float64(target_accept))
+    model, whitening = refined(model, whitened)
+    shared = (model, variables, rows, whitening, np.float64(target_accept))
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):

@@ -9,17 +9,17 @@ from altjax.bayes.nested import (
     LARGEST_BIAS,
     LEAST_ESS,
     Effort,
-    Outcome,
+    NestedRun,
     mean_and_error,
     simulate_nested,
 )
-from altjax.bayes.prior import Prior
-from altjax.bayes.question import Asked, What
+from altjax.bayes.prior import Prior, belief_of
+from altjax.bayes.quantity import NamedQuantity, What
 from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
 from altjax.plans.plan import Plan
 from altjax.runtime.precision import float64
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number
 
 _LEAST_LESSON = 0.01
 
@@ -41,7 +41,7 @@ class PreposteriorVariance(Summarised):
     """The effective number of points that 19 in 20 posteriors reached."""
     warnings: list[str]
     """What to bear in mind when reading the estimate."""
-    _name: str
+    label: str
 
     def _summary(self) -> Summary:
         rows = [
@@ -54,19 +54,19 @@ class PreposteriorVariance(Summarised):
         )
         table = Table(["", "variance", "se", "square root"], rows)
         cautions = [f"Warning: {warning}" for warning in self.warnings]
-        return Summary(f"Expected posterior variance of {self._name}", [table, effort, *cautions])
+        return Summary(f"Expected posterior variance of {self.label}", [table, effort, *cautions])
 
 
-def warn_of(outcome: Outcome, asked: Asked, effort: Effort) -> list[str]:
+def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
     """Issue the warnings that a nested simulation calls for, and list them."""
     found = []
-    if outcome.learned.max() < _LEAST_LESSON:
+    if run.learned.max() < _LEAST_LESSON:
         found.append(
             f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "
-            f"of {asked.name}, so the plan hardly matters. The prior is too tight, or the test too "
+            f"of {named.name}, so the plan hardly matters. The prior is too tight, or the test too "
             "small or too mild. Check the prior's spread."
         )
-    if thin := [tally for tally in outcome.tallies if tally.is_thin]:
+    if thin := [tally for tally in run.tallies if tally.is_thin]:
         ess, bias = min(t.ess.min() for t in thin), max(t.relative_bias for t in thin)
         found.append(
             "The posteriors are too far from normal for the inner sample, so the variance may be "
@@ -74,10 +74,10 @@ def warn_of(outcome: Outcome, asked: Asked, effort: Effort) -> list[str]:
             f"before correction is {bias:.1%} ({LARGEST_BIAS:.0%} is allowed). Use a plan that can "
             "estimate every parameter, a tighter prior, or log=True."
         )
-    if outcome.relative_error > effort.relative_error:
+    if run.relative_error > effort.relative_error:
         found.append(
-            f"After {outcome.replicates:,} simulated tests the standard error is still "
-            f"{outcome.relative_error:.1%}. Raise max_replicates, or ask for log=True."
+            f"After {run.replicates:,} simulated tests the standard error is still "
+            f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
         )
     for message in found:
         warnings.warn(message, AltjaxWarning, stacklevel=4)
@@ -117,19 +117,19 @@ def preposterior_variance(
     Raises:
         InputError: The prior is improper, gives invalid parameters, or gives g no finite variance.
     """
-    asked, effort = (
-        Asked(quantile, of, log, at),
+    named, effort = (
+        NamedQuantity(quantile, of, log, at),
         Effort(relative_error, max_replicates, seed, progress),
     )
-    outcome = simulate_nested(asked, asked.under(model, prior), prior, [plan], effort)
-    (tally,), (estimate, se) = outcome.tallies, mean_and_error(outcome.batches[0])
+    run = simulate_nested(named, named.under(model, prior), belief_of(prior), [plan], effort)
+    (tally,), (estimate, se) = run.tallies, mean_and_error(run.batches[0])
     return PreposteriorVariance(
         float(estimate),
         float(se),
-        outcome.prior_variance,
-        outcome.replicates,
+        run.prior_variance,
+        run.replicates,
         int(tally.inner_draws.max()),
         float(tally.ess.min()),
-        warn_of(outcome, asked, effort),
-        asked.name,
+        warn_of(run, named, effort),
+        named.name,
     )

@@ -1,40 +1,24 @@
 """What is believed of a model's parameters before a test."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 from numpyro import distributions as dist
 
-from altjax.bayes.forms import intercept_form, lives_form
-from altjax.bayes.variables import Values, Variables
+from altjax.arguments import require_positive, whole
+from altjax.bayes.belief import Belief
+from altjax.bayes.elicitation import intercept_form, lives_form
+from altjax.bayes.variables import Variables
 from altjax.data.observations import Data
 from altjax.errors import InputError, unknown
-from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import require_positive, whole
-from altjax.plans.layout import checked
+from altjax.estimation.result import Fit, peak_of
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plans.plan import Plan
-from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.precision import Numeric, float64
-from altjax.simulation.drawing import checked_seed, replicate_key, sample
-from altjax.text import Summarised, Summary, Table, number
-
-BLOCK = 8192
-"""Points in one call of a kernel, so that any number of them shares a compilation."""
-_REFERENCE_BLOCKS = 8
-
-
-def _block(variables: Variables, seed: Array, index: Array) -> tuple[Array, Values]:
-    z = variables.draw(replicate_key(seed, index), BLOCK)
-    return z, jax.vmap(variables.params)(z)
-
-
-_draw_block = kernel(_block, BALANCED)
-values_at = kernel(lambda each, z: (jax.vmap(each.values)(z), jax.vmap(each.params)(z)))
+from altjax.simulation.drawing import checked_seed, sample
+from altjax.support.text import Summarised, Summary, Table, number
 
 
 class Prior(Summarised):
@@ -65,7 +49,7 @@ class Prior(Summarised):
             raise InputError('Give the distributions as a dict by name: {"scale": ...}.')
         if params is not None and not callable(params):
             raise InputError("`params` must be a function. Put fixed numbers in the first dict.")
-        self._variables = Variables.of(distributions, params)
+        self._belief = Belief(Variables.of(distributions, params))
         self._made_for: Model | None = None
 
     @classmethod
@@ -76,7 +60,7 @@ class Prior(Summarised):
         Under other relations the line is intercept + activation_energy/kT, or intercept −
         exponent·ln(x). `others` gives each remaining parameter a distribution or a number.
         """
-        return cls(*intercept_form(model, intercept, others))._for(model)
+        return cls._made(model, *intercept_form(model, intercept, others))
 
     @classmethod
     @float64
@@ -92,7 +76,7 @@ class Prior(Summarised):
             p: The share failed at those lives. By default they are the scale, exp(mu).
             **others: A distribution or a number for each remaining parameter.
         """
-        return cls(*lives_form(model, lives, p, others))._for(model)
+        return cls._made(model, *lives_form(model, lives, p, others))
 
     @classmethod
     @float64
@@ -104,30 +88,28 @@ class Prior(Summarised):
         if not isinstance(fit, Fit):
             raise InputError(f"{type(fit).__name__} is not a fit. Pass the result of aj.fit.")
         require_positive("widen", widen)
-        root = widen * np.linalg.cholesky(fit._solution.covariance)
-        normal = dist.MultivariateNormal(fit._solution.u, scale_tril=root)
+        root = widen * np.linalg.cholesky(peak_of(fit).solution.covariance)
+        normal = dist.MultivariateNormal(peak_of(fit).solution.u, scale_tril=root)
         model = fit.model
-        return cls({"estimates": normal}, lambda estimates: model._constrain(estimates))._for(model)
+        return cls._made(
+            model, {"estimates": normal}, lambda estimates: model.space.constrain(estimates)
+        )
 
-    @cached_property
-    @float64
+    @property
     def params(self) -> dict[str, float]:
         """The parameters with every variable at its median. A prior serves as planning values."""
-        self._require_proper()
-        with jax.ensure_compile_time_eval():
-            _, params = values_at(self._variables, np.median(self._reference[0], axis=0)[None])
-        return {name: float(np.asarray(value)[0]) for name, value in params.items()}
+        return self._belief.medians
 
     @float64
     def sample(self, size: int, *, seed: int = 0) -> dict[str, Numeric]:
         """Draws of the parameters, as a dict of arrays."""
-        self._require_proper()
-        return self._draw(whole("size", size), checked_seed(seed))[1]
+        self._belief.require_proper()
+        return self._belief.draw(whole("size", size), checked_seed(seed))[1]
 
     @float64
     def predictive(self, model: Model, plan: Plan, size: int, *, seed: int = 0) -> list[Data]:
         """Simulated runs of a test, one under each of the draws `sample(size, seed=seed)`."""
-        plan = checked_prior(model, self)._pinned(model, plan)
+        plan = checked_prior(model, self).pinned(model, plan)
         draws = self.sample(size, seed=seed)
         # Another seed keeps the lives independent of the draws that they are simulated under.
         other = int(seed) ^ 1
@@ -141,44 +123,17 @@ class Prior(Summarised):
         """The model that a ready-made form was made for."""
         return self._made_for
 
-    def _for(self, model: Model) -> "Prior":
-        self._made_for = model
-        return self
-
-    def _draw(self, size: int, seed: Numeric) -> tuple[Numeric, Values]:
-        """Unconstrained points, and the parameters at them."""
-        indices = np.arange(-(-size // BLOCK), dtype=np.uint32)
-        # Draws are constants, even where a user's jit surrounds the call.
-        with jax.ensure_compile_time_eval():
-            blocks = [_draw_block(self._variables, np.int64(seed), index) for index in indices]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
-
-    @cached_property
-    @float64
-    def _reference(self) -> tuple[Numeric, Values]:
-        """The draws by which the prior is checked and scaled."""
-        return self._draw(_REFERENCE_BLOCKS * BLOCK, 0)
-
-    def _require_proper(self) -> None:
-        if names := self._variables.unsampleable:
-            raise InputError(
-                f"The prior on {', '.join(names)} is improper or cannot be sampled, so no test "
-                "can be simulated from it. Give a proper one, however wide."
-            )
-        if not np.isfinite(self._reference[0]).all():
-            raise InputError(
-                "The prior's draws are not all finite and inside its range, so it is improper, "
-                "invalid or too vague to sample. Check its numbers, or narrow it."
-            )
-
-    def _pinned(self, model: Model, plan: Plan) -> Plan:
-        """The plan with its inspections and shares settled before the truth is drawn."""
-        checked(model, plan)
-        return plan if plan._planned_for is not None else plan.pinned(model, self.params)
+    @classmethod
+    def _made(
+        cls, model: Model, distributions: Mapping[str, Any], params: Callable[..., Params]
+    ) -> "Prior":
+        prior = cls(distributions, params)
+        prior._made_for = model
+        return prior
 
     @float64
     def _summary(self) -> Summary:
-        variables = self._variables
+        variables = self._belief.variables
         facts = [
             f"{name}: {'transformed ' * bool(variables.transforms[name])}{type(each).__name__}"
             for name, each in variables.random.items()
@@ -188,13 +143,17 @@ class Prior(Summarised):
             return Summary("Improper prior", ["\n".join(facts)])
         rows = [
             [name, *(number(each, 3) for each in np.quantile(values, [0.025, 0.5, 0.975]))]
-            for name, values in self._reference[1].items()
+            for name, values in self._belief.reference[1].items()
         ]
         table = Table(["parameter", "2.5%", "median", "97.5%"], rows)
         return Summary("Prior", ["\n".join(facts), table])
 
 
-def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Prior:
+def belief_of(prior: Prior) -> Belief:
+    return prior._belief  # noqa: SLF001
+
+
+def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Belief:
     """The prior, which must give valid values to the model's parameters.
 
     A posterior needs no draws from it, so there it may be improper, or vague enough to overflow.
@@ -209,7 +168,8 @@ def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Pri
             f"The prior was made for {theirs}, whose distribution or use condition differs from "
             f"that of {model}. Make the prior for this model."
         )
-    names, domains = prior._variables.names, model.domains
+    belief = belief_of(prior)
+    names, domains = belief.variables.names, model.domains
     for name in set(names) - domains.keys():
         raise unknown("parameter in the prior", name, domains)
     if missing := [name for name in model.parameter_names if name not in names]:
@@ -217,8 +177,8 @@ def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Pri
             f"The prior says nothing of {', '.join(missing)}. Give it a distribution or a number."
         )
     if for_planning:
-        prior._require_proper()
-    for name, values in prior._reference[1].items():
+        belief.require_proper()
+    for name, values in belief.reference[1].items():
         domain = domains[name]
         if name in model.fixed and not np.allclose(values, model.fixed[name], rtol=1e-12, atol=0):
             raise InputError(
@@ -228,10 +188,10 @@ def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Pri
         wrong = ~domain.contains(values)
         if not for_planning:
             wrong &= (values != domain.lower) & (values != domain.upper)
-        if wrong.any() and not prior._variables.unsampleable:
+        if wrong.any() and not belief.variables.unsampleable:
             raise InputError(
                 f"{100 * wrong.mean():.2g}% of the prior's draws give an invalid {name}, such as "
                 f"{values[wrong][0]:.3g}; it must be {domain}. Use distributions that stay in "
                 "range, such as LogNormal or TruncatedNormal, or narrower ones."
             )
-    return prior
+    return belief

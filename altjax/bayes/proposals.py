@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.stats import qmc
 
-from altjax.bayes.frame import Frame
-from altjax.bayes.prior import BLOCK, Prior
-from altjax.bayes.question import Question, Survey
+from altjax.bayes.belief import BLOCK, Belief
+from altjax.bayes.laplace import Whitening
+from altjax.bayes.quantity import Quantity, Survey
 from altjax.errors import InputError
 from altjax.runtime.precision import Numeric
 
@@ -39,12 +39,12 @@ def student_quantile(u: Numeric) -> Numeric:
     return 2 * np.sign(u - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
 
 
-def student_density(frame: Frame, z: Numeric) -> Numeric:
-    """The density of independent such variables along the axes of a frame."""
+def student_density(whitening: Whitening, z: Numeric) -> Numeric:
+    """The density of independent such variables along the axes of a whitening."""
     xp, axes = jnp if isinstance(z, jax.Array) else np, range(z.shape[-1])
-    x = frame.into(z)
+    x = whitening.into(z)
     kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
-    height = math.prod(3 / 8 * frame.inverse[axis, axis] for axis in axes)
+    height = math.prod(3 / 8 * whitening.inverse[axis, axis] for axis in axes)
     return height / (kernel**2 * xp.sqrt(kernel))
 
 
@@ -81,32 +81,32 @@ class InnerPoints(NamedTuple):
     """For each truth, two independent halves."""
 
     near: Numeric
-    """Standard points, to be put in the frame of the posterior."""
+    """Standard points, to be put in the whitening of the posterior."""
     wide: Numeric
 
 
 @dataclass(frozen=True)
 class WideLaw:
-    question: Question
-    prior: Prior
-    tail: Frame
+    sought: Quantity
+    prior: Belief
+    tail: Whitening
     steepness: float
     """Its mean under the prior."""
     typical: float
     """The quantity's median, from which means are measured so as to keep their digits."""
 
     @classmethod
-    def fitted(cls, question: Question, prior: Prior) -> "WideLaw":
+    def fitted(cls, sought: Quantity, prior: Belief) -> "WideLaw":
         """With its tail moved, in a few steps, to where the quantity's variance comes from."""
-        typical = float(np.median(question.survey(prior._reference[0][:BLOCK]).quantity))
-        law, random = cls(question, prior, question.frame, 0.0, typical), np.random.default_rng(0)
+        typical = float(np.median(sought.survey(prior.reference[0][:BLOCK]).quantity))
+        law, random = cls(sought, prior, sought.whitening, 0.0, typical), np.random.default_rng(0)
         for _ in range(_ADAPTATIONS):
             z, weight, survey = law.weighted(2 * BLOCK, random)
             with np.errstate(over="ignore", invalid="ignore"):
                 tilted = weight * survey.steepness
                 if not effective_size(tilted) > 4 * z.shape[1]:
                     break
-            law = replace(law, tail=Frame.of(z, tilted), steepness=tilted.sum() / weight.sum())
+            law = replace(law, tail=Whitening.of(z, tilted), steepness=tilted.sum() / weight.sum())
         return law
 
     def prior_variance(self, name: str) -> float:
@@ -149,14 +149,14 @@ class WideLaw:
 
     def _draw(self, count: int, random: np.random.Generator) -> Numeric:
         """Points from the prior and from the tail in turn."""
-        from_prior = self.prior._draw(count // 2, random.integers(2**63))[0]
+        from_prior = self.prior.draw(count // 2, random.integers(2**63))[0]
         from_tail = self.tail.out(random.standard_t(4, from_prior.shape))
         return np.stack([from_prior, from_tail], axis=1).reshape(count, -1)
 
     def weighted(self, count: int, random: np.random.Generator) -> tuple[Numeric, Numeric, Survey]:
         """Draws, the weights that make them the prior's, and their survey."""
         z = self._draw(count, random)
-        log_density, quantity, steepness = self.question.survey(z)
+        log_density, quantity, steepness = self.sought.survey(z)
         density = np.exp(log_density)
         weight = 2 * density / (density + student_density(self.tail, z))
         steepness = np.where((weight > 0) & np.isfinite(steepness), steepness, 0.0)

@@ -7,19 +7,19 @@ import jax
 import numpy as np
 from scipy.special import stdtrit
 
+from altjax.arguments import Free
 from altjax.bayes.candidates import ConstraintsByPlan, allowed, shortlist
 from altjax.bayes.large_sample import PosteriorVariance
 from altjax.bayes.nested import Effort, mean_and_error, simulate_nested
 from altjax.bayes.preposterior import warn_of
-from altjax.bayes.prior import Prior
+from altjax.bayes.prior import Prior, belief_of
 from altjax.bayes.proposals import BATCH
-from altjax.bayes.question import What
+from altjax.bayes.quantity import NamedQuantity, What
 from altjax.model.model import Model
-from altjax.numerics.checks import Free
 from altjax.plans.plan import Plan
 from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.grid import Plans, by_label
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ class PreposteriorRanking(Summarised):
     """The number of simulated tests of each plan."""
     warnings: list[str]
     _columns: dict[str, Numeric]
-    _name: str
+    label: str
 
     @property
     def best(self) -> Plan:
@@ -86,7 +86,7 @@ class PreposteriorRanking(Summarised):
             notes.append(f"{len(tied):,} plans cannot be told apart within Monte Carlo error.")
         table = Table(["plan", *self._columns, "tied"], rows)
         cautions = [f"Warning: {warning}" for warning in self.warnings]
-        title = f"Plans by expected posterior variance of {self._name}"
+        title = f"Plans by expected posterior variance of {self.label}"
         return Summary(title, [table, "\n".join(notes), *cautions])
 
 
@@ -121,26 +121,33 @@ def preposterior_search(
     """
     quantity = {"quantile": quantile, "of": of, "log": log, "at": at}
     criterion = PosteriorVariance(prior, **quantity)
-    asked, effort = criterion._asked, Effort(relative_error, max_replicates, seed, progress)
-    question = asked.under(model, prior)
+    named, effort = (
+        NamedQuantity(quantile, of, log, at),
+        Effort(relative_error, max_replicates, seed, progress),
+    )
+    sought = named.under(model, prior)
     if isinstance(plans, Plan) and any(isinstance(x, Free) for x in jax.tree.leaves(plans)):
         found = shortlist(model, prior, criterion, plans, constraints, int(seed))
-        kept = given = {label: prior._pinned(model, plan) for label, plan in found.items()}
+        kept = given = {
+            label: belief_of(prior).pinned(model, plan) for label, plan in found.items()
+        }
     else:
-        given = {label: prior._pinned(model, plan) for label, plan in by_label(plans).items()}
+        given = {
+            label: belief_of(prior).pinned(model, plan) for label, plan in by_label(plans).items()
+        }
         finer = PosteriorVariance(prior, **quantity, draws=_DRAWS_FOR_CONSTRAINTS)
         kept = allowed(model, prior, finer, given, constraints)
-    outcome = simulate_nested(asked, question, prior, list(kept.values()), effort)
-    order = np.argsort(outcome.batches.mean(axis=1), kind="stable")
-    batches, labels, columns = outcome.batches[order], list(kept), {}
+    run = simulate_nested(named, sought, belief_of(prior), list(kept.values()), effort)
+    order = np.argsort(run.batches.mean(axis=1), kind="stable")
+    batches, labels, columns = run.batches[order], list(kept), {}
     for name, values in (("variance", batches), ("excess", batches - batches[0])):
         columns[name], columns[f"{name}_se"] = mean_and_error(values)
     return PreposteriorRanking(
         {labels[index]: kept[labels[index]] for index in order},
         [label for label in given if label not in kept],
-        outcome.prior_variance,
-        outcome.replicates,
-        warn_of(outcome, asked, effort),
+        run.prior_variance,
+        run.replicates,
+        warn_of(run, named, effort),
         columns,
-        asked.name,
+        named.name,
     )

@@ -4,7 +4,6 @@ NumPyro's densities are not zero outside their range, so a sampler that is let o
 there. A transformed distribution is therefore sampled as its base, and other composites are tested.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +12,7 @@ from numpyro.distributions.transforms import Transform, biject_to
 
 from altjax.errors import InputError
 from altjax.runtime.compiling import kernel
+from altjax.runtime.settings import key_of
 
 _DRAWS, _BEYOND = 4096, 64
 _EMPTY_STRETCH = 60
@@ -56,7 +56,7 @@ def require_exact_support(name: str, given: dist.Distribution) -> None:
 @kernel
 def _largest_weight(given: dist.Distribution) -> Array:
     chart = biject_to(given.support)
-    z = jnp.sort(chart.inv(given.sample(jax.random.key(0), (_DRAWS,))))
+    z = jnp.sort(chart.inv(given.sample(key_of(0), (_DRAWS,))))
     beyond = (z[-1] - z[0]) * np.arange(1, _BEYOND + 1) / _BEYOND
     edges = jnp.concatenate([z[0] - beyond[::-1], z, z[-1] + beyond])
     middles = (edges[1:] + edges[:-1]) / 2

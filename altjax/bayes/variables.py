@@ -13,10 +13,10 @@ from jax import Array
 from numpyro import distributions as dist
 from numpyro.distributions.transforms import Transform, biject_to
 
+from altjax.arguments import require_finite
 from altjax.bayes.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.numerics.checks import require_finite
 from altjax.runtime.precision import Numeric, as_float64
 from altjax.runtime.programs import Program, written_for_jax
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from altjax.checking.derivatives import derivative_findings
+from altjax.checking.derivatives import derivative_faults
 from altjax.checking.grid import grid_at
 from altjax.checking.probe import Probe
 from altjax.checking.rounding import losses
-from altjax.checking.starting import start_findings
+from altjax.checking.starting import start_faults
 from altjax.checking.tracing import mixing_problems, tracing_problems
-from altjax.checking.values import override_findings, survival_findings
-from altjax.distributions.base import Distribution
+from altjax.checking.values import override_faults, survival_faults
+from altjax.distributions.base import Distribution, check_definition
 from altjax.errors import InputError, unknown
 from altjax.runtime.precision import float64
-from altjax.text import Summarised, Summary, number
+from altjax.support.text import Summarised, Summary, number
 
 Point = Mapping[str, float]
 
@@ -83,7 +83,7 @@ def check_distribution(
         mend = f"Write {distribution.__name__}()." if is_class else "Subclass aj.Distribution."
         raise InputError(f"{distribution!r} is not an instance of a distribution. {mend}")
     try:
-        distribution._check_definition()
+        check_definition(distribution)
     except InputError as error:
         return DistributionCheck(distribution, (), (str(error),))
     probe = Probe(distribution)
@@ -106,17 +106,17 @@ def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], li
         for loss in lost:
             grid = grid._replace(usable=grid.usable & ~loss.points)
         # Each stage is measured against what the one before it has found sound.
-        findings = list(survival_findings(probe, point, grid))
-        for loss in [] if findings else lost:
+        faults = list(survival_faults(probe, point, grid))
+        for loss in [] if faults else lost:
             if loss.is_fault or loss.is_notable:
                 (problems if loss.is_fault else notes).setdefault(loss.tail, f"{at}: {loss}")
-        findings = (
-            findings
-            or list(override_findings(probe, point, grid))
-            or list(derivative_findings(probe, point, grid))
-            or start_findings(probe, point, grid)
+        faults = (
+            faults
+            or list(override_faults(probe, point, grid))
+            or list(derivative_faults(probe, point, grid))
+            or start_faults(probe, point, grid)
         )
-        for kind, message in findings:
+        for kind, message in faults:
             problems.setdefault(kind, f"{at}: {message}")
     return list(problems.values()), [note for tail, note in notes.items() if tail not in problems]
 

@@ -9,14 +9,14 @@ from altjax.checking.grid import (
     LOG_ODDS,
     LOG_SURVIVALS,
     SHARES,
-    Finding,
+    Fault,
     Grid,
     nearest_median,
 )
 from altjax.checking.probe import DIFFERENTIATED, FEW, SIZE, Floats, Probe
 
 
-def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Finding]:
+def derivative_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
     """Derivatives must be finite and right, and the score must have mean zero and full rank."""
     forward, reverse, hessian = probe.derivatives(grid.y, params)
     first = np.isfinite(forward).all(axis=(1, 2)) & np.isfinite(reverse).all(axis=1)
@@ -25,7 +25,7 @@ def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> 
         at = nearest_median(broken)
         tail = "lower" if LOG_ODDS[at] < 0 else "upper"
         share = np.exp(-np.logaddexp(0.0, abs(LOG_ODDS[at])))
-        yield Finding(
+        yield Fault(
             "finite",
             f"A {'second' if first[at] else 'first'} derivative is not finite at t = "
             f"{np.exp(grid.y[at]):.4g}, which leaves {share:.2g} in the {tail} tail. Work in "
@@ -38,13 +38,13 @@ def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> 
     slopes = forward[:, DIFFERENTIATED.index("log_survival")]
     wrong = list(_misdifferentiated(probe, params, grid, slopes))
     for name in wrong:
-        yield Finding(
+        yield Fault(
             f"slope {name}",
             f"The derivative in {name} does not match the change in the log survival. Look for "
             "stop_gradient, rounding, or a wrong custom derivative.",
         )
     if not wrong:
-        yield from _quantile_findings(probe, params, grid, slopes)
+        yield from _quantile_faults(probe, params, grid, slopes)
 
     weights = (SHARES * np.exp(LOG_SURVIVALS))[grid.usable] * (LOG_ODDS[1] - LOG_ODDS[0])
     scores = forward[grid.usable, DIFFERENTIATED.index("log_density"), :-1]
@@ -53,7 +53,7 @@ def derivative_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> 
     # With part of the mass out of range, the mean of the rest says nothing.
     biased = (np.abs(weights @ scores) > 0.01 * spread + 1e-9) & (weights.sum() > 1 - 1e-4)
     for name in np.array(names)[biased]:
-        yield Finding(
+        yield Fault(
             f"score {name}",
             f"The score for {name} does not have mean zero, so standard errors would be wrong. "
             f"The density must integrate to 1, and {name} must not move an end of the support "
@@ -80,9 +80,9 @@ def _misdifferentiated(
             yield name
 
 
-def _quantile_findings(
+def _quantile_faults(
     probe: Probe, params: Mapping[str, Any], grid: Grid, slopes: Floats
-) -> Iterator[Finding]:
+) -> Iterator[Fault]:
     """A design gradient runs back through the quantile, whose slopes the survival implies."""
     tried = np.s_[:: SIZE // FEW]
     given = probe.quantile_slopes(SHARES[tried], params)
@@ -94,7 +94,7 @@ def _quantile_findings(
     names = np.array([*probe.distribution.parameters, "p"])
     if len(faulty := names[wrong.sum(axis=0) > 1]):
         fault = "is not finite" if not np.isfinite(given[wrong]).all() else "is wrong"
-        yield Finding(
+        yield Fault(
             "quantile slope",
             f"The reverse-mode derivative of quantile in {', '.join(faulty)} {fault}, so no plan "
             "can be optimised. Give each branch of a jnp.where a safe input, with no inf * x; or "
@@ -102,11 +102,11 @@ def _quantile_findings(
         )
 
 
-def _identifiability(names: list[str], information: Floats) -> Iterator[Finding]:
+def _identifiability(names: list[str], information: Floats) -> Iterator[Fault]:
     spread = np.sqrt(np.diag(information))
     idle = spread < 1e-13
     for name in np.array(names)[idle]:
-        yield Finding(
+        yield Fault(
             f"idle {name}",
             (f"{name} is not identifiable: it has no effect on the density. Use it or remove it."),
         )
@@ -115,7 +115,7 @@ def _identifiability(names: list[str], information: Floats) -> Iterator[Finding]
         values, vectors = np.linalg.eigh(information[kept] / np.outer(spread, spread)[kept])
         if values[0] < 1e-12:
             tied = np.array(names)[~idle][np.abs(vectors[:, 0]) > 1e-3]
-            yield Finding(
+            yield Fault(
                 "identifiable",
                 f"{' and '.join(tied)} are not identifiable: a change in one can be undone by "
                 "the rest, so no data can separate them. Merge them, or fix one.",

@@ -45,7 +45,7 @@ def nearest_median(wrong: Any) -> int:
     return int(np.argmin(np.where(wrong, np.abs(LOG_ODDS), np.inf)))
 
 
-class Finding(NamedTuple):
+class Fault(NamedTuple):
     """A fault. One of each kind is reported, however many points show it."""
 
     kind: str

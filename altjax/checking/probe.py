@@ -15,6 +15,7 @@ from altjax.distributions.laws import law_of
 from altjax.numerics.logs import slope
 from altjax.numerics.mean import mean_of
 from altjax.runtime.compiling import QUICK, kernel
+from altjax.runtime.settings import key_of
 
 Floats = NDArray[np.float64]
 
@@ -83,7 +84,7 @@ class Probe:
 
     def sample(self, params: Mapping[str, Any]) -> Floats:
         draw = functools.partial(self.distribution.sample, size=SIZE)
-        return self._run("sample", draw, jax.random.key(0), **params)
+        return self._run("sample", draw, key_of(0), **params)
 
     def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Any]) -> Floats:
         """The mean by quadrature, whether or not `mean` is overridden."""

@@ -9,7 +9,7 @@ import jax.errors
 import numpy as np
 
 from altjax.checking.probe import FEW, SIZE, Probe
-from altjax.distributions.base import DEFINING, Distribution
+from altjax.distributions.base import DEFINING, Distribution, defines
 
 _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "
@@ -20,7 +20,7 @@ _ELEMENTWISE_MEND = (
 def own_methods(distribution: Distribution) -> list[str]:
     """The methods that the distribution defines for itself, the defining ones first."""
     methods = (*DEFINING, "log_density", "hazard", "quantile", "mean", "sample", "starting_values")
-    return [method for method in methods if distribution._defines(method)]
+    return [method for method in methods if defines(distribution, method)]
 
 
 def _explain(error: Exception) -> str:

@@ -10,19 +10,20 @@ from altjax.checking.grid import (
     LOG_SURVIVALS,
     SHARES,
     TAIL,
-    Finding,
+    Fault,
     Grid,
     nearest_median,
 )
 from altjax.checking.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
 from altjax.checking.tracing import own_methods
+from altjax.distributions.base import defines
 from altjax.distributions.location_scale import LogLocationScale
 
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-12
 
 
-def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Finding]:
+def survival_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
     """The survival must be defined, and fall from 1 to 0."""
     margin = np.ptp(grid.log_quartiles) + 1e-9
     wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
@@ -41,7 +42,7 @@ def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
     gaps &= np.abs(y) < LOG_TIME_RANGE / 7
     if gaps.any():
         time = np.exp(y[gaps][np.argmin(np.abs(y[gaps]))])
-        yield Finding(
+        yield Fault(
             "defined",
             f"The log survival is NaN at t = {time:.4g}. Look for the log or the root of a "
             "negative number, a probability above 1, or a parameter whose range is too wide.",
@@ -49,7 +50,7 @@ def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
         return
     rises = np.diff(survival) > _ROUNDING
     if rises.any():
-        yield Finding(
+        yield Fault(
             "monotone",
             f"The survival is not monotone: it rises near t = {times[1:][rises][0]:.4g}. Check "
             "the signs, and whether a parameter's range lets the hazard go negative.",
@@ -59,20 +60,20 @@ def survival_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
     log_times = np.log(times)
     early, late = np.interp([log_times[0] / 2, log_times[-1] / 2], log_times, survival)
     if survival[0] > 1 + BODY or 1 - survival[0] > max(BODY, 0.99 * (1 - early)):
-        yield Finding(
+        yield Fault(
             "start",
             f"The total mass is not 1: the survival starts at {survival[0]:.6g}. Normalise it, "
             "so that the cumulative hazard is 0 at t = 0.",
         )
     if survival[-1] > max(TAIL, 0.99 * late):
-        yield Finding(
+        yield Fault(
             "end",
             f"The total mass is not 1: the survival levels off at {survival[-1]:.6g}, so some "
             "units never fail. Remove any clipping, or narrow the parameters' ranges.",
         )
 
 
-def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Finding]:
+def override_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
     """The quantile, and each method defined twice over, must agree with the survival."""
     own, times = own_methods(probe.distribution), np.exp(grid.y)
     log_hazard = probe.log_hazard(grid.y, params)
@@ -89,7 +90,7 @@ def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
         if wrong.any():
             at = nearest_median(wrong)
             wanted = implied[at] if in_logs else np.exp(implied[at])
-            yield Finding(method, _disagrees(f"{method} at t = {times[at]:.4g}", given[at], wanted))
+            yield Fault(method, _disagrees(f"{method} at t = {times[at]:.4g}", given[at], wanted))
 
     stride = SIZE // FEW
     quantiles = np.repeat(probe.call("quantile", SHARES[::stride], **params), stride)
@@ -99,7 +100,7 @@ def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
     if wrong.any():
         at = nearest_median(wrong)
         mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
-        yield Finding(
+        yield Fault(
             "quantile",
             f"The quantile round trip fails: quantile({SHARES[at]:.8g}) is {quantiles[at]:.6g}, "
             f"but the share failed by then is {-np.expm1(returned[at]):.8g}. {mend}.",
@@ -109,14 +110,14 @@ def override_findings(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
         given = probe.call("mean", **params)[0]
         implied = probe.integrated_mean(grid.log_quartiles, params)
         if not np.isclose(given, implied, rtol=1e-4, atol=0):
-            yield Finding("mean", _disagrees("mean", given, implied))
+            yield Fault("mean", _disagrees("mean", given, implied))
 
     if "sample" in own:
         shares = np.sort(-np.expm1(probe.log_survival(np.log(probe.sample(params)), params)))
         distance = np.max(np.abs(shares - (np.arange(SIZE) + 0.5) / SIZE))
         # Kolmogorov's bound, which a sound sampler passes all but once in a million times.
         if not distance < 2.7 / np.sqrt(SIZE):
-            yield Finding(
+            yield Fault(
                 "sample",
                 f"sample does not follow the distribution: the CDF of {SIZE} draws is out by "
                 f"{distance:.2g}. Correct it, or remove it to have it derived.",
@@ -131,7 +132,7 @@ def _disagrees(what: str, given: Any, implied: Any) -> str:
     )
 
 
-def _conversions(probe: Probe, params: Mapping[str, Any]) -> Iterator[Finding]:
+def _conversions(probe: Probe, params: Mapping[str, Any]) -> Iterator[Fault]:
     distribution = probe.distribution
     domains = distribution.parameters
     if isinstance(distribution, LogLocationScale):
@@ -139,11 +140,11 @@ def _conversions(probe: Probe, params: Mapping[str, Any]) -> Iterator[Finding]:
         if not all(
             np.isclose(back.get(name, np.nan), params[name], atol=1e-12) for name in domains
         ):
-            yield Finding(
+            yield Fault(
                 "location_scale",
                 "from_location_scale does not undo location_scale. Make each the other's inverse.",
             )
-    if distribution._defines("starting_values"):
+    if defines(distribution, "starting_values"):
         for shape in (0.5, 1.0, 5.0):
             start = probe.call("starting_values", shape, 100.0)
             if start is not None and not (
@@ -151,7 +152,7 @@ def _conversions(probe: Probe, params: Mapping[str, Any]) -> Iterator[Finding]:
                 and start.keys() == domains.keys()
                 and all(np.all(domains[name].contains(start[name])) for name in domains)
             ):
-                yield Finding(
+                yield Fault(
                     "starting_values",
                     f"starting_values({shape:g}, 100) must give a dict with a value in range for "
                     f"each of {', '.join(domains)}. Correct it, or remove it to have it derived.",

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from altjax.cli import flags, running
-from altjax.cli.example import EXAMPLES, write_example
-from altjax.cli.groups import Command, with_groups
+from altjax.cli import running
+from altjax.cli.commands.example import EXAMPLES, write_example
+from altjax.cli.options import flags
+from altjax.cli.options.groups import Command, with_groups
 
 app = typer.Typer(
     add_completion=False,
@@ -71,8 +72,8 @@ def fit(
       altjax fit stepped.csv --profile steps.csv --stress volts:power --use volts=20 --json
     """
     inputs = [file, reading.profile]
-    with running.delivery(output, inputs, "fit", shelved=modelling.built_in) as deliver:
-        from altjax.cli.fit import run
+    with running.delivery(output, inputs, "fit", whole_kernels=modelling.built_in) as deliver:
+        from altjax.cli.commands.fit import run
 
         deliver(run(file, reading, modelling, starting, estimating))
 
@@ -95,8 +96,8 @@ def compare(
       altjax compare lives.csv --dist weibull --dist mine:Rayleigh --save best.json
     """
     inputs = [file, reading.profile]
-    with running.delivery(output, inputs, "compare", shelved=modelling.built_in) as deliver:
-        from altjax.cli.compare import run
+    with running.delivery(output, inputs, "compare", whole_kernels=modelling.built_in) as deliver:
+        from altjax.cli.commands.compare import run
 
         deliver(run(file, reading, modelling, estimating))
 
@@ -128,7 +129,7 @@ def plan(
           --quantile 0.1 --precision 2
     """
     with running.delivery(output, [assuming.from_fit, judging.earlier], "plan") as deliver:
-        from altjax.cli.plan import run
+        from altjax.cli.commands.plan import run
 
         deliver(run(kind, modelling, assuming, arranging, stopping, judging, searching))
 
@@ -155,7 +156,7 @@ def simulate(
           --param factor=3 --units 100 --fraction 0.5 --failures 75 --json
     """
     with running.delivery(output, [plan, assuming.from_fit], "simulate") as deliver:
-        from altjax.cli.simulate import run
+        from altjax.cli.commands.simulate import run
 
         keep = output.report is not None
         deliver(run(plan, modelling, assuming, arranging, stopping, studying, keep))

@@ -49,24 +49,24 @@ def _made_private(folder: Path) -> bool:
 
 
 @contextmanager
-def enabled(folder: Path | None, shelved: bool) -> Iterator[None]:
+def enabled(folder: Path | None, whole_kernels: bool) -> Iterator[None]:
     if folder is None:
         yield
         return
     import jax
 
-    from altjax.runtime.compiling import SHELF
-    from altjax.runtime.shelf import Shelf
+    from altjax.runtime.compiling import KERNEL_CACHE
+    from altjax.runtime.kernel_cache import KernelCache
 
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # JAX's own cap needs a lock file, which a read-only folder refuses. `trim` does without.
     jax.config.update("jax_compilation_cache_max_size", -1)
-    token = SHELF.set(Shelf(folder) if shelved else None)
+    token = KERNEL_CACHE.set(KernelCache(folder) if whole_kernels else None)
     try:
         yield
     finally:
-        SHELF.reset(token)
+        KERNEL_CACHE.reset(token)
         trim(folder)
 
 

@@ -11,34 +11,12 @@ from typing import Any, TextIO
 
 import typer
 
-from altjax.cli import cache, outputs
+from altjax.cli import cache, writing
+from altjax.cli.answer import Answer, Deliver
 from altjax.cli.exits import Exit
-from altjax.cli.flags import Output
-from altjax.cli.outcome import Deliver, Outcome
+from altjax.cli.options.flags import Output
 from altjax.errors import AltjaxError, AltjaxWarning, InputError
-from altjax.files import strict_json
-
-# Where the library's advice is in Python alone, the flag that does the same.
-_FLAG_FOR = {
-    "percent=False": "--stress COLUMN:humidity-fraction",
-    "Use Categorical(": "--stress COLUMN:categorical",
-    "Give unit=": "arrhenius-c, arrhenius-k or arrhenius-f",
-    "AccelerationFactor(": "--stress group:factor",
-    "Model(fixed=": "--fix PARAMETER=VALUE",
-    "Fix the shape": "--fix shape=VALUE",
-    "Add it to the parameters": "--param PARAMETER=VALUE, --failing or --from-fit",
-    "giving shape=": "--param shape=VALUE",
-    "Use TypeI or": "--end",
-    "use TypeI.": "--end",
-    "best.certificate()": "--certificate",
-    "different keep": "give --report in both runs or in neither",
-}
-
-
-def _with_flags(message: object) -> str:
-    text = str(message)
-    flags = [flag for advice, flag in _FLAG_FOR.items() if advice in text]
-    return f"{text} (On the command line: {flags[0]}.)" if flags else text
+from altjax.saving import strict_json
 
 
 @contextmanager
@@ -49,27 +27,27 @@ def plain_errors() -> Iterator[None]:
     except BrokenPipeError:
         raise typer.Exit(Exit.CLOSED_PIPE) from None
     except KeyboardInterrupt as stop:
-        outputs.complain("Interrupted", str(stop) or "there is no result.")
+        writing.complain("Interrupted", str(stop) or "there is no result.")
         raise typer.Exit(Exit.INTERRUPTED) from None
     except Exception as error:
         if os.environ.get("ALTJAX_TRACEBACK", "") not in ("", "0"):
             raise
         if isinstance(error, AltjaxError):
-            outputs.complain("Error", _with_flags(error))
+            writing.complain("Error", error.on_the_command_line())
             bad_input = isinstance(error, InputError)
             raise typer.Exit(Exit.BAD_INPUT if bad_input else Exit.NO_ESTIMATE) from None
         advice = "Set ALTJAX_TRACEBACK=1 to see where this arose."
-        outputs.complain("Error", f"{type(error).__name__}: {error}\n{advice}")
+        writing.complain("Error", f"{type(error).__name__}: {error}\n{advice}")
         raise typer.Exit(Exit.FAULT) from None
 
 
 @contextmanager
 def delivery(
-    output: Output, inputs: Sequence[str | None], command: str, *, shelved: bool = False
+    output: Output, inputs: Sequence[str | None], command: str, *, whole_kernels: bool = False
 ) -> Iterator[Deliver]:
-    """Run a command, which hands its outcome to the function that this yields.
+    """Run a command, which hands its answer to the function that this yields.
 
-    `shelved` keeps whole kernels: tracing is a third of a warm fit, and little of anything longer.
+    `whole_kernels` spares tracing, which is a third of a warm fit and little of anything longer.
     It starts JAX's devices at once, before a user's module could set them up.
     """
     with plain_errors():
@@ -79,7 +57,7 @@ def delivery(
         with (
             _warnings_shown(folder) as cautions,
             redirect_stdout(sys.stderr),
-            cache.enabled(folder, shelved),
+            cache.enabled(folder, whole_kernels),
         ):
             yield functools.partial(_deliver, command, output, cautions, stdout)
 
@@ -90,7 +68,7 @@ def _check(output: Output, inputs: list[str]) -> None:
     files = {f"--{name}": getattr(output, name, None) for name in ("save", "report", "csv")}
     if output.csv == "-":
         del files["--csv"]
-    outputs.require_writable({f: name for f, name in files.items() if name is not None}, inputs)
+    writing.require_writable({f: name for f, name in files.items() if name is not None}, inputs)
 
 
 @contextmanager
@@ -98,10 +76,10 @@ def _warnings_shown(cache_folder: Path | None) -> Iterator[list[str]]:
     shown: list[str] = []
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        text = _with_flags(message)
+        text = message.on_the_command_line() if isinstance(message, AltjaxWarning) else str(message)
         if not cache.absorb(cache_folder, text) and text not in shown:
             shown.append(text)
-            outputs.complain("Warning", text)
+            writing.complain("Warning", text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", AltjaxWarning)
@@ -111,32 +89,33 @@ def _warnings_shown(cache_folder: Path | None) -> Iterator[list[str]]:
 
 
 def _deliver(
-    command: str, output: Output, cautions: list[str], stdout: TextIO, outcome: Outcome
+    command: str, output: Output, cautions: list[str], stdout: TextIO, answer: Answer
 ) -> None:
     # Files come first, so that a reader who closes the pipe early does not cost them.
     try:
-        _write_files(command, output, cautions, outcome)
+        _write_files(command, output, cautions, answer)
     finally:
         if output.json:
-            text = strict_json.dumps(outcome.record | {"warnings": cautions})
+            text = strict_json.dumps(answer.record | {"warnings": cautions})
         elif output.csv == "-":
-            text = outputs.as_csv(outcome.rows)
+            text = writing.as_csv(answer.rows)
         else:
-            text = outputs.printable("\n\n".join(map(repr, outcome.sections))) + "\n"
+            text = writing.printable("\n\n".join(map(repr, answer.sections))) + "\n"
         print(text, end="", file=stdout, flush=True)
     if output.csv == "-":
-        for note in outcome.record.get("notes", ()):
-            outputs.complain("Note", note)
+        for note in answer.record.get("notes", ()):
+            writing.complain("Note", note)
 
 
-def _write_files(command: str, output: Output, cautions: list[str], outcome: Outcome) -> None:
+def _write_files(command: str, output: Output, cautions: list[str], answer: Answer) -> None:
     if (path := getattr(output, "save", None)) is not None:
-        from altjax.files.saved import save
+        from altjax.saving.files import save
 
-        save(outcome.result, path)
+        save(answer.result, path)
     if output.csv is not None and output.csv != "-":
-        outputs.write(output.csv, outputs.as_csv(outcome.rows).encode())
+        writing.write(output.csv, writing.as_csv(answer.rows).encode())
     if output.report is not None:
-        from altjax.cli.report import page
+        from altjax.report.page import page
 
-        outputs.write(output.report, page(command, outcome, cautions).encode())
+        text = page(command, answer.sections, answer.plots, cautions)
+        writing.write(output.report, writing.printable(text).encode())

@@ -1,1 +1,1 @@
-"""Observed life data, and how it is recognised in a table."""
+"""Life data as checked arrays."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from altjax.data import numbers
-from altjax.errors import InputError
+from altjax.errors import InputError, Mend
 
 Cell = str | float
 _MOST_PADDED_CHARACTERS = 50_000_000
@@ -154,13 +154,13 @@ class Column:
             return "missing"
         return label if numbers.is_number(label) else repr(label[:60])
 
-    def refuse(self, wrong: NDArray[np.bool_], why: str) -> None:
+    def refuse(self, wrong: NDArray[np.bool_], why: str, *mends: Mend) -> None:
         """Raise for the first row that is `wrong`. `why` continues "... is 5, "."""
         if wrong.any():
             first, others = int(wrong.argmax()), int(wrong.sum()) - 1
             more = f" The same goes for {others:,} more row{'s' * (others > 1)}." if others else ""
             place = f"In {self.rows.name(first)}, column {self.header!r}"
-            raise InputError(f"{place} is {self.shown(first)}, {why}{more}")
+            raise InputError(f"{place} is {self.shown(first)}, {why}{more}", *mends)
 
     def readable_numbers(self) -> NDArray[np.float64]:
         """Each row's number, with NaN only for a missing one. Other text raises."""
@@ -168,8 +168,8 @@ class Column:
         unread = np.isnan(values) & ~self.missing()
         if unread.any():
             first = int(unread.argmax())
-            why = self._why_unread(str(self.cells[self.codes[first]]))
-            self.refuse(np.arange(len(self)) == first, why)
+            why, mend = self._why_unread(str(self.cells[self.codes[first]]))
+            self.refuse(np.arange(len(self)) == first, why, mend)
         return values
 
     def finite_numbers(self) -> NDArray[np.float64]:
@@ -178,21 +178,20 @@ class Column:
         self.refuse(~np.isfinite(values), "but every row needs a finite value. Fill one in.")
         return values
 
-    def _why_unread(self, text: str) -> str:
+    def _why_unread(self, text: str) -> tuple[str, Mend]:
         if numbers.has_two_readings(text):
             point, comma = (as_label(numbers.parse(text, mark)) for mark in ".,")
-            return (
-                f"which is {point} if the decimal mark is a point and {comma} if it is a comma. "
-                'Say which with decimal="." or decimal="," (--decimal . or --decimal ,).'
-            )
+            mend = Mend('decimal="." or decimal=","', "--decimal . or --decimal ,")
+            why = f"which is {point} if the decimal mark is a point and {comma} if it is a comma"
+            return f"{why}. Say which with {mend}.", mend
         mark = numbers.mark_shown(text)
         if mark and self.decimal and mark != self.decimal:
-            return (
-                f"but the column is read with a decimal {numbers.MARKS[self.decimal]}. "
-                f'Correct the cell, or give decimal="{mark}" (--decimal {mark}).'
-            )
-        skip = ", or leave the row out with skip_rows (--skip-rows)" if self.rows.source else ""
-        return f"which is not a number. Write a plain number, with no unit{skip}."
+            mend = Mend(f'decimal="{mark}"', f"--decimal {mark}")
+            why = f"but the column is read with a decimal {numbers.MARKS[self.decimal]}"
+            return f"{why}. Correct the cell, or give {mend}.", mend
+        mend = Mend("with skip_rows", "with --skip-rows")
+        skip = f", or leave the row out {mend}" if self.rows.source else ""
+        return f"which is not a number. Write a plain number, with no unit{skip}.", mend
 
 
 def as_array(name: str, values: Any) -> NDArray[Any]:

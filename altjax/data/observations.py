@@ -124,12 +124,6 @@ class Data:
         names, self.profiles = validation.assign_profiles(column, profiles, len(self))
         self.profile = None if names is None else _read_only(names)
 
-    def _with_profiles(self, profiles: Any, notes: Sequence[str]) -> "Data":
-        other = copy.copy(self)
-        other._set_profiles(self.profile, profiles)
-        other.notes = (*self.notes, *notes)
-        return other
-
     def __len__(self) -> int:
         return len(self.lower)
 
@@ -205,7 +199,7 @@ class Data:
     def with_stress(self, mapping: Mapping[str, Values]) -> "Data":
         """A copy with these columns added, each replacing any of the same name."""
         other = copy.copy(self)
-        other._set_stress(self._columns | self._as_columns(mapping))
+        other._set_stress(self._columns | self._as_columns(mapping))  # noqa: SLF001
         return other
 
     def to_frame(self) -> "pd.DataFrame":
@@ -230,3 +224,12 @@ class Data:
         if self.profiles:
             frame.attrs[FRAME_PROFILES] = dict(self.profiles)
         return frame
+
+
+def with_profiles(
+    data: Data, profiles: Profile | Mapping[str, Profile] | None, notes: Sequence[str]
+) -> Data:
+    other = copy.copy(data)
+    other._set_profiles(data.profile, profiles)  # noqa: SLF001
+    other.notes = (*data.notes, *notes)
+    return other

@@ -22,7 +22,7 @@ from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
-from altjax.text import Summarised, Summary
+from altjax.support.text import Summarised, Summary
 
 _SHARPNESSES = (1e2, 1e3, 1e4, 1e5)
 
@@ -44,8 +44,8 @@ class Certificate(Summarised):
     sensitivity: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     """What a unit at each level is worth, against the plan's average. The best plan keeps this
     at 1 or below, and at 1 on its own levels."""
-
-    _grid_size: int = 0
+    grid_size: int = 0
+    """How many of the `levels` are the grid."""
 
     def _summary(self) -> Summary:
         if not self.applies:
@@ -64,10 +64,10 @@ def _obstacle(plan: Plan, layout: Layout) -> str | None:
         return "It covers levels and shares under constant stress, not steps or ramps."
     if not layout.stress.levels:
         return "The model has no stress, so there are no levels to choose."
-    groups = plan._values.get("groups", ())
+    groups = plan.arguments.get("groups", ())
     if any(group.censoring is not None or group.inspection is not None for group in groups):
         return "It needs one censoring rule and one inspection scheme for all groups."
-    if not layout.censorings[0]._additive:
+    if not layout.censorings[0].is_additive:
         return (
             "The test stops at a count of failures, so a unit's information depends on the other "
             "units, and the criterion is not convex in the shares."
@@ -117,30 +117,30 @@ def _axis(goal: Goal, column: str, ends: Any, reach: Layout) -> Numeric:
 def _sensitivities(
     goal: Goal, plan: Plan, layout: Layout, levels: Mapping[str, Array]
 ) -> tuple[tuple[Array, Array, Array], Errors]:
-    model, params = plan._planned_for or (goal.model, goal.params)
-    arrangement, criterion = plan._arrange(model, params), goal.criterion
+    model, params = plan.planned_for or (goal.model, goal.params)
+    arrangement, criterion = plan.arrange(model, params), goal.criterion
 
     def all_units_at(level: Mapping[str, Array]) -> tuple[Array, Errors]:
-        alone = arrangement._replace(groups=[Group(level, 1.0)], gaps=())
+        alone = arrangement._replace(groups=[Group(level, 1.0)], slacks=())
         return goal.informations(arrange(model, params, layout.n, alone))
 
     at_levels, errors = jax.lax.map(
-        all_units_at, levels, batch_size=None if criterion._rough else 16
+        all_units_at, levels, batch_size=None if criterion.has_corners else 16
     )
     own = jnp.tensordot(layout.shares, at_levels[-len(layout.shares) :], 1)
     singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < 1e-9)
 
     def judge(informations: Array, sharpness: Numeric) -> tuple[Array, Array]:
         values, pull_back = jax.vjp(goal.values, informations)
-        weights = jax.grad(lambda v: jnp.log(criterion._combine(v, sharpness)))(values)
+        weights = jax.grad(lambda v: jnp.log(criterion.combine(v, sharpness)))(values)
         (slope,) = pull_back(weights)
         degree = -jnp.sum(slope * (informations + goal.earlier))
         sensitivity = 1 - jnp.sum(slope * (at_levels - informations), axis=(1, 2, 3)) / degree
         # The tangent bounds a weighted mean of the scenarios, which for `Worst` is below the worst.
-        floor = criterion._combine(values, None)
-        if criterion._rough:
+        floor = criterion.combine(values, None)
+        if criterion.has_corners:
             floor = jnp.exp(jnp.sum(weights * values * jnp.log(values)))
-        ratio = floor / criterion._combine(goal.values(own), None)
+        ratio = floor / criterion.combine(goal.values(own), None)
         return sensitivity, ratio ** (1 / degree) / jnp.max(sensitivity)
 
     # A singular plan has no gradient. Judge it through a neighbour, which spreads a sliver of the

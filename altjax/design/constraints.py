@@ -7,12 +7,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.arguments import require_not_negative, require_positive, whole
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import require_not_negative, require_positive, whole
 from altjax.plans.layout import Layout
 from altjax.plans.outcomes import Expected
 from altjax.runtime.precision import Numeric, as_float64
-from altjax.text import number
+from altjax.support.text import number
 
 
 class Candidate(NamedTuple):
@@ -32,12 +32,12 @@ class Candidate(NamedTuple):
 class Constraint(eqx.Module):
     """The base of the constraints."""
 
-    def _gaps(self, candidate: Candidate) -> Array:
+    def slacks(self, candidate: Candidate) -> Array:
         """Numbers of order 1, each of which must be 0 or more."""
         raise NotImplementedError
 
-    def _shortfall(self, gap: float) -> str:
-        """The constraint in words, and how near a plan with this gap comes."""
+    def shortfall(self, slack: float) -> str:
+        """The constraint in words, and how near a plan with this slack comes."""
         raise NotImplementedError
 
 
@@ -76,24 +76,23 @@ class _Failures(Constraint):
 class MinFailures(_Failures):
     """At least `count` expected failures in every group, or in one `group` or `step` (from 0)."""
 
-    def _gaps(self, candidate: Candidate) -> Array:
+    def slacks(self, candidate: Candidate) -> Array:
         return self._ratios(candidate) - 1
 
-    def _shortfall(self, gap: float) -> str:
-        return (
-            f"MinFailures, at least {self._wanted()} (reached {number(self.count * (1 + gap), 3)})"
-        )
+    def shortfall(self, slack: float) -> str:
+        reached = number(self.count * (1 + slack), 3)
+        return f"MinFailures, at least {self._wanted()} (reached {reached})"
 
 
 class MaxFailures(_Failures):
     """At most `count` expected failures in every group, or in one `group` or `step` (from 0)."""
 
-    def _gaps(self, candidate: Candidate) -> Array:
+    def slacks(self, candidate: Candidate) -> Array:
         return 1 - self._ratios(candidate)
 
-    def _shortfall(self, gap: float) -> str:
+    def shortfall(self, slack: float) -> str:
         return (
-            f"MaxFailures, at most {self._wanted()} (reached {number(self.count * (1 - gap), 3)})"
+            f"MaxFailures, at most {self._wanted()} (reached {number(self.count * (1 - slack), 3)})"
         )
 
 
@@ -137,20 +136,20 @@ class Budget(Constraint):
         if not self.prices:
             raise InputError(f"The budget has no costs. Give one or more of {', '.join(prices)}.")
 
-    def _gaps(self, candidate: Candidate) -> Array:
+    def slacks(self, candidate: Candidate) -> Array:
         units, expected = candidate.units, candidate.expected
         amounts = {
             "per_unit": candidate.layout.n,
             "per_time": jnp.minimum(jnp.max(expected.end), 1e100),
             "per_unit_time": units @ expected.time_on_test,
             "per_failure": units @ jnp.sum(expected.failing, axis=1),
-            "per_inspection": jnp.sum(expected.looks),
+            "per_inspection": jnp.sum(expected.inspections),
         }
         cost = sum(price * amounts[name] for name, price in self.prices.items())
         return jnp.log(self.limit / cost)[None]
 
-    def _shortfall(self, gap: float) -> str:
-        cost = self.limit * jnp.exp(-gap)
+    def shortfall(self, slack: float) -> str:
+        cost = self.limit * jnp.exp(-slack)
         return f"Budget, a cost of at most {number(self.limit)} (reached {number(float(cost))})"
 
 
@@ -166,12 +165,12 @@ class Ordered(Constraint):
         require_not_negative("gap", gap)
         self.names, self.gap = names, as_float64(gap)
 
-    def _gaps(self, candidate: Candidate) -> Array:
+    def slacks(self, candidate: Candidate) -> Array:
         for name in self.names:
             if name not in candidate.choices:
                 raise unknown("choice", name, candidate.choices)
         values = jnp.stack([candidate.choices[name] for name in self.names])
         return (jnp.diff(values) - self.gap) / candidate.spans[self.names[0]]
 
-    def _shortfall(self, gap: float) -> str:
+    def shortfall(self, slack: float) -> str:
         return f"Ordered, {' < '.join(self.names)} with a gap of {number(self.gap)}"

@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_not_negative, require_positive, require_probability
 from altjax.errors import InputError
 from altjax.model import targets
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import fixed_at
 from altjax.model.targets import Target
-from altjax.numerics.checks import require_not_negative, require_positive, require_probability
 from altjax.numerics.linalg import Inverse, invert
 from altjax.runtime.precision import Numeric, as_float64
 from altjax.runtime.programs import Program, written_for_jax
@@ -43,49 +45,49 @@ class Precision:
 
     def variance(self, function: Callable[[Params], Numeric]) -> Array:
         """The variance of each element of a function of the dict of parameters."""
-        model = self.model._at(self.params)
-        slopes = jax.jacfwd(lambda u: jnp.asarray(function(model._constrain(u)), float))
-        return jnp.sum(self._inverse.whiten(slopes(model._unconstrain(self.params))) ** 2, axis=-1)
+        model = fixed_at(self.model, self.params)
+        slopes = jax.jacfwd(lambda u: jnp.asarray(function(model.space.constrain(u)), float))
+        return jnp.sum(
+            self._inverse.whiten(slopes(model.space.unconstrain(self.params))) ** 2, axis=-1
+        )
 
     @property
     def _stretch(self) -> Array:
-        return self.model._stretch(self.model._unconstrain(self.params))
+        return self.model.space.stretch(self.model.space.unconstrain(self.params))
 
 
 class Criterion(eqx.Module):
     """The base of the criteria. Each is judged in one or more scenarios of the parameters."""
 
     @property
-    def _name(self) -> str:
+    def label(self) -> str:
         return "criterion"
 
     @property
-    def _rough(self) -> bool:
+    def has_corners(self) -> bool:
         """Whether it has corners, which a search must round off."""
         return False
 
-    def _bind(self, model: Model, params: Params) -> "Criterion":
+    def bind(self, model: Model, params: Params) -> "Criterion":
         """This criterion with its arguments checked and coded for a model."""
         return self
 
-    def _scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Params:
         """Parameters along a leading axis."""
         return {name: jnp.asarray(value)[None] for name, value in params.items()}
 
-    def _value(self, precision: Precision) -> Array:
+    def value(self, precision: Precision) -> Array:
         raise NotImplementedError
 
-    def _values(
-        self, model: Model, scenarios: Params, informations: Array, ridge: Numeric
-    ) -> Array:
+    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Numeric) -> Array:
         """The value in each scenario, given its information in the unconstrained parameters."""
 
         def one(params: Params, information: Array) -> Array:
-            return self._value(Precision(model, params, invert(information, ridge)))
+            return self.value(Precision(model, params, invert(information, ridge)))
 
         return jax.vmap(one)(scenarios, informations)
 
-    def _combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
         """One value from the scenarios'. A `sharpness` asks for a smooth version."""
         return jnp.mean(values)
 
@@ -94,13 +96,13 @@ class DOptimal(Criterion):
     """The generalised asymptotic variance (GAV): 1 over the determinant of the information."""
 
     @property
-    def _name(self) -> str:
+    def label(self) -> str:
         return "GAV"
 
-    def _value(self, precision: Precision) -> Array:
+    def value(self, precision: Precision) -> Array:
         return precision.gav
 
-    def _combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
         # The geometric mean is the one that does not depend on the parameterisation.
         return jnp.exp(jnp.mean(jnp.log(values)))
 
@@ -109,10 +111,10 @@ class AOptimal(Criterion):
     """The sum of the parameters' variances. It depends on their units."""
 
     @property
-    def _name(self) -> str:
+    def label(self) -> str:
         return "sum of the parameters' variances"
 
-    def _value(self, precision: Precision) -> Array:
+    def value(self, precision: Precision) -> Array:
         return jnp.trace(precision.covariance)
 
 
@@ -125,7 +127,7 @@ class TargetVariance(Criterion):
     name: str = eqx.field(static=True)
 
     @property
-    def _name(self) -> str:
+    def label(self) -> str:
         return self.name
 
     def measure(self, model: Model, params: Params) -> Array:
@@ -142,7 +144,7 @@ class TargetVariance(Criterion):
             )
         return jnp.sum(self.weights * values) / jnp.sum(self.weights)
 
-    def _value(self, precision: Precision) -> Array:
+    def value(self, precision: Precision) -> Array:
         return self.average(precision.variance(lambda p: self.measure(precision.model, p)))
 
 
@@ -168,7 +170,7 @@ class LogQuantileVariance(Criterion):
     def __check_init__(self) -> None:
         require_probability("The quantile's probability", self.p)
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: Model, params: Params) -> Criterion:
         target = targets.quantile(model, self.p, self.at)
         return TargetVariance(target, _weights(self.weights), True, "variance of the log quantile")
 
@@ -183,7 +185,7 @@ class ReliabilityVariance(Criterion):
     def __check_init__(self) -> None:
         require_positive("time", self.time)
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: Model, params: Params) -> Criterion:
         target = targets.reliability(model, self.time, self.at)
         return TargetVariance(target, _weights(self.weights), False, "variance of the reliability")
 
@@ -200,7 +202,7 @@ class Variance(Criterion):
     def __init__(self, what: str | Callable[[Params], Numeric], weights: Any = None) -> None:
         self.what, self.weights = what, _weights(weights)
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: Model, params: Params) -> Criterion:
         target = targets.of(model, self.what)
         if callable(self.what):
             return TargetVariance(target, self.weights, False, "variance")
@@ -226,8 +228,8 @@ class _Custom(Criterion):
         with written_for_jax("A criterion"):
             return cls(Program.of(call, model, params, inverse))
 
-    def _value(self, precision: Precision) -> Array:
-        return self.program(precision.model, precision.params, precision._inverse)
+    def value(self, precision: Precision) -> Array:
+        return self.program(precision.model, precision.params, precision._inverse)  # noqa: SLF001
 
 
 CriterionLike = Criterion | Callable[[Precision], Numeric]
@@ -235,7 +237,7 @@ CriterionLike = Criterion | Callable[[Precision], Numeric]
 
 def bind(criterion: CriterionLike, model: Model, params: Params) -> Criterion:
     if isinstance(criterion, Criterion):
-        return criterion._bind(model, params)
+        return criterion.bind(model, params)
     if callable(criterion) and not isinstance(criterion, type):
         return _Custom.of(criterion, model, params)
     raise InputError(
@@ -267,36 +269,36 @@ class Averaged(Criterion):
             raise InputError(f"The draws must be arrays of one length, but have shapes {shapes}.")
 
     @property
-    def _name(self) -> str:
-        return f"average {self.criterion._name}"
+    def label(self) -> str:
+        return f"average {self.criterion.label}"
 
-    def _bind(self, model: Model, params: Params) -> Criterion:
-        draws = {name: model._checked(name, values) for name, values in self.draws.items()}
+    def bind(self, model: Model, params: Params) -> Criterion:
+        draws = {name: model.space.checked(name, values) for name, values in self.draws.items()}
         return type(self)(bind(self.criterion, model, params), draws)
 
-    def _scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Params:
         values = dict(params) | self.draws
         return dict(zip(values, jnp.broadcast_arrays(*values.values()), strict=True))
 
-    def _value(self, precision: Precision) -> Array:
-        return self.criterion._value(precision)
+    def value(self, precision: Precision) -> Array:
+        return self.criterion.value(precision)
 
-    def _combine(self, values: Array, sharpness: Numeric | None) -> Array:
-        return self.criterion._combine(values, sharpness)
+    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
+        return self.criterion.combine(values, sharpness)
 
 
 class Worst(Averaged):
     """A criterion at its worst over draws of the parameters, given as for `Averaged`."""
 
     @property
-    def _name(self) -> str:
-        return f"worst {self.criterion._name}"
+    def label(self) -> str:
+        return f"worst {self.criterion.label}"
 
     @property
-    def _rough(self) -> bool:
+    def has_corners(self) -> bool:
         return True
 
-    def _combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
         if sharpness is None:
             return jnp.max(values)
         return jnp.exp(jax.nn.logsumexp(sharpness * jnp.log(values)) / sharpness)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require, require_positive, require_probability
 from altjax.design.criteria import (
     RIDGE,
     Criterion,
@@ -23,8 +24,9 @@ from altjax.design.information import earlier_information, information, planning
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import require, require_positive, require_probability
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
@@ -52,28 +54,27 @@ class Goal(eqx.Module):
 
     def informations(self, layout: Layout) -> tuple[Array, Errors]:
         """The plan's own information in each scenario, and its errors."""
-        scenarios = self.criterion._scenarios(self.params)
+        scenarios = self.criterion.scenarios(self.params)
         return jax.vmap(lambda params: information(self.model, params, layout))(scenarios)
 
     def expected(self, layout: Layout) -> Expected:
         """What to expect of the test, on average over the scenarios."""
-        scenarios = self.criterion._scenarios(self.params)
-        model, panels = self.model, self.model._fineness.panels
-        each = jax.vmap(lambda p: expected(layout, model._lives(p, layout.stress), panels))(
+        scenarios = self.criterion.scenarios(self.params)
+        each = jax.vmap(lambda p: expected(layout, Lives.of(self.model, p, layout.stress)))(
             scenarios
         )
         return jax.tree.map(lambda values: jnp.mean(values, axis=0), each)
 
     def values(self, informations: Array, ridge: Numeric = RIDGE) -> Array:
-        scenarios = self.criterion._scenarios(self.params)
-        return self.criterion._values(self.model, scenarios, informations + self.earlier, ridge)
+        scenarios = self.criterion.scenarios(self.params)
+        return self.criterion.values(self.model, scenarios, informations + self.earlier, ridge)
 
     def value(self, informations: Array) -> Array:
         """The criterion: infinite where the plan cannot estimate what it asks for."""
         values, stiffer = jax.vmap(self.values, (None, 0))(informations, RIDGE * jnp.array([1, 10]))
         # A variance that only the ridge keeps finite changes with the ridge, or is absurd.
         estimable = (stiffer > 0.9 * values) & (values < 1e250)
-        return jnp.where(jnp.all(estimable), self.criterion._combine(values, None), jnp.inf)
+        return jnp.where(jnp.all(estimable), self.criterion.combine(values, None), jnp.inf)
 
 
 @kernel

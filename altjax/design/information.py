@@ -8,11 +8,14 @@ import numpy as np
 from jax import Array
 
 from altjax.errors import InputError
-from altjax.estimation.result import Fit
+from altjax.estimation.result import Fit, peak_of
 from altjax.estimation.solver import require_estimable
-from altjax.likelihood import row_log_likelihoods
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model, Params
+from altjax.model.likelihood import row_log_likelihoods
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import code_of, completed, fixed_at
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.outcomes import Outcomes, outcomes
 from altjax.plans.plan import Plan
@@ -29,17 +32,17 @@ def information(model: Model, params: Params, layout: Layout) -> tuple[Array, Er
     This equals minus the expected Hessian, is never indefinite, and needs one derivative fewer,
     which halves the compilation of a design gradient.
     """
-    model = model._at(params)
-    lives = model._lives(params, layout.stress)
-    return _score_variance(model, params, layout, outcomes(layout, lives, model._fineness.panels))
+    model = fixed_at(model, params)
+    lives = Lives.of(model, params, layout.stress)
+    return _score_variance(model, params, layout, outcomes(layout, lives))
 
 
 def _score_variance(
     model: Model, params: Params, layout: Layout, found: Outcomes
 ) -> tuple[Array, Errors]:
     rows, units = found.rows, layout.n * layout.shares[:, None]
-    scores = jax.jacfwd(lambda u: row_log_likelihoods(model, model._constrain(u), rows))(
-        model._unconstrain(params)
+    scores = jax.jacfwd(lambda u: row_log_likelihoods(model, model.space.constrain(u), rows))(
+        model.space.unconstrain(params)
     )
 
     def squares(weights: Array, scores: Array) -> Array:
@@ -50,7 +53,7 @@ def _score_variance(
     matrix = squares(units * rows.count, scores)
     held, scores, units, count = jax.lax.stop_gradient((matrix, scores, units, rows.count))
     mean = jnp.sum((units * count)[..., None] * scores, (0, 1)) / jnp.sqrt(jnp.sum(units))
-    ramp = model._lives(params, layout.stress).ramp_error(rows.time)
+    ramp = Lives.of(model, params, layout.stress).ramp_error(rows.time)
     mean_score = jnp.max(jnp.abs(mean) / _spreads(held))
     gap = _relative(squares(units * (count - found.rough), scores), held)
     # Doubling a rule about squares its error, unless it has missed a feature altogether. The mean
@@ -73,18 +76,21 @@ def _relative(gap: Array, matrix: Array) -> Array:
 @kernel
 def _natural_information(model: Model, params: Params, layout: Layout) -> tuple[Array, Errors]:
     """Minus the expected Hessian. The score's variance is a second estimate, and so a check."""
-    model = model._at(params)
+    model = fixed_at(model, params)
     # The rows depend on the plan and the parameters, but are constants inside the Hessian.
-    found = outcomes(layout, model._lives(params, layout.stress), model._fineness.panels)
-    weights, u = layout.n * layout.shares[:, None] * found.rows.count, model._unconstrain(params)
+    found = outcomes(layout, Lives.of(model, params, layout.stress))
+    weights, u = (
+        layout.n * layout.shares[:, None] * found.rows.count,
+        model.space.unconstrain(params),
+    )
 
     def expected_log_likelihood(u: Array) -> Array:
-        return jnp.sum(weights * row_log_likelihoods(model, model._constrain(u), found.rows))
+        return jnp.sum(weights * row_log_likelihoods(model, model.space.constrain(u), found.rows))
 
     matrix = -jax.hessian(expected_log_likelihood)(u)
     variance, errors = _score_variance(model, *jax.lax.stop_gradient((params, layout, found)))
     gap = _relative(jax.lax.stop_gradient(matrix) - variance, variance)
-    stretch = model._stretch(u)
+    stretch = model.space.stretch(u)
     matrix = matrix / stretch[:, None] / stretch
     # An irregular law has a gap that no rule closes, which must not hide its mean score.
     failures = jnp.where(
@@ -104,7 +110,7 @@ def accurate_information(model: Model, params: Params, layout: Layout) -> Array:
 def planning_point(model: Model, params: Any) -> dict[str, Numeric]:
     """Checked planning values, from a dict or a fit."""
     require_estimable(model)
-    values = model._complete(params)
+    values = completed(model, params)
     for name, value in values.items():
         if np.ndim(value):
             raise InputError(
@@ -146,6 +152,6 @@ def earlier_information(model: Model, params: Params, earlier: Fit | Plan | None
     if not isinstance(earlier, Fit):
         return accurate_information(model, params, checked_layout(model, params, earlier))
     theirs = earlier.model
-    if (theirs._code, theirs.parameter_names, theirs.use) != (model._code, names, model.use):
+    if (code_of(theirs), theirs.parameter_names, theirs.use) != (code_of(model), names, model.use):
         raise InputError(f"The earlier fit is of {theirs}, not {model}. Plan with earlier.model.")
-    return np.linalg.inv(earlier._solution.covariance)
+    return np.linalg.inv(peak_of(earlier).solution.covariance)

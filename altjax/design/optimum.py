@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from altjax.arguments import whole
 from altjax.design.certificate import Certificate, certify
 from altjax.design.constraints import Constraint
 from altjax.design.criteria import CriterionLike, DOptimal, TargetVariance
@@ -19,15 +20,33 @@ from altjax.design.search import Problem, search
 from altjax.design.space import Space
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import whole
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import snapshot
 from altjax.plans.layout import Layout, checked, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, float64, tree_as_float64
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number, summary_of
 
 _layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The search behind an optimum, for whatever explores around it."""
+
+    problem: Problem
+    request: dict[str, Any]
+    """The arguments of `optimize`, but for the model and the planning values."""
+    position: Numeric
+    """In the unit cube of the choices."""
+    plan: Plan
+
+    @cached_property
+    @float64
+    def layout(self) -> Layout:
+        return checked_layout(self.problem.goal.model, self.problem.goal.params, self.plan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,28 +59,26 @@ class Optimum(Summarised):
     """The plan with those values, and its shares not rounded. `simulate` rounds them."""
     value: float
     """The criterion for `plan`."""
-    _problem: Problem
-    _request: dict[str, Any]
-    _position: Numeric
+    _origin: Origin
     warnings: list[str]
     """Empty where the search has shown that it stands at a stationary point or a bound."""
 
     @property
     def model(self) -> Model:
         """The model that was planned for."""
-        return self._problem.goal.model
+        return self._origin.problem.goal.model
 
     @property
     def params(self) -> dict[str, float]:
         """The planning values."""
-        return {name: float(value) for name, value in self._problem.goal.params.items()}
+        return {name: float(value) for name, value in self._origin.problem.goal.params.items()}
 
     @cached_property
     @float64
     def schedule(self) -> Schedule:
         """The plan in whole units: levels, inspections, and what to expect in each group."""
-        goal = self._problem.goal
-        return schedule_of(goal.model, goal.params, self._layout, goal.earlier)
+        goal = self._origin.problem.goal
+        return schedule_of(goal.model, goal.params, self._origin.layout, goal.earlier)
 
     @property
     def units(self) -> tuple[int, ...]:
@@ -77,15 +94,17 @@ class Optimum(Summarised):
     @float64
     def rounding_efficiency(self) -> float:
         """The efficiency of the plan in whole units, against `plan`."""
-        return efficiency_of(self._problem.goal, in_whole_units(self._layout), self._layout)
+        return efficiency_of(
+            self._origin.problem.goal, in_whole_units(self._origin.layout), self._origin.layout
+        )
 
     @cached_property
     @float64
     def gain(self) -> float:
         """The share by which the criterion is below that of an even split among the groups."""
-        groups = len(self._layout.shares)
-        even = self._layout.with_shares(np.full(groups, 1 / groups))
-        return 1 - self.value / float(value_of(self._problem.goal, even))
+        groups = len(self._origin.layout.shares)
+        even = self._origin.layout.with_shares(np.full(groups, 1 / groups))
+        return 1 - self.value / float(value_of(self._origin.problem.goal, even))
 
     @float64
     def certificate(self, region: Any = None) -> Certificate:
@@ -94,10 +113,16 @@ class Optimum(Summarised):
         `region` gives `(lowest, highest)` for each stress. The default spans the plan's levels
         and their `Free` ranges.
         """
-        space, chosen = self._problem.space, np.array(list(self.choices.values()))
+        space, chosen = self._origin.problem.space, np.array(list(self.choices.values()))
         ends = [np.where(space.share_uses, chosen, end) for end in (space.lower, space.upper)]
-        reach = jax.tree.map(np.asarray, _layouts(self._problem, np.stack(ends)))
-        return certify(self._problem.goal, tree_as_float64(self.plan), self._layout, reach, region)
+        reach = jax.tree.map(np.asarray, _layouts(self._origin.problem, np.stack(ends)))
+        return certify(
+            self._origin.problem.goal,
+            tree_as_float64(self.plan),
+            self._origin.layout,
+            reach,
+            region,
+        )
 
     def sensitivity(self, truth: Params | Sequence[Params]) -> Numeric:
         """What wrong planning values cost: one ratio, or an array for a list of parameter dicts.
@@ -107,20 +132,15 @@ class Optimum(Summarised):
         """
         if isinstance(truth, Sequence):
             return np.array([self.sensitivity(each) for each in truth])
-        request, params = self._request, self.params | dict(getattr(truth, "params", truth))
+        request, params = self._origin.request, self.params | dict(getattr(truth, "params", truth))
         held = evaluate(
             self.model, params, self.plan, request["criterion"], earlier=request["earlier"]
         )
         return float(held) / optimize(self.model, params, **request).value
 
-    @cached_property
-    @float64
-    def _layout(self) -> Layout:
-        return checked_layout(self.model, self._problem.goal.params, self.plan)
-
     def _summary(self) -> Summary:
-        criterion, schedule = self._problem.goal.criterion, self.schedule._summary()
-        facts = [f"{criterion._name[0].upper()}{criterion._name[1:]}: {number(self.value, 6)}"]
+        criterion, schedule = self._origin.problem.goal.criterion, summary_of(self.schedule)
+        facts = [f"{criterion.label[0].upper()}{criterion.label[1:]}: {number(self.value, 6)}"]
         if isinstance(criterion, TargetVariance):
             facts[0] += f" (standard error {number(math.sqrt(self.value))})"
             if criterion.on_link_scale:
@@ -181,7 +201,7 @@ def optimize(
                 f"{constraint!r} is not a constraint. Pass one such as aj.MinFailures(5)."
             )
     goal = Goal.of(model, params, criterion, earlier)
-    goal = goal.under(model._kept())
+    goal = goal.under(snapshot(model))
     space = Space.of(checked(model, plan, may_be_free=True))
     count = min(max(4 * len(space.names), 8), 32) if starts is None else whole("starts", starts)
     problem, best, doubt = search(Problem(goal, space, listed), count, whole("seed", seed, least=0))
@@ -189,15 +209,19 @@ def optimize(
         warnings.warn(doubt, AltjaxWarning, stacklevel=3)
     request = {"plan": plan, "criterion": criterion, "constraints": listed, "earlier": earlier}
     # A constraint, or a count of failures in each group, tells apart groups that look alike.
-    distinct = listed or not getattr(plan.censoring, "_pooled", True)
+    distinct = listed or not getattr(plan.censoring, "is_pooled", True)
     choices = best.choices if distinct else space.without_twins(best.choices)
     chosen = jax.tree.map(float, space.fill(choices))
+    chosen = chosen if chosen.planned_for else chosen.pinned(model, goal.params)
+    request |= {"starts": starts, "seed": seed}
     return Optimum(
         dict(zip(space.names, choices.tolist(), strict=True)),
-        chosen if chosen._planned_for else chosen.pinned(model, goal.params),
+        chosen,
         float(best.value),
-        problem,
-        request | {"starts": starts, "seed": seed},
-        np.sin(best.angles) ** 2,
+        Origin(problem, request, np.sin(best.angles) ** 2, chosen),
         [] if doubt is None else [doubt],
     )
+
+
+def origin_of(optimum: Optimum) -> Origin:
+    return optimum._origin  # noqa: SLF001

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.errors import InputError
+from altjax.arguments import require_positive, require_probability
+from altjax.errors import InputError, Mend
 from altjax.estimation.start import neutral_params
+from altjax.model.lives import Lives
 from altjax.model.model import Model
-from altjax.numerics.checks import require_positive, require_probability
 from altjax.numerics.linalg import invert
 from altjax.numerics.newton import maximize
 from altjax.runtime.compiling import kernel
@@ -21,11 +22,13 @@ from altjax.stress.exposure import Constant
 
 @kernel
 def _match(model: Model, stress: Constant, p: Array, time: Array) -> tuple[Array, Array]:
-    start = model._unconstrain(neutral_params(model))
+    start = model.space.unconstrain(neutral_params(model))
 
     def misses(x: Array) -> tuple[Array, Array]:
         # In log time the equations are linear, or nearly, whatever the unit.
-        miss = model._lives(model._constrain(start + x), stress).log_quantile(p) - jnp.log(time)
+        miss = Lives.of(model, model.space.constrain(start + x), stress).log_quantile(p) - jnp.log(
+            time
+        )
         return miss, miss
 
     def gauss_newton(x: Array) -> tuple[Array, Array, Array]:
@@ -63,9 +66,11 @@ def planning_values(
     rest = model.fix(**given)
     unknowns = rest.parameter_names
     if len(unknowns) != len(failing) or not unknowns:
+        mend = Mend("shape=...", "--param shape=VALUE")
         raise InputError(
             f"There are {len(failing)} failure probabilities for {len(unknowns)} parameters "
-            f"({', '.join(unknowns)}). Make the numbers equal, for instance by giving shape=..."
+            f"({', '.join(unknowns)}). Make the numbers equal, for instance by giving {mend}",
+            mend,
         )
     for _, p in failing:
         require_probability("A failure probability", p)
@@ -80,4 +85,4 @@ def planning_values(
             f"No single choice of {', '.join(unknowns)} gives these failure probabilities. The "
             "conditions must differ, and at one condition a later time needs a larger share."
         )
-    return {name: float(value) for name, value in rest._constrain(np.asarray(u)).items()}
+    return {name: float(value) for name, value in rest.space.constrain(np.asarray(u)).items()}

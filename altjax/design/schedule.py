@@ -13,7 +13,10 @@ from altjax.design.criteria import RIDGE, Precision
 from altjax.design.information import information, planning_point
 from altjax.estimation.result import Fit
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model, Params
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import snapshot
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import Expected, expected
@@ -22,7 +25,7 @@ from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, float64
 from altjax.stress.exposure import Constant
 from altjax.stress.profile import Profile
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number
 
 
 @dataclass(frozen=True)
@@ -134,24 +137,26 @@ def _outlook(
     def variances(ridge: Numeric) -> Array:
         return Precision(model, params, invert(matrix + earlier, ridge)).covariance.diagonal()
 
-    looks = None if layout.inspections is None else layout.looks()
-    outlook = expected(layout, model._lives(params, layout.stress), model._fineness.panels)
-    return (outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), looks), errors
+    inspections = None if layout.inspections is None else layout.inspection_times()
+    outlook = expected(layout, Lives.of(model, params, layout.stress))
+    return (outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), inspections), errors
 
 
 def schedule_of(model: Model, params: Params, layout: Layout, earlier: Numeric = 0.0) -> Schedule:
     layout, groups = in_whole_units(layout), []
     size = len(model.parameter_names)
     earlier = earlier + np.zeros((size, size))
-    model, found = refined(model._kept(), lambda model: _outlook(model, params, layout, earlier))
-    outlook, (variances, stiffer), looks = jax.tree.map(np.asarray, found)
+    model, found = refined(snapshot(model), lambda model: _outlook(model, params, layout, earlier))
+    outlook, (variances, stiffer), inspections = jax.tree.map(np.asarray, found)
     for index, units in enumerate(np.rint(layout.n * layout.shares).astype(int).tolist()):
         failures = units * outlook.failing[index, _steps_kept(layout, index)]
         groups.append(
             GroupSchedule(
                 stress_of_group(model, layout, index),
                 units,
-                tuple(np.unique(looks[index])[1:].tolist()) if layout.inspected[index] else (),
+                tuple(np.unique(inspections[index])[1:].tolist())
+                if layout.inspected[index]
+                else (),
                 float(outlook.end[index]),
                 float(failures.sum()),
                 tuple(failures.tolist()),
@@ -162,8 +167,8 @@ def schedule_of(model: Model, params: Params, layout: Layout, earlier: Numeric =
     for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
         who = "" if len(pool) == len(groups) else f"Group {', '.join(map(str, pool))}: "
         end = groups[pool[0]].end
-        unset = censoring._timetable is None and math.isfinite(end)
-        rules.append(f"{who}{censoring._describe()}{f' (near {number(end, 3)})' if unset else ''}.")
+        unset = censoring.timetable is None and math.isfinite(end)
+        rules.append(f"{who}{censoring.describe()}{f' (near {number(end, 3)})' if unset else ''}.")
     se = np.where((stiffer > 0.9 * variances) & (variances < 1e250), np.sqrt(variances), np.inf)
     values = {name: float(value) for name, value in params.items()}
     by_name = dict(zip(model.parameter_names, se.tolist(), strict=True))

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 
+from altjax.arguments import Free
 from altjax.errors import InputError
-from altjax.numerics.checks import Free
 from altjax.plans.plan import Plan
 from altjax.runtime.precision import Numeric, as_float64
 
@@ -78,15 +78,15 @@ class Space(eqx.Module):
         # Free shares are weights, scaled to fill what the fixed shares leave.
         return jnp.where(uses > 0, self.free_share * position / jnp.sum(uses * position), values)
 
-    def share_gaps(self, choices: Array) -> Array:
+    def share_slacks(self, choices: Array) -> Array:
         """Scaling may push a share past its own bounds, so those are constraints."""
         shares = np.flatnonzero(self.share_uses)
         return jnp.concatenate([(choices - self.lower)[shares], (self.upper - choices)[shares]])
 
     def without_twins(self, choices: Numeric) -> Numeric:
         """The same plan, with the free shares of groups that have met given to the first."""
-        groups = self.fill(choices)._values.get("groups", ())
-        slots = self.fill(np.arange(len(choices)))._values.get("groups", ())
+        groups = self.fill(choices).arguments.get("groups", ())
+        slots = self.fill(np.arange(len(choices))).arguments.get("groups", ())
         choices, first_like = choices.copy(), []
         for group, slot in zip(groups, slots, strict=True):
             # Only a free share was filled with an integer.

@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require, require_share, whole
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import require, require_share, whole
 from altjax.numerics.domains import Domain
 from altjax.numerics.logs import branch, log1mexp, masked, slope
 from altjax.numerics.mean import mean_of
 from altjax.numerics.roots import log_quantile
 from altjax.runtime.code import is_built_in
 from altjax.runtime.precision import Numeric, as_float64, float64, in_float64
+from altjax.runtime.settings import own_settings
 
 DEFINING = ("log_survival", "log_cdf", "cumulative_hazard")
 _LEADING_ARGUMENTS = {
@@ -66,14 +67,6 @@ class Distribution:
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
-    @property
-    def _is_own(self) -> bool:
-        """Whether any of its code may be a user's."""
-        return not is_built_in(type(self)) or bool(vars(self))
-
-    def _defines(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(Distribution, method)
-
     def _check_definition(self) -> None:
         name = type(self).__name__
         domains = self.parameters.values() if isinstance(self.parameters, Mapping) else ()
@@ -87,12 +80,12 @@ class Distribution:
                 f"{name} has a parameter called {taken}, which its methods use for another "
                 f"argument. Choose a name other than {', '.join(_RESERVED)}."
             )
-        if not any(self._defines(method) for method in DEFINING):
+        if not any(defines(self, method) for method in DEFINING):
             raise InputError(f"{name} must define one of {', '.join(DEFINING)}.")
 
     def log_survival(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
         """The log of the probability of surviving past `t`."""
-        if self._defines("cumulative_hazard"):
+        if defines(self, "cumulative_hazard"):
             return -self.cumulative_hazard(t, **params)
         self._check_definition()
         return log1mexp(self.log_cdf(t, **params))
@@ -118,11 +111,11 @@ class Distribution:
             return value + jnp.log(change) - jnp.log(t)
 
         t = jnp.broadcast_arrays(t, *params.values())[0]
-        if self._defines("hazard"):
+        if defines(self, "hazard"):
             return jnp.log(self.hazard(t, **params)) + self.log_survival(t, **params)
-        if not self._defines("log_cdf"):
+        if not defines(self, "log_cdf"):
             return from_survival(t, params)
-        if not (self._defines("log_survival") or self._defines("cumulative_hazard")):
+        if not (defines(self, "log_survival") or defines(self, "cumulative_hazard")):
             return from_cdf(t, params)
         return branch(self.log_survival(t, **params) > -0.7, from_cdf, from_survival, t, params)
 
@@ -130,7 +123,7 @@ class Distribution:
         """The failure rate at `t` among survivors."""
         t = jnp.broadcast_arrays(t, *params.values())[0]
         _, rate = slope(lambda t: self.cumulative_hazard(t, **params), t)
-        if self._defines("hazard") or not self._defines("log_density"):
+        if defines(self, "hazard") or not defines(self, "log_density"):
             return rate
         # At 0 the slope may be 0·∞, but there the hazard is the density.
         log_density = masked(t == 0, lambda t, params: self.log_density(t, **params), t, params)
@@ -162,6 +155,21 @@ class Distribution:
         The default, `None`, has the fit find them by matching quantiles.
         """
         return None
+
+
+def is_own(distribution: Distribution) -> bool:
+    """Whether any of its code may be a user's."""
+    return not is_built_in(type(distribution)) or bool(vars(distribution))
+
+
+def defines(distribution: Distribution, method: str) -> bool:
+    """Whether it has this method of its own, and not the derived one."""
+    return getattr(type(distribution), method) is not getattr(Distribution, method)
+
+
+def check_definition(distribution: Distribution) -> None:
+    """Raise if its class lacks something that a distribution needs."""
+    distribution._check_definition()  # noqa: SLF001
 
 
 def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
@@ -235,7 +243,8 @@ def _scoped(method: Callable[..., Any], leading: tuple[str, ...]) -> Callable[..
         if in_float64() and any(
             isinstance(value, jax.Array) for name, value in given.items() if name != "key"
         ):
-            return run(given)
+            with own_settings():
+                return run(given)
         _check_arguments(self, given)
         return float64(run)(given)
 

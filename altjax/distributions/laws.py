@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.distributions.base import Distribution, open_uniform
+from altjax.distributions.base import Distribution, defines, open_uniform
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.runtime.precision import Numeric
 
@@ -57,7 +57,7 @@ class StandardLaw(eqx.Module):
         return (self.distribution.standard_quantile(p) + self.shift) / self.precision
 
     def log_sample(self, key: Array, size: tuple[int, ...]) -> Array:
-        if self.distribution._defines("sample"):
+        if defines(self.distribution, "sample"):
             return self._general().log_sample(key, size)
         return self.log_quantile(open_uniform(key, size))
 

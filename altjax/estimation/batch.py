@@ -15,28 +15,29 @@ from altjax.estimation.diagnosis import diagnose
 from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
 from altjax.estimation.solver import Solution, solve
 from altjax.estimation.status import Status
-from altjax.model.model import Model, Params
-from altjax.rows import Rows
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import Rows
 from altjax.runtime.batching import Blocking
 from altjax.runtime.precision import Numeric
-from altjax.text import Summarised, Summary, Table
+from altjax.support.text import Summarised, Summary, Table
 
 T = TypeVar("T")
 
 _ROLES = ("time", "event", "lower", "upper", "count", "entry")
 
 
-def solve_lanes(
-    model: Model, rows_of: Callable[[T], Rows], lanes: T, start: Params, offsets: Array | None
+def solve_each(
+    model: Model, rows_of: Callable[[T], Rows], chunk: T, start: Params, offsets: Array | None
 ) -> Solution:
-    """One ascent on `rows_of(lane)` for every lane of a chunk, with each failure's cause."""
-    solution = jax.vmap(lambda lane, x: solve(model, rows_of(lane), start, x))(lanes, offsets)
-    named = jax.vmap(lambda lane, status: diagnose(model, rows_of(lane), status))
+    """One ascent on `rows_of(member)` for every member of a chunk, with each failure's cause."""
+    solution = jax.vmap(lambda member, x: solve(model, rows_of(member), start, x))(chunk, offsets)
+    named = jax.vmap(lambda member, status: diagnose(model, rows_of(member), status))
     status = jax.lax.cond(
         jnp.any(solution.status != Status.CONVERGED),
         named,
         lambda _, status: status,
-        lanes,
+        chunk,
         solution.status,
     )
     return solution._replace(status=status)
@@ -44,7 +45,7 @@ def solve_lanes(
 
 def _solve_chunk(shared: tuple[Model, Rows, Params], chunk: tuple[Rows, Array | None]) -> Solution:
     (model, common, start), (own, offsets) = shared, chunk
-    return solve_lanes(model, lambda lane: eqx.combine(lane, common), own, start, offsets)
+    return solve_each(model, lambda member: eqx.combine(member, common), own, start, offsets)
 
 
 class Stack(NamedTuple):
@@ -111,6 +112,11 @@ class Fits(Summarised):
         return is_rivalled(self._solution)
 
     @property
+    def warnings(self) -> list[str]:
+        """What to bear in mind when reading these fits."""
+        return self._search.warnings
+
+    @property
     def failures(self) -> dict[Status, int]:
         """The number of fits with no answer, by cause."""
         return count_statuses(np.bincount(self.status, minlength=len(Status)))
@@ -118,20 +124,20 @@ class Fits(Summarised):
     @property
     def estimates(self) -> dict[str, NDArray[np.float64]]:
         """Each estimated parameter, by name."""
-        params = self.model._constrain(self._u)
+        params = self.model.space.constrain(self._u)
         return {name: params[name] for name in self.model.parameter_names}
 
     @property
     def se(self) -> dict[str, NDArray[np.float64]]:
         """Standard errors from the observed information, by name."""
         variances = np.diagonal(self._solution.covariance, axis1=1, axis2=2)
-        se = self.model._stretch(self._u) * np.sqrt(variances)
+        se = self.model.space.stretch(self._u) * np.sqrt(variances)
         return dict(zip(self.model.parameter_names, se.T, strict=True))
 
     @property
     def covariance(self) -> NDArray[np.float64]:
         """A matrix for each fit, in the order of `model.parameter_names`."""
-        stretch = self.model._stretch(self._u)
+        stretch = self.model.space.stretch(self._u)
         return stretch[:, :, None] * self._solution.covariance * stretch[:, None, :]
 
     @property
@@ -148,3 +154,8 @@ class Fits(Summarised):
         table = Table(["status", "fits"], [[status.name, n] for status, n in outcomes.items()])
         notes = self._search.notes(int(self.rivalled.sum()))
         return Summary(f"{len(self):,} fits of {self.model}", [table, *notes])
+
+
+def solutions_of(fits: Fits) -> Solution:
+    """The fits in unconstrained parameters."""
+    return fits._solution  # noqa: SLF001

@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array
 
 from altjax.errors import AltjaxWarning
-from altjax.estimation.batch import Fits, Stack
+from altjax.estimation.batch import Fits, Stack, solutions_of
 from altjax.estimation.search import Search
 from altjax.estimation.solver import Solution, has_one_peak
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import Rows
 from altjax.model.targets import Target
-from altjax.rows import Rows
 from altjax.runtime.batching import Blocking, concatenate, in_threads
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
@@ -44,7 +45,7 @@ def reweighted_fits(model: Model, rows: Rows, start: Params, replicates: int, se
 
 @kernel
 def _linked(target: Target, model: Model, u: Array) -> Array:
-    return jax.lax.map(lambda u: target.linked(model, model._constrain(u)), u, batch_size=64)
+    return jax.lax.map(lambda u: target.linked(model, model.space.constrain(u)), u, batch_size=64)
 
 
 def bootstrap_bounds(
@@ -59,7 +60,7 @@ def bootstrap_bounds(
             AltjaxWarning,
             stacklevel=2,
         )
-    draws = np.asarray(_linked(target, model, fits._solution.u))[fits.converged]
+    draws = np.asarray(_linked(target, model, solutions_of(fits).u))[fits.converged]
     if len(draws) < 2:
         return (np.full_like(linked, np.nan),) * 3
     normal, margin = NormalDist(), 0.5 / len(draws)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from altjax.data.table import as_data
 from altjax.errors import AltjaxError, AltjaxWarning, InputError, unknown
 from altjax.estimation.fitting import fit
 from altjax.estimation.result import Fit
 from altjax.estimation.solver import require_estimable
-from altjax.model.model import Model
-from altjax.rows import stress_of
+from altjax.intake import stress_of
+from altjax.model.model import Model, rebuilt
+from altjax.reading.table import as_data
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import Categorical
-from altjax.text import Summarised, Summary, Table
+from altjax.support.text import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,8 +141,10 @@ def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRa
     if np.count_nonzero(failures) < 2:
         raise InputError("The test needs failures at two or more stress levels.")
     column = "stress level"
-    separate = model._rebuilt(
-        vary={parameter: Categorical(column)}, use=model.use | {column: float(failures.argmax())}
+    separate = rebuilt(
+        model,
+        vary={parameter: Categorical(column)},
+        use=model.use | {column: float(failures.argmax())},
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AltjaxWarning)

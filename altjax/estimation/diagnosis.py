@@ -6,9 +6,10 @@ from jax import Array
 from altjax.estimation.linear import gram, standardise
 from altjax.estimation.start import features_of
 from altjax.estimation.status import Status
+from altjax.model.lives import Lives, effect_of
 from altjax.model.model import Model
+from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, Rows
 from altjax.numerics.linalg import invert
-from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, Rows
 
 
 def diagnose(model: Model, rows: Rows, status: Array) -> Array:
@@ -18,8 +19,8 @@ def diagnose(model: Model, rows: Rows, status: Array) -> Array:
     ends = (
         rows.time if rows.upper is None else jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
     )
-    rates = features_of(model, lambda params: model._effect(params, rows.stress.levels_at(ends)))
-    histories = features_of(model, lambda p: model._lives(p, rows.stress).log_exposure(ends))
+    rates = features_of(model, lambda params: effect_of(model, params, rows.stress.levels_at(ends)))
+    histories = features_of(model, lambda p: Lives.of(model, p, rows.stress).log_exposure(ends))
 
     last_alive = jnp.max(jnp.where(live & (rows.kind != LEFT), rows.time, 0.0))
     one_time_fits_all = last_alive <= jnp.min(jnp.where(failed, ends, jnp.inf))

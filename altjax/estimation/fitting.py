@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from altjax.data.table import as_data
 from altjax.errors import AltjaxWarning
 from altjax.estimation.diagnosis import diagnose
 from altjax.estimation.result import Fit
@@ -14,9 +13,13 @@ from altjax.estimation.rivals import Rival, rivals_among
 from altjax.estimation.search import Ascents, Floats, Indices, Search
 from altjax.estimation.solver import Solution, errors_of, require_estimable, solve
 from altjax.estimation.status import FitError, Status
+from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model, Params
-from altjax.rows import Rows, adapt, from_data, pad
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import Rows, pad
+from altjax.model.specification import snapshot
+from altjax.reading.table import as_data
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import Numeric, float64
@@ -63,7 +66,9 @@ def fit(
     require_estimable(model)
     rows = pad(from_data(model, data), coarse_size(len(data)))
     search = Search.of(model, isinstance(rows.stress, Constant), start, starts)
-    model, (solution, rivals) = refined(model._kept(), lambda model: _maximum(model, rows, search))
+    model, (solution, rivals) = refined(
+        snapshot(model), lambda model: _maximum(model, rows, search)
+    )
     if solution.status != Status.CONVERGED:
         status = Status(int(_diagnose(model, rows, solution.status)))
         vague = status in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
@@ -102,7 +107,7 @@ def _maximum(
 def _last_position(model: Model, solution: Solution) -> str:
     """Where the search left the parameters, which shows the ones that ran away."""
     with np.errstate(all="ignore"):
-        values: Numeric = model._constrain(solution.u)
+        values: Numeric = model.space.constrain(solution.u)
     if not np.isfinite(solution.log_likelihood):
         return "The likelihood was not finite at any starting point."
     where = ", ".join(f"{name} = {values[name]:.3g}" for name in model.parameter_names)

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_probability
 from altjax.errors import unknown
 from altjax.model.model import Model
 from altjax.model.targets import Parameter, Target
-from altjax.numerics.checks import require_probability
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
-from altjax.text import Summarised, Summary, Table
+from altjax.support.text import Summarised, Summary, Table
 
 Side = Literal["both", "lower", "upper"]
 METHOD_NAMES = {
@@ -60,15 +60,17 @@ class Estimate(Summarised):
         kind = "interval" if self.side == "both" else f"{self.side} bound"
         return f"{100 * self.level:g}% {METHOD_NAMES.get(self.method, self.method)} {kind}"
 
-    def _cells(self) -> list[list[float]]:
-        columns = np.broadcast_arrays(self.estimate, self.se, self.lower, self.upper)
-        return np.stack([column.ravel() for column in columns], axis=1).tolist()
-
     def _summary(self) -> Summary:
         shape = np.shape(self.estimate)
         places = [",".join(map(str, place)) for place in np.ndindex(shape)]
-        rows = [[place, *cells] for place, cells in zip(places, self._cells(), strict=True)]
+        rows = [[place, *cells] for place, cells in zip(places, cells_of(self), strict=True)]
         return Summary(self.label, [Table(["", "estimate", "se", "lower", "upper"], rows)])
+
+
+def cells_of(estimate: Estimate) -> list[list[float]]:
+    """A table's row for each element."""
+    columns = np.broadcast_arrays(estimate.estimate, estimate.se, estimate.lower, estimate.upper)
+    return np.stack([column.ravel() for column in columns], axis=1).tolist()
 
 
 def tail_scores(level: float, side: str) -> tuple[float, float]:
@@ -86,7 +88,7 @@ def linked_with_se(
     """A target on its link scale, with the standard error of the delta method."""
 
     def linked(u: Array) -> tuple[Array, Array]:
-        value = target.linked(model, model._constrain(u))
+        value = target.linked(model, model.space.constrain(u))
         return value, value
 
     gradient, value = jax.jacfwd(linked, has_aux=True)(u)

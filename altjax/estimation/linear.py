@@ -14,15 +14,28 @@ from jax import Array
 
 from altjax.distributions.laws import StandardLaw
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.likelihood import Exposures, row_terms
+from altjax.model.likelihood import Exposures, row_terms
+from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import masked_forward
 from altjax.numerics.newton import Maximum, maximize
-from altjax.rows import Rows
 from altjax.runtime.precision import Numeric
 
+_CONSTANT = 1e-11
+"""A feature whose spread is this share of its size varies by rounding alone."""
+_LINE_RIDGE = 1e-9
+"""Gives confounded features a least-squares line too. The fit then names the fault."""
+_FARTHEST_OUTLIER = 6
+"""In spreads. An outlier must not start so far out that its term overflows."""
+_LEAST_SPREAD = 1e-7
+"""Below this the times all lie on the line, and their spread says nothing of sigma."""
+_LEAST_FAILING, _MEDIAN_DRAG = 1e-3, 0.55
+"""The line starts at the share failed if few have, and near the median if all have."""
+_MOST_STEPS = 100
+"""A concave likelihood needs about ten."""
 
-class Frame(NamedTuple):
+
+class Centring(NamedTuple):
     """Coordinates that are centred, scaled, and measured from a least-squares line."""
 
     centres: Array
@@ -50,7 +63,7 @@ def standardise(features: Sequence[Array], share: Array) -> tuple[Array, Array, 
     for feature in features:
         centre = jnp.sum(share * feature)
         spread = jnp.sqrt(jnp.sum(share * (feature - centre) ** 2))
-        varies = spread > 1e-11 * jnp.abs(centre)
+        varies = spread > _CONSTANT * jnp.abs(centre)
         centres.append(centre)
         spreads.append(jnp.where(varies, spread, 1.0))
         scaled.append((feature - centre) * jnp.where(varies, 1 / spreads[-1], 0.0))
@@ -75,7 +88,7 @@ def fit_linear(
     exposures: Exposures,
     features: Sequence[Array],
     shrink: float = 0.0,
-) -> tuple[Maximum, Frame]:
+) -> tuple[Maximum, Centring]:
     """Maximise the sum of `row_terms` when log exposure is `exposures` plus a linear predictor.
 
     `shrink` is the weight of a pull toward the start, which gives any data a finite answer.
@@ -90,16 +103,17 @@ def fit_linear(
 
     typical = y if width is None else y + width - jnp.minimum(width / 2, 2.0)
     moments = jnp.stack([jnp.sum(share * typical * column) for column in columns])
-    line = invert(gram(columns, share) + 1e-9 * jnp.eye(len(columns))).times(moments)
+    line = invert(gram(columns, share) + _LINE_RIDGE * jnp.eye(len(columns))).times(moments)
     fitted = sum(line[i] * column for i, column in enumerate(columns))
     residual = jnp.where(share > 0, typical - fitted, 0.0)
-    # An outlier must not start so far out that its term overflows.
-    spread = jnp.maximum(jnp.sqrt(jnp.sum(share * residual**2)), jnp.max(jnp.abs(residual)) / 6)
-    spread = jnp.where(spread > 1e-7, spread, 1.0)
+    spread = jnp.maximum(
+        jnp.sqrt(jnp.sum(share * residual**2)), jnp.max(jnp.abs(residual)) / _FARTHEST_OUTLIER
+    )
+    spread = jnp.where(spread > _LEAST_SPREAD, spread, 1.0)
     centred = Exposures(y - fitted, width, None if entry is None else entry - fitted)
 
-    failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), 1e-3, 1.0)
-    first_shift = -family.standard_quantile(failing * (1 - 0.55 * failing))
+    failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), _LEAST_FAILING, 1.0)
+    first_shift = -family.standard_quantile(failing * (1 - _MEDIAN_DRAG * failing))
     start = jnp.zeros(len(columns)).at[0].set(first_shift)
     start = start if sigma is not None else jnp.concatenate([failing[None] ** 0.5, start])
 
@@ -134,7 +148,9 @@ def fit_linear(
         found = total, jnp.stack(sums[: x.size]), _symmetric(x.size, sums[x.size :])
         return _shrunk(found, x, start, shrink, sigma is None) if shrink else found
 
-    return maximize(derivatives, start, 100), Frame(centres, spreads, line, spread, sigma)
+    return maximize(derivatives, start, _MOST_STEPS), Centring(
+        centres, spreads, line, spread, sigma
+    )
 
 
 def _shrunk(

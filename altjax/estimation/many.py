@@ -10,16 +10,19 @@ import jax
 import numpy as np
 
 from altjax.data.observations import Data
-from altjax.data.table import as_data
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import Fits, Stack
 from altjax.estimation.result import Fit
 from altjax.estimation.search import Indices, Search, survey_size
 from altjax.estimation.solver import Solution, errors_of, require_estimable
+from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
 from altjax.model.groups import group_columns
-from altjax.model.model import Model, Params
-from altjax.rows import EXACT, RIGHT, Rows, adapt, from_bounds, from_data, pad
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import EXACT, RIGHT, Rows, from_bounds, pad
+from altjax.model.specification import snapshot
+from altjax.reading.table import as_data
 from altjax.runtime.batching import Blocking, concatenate, in_threads
 from altjax.runtime.padding import padded_size
 from altjax.runtime.precision import Numeric, float64
@@ -56,7 +59,7 @@ def fit_many(
         fits = _fit_list(model, [as_data(each) for each in datasets], start, starts)
     else:
         raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
-    for message in fits._search.warnings:
+    for message in fits.warnings:
         warnings.warn(message, AltjaxWarning, stacklevel=3)
     return fits
 
@@ -85,7 +88,7 @@ def _fit_stacks(
 def _fit_list(
     model: Model, datasets: Sequence[Data], start: Params | Fit | None, starts: int | None
 ) -> Fits:
-    model = adapt(model, datasets)._kept()
+    model = snapshot(adapt(model, datasets))
     size = padded_size(max(map(len, datasets)))
     all_rows = [pad(from_data(model, data), size) for data in datasets]
     alike = defaultdict(list)
@@ -129,7 +132,7 @@ def _fit_arrays(
     # Levels need every set only where a group column differs between sets.
     grouped = any(shapes.get(name) == shape for name in group_columns(model.coding.relations))
     sample = flattened(0, shape[0] if grouped else 1)
-    model = adapt(model, [sample])._kept()
+    model = snapshot(adapt(model, [sample]))
     levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
     levels = {name: each for name, each in levels.items() if np.ndim(each)}
 
@@ -182,4 +185,4 @@ def _name_the_set(index: int, flattened: Callable[[int, int], Data]) -> None:
     try:
         flattened(index, index + 1)
     except InputError as error:
-        raise InputError(f"In the data set at index {index}: {error}") from None
+        raise InputError(f"In the data set at index {index}: {error}", *error.mends) from None

@@ -15,11 +15,11 @@ from jax import Array
 
 from altjax.errors import AltjaxWarning
 from altjax.estimation.solver import Solution
-from altjax.likelihood import log_likelihood
+from altjax.model.likelihood import log_likelihood
 from altjax.model.model import Model
+from altjax.model.rows import Rows
 from altjax.model.targets import Target
 from altjax.numerics.newton import PEAK, PLATEAU, derivatives_of, maximize
-from altjax.rows import Rows
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
 
@@ -40,13 +40,13 @@ def _pulled(
     anchor, se = spring
 
     def linked(x: Array) -> Array:
-        return target.linked(model, model._constrain(start + basis @ x)).ravel()[index]
+        return target.linked(model, model.space.constrain(start + basis @ x)).ravel()[index]
 
     def energy(x: Array) -> Array:
         return _STIFFNESS / 2 * ((linked(x) - anchor) / se) ** 2
 
     def objective(x: Array) -> Array:
-        return log_likelihood(model, model._constrain(start + basis @ x), rows) - energy(x)
+        return log_likelihood(model, model.space.constrain(start + basis @ x), rows) - energy(x)
 
     best = maximize(derivatives_of(objective), jnp.zeros_like(start), 500)
     settled = (best.outcome == PEAK) | (best.outcome == PLATEAU)
@@ -125,5 +125,5 @@ class Profiler:
     def _out_of_range(self, point: Point) -> bool:
         """Whether a positive parameter has moved by so many decades that the bound is open."""
         with np.errstate(over="ignore", divide="ignore"):
-            ratio = self.model._stretch(point.u) / self.model._stretch(self.solution.u)
+            ratio = self.model.space.stretch(point.u) / self.model.space.stretch(self.solution.u)
             return bool(np.any(np.abs(np.log(ratio)) > 150))

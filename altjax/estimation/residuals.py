@@ -8,8 +8,10 @@ from jax import Array
 
 from altjax.data.observations import Data
 from altjax.distributions.laws import StandardLaw
-from altjax.model.model import Model, Params
-from altjax.rows import stress_of
+from altjax.intake import stress_of
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import Stress
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 def _hazards(
     model: Model, params: Params, stress: Stress, times: Array
 ) -> tuple[Array, Array | None]:
-    lives = model._lives(params, stress)
+    lives = Lives.of(model, params, stress)
     law, z = lives.law, None
     if isinstance(law, StandardLaw):
         y = jnp.where(jnp.isinf(times), jnp.inf, lives.log_exposure(times))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arguments import whole
 from altjax.data.observations import Data
 from altjax.errors import unknown
 from altjax.estimation.batch import Fits
@@ -17,6 +18,7 @@ from altjax.estimation.intervals import (
     METHOD_NAMES,
     Estimate,
     IntervalOptions,
+    cells_of,
     delta_method,
     tail_scores,
     wald,
@@ -26,18 +28,38 @@ from altjax.estimation.residuals import residuals
 from altjax.estimation.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
+from altjax.intake import from_data
 from altjax.model import targets
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import whole
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, pad
 from altjax.numerics.domains import Domain, real
-from altjax.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, from_data, pad
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import Numeric, float64
 from altjax.stress.factors import AccelerationFactor
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A fit as kernels take it: in unconstrained parameters, with its data as rows."""
+
+    model: Model
+    data: Data
+    solution: Solution
+
+    @cached_property
+    def rows(self) -> Rows:
+        return pad(from_data(self.model, self.data), coarse_size(len(self.data)))
+
+    def model_for(self, target: targets.Target) -> Model:
+        return target.fine_enough(self.model, self.model.space.constrain(self.solution.u))
+
+    def profiler(self, target: targets.Target, index: int, linked: float, se: float) -> Profiler:
+        return Profiler(self.model_for(target), self.rows, self.solution, target, index, linked, se)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,18 +81,22 @@ class Fit(Summarised):
     @property
     def params(self) -> dict[str, float]:
         """Every parameter by name, fixed ones included."""
-        return {name: float(each) for name, each in self.model._constrain(self._solution.u).items()}
+        return {
+            name: float(each) for name, each in self.model.space.constrain(self._solution.u).items()
+        }
 
     @property
     def se(self) -> dict[str, float]:
         """The standard error of each estimated parameter."""
-        se = self.model._stretch(self._solution.u) * np.sqrt(np.diag(self._solution.covariance))
+        se = self.model.space.stretch(self._solution.u) * np.sqrt(
+            np.diag(self._solution.covariance)
+        )
         return dict(zip(self.model.parameter_names, se.tolist(), strict=True))
 
     @property
     def covariance(self) -> NDArray[np.float64]:
         """The inverse of the observed information, in the order of `model.parameter_names`."""
-        stretch = self.model._stretch(self._solution.u)
+        stretch = self.model.space.stretch(self._solution.u)
         return stretch[:, None] * self._solution.covariance * stretch
 
     @property
@@ -172,11 +198,11 @@ class Fit(Summarised):
         they are equal for an exact failure. `martingale` is 1 less its expected value. A
         log-location-scale model also has `z_lower` and `z_upper`, the standardised residual.
         """
-        return residuals(self.model, self.model._constrain(self._solution.u), self.data)
+        return residuals(self.model, self.model.space.constrain(self._solution.u), self.data)
 
     def summary(self, **options: Unpack[IntervalOptions]) -> Summary:
         """The data, the parameters with their intervals, and the likelihood, for printing."""
-        model, rows = self.model, self._rows
+        model, rows = self.model, self._peak.rows
         estimates = {name: self.estimate(name, **options) for name in model.parameter_names}
         kinds = {EXACT: "failed", INTERVAL: "interval", LEFT: "left-censored", RIGHT: "survived"}
         counts = {word: rows.count[rows.kind == kind].sum() for kind, word in kinds.items()}
@@ -188,7 +214,7 @@ class Fit(Summarised):
             facts.append(
                 "Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items())
             )
-        table = [[name, *each._cells()[0]] for name, each in estimates.items()]
+        table = [[name, *cells_of(each)[0]] for name, each in estimates.items()]
         closing = (
             f"Bounds: {next(iter(estimates.values())).label}\n"
             f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
@@ -202,16 +228,8 @@ class Fit(Summarised):
         return self.summary()
 
     @cached_property
-    def _rows(self) -> Rows:
-        return pad(from_data(self.model, self.data), coarse_size(len(self.data)))
-
-    def _model_for(self, target: targets.Target) -> Model:
-        return target.fine_enough(self.model, self.model._constrain(self._solution.u))
-
-    def _profiler(self, target: targets.Target, index: int, linked: float, se: float) -> Profiler:
-        return Profiler(
-            self._model_for(target), self._rows, self._solution, target, index, linked, se
-        )
+    def _peak(self) -> Peak:
+        return Peak(self.model, self.data, self._solution)
 
     def _interval(self, target: targets.Target, options: IntervalOptions) -> Estimate:
         for name in options.keys() - IntervalOptions.__optional_keys__:
@@ -220,7 +238,7 @@ class Fit(Summarised):
         method, scores = options.get("method", "wald"), tail_scores(level, side)
         if method not in METHOD_NAMES:
             raise unknown("method", method, METHOD_NAMES)
-        solution, model = self._solution, self._model_for(target)
+        solution, model = self._solution, self._peak.model_for(target)
         linked, linked_se = delta_method(target, model, solution.u, solution.covariance)
         target.check(model, linked)
         estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
@@ -228,16 +246,22 @@ class Fit(Summarised):
             lower, upper = np.array(lower), np.array(upper)
             for index in np.flatnonzero(se > 0).tolist():
                 at = (index, np.ravel(linked)[index], np.ravel(linked_se)[index])
-                bounds = np.array([self._profiler(target, *at).bound(z) for z in scores])
+                bounds = np.array([self._peak.profiler(target, *at).bound(z) for z in scores])
                 with np.errstate(over="ignore"):
                     lower.flat[index], upper.flat[index] = target.natural(bounds)
         elif method == "bootstrap":
             replicates = whole("replicates", options.get("replicates", 2000), least=100)
             key = (replicates, whole("seed", options.get("seed", 0), least=0))
             if key not in self._bootstraps:
-                self._bootstraps[key] = reweighted_fits(self.model, self._rows, self.params, *key)
+                self._bootstraps[key] = reweighted_fits(
+                    self.model, self._peak.rows, self.params, *key
+                )
             se, lower, upper = bootstrap_bounds(
                 self._bootstraps[key], model, target, linked, scores
             )
         values = [float(x) if np.ndim(x) == 0 else x for x in (estimate, se, lower, upper)]
         return Estimate(values[0], values[1], values[2], values[3], level, method, side)
+
+
+def peak_of(fit: Fit) -> Peak:
+    return fit._peak  # noqa: SLF001

@@ -36,7 +36,7 @@ def rivals_among(model: Model, ends: Solution, best: Solution) -> tuple[Rival, .
         alike = [each.log_likelihood for each in found if each.is_peak == is_peak]
         if not alike or (is_peak and alike[-1] - height > SAME_HEIGHT):
             with np.errstate(over="ignore"):
-                values = model._constrain(ends.u[0, index])
+                values = model.space.constrain(ends.u[0, index])
             params = {name: float(values[name]) for name in model.parameter_names}
             found.append(Rival(params, height, is_peak))
     return tuple(found)

@@ -12,11 +12,12 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arguments import whole
 from altjax.errors import InputError
 from altjax.estimation.solver import Solution, has_one_peak
 from altjax.estimation.status import Status
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import whole
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.runtime.batching import concatenate
 
 if TYPE_CHECKING:
@@ -34,9 +35,8 @@ _ROUNDED_HEIGHT = 1e-2
 """Far out on a plateau, rounding can lift an ascent by this much."""
 _REJECTED = 8.0
 """A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
-_RADII = (0.1, 0.2, 0.4, 0.2)
-"""The offsets' spreads, in turn. An offset of 1 moves the log cumulative hazard by about 1, and a
-parameter that the data hardly see by 10."""
+_RADII = (0.2, 2.0, 0.6, 0.2)
+"""The offsets' sizes, in turn. An offset of 1 moves the log cumulative hazard by about 1."""
 _MOST_ROUNDS = 4
 _SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
 _FIRST_SURVEYED = 8
@@ -235,6 +235,7 @@ def _offsets(size: int, count: int) -> Floats:
     """None for the first start, and then opposite pairs. A longer list extends a shorter."""
     # The legacy generator is the one whose stream NumPy promises to keep.
     draws = np.random.RandomState(0).normal(size=(count // 2, 1, size))
+    draws /= np.sqrt(np.mean(draws**2, axis=2, keepdims=True))
     pairs = draws * np.resize(_RADII, count // 2)[:, None, None] * np.array([[1], [-1]])
     return np.concatenate([np.zeros((1, size)), pairs.reshape(-1, size)])[:count]
 
@@ -245,7 +246,7 @@ def _unconstrained(model: Model, start: object) -> dict[str, np.float64]:
         return {}
     if not isinstance(start, Mapping):
         raise InputError(f"start is {start!r}; give a dict of parameters by name, or a fit.")
-    values = {name: model._checked(name, value) for name, value in start.items()}
+    values = {name: model.space.checked(name, value) for name, value in start.items()}
     for name, value in values.items():
         if np.ndim(value):
             raise InputError(f"start gives {name} several values. Give one, or raise `starts`.")

@@ -8,17 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.estimation.linear import fit_linear
 from altjax.estimation.start import features_of, neutral_params, starting_point
 from altjax.estimation.status import Status
-from altjax.likelihood import exposures_of, log_likelihood, time_scale
 from altjax.model.accuracy import Errors
-from altjax.model.model import Model, Params
+from altjax.model.likelihood import exposures_of, log_likelihood, time_scale
+from altjax.model.lives import Lives, effect_of
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import INTERVAL, Rows
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
-from altjax.rows import INTERVAL, Rows
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import has_ramp
@@ -28,6 +31,19 @@ _STEPS, _STEPS_FROM_OTHER_STARTS = 200, 70
 """A chunk waits for its slowest ascent, and one that finds a peak seldom takes 50 steps."""
 _BODY = 1 / (1 + np.exp(-np.linspace(-12, 12, 97)))
 """The shares failed at which a density is tested for log-concavity."""
+_BENDING = 1e-4
+"""The upward bend of a log density, relative to its slope, that rounding can account for."""
+_VANISHED = 1e-6
+"""In standard errors: 1/sigma is then zero, where nothing but an exact failure would stop it."""
+_INFORMATIVE = (-30, 5)
+"""Log cumulative hazards. Outside them a row lies so far in a tail that its slopes mislead."""
+_LEAST_METRIC, _METRIC_RIDGE = 0.01, 1e-8
+"""So a unit step moves a parameter that the data hardly see by 10 at most."""
+_WIDEST_OFFSET = 3
+"""In an unconstrained parameter of the distribution. Farther out, most starts lie on a plateau."""
+_RAN_OFF = 10
+"""An unconstrained parameter that has moved this far, to no peak, is on its way to a limit."""
+_FLOAT_RANGE = 1e300
 
 
 class Solution(NamedTuple):
@@ -51,7 +67,7 @@ def has_one_peak(model: Model) -> bool:
         isinstance(family, LogLocationScale)
         and not model.fixed
         and all(isinstance(t.relation, LinearRelation) and not t.acts_on for t in model.terms)
-        and (not family._is_own or bool(_is_log_concave(model)))
+        and (not is_own(family) or bool(_is_log_concave(model)))
     )
 
 
@@ -61,7 +77,7 @@ def _is_log_concave(model: Model) -> Array:
     assert isinstance(family, LogLocationScale)
     z = family.standard_quantile(jnp.asarray(_BODY))
     rises = jnp.diff(family.standard_log_density(z)) / jnp.diff(z)
-    return jnp.all(jnp.diff(rises) <= 1e-4 * jnp.max(jnp.abs(rises)))
+    return jnp.all(jnp.diff(rises) <= _BENDING * jnp.max(jnp.abs(rises)))
 
 
 def _has_free_location_scale(model: Model) -> bool:
@@ -88,20 +104,19 @@ def _solve_linear(model: Model, rows: Rows) -> Solution:
     family, neutral = model.distribution, neutral_params(model)
     assert isinstance(family, LogLocationScale)
     levels = rows.stress.levels
-    log_rate = model._lives(neutral, rows.stress).log_rate
+    log_rate = Lives.of(model, neutral, rows.stress).log_rate
     exposures = exposures_of(rows, log_rate)
-    features = features_of(model, lambda params: model._effect(params, levels))
-    maximum, frame = fit_linear(family, rows, exposures, features)
+    features = features_of(model, lambda params: effect_of(model, params, levels))
+    maximum, centring = fit_linear(family, rows, exposures, features)
 
     def chart(x: Array) -> Array:
-        mu, sigma, coefficients = frame.natural(x)
+        mu, sigma, coefficients = centring.natural(x)
         return jnp.concatenate([_own_coordinates(family, mu, sigma), coefficients])
 
     value = maximum.value + jnp.sum(rows.count * time_scale(rows, log_rate, exposures))
     maximum = maximum._replace(value=value)
-    if frame.sigma is None:
-        # With no exact failure, nothing stops 1/sigma at zero.
-        vanished = maximum.x[0] < 1e-6 * jnp.sqrt(maximum.covariance[0, 0])
+    if centring.sigma is None:
+        vanished = maximum.x[0] < _VANISHED * jnp.sqrt(maximum.covariance[0, 0])
         maximum = maximum._replace(outcome=jnp.where(vanished, PLATEAU, maximum.outcome))
     return _solution(model, maximum, chart)
 
@@ -117,29 +132,38 @@ def _solve_from(model: Model, rows: Rows, start: Array, offset: Array) -> Soluti
     origin = jnp.zeros_like(start)
 
     def log_hazards(v: Array) -> Array:
-        lives = model._lives(model._constrain(straighten(v)), rows.stress)
+        lives = Lives.of(model, model.space.constrain(straighten(v)), rows.stress)
         return jnp.log(-lives.law.log_survival(lives.log_exposure(rows.time)))
 
     # In the basis chosen here, a unit step moves the rows' log cumulative hazards by about 1,
     # whatever the units of time and stress.
     values, moves = log_hazards(origin), jax.jacfwd(log_hazards)(origin)
-    usable = (rows.count > 0) & (values > -30) & (values < 5) & jnp.isfinite(moves).all(axis=1)
+    usable = (
+        (rows.count > 0)
+        & (values > _INFORMATIVE[0])
+        & (values < _INFORMATIVE[1])
+        & jnp.isfinite(moves).all(axis=1)
+    )
     moves = jnp.where(usable[:, None], moves, 0.0)
     metric = matmul(moves.T, moves) / jnp.maximum(jnp.sum(usable), 1)
     own = np.array([name in model.distribution.parameters for name in model.parameter_names])
-    floor = jnp.where(own | (jnp.diagonal(metric) == 0), 0.01, 0.0)
-    basis = invert(metric + jnp.diag(floor), ridge=1e-8).root
+    floor = jnp.where(own | (jnp.diagonal(metric) == 0), _LEAST_METRIC, 0.0)
+    basis = invert(metric + jnp.diag(floor), ridge=_METRIC_RIDGE).root
 
     def chart(x: Array) -> Array:
         return straighten(jnp.sum(x[:, None] * basis, axis=0))
 
+    widest = _WIDEST_OFFSET / (jnp.max(jnp.abs(basis) * own, axis=1) + _METRIC_RIDGE)
+    offset = widest * jnp.tanh(offset / widest)
     maximum = maximize(
-        derivatives_of(lambda x: log_likelihood(model, model._constrain(chart(x)), rows)),
+        derivatives_of(lambda x: log_likelihood(model, model.space.constrain(chart(x)), rows)),
         offset,
         jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, _STEPS),
     )
     found = _solution(model, maximum, chart)
-    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > 10)) & (maximum.outcome != PEAK)
+    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF)) & (
+        maximum.outcome != PEAK
+    )
     return found._replace(status=jnp.where(ran_off, Status.NO_FINITE_MAXIMUM, found.status))
 
 
@@ -148,7 +172,7 @@ def _straightening(model: Model, start: Array) -> Callable[[Array], Array]:
     family = model.distribution
     if not (isinstance(family, LogLocationScale) and _has_free_location_scale(model)):
         return lambda v: start + v
-    size, params = len(family.parameters), model._constrain(start)
+    size, params = len(family.parameters), model.space.constrain(start)
     mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
 
     def straighten(v: Array) -> Array:
@@ -162,8 +186,11 @@ def _solution(model: Model, maximum: Maximum, chart: Callable[[Array], Array]) -
     # The gradient is zero at a maximum, so the information changes coordinates by the Jacobian.
     u, jacobian = chart(maximum.x), jax.jacfwd(chart)(maximum.x)
     covariance = matmul(matmul(jacobian, maximum.covariance), jacobian.T)
-    stretch = model._stretch(u)
-    in_range = jnp.all((stretch > 1e-300) & (stretch < 1e300)) & jnp.isfinite(covariance).all()
+    stretch = model.space.stretch(u)
+    in_range = (
+        jnp.all((stretch > 1 / _FLOAT_RANGE) & (stretch < _FLOAT_RANGE))
+        & jnp.isfinite(covariance).all()
+    )
     status = jnp.where(
         maximum.outcome == PEAK,
         jnp.where(in_range, Status.CONVERGED, Status.OUT_OF_RANGE),
@@ -176,7 +203,7 @@ def _solution(model: Model, maximum: Maximum, chart: Callable[[Array], Array]) -
 @kernel
 def exposure_errors(model: Model, rows: Rows, params: Params) -> Errors:
     """The relative error of each row's exposure along a ramp."""
-    lives = model._lives(params, rows.stress)
+    lives = Lives.of(model, params, rows.stress)
     ends = [rows.time]
     if rows.upper is not None:
         ends.append(jnp.where(rows.kind == INTERVAL, rows.upper, rows.time))
@@ -187,7 +214,7 @@ def errors_of(model: Model, rows: Rows, solution: Solution) -> Errors:
     """Those of the quadrature behind one fit."""
     if not has_ramp(rows.stress) or solution.status != Status.CONVERGED:
         return Errors()
-    return exposure_errors(model, rows, model._constrain(solution.u))
+    return exposure_errors(model, rows, model.space.constrain(solution.u))
 
 
 def require_estimable(model: Model) -> None:

@@ -13,14 +13,32 @@ from altjax.distributions.laws import Law, law_of
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.estimation.linear import fit_linear
-from altjax.likelihood import exposures_of
-from altjax.model.model import Model, Params
+from altjax.model.likelihood import exposures_of
+from altjax.model.lives import Lives, effect_of, log_rate_of
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import slope
 from altjax.numerics.newton import maximize
-from altjax.rows import Rows
 from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
+
+_PILOT_PULL = 0.02
+"""Toward the pilot's own start: enough to give any data a finite answer, and to bias it little."""
+_LEAST_FAILING = 0.02
+"""Quantiles are matched among the failures, but no farther into the tail than this share."""
+_MATCHED = np.linspace(0.1, 0.9, 5)
+"""As shares of the failures. Five pin down a family of up to five parameters."""
+_STRETCHED = (0.05, 0.25, 0.5, 0.75, 0.95)
+"""The quantiles that must all move alike for a direction to be a change of scale."""
+_NEAR_ENOUGH, _MOST_SLIDES, _LONGEST_SLIDE = 0.3, 40, 5
+"""In log time, Gauss-Newton takes over at this distance. The slides span e^200, in steps so short
+that a formula's overflow is seldom stepped into."""
+_SLIDE_RIDGE = 1e-6
+"""Keeps a direction defined where a parameter has no effect."""
+_MATCHING_PULL, _MATCHING_STEPS = 0.01, 30
+"""A pull back to where the slide ended keeps a family that cannot match away from its limits."""
 
 
 def neutral_params(model: Model) -> dict[str, Numeric]:
@@ -59,12 +77,14 @@ def starting_point(model: Model, rows: Rows) -> Array:
 
     def effect(params: Params) -> Numeric:
         if isinstance(rows.stress, Constant):
-            return model._effect(params, rows.stress.levels)
-        return model._lives(params, rows.stress).log_exposure(horizon)
+            return effect_of(model, params, rows.stress.levels)
+        return Lives.of(model, params, rows.stress).log_exposure(horizon)
 
-    exposures = exposures_of(rows, model._log_rate(params))
-    pilot, frame = fit_linear(family, rows, exposures, features_of(model, effect), shrink=0.02)
-    mu, sigma, coefficients = frame.natural(pilot.x)
+    exposures = exposures_of(rows, log_rate_of(model, params))
+    pilot, centring = fit_linear(
+        family, rows, exposures, features_of(model, effect), shrink=_PILOT_PULL
+    )
+    mu, sigma, coefficients = centring.natural(pilot.x)
     moved = dict(params)
     for name, change in zip(rate_parameters(model), coefficients, strict=True):
         domain = model.domains[name]
@@ -77,10 +97,10 @@ def starting_point(model: Model, rows: Rows) -> Array:
     if own is not None and set(own) != set(distribution.parameters):
         raise InputError(f"{distribution!r} must give starting values for all its parameters.")
     if own is None or any(name in model.fixed for name in own):
-        failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), 0.02, 1.0)
-        p = failing * jnp.linspace(0.1, 0.9, 5)
+        failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), _LEAST_FAILING, 1.0)
+        p = failing * _MATCHED
         own = _match_quantiles(model, p, mu + sigma * family.standard_quantile(p))
-    return model._unconstrain(moved | dict(own))
+    return model.space.unconstrain(moved | dict(own))
 
 
 def off_centre(size: int) -> NDArray[np.float64]:
@@ -111,21 +131,28 @@ def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Nume
     def slide(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         # Move along the direction that best stretches time, however the parameters express it.
         u, _, count = state
-        y = law(u).log_quantile(jnp.array([0.05, 0.25, 0.5, 0.75, 0.95, p[2]]))
+        y = law(u).log_quantile(jnp.array([*_STRETCHED, p[2]]))
         moves = -jax.jacfwd(log_hazard)(u, y) / slope(lambda y: log_hazard(u, y), y)[1][:, None]
-        direction = invert(moves.T @ moves + 1e-6 * ridge).times(moves.sum(axis=0))
-        gap = log_times[2] - y[-1]
-        step = direction * jnp.clip(gap / (moves[-1] @ direction), -5, 5)
-        return u + jnp.where(jnp.isfinite(step), step, 0.0), gap, count + 1
+        direction = invert(moves.T @ moves + _SLIDE_RIDGE * ridge).times(moves.sum(axis=0))
+        distance = log_times[2] - y[-1]
+        step = direction * jnp.clip(
+            distance / (moves[-1] @ direction), -_LONGEST_SLIDE, _LONGEST_SLIDE
+        )
+        return u + jnp.where(jnp.isfinite(step), step, 0.0), distance, count + 1
 
     first = (jnp.asarray(off_centre(len(domains))), jnp.full((), jnp.inf, float), jnp.array(0))
-    near, _, _ = jax.lax.while_loop(lambda s: (jnp.abs(s[1]) > 0.3) & (s[2] < 40), slide, first)
+    near, _, _ = jax.lax.while_loop(
+        lambda s: (jnp.abs(s[1]) > _NEAR_ENOUGH) & (s[2] < _MOST_SLIDES), slide, first
+    )
 
     def gauss_newton(x: Array) -> tuple[Array, Array, Array]:
-        # The pull toward `near` keeps a family that cannot match away from its limits.
         misses = log_hazard(near + x, log_times) - jnp.log(-jnp.log1p(-p))
         jacobian = jax.jacfwd(log_hazard)(near + x, log_times)
-        value = -(misses @ misses + 0.01 * x @ x) / 2
-        return value, -(misses @ jacobian + 0.01 * x), -(jacobian.T @ jacobian + 0.01 * ridge)
+        value = -(misses @ misses + _MATCHING_PULL * x @ x) / 2
+        return (
+            value,
+            -(misses @ jacobian + _MATCHING_PULL * x),
+            -(jacobian.T @ jacobian + _MATCHING_PULL * ridge),
+        )
 
-    return named(near + maximize(gauss_newton, jnp.zeros_like(near), 30).x)
+    return named(near + maximize(gauss_newton, jnp.zeros_like(near), _MATCHING_STEPS).x)

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from altjax.errors import AltjaxError
+from altjax.errors import AltjaxError, Mend
 
 
 class Status(IntEnum):
@@ -26,7 +26,10 @@ class Status(IntEnum):
         return _ADVICE[self]
 
 
-_FIX_SHAPE = "Fix the shape (or sigma) at a value known from experience"
+_FIX_SHAPE = Mend(
+    "Fix the shape (or sigma) at a value known from experience",
+    "Give --fix shape=VALUE (or sigma) with a value known from experience",
+)
 _ADVICE = {
     Status.CONVERGED: "The fit converged.",
     Status.NO_FAILURES: (
@@ -76,9 +79,8 @@ class FitError(AltjaxError):
     """A fit has no answer. `status` names the cause."""
 
     def __init__(self, status: Status, detail: str = "") -> None:
-        super().__init__(status, detail)
-        self.status = status
-        self._detail = detail
+        super().__init__(f"{status.advice} {detail}".rstrip(), _FIX_SHAPE)
+        self.status, self._detail = status, detail
 
-    def __str__(self) -> str:
-        return f"{self.status.advice} {self._detail}".rstrip()
+    def __reduce__(self) -> tuple[type["FitError"], tuple[Status, str]]:
+        return FitError, (self.status, self._detail)

@@ -1,9 +1,7 @@
 """Quadrature that checks itself: a kernel reports its errors, and runs again with finer rules."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +9,11 @@ import numpy as np
 from jax.extend.core import concrete_or_error
 from jax.typing import ArrayLike
 
+from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.model.fingerprints import is_own_relation
-
-if TYPE_CHECKING:
-    from altjax.model.model import Model
+from altjax.model.specification import Fineness, M, Specification, fineness_of, with_fineness
 
 T = TypeVar("T")
 
@@ -26,15 +23,6 @@ _LARGEST_MEAN_SCORE = 1e-4
 """In standard deviations. It is zero for a regular law, but for the error of quadrature."""
 _RAMP_LEVELS = (0, 2, 4, 6)
 _PANELS = (0, 48, 256)
-
-
-class Fineness(NamedTuple):
-    """How fine a model's rules of quadrature are."""
-
-    ramp: int = 0
-    """As `LogRate` takes it."""
-    panels: int = 0
-    """For the integral over the time of failure; 0 for the rule that needs none."""
 
 
 class Errors(NamedTuple):
@@ -51,7 +39,7 @@ class Errors(NamedTuple):
         return fine & (jnp.max(self.mean_score) <= _LARGEST_MEAN_SCORE)
 
 
-def refined(model: Model, compute: Callable[[Model], tuple[T, Errors]]) -> tuple[Model, T]:
+def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
     """The model with rules fine enough for `compute`, and its result.
 
     Under `jit` or `vmap` the rules are set beforehand, and a result that they cannot reach is NaN.
@@ -65,28 +53,28 @@ def refined(model: Model, compute: Callable[[Model], tuple[T, Errors]]) -> tuple
         if finer is None:
             return model, result
         model = finer
-    fineness = Fineness(*map(max, model._fineness, _in_advance(model)))
-    if fineness != model._fineness:
-        result, errors = compute(model := model._with(_fineness=fineness))
+    fineness = Fineness(*map(max, fineness_of(model), _in_advance(model)))
+    if fineness != fineness_of(model):
+        result, errors = compute(model := with_fineness(model, **fineness._asdict()))
     # A product, so that derivatives are NaN too.
     spoiler = jnp.where(errors.acceptable, 1.0, np.nan)
     return model, jax.tree.map(lambda each: each * spoiler, result)
 
 
-def _in_advance(model: Model) -> Fineness:
+def _in_advance(model: Specification) -> Fineness:
     """The rules for `jit` and `vmap`, where no error can be read in time to act on it."""
     law, own_relation = model.distribution, any(map(is_own_relation, model.coding.relations))
-    plain = isinstance(law, LogLocationScale) and not law._is_own
+    plain = isinstance(law, LogLocationScale) and not is_own(law)
     return Fineness(_RAMP_LEVELS[1] if own_relation else 0, 0 if plain else _PANELS[1])
 
 
-def with_finer_ramps(model: Model) -> Model | None:
+def with_finer_ramps(model: M) -> M | None:
     """The model with the next rule for ramps, unless it has the last."""
-    level = next((each for each in _RAMP_LEVELS if each > model._fineness.ramp), None)
-    return None if level is None else model._with(_fineness=model._fineness._replace(ramp=level))
+    level = next((each for each in _RAMP_LEVELS if each > fineness_of(model).ramp), None)
+    return None if level is None else with_fineness(model, ramp=level)
 
 
-def _finer(model: Model, errors: Errors) -> Model | None:
+def _finer(model: M, errors: Errors) -> M | None:
     ramp, failures, mean_score = map(_largest, errors)
     if ramp > TOLERANCE:
         if finer := with_finer_ramps(model):
@@ -112,8 +100,8 @@ def _finer(model: Model, errors: Errors) -> Model | None:
         )
     if failures <= TOLERANCE:
         return None
-    if panels := next((each for each in _PANELS if each > model._fineness.panels), None):
-        return model._with(_fineness=model._fineness._replace(panels=panels))
+    if panels := next((each for each in _PANELS if each > fineness_of(model).panels), None):
+        return with_fineness(model, panels=panels)
     raise InputError(
         f"The expected information of {name} cannot be integrated to {TOLERANCE:g}: its error "
         f"stays near {failures:.0e}. Either the law is not regular (its density jumps, or a "

@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arguments import is_known, require, require_finite
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import is_known, require, require_finite
 from altjax.runtime.code import Code
 from altjax.runtime.precision import Numeric, as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying

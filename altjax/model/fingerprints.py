@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 import jax
 import numpy as np
 
-from altjax.distributions.base import DEFINING, Distribution
+from altjax.distributions.base import DEFINING, Distribution, is_own
 from altjax.runtime.code import is_built_in
 from altjax.runtime.programs import Program
 from altjax.stress.factors import Interaction, parts
@@ -24,7 +24,7 @@ def is_own_relation(relation: Relation) -> bool:
 
 
 def of_distribution(distribution: Distribution) -> Hashable | None:
-    if not distribution._is_own:
+    if not is_own(distribution):
         return type(distribution)
     params = dict.fromkeys(distribution.parameters, _ONE)
     calls: dict[str, tuple[tuple[object, ...], dict[str, np.float64]]] = {

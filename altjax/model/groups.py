@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, Mend, unknown
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_relation
 from altjax.runtime.code import Code
@@ -49,7 +49,8 @@ def settle(
         if use.get(column) is None:
             raise InputError(
                 f"The use condition lacks {column}. A distribution's parameters are those at use, "
-                f"so give its level: use={{{column!r}: ...}}, or --use {column}=..."
+                f"so give its level: {_use(column)}",
+                _use(column),
             )
     labels = tuple((name, each) for name, each in levels.items() if isinstance(use[name], str))
     settled = tuple(Code(with_levels(each, levels), of_relation) for each in relations)
@@ -73,9 +74,11 @@ def _levels(
     two_groups = any(isinstance(each, AccelerationFactor) for each in relations)
     only_groups = all(isinstance(each, AccelerationFactor | Categorical) for each in relations)
     if two_groups and len(levels) > 2:
+        mend = Mend(f"Categorical({column!r})", f"--stress {column}:categorical")
         raise InputError(
             f"AccelerationFactor takes two groups, but {column} has {len(levels)}: "
-            f"{', '.join(map(label, levels[:8]))}. Use Categorical({column!r}) for more."
+            f"{', '.join(map(label, levels[:8]))}. Use {mend} for more.",
+            mend,
         )
     if len(levels) > _MOST_LEVELS:
         raise InputError(
@@ -87,7 +90,8 @@ def _levels(
         if len(levels) == 2 and not named:
             raise InputError(
                 f"Which level of {column} is the use condition, {label(levels[0])} or "
-                f"{label(levels[1])}? Give use={{{column!r}: ...}}, or --use {column}=..."
+                f"{label(levels[1])}? Give {_use(column)}",
+                _use(column),
             )
         use = named[0] if named else "use" if not levels or isinstance(levels[0], str) else 0.0
     if use is None:
@@ -102,3 +106,7 @@ def _levels(
         ordered.append(next(each for each in DEFAULT_GROUPS[::-1] if each != use))
     # A lone use level is no list of levels: the data may still supply one.
     return use, tuple(ordered) if levels or two_groups or isinstance(use, str) else ()
+
+
+def _use(column: str) -> Mend:
+    return Mend(f"use={{{column!r}: ...}}", f"--use {column}=...")

@@ -6,12 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.distributions.laws import Law
+from altjax.distributions.base import is_own
+from altjax.distributions.laws import Law, StandardLaw, law_of
 from altjax.distributions.reach import Reach, reach_of, rough_log_quantile
+from altjax.errors import InputError
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification, fineness_of
 from altjax.numerics.logs import log_probability, slope
 from altjax.numerics.mean import mean_of
 from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
+from altjax.stress.relations import Levels
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,18 @@ class Lives:
     law: Law
     stress: Stress
     log_rate: LogRate
+    panels: int
+    """For an integral over the time of failure: see `Fineness`."""
     reach: Reach | None = None
+
+    @classmethod
+    def of(cls, model: Specification, params: Params, stress: Stress) -> "Lives":
+        log_rate = log_rate_of(model, params)
+        return cls(_law(model, params, stress), stress, log_rate, fineness_of(model).panels)
 
     def within_reach(self) -> "Lives":
         """For an expectation: with a user's law ended where its tails are lost to rounding."""
-        if self.reach is not None or not self.law.distribution._is_own:
+        if self.reach is not None or not is_own(self.law.distribution):
             return self
         return replace(self, reach=reach_of(self.law))
 
@@ -88,3 +100,42 @@ class Lives:
     def safe_time(self) -> float:
         """A time at which the stress is sure to be in range: a falling ramp may leave it by 1."""
         return 1e-12 if has_ramp(self.stress) else 1.0
+
+
+def effect_of(
+    model: Specification, params: Params, levels: Levels, acts_on: str | None = None
+) -> Numeric:
+    """The log acceleration at these levels, or its like for one parameter."""
+    effects = (
+        term.relation.log_acceleration(levels, model.coding.use, [params[n] for n in term.names])
+        for term in model.terms
+        if term.acts_on == acts_on
+    )
+    return sum(effects, 0.0)
+
+
+def log_rate_of(model: Specification, params: Params) -> LogRate:
+    return LogRate(lambda levels: effect_of(model, params, levels), fineness_of(model).ramp)
+
+
+def _law(model: Specification, params: Params, stress: Stress) -> Law:
+    at_use = law_of(model.distribution, params)
+    varied = {term.acts_on for term in model.terms if term.acts_on}
+    if not varied:
+        return at_use
+    if not isinstance(stress, Constant):
+        raise InputError(
+            f"{', '.join(varied)} varies with stress, which has no meaning under cumulative "
+            "exposure. Leave out `vary`, or use constant stress."
+        )
+    moved = dict(params)
+    for name in varied:
+        domain = model.distribution.parameters[name]
+        shift = effect_of(model, params, stress.levels, name)
+        moved[name] = domain.constrain(domain.unconstrain(jnp.asarray(params[name])) - shift)
+    law = law_of(model.distribution, moved)
+    if isinstance(law, StandardLaw) and isinstance(at_use, StandardLaw) and varied == {"shape"}:
+        # The location stays put, or an inverse Weibull would depend on the unit of time.
+        shift = at_use.shift / at_use.precision * law.precision
+        return StandardLaw(law.distribution, law.precision, shift)
+    return law

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,18 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_not_negative, require_positive, require_probability
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.model.accuracy import Errors, refined
-from altjax.numerics.checks import require_not_negative, require_positive, require_probability
+from altjax.model.lives import Lives, effect_of
+from altjax.model.parameters import Params
+from altjax.model.specification import M, Specification, fineness_of, with_fineness
 from altjax.numerics.domains import Domain, positive, real
 from altjax.numerics.logs import masked
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, as_float64, is_traced
 from altjax.runtime.programs import Program, written_for_jax
 from altjax.stress.exposure import Constant, Stress, has_ramp
-
-if TYPE_CHECKING:
-    from altjax.model.model import Model, Params
 
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 """The quantiles whose ratios must agree for there to be an acceleration factor."""
@@ -30,7 +30,7 @@ _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 class Target(eqx.Module):
     """A quantity, with a link scale on which it is unbounded and its estimate is near normal."""
 
-    def linked(self, model: "Model", params: "Params") -> Array:
+    def linked(self, model: Specification, params: Params) -> Array:
         raise NotImplementedError
 
     def natural(self, linked: Numeric) -> Numeric:
@@ -41,7 +41,7 @@ class Target(eqx.Module):
         """The derivative of `natural`."""
         return self._domain().stretch(linked)
 
-    def value(self, model: "Model", params: "Params") -> Array:
+    def value(self, model: Specification, params: Params) -> Array:
         if self._on_ramp:
             _, found = refined(model, lambda model: _value_on_ramp(self, model, params))
         else:
@@ -49,13 +49,13 @@ class Target(eqx.Module):
         self.check(model, found)
         return found
 
-    def fine_enough(self, model: "Model", params: "Params") -> "Model":
+    def fine_enough(self, model: M, params: Params) -> M:
         """The model with a rule for ramps that serves this target."""
         if not self._on_ramp:
             return model
         return refined(model, lambda model: _value_on_ramp(self, model, params))[0]
 
-    def check(self, model: "Model", values: Numeric) -> None:
+    def check(self, model: Specification, values: Numeric) -> None:
         """Say why, if any of the values is NaN."""
         if not is_traced(values) and np.isnan(values).any():
             self._undefined(type(model.distribution).__name__)
@@ -78,13 +78,13 @@ class Target(eqx.Module):
 
 
 @kernel
-def _value(target: Target, model: "Model", params: "Params") -> Array:
+def _value(target: Target, model: Specification, params: Params) -> Array:
     return target.natural(target.linked(model, params))
 
 
 @kernel
-def _value_on_ramp(target: Target, model: "Model", params: "Params") -> tuple[Array, Errors]:
-    finer = model._with(_fineness=model._fineness._replace(ramp=model._fineness.ramp + 1))
+def _value_on_ramp(target: Target, model: Specification, params: Params) -> tuple[Array, Errors]:
+    finer = with_fineness(model, ramp=fineness_of(model).ramp + 1)
     linked = target.linked(model, params)
     gap = jax.lax.stop_gradient(jnp.abs(target.linked(finer, params) - linked))
     return target.natural(linked), Errors(ramp=jnp.where(jnp.isfinite(gap), gap, 0.0))
@@ -94,7 +94,7 @@ class Parameter(Target):
     name: str = eqx.field(static=True)
     domain: Domain = eqx.field(static=True)
 
-    def linked(self, model: "Model", params: "Params") -> Array:
+    def linked(self, model: Specification, params: Params) -> Array:
         return self.domain.unconstrain(jnp.asarray(params[self.name]))
 
     def _domain(self) -> Domain:
@@ -113,7 +113,7 @@ class Function(Target):
 
     @classmethod
     def of(
-        cls, function: Callable[["Params"], Numeric], names: tuple[str, ...], domain: Domain
+        cls, function: Callable[[Params], Numeric], names: tuple[str, ...], domain: Domain
     ) -> "Function":
         def call(*values: Array) -> Array:
             return jnp.asarray(function(_Named(zip(names, values, strict=True))), float)
@@ -121,7 +121,7 @@ class Function(Target):
         with written_for_jax("A function of the parameters"):
             return cls(Program.of(call, *np.zeros(len(names))), names, domain)
 
-    def linked(self, model: "Model", params: "Params") -> Array:
+    def linked(self, model: Specification, params: Params) -> Array:
         return self.domain.unconstrain(self.program(*(params[name] for name in self.names)))
 
     def _undefined(self, law: str) -> None:
@@ -135,8 +135,8 @@ class Quantile(Target):
     p: Numeric
     stress: Stress
 
-    def linked(self, model: "Model", params: "Params") -> Array:
-        return model._lives(params, self.stress).log_quantile(self.p)
+    def linked(self, model: Specification, params: Params) -> Array:
+        return Lives.of(model, params, self.stress).log_quantile(self.p)
 
 
 class Reliability(Target):
@@ -145,8 +145,8 @@ class Reliability(Target):
     time: Numeric
     stress: Stress
 
-    def linked(self, model: "Model", params: "Params") -> Array:
-        hazard = -model._lives(params, self.stress).log_survival(self.time)
+    def linked(self, model: Specification, params: Params) -> Array:
+        hazard = -Lives.of(model, params, self.stress).log_survival(self.time)
         return -masked((hazard > 0) & (hazard < jnp.inf), jnp.log, hazard)
 
     def natural(self, linked: Numeric) -> Numeric:
@@ -160,15 +160,15 @@ class Hazard(Target):
     time: Numeric
     stress: Stress
 
-    def linked(self, model: "Model", params: "Params") -> Array:
-        return model._lives(params, self.stress).log_hazard(self.time)
+    def linked(self, model: Specification, params: Params) -> Array:
+        return Lives.of(model, params, self.stress).log_hazard(self.time)
 
 
 class MeanLife(Target):
     stress: Stress
 
-    def linked(self, model: "Model", params: "Params") -> Array:
-        return model._lives(params, self.stress).log_mean()
+    def linked(self, model: Specification, params: Params) -> Array:
+        return Lives.of(model, params, self.stress).log_mean()
 
     def _undefined(self, law: str) -> None:
         raise InputError(
@@ -183,12 +183,12 @@ class Acceleration(Target):
 
     stress: Constant
 
-    def linked(self, model: "Model", params: "Params") -> Array:
+    def linked(self, model: Specification, params: Params) -> Array:
         if not any(term.acts_on for term in model.terms):
-            return jnp.asarray(model._effect(params, self.stress.levels))
+            return jnp.asarray(effect_of(model, params, self.stress.levels))
         axes = max(map(np.ndim, jax.tree.leaves((params, self.stress))))
         at_use, stressed = (
-            model._lives(params, stress).log_quantile(_SHARES.reshape(-1, *[1] * axes))
+            Lives.of(model, params, stress).log_quantile(_SHARES.reshape(-1, *[1] * axes))
             for stress in (Constant(model.coding.use), self.stress)
         )
         ratios = at_use - stressed
@@ -203,7 +203,7 @@ class Acceleration(Target):
         )
 
 
-def _stress(model: "Model", at: Any, values: Numeric = 0.0) -> Stress:
+def _stress(model: Specification, at: Any, values: Numeric = 0.0) -> Stress:
     stress = model.coding.stress(at)
     if isinstance(stress, Constant):
         shapes = [np.shape(each) for each in (values, *stress.levels.values())]
@@ -217,26 +217,26 @@ def _stress(model: "Model", at: Any, values: Numeric = 0.0) -> Stress:
     return stress
 
 
-def quantile(model: "Model", p: Numeric, at: Any = None) -> Quantile:
+def quantile(model: Specification, p: Numeric, at: Any = None) -> Quantile:
     require_probability("The quantile's probability", p)
     return Quantile(as_float64(p), _stress(model, at, as_float64(p)))
 
 
-def reliability(model: "Model", time: Numeric, at: Any = None) -> Reliability:
+def reliability(model: Specification, time: Numeric, at: Any = None) -> Reliability:
     require_not_negative("time", time)
     return Reliability(as_float64(time), _stress(model, at, as_float64(time)))
 
 
-def hazard(model: "Model", time: Numeric, at: Any = None) -> Hazard:
+def hazard(model: Specification, time: Numeric, at: Any = None) -> Hazard:
     require_positive("time", time)
     return Hazard(as_float64(time), _stress(model, at, as_float64(time)))
 
 
-def mean_life(model: "Model", at: Any = None) -> MeanLife:
+def mean_life(model: Specification, at: Any = None) -> MeanLife:
     return MeanLife(_stress(model, at))
 
 
-def acceleration_factor(model: "Model", at: Any) -> Acceleration:
+def acceleration_factor(model: Specification, at: Any) -> Acceleration:
     stress = _stress(model, at)
     if not isinstance(stress, Constant):
         raise InputError("An acceleration factor belongs to a level, not a profile. Give levels.")
@@ -244,7 +244,7 @@ def acceleration_factor(model: "Model", at: Any) -> Acceleration:
 
 
 def of(
-    model: "Model", what: str | Callable[[Mapping[str, Any]], Any], domain: Domain = real
+    model: Specification, what: str | Callable[[Mapping[str, Any]], Any], domain: Domain = real
 ) -> Target:
     """The target for a parameter's name, or for a function of the dict of parameters."""
     if callable(what):

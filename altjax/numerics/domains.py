@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arguments import require
 from altjax.errors import InputError
-from altjax.numerics.checks import require
 from altjax.runtime.precision import Numeric
 
 

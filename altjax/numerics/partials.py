@@ -9,6 +9,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from altjax.numerics.logs import slope
+from altjax.runtime.settings import own_settings
 
 
 def by_partials(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -18,6 +19,8 @@ def by_partials(function: Callable[..., Array]) -> Callable[..., Array]:
     transposed, nor widened by the number of parameters, so it compiles and runs faster.
     """
 
+    # A user's grad around their own jit traces this after altjax's call has returned.
+    @own_settings()
     def partial(order: tuple[int, ...], *args: Array) -> Array:
         if not order:
             return function(*args)
@@ -30,6 +33,7 @@ def by_partials(function: Callable[..., Array]) -> Callable[..., Array]:
 
     chained = jax.custom_jvp(jax.jit(partial, static_argnums=0), nondiff_argnums=(0,))
 
+    @own_settings()
     def rule(
         order: tuple[int, ...], args: tuple[Array, ...], tangents: tuple[Array, ...]
     ) -> tuple[Array, Array]:

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import Free, is_known, require, whole
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import Free, is_known, require, whole
 from altjax.plans.pool import Cohort, Pool, Stops, ending_at
 from altjax.runtime.precision import Numeric
-from altjax.text import number
+from altjax.support.text import number
 
-Gap = tuple[str, Numeric]
+Slack = tuple[str, Numeric]
 """A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
 
 
-def gap(earlier: Numeric, later: Numeric) -> Array:
+def slack(earlier: Numeric, later: Numeric) -> Array:
     """How far `later` is above `earlier`, relative to both; 1 if it is infinite."""
     finite = jnp.isfinite(later)
     later = jnp.where(finite, later, 1.0)
@@ -33,35 +33,35 @@ class Censoring(eqx.Module):
     """The base of the rules that end a test."""
 
     @property
-    def _pooled(self) -> bool:
+    def is_pooled(self) -> bool:
         """Whether one rule serves all groups together."""
         return True
 
     @property
-    def _timetable(self) -> Array | None:
+    def timetable(self) -> Array | None:
         """The times of the stops, where they are set beforehand."""
         return None
 
     @property
-    def _additive(self) -> bool:
+    def is_additive(self) -> bool:
         """Whether a unit's information is the same whatever other units are on test."""
         return True
 
-    def _stops(self, pool: Pool) -> Stops:
+    def stops(self, pool: Pool) -> Stops:
         """The large-sample limit of the rule."""
         raise NotImplementedError
 
-    def _leave(self, cohort: Cohort) -> Array:
+    def leave(self, cohort: Cohort) -> Array:
         """When each unit would be taken off test in one replicate."""
         raise NotImplementedError
 
-    def _check_units(self, units: float) -> None:
+    def check_units(self, units: float) -> None:
         """Raise if the rule cannot apply to this many units."""
 
-    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+    def slacks(self, units: Numeric) -> Iterator[Slack]:
         yield from ()
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         raise NotImplementedError
 
 
@@ -74,16 +74,16 @@ class TypeI(Censoring):
         require_end("The censoring time", self.time)
 
     @property
-    def _timetable(self) -> Array:
+    def timetable(self) -> Array:
         return jnp.asarray(self.time, float)[None]
 
-    def _stops(self, pool: Pool) -> Stops:
+    def stops(self, pool: Pool) -> Stops:
         return ending_at(self.time)
 
-    def _leave(self, cohort: Cohort) -> Array:
+    def leave(self, cohort: Cohort) -> Array:
         return jnp.asarray(self.time, float)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         return f"Stop at {number(self.time)}" if self.time < math.inf else "Run until all fail"
 
 
@@ -115,28 +115,28 @@ class TypeII(Censoring):
             require("failures", self.failures, lambda r: r >= 1, "1 or more")
 
     @property
-    def _pooled(self) -> bool:
+    def is_pooled(self) -> bool:
         return self.pooled
 
     @property
-    def _additive(self) -> bool:
+    def is_additive(self) -> bool:
         return not self.pooled and self.fraction is not None
 
     def _failures_among(self, units: Numeric) -> Numeric:
         return self.failures if self.fraction is None else self.fraction * units
 
-    def _stops(self, pool: Pool) -> Stops:
+    def stops(self, pool: Pool) -> Stops:
         failed = self._failures_among(pool.n) / pool.n
         return ending_at(pool.time_at(jnp.asarray(failed, float)[None])[0])
 
-    def _leave(self, cohort: Cohort) -> Array:
+    def leave(self, cohort: Cohort) -> Array:
         wanted = self._failures_among(jnp.sum(cohort.inside))
         rank = (
             jnp.maximum(jnp.floor(wanted + 1e-9), 1) if self.failures is None else jnp.round(wanted)
         )
         return cohort.failure_time(rank.astype(int), cohort.inside)
 
-    def _check_units(self, units: float) -> None:
+    def check_units(self, units: float) -> None:
         least = self.failures.lower if isinstance(self.failures, Free) else self.failures
         if least is not None and is_known(least) and np.any(least > units + 1e-6):
             raise InputError(
@@ -144,14 +144,14 @@ class TypeII(Censoring):
                 f"n = {units:g} units to fail. Lower r, or add units."
             )
 
-    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+    def slacks(self, units: Numeric) -> Iterator[Slack]:
         if self.failures is not None:
-            yield "no more failures are awaited than there are units", gap(self.failures, units)
+            yield "no more failures are awaited than there are units", slack(self.failures, units)
 
-    def _describe(self) -> str:
-        return f"Stop {self._count()}"
+    def describe(self) -> str:
+        return f"Stop {self.count_in_words()}"
 
-    def _count(self) -> str:
+    def count_in_words(self) -> str:
         where = "over all groups" if self.pooled else "in each group"
         if self.failures is None:
             return f"when {self._failures_among(100):.4g}% have failed {where}"
@@ -185,27 +185,28 @@ class Hybrid(Censoring):
         self.count = TypeII(failures, fraction=fraction, pooled=pooled)
 
     @property
-    def _pooled(self) -> bool:
-        return self.count._pooled
+    def is_pooled(self) -> bool:
+        return self.count.is_pooled
 
     @property
-    def _additive(self) -> bool:
-        return self.count._additive
+    def is_additive(self) -> bool:
+        return self.count.is_additive
 
     def _either(self, time: Array) -> Array:
         return (jnp.minimum if self.stop == "first" else jnp.maximum)(time, self.time)
 
-    def _stops(self, pool: Pool) -> Stops:
-        return ending_at(self._either(self.count._stops(pool).times[0]))
+    def stops(self, pool: Pool) -> Stops:
+        return ending_at(self._either(self.count.stops(pool).times[0]))
 
-    def _leave(self, cohort: Cohort) -> Array:
-        return self._either(self.count._leave(cohort))
+    def leave(self, cohort: Cohort) -> Array:
+        return self._either(self.count.leave(cohort))
 
-    def _check_units(self, units: float) -> None:
-        self.count._check_units(units)
+    def check_units(self, units: float) -> None:
+        self.count.check_units(units)
 
-    def _gaps(self, units: Numeric) -> Iterator[Gap]:
-        return self.count._gaps(units)
+    def slacks(self, units: Numeric) -> Iterator[Slack]:
+        return self.count.slacks(units)
 
-    def _describe(self) -> str:
-        return f"Stop at {number(self.time)} or {self.count._count()}, whichever is {self.stop}"
+    def describe(self) -> str:
+        count = self.count.count_in_words()
+        return f"Stop at {number(self.time)} or {count}, whichever is {self.stop}"

@@ -9,9 +9,11 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from altjax.errors import InputError
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import Free, is_known, require_positive, require_share, whole
+from altjax.arguments import Free, is_known, require_positive, require_share, whole
+from altjax.errors import InputError, Mend
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plans.censoring import Censoring
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
@@ -38,10 +40,14 @@ def use_and_accelerated(model: Model) -> tuple[dict[str, Numeric], dict[str, Num
     """The two conditions of a model with an acceleration factor."""
     factors = [each for each in model.coding.relations if isinstance(each, AccelerationFactor)]
     if len(factors) != 1 or len(model.coding.columns) != 1:
+        mend = Mend(
+            'aj.Model(aj.Weibull(), aj.AccelerationFactor("group"))', "--stress group:factor"
+        )
         raise InputError(
             "A partially accelerated plan needs a model whose one stress is an AccelerationFactor, "
-            'such as aj.Model(aj.Weibull(), aj.AccelerationFactor("group")). For other relations '
-            "use two_level or simple_step."
+            f"such as {mend}. For other relations "
+            "use two_level or simple_step.",
+            mend,
         )
     use = model.coding.use
     return use, {name: code + 1 for name, code in use.items()}
@@ -127,7 +133,7 @@ def three_level(
 
 
 def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
-    coding, censoring, gaps = model.coding, or_uncensored(given["censoring"]), []
+    coding, censoring, slacks = model.coding, or_uncensored(given["censoring"]), []
     low, high = coding.levels(given["low"]), coding.levels(given["high"])
 
     def halfway(column: str) -> Numeric:
@@ -143,16 +149,17 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
     if given["shares"] is None:
         rest = 1 - given["low_fraction"] - given["middle_fraction"]
         weights = [given["low_fraction"], given["middle_fraction"], jnp.maximum(rest, 0.0)]
-        gaps = [("low_fraction and middle_fraction sum to 1 at most", rest)]
+        slacks = [("low_fraction and middle_fraction sum to 1 at most", rest)]
     elif isinstance(given["shares"], str):
-        if censoring._timetable is None:
-            raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: use TypeI.")
-        lives = [model._lives(params, coding.stress(level)).within_reach() for level in levels]
-        weights = [1 / each.cdf(censoring._timetable[None, -1:])[0, 0] for each in lives]
+        if censoring.timetable is None:
+            mend = Mend("use TypeI", "give --end")
+            raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: {mend}.", mend)
+        lives = [Lives.of(model, params, coding.stress(level)).within_reach() for level in levels]
+        weights = [1 / each.cdf(censoring.timetable[None, -1:])[0, 0] for each in lives]
     else:
         weights = given["shares"]
     groups = [Group(level, w / sum(weights)) for level, w in zip(levels, weights, strict=True)]
-    return Arrangement(groups, censoring, given["inspection"], gaps)
+    return Arrangement(groups, censoring, given["inspection"], slacks)
 
 
 def over_region(

@@ -69,8 +69,8 @@ def in_probability(lives: Lives, stops: Stops, edges: Array) -> Nodes:
     return Nodes(time, jnp.where(used, weight, 0.0), jnp.where(reached, rough, 0.0))
 
 
-def on_panels(lives: Lives, stops: Stops, edges: Array, panels: int) -> Nodes:
-    law, groups, fixed = lives.law, len(edges), jax.lax.stop_gradient
+def on_panels(lives: Lives, stops: Stops, edges: Array) -> Nodes:
+    law, groups, panels, fixed = lives.law, len(edges), lives.panels, jax.lax.stop_gradient
     lowest, highest = _limits(lives)
     failing = lives.cdf(edges[:, -1:])
     shares = jnp.concatenate([_EARLIEST * failing, jnp.ones_like(failing)], axis=1)

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_positive, whole
 from altjax.model.lives import Lives
-from altjax.numerics.checks import require_positive, whole
-from altjax.plans.censoring import Gap, gap
+from altjax.plans.censoring import Slack, slack
 from altjax.runtime.precision import Numeric
 from altjax.stress.profile import as_tuple, require_increasing
 
@@ -22,11 +22,11 @@ from altjax.stress.profile import as_tuple, require_increasing
 class Inspection(eqx.Module):
     """The base of the inspection schemes."""
 
-    def _times(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: Lives, end: Array) -> Array:
         """Times up to `end`, in one row or in a row for each group."""
         raise NotImplementedError
 
-    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+    def slacks(self, end: Numeric) -> Iterator[Slack]:
         yield from ()
 
 
@@ -39,7 +39,7 @@ class _Counted(Inspection):
         # Counts up to 10, up to 20 and so on share a kernel. Spare slots repeat the end.
         self._slots = -(-self.count // 10) * 10
 
-    def _times(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: Lives, end: Array) -> Array:
         place = np.arange(1, self._slots)[None]
         used = place < self.count
         return jnp.where(used, self._time(jnp.where(used, place, 0.5), lives, end), end)
@@ -86,9 +86,9 @@ class EqualLogTime(_Counted):
             return end * 0.5**steps_back
         return end * (self.first / end) ** (steps_back / jnp.maximum(self.count - 1, 1))
 
-    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+    def slacks(self, end: Numeric) -> Iterator[Slack]:
         if self.first is not None:
-            yield "the first inspection is before the end", gap(self.first, end)
+            yield "the first inspection is before the end", slack(self.first, end)
 
 
 class InspectAt(Inspection):
@@ -102,9 +102,9 @@ class InspectAt(Inspection):
             require_positive("An inspection time", time)
         require_increasing("Inspection times", self.times)
 
-    def _times(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: Lives, end: Array) -> Array:
         return jnp.array(self.times, float)[None]
 
-    def _gaps(self, end: Numeric) -> Iterator[Gap]:
+    def slacks(self, end: Numeric) -> Iterator[Slack]:
         for earlier, later in pairwise((*self.times, end)):
-            yield "the inspections are in order and not after the end", gap(earlier, later)
+            yield "the inspections are in order and not after the end", slack(earlier, later)

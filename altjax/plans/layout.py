@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.errors import InputError
+from altjax.arguments import Free
+from altjax.errors import InputError, Mend
 from altjax.model.accuracy import Errors, refined
-from altjax.model.lives import Lives
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import Free
-from altjax.plans.censoring import Censoring, Gap, gap
+from altjax.model.lives import Lives, effect_of
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.plans.censoring import Censoring, Slack, slack
 from altjax.plans.plan import Arrangement, Plan
 from altjax.plans.pool import Pool, Stops
 from altjax.runtime.compiling import kernel
@@ -24,7 +25,7 @@ from altjax.stress.exposure import Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 
 TOLERANCE = 1e-7
-"""How far below zero a gap may be in a plan that is still valid."""
+"""How far below zero a slack may be in a plan that is still valid."""
 
 
 class Layout(eqx.Module):
@@ -40,8 +41,8 @@ class Layout(eqx.Module):
     inspections: Numeric | None
     """Times, apart from the stops. A group with fewer repeats its end."""
     inspected: tuple[bool, ...] = eqx.field(static=True)
-    gaps: Numeric
-    gap_names: tuple[str, ...] = eqx.field(static=True)
+    slacks: Numeric
+    slack_names: tuple[str, ...] = eqx.field(static=True)
 
     def with_shares(self, shares: Numeric) -> "Layout":
         return eqx.tree_at(lambda layout: layout.shares, self, shares)
@@ -54,15 +55,15 @@ class Layout(eqx.Module):
             # The small weight keeps the mixture defined in a pool that has no units.
             weights = inside * (self.shares + 1e-100)
             share = 1.0 if inside.all() else jnp.sum(weights)
-            found.append(censoring._stops(Pool(self.n * share, weights, lives)))
+            found.append(censoring.stops(Pool(self.n * share, weights, lives)))
         return Stops(*(self._by_group([stops[i] for stops in found]) for i in range(3)))
 
     def timetable(self) -> Array:
         """The set times at which each group's survivors leave, or 0s for a rule that has none."""
-        tables = [censoring._timetable for censoring in self.censorings]
+        tables = [censoring.timetable for censoring in self.censorings]
         return self._by_group([jnp.zeros(1) if each is None else each for each in tables])
 
-    def looks(self) -> Array:
+    def inspection_times(self) -> Array:
         """For the inspected groups: 0, and then every inspection in order."""
         times = [jnp.zeros((len(self.inspected), 1)), self.inspections, self.timetable()]
         return jnp.sort(jnp.concatenate(times, axis=1), axis=1)
@@ -84,8 +85,8 @@ def _merge(tables: list[Array], members: Any, groups: int) -> Array:
 
 def lay_out(model: Model, params: Params, plan: Plan) -> Layout:
     """The layout of a plan whose numbers are traced."""
-    model, params = plan._planned_for or (model, params)
-    return arrange(model, params, plan.n, plan._arrange(model, params))
+    model, params = plan.planned_for or (model, params)
+    return arrange(model, params, plan.n, plan.arrange(model, params))
 
 
 def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) -> Layout:
@@ -93,20 +94,20 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
     shares = jnp.array([group.share for group in groups], float)
     stress = _stress(model, groups)
     rules = [common if group.censoring is None else group.censoring for group in groups]
-    together = tuple(i for i, g in enumerate(groups) if g.censoring is None and common._pooled)
+    together = tuple(i for i, g in enumerate(groups) if g.censoring is None and common.is_pooled)
     pools = [(i,) for i in range(len(groups)) if i not in together] + [together] * bool(together)
     censorings = tuple(rules[pool[0]] for pool in pools)
 
-    gaps = list(arrangement.gaps)
+    slacks = list(arrangement.slacks)
     for censoring, pool in zip(censorings, pools, strict=True):
-        gaps += censoring._gaps(n * jnp.sum(shares[np.array(pool)]))
+        slacks += censoring.slacks(n * jnp.sum(shares[np.array(pool)]))
     for group, rule in zip(groups, rules, strict=True):
-        gaps += _profile_gaps(group.stress, rule)
+        slacks += _profile_slacks(group.stress, rule)
     if isinstance(stress, Varying) and stress.rates is not None:
-        ends = [jnp.inf if rule._timetable is None else rule._timetable[-1] for rule in rules]
+        ends = [jnp.inf if rule.timetable is None else rule.timetable[-1] for rule in rules]
         last = stress.levels_at(jnp.minimum(jnp.array(ends), 1e100)[:, None])
-        defined = ~jnp.any(jnp.isnan(model._effect(params, last)))
-        gaps.append(("each ramp stays within its relation's range to the end", defined - 0.5))
+        defined = ~jnp.any(jnp.isnan(effect_of(model, params, last)))
+        slacks.append(("each ramp stays within its relation's range to the end", defined - 0.5))
 
     # Groups under one scheme and one rule get their inspections from one vectorised call.
     schemes = [arrangement.inspection if g.inspection is None else g.inspection for g in groups]
@@ -116,16 +117,20 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
             alike.setdefault((id(scheme), id(rule)), []).append(index)
     tables = []
     for first, *_ in alike.values():
-        scheme, timetable = schemes[first], rules[first]._timetable
+        scheme, timetable = schemes[first], rules[first].timetable
         if timetable is None or scheme is None:
+            mend = Mend("Use TypeI or ProgressiveTypeI", "Stop at a time, with --end")
             raise InputError(
                 "A test with inspections cannot stop at a count of failures, since failures are "
-                "not seen as they happen. Use TypeI or ProgressiveTypeI."
+                f"not seen as they happen. {mend}.",
+                mend,
             )
         end = timetable[-1]
-        times = jnp.minimum(scheme._times(model._lives(params, stress).within_reach(), end), end)
+        times = jnp.minimum(
+            scheme.times_under(Lives.of(model, params, stress).within_reach(), end), end
+        )
         tables.append(times if times.shape[1] else end[None, None])
-        gaps += [*scheme._gaps(end), ("inspections have a finite end", jnp.isfinite(end) - 0.5)]
+        slacks += [*scheme.slacks(end), ("inspections have a finite end", jnp.isfinite(end) - 0.5)]
     return Layout(
         n,
         shares,
@@ -135,17 +140,17 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
         tuple(pools),
         _merge(tables, list(alike.values()), len(groups)) if tables else None,
         tuple(scheme is not None for scheme in schemes),
-        jnp.array([value for _, value in gaps], float),
-        tuple(name for name, _ in gaps),
+        jnp.array([value for _, value in slacks], float),
+        tuple(name for name, _ in slacks),
     )
 
 
-def _profile_gaps(stress: Any, rule: Censoring) -> Iterator[Gap]:
+def _profile_slacks(stress: Any, rule: Censoring) -> Iterator[Slack]:
     if isinstance(stress, Profile):
-        timetable = rule._timetable
+        timetable = rule.timetable
         end = [] if timetable is None or stress.rates is not None else [timetable[-1]]
         for earlier, later in pairwise([*stress.start[1:], *end]):
-            yield "the changes of stress are in order and before the end", gap(earlier, later)
+            yield "the changes of stress are in order and before the end", slack(earlier, later)
 
 
 def _stress(model: Model, groups: Any) -> Stress:
@@ -171,9 +176,9 @@ def checked(model: Model, plan: Plan, *, may_be_free: bool = False) -> Plan:
         raise InputError(
             f"{type(plan).__name__} is not a plan. Make one with aj.plans, or pass best.plan."
         )
-    plan._check(model)
-    if plan._planned_for is not None:
-        theirs = plan._planned_for[0].coding
+    plan.check(model)
+    if plan.planned_for is not None:
+        theirs = plan.planned_for[0].coding
         if (theirs.columns, theirs.labels) != (model.coding.columns, model.coding.labels):
             raise InputError(
                 f"The plan was made for the stresses {theirs.columns}, but the model has "
@@ -191,9 +196,17 @@ def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
     layout = _lay_out(model, params, checked(model, plan))
     if not is_traced(layout):
         layout = jax.tree.map(np.asarray, layout)
+        unknown = any(not is_traced(each) and np.isnan(each).any() for each in params.values())
+        if unknown and any(
+            np.isnan(x).any() for x in jax.tree.leaves((layout.shares, layout.inspections))
+        ):
+            raise InputError(
+                "The plan's shares or inspections follow from the parameters, which are traced. "
+                "Settle them first, with plan.pinned(model, planning_values)."
+            )
         for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
-            censoring._check_units(layout.n * layout.shares[list(pool)].sum())
-        for name, value in zip(layout.gap_names, layout.gaps, strict=True):
+            censoring.check_units(layout.n * layout.shares[list(pool)].sum())
+        for name, value in zip(layout.slack_names, layout.slacks, strict=True):
             if not value > -10 * TOLERANCE:
                 raise InputError(f"A plan needs that {name}, and this one breaks that. Mend it.")
     return layout
@@ -201,7 +214,7 @@ def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
 
 @kernel
 def _ramp_errors(model: Model, params: Params, layout: Layout) -> Errors:
-    lives, end = model._lives(params, layout.stress), layout.timetable()[:, -1:]
+    lives, end = Lives.of(model, params, layout.stress), layout.timetable()[:, -1:]
     times = lives.within_reach().quantile(jnp.linspace(0.001, 0.999, 21)[None])
     return Errors(ramp=lives.ramp_error(jnp.where(end > 0, jnp.fmin(times, end), times)))
 
@@ -217,7 +230,7 @@ def in_whole_units(layout: Layout) -> Layout:
     """A concrete layout whose shares are whole numbers of units."""
     units = _apportion(layout.n, layout.shares)
     for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
-        censoring._check_units(units[list(pool)].sum())
+        censoring.check_units(units[list(pool)].sum())
     total = np.float64(units.sum())
     return eqx.tree_at(lambda each: (each.n, each.shares), layout, (total, units / total))
 

@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from altjax.model.lives import Lives
+from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.plans.failure_times import failing_between, in_probability, on_panels
 from altjax.plans.layout import Layout
 from altjax.plans.pool import Stops
-from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.stress.exposure import Varying
 
 _NEGLIGIBLE = 1e-100
@@ -36,19 +36,23 @@ class Outcomes(NamedTuple):
     """The counts under a coarser rule, which leaves out the tails that a formula cannot reach."""
 
 
-def outcomes(layout: Layout, lives: Lives, panels: int) -> Outcomes:
-    """With `panels`, the time of failure is integrated by the rule that adapts."""
+def outcomes(layout: Layout, lives: Lives) -> Outcomes:
     lives = lives.within_reach()
     stops, inspected = layout.stops(lives), np.array(layout.inspected)[:, None]
     parts, kinds = [_survivors(lives, stops)], [RIGHT]
     if not inspected.all():
-        parts.append(_timed_failures(layout, lives, stops, panels))
+        parts.append(_timed_failures(layout, lives, stops))
         kinds += [EXACT]
     if inspected.any():
-        looks = layout.looks()
-        kind, time, upper = interval_rows(looks)
+        inspections = layout.inspection_times()
+        kind, time, upper = interval_rows(inspections)
         parts.append(
-            _Part(kind, time, jnp.where(inspected, failing_between(lives, stops, looks), 0), upper)
+            _Part(
+                kind,
+                time,
+                jnp.where(inspected, failing_between(lives, stops, inspections), 0),
+                upper,
+            )
         )
         kinds += [LEFT, INTERVAL]
     parts = [part._replace(rough=part.weight) if part.rough is None else part for part in parts]
@@ -68,9 +72,9 @@ def outcomes(layout: Layout, lives: Lives, panels: int) -> Outcomes:
     return Outcomes(rows, jax.lax.stop_gradient(jnp.where(live, rough, 0.0)))
 
 
-def interval_rows(looks: Array) -> tuple[Array, Array, Array]:
-    """The kind, time and upper end of the row for failures between successive looks."""
-    lower, upper = looks[:, :-1], looks[:, 1:]
+def interval_rows(inspections: Array) -> tuple[Array, Array, Array]:
+    """The kind, time and upper end of the row for failures between successive inspections."""
+    lower, upper = inspections[:, :-1], inspections[:, 1:]
     return jnp.where(lower > 0, INTERVAL, LEFT), jnp.where(lower > 0, lower, upper), upper
 
 
@@ -93,11 +97,9 @@ def _smooth_spans(layout: Layout, stops: Stops) -> Array:
     return jnp.sort(jnp.concatenate([starts, stops.times], axis=1), axis=1)
 
 
-def _timed_failures(layout: Layout, lives: Lives, stops: Stops, panels: int) -> _Part:
+def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
     edges, timed = _smooth_spans(layout, stops), ~np.array(layout.inspected)[:, None]
-    nodes = (
-        on_panels(lives, stops, edges, panels) if panels else in_probability(lives, stops, edges)
-    )
+    nodes = on_panels(lives, stops, edges) if lives.panels else in_probability(lives, stops, edges)
     weight, rough = (jnp.where(timed, each, 0.0) for each in (nodes.weight, nodes.rough))
     return _Part(jnp.full(weight.shape, EXACT), nodes.time, weight, nodes.time, rough)
 
@@ -111,13 +113,13 @@ class Expected(NamedTuple):
     """The log chance that no unit fails, divided by the number of units."""
     end: Array
     time_on_test: Array
-    looks: Array
+    inspections: Array
     """The number of inspections."""
 
 
-def expected(layout: Layout, lives: Lives, panels: int) -> Expected:
+def expected(layout: Layout, lives: Lives) -> Expected:
     lives = lives.within_reach()
-    stops, rows = layout.stops(lives), outcomes(layout, lives, panels).rows
+    stops, rows = layout.stops(lives), outcomes(layout, lives).rows
     edges = _smooth_spans(layout, stops)
     starts = layout.stress.start if isinstance(layout.stress, Varying) else edges[:, :1]
     step = jnp.sum(starts[:, None, 1:] < edges[:, 1:, None], axis=-1)
@@ -126,8 +128,10 @@ def expected(layout: Layout, lives: Lives, panels: int) -> Expected:
     leaving = _still_on_test(stops.leaving_unfailed) * stops.leaving_unfailed
     unfailed = jnp.sum(leaving * jnp.maximum(lives.log_survival(stops.times), -1e4), axis=1)
     off_test = rows.time if rows.upper is None else rows.upper
-    looks = jnp.zeros(len(edges))
+    inspections = jnp.zeros(len(edges))
     if layout.inspections is not None:
-        looks = jnp.sum(jnp.diff(layout.looks()) > 0, axis=1) * np.array(layout.inspected)
+        inspections = jnp.sum(jnp.diff(layout.inspection_times()) > 0, axis=1) * np.array(
+            layout.inspected
+        )
     time_on_test = jnp.sum(rows.count * off_test, axis=1)
-    return Expected(failing, unfailed, stops.times[:, -1], time_on_test, looks)
+    return Expected(failing, unfailed, stops.times[:, -1], time_on_test, inspections)

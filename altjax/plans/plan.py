@@ -8,11 +8,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from altjax.arguments import Free, is_known, require, require_share, whole
 from altjax.errors import InputError
 from altjax.model.coding import Coding
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import Free, is_known, require, require_share, whole
-from altjax.plans.censoring import Censoring, Gap, TypeI
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import completed, snapshot
+from altjax.plans.censoring import Censoring, Slack, TypeI
 from altjax.plans.inspection import Inspection
 from altjax.runtime.precision import Numeric
 from altjax.stress.profile import Profile, labelled
@@ -56,7 +58,7 @@ class Arrangement(NamedTuple):
     groups: Sequence[Group]
     censoring: Censoring
     inspection: Inspection | None
-    gaps: Sequence[Gap] = ()
+    slacks: Sequence[Slack] = ()
 
 
 Recipe = Callable[..., Arrangement]
@@ -69,27 +71,27 @@ class Plan(eqx.Module):
     Its arguments are its attributes: `plan.n`, `plan.fraction`, `plan.censoring`.
     """
 
-    _values: dict[str, Any]
-    _recipe: Recipe = eqx.field(static=True)
-    _planned_for: tuple[Model, Params] | None = None
+    arguments: dict[str, Any]
+    recipe: Recipe = eqx.field(static=True)
+    planned_for: tuple[Model, Params] | None = None
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._values:
+        if name not in vars(self).get("arguments", ()):
             raise AttributeError(f"This plan has no attribute {name!r}.")
-        return self._values[name]
+        return self.arguments[name]
 
     def __repr__(self) -> str:
-        given = {name: value for name, value in self._values.items() if value is not None}
+        given = {name: value for name, value in self.arguments.items() if value is not None}
         shown = jax.tree.map(
             lambda x: float(x) if isinstance(x, np.ndarray) and not x.ndim else x, given
         )
         arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
-        return f"{self._recipe.__name__.lstrip('_')}({arguments})"
+        return f"{self.recipe.__name__.lstrip('_')}({arguments})"
 
     def with_units(self, n: Numeric) -> "Plan":
         """The same plan for `n` units. A Type-II count of failures stays as it is."""
-        checked = make(self._recipe, **(self._values | {"n": n}))
-        return Plan(checked._values, self._recipe, self._planned_for)
+        checked = make(self.recipe, **(self.arguments | {"n": n}))
+        return Plan(checked.arguments, self.recipe, self.planned_for)
 
     def pinned(self, model: Model, params: Params) -> "Plan":
         """This plan with whatever follows from planning values fixed at these.
@@ -98,14 +100,14 @@ class Plan(eqx.Module):
         judged or simulated under other parameters.
         """
         return Plan(
-            self._values, self._recipe, (model._kept(sealed=False), model._complete(params))
+            self.arguments, self.recipe, (snapshot(model, sealed=False), completed(model, params))
         )
 
-    def _arrange(self, model: Model, params: Params) -> Arrangement:
-        values = {name: value for name, value in self._values.items() if name != "n"}
-        return self._recipe(model, params, **values)
+    def arrange(self, model: Model, params: Params) -> Arrangement:
+        values = {name: value for name, value in self.arguments.items() if name != "n"}
+        return self.recipe(model, params, **values)
 
-    def _check(self, model: Model) -> None:
+    def check(self, model: Model) -> None:
         """Raise if the plan's stresses do not suit the model."""
         for stress, may_be_zero in self._stresses(model.coding):
             for column, level in model.coding.by_column(stress).items():
@@ -116,7 +118,7 @@ class Plan(eqx.Module):
 
     def _stresses(self, coding: Coding) -> Iterator[tuple[Any, bool]]:
         """Each stress level in the plan, and whether a ramp starts from it."""
-        values = self._values
+        values = self.arguments
         given = [values.get(name) for name in _STRESS_ARGUMENTS] + list(values.get("levels", ()))
         for stress in given + [group.stress for group in values.get("groups", ())]:
             if isinstance(stress, Profile):
@@ -142,8 +144,8 @@ def make(recipe: Recipe, **values: Any) -> Plan:
         whole("n", n)
     require("n", n, lambda n: n >= 1, "1 or more")
     _check_rules(censoring, values["inspection"])
-    if censoring is not None and censoring._pooled and is_known(n):
-        censoring._check_units(n)
+    if censoring is not None and censoring.is_pooled and is_known(n):
+        censoring.check_units(n)
     return Plan(labelled(values), recipe)
 
 

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import is_known, require_positive, require_share, whole
 from altjax.errors import InputError, unknown
-from altjax.numerics.checks import is_known, require_positive, require_share, whole
-from altjax.plans.censoring import Censoring, Gap, TypeI, gap, require_end
+from altjax.plans.censoring import Censoring, Slack, TypeI, require_end, slack
 from altjax.plans.pool import Cohort, Pool, Stops
 from altjax.runtime.precision import Numeric
 from altjax.stress.profile import as_tuple, require_increasing
-from altjax.text import number
+from altjax.support.text import number
 
 
 class ProgressiveTypeI(Censoring):
@@ -55,12 +55,12 @@ class ProgressiveTypeI(Censoring):
             raise InputError(f"The shares to remove sum to {sum(self.remove)}. Keep it within 1.")
 
     @property
-    def _timetable(self) -> Array:
+    def timetable(self) -> Array:
         times = jax.lax.cummax(jnp.array([*self.times, self.end], float))
         return jnp.minimum(times, self.end)
 
-    def _stops(self, pool: Pool) -> Stops:
-        times = self._timetable
+    def stops(self, pool: Pool) -> Stops:
+        times = self.timetable
 
         def leaving(survival: Array) -> Array:
             kept, shares = jnp.ones(len(survival)), []
@@ -74,8 +74,8 @@ class ProgressiveTypeI(Censoring):
         survival = pool.lives.survival(times[None])
         return Stops(times, leaving(survival), leaving(jnp.ones_like(survival)))
 
-    def _leave(self, cohort: Cohort) -> Array:
-        times, members = self._timetable, cohort.members
+    def leave(self, cohort: Cohort) -> Array:
+        times, members = self.timetable, cohort.members
         leave = jnp.full(cohort.lives.shape, times[-1])
         for index, share in enumerate(self.remove):
             working = members & (cohort.lives > times[index]) & (leave > times[index])
@@ -85,20 +85,20 @@ class ProgressiveTypeI(Censoring):
             leave = jnp.where(jnp.any(removed, axis=0), times[index], leave)
         return leave
 
-    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+    def slacks(self, units: Numeric) -> Iterator[Slack]:
         for earlier, later in pairwise((*self.times, self.end)):
-            yield "the times are in order and before the end", gap(earlier, later)
+            yield "the times are in order and before the end", slack(earlier, later)
         if self.of == "start":
             yield "the shares removed sum to 1 at most", 1 - sum(self.remove)
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         base = "starting units" if self.of == "start" else "survivors"
         removals = [
             f"At {number(time)}, remove working units: {100 * share:.4g}% of the {base}. "
             for time, share in zip(self.times, self.remove, strict=True)
             if share > 0
         ]
-        return "".join(removals) + TypeI(self.end)._describe()
+        return "".join(removals) + TypeI(self.end).describe()
 
 
 class ProgressiveTypeII(Censoring):
@@ -118,11 +118,11 @@ class ProgressiveTypeII(Censoring):
             raise InputError("removals is empty. Give a count, 0 or more, for each failure.")
 
     @property
-    def _pooled(self) -> bool:
+    def is_pooled(self) -> bool:
         return self.pooled
 
     @property
-    def _additive(self) -> bool:
+    def is_additive(self) -> bool:
         return False
 
     @property
@@ -134,14 +134,14 @@ class ProgressiveTypeII(Censoring):
         """The failures, from 0, at which something happens."""
         return np.append(np.flatnonzero(self.removals[:-1]), len(self.removals) - 1)
 
-    def _stops(self, pool: Pool) -> Stops:
+    def stops(self, pool: Pool) -> Stops:
         removals = np.array(self.removals)
         at_risk = np.cumsum(removals[::-1] + 1)[::-1]
         surviving = np.cumprod(1 - 1 / at_risk)[self._stages]
         leaving = jnp.asarray(np.append((removals[:-1] / (at_risk[:-1] - 1))[self._stages[:-1]], 1))
         return Stops(pool.time_at(jnp.asarray(1 - surviving)), leaving, leaving)
 
-    def _leave(self, cohort: Cohort) -> Array:
+    def leave(self, cohort: Cohort) -> Array:
         order = jax.random.permutation(cohort.key, cohort.lives.size)
         lives, inside = cohort.lives[order], cohort.inside[order]
         by_life = jnp.argsort(lives)
@@ -157,18 +157,18 @@ class ProgressiveTypeII(Censoring):
         leave, _ = jax.lax.scan(stage, jnp.full(lives.shape, math.inf), rules)
         return leave[jnp.argsort(order)]
 
-    def _check_units(self, units: float) -> None:
+    def check_units(self, units: float) -> None:
         if abs(units - self._units) > 0.5:
             raise InputError(
                 f"{len(self.removals)} failures and {sum(self.removals)} removals make "
                 f"{self._units} units, but {units:g} are on test. Change one or the other."
             )
 
-    def _gaps(self, units: Numeric) -> Iterator[Gap]:
+    def slacks(self, units: Numeric) -> Iterator[Slack]:
         words = "the failures and removals add up to the units"
-        yield from ((words, gap(self._units, units)), (words, gap(units, self._units)))
+        yield from ((words, slack(self._units, units)), (words, slack(units, self._units)))
 
-    def _describe(self) -> str:
+    def describe(self) -> str:
         steps = [f"{self.removals[i]} after failure {i + 1}" for i in self._stages[:-1]]
         removing = f"Remove survivors at random: {', '.join(steps)}. " if steps else ""
         where = "over all groups" if self.pooled else "in each group"

@@ -10,9 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from altjax.arguments import is_known, require, require_positive
 from altjax.errors import InputError
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import is_known, require, require_positive
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plans.censoring import Censoring, TypeI
 from altjax.plans.constant import use_and_accelerated
 from altjax.plans.inspection import Inspection

@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from altjax.bayes.posterior import Posterior, values_of
+from altjax.bayes.prior import belief_of
 from altjax.errors import InputError
 from altjax.model import targets
-from altjax.model.model import Params
+from altjax.model.parameters import Params
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.runtime.precision import Numeric, float64
-from altjax.text import number
+from altjax.support.text import number
 
 _BINS = 40
 _WIDEST_VIEW = 8
@@ -68,16 +69,17 @@ def prior_posterior(
         log_axis(ax, "x")
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
     note = "" if np.array_equal(shown, ends) else "The prior reaches beyond this view."
-    note = "The prior is improper, and is not drawn." if before is None else note
+    absent = "was not saved" if posterior.prior is None else "is improper"
+    note = f"The prior {absent}, and is not drawn." if before is None else note
     y = "Density per decade" if in_logs else "Density"
     return finish(ax, name, y, posterior.model.title, note)
 
 
 def _prior_values(posterior: Posterior, what: str | Callable[[Params], Numeric]) -> Numeric | None:
     model, prior = posterior.model, posterior.prior
-    if prior._variables.unsampleable:
+    if prior is None or belief_of(prior).variables.unsampleable:
         return None
-    draws = prior._reference[1]
+    draws = belief_of(prior).reference[1]
     size = len(next(iter(draws.values())))
     fixed = {name: np.full(size, value) for name, value in model.fixed.items()}
     return values_of(targets.of(model, what), model, draws | fixed)

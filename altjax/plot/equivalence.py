@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from altjax.design.certificate import Certificate, grid_points
-from altjax.design.optimum import Optimum
+from altjax.design.optimum import Optimum, origin_of
 from altjax.errors import InputError, unknown
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
 from altjax.plot.life import stress_axis
 from altjax.plot.observed import is_factor
 from altjax.runtime.precision import float64
+from altjax.support.text import summary_of
 
 _OWN: dict[str, Any] = {"color": RED, "clip_on": False, "zorder": 4, "label": "the plan's levels"}
 
@@ -34,16 +35,16 @@ def certificate(
     found = result.certificate() if isinstance(result, Optimum) else result
     if not found.applies:
         raise InputError(f"The equivalence theorem does not apply to this plan. {found.note}")
-    levels, worth, size = found.levels, found.sensitivity, found._grid_size
+    levels, worth, size = found.levels, found.sensitivity, found.grid_size
     if stress is not None and stress not in levels:
         raise unknown("stress", stress, levels)
     own = np.arange(size, len(worth))
     if isinstance(result, Optimum):
-        own = own[result._layout.shares > 1e-6]
+        own = own[origin_of(result).layout.shares > 1e-6]
     grids = {name: np.unique(values[:size]) for name, values in levels.items()}
     # A factor has its own few levels, where an amount of stress has the full grid.
     amounts = [name for name, grid in grids.items() if len(grid) == grid_points(len(levels))]
-    ax, title = axes(ax), found._summary().title
+    ax, title = axes(ax), summary_of(found).title
     if stress is None and len(amounts) == len(levels) == 2:
         x, y = grids.values()
         surface = worth[:size].reshape(len(x), len(y)).T

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from altjax.design.optimum import Optimum
+from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search import Problem
 from altjax.errors import InputError, unknown
 from altjax.plans.layout import TOLERANCE
@@ -19,7 +19,7 @@ from altjax.plot.observed import in_words
 from altjax.plot.scales import log_axis
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.precision import Numeric, float64
-from altjax.text import number
+from altjax.support.text import number
 
 _VISIBLE_ERROR = 1e-3
 """The rules are those that served the optimum. A plan that they serve worse is left blank."""
@@ -112,7 +112,7 @@ class _Section(NamedTuple):
 
 def _judge(problem: Problem, choices: Array) -> _Section:
     layout = problem.layout(choices)
-    own, *asked = problem.gaps(choices, layout)
+    own, *asked = problem.slacks(choices, layout)
     informations, errors = problem.goal.informations(layout)
     value, error = problem.goal.value(informations), jnp.max(jnp.stack(errors))
     valid = jnp.all(own > -10 * TOLERANCE) & jnp.isfinite(value) & (error < _VISIBLE_ERROR)
@@ -125,7 +125,7 @@ _judge_batch = kernel(jax.vmap(_judge, (None, 0)), BALANCED)
 
 def _section(optimum: Optimum, varied: dict[str, Numeric]) -> _Section:
     """The criterion where some choices take these values and the rest are held."""
-    space, shape = optimum._problem.space, next(iter(varied.values())).shape
+    space, shape = origin_of(optimum).problem.space, next(iter(varied.values())).shape
     columns = [np.broadcast_to(varied.get(n, v), shape).ravel() for n, v in optimum.choices.items()]
     choices, uses = np.stack(columns, axis=1), np.array(space.share_uses)
     moved = np.isin(space.names, list(varied))
@@ -139,14 +139,16 @@ def _section(optimum: Optimum, varied: dict[str, Numeric]) -> _Section:
         weights = choices[0, others] + 1e-100
         choices[:, others] = np.maximum(left, 0)[:, None] * weights / (weights @ uses[others])
     batches = np.resize(choices, (-(-len(choices) // _BATCH), _BATCH, len(uses)))
-    found = np.concatenate([_judge_batch(optimum._problem, batch) for batch in batches], axis=1)
+    found = np.concatenate(
+        [_judge_batch(origin_of(optimum).problem, batch) for batch in batches], axis=1
+    )
     found = np.where(left > -TOLERANCE, found[:, : len(choices)], np.nan)
     return _Section(*found.reshape(2, *shape))
 
 
 def _grid(optimum: Optimum, name: str, size: int) -> Numeric:
     """Values across a choice's range, with the optimum among them."""
-    space = optimum._problem.space
+    space = origin_of(optimum).problem.space
     if name not in space.names:
         raise unknown("choice", name, space.names)
     ends = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
@@ -163,7 +165,7 @@ def _is_wide(values: Numeric) -> bool:
 
 
 def _title(optimum: Optimum) -> str:
-    name = optimum._problem.goal.criterion._name
+    name = origin_of(optimum).problem.goal.criterion.label
     return name[0].upper() + name[1:]
 
 
@@ -172,7 +174,7 @@ def _best(optimum: Optimum, names: list[str]) -> str:
 
 
 def _held(optimum: Optimum, names: list[str]) -> str:
-    space = optimum._problem.space
+    space = origin_of(optimum).problem.space
     shares = [name for name, uses in zip(space.names, space.share_uses, strict=True) if uses]
     rescaled = shares if set(shares) & set(names) else []
     held = {n: float(f"{v:.4g}") for n, v in optimum.choices.items() if n not in names + rescaled}

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
+from altjax.intake import stress_of
 from altjax.model.model import Model
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
 from altjax.plot.scales import Warp, log_axis
-from altjax.rows import stress_of
 from altjax.runtime.precision import Numeric, float64
 from altjax.stress.exposure import Varying
 from altjax.stress.profile import as_tuple

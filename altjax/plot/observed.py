@@ -13,10 +13,12 @@ from scipy.special import logit
 
 from altjax.estimation.nonparametric import turnbull
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
+from altjax.intake import stress_of
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plot.canvas import BLUE, GREY
 from altjax.plot.scales import distinct, log_axis
-from altjax.rows import stress_of
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant, Stress, Varying
@@ -112,7 +114,7 @@ def positions(fit: Fit, at: Any, *bounds: Numeric) -> tuple[Numeric, Numeric]:
 
 @kernel
 def _carried(model: Model, params: Params, source: Stress, target: Constant, time: Array) -> Array:
-    here, there = model._lives(params, source), model._lives(params, target)
+    here, there = Lives.of(model, params, source), Lives.of(model, params, target)
     if any(term.acts_on for term in model.terms):
         carried = there.quantile(here.cdf(time))
     else:

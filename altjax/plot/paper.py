@@ -10,7 +10,8 @@ from scipy.special import expit, logit
 
 from altjax.distributions.laws import law_of
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from altjax.errors import InputError
 from altjax.estimation.intervals import delta_method, tail_scores
 from altjax.estimation.profile import Point, Profiler
-from altjax.estimation.result import Fit
+from altjax.estimation.result import Fit, peak_of
 from altjax.model import targets
-from altjax.model.model import Params
+from altjax.model.parameters import Params
 from altjax.numerics.domains import Domain, real
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.runtime.precision import Numeric, float64
-from altjax.text import number
+from altjax.support.text import number
 
 _STRIDE = 0.1  # standard errors
 _MOST_POINTS = 90
@@ -53,11 +53,13 @@ def profile_likelihood(
     else:
         raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
     name = "Function of the parameters" if name == "<lambda>" else name
-    linked, se = delta_method(target, model, fit._solution.u, fit._solution.covariance)
+    linked, se = delta_method(
+        target, model, peak_of(fit).solution.u, peak_of(fit).solution.covariance
+    )
     if np.ndim(linked) or not 0 < se < np.inf:
         raise InputError(f"{name} has no profile: it must be one number that the fit estimates.")
 
-    profiler = fit._profiler(target, 0, float(linked), float(se))
+    profiler = peak_of(fit).profiler(target, 0, float(linked), float(se))
     sides = [_trace(profiler, sign, z + 1.2) for sign in (-1, 1)]
     points = [*sides[0][::-1], profiler.peak, *sides[1]]
     along, roots = np.array([(point.linked, point.root) for point in points]).T

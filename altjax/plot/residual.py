@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
+from altjax.intake import stress_of
 from altjax.plot.canvas import BLUE, INK, axes, expect, finish
 from altjax.plot.life import chosen_stress, stress_axis
 from altjax.plot.observed import draw_rows, last_levels, positions
 from altjax.plot.scales import log_axis, log_limits
-from altjax.rows import stress_of
 from altjax.runtime.precision import float64
 from altjax.stress.exposure import Varying
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, N
 from scipy.special import expit, logit
 
 from altjax.runtime.precision import Numeric
-from altjax.text import number
+from altjax.support.text import number
 
 
 def _interpolate(x: Numeric, known_x: Numeric, known_y: Numeric) -> Numeric:

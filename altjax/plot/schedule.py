@@ -12,6 +12,7 @@ from altjax.plot.life import chosen_stress
 from altjax.plot.observed import in_words
 from altjax.runtime.precision import float64
 from altjax.stress.profile import Profile
+from altjax.support.text import summary_of
 
 _INSPECTION: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 14, "linestyle": ""}
 
@@ -59,10 +60,10 @@ def timeline(
         ax.plot(times, heights, color=colour, solid_capstyle="butt", gid=f"group {index}", **style)
         if np.isinf(group.end):
             ax.plot(end, heights[-1], ">", color=colour, markersize=12)
-        if looks := group.inspections:
+        if inspections := group.inspections:
             label = "inspection" * ("inspection" not in ax.get_legend_handles_labels()[1])
-            at = np.interp(np.nextafter(looks, 0), times, heights)
-            ax.plot(looks, at, label=label, gid=f"inspections {index}", **_INSPECTION)
+            at = np.interp(np.nextafter(inspections, 0), times, heights)
+            ax.plot(inspections, at, label=label, gid=f"inspections {index}", **_INSPECTION)
     if not varying:
         ax.set_yticks(range(len(labels)), labels)
         ax.set_ylim(-0.7, len(labels) - 0.3)
@@ -70,7 +71,7 @@ def timeline(
         ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.margins(y=0.15)
     ax.set_xlim(0, 1.04 * max(ends.values()))
-    return finish(ax, "Time", column if varying else "", plan._summary().title, _rules(plan))
+    return finish(ax, "Time", column if varying else "", summary_of(plan).title, _rules(plan))
 
 
 def _rounded(levels: dict[str, Any]) -> dict[str, Any]:

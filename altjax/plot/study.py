@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from altjax.design.information import accurate_information
 from altjax.errors import InputError, unknown
 from altjax.estimation.intervals import delta_method
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.model.targets import Target
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout
@@ -14,15 +15,15 @@ from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, float64
-from altjax.simulation.result import Study
-from altjax.text import number
+from altjax.simulation.result import Study, run_of
+from altjax.support.text import number
 
 _covariance = kernel(lambda information: invert(information).matrix)
 
 
 def _large_sample(target: Target, model: Model, params: Params, layout: Layout) -> Numeric:
     covariance = _covariance(accurate_information(model, params, layout))
-    return delta_method(target, model, np.asarray(model._unconstrain(params)), covariance)
+    return delta_method(target, model, np.asarray(model.space.unconstrain(params)), covariance)
 
 
 @float64
@@ -39,14 +40,14 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
         ax: The axes to draw on.
     """
     expect(study, Study, source="aj.simulate")
-    estimates, scenario = study.estimates, study._job.scenario
+    estimates, scenario = study.estimates, run_of(study).job.scenario
     if name not in estimates:
         raise unknown("quantity", name, estimates)
     values, truth = estimates[name][study.converged], study.truth[name]
     finite = values[np.isfinite(values)]
     if not len(finite):
         raise InputError(f"No replicate has an estimate of {name}. Print the study to see why.")
-    target = study._job.targets[study._names.index(name)]
+    target = run_of(study).job.targets[run_of(study).names.index(name)]
 
     # A few wild estimates would squeeze all the others into one bar.
     low, high = np.quantile(finite, [0.001, 0.999], method="nearest")
@@ -67,7 +68,9 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     found, reason = None, "the fitted model is not the true one"
     if scenario.fit_model is scenario.model:
         try:
-            found = _large_sample(target, scenario.model, scenario.params, scenario.bench.layout)
+            found = _large_sample(
+                target, scenario.model, scenario.params, scenario.experiment.layout
+            )
         except InputError:
             reason = "this law has no expected information that can be trusted"
     if found is not None:

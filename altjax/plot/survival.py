@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from altjax.arguments import require_positive
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.numerics.checks import require_positive
 from altjax.plot.canvas import COLOURS, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, in_words
 from altjax.plot.scales import log_axis

@@ -20,6 +20,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from altjax.runtime.compiling import BATCHED, kernel
+from altjax.runtime.settings import own_settings
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -33,30 +34,36 @@ _ON_A_WORKER = ContextVar("on_a_worker", default=False)
 class Blocking:
     """Replicates in a chunk, chunks in a block, and threads to run blocks on."""
 
-    lanes: int
+    chunk_size: int
     chunks: int
     workers: int
 
     @classmethod
     def for_rows(
-        cls, rows: int, lanes: int | None = None, workers: int | None = None, platform: str = ""
+        cls,
+        rows: int,
+        chunk_size: int | None = None,
+        workers: int | None = None,
+        platform: str = "",
     ) -> "Blocking":
         """The shape for replicates of this many rows."""
         platform = platform or jax.default_backend()
         budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
         most = 128 if platform == "cpu" else 32_768
         per_device = min(max(16 * budget // rows, 1), 16) if platform == "cpu" else 1
-        lanes = lanes or min(max(budget // rows, 1), most)
-        return cls(lanes, per_device * jax.local_device_count(), workers or available_workers())
+        chunk_size = chunk_size or min(max(budget // rows, 1), most)
+        return cls(
+            chunk_size, per_device * jax.local_device_count(), workers or available_workers()
+        )
 
     @property
     def size(self) -> int:
-        return self.lanes * self.chunks
+        return self.chunk_size * self.chunks
 
     def shared_out(self, job: Callable[..., T], *arrays: np.ndarray) -> T:
         """`job` on slices of the arrays, a block long at most, on as many threads as are idle."""
         count, workers = len(arrays[0]), 1 if _ON_A_WORKER.get() else self.workers
-        size = min(self.size, -(-count // (workers * self.lanes)) * self.lanes)
+        size = min(self.size, -(-count // (workers * self.chunk_size)) * self.chunk_size)
         slices = [[each[at : at + size] for each in arrays] for at in range(0, count, size)]
         return concatenate(in_threads(lambda part: job(*part), slices, workers))
 
@@ -67,14 +74,14 @@ class Blocking:
         def split(values: np.ndarray) -> np.ndarray:
             if count < self.size:
                 values = values[np.minimum(np.arange(self.size), count - 1)]
-            return values.reshape(self.chunks, self.lanes, *values.shape[1:])
+            return values.reshape(self.chunks, self.chunk_size, *values.shape[1:])
 
         def join(values: jax.Array) -> np.ndarray:
             return np.asarray(values).reshape(self.size, *values.shape[2:])[:count]
 
-        chunks = jax.tree.map(split, each), np.arange(self.chunks) * self.lanes < count
+        chunks = jax.tree.map(split, each), np.arange(self.chunks) * self.chunk_size < count
         # The scope is per thread, and this may be a worker's.
-        with jax.enable_x64(True):
+        with own_settings():
             return jax.tree.map(join, _compiled(per_chunk)(shared, chunks))
 
 

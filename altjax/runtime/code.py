@@ -42,7 +42,7 @@ class Code(Generic[T]):
 
     def copied(self) -> "Code[T]":
         """With a copy of the source, which later edits of its attributes do not reach."""
-        if not self.source.__getstate__() or self._fingerprint() is None:
+        if not self.source.__getstate__() or self.fingerprint() is None:
             return Code(self.source, self.fingerprint_of)
         try:
             return Code(copy.deepcopy(self.source), self.fingerprint_of)
@@ -52,10 +52,10 @@ class Code(Generic[T]):
     def sealed(self) -> "Code[T]":
         """A copy for a result to keep. It refuses to run once it would compute something else."""
         kept = self.copied()
-        return Code(kept.source, self.fingerprint_of, kept._fingerprint())
+        return Code(kept.source, self.fingerprint_of, kept.fingerprint())
 
     def tree_flatten(self) -> tuple[tuple[()], "_Key"]:
-        if self.expected is not None and self._fingerprint() != self.expected:
+        if self.expected is not None and self.fingerprint() != self.expected:
             raise InputError(
                 f"{self.source!r} has changed since this result was computed: its class, or a "
                 "global or function that it uses, was edited. Compute the result again, or undo "
@@ -67,11 +67,11 @@ class Code(Generic[T]):
     def tree_unflatten(cls, key: "_Key", _: tuple[()]) -> "Code":
         return key.code
 
-    def _fingerprint(self) -> Hashable | None:
+    def fingerprint(self) -> Hashable | None:
         return once_per_call(self.fingerprint_of, self.source)
 
     def _key(self) -> "_Key":
-        found = self._fingerprint()
+        found = self.fingerprint()
         return _Key(once_per_call(_unique, self.source) if found is None else found, self)
 
 

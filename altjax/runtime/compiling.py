@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import jax
-import numpy as np
 
 from altjax.runtime.precision import is_traced
+from altjax.runtime.settings import under_jit
 
 if TYPE_CHECKING:
-    from altjax.runtime.shelf import Shelf
+    from altjax.runtime.kernel_cache import KernelCache
 
 R = TypeVar("R")
 
@@ -30,7 +30,7 @@ QUICK = BALANCED | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expen
 _LARGEST_QUICK_ARRAY = 1024
 _MOST_VERSIONS = 32
 """Of one kernel: enough to compare every built-in distribution on two sizes of data."""
-SHELF: ContextVar["Shelf | None"] = ContextVar("shelf", default=None)
+KERNEL_CACHE: ContextVar["KernelCache | None"] = ContextVar("kernel_cache", default=None)
 """Where top-level kernels are kept between runs. Only the command line sets it."""
 
 
@@ -52,8 +52,7 @@ def kernel(
     def call(*args: object) -> R:
         leaves, structure = jax.tree.flatten(args)
         shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
-        # A surrounding jit shows itself by tracing an operation on a constant.
-        nested = is_traced([*leaves, jax.lax.stop_gradient(np.zeros(()))])
+        nested = is_traced(leaves) or under_jit()
 
         def make() -> Callable[..., R]:
             small = all(math.prod(shape) <= _LARGEST_QUICK_ARRAY for shape in shapes)
@@ -62,8 +61,14 @@ def kernel(
         def version() -> Callable[..., R]:
             return versions.get((structure, shapes, nested), make)
 
-        if not nested and (shelf := SHELF.get()) is not None and "<" not in function.__qualname__:
-            return shelf.call(f"{function.__module__}.{function.__qualname__}", version, args)
+        if (
+            not nested
+            and (kernel_cache := KERNEL_CACHE.get()) is not None
+            and "<" not in function.__qualname__
+        ):
+            return kernel_cache.call(
+                f"{function.__module__}.{function.__qualname__}", version, args
+            )
         return version()(*args)
 
     return call
@@ -76,28 +81,28 @@ class _Versions:
     _lock = threading.Lock()
 
     def __init__(self) -> None:
-        self._kept: dict[Hashable, Callable] = {}
+        self.kept: dict[Hashable, Callable] = {}
         with self._lock:
             self._everyone.add(self)
 
     def get(self, signature: Hashable, make: Callable[[], Callable]) -> Callable:
         with self._lock:
-            found = self._kept.pop(signature, None)
+            found = self.kept.pop(signature, None)
             if found is None:
                 self._make_room()
                 found = make()
-            self._kept[signature] = found
+            self.kept[signature] = found
             return found
 
     def _make_room(self) -> None:
         if _short_of_mappings():
-            surplus = {each: (len(each._kept) + 1) // 2 for each in self._everyone}
-        elif len(self._kept) >= _MOST_VERSIONS:
+            surplus = {each: (len(each.kept) + 1) // 2 for each in self._everyone}
+        elif len(self.kept) >= _MOST_VERSIONS:
             surplus = {self: 1}
         else:
             return
         for each, count in surplus.items():
-            each._kept = dict(list(each._kept.items())[count:])
+            each.kept = dict(list(each.kept.items())[count:])
         # Traced programs refer to one another in cycles.
         gc.collect()
 

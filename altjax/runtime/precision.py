@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.errors import InputError
+from altjax.runtime.settings import own_settings
 
 P = ParamSpec("P")
 S = TypeVar("S")
@@ -89,18 +90,18 @@ def once_per_call(question: Callable[[S], T], subject: S) -> T:
 
 
 def float64(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a public call in float64, and return NumPy values."""
+    """Run a public call in float64, under altjax's own settings, and return NumPy values."""
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
-        if in_float64():
-            with one_call():
-                return to_numpy(function(*args, **kwargs))
-        _refuse_tracers((args, kwargs))
-        with jax.enable_x64(True), one_call():
-            result = function(*args, **kwargs)
-        # A jit traces even a call whose arguments are all constants.
-        _refuse_tracers(result)
-        return to_numpy(result)
+        narrow = not in_float64()
+        if narrow:
+            _refuse_tracers((args, kwargs))
+        with own_settings(), one_call():
+            result = to_numpy(function(*args, **kwargs))
+        if narrow:
+            # A jit traces even a call whose arguments are all constants.
+            _refuse_tracers(result)
+        return result
 
     return scoped

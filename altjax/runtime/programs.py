@@ -5,6 +5,7 @@ and is compiled anew for each fresh lambda. A traced program has neither fault.
 """
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from jax.typing import ArrayLike
 
 from altjax.errors import InputError
 from altjax.runtime.precision import is_traced
+from altjax.runtime.settings import own_settings
 
 R = TypeVar("R")
 
@@ -41,7 +43,10 @@ class _Steps:
 
     def __reduce__(self) -> tuple[Callable[..., "_Steps"], tuple[object, ...]]:
         # JAX's primitives do not survive pickling, so the receiver traces the function again.
-        return _traced_again, (*self.origin, self.digest)
+        # Plain pickle would refuse a lambda or a closure.
+        import cloudpickle
+
+        return _traced_again, (cloudpickle.dumps(self.origin), self.digest)
 
 
 class Program(eqx.Module, Generic[R]):
@@ -54,7 +59,7 @@ class Program(eqx.Module, Generic[R]):
     def of(cls, function: Callable[..., R], *examples: object) -> "Program[R]":
         """Trace `function` on pytrees with the shapes of these."""
         blanks = jax.tree.map(_blank, examples)
-        with jax.enable_x64(True):
+        with own_settings():
             # Through a new function, since JAX would answer for a known one from its cache.
             closed, result = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(
                 *blanks
@@ -101,9 +106,8 @@ def _blank(value: ArrayLike | jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(np.shape(value), getattr(value, "dtype", np.float64))
 
 
-def _traced_again(
-    function: Callable[..., object], blanks: tuple[object, ...], digest: str
-) -> _Steps:
+def _traced_again(origin: bytes, digest: str) -> _Steps:
+    function, blanks = pickle.loads(origin)
     steps = Program.of(function, *blanks).steps
     if steps.digest != digest:
         raise InputError(

@@ -13,8 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from altjax.atomic import replacing
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.runtime.batching import concatenate
@@ -22,6 +21,7 @@ from altjax.runtime.precision import Numeric
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Moments, Tally
+from altjax.support.atomic import replacing
 
 FORMAT = "altjax-checkpoint"
 VERSION = 2
@@ -34,7 +34,8 @@ class Checkpoint:
     """The file of one study. It is only ever replaced whole."""
 
     def __init__(self, path: str | os.PathLike[str], job: Job, names: list[str]) -> None:
-        self.path, self._next_write = Path(path), 0.0
+        self.path, self._next_write = Path(os.path.realpath(os.path.expanduser(path))), 0.0
+        self._fault: OSError | None = None
         if self.path.is_dir() or not os.access(self.path.parent, os.W_OK):
             raise InputError(
                 f"Cannot write a checkpoint at {self.path}. Name a file in a folder that exists."
@@ -84,7 +85,11 @@ class Checkpoint:
         if unsearched and differing == ["first replicates"]:
             return self._set_aside()
         if differing:
-            raise self._refusal(f"is of a study with different {', '.join(differing)}", "Undo that")
+            undo = (
+                "Give --report in both runs or in neither" if "keep" in differing else "Undo that"
+            )
+            cause = f"is of a study with different {', '.join(differing)}"
+            raise self._refusal(cause, "Undo that", Mend("Undo that", undo))
         if tally.replicates > replicates:
             raise self._refusal(f"holds {tally.replicates} replicates", "Ask for that many or more")
         if unsearched and (lost := tally.statuses[list(_GIVEN_UP)].sum()):
@@ -120,8 +125,20 @@ class Checkpoint:
         if records:
             joined = concatenate(records)
             arrays |= joined.solution._asdict() | {"tracked": joined.tracked}
-        with replacing(self.path) as file:
-            np.savez(file, **arrays)
+        try:
+            with replacing(self.path) as file:
+                np.savez(file, **arrays)
+            self._fault = None
+        except OSError as error:
+            # The study in memory is worth more than its file, so it goes on.
+            if self._fault is None:
+                warnings.warn(
+                    f"Cannot write the checkpoint {self.path}: {error.strerror or error}. The "
+                    "study goes on and tries again, but an interruption loses what is not saved.",
+                    AltjaxWarning,
+                    stacklevel=5,
+                )
+            self._fault = error
         # Writing takes a twentieth of the time at most, however large the file grows.
         self._next_write = began + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
 
@@ -133,15 +150,16 @@ class Checkpoint:
                 differing.append(name.replace("_", " "))
         return differing
 
-    def _refusal(self, cause: str, mend: str) -> InputError:
+    def _refusal(self, cause: str, mend: str, *mends: Mend) -> InputError:
         return InputError(
-            f"The checkpoint {self.path} {cause}. It is untouched. {mend}, or name another file."
+            f"The checkpoint {self.path} {cause}. It is untouched. {mend}, or name another file.",
+            *mends,
         )
 
 
 def _fingerprint(job: Job) -> dict[str, Numeric]:
     """The numbers that define a study. Names cannot show an edited function, but results can."""
-    scenario, layout = job.scenario, job.scenario.bench.layout
+    scenario, layout = job.scenario, job.scenario.experiment.layout
     first = [tally for tally, _ in run_blocks(job, range(_PROBES), 1, None)]
     probe = functools.reduce(Tally.merged, first)
     plan = [layout.n, layout.shares, layout.stress, layout.censorings, layout.inspections]

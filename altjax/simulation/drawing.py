@@ -8,24 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require, whole
 from altjax.data.observations import Data
 from altjax.design.information import planning_point
 from altjax.design.schedule import stress_of_group
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import require, whole
+from altjax.model.lives import Lives
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.plans.layout import Layout, checked_layout, in_whole_units, with_fine_ramps
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
-from altjax.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import padded_size
 from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.settings import key_of
 from altjax.stress.exposure import Constant, Stress, Varying
 
 
-class Bench(eqx.Module):
+class Experiment(eqx.Module):
     """A plan in whole units, ready to be run."""
 
     layout: Layout
@@ -33,7 +36,7 @@ class Bench(eqx.Module):
     """The group of each unit, padded with -1."""
 
     @classmethod
-    def of(cls, model: Model, params: Params, plan: Plan) -> "Bench":
+    def of(cls, model: Model, params: Params, plan: Plan) -> "Experiment":
         layout = in_whole_units(checked_layout(model, params, plan))
         units = np.rint(layout.n * layout.shares).astype(int)
         group = np.full(padded_size(int(units.sum())), -1, np.int32)
@@ -42,16 +45,17 @@ class Bench(eqx.Module):
 
     def draw(self, model: Model, params: Params, key: Array) -> Rows:
         """The rows that one run yields."""
-        return self._draw(model, params, key)[0]
+        return self.draw_by_group(model, params, key)[0]
 
-    def _draw(self, model: Model, params: Params, key: Array) -> tuple[Rows, Array]:
+    def draw_by_group(self, model: Model, params: Params, key: Array) -> tuple[Rows, Array]:
+        """The rows, and the group of each."""
         layout, group = self.layout, jnp.maximum(self.group, 0)
         members = self.group == np.arange(len(layout.inspected))[:, None]
-        lives = model._lives(params, self._stress(group)).sample(key, group.shape)
+        lives = Lives.of(model, params, self._stress(group)).sample(key, group.shape)
         leave = jnp.zeros(group.shape)
         for index, (rule, pool) in enumerate(zip(layout.censorings, layout.pools, strict=True)):
             cohort = Cohort(lives, members[np.array(pool)], jax.random.fold_in(key, index + 1))
-            leave = jnp.where(cohort.inside, rule._leave(cohort), leave)
+            leave = jnp.where(cohort.inside, rule.leave(cohort), leave)
         failed, inspected = lives <= leave, np.array(layout.inspected)
 
         parts, kinds = [], [RIGHT]
@@ -82,14 +86,14 @@ class Bench(eqx.Module):
 
 def _tally(layout: Layout, members: Array, lives: Array, leave: Array) -> tuple[Array, ...]:
     """Inspected units as counts: failures in each interval, and survivors at each stop."""
-    looks, stops = layout.looks(), layout.timetable()
+    inspections, stops = layout.inspection_times(), layout.timetable()
 
     def counts(among: Array, times: Array, edges: Array) -> Array:
         by = jnp.sum((members & among)[:, None] & (times <= edges[..., None]), -1, dtype=jnp.int32)
         return jnp.diff(by, prepend=0)
 
-    kind, time, upper = interval_rows(looks)
-    failures = counts(lives <= leave, lives, looks[:, 1:])
+    kind, time, upper = interval_rows(inspections)
+    failures = counts(lives <= leave, lives, inspections[:, 1:])
     survivors = counts(lives > leave, leave, stops)
     pairs = (
         (kind, jnp.full(stops.shape, RIGHT)),
@@ -105,7 +109,7 @@ def _tally(layout: Layout, members: Array, lives: Array, leave: Array) -> tuple[
 
 def replicate_key(seed: Numeric, index: Numeric) -> Array:
     """A replicate's randomness depends on the seed and its index, and on nothing else."""
-    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index)
+    return jax.random.fold_in(key_of(seed), index)
 
 
 def checked_seed(seed: Any) -> Numeric:
@@ -116,9 +120,9 @@ def checked_seed(seed: Any) -> Numeric:
 
 @kernel
 def _sample(
-    model: Model, params: Params, bench: Bench, seed: Array, index: Array
+    model: Model, params: Params, experiment: Experiment, seed: Array, index: Array
 ) -> tuple[Rows, Array]:
-    return bench._draw(model, params, replicate_key(seed, index))
+    return experiment.draw_by_group(model, params, replicate_key(seed, index))
 
 
 @float64
@@ -127,10 +131,12 @@ def sample(
 ) -> Data:
     """One simulated data set: the same as replicate number `replicate` of `simulate`."""
     values = planning_point(model, params)
-    bench = Bench.of(model, values, plan)
-    model = with_fine_ramps(model, values, bench.layout)
+    experiment = Experiment.of(model, values, plan)
+    model = with_fine_ramps(model, values, experiment.layout)
     index = np.uint32(whole("replicate", replicate, least=0))
-    rows, group = jax.tree.map(np.asarray, _sample(model, values, bench, checked_seed(seed), index))
+    rows, group = jax.tree.map(
+        np.asarray, _sample(model, values, experiment, checked_seed(seed), index)
+    )
     live = rows.kind != EMPTY
     kind, time, group = rows.kind[live], rows.time[live], group[live]
     upper = time if rows.upper is None else np.where(kind == INTERVAL, rows.upper[live], time)
@@ -143,6 +149,6 @@ def sample(
     if isinstance(rows.stress, Constant):
         levels = rows.stress.levels.items()
         return Data(**columns, stress={n: model.coding.decode(n, each[live]) for n, each in levels})
-    groups = range(len(bench.layout.shares))
-    profiles: Any = {f"group {g}": stress_of_group(model, bench.layout, g) for g in groups}
+    groups = range(len(experiment.layout.shares))
+    profiles: Any = {f"group {g}": stress_of_group(model, experiment.layout, g) for g in groups}
     return Data(**columns, profile=np.array(list(profiles))[group], profiles=profiles)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from altjax.design.information import planning_point
 from altjax.errors import InputError
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
-from altjax.progress import progress_bar
 from altjax.simulation.study import simulate
 from altjax.stress.profile import as_tuple
+from altjax.support.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +72,13 @@ def simulate_grid(
     if not scenarios:
         raise InputError("The grid is empty. Give one or more sets of parameters and sample sizes.")
     if checkpoint is not None:
-        Path(checkpoint).mkdir(parents=True, exist_ok=True)
+        checkpoint = Path(checkpoint).expanduser()
+        try:
+            checkpoint.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the folder {checkpoint}: {error.strerror}. Name another."
+            ) from None
     with progress_bar("Scenarios", len(scenarios), progress) as advance:
         for index, (values, (label, plan)) in enumerate(scenarios):
             file = None if checkpoint is None else Path(checkpoint) / f"scenario-{index}.npz"

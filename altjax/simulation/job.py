@@ -7,25 +7,27 @@ import jax
 import numpy as np
 from jax import Array
 
-from altjax.estimation.batch import solve_lanes
+from altjax.estimation.batch import solve_each
 from altjax.estimation.intervals import linked_with_se, tail_scores, wald
 from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.rows import Rows
 from altjax.model.targets import Target
-from altjax.rows import Rows
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.precision import Numeric
-from altjax.simulation.drawing import Bench, replicate_key
+from altjax.runtime.settings import own_settings
+from altjax.simulation.drawing import Experiment, replicate_key
 from altjax.simulation.tally import Moments, Tally
 
 
 class Scenario(NamedTuple):
     model: Model
     params: Params
-    bench: Bench
+    experiment: Experiment
     fit_model: Model
     seed: Numeric
 
@@ -43,12 +45,12 @@ class Scenario(NamedTuple):
 
 def draw_and_fit(shared: tuple[Scenario, Params], chunk: tuple[Array, Array | None]) -> Solution:
     """The kernel of a study: one ascent on each of a chunk of replicates."""
-    ((model, params, bench, fit_model, seed), start), (indices, offsets) = shared, chunk
+    ((model, params, experiment, fit_model, seed), start), (indices, offsets) = shared, chunk
 
     def rows_of(index: Array) -> Rows:
-        return bench.draw(model, params, replicate_key(seed, index))
+        return experiment.draw(model, params, replicate_key(seed, index))
 
-    return solve_lanes(fit_model, rows_of, indices, start, offsets)
+    return solve_each(fit_model, rows_of, indices, start, offsets)
 
 
 def _track(tracked: tuple[Target, ...], model: Model, u: Array, covariance: Array) -> list[Array]:
@@ -91,7 +93,7 @@ class Job:
         solution = found if count == len(filled) else Solution(*(each[filled] for each in found))
         size, variances = solution.u.shape[1], np.diagonal(solution.covariance, axis1=1, axis2=2)
         scores = tail_scores(self.level, "both")
-        with np.errstate(all="ignore"), jax.enable_x64(True):
+        with np.errstate(all="ignore"), own_settings():
             linked = list(zip(solution.u.T, np.sqrt(variances).T, strict=True))
             if extra := self.targets[size:]:
                 followed = _tracked(extra, model, solution.u, solution.covariance)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,20 @@ from altjax.model.model import Model
 from altjax.plans.plan import Plan
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
-from altjax.text import Summarised, Summary, Table, number
+from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Run(NamedTuple):
+    """What a study was asked, and what it gathered."""
+
+    job: Job
+    names: list[str]
+    """Of the job's targets."""
+    tally: Tally
+    records: Records | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,40 +36,37 @@ class Study(Summarised):
     """Replicates of a test, each drawn and fitted. The arrays have NaN where a fit failed."""
 
     plan: Plan
-    _job: Job
-    _names: list[str]
-    _tally: Tally
-    _records: Records | None
+    _run: Run
 
     @property
     def model(self) -> Model:
         """The model that the data were drawn from."""
-        return self._job.scenario.model
+        return self._run.job.scenario.model
 
     @property
     def params(self) -> dict[str, float]:
         """The parameters that the data were drawn with."""
-        return {name: float(value) for name, value in self._job.scenario.params.items()}
+        return {name: float(value) for name, value in self._run.job.scenario.params.items()}
 
     @property
     def replicates(self) -> int:
         """The number of replicates, failed ones included."""
-        return self._tally.replicates
+        return self._run.tally.replicates
 
     @property
     def truth(self) -> dict[str, float]:
         """The true value of each quantity; NaN where a misspecified model has none."""
-        return dict(zip(self._names, self._job.truth.tolist(), strict=True))
+        return dict(zip(self._run.names, self._run.job.truth.tolist(), strict=True))
 
     @property
     def failures(self) -> dict[Status, int]:
         """The number of replicates with no estimate, by cause."""
-        return count_statuses(self._tally.statuses)
+        return count_statuses(self._run.tally.statuses)
 
     @property
     def fits(self) -> Fits:
         """Every replicate's fit, with its covariance and log-likelihood."""
-        return Fits(self._job.scenario.fit_model, self._kept.solution, self._job.search)
+        return Fits(self._run.job.scenario.fit_model, self._records.solution, self._run.job.search)
 
     @property
     def estimates(self) -> dict[str, NDArray[np.float64]]:
@@ -94,22 +101,22 @@ class Study(Summarised):
         failed = sum(self.failures.values())
         counts: dict[str, Any] = {"converged": self.replicates - failed, "failed": failed}
         counts |= {f"failed_{status.name.lower()}": n for status, n in self.failures.items()}
-        counts |= {"rivalled": self._tally.rivalled} if self._tally.rivalled else {}
-        columns = self._tally.columns(self._job.truth)
-        return pd.DataFrame(columns | counts, index=pd.Index(self._names, name="quantity"))
+        counts |= {"rivalled": self._run.tally.rivalled} if self._run.tally.rivalled else {}
+        columns = self._run.tally.columns(self._run.job.truth)
+        return pd.DataFrame(columns | counts, index=pd.Index(self._run.names, name="quantity"))
 
     @property
-    def _kept(self) -> Records:
-        if self._records is None:
+    def _records(self) -> Records:
+        if self._run.records is None:
             raise InputError("This study kept only its summary. Run it with keep=True.")
-        return self._records
+        return self._run.records
 
     def _with_tracked(self, parameters: dict[str, Any], column: int) -> dict[str, Any]:
-        tracked = self._kept.tracked[:, :, column].T
-        return parameters | dict(zip(self._names[len(parameters) :], tracked, strict=True))
+        tracked = self._records.tracked[:, :, column].T
+        return parameters | dict(zip(self._run.names[len(parameters) :], tracked, strict=True))
 
     def _summary(self) -> Summary:
-        job, columns = self._job, self._tally.columns(self._job.truth)
+        job, columns = self._run.job, self._run.tally.columns(self._run.job.truth)
         shown = ["mean", "bias", "variance", "mse", "coverage", "length"]
         rows = [
             [
@@ -117,7 +124,7 @@ class Study(Summarised):
                 job.truth[i],
                 *(_with_error(columns[s][i], columns[f"{s}_se"][i]) for s in shown),
             ]
-            for i, name in enumerate(self._names)
+            for i, name in enumerate(self._run.names)
         ]
         method = METHOD_NAMES["symmetric" if job.symmetric else "wald"]
         failed = sum(self.failures.values())
@@ -131,12 +138,16 @@ class Study(Summarised):
                 f"  {count:,} {status.name}: {status.advice.partition('.')[0]}."
                 for status, count in self.failures.items()
             ),
-            *job.search.notes(self._tally.rivalled),
+            *job.search.notes(self._run.tally.rivalled),
         ]
         title = f"{self.replicates:,} simulated tests: {self.model.title}"
         if job.scenario.fit_model is not self.model:
             title += f", fitted as {job.scenario.fit_model.title}"
         return Summary(title, [Table(["quantity", "true", *shown], rows), "\n".join(notes)])
+
+
+def run_of(study: Study) -> Run:
+    return study._run  # noqa: SLF001
 
 
 def _with_error(value: float, error: float) -> str:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arguments import require_positive, whole
 from altjax.design.criteria import (
     Criterion,
     CriterionLike,
@@ -20,19 +21,21 @@ from altjax.design.criteria import (
 )
 from altjax.design.evaluation import Goal, value_of
 from altjax.design.information import planning_point
-from altjax.design.optimum import Optimum
-from altjax.design.search import all_gaps
+from altjax.design.optimum import Optimum, origin_of
+from altjax.design.search import all_slacks
 from altjax.errors import AltjaxWarning, InputError
+from altjax.estimation.batch import solutions_of
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, Params
-from altjax.numerics.checks import require_positive, whole
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import fixed_at
 from altjax.plans.layout import TOLERANCE, checked_layout
 from altjax.plans.plan import Plan
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.simulation.study import simulate
-from altjax.text import Summarised, Summary, Table
+from altjax.support.text import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,22 +48,24 @@ class _AllParameters(Criterion):
     """The mean variance of the unconstrained parameters: relative errors, for positive ones."""
 
     def measure(self, model: Model, params: Params) -> Array:
-        return model._unconstrain(params)
+        return model.space.unconstrain(params)
 
     def average(self, values: Array) -> Array:
         return jnp.mean(values)
 
-    def _value(self, precision: Precision) -> Array:
-        return self.average(precision.variance(precision.model._unconstrain))
+    def value(self, precision: Precision) -> Array:
+        return self.average(precision.variance(precision.model.space.unconstrain))
 
 
 @kernel
 def _squared_errors(goal: Goal, u: Array) -> Array:
-    model, criterion = goal.model._at(goal.params), goal.criterion
+    model, criterion = fixed_at(goal.model, goal.params), goal.criterion
     assert isinstance(criterion, TargetVariance | _AllParameters)
     true = criterion.measure(model, goal.params)
     return jax.vmap(
-        lambda u: criterion.average((criterion.measure(model, model._constrain(u)) - true) ** 2)
+        lambda u: criterion.average(
+            (criterion.measure(model, model.space.constrain(u)) - true) ** 2
+        )
     )(u)
 
 
@@ -123,7 +128,7 @@ class _Judge:
         values = planning_point(model, params)
         bound = bind(DOptimal() if criterion is None else criterion, model, values)
         if not isinstance(bound, TargetVariance):
-            if type(bound)._scenarios is not Criterion._scenarios:
+            if type(bound).scenarios is not Criterion.scenarios:
                 raise InputError("A simulation has one truth. Give the criterion without draws.")
             bound = _AllParameters()
         size = len(model.parameter_names)
@@ -145,7 +150,7 @@ class _Judge:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AltjaxWarning)
             fits = simulate(goal.model, goal.params, plan, self.replicates, seed=seed).fits
-        errors = np.asarray(_squared_errors(goal, fits._solution.u))
+        errors = np.asarray(_squared_errors(goal, solutions_of(fits).u))
         return np.where(
             fits.converged, np.fmin(errors, self.penalty), self.penalty
         ), ~fits.converged
@@ -206,7 +211,7 @@ def refine(
     `"refined"` and `"large-sample"`, are then ranked on fresh random numbers, so that the luck of
     the search does not count. The other arguments are those of `compare_plans`.
     """
-    problem, request = optimum._problem, optimum._request
+    problem, request = origin_of(optimum).problem, origin_of(optimum).request
     if request["earlier"] is not None:
         raise InputError("refine simulates the new test alone, so it cannot count an earlier one.")
     model, params, space = optimum.model, optimum.params, problem.space
@@ -215,11 +220,11 @@ def refine(
     def error_at(position: Numeric) -> tuple[float, Plan]:
         choices = np.asarray(space.choices(position))
         plan = jax.tree.map(float, space.fill(choices)).pinned(model, params)
-        if not all(np.all(gaps >= -TOLERANCE) for gaps in all_gaps(problem, choices)):
+        if not all(np.all(slacks >= -TOLERANCE) for slacks in all_slacks(problem, choices)):
             return np.inf, plan
         return float(judge.losses(plan, seed)[0].mean()), plan
 
-    position = optimum._position
+    position = origin_of(optimum).position
     least, plan = float(judge.losses(optimum.plan, seed)[0].mean()), optimum.plan
     for stride in _STRIDES:
         improved = True

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from altjax.arguments import require, require_probability, whole
 from altjax.design.information import planning_point
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.result import Fit
@@ -14,24 +15,25 @@ from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import require_estimable
 from altjax.estimation.status import Status
 from altjax.model import targets
-from altjax.model.model import Model, Params
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import fixed_at, snapshot
 from altjax.model.targets import Target
-from altjax.numerics.checks import require, require_probability, whole
 from altjax.numerics.domains import Domain, real
-from altjax.plans.layout import checked, with_fine_ramps
+from altjax.plans.layout import checked, checked_layout, with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.progress import progress_bar
 from altjax.runtime.batching import Blocking, available_workers, concatenate
 from altjax.runtime.precision import Numeric, float64
 from altjax.simulation.checkpoint import Checkpoint
-from altjax.simulation.drawing import Bench, checked_seed
+from altjax.simulation.drawing import Experiment, checked_seed
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records, Scenario
 from altjax.simulation.memory import require_room_to_keep, require_room_to_work
-from altjax.simulation.result import Study
+from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
 from altjax.stress.exposure import Constant, has_ramp
 from altjax.stress.profile import as_tuple
+from altjax.support.progress import progress_bar
 
 Tracked = Callable[[Params], Numeric] | tuple[Callable[[Params], Numeric], Domain]
 
@@ -96,35 +98,39 @@ def simulate(
         [2.0, 0.2]
     """
     values = planning_point(model, params)
-    model = model._at(values)._kept()
-    fitted = model if fit_model is None else _compatible(fit_model, model)._kept()
+    model = snapshot(fixed_at(model, values))
+    fitted = model if fit_model is None else snapshot(_compatible(fit_model, model))
     replicates = whole("replicates", replicates)
     require_probability("level", level)
     if method not in ("wald", "symmetric"):
         raise unknown("method for a study", method, ("wald", "symmetric"))
     workers = available_workers() if workers is None else whole("workers", workers)
-    lanes = None if chunk_size is None else whole("chunk_size", chunk_size)
+    chunk_size = None if chunk_size is None else whole("chunk_size", chunk_size)
 
     quantities = _quantities(fitted, as_tuple(quantiles), track or {})
     size, units = len(fitted.parameter_names), float(checked(model, plan).n)
-    require_room_to_work(units, size, workers * (lanes or 1))
+    inspections = checked_layout(model, values, plan).inspections
+    at_once = workers * (chunk_size or Blocking.for_rows(int(units)).chunk_size)
+    require_room_to_work(units, 0 if inspections is None else inspections.size, size, at_once)
     if keep:
         require_room_to_keep(replicates, size, len(quantities) - size)
     require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
-    bench = Bench.of(model, values, plan)
-    search = Search.of(fitted, isinstance(bench.layout.stress, Constant), start, starts)
+    experiment = Experiment.of(model, values, plan)
+    search = Search.of(fitted, isinstance(experiment.layout.stress, Constant), start, starts)
     true_values = _truths(model, values, fitted, quantities, truth or {})
-    blocking = Blocking.for_rows(len(bench.group), lanes, workers if client is None else 1)
-    scenario = Scenario(model, values, bench, fitted, checked_seed(seed))
+    blocking = Blocking.for_rows(
+        len(experiment.group), chunk_size, workers if client is None else 1
+    )
+    scenario = Scenario(model, values, experiment, fitted, checked_seed(seed))
     scenario = _with_fine_ramps(scenario, search, blocking)
     if search.starts > 1:
         ascents = scenario.ascents(blocking, search.start, 0)
-        search = search.after_survey(ascents, survey_size(len(bench.group)))
+        search = search.after_survey(ascents, survey_size(len(experiment.group)))
     symmetric, tracked = method == "symmetric", tuple(quantities.values())
     job = Job(scenario, tracked, true_values, level, symmetric, bool(keep), blocking, search)
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, list(quantities))
     tally, records = _run(job, replicates, saved, progress, workers, client)
-    study = Study(plan, job, list(quantities), tally, concatenate(records) if keep else None)
+    study = Study(plan, Run(job, list(quantities), tally, concatenate(records) if keep else None))
     if (failed := sum(study.failures.values())) > replicates / 2:
         cause = max(study.failures, key=study.failures.__getitem__)
         message = (
@@ -138,15 +144,17 @@ def simulate(
 
 def _with_fine_ramps(scenario: Scenario, search: Search, blocking: Blocking) -> Scenario:
     """With rules that serve the truth and, for another model, one of its first estimates."""
-    layout = scenario.bench.layout
+    layout = scenario.experiment.layout
     model = with_fine_ramps(scenario.model, scenario.params, layout)
     if scenario.fit_model is scenario.model:
         return scenario._replace(model=model, fit_model=model)
     scenario = scenario._replace(model=model)
     if has_ramp(layout.stress):
-        found = search.run(scenario.ascents(blocking, search.start, 0), blocking.lanes)
+        found = search.run(scenario.ascents(blocking, search.start, 0), blocking.chunk_size)
         for u in found.u[found.status == Status.CONVERGED][:1]:
-            fitted = with_fine_ramps(scenario.fit_model, scenario.fit_model._constrain(u), layout)
+            fitted = with_fine_ramps(
+                scenario.fit_model, scenario.fit_model.space.constrain(u), layout
+            )
             return scenario._replace(fit_model=fitted)
     return scenario
 

@@ -8,8 +8,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from altjax.arguments import is_known, require_finite, require_not_negative
 from altjax.errors import InputError
-from altjax.numerics.checks import is_known, require_finite, require_not_negative
 from altjax.runtime.precision import Numeric
 
 Series = tuple[Any, ...] | dict[str, tuple[Any, ...]]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.errors import InputError, unknown
-from altjax.numerics.checks import require, require_finite, require_positive
+from altjax.arguments import require, require_finite, require_positive
+from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain, real
 from altjax.runtime.precision import Numeric
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
@@ -180,9 +180,14 @@ class Humidity(Transformed):
     def check(self, levels: Numeric) -> None:
         self._range.check(self.column, levels)
         if self.percent and isinstance(levels, np.ndarray) and levels.size > 1 and levels.max() < 1:
+            mend = Mend(
+                f"Humidity({self.column!r}, percent=False)",
+                f"--stress {self.column}:humidity-fraction",
+            )
             raise InputError(
                 f"{self.column} is read as percent, but no value reaches 1. "
-                f"For fractions use Humidity({self.column!r}, percent=False)."
+                f"For fractions use {mend}.",
+                mend,
             )
 
 

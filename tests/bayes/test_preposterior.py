@@ -11,7 +11,7 @@ from scipy.special import polygamma
 import altjax as aj
 from altjax.bayes import inner, nested
 from altjax.bayes.proposals import ROUND, Emphasis, WideLaw
-from altjax.bayes.question import Asked
+from altjax.bayes.quantity import NamedQuantity
 
 with (Path(__file__).parents[1] / "reference" / "bayesian_plans.csv").open() as file:
     REFERENCE = [{name: float(cell) for name, cell in row.items()} for row in csv.DictReader(file)]
@@ -87,10 +87,10 @@ def test_with_an_unknown_shape_each_posterior_variance_agrees_with_nuts(volts, s
     )
     plan, count = step(3000, 3, 0.1), 10
     with jax.enable_x64(True):
-        question = Asked(0.1, None, True, None).under(volts, prior)
-        shared = nested._Round(WideLaw.fitted(question, prior), Emphasis(), np.int64(0), 0)
-        tally = shared.run(nested._bench(question, prior, plan))
-        truths = jax.vmap(question.variables.params)(shared.truths.z)
+        sought = NamedQuantity(0.1, None, True, None).under(volts, prior)
+        shared = nested._Round(WideLaw.fitted(sought, prior), Emphasis(), np.int64(0), 0)
+        tally = shared.run(nested._experiment(sought, prior, plan))
+        truths = jax.vmap(sought.variables.params)(shared.truths.z)
     ratios = []
     for index in range(0, ROUND, ROUND // count):
         truth = {name: np.asarray(values)[index] for name, values in truths.items()}

@@ -10,10 +10,10 @@ from scipy.stats import chi2, norm
 from shared import real_data
 
 import altjax as aj
-from altjax.cli.flags import Modelling
-from altjax.cli.modelling import build_model
-from altjax.cli.own_code import distribution
-from altjax.files.vocabulary import DISTRIBUTIONS
+from altjax.cli.options.flags import Modelling
+from altjax.cli.options.modelling import build_model
+from altjax.cli.options.own_code import distribution
+from altjax.saving.vocabulary import DISTRIBUTIONS
 
 DEVICE = "--stress temp_c:arrhenius --use temp_c=10 --quantile 0.1"
 # Three failures in 200 hours on test, so the exponential's scale is 200/3.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from altjax.cli.outputs import as_csv
+from altjax.cli.writing import as_csv
 
 GROUPS = "--dist exponential --stress group:factor --param scale=5 --param factor=3 --units 20"
 
@@ -95,5 +95,5 @@ def test_an_output_never_replaces_an_input_or_another_output(run, oven, flags, w
 
 
 def test_an_unforeseen_fault_has_its_own_code_and_no_traceback(run, oven, monkeypatch):
-    monkeypatch.setattr("altjax.cli.fit.fit", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("altjax.cli.commands.fit.fit", lambda *_, **__: 1 / 0)
     assert "ZeroDivisionError" in run(f"fit {oven}", code=1).stderr

@@ -57,7 +57,7 @@ def passed_on(run, monkeypatch):
             calls.append((arguments, keywords))
             raise aj.InputError("captured")
 
-        monkeypatch.setattr(f"altjax.cli.{function}", stop)
+        monkeypatch.setattr(f"altjax.cli.commands.{function}", stop)
         assert "captured" in run(line, code=2).stderr
         return calls[0]
 

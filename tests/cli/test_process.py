@@ -82,7 +82,7 @@ def test_a_cache_that_cannot_be_written_is_silent(run, oven, monkeypatch):
         warnings.warn(message, stacklevel=1)
         return fit(*arguments, **keywords)
 
-    monkeypatch.setattr("altjax.cli.fit.fit", complaining)
+    monkeypatch.setattr("altjax.cli.commands.fit.fit", complaining)
     result = run(f"fit {oven} --json")
     assert (result.stderr, result.json["warnings"]) == ("", [])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import altjax as aj
-from altjax.data.table import as_data
+from altjax.reading.table import as_data
 
 INF, NAN = np.inf, np.nan
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import altjax as aj
-from altjax.data.table import as_data
+from altjax.reading.table import as_data
 
 INF = np.inf
 
@@ -103,7 +103,7 @@ def test_count_names(header):
 
 def test_start_and_stop_are_not_guessed():
     frame = {"start": [0, 2], "stop": [4, 5], "event": [1, 1]}
-    with pytest.raises(aj.InputError, match="--column entry=start"):
+    with pytest.raises(aj.InputError, match='"entry": "start"'):
         as_data(frame)
     assert aj.read(frame, columns={"entry": "start", "time": "stop"}).entry.tolist() == [0, 2]
 
@@ -135,7 +135,7 @@ def test_profile_tables(timing, columns):
 @pytest.mark.parametrize(
     ("steps", "message"),
     [
-        ({"Time": [10, 20], "volts": [1, 2]}, "--column duration=Time"),
+        ({"Time": [10, 20], "volts": [1, 2]}, '"duration": "Time"'),
         ({"start": [10, 20], "volts": [1, 2]}, "starts at 0"),
         ({"start": [0, 0], "volts": [1, 2]}, "row 1 .*after the one before"),
         ({"start": [0, 20], "end": [10, 30], "volts": [1, 2]}, "does not agree"),

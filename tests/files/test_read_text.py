@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import altjax as aj
-from altjax.files.limits import LIMITS
+from altjax.reading.limits import LIMITS
 
 CLEAN = "time,event,count,Temp (°C)\n1298.5,1,1,40\n5000,0,1200,60.5\n"
 

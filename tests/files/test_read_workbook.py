@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import altjax as aj
-from altjax.files.limits import LIMITS
+from altjax.reading.limits import LIMITS
 
 LIVES = [["Oven 3"], [], [None, "Hours", "Failed"], [None, 1.234, True], [None, "7,5", False]]
 

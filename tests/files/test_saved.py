@@ -10,8 +10,8 @@ import pytest
 
 import altjax as aj
 from altjax import plans
-from altjax.files import saved_plan
-from altjax.files.saved_plan import SavedPlan
+from altjax.saving import plan as saved_plan
+from altjax.saving.plan import SavedPlan
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 VOLTS = aj.Model(aj.Weibull(), aj.InversePower("volts"), use={"volts": 1})
@@ -37,7 +37,7 @@ def every_part():
 
 def same(plan, other):
     ours, theirs = (
-        jax.tree.flatten((each._recipe.__name__, each._values)) for each in (plan, other)
+        jax.tree.flatten((each.recipe.__name__, each.arguments)) for each in (plan, other)
     )
     return ours == theirs
 
@@ -144,8 +144,8 @@ def test_each_kind_of_plan_comes_back_as_it_was(reopened, plan):
 
 def test_a_plan_on_the_edge_of_its_search_range_can_be_saved(reopened):
     plan = plans.multi_step(30, [2, 3, 4, 5], [1, 2, 3], 9)
-    values = plan._values | {"n": 30.7, "change_at": (0.0, 9.0, 9.0)}
-    loaded = reopened(plans.Plan(values, plan._recipe))
+    values = plan.arguments | {"n": 30.7, "change_at": (0.0, 9.0, 9.0)}
+    loaded = reopened(plans.Plan(values, plan.recipe))
     assert loaded.n == 30
     assert loaded.change_at == pytest.approx((0, 9, 9), abs=1e-14)
 

@@ -10,6 +10,7 @@ import altjax as aj
 from altjax.plans import Group
 from altjax.runtime.batching import Blocking, over_chunks
 from altjax.simulation.job import draw_and_fit
+from altjax.simulation.result import run_of
 
 PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))
 EXPONENTIAL = aj.Model(aj.Exponential())
@@ -146,9 +147,9 @@ def test_what_cannot_fit_in_memory_is_refused_at_once():
 
 
 def test_kernels_export_for_cuda_and_call_nothing_outside():
-    scenario = aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10)._job.scenario
+    scenario = run_of(aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10)).job.scenario
     blocking = Blocking.for_rows(104, platform="gpu")
-    assert blocking.lanes > 100 * Blocking.for_rows(104, platform="cpu").lanes
+    assert blocking.chunk_size > 100 * Blocking.for_rows(104, platform="cpu").chunk_size
     leaves, structure = jax.tree.flatten(scenario)
 
     def block(leaves, indices, live):
@@ -157,7 +158,7 @@ def test_kernels_export_for_cuda_and_call_nothing_outside():
 
     with jax.enable_x64(True):
         chunks = (
-            np.zeros((blocking.chunks, blocking.lanes), np.uint32),
+            np.zeros((blocking.chunks, blocking.chunk_size), np.uint32),
             np.ones(blocking.chunks, bool),
         )
         exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves, *chunks)

@@ -1,0 +1,26 @@
+"""What a command found, in every form that it can be asked for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from altjax.report.contents import Plot
+from altjax.saving.strict_json import Record
+from altjax.support.text import Summary
+
+
+@dataclass(frozen=True)
+class Answer:
+    sections: Sequence[Summary]
+    """For the terminal and the report."""
+    record: Record
+    """For --json."""
+    rows: Sequence[Record]
+    """For --csv."""
+    plots: Sequence[Plot]
+    """For --report."""
+    result: Any = None
+    """For --save."""
+
+
+Deliver = Callable[[Answer], None]

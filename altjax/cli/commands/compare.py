@@ -1,0 +1,66 @@
+"""`altjax compare`."""
+
+import warnings
+
+from altjax.cli.answer import Answer
+from altjax.cli.options import own_code, values
+from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
+from altjax.cli.options.flags import Estimating, Modelling, Reading
+from altjax.cli.options.modelling import build_model, unit_notes
+from altjax.cli.options.reading import how_read, read_data
+from altjax.errors import AltjaxError, AltjaxWarning, InputError
+from altjax.estimation.comparison import compare
+from altjax.saving.strict_json import Record
+from altjax.saving.vocabulary import word_for
+from altjax.support.text import Summary, Table, summary_of
+
+_USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
+
+
+def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimating) -> Answer:
+    data, models = read_data(file, reading), {}
+    found = ((text, own_code.distribution(text)) for text in modelling.dist or _USUAL)
+    named = values.once_each("--dist", ((word_for(each) or text, each) for text, each in found))
+    for name, distribution in named.items():
+        try:
+            models[name] = build_model(modelling, data, distribution)
+        except InputError as error:
+            if not models:
+                raise
+            raise InputError(
+                f"Every model takes the same flags. For {name}: {error}", *error.mends
+            ) from None
+    request = Request(estimating, next(iter(models.values())))
+    comparison = compare(models, data)
+    best = comparison.best
+    for name, error in comparison.errors.items():
+        mends = error.mends if isinstance(error, AltjaxError) else ()
+        warnings.warn(AltjaxWarning(f"{name} has no estimate. {error}", *mends), stacklevel=1)
+    records = [
+        {"name": name, "delta_aic": fit.aic - best.aic} | request.record(fit)
+        for name, fit in comparison.fits.items()
+    ]
+    notes, summary = [*data.notes, *unit_notes(best.model)], best.summary(**request.interval)
+    parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]
+    sections = [how_read(notes), summary_of(comparison), Summary(f"Best: {summary.title}", parts)]
+    if lives := [[each["name"], *life_cells(row)] for each in records for row in life_rows(each)]:
+        table = Table(["model", "quantity", *FIELDS], lives)
+        sections.append(Summary(request.title(best.model), [table]))
+    failed = [{"name": name, "error": str(error)} for name, error in comparison.errors.items()]
+    record = {
+        "best": records[0]["name"],
+        "models": records,
+        "failed": failed,
+        "interval": request.interval,
+        "units": int(data.count.sum()),
+        "notes": notes,
+    }
+    return Answer(sections, record, [*map(_row, records), *failed], request.plots(best), best)
+
+
+def _row(record: Record) -> Record:
+    row = {"name": record["name"], "parameters": len(record["parameters"])}
+    row |= {name: record[name] for name in ("log_likelihood", "aic", "delta_aic", "bic")}
+    for label, *figures in life_rows(record):
+        row |= {f"{label}_{name}": value for name, value in zip(FIELDS, figures, strict=True)}
+    return row | {"error": None}

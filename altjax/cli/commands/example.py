@@ -1,0 +1,26 @@
+"""The bundled simulated data sets."""
+
+import sys
+from pathlib import Path
+
+from altjax.cli import writing
+from altjax.errors import InputError, unknown
+
+EXAMPLES = ("constant", "messy", "step", "step-profile")
+
+
+def write_example(name: str, output: str | None) -> None:
+    from importlib.resources import files
+
+    if name not in EXAMPLES:
+        raise unknown("example", name, EXAMPLES)
+    contents = (files("altjax") / "examples" / f"{name}.csv").read_bytes()
+    if output is None or output == "-":
+        sys.stdout.buffer.write(contents)
+        sys.stdout.buffer.flush()
+        return
+    writing.require_writable({"--output": output}, [])
+    path = Path(output).expanduser()
+    if path.exists() and path.read_bytes() != contents:
+        raise InputError(f"{output!r} exists, and may be real data. Name a new file.")
+    writing.write(output, contents)

@@ -1,0 +1,103 @@
+"""`altjax plan`."""
+
+from dataclasses import replace
+from typing import Any
+
+from altjax.arguments import Free, require, whole
+from altjax.cli.answer import Answer
+from altjax.cli.commands.plan_answer import PlanAnswer
+from altjax.cli.options import criteria, values
+from altjax.cli.options import plans as ready_made
+from altjax.cli.options.assumptions import assume, load_fit
+from altjax.cli.options.flags import Arranging, Assuming, Judging, Modelling, Searching, Stopping
+from altjax.design.evaluation import sample_size
+from altjax.design.optimum import Optimum, optimize
+from altjax.errors import InputError
+from altjax.model.specification import completed
+from altjax.saving.model import own_code_of
+from altjax.saving.plan import SavedPlan
+
+# Shares and levels do not depend on the size, so any serves until the right one is known.
+_TRIAL_UNITS = 100
+
+
+def run(
+    kind: str,
+    modelling: Modelling,
+    assuming: Assuming,
+    arranging: Arranging,
+    stopping: Stopping,
+    judging: Judging,
+    searching: Searching,
+) -> Answer:
+    ready_made.check_flags(kind, arranging)
+    _check_flags(kind, judging, searching)
+    units = _units(arranging, stopping, judging, searching)
+    model, params = assume(modelling, assuming, stopping.end)
+    criterion, criterion_words = criteria.criterion_of(judging, model)
+    constraints = criteria.constraints_of(searching, stepped=kind.startswith("step"))
+    region = criteria.region_of(searching.region, model)
+    truths = [values.assignments("--sensitivity", [text]) for text in searching.sensitivity or ()]
+    for truth in truths:
+        completed(model, params | truth)
+    earlier = None
+    if judging.earlier is not None:
+        earlier = load_fit("--earlier", judging.earlier, own_code_of(model))
+    draft = ready_made.Draft(model, units, arranging, stopping, region, searching.points)
+
+    def settle(draft: ready_made.Draft) -> Optimum | SavedPlan:
+        plan = ready_made.build_plan(kind, draft)
+        if not ready_made.open_choices(plan):
+            searching.refuse(
+                searching.given, "needs something to choose. Give a range, or drop it."
+            )
+            return SavedPlan(model, params, plan.pinned(model, params))
+        search = {"starts": searching.starts, "seed": searching.seed or 0, "earlier": earlier}
+        return optimize(model, params, plan, criterion, constraints=constraints, **search)
+
+    found, needed = settle(draft), None
+    if judging.precision is not None or judging.goal is not None:
+        level = 0.95 if judging.level is None else judging.level
+        wanted = {"factor": judging.precision, "value": judging.goal, "level": level}
+        needed = sample_size(model, params, found.plan, criterion, earlier=earlier, **wanted)
+        if arranging.units is None:
+            found = settle(replace(draft, units=needed))
+
+    told = PlanAnswer(found, criterion, criterion_words, earlier)
+    if needed is not None:
+        told.add_sample_size(needed, judging)
+    if isinstance(found, Optimum):
+        if searching.certificate:
+            told.add_certificate(found, region or None)
+        if truths:
+            told.add_sensitivity(found, truths)
+    return told.answer(kind)
+
+
+def _check_flags(kind: str, judging: Judging, searching: Searching) -> None:
+    if kind != "region":
+        searching.refuse(["points"], f"does not apply to a {kind} plan. Drop it.")
+        if not searching.certificate:
+            searching.refuse(["region"], "is for a region plan, or for --certificate. Drop it.")
+    if judging.precision is None:
+        judging.refuse(["level"], "is for --precision. Add that, or drop it.")
+        return
+    judging.refuse(["goal"], "and --precision both set the goal. Keep one.")
+    if judging.quantile is None:
+        raise InputError("--precision is that of a quantile. Add --quantile, or use --goal.")
+    require("--precision", judging.precision, lambda factor: factor > 1, "a factor above 1")
+
+
+def _units(flags: Arranging, stopping: Stopping, judging: Judging, searching: Searching) -> Any:
+    if flags.units is None:
+        if judging.precision is None and judging.goal is None:
+            raise InputError("The plan has no size. Give --units, or --precision to find it.")
+        why = "makes the best plan depend on its size. Add --units."
+        stopping.refuse(["failures"], why)
+        judging.refuse(["earlier"], why)
+        searching.refuse(["min_failures", "max_failures", "budget"], why)
+        return _TRIAL_UNITS
+    if len(flags.units) > 1:
+        raise InputError(f"--units is given {len(flags.units)} times, but a plan has one size.")
+    units = values.amount("--units", flags.units[0], "units")
+    return units if isinstance(units, Free) else whole("--units", units)

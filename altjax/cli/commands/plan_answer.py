@@ -1,0 +1,142 @@
+"""What `altjax plan` found, in words, as a record and as plots."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from altjax.cli.answer import Answer
+from altjax.cli.options.flags import Judging
+from altjax.cli.options.modelling import planning_facts
+from altjax.design.criteria import Criterion, LogQuantileVariance
+from altjax.design.evaluation import evaluate
+from altjax.design.information import earlier_information
+from altjax.design.optimum import Optimum
+from altjax.design.schedule import Schedule, precision_factor, schedule_of
+from altjax.errors import AltjaxWarning
+from altjax.estimation.result import Fit
+from altjax.model.specification import completed
+from altjax.plans.layout import checked_layout
+from altjax.report.contents import Plot
+from altjax.runtime.precision import float64
+from altjax.saving.model import model_record
+from altjax.saving.plan import SavedPlan, group_records
+from altjax.saving.strict_json import Record
+from altjax.support.text import Summary, Table, number, summary_of
+
+_MOST_CHOICES_PLOTTED = 4
+
+
+class PlanAnswer:
+    def __init__(
+        self, found: Optimum | SavedPlan, criterion: Criterion, words: str, earlier: Fit | None
+    ) -> None:
+        self._found, self._plots = found, []
+        facts = [*planning_facts(found.model, found.params), f"Criterion: {words}"]
+        if earlier is not None:
+            facts.append(f"Precision counts the {earlier.data.count.sum():,.0f} earlier units too.")
+        self._sections = [Summary("What is assumed", ["\n".join(facts)])]
+        self._record: Record = {"criterion": words, "choices": {}, "sensitivity": []}
+        self._record |= dict.fromkeys(
+            ("value", "gain", "rounding_efficiency", "units_needed", "certificate")
+        )
+        if isinstance(found, Optimum):
+            self._schedule = found.schedule
+            self._add_optimum(found)
+        else:
+            self._schedule = _schedule_with(found, earlier)
+            value = evaluate(found.model, found.params, found.plan, criterion, earlier=earlier)
+            self._add_verdict(float(value), criterion)
+
+    def _add_optimum(self, best: Optimum) -> None:
+        self._sections.append(summary_of(best))
+        names = ("choices", "value", "gain", "rounding_efficiency")
+        self._record |= {name: getattr(best, name) for name in names}
+        for name in list(best.choices)[:_MOST_CHOICES_PLOTTED]:
+            caption = f"The criterion against {name}. A flat bottom leaves room to depart from it."
+            self._plots.append(Plot("criterion", caption, (best, name)))
+        if len(best.choices) > 1:
+            self._plots.append(Plot("contour", "The criterion over two choices.", (best,)))
+
+    def _add_verdict(self, value: float, criterion: Criterion) -> None:
+        self._record["value"], lines = value, [f"Value of the criterion: {number(value, 6)}"]
+        if not math.isfinite(value):
+            message = "This plan cannot estimate what the criterion asks for. Add a stress level."
+            warnings.warn(message, AltjaxWarning, stacklevel=1)
+        elif isinstance(criterion, LogQuantileVariance):
+            factor = number(precision_factor(value), 3)
+            lines.append(f"Expect a 95% interval within a factor of {factor} of the estimate.")
+        summary = summary_of(self._schedule)
+        self._sections.append(Summary(summary.title, [*summary.parts, "\n".join(lines)]))
+
+    def add_sample_size(self, needed: int, flags: Judging) -> None:
+        self._record["units_needed"] = needed
+        goal = (
+            f"bring the criterion down to {flags.goal:g}"
+            if flags.precision is None
+            else f"give a {100 * (flags.level or 0.95):g}% interval within a factor of "
+            f"{flags.precision:g} of the estimate"
+        )
+        sentence = f"At these levels and shares, {needed:,} units {goal}, in large-sample theory."
+        self._sections.append(Summary("Sample size", [sentence]))
+
+    def add_certificate(self, best: Optimum, region: Any) -> None:
+        found = best.certificate(region)
+        names = ("applies", "efficiency_bound", "note")
+        self._record["certificate"] = {name: getattr(found, name) for name in names}
+        self._sections.append(summary_of(found))
+        caption = "No level rises above 1 if the plan is the best on the region."
+        self._plots.append(Plot("certificate", caption, (found,)))
+
+    def add_sensitivity(self, best: Optimum, truths: Sequence[dict[str, float]]) -> None:
+        found = [{"truth": truth, "ratio": best.sensitivity(truth)} for truth in truths]
+        self._record["sensitivity"] = found
+        rows = [[_in_words(each["truth"]), each["ratio"]] for each in found]
+        meaning = "The criterion of this plan, over that of the best plan for the true value."
+        table = Table(["if in truth", "ratio"], rows)
+        self._sections.append(Summary("The cost of a wrong planning value", [table, meaning]))
+
+    def answer(self, kind: str) -> Answer:
+        found, schedule = self._found, self._schedule
+        record = {
+            "kind": kind,
+            "model": model_record(found.model),
+            "planning_values": found.params,
+            "units": sum(group.units for group in schedule.groups),
+            "groups": group_records(schedule),
+            "rules": schedule.rules,
+            "expected_se": schedule.se,
+        }
+        rows = [
+            row | {"rules": " ".join(schedule.rules)}
+            for index, group in enumerate(record["groups"])
+            for row in _rows(index, group)
+        ]
+        plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
+        return Answer(self._sections, record | self._record, rows, plots, found)
+
+
+@float64
+def _schedule_with(given: SavedPlan, earlier: Fit | None) -> Schedule:
+    model, params = given.model, completed(given.model, given.params)
+    layout = checked_layout(model, params, given.plan)
+    return schedule_of(model, params, layout, earlier_information(model, params, earlier))
+
+
+def _in_words(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+
+
+def _rows(index: int, group: Record) -> list[Record]:
+    """A row for each step of a group's stress."""
+    constant = {name: [level] for name, level in (group["stress"] or {}).items()}
+    profile = group["profile"] or {"start": [0.0], "levels": constant, "rates": None}
+    ends = [*profile["start"][1:], group["end"]]
+    return [
+        {"group": index, "units": group["units"], "start": start, "end": min(end, group["end"])}
+        | {f"level_{name}": series[step] for name, series in profile["levels"].items()}
+        | {f"rate_{name}": series[step] for name, series in (profile["rates"] or {}).items()}
+        | {"expected_failures": group["failures_by_step"][step]}
+        | {"inspections": "; ".join(f"{t:.10g}" for t in group["inspections"] if start < t <= end)}
+        for step, (start, end) in enumerate(zip(profile["start"], ends, strict=True))
+    ]

@@ -1,0 +1,184 @@
+"""`altjax simulate`."""
+
+import gc
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from altjax.arguments import whole
+from altjax.cli.answer import Answer
+from altjax.cli.options import own_code, values
+from altjax.cli.options import plans as ready_made
+from altjax.cli.options.assumptions import SHAPING, amended, assume, code_named
+from altjax.cli.options.flags import Arranging, Assuming, Modelling, Stopping, Studying
+from altjax.cli.options.groups import flag
+from altjax.cli.options.modelling import planning_facts
+from altjax.errors import AltjaxWarning, InputError
+from altjax.estimation.result import Fit
+from altjax.model.model import Model, rebuilt
+from altjax.plans.censoring import TypeII
+from altjax.plans.plan import Plan
+from altjax.report.contents import Plot
+from altjax.saving.files import load
+from altjax.saving.model import model_record
+from altjax.saving.plan import SavedPlan
+from altjax.saving.strict_json import Record
+from altjax.simulation.result import Study, run_of
+from altjax.simulation.study import simulate
+from altjax.support.text import Summary, summary_of
+
+Scene = tuple[Model, dict[str, float], list[Plan]]
+
+
+def run(
+    source: str,
+    modelling: Modelling,
+    assuming: Assuming,
+    arranging: Arranging,
+    stopping: Stopping,
+    flags: Studying,
+    plotted: bool,
+) -> Answer:
+    if flags.progress:
+        flags.refuse(["no_progress"], "and --progress clash. Keep one.")
+    sizes = [whole("--units", values.number("--units", text)) for text in arranging.units or ()]
+    values.once_each("--units", ((str(size), None) for size in sizes))
+    described = _from_flags if source in ready_made.KINDS else _from_file
+    model, params, plans = described(source, sizes, modelling, assuming, arranging, stopping)
+    fitted = None if flags.fit_dist is None else _fitted_as(model, flags.fit_dist)
+    settings: Any = {"replicates": 10_000, "seed": 0, "level": 0.95, "method": "wald"}
+    settings |= {name: getattr(flags, name) for name in settings if name in flags.given}
+    options: Any = {
+        "quantiles": flags.quantile or (),
+        "fit_model": fitted,
+        "keep": plotted,
+        "progress": False if flags.no_progress else flags.progress,
+        "workers": flags.workers,
+    }
+    if not gc.isenabled():
+        # A study may run for hours, so it does collect garbage, but not among the modules.
+        gc.freeze()
+        gc.enable()
+    try:
+        studies = [
+            simulate(
+                model, params, plan, checkpoint=_checkpoint(flags, plan), **settings, **options
+            )
+            for plan in plans
+        ]
+    except KeyboardInterrupt:
+        if flags.checkpoint is None:
+            raise KeyboardInterrupt("there is no result. --checkpoint keeps progress.") from None
+        raise KeyboardInterrupt("run the same command again to resume.") from None
+    record = {
+        "model": model_record(model),
+        "fit_model": model_record(fitted or model),
+        "true_values": params,
+    }
+    facts = [*planning_facts(model, params), f"Seed: {settings['seed']}"]
+    return _outcome(studies, record | settings, Summary("What is assumed", ["\n".join(facts)]))
+
+
+def _from_flags(
+    kind: str,
+    sizes: list[int],
+    modelling: Modelling,
+    assuming: Assuming,
+    arranging: Arranging,
+    stopping: Stopping,
+) -> Scene:
+    choose_first = "choose with altjax plan --save FILE, and simulate that file"
+    if kind == "region":
+        raise InputError(f"A region plan has everything open. First {choose_first}.")
+    ready_made.check_flags(kind, arranging)
+    if not sizes:
+        raise InputError("The plan has no size. Give --units.")
+    model, params = assume(modelling, assuming, stopping.end)
+    plans = [
+        ready_made.build_plan(kind, ready_made.Draft(model, n, arranging, stopping)) for n in sizes
+    ]
+    for name in ready_made.open_choices(plans[0]):
+        raise InputError(f"{flag(name)} is open. Give it one number, or {choose_first}.")
+    return model, params, plans
+
+
+def _from_file(
+    path: str,
+    sizes: list[int],
+    modelling: Modelling,
+    assuming: Assuming,
+    arranging: Arranging,
+    stopping: Stopping,
+) -> Scene:
+    if not Path(path).expanduser().exists():
+        named = ", ".join(kind for kind in ready_made.KINDS if kind != "region")
+        raise InputError(f"{path!r} is neither a file nor a kind of plan. The kinds are {named}.")
+    why = "does not apply: a saved plan brings its own. Drop it, or plan again."
+    modelling.refuse(SHAPING, why)
+    for group, allowed in ((assuming, "param"), (arranging, "units"), (stopping, None)):
+        group.refuse([name for name in group.given if name != allowed], why)
+    code = code_named(modelling)
+    saved = load(path, distribution=code.distribution, relations=code.relations)
+    if isinstance(saved, Fit):
+        raise InputError(f"{path!r} is a fit. Give a kind of plan, and --from-fit {path}.")
+    if not isinstance(saved, SavedPlan):
+        raise InputError(f"{path!r} is a posterior. Give a file from altjax plan --save.")
+    if any(size != saved.plan.n for size in sizes) and _stops_at_a_count(saved.plan):
+        message = "The plan stops at a count of failures, which --units leaves as it is."
+        warnings.warn(f"{message} --failure-fraction scales.", AltjaxWarning, stacklevel=1)
+    plans = [saved.plan.with_units(size) for size in sizes] or [saved.plan]
+    return *amended(saved.model, saved.params, modelling, assuming), plans
+
+
+def _stops_at_a_count(plan: Plan) -> bool:
+    leaves = jax.tree.leaves(plan, is_leaf=lambda node: isinstance(node, TypeII))
+    return any(isinstance(each, TypeII) and each.failures is not None for each in leaves)
+
+
+def _fitted_as(model: Model, name: str) -> Model:
+    distribution = own_code.distribution(name, "--fit-dist")
+    # A shape of one distribution is not the shape of another.
+    own = model.distribution.parameters.keys() & {*model.fixed, *(t.acts_on for t in model.terms)}
+    if own and distribution != model.distribution:
+        raise InputError(
+            f"{', '.join(own)} is fixed or varies in the true model, and means something else in "
+            f"{name}. Drop --fit-dist, or --fix and --vary."
+        )
+    return rebuilt(model, distribution=distribution)
+
+
+def _checkpoint(flags: Studying, plan: Plan) -> Path | None:
+    if flags.checkpoint is None:
+        return None
+    folder = Path(flags.checkpoint).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {flags.checkpoint!r} for --checkpoint: {error.strerror}. Name a folder."
+        ) from None
+    return folder / f"units-{plan.n:.0f}.npz"
+
+
+def _outcome(studies: list[Study], record: Record, assumed: Summary) -> Answer:
+    sections, records, rows, plots = [assumed], [], [], []
+    for study in studies:
+        units, summary = int(study.plan.n), summary_of(study)
+        sections.append(Summary(f"{units:,} units, {summary.title}", summary.parts))
+        columns = run_of(study).tally.columns(run_of(study).job.truth)
+        quantities = {
+            name: {statistic: float(each[index]) for statistic, each in columns.items()}
+            for index, name in enumerate(study.truth)
+        }
+        failed = sum(study.failures.values())
+        counts = {"converged": study.replicates - failed, "failed": failed}
+        causes = {status.name.lower(): count for status, count in study.failures.items()}
+        records.append(
+            {"units": units, **counts, "failed_by_cause": causes, "quantities": quantities}
+        )
+        for name, statistics in quantities.items():
+            rows.append({"units": units, "quantity": name} | statistics | counts)
+            plots.append(Plot("sampling", f"{name}, with {units:,} units.", (study, name)))
+    return Answer(sections, record | {"studies": records}, rows, plots)

@@ -1,0 +1,80 @@
+"""The model and the planning values that the flags give."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from altjax.cli.options import own_code, values
+from altjax.cli.options.flags import Assuming, Modelling
+from altjax.cli.options.modelling import build_model
+from altjax.design.planning_values import planning_values
+from altjax.errors import InputError
+from altjax.estimation.result import Fit
+from altjax.model.model import Model
+from altjax.model.specification import completed, fixed_at
+from altjax.saving.files import load
+from altjax.saving.model import OwnCode
+from altjax.stress.factors import Categorical, parts
+
+SHAPING = ("stress", "use", "interaction", "vary")
+
+
+def code_named(flags: Modelling) -> OwnCode:
+    return OwnCode(own_code.one_distribution(flags.dist), own_code.relations(flags.relation))
+
+
+def load_fit(flag: str, path: str, code: OwnCode) -> Fit:
+    found = load(path, distribution=code.distribution, relations=code.relations)
+    if not isinstance(found, Fit):
+        raise InputError(f"{flag} {path!r} is not a fit. Give a file from altjax fit --save.")
+    return found
+
+
+def assume(
+    modelling: Modelling, flags: Assuming, end: str | None
+) -> tuple[Model, dict[str, float]]:
+    if flags.failing is None:
+        flags.refuse(["failing_by"], "is the time for --failing. Add that, or drop it.")
+    if flags.from_fit is not None:
+        modelling.refuse(SHAPING, "does not apply: --from-fit brings its own model. Drop it.")
+        flags.refuse(["failing"], "and --from-fit both give planning values. Keep one.")
+        fit = load_fit("--from-fit", flags.from_fit, code_named(modelling))
+        return amended(fit.model, fit.params, modelling, flags)
+    model = build_model(modelling)
+    for relation in parts(model.coding.relations):
+        if isinstance(relation, Categorical):
+            raise InputError(
+                f"The levels of {relation.column} come from data. Plan with --from-fit, or for "
+                f"two groups with --stress {relation.column}:factor."
+            )
+    if flags.failing is None:
+        return amended(model, {}, modelling, flags)
+    if flags.failing_by is None and (end is None or ".." in end):
+        raise InputError("--failing needs its time. Give --failing-by, or a set --end.")
+    time = flags.failing_by or values.number("--end", end or "")
+    failing = [_failing(text, model) for text in flags.failing]
+    found = planning_values(model, time, failing, **_params(modelling, flags))
+    return amended(model, found, modelling, flags)
+
+
+def amended(
+    model: Model, params: dict[str, float], modelling: Modelling, flags: Assuming
+) -> tuple[Model, dict[str, float]]:
+    """With --fix and --param in place of the values that they name."""
+    fixed = values.assignments("--fix", modelling.fix)
+    model = model.fix(**fixed)
+    complete = completed(model, params | fixed | _params(modelling, flags))
+    return fixed_at(model, complete), {name: float(value) for name, value in complete.items()}
+
+
+def _params(modelling: Modelling, flags: Assuming) -> dict[str, float]:
+    given = values.assignments("--param", flags.param)
+    for name in given.keys() & values.assignments("--fix", modelling.fix).keys():
+        raise InputError(f"{name} has both --fix and --param. Keep --fix only if it is known.")
+    return given
+
+
+def _failing(text: str, model: Model) -> tuple[Any, float]:
+    where, share = values.pair("--failing", text, "CONDITION:SHARE, such as 120:0.9", ":")
+    levels: Sequence[str] = () if where == "use" else re.split(r",(?=[^,]*=)", where)
+    return values.condition("--failing", levels, model), values.number("--failing", share)

@@ -1,0 +1,81 @@
+"""The criterion and the constraints that the flags describe."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from altjax.arguments import Free
+from altjax.cli.options import values
+from altjax.cli.options.flags import Judging, Searching
+from altjax.cli.options.groups import flag
+from altjax.design.constraints import Budget, Constraint, MaxFailures, MinFailures
+from altjax.design.criteria import (
+    AOptimal,
+    Criterion,
+    DOptimal,
+    LogQuantileVariance,
+    ReliabilityVariance,
+    Variance,
+)
+from altjax.errors import InputError, unknown
+from altjax.model.model import Model
+from altjax.support.text import number
+
+_CRITERIA = ("criterion", "quantile", "reliability", "variance_of")
+_LETTERS = {"d": (DOptimal, "the GAV"), "a": (AOptimal, "the sum of the parameters' variances")}
+_COSTS = ("unit", "time", "unit-time", "failure", "inspection")
+
+
+def criterion_of(flags: Judging, model: Model) -> tuple[Criterion, str]:
+    """The criterion, and what it is in words."""
+    if len(named := [flag(name) for name in _CRITERIA if name in flags.given]) > 1:
+        raise InputError(f"{' and '.join(named)} each set the criterion. Keep one.")
+    if points := flags.quantile or flags.reliability:
+        at = values.condition("--at", flags.at, model)
+        where = f" at {model.coding.describe(model.coding.levels(at))}" if at else " at use"
+        variance = "the mean variance" if len(points) > 1 else "the variance"
+        if flags.quantile:
+            names = ", ".join(f"log B{100 * p:.10g}" for p in points)
+            return LogQuantileVariance(np.array(points), at), f"{variance} of {names}{where}"
+        names = ", ".join(f"R({number(time, 10)})" for time in points)
+        return ReliabilityVariance(np.array(points), at), f"{variance} of {names}{where}"
+    flags.refuse(["at"], "needs --quantile or --reliability. Add one.")
+    if (name := flags.variance_of) is not None:
+        if name not in model.parameter_names:
+            raise unknown("estimated parameter", name, model.parameter_names)
+        return Variance(name), f"the variance of {name}"
+    if (letter := "d" if flags.criterion is None else flags.criterion.lower()) not in _LETTERS:
+        raise InputError(
+            f"--criterion is {letter!r}. Give d or a, or in its place --quantile, --reliability "
+            "or --variance-of."
+        )
+    kind, words = _LETTERS[letter]
+    return kind(), words
+
+
+def constraints_of(flags: Searching, stepped: bool) -> list[Constraint]:
+    found: list[Constraint] = []
+    for name, kind in (("min_failures", MinFailures), ("max_failures", MaxFailures)):
+        for text in getattr(flags, name) or ():
+            index, equals, count = text.rpartition("=")
+            place: Any = values.number(flag(name), index) if equals else None
+            where = {"step" if stepped else "group": place}
+            found.append(kind(values.number(flag(name), count), **where))
+    if (flags.budget is None) != (flags.cost is None):
+        raise InputError("--budget and --cost go together. Give both.")
+    if flags.budget is not None:
+        prices = values.assignments("--cost", flags.cost, "ITEM=PRICE, such as unit=25")
+        for item in prices.keys() - set(_COSTS):
+            raise unknown("item in --cost", item, _COSTS)
+        keywords = {f"per_{item.replace('-', '_')}": price for item, price in prices.items()}
+        found.append(Budget(flags.budget, **keywords))
+    return found
+
+
+def region_of(texts: Sequence[str] | None, model: Model) -> dict[str, tuple[float, float]]:
+    ranges = values.once_each("--region", (values.level("--region", t, model) for t in texts or ()))
+    for column, span in ranges.items():
+        if not isinstance(span, Free):
+            raise InputError(f"--region gives {column} one level. Give a range, such as 50..120.")
+    return {column: (span.lower, span.upper) for column, span in ranges.items()}

@@ -1,0 +1,110 @@
+"""The estimates that the flags ask of a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from altjax.cli.options import values
+from altjax.cli.options.flags import Estimating
+from altjax.errors import unknown
+from altjax.estimation.intervals import METHOD_NAMES, Estimate, cells_of, tail_scores
+from altjax.estimation.result import Fit
+from altjax.model import targets
+from altjax.model.model import Model
+from altjax.report.contents import Plot
+from altjax.saving.model import model_record
+from altjax.saving.strict_json import Record
+from altjax.support.text import number
+
+FIELDS = ("estimate", "se", "lower", "upper")
+
+
+class Request:
+    """Checked before the fit, so that a slip costs no compilation."""
+
+    def __init__(self, flags: Estimating, model: Model) -> None:
+        if flags.method != "bootstrap":
+            flags.refuse(["replicates", "seed"], "is for --method bootstrap. Add that, or drop it.")
+        if not (flags.quantile or flags.reliability or flags.mean_life):
+            flags.refuse(["at"], "needs --quantile, --reliability or --mean-life. Add one.")
+        self._flags, self.at = flags, values.condition("--at", flags.at, model)
+        self.interval: Any = {"level": 0.95, "method": "wald", "side": "both"} | {
+            name: getattr(flags, name)
+            for name in ("level", "method", "side", "replicates", "seed")
+            if name in flags.given
+        }
+        tail_scores(self.interval["level"], self.interval["side"])
+        if self.interval["method"] not in METHOD_NAMES:
+            raise unknown("method", flags.method, METHOD_NAMES)
+        targets.quantile(model, np.array(flags.quantile or ()), self.at)
+        targets.reliability(model, np.array(flags.reliability or ()), self.at)
+
+    def title(self, model: Model) -> str:
+        """Where the estimates of life hold."""
+        levels = model.coding.describe(model.coding.levels(self.at))
+        return f"Life at {'' if self.at else 'use: '}{levels}" if levels else "Life"
+
+    def record(self, fit: Fit) -> Record:
+        flags, model, at, options = self._flags, fit.model, self.at, self.interval
+
+        def each_of(key: str, points: Sequence[float] | None, estimator: Any) -> list[Record]:
+            found = _records(estimator(np.array(points), at, **options)) if points else []
+            return [{key: point} | each for point, each in zip(points or (), found, strict=True)]
+
+        return {
+            "model": model_record(model),
+            "log_likelihood": fit.log_likelihood,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "parameters": {n: _records(fit.estimate(n, **options))[0] for n in fit.se},
+            "at": model.use | at,
+            "quantiles": each_of("p", flags.quantile, fit.quantile),
+            "reliabilities": each_of("time", flags.reliability, fit.reliability),
+            "mean_life": _records(fit.mean_life(at, **options))[0] if flags.mean_life else None,
+        }
+
+    def plots(self, fit: Fit) -> list[Plot]:
+        at, level, columns = self.at or None, {"level": self.interval["level"]}, fit.model.use
+        bands = f"Bands are pointwise, two-sided {100 * level['level']:g}% Wald intervals."
+        found = [
+            Plot(
+                "probability", f"Points near their lines support the model. {bands}", (fit,), level
+            )
+        ]
+        for column in columns:
+            others = {"at": {name: each for name, each in self.at.items() if name != column}}
+            caption = f"Life against {column}, out to the use condition. {bands}"
+            found.append(Plot("life_stress", caption, (fit, column), level | others))
+        found += [
+            Plot("reliability", f"The share still working. {bands}", (fit, at), level),
+            Plot("residuals", "If the model holds, the residuals follow the diagonal.", (fit,)),
+        ]
+        if self._flags.quantile:
+            caption = "Where the two curves part, prefer --method likelihood."
+            keywords = level | {"quantile": self._flags.quantile[0], "at": at}
+            found.append(Plot("profile_likelihood", caption, (fit,), keywords))
+        return found
+
+
+def _records(estimate: Estimate) -> list[Record]:
+    return [dict(zip(FIELDS, cells, strict=True)) for cells in cells_of(estimate)]
+
+
+def life_rows(record: Record) -> list[list[Any]]:
+    """A label and the four figures for each estimate of life in a record."""
+    labelled = [(f"B{100 * each['p']:.10g}", each) for each in record["quantiles"]]
+    labelled += [(f"R({number(each['time'], 10)})", each) for each in record["reliabilities"]]
+    labelled += [("mean life", record["mean_life"])] if record["mean_life"] else []
+    return [[label, *(each[name] for name in FIELDS)] for label, each in labelled]
+
+
+def life_cells(row: Sequence[Any]) -> list[str]:
+    """For printing. A reliability gets the digits that tell it from 1."""
+    label, *figures = row
+
+    def shown(value: float) -> str:
+        near_one = label.startswith("R(") and 0.999 < value < 1
+        return number(value, min(3 - int(np.log10(1 - value)), 16) if near_one else 5)
+
+    return [label, *map(shown, figures)]

@@ -1,0 +1,118 @@
+"""Build the model that the flags describe."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from altjax.cli.options import own_code, values
+from altjax.cli.options.flags import Modelling
+from altjax.data.observations import Data
+from altjax.distributions.base import Distribution
+from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.intake import adapt
+from altjax.model.groups import group_columns
+from altjax.model.model import Model
+from altjax.saving.model import RELATIONS
+from altjax.saving.vocabulary import built_in
+from altjax.stress.factors import Interaction, parts
+from altjax.stress.relations import Arrhenius, Relation
+from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
+from altjax.support.text import number
+
+_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "humidity-fraction": ("humidity", {"percent": False})
+} | {
+    f"{word}-{unit.lower()}": (word, {"unit": unit})
+    for word in ("arrhenius", "eyring")
+    for unit in TEMPERATURE_UNITS
+}
+
+
+def build_model(
+    flags: Modelling, data: Data | None = None, distribution: Distribution | None = None
+) -> Model:
+    distribution = distribution or own_code.one_distribution(flags.dist) or built_in("weibull")
+    stresses = [_relation("--stress", text, data) for text in flags.stress or ()]
+    products = [_interaction(text, stresses) for text in flags.interaction or ()]
+    relations = [*stresses, *own_code.relations(flags.relation), *products]
+    vary: dict[str, list[Relation]] = {}
+    for text in flags.vary or ():
+        name, relation = _varied(text, stresses, data)
+        vary.setdefault(name, []).append(relation)
+    use = _use(flags.use or (), [*relations, *itertools.chain(*vary.values())])
+    model = Model(distribution, relations, use=use, vary=vary)
+    # The data's levels come first, because they name a categorical stress's parameters.
+    model = model if data is None else adapt(model, [data])
+    return model.fix(**values.assignments("--fix", flags.fix))
+
+
+def unit_notes(model: Model) -> list[str]:
+    """The unit in which each temperature is taken, where its name does not show it."""
+    units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}
+    words = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
+    return [
+        f"Levels of {column} are taken to be in {words[unit]}."
+        for column, unit in units.items()
+        if temperature_unit(column) != unit
+    ]
+
+
+def planning_facts(model: Model, params: dict[str, float]) -> list[str]:
+    """The use condition and the parameters, a line each."""
+    shown = (f"{n} = {number(v)}{' (known)' * (n in model.fixed)}" for n, v in params.items())
+    use = [f"Use condition: {model.coding.describe(model.coding.use)}"] if model.terms else []
+    return [*use, *unit_notes(model), f"Parameters: {', '.join(shown)}"]
+
+
+def _relation(flag: str, text: str, data: Data | None) -> Any:
+    column, word = values.pair(flag, text, "COLUMN:RELATION, such as temp_c:arrhenius", ":")
+    word, settings = _VARIANTS.get(word.lower(), (word.lower(), {}))
+    if word not in RELATIONS:
+        raise unknown("relation", word, sorted([*RELATIONS, *_VARIANTS]))
+    kind: Any = RELATIONS[word][0]
+    header = column if data is None else data.header(column)
+    if issubclass(kind, Arrhenius) and (stated := temperature_unit(header)):
+        settings = {"unit": stated} | settings
+        if settings["unit"] != stated and temperature_unit(column):
+            message = f"{header!r} looks to be in {stated}, but {text} reads {settings['unit']}."
+            warnings.warn(message, AltjaxWarning, stacklevel=1)
+    return kind(column, **settings)
+
+
+def _interaction(text: str, stresses: Sequence[Any]) -> Interaction:
+    sides = values.pair("--interaction", text, "COLUMN:COLUMN, for two --stress columns", ":")
+    return Interaction(*(_relation_on("--interaction", name, stresses) for name in sides))
+
+
+def _relation_on(flag: str, name: str, stresses: Sequence[Any]) -> Any:
+    column = values.stress_named(flag, name, [each.column for each in stresses])
+    first, *others = (each for each in stresses if each.column == column)
+    if others:
+        raise InputError(f"{flag} names {column}, which has several relations. Give it one.")
+    return first
+
+
+def _varied(text: str, stresses: Sequence[Any], data: Data | None) -> tuple[str, Relation]:
+    name, _, stress = (part.strip() for part in text.partition("="))
+    if not name or not stress:
+        raise InputError(f"--vary is {text!r}. Write it as PARAMETER=COLUMN, such as shape=temp_c.")
+    if ":" in stress and stress not in (each.column for each in stresses):
+        return name, _relation("--vary", stress, data)
+    return name, _relation_on("--vary", stress, stresses)
+
+
+def _use(texts: Sequence[str], relations: Sequence[Relation]) -> dict[str, Any]:
+    columns = [column for relation in relations for column in relation.columns]
+
+    def one(text: str) -> tuple[str, Any]:
+        name, level = values.pair("--use", text, "COLUMN=LEVEL, such as temp_c=25")
+        column = values.stress_named("--use", name, list(dict.fromkeys(columns)))
+        try:
+            return column, values.number("--use", level)
+        except InputError:
+            if column not in group_columns(relations):
+                raise
+            return column, level
+
+    return values.once_each("--use", map(one, texts))

@@ -1,0 +1,68 @@
+"""Find the distributions and relations that flags name, built in or the user's own."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from altjax.distributions.base import Distribution
+from altjax.errors import InputError, unknown
+from altjax.saving.vocabulary import DISTRIBUTIONS, built_in
+from altjax.stress.relations import Relation
+
+_BY_LETTERS = {word.replace("-", ""): word for word in DISTRIBUTIONS}
+
+
+def distribution(text: str, flag: str = "--dist") -> Distribution:
+    if ":" not in text:
+        letters = "".join(filter(str.isalnum, text.lower())).replace("generalised", "generalized")
+        if letters not in _BY_LETTERS:
+            raise unknown("distribution", text, [*DISTRIBUTIONS, "or MODULE:CLASS"])
+        return built_in(_BY_LETTERS[letters])
+    found = _imported(flag, text)
+    if isinstance(found, type) and issubclass(found, Distribution):
+        try:
+            return found()
+        except TypeError as error:
+            raise InputError(
+                f"{flag} {text} needs arguments ({error}). Name an instance."
+            ) from None
+    if not isinstance(found, Distribution):
+        raise InputError(f"{flag} {text} is no distribution. Name a subclass of aj.Distribution.")
+    return found
+
+
+def one_distribution(texts: Sequence[str] | None) -> Distribution | None:
+    if texts and len(texts) > 1:
+        raise InputError(f"--dist is given {len(texts)} times. Give one, or use altjax compare.")
+    return distribution(texts[0]) if texts else None
+
+
+def relations(texts: Sequence[str] | None) -> list[Relation]:
+    found = []
+    for text in texts or ():
+        if not isinstance(relation := _imported("--relation", text), Relation):
+            raise InputError(f"--relation {text} is no relation. Name an aj.CustomRelation.")
+        found.append(relation)
+    return found
+
+
+def _imported(flag: str, text: str) -> object:
+    module_name, _, name = text.rpartition(":")
+    module_name = module_name.removesuffix(".py")
+    if not all(part.isidentifier() for part in (*module_name.split("."), name)):
+        raise InputError(f"{flag} is {text!r}. Write it as MODULE:NAME, such as mine:Rayleigh.")
+    # The working directory is searched for this import alone, so it shadows no later one.
+    sys.path.insert(0, here := os.getcwd())
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import {module_name} for {flag}: {type(error).__name__}: {error}. It must be "
+            "installed or in the working directory, and run without error."
+        ) from error
+    finally:
+        sys.path.remove(here)
+    if not hasattr(module, name):
+        raise unknown(f"name in {module_name}", name, (n for n in dir(module) if n[0] != "_"))
+    return getattr(module, name)

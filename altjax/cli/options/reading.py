@@ -1,0 +1,52 @@
+"""Read the data that the flags describe."""
+
+import re
+
+from altjax.cli.options import values
+from altjax.cli.options.flags import Reading
+from altjax.data.observations import Data
+from altjax.errors import InputError
+from altjax.reading.limits import LIMITS
+from altjax.reading.read import read
+from altjax.support.text import Summary
+
+
+def read_data(file: str, flags: Reading) -> Data:
+    if file == flags.profile == "-":
+        raise InputError("The data and --profile cannot both be standard input. Name one file.")
+    return read(
+        file,
+        profile=flags.profile,
+        columns=values.once_each("--column", map(_role, flags.column or ())),
+        failed=flags.failed,
+        censored=flags.censored,
+        left=flags.left,
+        decimal=flags.decimal,
+        delimiter=flags.delimiter,
+        encoding=flags.encoding,
+        sheet=flags.sheet,
+        profile_sheet=flags.profile_sheet,
+        skip_rows=[row for text in flags.skip_rows or () for row in _rows(text)],
+    )
+
+
+def how_read(notes: list[str]) -> Summary:
+    return Summary("How the file was read", ["\n".join(notes)])
+
+
+def _role(text: str) -> tuple[str, str]:
+    role, equals, header = text.partition("=")
+    if not equals:
+        raise InputError(f"--column is {text!r}. Write it as ROLE=HEADER, such as time=Hours.")
+    return role.strip(), header
+
+
+def _rows(text: str) -> list[int]:
+    rows: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"([1-9]\d{0,8})(?:\.\.(\d{1,9}))?", part.strip())
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else ()
+        if not span or span[-1] > LIMITS["rows"]:
+            raise InputError(f"--skip-rows has {part!r}. Give rows of the file, as 41 or 3,7..9.")
+        rows += span
+    return rows

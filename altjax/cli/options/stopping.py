@@ -1,0 +1,104 @@
+"""The censoring and the inspections that the flags describe."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from altjax.arguments import Free, whole
+from altjax.cli.options import values
+from altjax.cli.options.flags import Stopping
+from altjax.cli.options.groups import flag
+from altjax.errors import InputError, unknown
+from altjax.plans.censoring import Censoring, Hybrid, TypeI, TypeII
+from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt, Inspection
+from altjax.plans.progressive import ProgressiveTypeI, ProgressiveTypeII
+
+_SPACINGS = {
+    "equal-time": EqualTime,
+    "equal-probability": EqualProbability,
+    "equal-log-time": EqualLogTime,
+}
+_COUNTING = ("failures", "failure_fraction", "remove_after")
+
+
+def amount(flags: Any, name: str) -> Any:
+    """A flag's number or range, if it was given. A choice is named after its flag."""
+    text = getattr(flags, name)
+    return None if text is None else values.amount(flag(name), text, name)
+
+
+def amounts(name: str, texts: Sequence[str] | None) -> list[Any]:
+    many = len(texts or ()) > 1
+    return [
+        values.amount(flag(name), text, f"{name}[{index}]" if many else name)
+        for index, text in enumerate(texts or ())
+    ]
+
+
+def censoring(flags: Stopping, units: Any) -> Censoring | None:
+    if not set(_COUNTING) & set(flags.given):
+        flags.refuse(["per_group", "stop"], "needs --failures or --failure-fraction. Add one.")
+        return _at_set_times(flags)
+    flags.refuse(
+        ["remove", "remove_at", "remove_of"],
+        "is for a test of set length. With a count of failures, use --remove-after.",
+    )
+    if flags.failures is not None:
+        flags.refuse(["failure_fraction"], "and --failures both give the count. Keep one.")
+    if flags.end is None:
+        flags.refuse(["stop"], "chooses between --end and a count of failures. Add --end.")
+    if flags.remove_after is not None:
+        return _after_failures(flags, units)
+    failures, end = amount(flags, "failures"), amount(flags, "end")
+    if isinstance(failures, float) and 0 < failures < 1:
+        raise InputError(f"--failures is {failures:g}. For a share, use --failure-fraction.")
+    count = {"fraction": amount(flags, "failure_fraction"), "pooled": not flags.per_group}
+    if end is None:
+        return TypeII(failures, **count)
+    return Hybrid(end, failures, **count, stop="first" if flags.stop is None else flags.stop)
+
+
+def removal(flags: Stopping) -> tuple[list[Any], str]:
+    """The shares to remove, and what they are shares of."""
+    if flags.remove is None:
+        flags.refuse(["remove_at", "remove_of"], "needs --remove, the share to take off. Add it.")
+    return amounts("remove", flags.remove), "start" if flags.remove_of is None else flags.remove_of
+
+
+def _at_set_times(flags: Stopping) -> Censoring | None:
+    end, (shares, base) = amount(flags, "end"), removal(flags)
+    if not shares:
+        return None if end is None else TypeI(end)
+    if flags.remove_at is None:
+        raise InputError("--remove needs a time. Add --remove-at.")
+    times = amounts("remove_at", flags.remove_at)
+    return ProgressiveTypeI(times, shares, math.inf if end is None else end, of=base)
+
+
+def _after_failures(flags: Stopping, units: Any) -> Censoring:
+    flags.refuse(["end", "per_group"], "does not go with --remove-after. Drop one of them.")
+    if flags.failures is None or isinstance(units, Free):
+        raise InputError("--remove-after needs set numbers for --failures and --units. Give both.")
+    last = whole("--failures", values.number("--failures", flags.failures))
+    given = values.assignments("--remove-after", flags.remove_after, "FAILURE=UNITS, such as 1=5")
+    left = int(units) - last - sum(whole("--remove-after", each, 0) for each in given.values())
+    if left < 0:
+        raise InputError(f"--failures and --remove-after need {-left} more --units. Add them.")
+    removals = [given.pop(str(rank), 0) for rank in range(1, last)]
+    for rank in given:
+        raise InputError(f"--remove-after names failure {rank}. Name one from 1 to {last - 1}.")
+    return ProgressiveTypeII([*map(int, removals), left])
+
+
+def inspection(flags: Stopping) -> Inspection | None:
+    if flags.spacing != "equal-log-time":
+        flags.refuse(["first_inspection"], "is for --spacing equal-log-time. Add that, or drop it.")
+    if flags.inspections is None:
+        flags.refuse(["spacing"], "needs --inspections, their number. Add it.")
+        return InspectAt(amounts("inspect_at", flags.inspect_at)) if flags.inspect_at else None
+    flags.refuse(["inspect_at"], "and --inspections both set the inspections. Keep one.")
+    if flags.first_inspection is not None:
+        return EqualLogTime(flags.inspections, amount(flags, "first_inspection"))
+    if flags.spacing not in (None, *_SPACINGS):
+        raise unknown("spacing", flags.spacing, _SPACINGS)
+    return _SPACINGS[flags.spacing or "equal-time"](flags.inspections)

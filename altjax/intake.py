@@ -1,0 +1,115 @@
+"""The door between a user's data and a model. Column names are resolved here, and not below."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from altjax.data.observations import Data
+from altjax.errors import InputError, Mend, unknown
+from altjax.model.groups import group_columns
+from altjax.model.model import Model, rebuilt
+from altjax.model.rows import Rows, from_bounds
+from altjax.stress.exposure import Constant, Stress
+from altjax.stress.factors import parts
+from altjax.stress.profile import Profile
+from altjax.stress.relations import Arrhenius
+from altjax.stress.units import temperature_unit
+
+
+def from_data(model: Model, data: Data) -> Rows:
+    """The rows of `data` for a model that `adapt` has fitted to its levels."""
+    return from_bounds(data.lower, data.upper, data.count, data.entry, stress_of(model, data))
+
+
+def adapt(model: Model, datasets: Sequence[Data]) -> Model:
+    """The model with the levels that its group columns take in these data."""
+    for relation in parts(model.coding.relations):
+        if isinstance(relation, Arrhenius):
+            header = datasets[0].header(relation.column)
+            unit = temperature_unit(header)
+            if unit not in (None, relation.unit, temperature_unit(relation.column)):
+                mend = Mend(f"unit={unit!r}", f"arrhenius-{str(unit).lower()}")
+                raise InputError(
+                    f"The column {header!r} is in {unit}, but the model reads it as "
+                    f"{relation.unit}. Give {mend}, and the use level in that unit.",
+                    mend,
+                )
+    found = {
+        column: sorted(
+            {level for data in datasets for level in _levels_in(data, column)}, key=_order
+        )
+        for column in group_columns(model.coding.relations)
+    }
+    return rebuilt(model, _found=found) if found else model
+
+
+def _order(level: Any) -> tuple[bool, Any]:
+    return isinstance(level, str), level
+
+
+def _levels_in(data: Data, column: str) -> list[Any]:
+    header = data.header(column)
+    series = [_series(profile.levels, header) for profile in data.profiles.values()]
+    if any(each is not None for each in series):
+        return [v if isinstance(v, str) else float(v) for each in series for v in each or ()]
+    return np.unique(data.column(column)).tolist()
+
+
+def _series(given: Any, header: str) -> Any:
+    return given.get(header) if isinstance(given, dict) else given
+
+
+def stress_of(model: Model, data: Data) -> Stress:
+    """The checked, coded stress on each row."""
+    coding = model.coding
+    if not data.profiles or not coding.columns:
+        try:
+            return Constant(coding.levels({name: data.column(name) for name in coding.columns}))
+        except InputError as error:
+            if data.profile is None:
+                raise
+            mend = Mend("profile=FILE to aj.read", "--profile FILE")
+            raise InputError(
+                f"{error} The rows name stress profiles, but none is given: add {mend}.", mend
+            ) from None
+    headers = {name: data.header(name) for name in coding.columns}
+    for profile in data.profiles.values():
+        if not isinstance(profile.levels, dict):
+            coding.by_column(profile.levels)
+    stepped = [
+        name
+        for name, header in headers.items()
+        if any(_series(each.levels, header) is not None for each in data.profiles.values())
+    ]
+    held = {name: coding.encode(name, data.column(name)) for name in headers if name not in stepped}
+    names = np.full(len(data), next(iter(data.profiles))) if data.profile is None else data.profile
+    labels, code = np.unique(names, return_inverse=True)
+    # Each mix of a profile and constant levels becomes a profile of its own.
+    if held:
+        mixes, code = np.unique(np.stack([code, *held.values()], 1), axis=0, return_inverse=True)
+    else:
+        mixes = np.arange(len(labels))[:, None]
+    profiles = []
+    for index, *constants in mixes.tolist():
+        label = str(labels[int(index)])
+        if label not in data.profiles:
+            raise unknown("profile", label, data.profiles)
+        profile = data.profiles[label]
+        levels = {name: _series(profile.levels, headers[name]) for name in stepped}
+        if lacking := [name for name, series in levels.items() if series is None]:
+            raise InputError(f"Profile {label!r} has no levels of {lacking[0]}. Add them.")
+        rates = {name: _series(profile.rates, headers[name]) for name in stepped}
+        rates = {name: series for name, series in rates.items() if series is not None}
+        levels |= dict(zip(held, constants, strict=True))
+        profiles.append(Profile(profile.start, levels, rates or None))
+    stress = coding.profiles(profiles, code.ravel())
+    if stress.rates is not None:
+        # The last step has no end of its own, so its ramp is checked as far as the data go.
+        elapsed = (
+            np.where(np.isinf(data.upper), data.lower, data.upper) - stress.start[stress.which, -1]
+        )
+        which, elapsed = stress.which[elapsed > 0], elapsed[elapsed > 0]
+        for name, rates in stress.rates.items():
+            coding.check(name, stress.levels[name][which, -1] + rates[which, -1] * elapsed)
+    return stress

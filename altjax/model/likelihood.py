@@ -1,0 +1,110 @@
+"""The one log-likelihood. Fits, information, designs and posteriors all come from it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.distributions.laws import Law
+from altjax.model.lives import Lives
+from altjax.model.parameters import Params
+from altjax.model.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
+from altjax.model.specification import Specification
+from altjax.numerics.logs import Masked, log1mexp, log_probability, masked
+from altjax.numerics.quadrature import gauss_legendre
+from altjax.stress.exposure import LogRate
+
+_NODES, _WEIGHTS = gauss_legendre(3)
+
+
+class Exposures(NamedTuple):
+    """Each row's times as log exposures."""
+
+    y: Array
+    width: Array | None
+    """From `y` to the end of an interval."""
+    entry: Array | None
+
+
+def log_likelihood(model: Specification, params: Params, rows: Rows) -> Array:
+    """The log-likelihood on the time scale."""
+    return jnp.sum(rows.count * row_log_likelihoods(model, params, rows))
+
+
+def row_log_likelihoods(model: Specification, params: Params, rows: Rows) -> Array:
+    """The log-likelihood of one unit in each row."""
+    lives = Lives.of(model, params, rows.stress)
+    exposures = exposures_of(rows, lives.log_rate)
+    return row_terms(lives.law, rows, exposures) + time_scale(rows, lives.log_rate, exposures)
+
+
+def exposures_of(rows: Rows, log_rate: LogRate) -> Exposures:
+    stress, width, entry = rows.stress, None, None
+    if rows.upper is not None:
+        upper = jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
+        width = stress.log_gain(log_rate, rows.time, upper)
+    if rows.entry is not None:
+        entry = stress.log_exposure(log_rate, jnp.where(rows.entry > 0, rows.entry, rows.time))
+    return Exposures(stress.log_exposure(log_rate, rows.time), width, entry)
+
+
+def time_scale(rows: Rows, log_rate: LogRate, exposures: Exposures) -> Array:
+    """What turns a density of log exposure into one of time."""
+    log_slope = log_rate(rows.stress.levels_at(rows.time)) - exposures.y
+    return jnp.where(rows.kind == EXACT, log_slope, 0.0)
+
+
+def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = masked) -> Array:
+    """Each row's log probability, or log density of log exposure."""
+    y, width, entry = exposures
+    family, terms = type(law), jnp.zeros_like(y)
+    if EXACT in rows.kinds:
+        exact = rows.kind == EXACT
+        terms = jnp.where(exact, masked(exact, family.log_density, law, y), terms)
+    right = rows.kind == RIGHT
+    terms = jnp.where(
+        right, log_probability(right, family.log_survival, law, y, masked=masked), terms
+    )
+    if width is not None:
+        inspected = (rows.kind == LEFT) | (rows.kind == INTERVAL)
+        terms = jnp.where(inspected, _inspected(law, rows, y, width, masked), terms)
+    if entry is not None and rows.entry is not None:
+        late = (rows.entry > 0) & (rows.count > 0)
+        survived = log_probability(late, family.log_survival, law, entry, masked=masked)
+        terms -= jnp.where(late, survived, 0.0)
+    return terms
+
+
+def _inspected(law: Law, rows: Rows, y: Array, width: Array, masked: Masked) -> Array:
+    """The log probability of failing between `y` and `y + width`; for a `LEFT` row, before `y`."""
+    here, left = rows.kind == INTERVAL, rows.kind == LEFT
+    family, constant = type(law), jax.lax.stop_gradient
+    narrow_term = None
+    if rows.narrow:
+        # A difference of nearly equal probabilities loses its digits: integrate the density.
+        def densities(law: Law, y: Array, width: Array) -> Array:
+            return law.log_density(y + width * _NODES[:, None])
+
+        def integral(law: Law, y: Array, width: Array) -> Array:
+            logs = densities(law, y, width)
+            relative = jnp.sum(_WEIGHTS[:, None] * jnp.exp(logs - logs[1]), axis=0)
+            return logs[1] + jnp.log(width * relative)
+
+        flat = here & (jnp.ptp(densities(*constant((law, y, width))), axis=0) < 1e-3)
+        flat &= width < NARROW
+        narrow_term, here = (flat, masked(flat, integral, law, y, width)), here & ~flat
+
+    # Subtract in whichever tail the interval lies, where the probabilities are small.
+    early = left | (constant(law).log_survival(constant(y + width)) > -0.7)
+
+    def tail(y: Array) -> Array:
+        failing = log_probability(left | (here & early), family.log_cdf, law, y, masked=masked)
+        surviving = log_probability(here & ~early, family.log_survival, law, y, masked=masked)
+        return jnp.where(early, failing, surviving)
+
+    larger, smaller = tail(y + jnp.where(early, width, 0.0)), tail(y + jnp.where(early, 0.0, width))
+    gap = smaller - larger
+    counts = here & (gap > -700)
+    term = larger + jnp.where(counts, masked(counts, log1mexp, gap), 0.0)
+    return term if narrow_term is None else jnp.where(*narrow_term, term)

@@ -1,0 +1,85 @@
+"""A model's parameters, by name and as one unconstrained vector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.errors import InputError, Mend, unknown
+from altjax.numerics.domains import Domain
+from altjax.runtime.precision import Numeric, as_float64
+
+Params = Mapping[str, Numeric]
+
+
+@dataclass(frozen=True)
+class ParameterSpace:
+    """The map between a model's parameters and a vector `u` that may take any values.
+
+    A positive parameter is held as its log, and a bounded one as its logit. `u` has the estimated
+    parameters along its last axis. JAX arrays give JAX arrays, under any transformation, and
+    anything else gives NumPy arrays.
+
+    Example:
+        >>> import altjax as aj
+        >>> space = aj.Model(aj.Weibull()).fix(shape=2).space
+        >>> u = space.unconstrain({"scale": 1.0})
+        >>> print(space.names, u, space.constrain(u)["shape"])
+        ('scale',) [0.] 2.0
+    """
+
+    domains: Mapping[str, Domain]
+    """The range of every parameter, fixed ones included."""
+    fixed: Params
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The estimated parameters, in the order of `u`."""
+        return tuple(name for name in self.domains if name not in self.fixed)
+
+    def constrain(self, u: Numeric) -> dict[str, Numeric]:
+        """All parameters by name, fixed ones included."""
+        u, place = self._vector(u), {name: index for index, name in enumerate(self.names)}
+        return {
+            name: domain.constrain(u[..., place[name]]) if name in place else self.fixed[name]
+            for name, domain in self.domains.items()
+        }
+
+    def unconstrain(self, params: Params) -> Numeric:
+        """The inverse of `constrain`. Fixed parameters may be left out."""
+        self.require_all(params)
+        xp = jnp if any(isinstance(params[name], jax.Array) for name in self.names) else np
+        values = (
+            self.domains[n].unconstrain(xp.asarray(self.checked(n, params[n]))) for n in self.names
+        )
+        return xp.stack(xp.broadcast_arrays(*values), axis=-1)
+
+    def stretch(self, u: Numeric) -> Numeric:
+        """Each estimated parameter's derivative in its own element of `u`."""
+        u = self._vector(u)
+        slopes = [self.domains[name].stretch(u[..., i]) for i, name in enumerate(self.names)]
+        return (jnp if isinstance(u, jax.Array) else np).stack(slopes, axis=-1)
+
+    def checked(self, name: str, value: Numeric) -> Numeric:
+        """The value in float64, if it is one that this parameter can take."""
+        if name not in self.domains:
+            raise unknown("parameter", name, self.domains)
+        self.domains[name].check(name, value)
+        return as_float64(value)
+
+    def require_all(self, params: Params) -> None:
+        if missing := [name for name in self.names if name not in params]:
+            mend = Mend(
+                "Add it to the parameters", "Give --param PARAMETER=VALUE, --failing or --from-fit"
+            )
+            raise InputError(f"No value is given for {', '.join(missing)}. {mend}.", mend)
+
+    def _vector(self, u: Numeric) -> Numeric:
+        u = u if isinstance(u, jax.Array) else np.asarray(u, np.float64)
+        if u.shape[-1:] != (len(self.names),):
+            raise InputError(
+                f"u has the shape {u.shape}, but its last axis must hold {', '.join(self.names)}."
+            )
+        return u

@@ -1,0 +1,82 @@
+"""Observations as the likelihood takes them."""
+
+import equinox as eqx
+import numpy as np
+
+from altjax.runtime.precision import Numeric
+from altjax.stress.exposure import Constant, Stress, Varying
+
+EXACT, RIGHT, LEFT, INTERVAL, EMPTY = range(5)
+NARROW = 1e-3
+"""Intervals narrower than this share of their time need more care than a difference gives."""
+
+
+class Rows(eqx.Module):
+    """Equal-length arrays, one entry for each row. `EMPTY` rows are padding."""
+
+    kind: Numeric
+    time: Numeric
+    """The failure or censoring time, or the start of an interval. Always positive."""
+    count: Numeric
+    stress: Stress
+    upper: Numeric | None = None
+    """The end of an interval, and twice `time` on other rows."""
+    entry: Numeric | None = None
+    """The left-truncation time, or 0."""
+    kinds: tuple[int, ...] = eqx.field(static=True, default=(EXACT, RIGHT))
+    """The kinds that may occur. Only their terms are compiled."""
+    narrow: bool = eqx.field(static=True, default=False)
+
+    @property
+    def failed(self) -> Numeric:
+        return (self.kind != RIGHT) & (self.kind != EMPTY)
+
+
+def from_bounds(
+    lower: Numeric, upper: Numeric, count: Numeric, entry: Numeric, stress: Stress
+) -> Rows:
+    """Rows from checked NumPy bounds on each life, of any shape."""
+    truncated = bool(np.any(entry))
+    lower = np.maximum(lower, entry) if truncated else lower
+    kind = np.full(lower.shape, INTERVAL, np.int8)
+    kind[lower == upper] = EXACT
+    kind[upper == np.inf] = RIGHT
+    kind[(lower == 0) & (kind == INTERVAL)] = LEFT
+    kind[(count == 0) | ((lower == 0) & (kind == RIGHT))] = EMPTY
+    time = np.where(kind == LEFT, upper, lower)
+    if (empty := kind == EMPTY).any():
+        time, count = np.where(empty, time.max() or 1.0, time), np.where(empty, 0.0, count)
+    interval = kind == INTERVAL
+    # Kinds come in pairs, so that similar data sets share a kernel.
+    inspected = bool(interval.any() or (kind == LEFT).any())
+    kinds = (EXACT, RIGHT) if not inspected or (kind == EXACT).any() else (RIGHT,)
+    return Rows(
+        kind,
+        time,
+        count,
+        stress,
+        np.where(interval, upper, 2 * time) if inspected else None,
+        entry if truncated else None,
+        kinds + ((LEFT, INTERVAL) if inspected else ()),
+        inspected and bool(np.any(interval & (upper < lower * (1 + NARROW)))),
+    )
+
+
+def pad(rows: Rows, size: int) -> Rows:
+    """Lengthen NumPy rows along their last axis with empty ones."""
+
+    def longer(values: Numeric, fill: Numeric = None) -> Numeric:
+        if values is None:
+            return None
+        padded = np.empty((*values.shape[:-1], size), values.dtype)
+        padded[..., : values.shape[-1]] = values
+        padded[..., values.shape[-1] :] = values[..., :1] if fill is None else fill
+        return padded
+
+    stress = rows.stress
+    if isinstance(stress, Constant):
+        stress = Constant({name: longer(levels) for name, levels in stress.levels.items()})
+    else:
+        stress = Varying(stress.start, stress.levels, stress.rates, longer(stress.which))
+    columns = (longer(rows.kind, EMPTY), longer(rows.time), longer(rows.count, 0.0), stress)
+    return Rows(*columns, longer(rows.upper), longer(rows.entry), rows.kinds, rows.narrow)

@@ -1,0 +1,215 @@
+"""Where the table lies among a file's rows: its header, and the rows that are not data."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from altjax.data import headers
+from altjax.data.column import Column, Rows, as_label
+from altjax.data.numbers import is_number
+from altjax.errors import InputError, Mend
+from altjax.reading import roles
+from altjax.reading.cells import Cells, distinct_headers
+from altjax.reading.limits import require_within
+
+Row = Sequence[Any]
+HEADER_SEARCH_ROWS = 200
+_NO_UNIT = ("", "-", "–", "—", "#")
+
+
+class Evidence(IntEnum):
+    """How sure it is that a row is the header."""
+
+    NONE = 0
+    TEXT_OVER_NUMBERS = 1
+    NAMES_A_TIME = 2
+    TIME_OVER_NUMBER = 3
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The headers that the user named, and the numbers of the rows to leave out."""
+
+    names: Collection[str] = ()
+    skip_rows: Collection[int] = ()
+
+
+def filled(row: Row) -> list[str]:
+    """The cells of a row that hold something."""
+    return [label for label in map(as_label, row) if label]
+
+
+def _is_units(row: Row) -> bool:
+    cells = filled(row)
+    return bool(cells) and all(
+        headers.unit_named(cell) or cell in _NO_UNIT or cell[0] + cell[-1] in ("()", "[]")
+        for cell in cells
+    )
+
+
+def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
+    """The place of the likeliest header among the first rows."""
+    top = [(place, row) for place, row in enumerate(rows[:HEADER_SEARCH_ROWS]) if filled(row)]
+    named = {headers.key(name) for name in hints.names}
+    best, best_rank = 0, (Evidence.NONE, 0)
+    data_seen = False
+    for order, (place, row) in enumerate(top):
+        cells = filled(row)
+        if best_rank[0] and cells == filled(rows[best]):
+            break  # A repeat of the header must not hide the rows above it.
+        numeric = sum(map(is_number, cells))
+        if 2 * numeric >= len(cells):
+            data_seen = data_seen or numeric > 1 or numeric == len(cells)
+            continue
+        below = next((each for _, each in top[order + 1 : order + 3] if not _is_units(each)), ())
+        times = [
+            column
+            for column, label in enumerate(map(as_label, row[:100]))
+            if label and (roles.names_a_time(label) or headers.key(label) in named)
+        ]
+        if any(is_number(cell) for column, cell in enumerate(below) if column in times):
+            return place, Evidence.TIME_OVER_NUMBER
+        if times and not numeric and (len(cells) > 1 or len(filled(below)) < 2):
+            rank = (Evidence.NAMES_A_TIME, len(cells))
+        elif not numeric and not data_seen and any(map(is_number, below)):
+            rank = (Evidence.TEXT_OVER_NUMBERS, len(cells))
+        else:
+            continue
+        if rank > best_rank:
+            best, best_rank = place, rank
+    return best, best_rank[0]
+
+
+class _Body:
+    """The rows under the header, and the account of those that were skipped or mended."""
+
+    def __init__(self, header: Row, source: str, delimiter: str | None) -> None:
+        self.header, self.source, self.delimiter = header, source, delimiter
+        self.header_cells = filled(header)
+        self.rows: list[Row] = []
+        self.numbers: list[int] = []
+        self.account: dict[str, list[int]] = {}
+
+    def record(self, what: str, number: int) -> None:
+        self.account.setdefault(what, []).append(number)
+
+    def add(self, rows: Sequence[Row], numbers: Sequence[int]) -> None:
+        width, first_header = len(self.header), self.header[0]
+        for row, number in zip(rows, numbers, strict=True):
+            first = row[0] if len(row) == width else ""
+            is_plain = first != first_header and (
+                not isinstance(first, str) or first.lstrip()[:1].isalnum()
+            )
+            if is_plain or (row := self._mended(row, number)):
+                self.rows.append(row)
+                self.numbers.append(number)
+
+    def _mended(self, row: Row, number: int) -> Row:
+        """The row at the header's width, or nothing if it holds no data."""
+        cells, width = filled(row), len(self.header)
+        if not cells:
+            self.record("Skipped as empty", number)
+        elif cells == self.header_cells:
+            self.record("Skipped as a repeat of the header", number)
+        elif cells[0].startswith(("# ", "```")) and not any(map(is_number, cells[1:])):
+            self.record("Skipped as a comment", number)
+        elif len(row) >= width and not filled(row[width:]):
+            return row[:width]
+        elif self.delimiter == "\t" and len(cells) == width:
+            self.record("Doubled tabs read as one", number)
+            return cells
+        elif len(row) < width and self.delimiter != " ":
+            self.record("Missing cells at the end read as empty", number)
+            return [*row, *[""] * (width - len(row))]
+        else:
+            mend = (
+                "Write NA for an empty cell, and put text with spaces in quotes"
+                if self.delimiter == " "
+                else "Give every column a header, and put cells that hold the delimiter in quotes"
+            )
+            delimiter = Mend("delimiter=", "--delimiter")
+            skip = Mend(f"skip_rows=[{number}]", f"--skip-rows {number}")
+            raise InputError(
+                f"Row {number} of {self.source} has {len(row)} cells ({_quoted(cells)}), but the "
+                f"header has {width}. {mend}. Or give {delimiter}, or leave the row out "
+                f"with {skip}.",
+                delimiter,
+                skip,
+            )
+        return ()
+
+
+def _quoted(cells: Sequence[str]) -> str:
+    text = " | ".join(cells[:12])
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def _listed(numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def _footer_start(rows: Sequence[Row], first: int, width: int) -> int:
+    """Where remarks begin that follow the table after an empty row."""
+    start = len(rows)
+    for place in range(len(rows) - 1, first, -1):
+        cells = filled(rows[place])
+        if not cells:
+            start = place
+        elif width < 2 or len(cells) > 1 or not cells[0].strip("*#( ")[:1].isalpha():
+            break
+    return start
+
+
+def table_cells(
+    rows: list[Row], numbers: Sequence[int], source: str, hints: Hints, delimiter: str | None
+) -> Cells:
+    """The table among a file's rows. Every row that is left out is named in the notes."""
+    notes = []
+    if unwanted := set(hints.skip_rows):
+        if absent := unwanted.difference(numbers):
+            raise InputError(f"skip_rows names row {min(absent)}, but {source} has no such row.")
+        rows = [row for row, number in zip(rows, numbers, strict=True) if number not in unwanted]
+        numbers = [number for number in numbers if number not in unwanted]
+        notes.append(f"Skipped as asked: {_listed(sorted(unwanted))}.")
+    if not any(map(filled, rows)):
+        raise InputError(f"{source} is empty. It needs a header row and at least one row of data.")
+    place, evidence = find_header(rows, hints)
+    if evidence == Evidence.NONE:
+        header, first = [""] * max(map(len, rows[:HEADER_SEARCH_ROWS])), 0
+        notes.append("There is no header row, so the columns are named by their place.")
+    else:
+        header, first = [as_label(cell) for cell in rows[place]], place + 1
+        if first < len(rows) and _is_units(rows[first]):
+            for column, unit in enumerate(map(as_label, rows[first][: len(header)])):
+                header[column] += "" if unit in _NO_UNIT else f" ({unit.strip('()[]')})"
+            notes.append(f"Row {numbers[first]} holds units, which were added to the headers.")
+            first += 1
+    require_within(source, "columns", len(header))
+    require_within(source, "cells", len(header) * len(rows))
+
+    body = _Body(rows[place] if evidence else header, source, delimiter)
+    last = _footer_start(rows, first, len(filled(header)))
+    outside = {"above the header": range(place), "below the table": range(last, len(rows))}
+    for where, places in outside.items():
+        for each in places:
+            if cells := filled(rows[each]):
+                notes.append(f"Skipped row {numbers[each]}, {where}: {_quoted(cells)}.")
+            else:
+                body.record("Skipped as empty", numbers[each])
+    body.add(rows[first:last], numbers[first:last])
+    if not body.rows:
+        raise InputError(f"{source} has a header ({_quoted(header)}) but no rows of data under it.")
+    notes += [f"{what}: {_listed(sorted(found))}." for what, found in body.account.items()]
+
+    places = Rows(np.array(body.numbers), "row {}", source)
+    columns = {}
+    for index, name in enumerate(distinct_headers(header)):
+        column = Column(name, list(map(itemgetter(index), body.rows)), places)
+        if header[index] or filled(column.cells.tolist()):
+            columns[name] = column
+    return Cells(columns, notes)

@@ -1,0 +1,175 @@
+"""From a table of steps to stress profiles."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.data import headers, validation
+from altjax.data.column import Column
+from altjax.errors import InputError
+from altjax.reading import roles
+from altjax.reading.cells import Cells
+from altjax.stress.profile import Profile
+
+_PATTERNS = {
+    "start": r"(step|time)?(start|starts|begin|from)(time|at)?",
+    "duration": r"(step)?(duration|dwell|hold)(time)?|steplength",
+    "end": r"(step|time)?(end|ends|stop|to|until)(time|at)?",
+    "profile": r"(stress|step)?profile(name|id)?",
+    "step": r"(step|segment)(no|number)?",
+}
+_RATE_WORDS = ("ramp", "rate", "slope")
+_READINGS = {"start": "start times", "duration": "durations", "end": "end times"}
+
+
+def _timing(columns: Mapping[str, Column], named: roles.Named) -> dict[str, str]:
+    """The header of each role. A header such as `Time`, which could be any, has the role "time"."""
+    found = {
+        role: roles.header_named(name, columns)
+        for role in roles.STEP_ROLES
+        if (name := named.get(role))
+    }
+    settled = roles.STEP_ROLES if found else [role for role in roles.STEP_ROLES if role in named]
+    for role, pattern in _PATTERNS.items():
+        names = [name, "profile"] if role == "profile" and (name := named.get(role)) else []
+        fitting = [
+            header
+            for header in columns
+            if header in names or re.fullmatch(pattern, headers.split(header).stem)
+        ]
+        if role not in settled and (header := headers.only_match(role, fitting)):
+            found[role] = header
+    if not found.keys() & {*roles.STEP_ROLES}:
+        times = [header for header in columns if roles.names_a_time(header)]
+        if len(times) != 1:
+            as_start = roles.option("start", next(iter(times or columns)))
+            raise InputError(
+                f"The profile needs one column of start times, durations or end times, among "
+                f"{', '.join(map(repr, columns))}. Name it, as in "
+                f"{as_start}.",
+                as_start,
+            )
+        found["time"] = times[0]
+    return found
+
+
+def _reading(time: Column, groups: Iterable[NDArray[np.bool_]]) -> str:
+    values = time.readable_numbers()
+    if np.any(values == 0):
+        return "start"
+    if any(np.any(np.diff(values[group]) <= 0) for group in groups):
+        return "duration"
+    as_duration = roles.option("duration", time.header)
+    as_end = roles.option("end", time.header)
+    raise InputError(
+        f"The profile's column {time.header!r} could hold each step's duration or its end time. "
+        f"Say which: {as_duration} or {as_end}.",
+        as_duration,
+        as_end,
+    )
+
+
+def _starts(role: str, column: Column) -> NDArray[np.float64]:
+    is_first = np.arange(len(column)) == 0
+    if role == "start":
+        starts = validation.times(column)
+        as_duration = roles.option("duration", column.header)
+        column.refuse(
+            is_first & (starts != 0),
+            "but a profile's first step starts at 0. If these are the steps' lengths, give "
+            f"{as_duration}.",
+            as_duration,
+        )
+    else:
+        # The last step never ends, so its length may be left out.
+        column = column.take(np.arange(len(column) - 1))
+        given = validation.times(column)
+        starts = np.append(0, np.cumsum(given) if role == "duration" else given)
+    stalls = np.diff(starts) <= 0
+    column.refuse(
+        np.append(False, stalls) if role == "start" else stalls,
+        "but each step must begin after the one before. Put them in order, each with a length.",
+    )
+    return starts
+
+
+def _agreed_starts(timing: Mapping[str, Column]) -> list[float]:
+    (role, column), *others = timing.items()
+    starts = _starts(role, column)
+    for other_role, other in others:
+        column.refuse(
+            ~np.isclose(starts, _starts(other_role, other), rtol=1e-9, atol=0),
+            f"which does not agree with {other.header!r}. Begin each step where the last one ends.",
+        )
+    return starts.tolist()
+
+
+def _rate_columns(stress: Mapping[str, Column], times: list[str]) -> dict[str, str]:
+    """For each stress that ramps, the header of its rate."""
+    rates = {}
+    for header in stress:
+        words = headers.words(re.sub(r"[(\[].*", "", header))
+        name = " ".join(word for word in words if word not in _RATE_WORDS)
+        if name == " ".join(words):
+            continue
+        others = [each for each in stress if each != header and stress[each].is_numeric]
+        ramped = headers.matches(name, others) if name else others
+        if len(ramped) > 1:
+            raise InputError(
+                f"The profile's column {header!r} could be the rate of {' or '.join(ramped)}. "
+                f"Name it for its stress, as in '{ramped[0]} rate'."
+            )
+        if ramped:
+            rates[ramped[0]] = header
+            headers.require_one_time_unit([*times, *re.findall(r"(?:/|per )\s*(\w+)", header)])
+    return rates
+
+
+def from_cells(
+    cells: Cells, named: roles.Named, data_times: Iterable[str] = ()
+) -> tuple[Profile | dict[str, Profile], list[str]]:
+    """The profiles in a table (a lone one if it names none), and notes on how it was read."""
+    columns, notes = cells.columns, list(cells.notes)
+    found = _timing(columns, named)
+    stress = {header: each for header, each in columns.items() if header not in found.values()}
+    groups = {"": np.ones(len(next(iter(columns.values()))), dtype=bool)}
+    if "profile" in found:
+        names = columns[found["profile"]].labels()
+        columns[found["profile"]].refuse(names == "", "but each step needs its profile's name.")
+        groups = {name: names == name for name in dict.fromkeys(names.tolist())}
+    if "time" in found:
+        found[_reading(columns[found["time"]], groups.values())] = found["time"]
+    timing = {role: columns[found[role]] for role in roles.STEP_ROLES if role in found}
+    times = [*data_times, *(column.header for column in timing.values())]
+    headers.require_one_time_unit(times)
+    notes += [f"{each.header!r} holds the steps' {_READINGS[r]}." for r, each in timing.items()]
+
+    rates = {}
+    for header, rate in _rate_columns(stress, times).items():
+        values = stress.pop(rate).readable_numbers()
+        rates[header] = np.where(np.isnan(values), 0, values)
+        notes.append(f"{rate!r} is how fast {header!r} rises within a step.")
+    levels = {}
+    for header, column in stress.items():
+        if column.missing().all() or (not column.is_numeric and "" in column.levels()[0]):
+            notes.append(f"{header!r} is left out: it has empty cells and holds no numbers.")
+        else:
+            levels[header] = column.finite_numbers() if column.is_numeric else column.labels()
+    if not levels:
+        raise InputError("The profile has no stress column. Add one, with each step's level.")
+    if rates:
+        rates = {header: rates.get(header, np.zeros(len(each))) for header, each in levels.items()}
+
+    profiles = {
+        name: Profile(
+            _agreed_starts({role: column.take(rows) for role, column in timing.items()}),
+            {header: values[rows] for header, values in levels.items()},
+            {header: values[rows] for header, values in rates.items()} or None,
+        )
+        for name, rows in groups.items()
+    }
+    if timing.keys() != {"start"}:
+        notes.append("The last step is taken to go on past its stated end.")
+    return profiles.get("", profiles), [f"Profile: {note}" for note in notes]

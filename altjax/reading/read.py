@@ -1,0 +1,168 @@
+"""Life data from files as people save them."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from altjax.arguments import whole
+from altjax.data.numbers import MARKS
+from altjax.data.observations import Data
+from altjax.errors import InputError, Mend
+from altjax.reading import roles, status, table
+from altjax.reading.cells import Cells, is_frame
+from altjax.reading.delimited import text_cells
+from altjax.reading.encoding import decode
+from altjax.reading.layout import Hints
+from altjax.reading.limits import LIMITS, require_within
+
+Codes = str | float | Iterable[str | float] | None
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@contextmanager
+def _naming_flags_too() -> Iterator[None]:
+    """Released programs look for the flag in these messages, so it stays beside the argument."""
+    try:
+        yield
+    except InputError as error:
+        both = {python: f"{python} ({flag})" for python, flag in error.mends}
+        text = InputError(str(error), *map(Mend, both, both.values())).on_the_command_line()
+        raise InputError(
+            text, *(Mend(both[python], flag) for python, flag in error.mends)
+        ) from None
+
+
+@_naming_flags_too()
+def read(
+    source: Any,
+    *,
+    profile: Any = None,
+    columns: Mapping[str, str | None] | None = None,
+    failed: Codes = None,
+    censored: Codes = None,
+    left: Codes = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    profile_sheet: str | int | None = None,
+    skip_rows: int | Iterable[int] | None = None,
+) -> Data:
+    """Read life data from CSV, TSV, space-separated text, xlsx or a DataFrame.
+
+    Columns, status codes and the file's format are recognised, and the result's `notes` say how.
+    What is ambiguous raises an `InputError` that names the option which settles it.
+
+    Args:
+        source: A path, `"-"` for standard input, an open file, a DataFrame or a dict of columns.
+        profile: The stress histories: a file or table of steps, a `Profile`, or a dict of them.
+        columns: Headers by role: `time`, `event`, `lower`, `upper`, `count`, `entry` and
+            `profile`; and `start`, `duration` or `end` in the table of steps. None or `""` says
+            that a role has no column.
+        failed: The status code, or codes, of a failure.
+        censored: Those of a survivor.
+        left: Those of a unit that had failed before its time.
+        decimal: The decimal mark, `"."` or `","`.
+        delimiter: One character, or `"tab"`, `"space"`, or `"aligned"` for two or more spaces.
+        encoding: The text's encoding, such as `"cp1251"`.
+        sheet: The workbook's sheet, by name or by place from 1.
+        profile_sheet: The sheet of steps, in the `profile` workbook or else in `source`.
+        skip_rows: The numbers of rows to leave out, counted from 1 as the file shows them.
+
+    Example:
+        >>> import io
+        >>> read(io.StringIO("Hours;Temp (°C)\\n310,5;85\\n500+;85")).upper.tolist()
+        [310.5, inf]
+    """
+    decimal = {name: mark for mark, name in MARKS.items()}.get(str(decimal), decimal)
+    if decimal not in (None, *MARKS):
+        raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
+    codes = status.named_codes(failed=failed, censored=censored, left=left)
+    options = table.Options(roles.named_roles(columns), codes, decimal)
+    skipped = () if skip_rows is None else skip_rows
+    skipped = skipped if isinstance(skipped, Iterable) else [skipped]
+    hints = Hints(
+        names=[name for name in options.columns.values() if name],
+        skip_rows={whole("A row in skip_rows", row) for row in skipped},
+    )
+    if not _is_file(source) and not is_frame(source):
+        raise InputError(
+            f"The source is a {type(source).__name__}. Give a path, an open file or a DataFrame."
+        )
+    file = _load(source) if _is_file(source) else None
+    if file is None and (hints.skip_rows or sheet is not None):
+        raise InputError("skip_rows and sheet are for files. Select the frame's rows yourself.")
+    steps = _load(profile) if _is_file(profile) else None
+    if profile_sheet is not None and steps is None:
+        if profile is not None or file is None:
+            raise InputError("profile_sheet needs a workbook, as the profile or as the source.")
+        steps = file
+    if steps is not None:
+        whole_file = replace(hints, skip_rows=())
+        profile = _cells(*steps, delimiter, encoding, profile_sheet, whole_file, "profile_sheet")
+    if file is None:
+        return table.from_frame(source, profile, options)
+    return table.from_cells(
+        _cells(*file, delimiter, encoding, sheet, hints, "sheet"), profile, options
+    )
+
+
+def _is_file(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) or (
+        hasattr(source, "read") and not is_frame(source)
+    )
+
+
+def _load(source: Any) -> tuple[bytes | str, str]:
+    """A file's contents, and its name for messages."""
+    most = LIMITS["bytes"] + 1
+    is_path = isinstance(source, str | os.PathLike)
+    name = str(source if is_path else getattr(source, "name", "the input"))
+    try:
+        if not is_path:
+            contents = source.read(most)
+        elif source == "-":
+            name, contents = "standard input", getattr(sys.stdin, "buffer", sys.stdin).read(most)
+        else:
+            path = Path(source).expanduser()
+            require_within(name, "bytes", path.stat().st_size)
+            with path.open("rb") as stream:
+                name, contents = path.name, stream.read(most)
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot read {name[:200]!r}: {reason}. Check the path.") from None
+    except UnicodeError as error:
+        raise InputError(f'Cannot read {name} as text ({error}). Open it in mode "rb".') from None
+    require_within(name, "bytes", len(contents))
+    return contents, name
+
+
+def _cells(
+    contents: bytes | str,
+    name: str,
+    delimiter: str | None,
+    encoding: str | None,
+    sheet: str | int | None,
+    hints: Hints,
+    sheet_option: str,
+) -> Cells:
+    if isinstance(contents, bytes) and contents.startswith(_ZIP):
+        from altjax.reading.workbook import workbook_cells
+
+        return workbook_cells(contents, name, sheet, hints, sheet_option)
+    if isinstance(contents, bytes) and contents.startswith(_OLD_OFFICE):
+        raise InputError(
+            f"{name} is an old xls workbook, or has a password. Save it as plain xlsx or CSV."
+        )
+    if sheet is not None:
+        raise InputError(f"{name} is text and has no sheets. Leave out {sheet_option}.")
+    text, read_as = (
+        (contents, "text") if isinstance(contents, str) else decode(contents, name, encoding)
+    )
+    cells = text_cells(text, name, delimiter, hints)
+    cells.notes.insert(0, f"Read {name} as {read_as}.")
+    return cells

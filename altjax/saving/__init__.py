@@ -1,0 +1,1 @@
+"""Fits, plans and posteriors on disk."""

@@ -1,0 +1,167 @@
+"""Fits, plans and posteriors on disk, as versioned JSON that runs no code on loading."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from altjax.distributions.base import Distribution
+from altjax.errors import InputError, Mend
+from altjax.estimation.result import Fit
+from altjax.model.model import Model
+from altjax.reading.limits import LIMITS, require_within
+from altjax.runtime.precision import float64
+from altjax.saving import strict_json
+from altjax.saving.fit import fit_from, fit_record
+from altjax.saving.model import OwnCode, WrongCodeError, own_code_of
+from altjax.saving.strict_json import Record
+from altjax.stress.profile import as_tuple
+from altjax.stress.relations import Relation
+from altjax.support.atomic import replacing
+
+if TYPE_CHECKING:
+    from altjax.bayes.posterior import Posterior
+    from altjax.design.optimum import Optimum
+    from altjax.saving.plan import SavedPlan
+
+FIT, PLAN, POSTERIOR = "altjax-fit", "altjax-plan", "altjax-posterior"
+VERSIONS = {FIT: 1, PLAN: 1, POSTERIOR: 1}
+_MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+
+
+def save(result: "Fit | Optimum | SavedPlan | Posterior", path: str | os.PathLike[str]) -> None:
+    """Write a fit or a posterior with its data, or a plan with its planning values, as JSON.
+
+    The file is replaced whole or not at all, and later releases will open it.
+
+    Args:
+        result: What `fit`, `optimize`, `posterior` or `load` returned.
+        path: The file to write.
+    """
+    record = _record(result)
+    text, target = strict_json.dumps(record), Path(path).expanduser()
+    require_within("The saved file", "bytes", len(text))
+    if record["format"] == PLAN:
+        from altjax.saving.plan import plan_from
+
+        # A plan that would not open again is refused now, while it can still be mended.
+        ours, theirs = map(own_code_of, _models_of(result))
+        code = OwnCode(ours[0] or theirs[0], [*ours.relations, *theirs.relations])
+        plan_from(json.loads(text), code)
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {str(path)!r}: it is not a plain file. Name another.")
+    try:
+        with replacing(target) as file:
+            file.write(text.encode("ascii"))
+    except OSError as error:
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror}. Check the path.") from None
+
+
+def _record(result: object) -> Record:
+    if isinstance(result, Fit):
+        return {"format": FIT, "version": VERSIONS[FIT]} | fit_record(result)
+    # Saving a fit does not wait for the design search to be imported.
+    from altjax.design.optimum import Optimum
+    from altjax.saving.plan import SavedPlan, plan_record
+
+    if isinstance(result, Optimum | SavedPlan):
+        return {"format": PLAN, "version": VERSIONS[PLAN]} | plan_record(result)
+    from altjax.bayes.posterior import Posterior
+    from altjax.saving.posterior import posterior_record
+
+    if isinstance(result, Posterior):
+        return {"format": POSTERIOR, "version": VERSIONS[POSTERIOR]} | posterior_record(result)
+    raise InputError(
+        f"A {type(result).__name__} cannot be saved. Pass what aj.fit, aj.optimize or aj.posterior "
+        "returned."
+    )
+
+
+def _models_of(result: "Fit | Optimum | SavedPlan | Posterior") -> tuple[Model, Model]:
+    """The result's model, and the one at which its plan is pinned."""
+    plan = getattr(result, "plan", None)
+    return result.model, plan.planned_for[0] if plan and plan.planned_for else result.model
+
+
+@float64
+def load(
+    path: str | os.PathLike[str],
+    *,
+    distribution: Distribution | None = None,
+    relations: Relation | Sequence[Relation] = (),
+) -> "Fit | SavedPlan | Posterior":
+    """Open what `save` wrote: a `Fit`, a `Posterior`, or a plan.
+
+    A plan has `model`, `params`, `plan` and `schedule`.
+
+    Nothing that the file names is imported or run, so code of your own must be passed in.
+
+    Args:
+        path: The file.
+        distribution: Your own distribution, if the model has one.
+        relations: Your own relations, if the model has any.
+
+    Raises:
+        InputError: The file is damaged, is from a later altjax, or needs other code.
+    """
+    name, code = repr(str(path)), OwnCode(distribution, as_tuple(relations))
+    if not isinstance(distribution, Distribution | None):
+        raise InputError(f"distribution is {distribution!r}. Pass an instance of your class.")
+    if not all(isinstance(each, Relation) for each in code.relations):
+        raise InputError(f"relations is {relations!r}. Pass a list of aj.CustomRelation.")
+    record = _read(Path(path).expanduser(), name)
+    try:
+        if record["format"] == FIT:
+            result = fit_from(record, code)
+        elif record["format"] == POSTERIOR:
+            from altjax.saving.posterior import posterior_from
+
+            result = posterior_from(record, code)
+        else:
+            from altjax.saving.plan import plan_from
+
+            result = plan_from(record, code)
+    except WrongCodeError as error:
+        raise InputError(f"{name} {error}", *error.mends) from None
+    except _MALFORMED as error:
+        cause = f"It lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{name} is damaged. {cause}. Restore it, or save it again.") from error
+    _require_used(code, result, name)
+    return result
+
+
+def _read(path: Path, name: str) -> Record:
+    try:
+        with path.open("rb") as file:
+            contents = file.read(LIMITS["bytes"] + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+    require_within(name, "bytes", len(contents))
+    mend = Mend("Give a file that aj.save wrote.", "Give a file that --save wrote.")
+    try:
+        record = json.loads(contents)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not JSON, or is damaged ({error}). {mend}", mend) from None
+    if not isinstance(record, dict) or record.get("format") not in (FIT, PLAN, POSTERIOR):
+        raise InputError(f"{name} is not a saved fit or plan. {mend}", mend)
+    version, newest = record.get("version"), VERSIONS[record["format"]]
+    if type(version) is not int or version < 1:
+        raise InputError(f"{name} is damaged: its version is {version!r}. {mend}", mend)
+    if version > newest:
+        raise InputError(
+            f"{name} has format version {version}, and this altjax reads up to {newest}. "
+            "Upgrade altjax."
+        )
+    return record
+
+
+def _require_used(code: OwnCode, result: "Fit | SavedPlan | Posterior", name: str) -> None:
+    used = map(own_code_of, _models_of(result))
+    in_file = [piece for each in used for piece in (each.distribution, *each.relations)]
+    for piece in (code.distribution, *code.relations):
+        if piece is not None and piece not in in_file:
+            raise InputError(
+                f"{name} holds its own model, {result.model.title}, and has no use for {piece!r}. "
+                "Leave that out."
+            )

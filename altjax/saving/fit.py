@@ -1,0 +1,119 @@
+"""A fit in the words of the saved format: its model, its data and its estimates."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from altjax.arguments import require_positive
+from altjax.data.observations import Data
+from altjax.errors import InputError
+from altjax.estimation.result import Fit, peak_of
+from altjax.estimation.rivals import Rival
+from altjax.estimation.solver import Solution
+from altjax.estimation.status import Status
+from altjax.model.accuracy import with_finer_ramps
+from altjax.model.likelihood import log_likelihood
+from altjax.model.specification import completed, snapshot
+from altjax.runtime.compiling import kernel
+from altjax.saving.model import OwnCode, WrongCodeError, model_from, model_record
+from altjax.saving.strict_json import Record
+from altjax.stress.exposure import has_ramp
+from altjax.stress.profile import Profile
+
+_log_likelihood = kernel(log_likelihood)
+
+
+def profile_record(profile: Profile) -> Record:
+    return {"start": profile.start, "levels": profile.levels, "rates": profile.rates}
+
+
+def fit_record(fit: Fit) -> Record:
+    params, covariance = fit.params, peak_of(fit).solution.covariance
+    # Errors and correlations stay within floating point where a covariance would overflow.
+    spread = np.sqrt(np.diag(covariance))
+    return {
+        "model": model_record(fit.model),
+        "log_likelihood": fit.log_likelihood,
+        "parameters": {name: {"estimate": params[name], "se": se} for name, se in fit.se.items()},
+        "correlation": {"order": list(fit.se), "matrix": covariance / spread / spread[:, None]},
+        **({"rivals": [*map(dataclasses.asdict, fit.rivals)]} if fit.rivals else {}),
+        "data": data_record(fit.data),
+    }
+
+
+def data_record(data: Data) -> Record:
+    return {
+        "notes": data.notes,
+        "lower": data.lower,
+        "upper": data.upper,
+        "count": data.count,
+        "entry": data.entry if data.entry.any() else None,
+        "stress": data.stress,
+        "profile": data.profile,
+        "profiles": {name: profile_record(each) for name, each in data.profiles.items()},
+    }
+
+
+def fit_from(record: Record, code: OwnCode) -> Fit:
+    model = model_from(record["model"], code)
+    names, saved = model.parameter_names, record["parameters"]
+    params = completed(model, {name: each["estimate"] for name, each in saved.items()})
+    u = np.array([model.domains[name].unconstrain(params[name]) for name in names])
+    se = [saved[name]["se"] for name in names]
+    require_positive("A standard error", se)
+    spread = np.array(se) / model.space.stretch(u)
+    covariance = _correlation(record["correlation"], names) * spread * spread[:, None]
+    maximum = np.float64(record["log_likelihood"])
+    rivals = tuple(map(_rival_from, record.get("rivals", ())))
+    highest = max((each.log_likelihood for each in rivals), default=np.nan)
+    solution = Solution(u, covariance, maximum, np.int32(Status.CONVERGED), np.int32(0), highest)
+    return _with_same_likelihood(
+        Fit(snapshot(model), data_from(record["data"]), solution, rivals), code
+    )
+
+
+def _rival_from(record: Record) -> Rival:
+    # JSON has null for a parameter that ran to infinity.
+    params = {str(n): math.inf if v is None else float(v) for n, v in record["params"].items()}
+    return Rival(params, float(record["log_likelihood"] or math.inf), bool(record["is_peak"]))
+
+
+def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
+    order = [record["order"].index(name) for name in names]
+    matrix = np.array(record["matrix"], float)[np.ix_(order, order)]
+    symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+        raise InputError("Its correlations cannot all hold.")
+    return matrix
+
+
+def data_from(record: Record) -> Data:
+    def column(values: list[str | float | None]) -> np.ndarray:
+        return np.array(values, object if isinstance(values[0], str) else float)
+
+    return Data(
+        lower=column(record["lower"]),
+        upper=column(record["upper"]),
+        count=column(record["count"]),
+        entry=record["entry"],
+        stress={name: column(values) for name, values in record["stress"].items()},
+        profile=record["profile"],
+        profiles={name: Profile(**each) for name, each in record["profiles"].items()},
+        notes=[str(note) for note in record["notes"]],
+    )
+
+
+def _with_same_likelihood(fit: Fit, code: OwnCode) -> Fit:
+    """Names cannot show an edited number or function, but the likelihood does."""
+    params = fit.model.space.constrain(peak_of(fit).solution.u)
+    found = float(_log_likelihood(fit.model, params, peak_of(fit).rows))
+    if math.isclose(found, fit.log_likelihood, rel_tol=1e-8, abs_tol=1e-6):
+        return fit
+    # The file does not say which rule its ramps needed.
+    if has_ramp(peak_of(fit).rows.stress) and (finer := with_finer_ramps(fit.model)):
+        return _with_same_likelihood(dataclasses.replace(fit, model=finer), code)
+    gap = f"a log-likelihood of {fit.log_likelihood:.10g}, but its contents give {found:.10g}"
+    if code.distribution or code.relations:
+        raise WrongCodeError(f"states {gap}. Supply the code that it was fitted with, or refit.")
+    raise InputError(f"It states {gap}.")

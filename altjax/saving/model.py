@@ -1,0 +1,117 @@
+"""A model in the words of the saved formats."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from altjax.distributions.base import Distribution
+from altjax.errors import AltjaxError, Mend, unknown
+from altjax.model.model import Model
+from altjax.saving.strict_json import Record
+from altjax.saving.vocabulary import DISTRIBUTIONS, built_in, word_for
+from altjax.stress.factors import AccelerationFactor, Categorical, Interaction, parts
+from altjax.stress.relations import Arrhenius, Eyring, Humidity, InversePower, LogLinear, Relation
+
+RELATIONS: dict[str, tuple[type[Relation], tuple[str, ...]]] = {
+    "arrhenius": (Arrhenius, ("column", "unit")),
+    "eyring": (Eyring, ("column", "unit", "power")),
+    "humidity": (Humidity, ("column", "percent")),
+    "power": (InversePower, ("column",)),
+    "loglinear": (LogLinear, ("column",)),
+    "factor": (AccelerationFactor, ("column",)),
+    "categorical": (Categorical, ("column", "levels")),
+}
+
+
+class OwnCode(NamedTuple):
+    """What a caller supplies, since a file names a user's code but never brings it in."""
+
+    distribution: Distribution | None
+    relations: Sequence[Relation]
+
+
+class WrongCodeError(AltjaxError):
+    """The file is sound, but the caller's code is missing or is not what it was saved with."""
+
+
+def model_record(model: Model) -> Record:
+    distribution = model.distribution
+    own = {"custom": type(distribution).__name__, "parameters": list(distribution.parameters)}
+    return {
+        "distribution": word_for(distribution) or own,
+        "relations": [
+            _relation_record(term.relation) | ({"varies": term.acts_on} if term.acts_on else {})
+            for term in model.terms
+        ],
+        "use": model.use,
+        "levels": dict(model.coding.labels),
+        "fixed": {name: float(value) for name, value in model.fixed.items()},
+    }
+
+
+def _relation_record(relation: Relation) -> Record:
+    if type(relation) is Interaction:
+        sides = [_relation_record(side) for side in (relation.first, relation.second)]
+        return {"kind": "interaction", "between": sides}
+    for word, (kind, settings) in RELATIONS.items():
+        if type(relation) is kind:
+            return {"kind": word} | {name: getattr(relation, name) for name in settings}
+    columns, parameters = list(relation.columns), list(relation.parameters)
+    return {"kind": "custom", "columns": columns, "parameters": parameters}
+
+
+def own_code_of(model: Model) -> OwnCode:
+    """What loading this model would need."""
+    own = [r for r in parts(model.coding.relations) if _relation_record(r)["kind"] == "custom"]
+    return OwnCode(None if word_for(model.distribution) else model.distribution, own)
+
+
+def model_from(record: Record, code: OwnCode) -> Model:
+    by_role: dict[Any, list[Relation]] = {None: []}
+    for each in record["relations"]:
+        by_role.setdefault(each.get("varies"), []).append(_relation_from(each, code.relations))
+    return Model(
+        _distribution_from(record["distribution"], code.distribution),
+        by_role.pop(None),
+        use=record["use"],
+        fixed=record["fixed"],
+        vary=by_role,
+        _found=record["levels"],
+    )
+
+
+def _distribution_from(record: str | Record, given: Distribution | None) -> Distribution:
+    if isinstance(record, str):
+        if record not in DISTRIBUTIONS:
+            raise unknown("distribution", record, DISTRIBUTIONS)
+        return built_in(record)
+    name, parameters = record["custom"], record["parameters"]
+    if given is None or (type(given).__name__, list(given.parameters)) != (name, parameters):
+        instead = "" if given is None else f", not {given!r} with {', '.join(given.parameters)}"
+        mend = Mend(f"distribution={name}()", f"--dist MODULE:{name}")
+        raise WrongCodeError(
+            f"needs the distribution {name} with the parameters {', '.join(parameters)}{instead}. "
+            f"Supply it: {mend}.",
+            mend,
+        )
+    return given
+
+
+def _relation_from(record: Record, given: Sequence[Relation]) -> Any:
+    word = record["kind"]
+    if word == "interaction":
+        return Interaction(*(_relation_from(side, given) for side in record["between"]))
+    if word == "custom":
+        wanted = {key: value for key, value in record.items() if key != "varies"}
+        fitting = [each for each in dict.fromkeys(given) if _relation_record(each) == wanted]
+        if len(fitting) != 1:
+            mend = Mend("relations=[...]", "--relation MODULE:NAME")
+            raise WrongCodeError(
+                f"needs one relation of your own on {', '.join(record['columns'])} with the "
+                f"parameters {', '.join(record['parameters'])}. Supply it: {mend}.",
+                mend,
+            )
+        return fitting[0]
+    if word not in RELATIONS:
+        raise unknown("relation", word, RELATIONS)
+    kind, settings = RELATIONS[word]
+    return kind(**{name: record[name] for name in settings})

@@ -1,0 +1,169 @@
+"""A plan in the words of the saved format: its kind and that kind's arguments."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from altjax import plans
+from altjax.design.optimum import Optimum
+from altjax.design.schedule import Schedule, schedule
+from altjax.errors import InputError, unknown
+from altjax.model.model import Model
+from altjax.model.specification import completed
+from altjax.plans.censoring import Hybrid, TypeI, TypeII
+from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt
+from altjax.plans.layout import checked
+from altjax.plans.plan import Group, Plan
+from altjax.plans.progressive import ProgressiveTypeI, ProgressiveTypeII
+from altjax.saving.fit import profile_record
+from altjax.saving.model import OwnCode, model_from, model_record
+from altjax.saving.strict_json import Record
+from altjax.stress.profile import Profile, as_tuple
+from altjax.support.text import Summarised, Summary, summary_of
+
+_KINDS: dict[str, Callable[..., Plan]] = {
+    "partial": plans.partial,
+    "two-level": plans.two_level,
+    "three-level": plans.three_level,
+    "simple-step": plans.simple_step,
+    "multi-step": plans.multi_step,
+    "step-partial": plans.step_partial,
+    "ramp": plans.ramp,
+    "general": plans.general,
+}
+# Each is saved under the keywords of its public constructor.
+_PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "group": (Group, ("stress", "share", "censoring", "inspection")),
+    "profile": (Profile, ("start", "levels", "rates")),
+    "type-1": (TypeI, ("time",)),
+    "type-2": (TypeII, ("failures", "fraction", "pooled")),
+    "hybrid": (Hybrid, ("time", "failures", "fraction", "pooled", "stop")),
+    "progressive-type-1": (ProgressiveTypeI, ("times", "remove", "end", "of")),
+    "progressive-type-2": (ProgressiveTypeII, ("removals", "pooled")),
+    "equal-probability": (EqualProbability, ("count",)),
+    "equal-time": (EqualTime, ("count",)),
+    "equal-log-time": (EqualLogTime, ("count", "first")),
+    "inspect-at": (InspectAt, ("times",)),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedPlan(Summarised):
+    """A plan with what it was made for, under the names that `Optimum` gives them."""
+
+    model: Model
+    params: dict[str, float]
+    plan: Plan
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The plan in whole units: levels, inspections, and what to expect in each group."""
+        return schedule(self.model, self.params, self.plan)
+
+    def _summary(self) -> Summary:
+        return summary_of(self.schedule)
+
+
+def group_records(timetable: Schedule) -> list[Record]:
+    return [
+        {
+            "stress": None if isinstance(group.stress, Profile) else group.stress,
+            "profile": profile_record(group.stress) if isinstance(group.stress, Profile) else None,
+            "units": group.units,
+            "inspections": group.inspections,
+            "end": group.end,
+            "expected_failures": group.expected_failures,
+            "failures_by_step": group.failures_by_step,
+            "chance_of_no_failure": group.chance_of_no_failure,
+        }
+        for group in timetable.groups
+    ]
+
+
+def plan_record(planned: Optimum | SavedPlan) -> Record:
+    plan = planned.plan
+    kind = plan.recipe.__name__.strip("_").replace("_", "-")
+    arguments = {name: _encoded(value) for name, value in plan.arguments.items()}
+    pinned_model, pinned_params = plan.planned_for or (planned.model, planned.params)
+    return {
+        "model": model_record(planned.model),
+        "planning_values": planned.params,
+        "plan": {"kind": kind} | _as_given(arguments),
+        "pinned_at": {"model": model_record(pinned_model), "planning_values": pinned_params},
+        "groups": group_records(planned.schedule),
+    }
+
+
+def _encoded(value: Any) -> Any:
+    for word, (kind, keywords) in _PARTS.items():
+        if type(value) is kind:
+            count = getattr(value, "count", None)
+            settings = {n: getattr(value if hasattr(value, n) else count, n) for n in keywords}
+            return {"kind": word} | _as_given({n: _encoded(v) for n, v in settings.items()})
+    if isinstance(value, Mapping):
+        # The wrapper keeps a stress that is called "kind" from being read as one.
+        return {"by_stress": {name: _encoded(each) for name, each in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_encoded(each) for each in value]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or isinstance(value, str | int | float | list):
+        return value
+    raise InputError(f"A plan with {value!r} cannot be saved. Use the built-in rules and numbers.")
+
+
+def _as_given(settings: Record) -> Record:
+    """A search may leave counts fractional and times tied, which no constructor takes."""
+    settings = dict(settings)
+    if "n" in settings:
+        settings["n"] = int(settings["n"] + 1e-6)
+    for name in ("failures", "count"):
+        if settings.get(name) is not None:
+            settings[name] = round(settings[name])
+    for name in {"times", "change_at"} & settings.keys():
+        times = _parted(as_tuple(settings[name]), settings.get("end") or math.inf)
+        settings[name] = times if isinstance(settings[name], list) else times[0]
+    if isinstance(settings.get("start"), list):
+        settings["start"] = [0.0, *_parted(settings["start"][1:], math.inf)]
+    if settings.get("middle_fraction") is not None:
+        settings["low_fraction"] = min(settings["low_fraction"], 1 - settings["middle_fraction"])
+    return settings
+
+
+def _parted(times: Sequence[float], end: float) -> list[float]:
+    """The times, moved by the least that puts them strictly in order between 0 and `end`."""
+    parted = [sys.float_info.min]
+    for time in times:
+        parted.append(max(time, math.nextafter(parted[-1], math.inf)))
+    parted.append(end)
+    for index in range(len(times), 0, -1):
+        parted[index] = min(parted[index], math.nextafter(parted[index + 1], 0))
+    return parted[1:-1]
+
+
+def plan_from(record: Record, code: OwnCode) -> SavedPlan:
+    model, pinned = model_from(record["model"], code), record["pinned_at"]
+    params = {n: float(v) for n, v in completed(model, record["planning_values"]).items()}
+    arguments = dict(record["plan"])
+    if (kind := arguments.pop("kind")) not in _KINDS:
+        raise unknown("kind of plan", kind, _KINDS)
+    plan = _KINDS[kind](**{name: _decoded(value) for name, value in arguments.items()})
+    plan = plan.pinned(model_from(pinned["model"], code), pinned["planning_values"])
+    checked(model, plan)
+    return SavedPlan(model, params, plan)
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decoded(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "by_stress" in value:
+        return {name: _decoded(each) for name, each in value["by_stress"].items()}
+    if value["kind"] not in _PARTS:
+        raise unknown("part of a plan", value["kind"], _PARTS)
+    kind, keywords = _PARTS[value["kind"]]
+    endless = {name: math.inf for name in ("time", "end") if value.get(name, 0) is None}
+    return kind(**{name: _decoded(value[name]) for name in keywords} | endless)

@@ -1,0 +1,1 @@
+"""Printed text, progress and safe writes."""

@@ -1,0 +1,88 @@
+"""Summaries that read well in a terminal and in a notebook."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+def number(value: float, digits: int = 5) -> str:
+    """A number to `digits` significant figures, with thousands separated."""
+    value = float(value)
+    if math.isfinite(value) and 1000 <= abs(value) < 1e10:
+        whole_digits = int(math.log10(abs(value))) + 1
+        return f"{value:,.{0 if value.is_integer() else max(digits - whole_digits, 0)}f}"
+    return f"{value:.{digits}g}"
+
+
+def _cell(value: object) -> str:
+    return number(value) if isinstance(value, float | int) else str(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. The first column is a label."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def __str__(self) -> str:
+        lines = [list(self.header), *([_cell(value) for value in row] for row in self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
+            for label, *cells in lines
+        )
+
+    def html(self) -> str:
+        """The table as HTML, with all text escaped."""
+
+        def line(tag: str, cells: Sequence[object]) -> str:
+            inner = "".join(f"<{tag}>{html.escape(_cell(cell))}</{tag}>" for cell in cells)
+            return f"<tr>{inner}</tr>"
+
+        body = "".join(line("td", row) for row in self.rows)
+        return f"<table><thead>{line('th', self.header)}</thead><tbody>{body}</tbody></table>"
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A title, then paragraphs and tables."""
+
+    title: str
+    parts: Sequence[str | Table]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.title, *map(str, self.parts)])
+
+    def _repr_html_(self) -> str:
+        return self.html()
+
+    def html(self) -> str:
+        """The summary as HTML, with all text escaped."""
+        parts = [
+            part.html()
+            if isinstance(part, Table)
+            else "<p>" + html.escape(part).replace("\n", "<br>") + "</p>"
+            for part in self.parts
+        ]
+        # The classes keep a notebook from typesetting text between two dollar signs.
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<p><strong>{html.escape(self.title)}</strong></p>{''.join(parts)}</div>"
+
+
+class Summarised:
+    """A result that shows as its summary."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def summary_of(result: Summarised) -> Summary:
+    return result._summary()  # noqa: SLF001

@@ -1,0 +1,54 @@
+"""Kernels kept between runs are found again, and never for a user's code."""
+
+import jax
+import numpy as np
+import pytest
+from cases import PlainWeibull
+
+import altjax as aj
+from altjax.runtime.kernel_cache import KernelCache
+
+
+def refuse():
+    raise AssertionError("The kernel was on the kernel_cache, and should not be traced again.")
+
+
+def double():
+    return jax.jit(lambda model, x: 2 * x)
+
+
+def test_only_the_same_structure_finds_a_kernel(tmp_path):
+    def hot(unit):
+        return aj.Model(aj.Weibull(), aj.Arrhenius("t", unit=unit), use={"t": 20})
+
+    KernelCache(tmp_path).call("double", double, (hot("C"), np.ones(2)))
+    assert KernelCache(tmp_path).call("double", refuse, (hot("C"), np.arange(2.0))).tolist() == [
+        0,
+        2,
+    ]
+    for arguments in ((hot("K"), np.ones(2)), (hot("C"), np.ones(3))):
+        with pytest.raises(AssertionError):
+            KernelCache(tmp_path).call("double", refuse, arguments)
+
+
+def test_kernels_come_back_whole_whether_or_not_they_load_ahead(tmp_path):
+    def nested():
+        return jax.jit(lambda unused, x: {"third": x["of"] / 3, "rest": (None, x["of"].sum())})
+
+    inputs = [(np.ones(()), {"of": np.ones(size)}) for size in range(1, 5)]
+    with jax.enable_x64():
+        for arguments in inputs:
+            KernelCache(tmp_path).call("nested", nested, arguments)
+        kernel_cache = KernelCache(tmp_path)
+        for size, arguments in 2 * list(enumerate(inputs, 1)):
+            result = jax.tree.map(
+                lambda x: x.tolist(), kernel_cache.call("nested", refuse, arguments)
+            )
+            assert result == {"third": pytest.approx([1 / 3] * size, 1e-15), "rest": (None, size)}
+
+
+def test_a_users_distribution_is_never_kept(tmp_path):
+    assert (
+        KernelCache(tmp_path).call("double", double, (aj.Model(PlainWeibull()), np.ones(()))) == 2
+    )
+    assert not list(tmp_path.iterdir())
