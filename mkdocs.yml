@@ -27,6 +27,7 @@ nav:
   - simulation.md
   - bayes.md
   - extending.md
+  - likelihood.md
   - plots.md
   - files.md
   - command-line.md

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from altjax.errors import InputError
-from altjax.runtime.precision import Numeric, is_traced
+from altjax.runtime.arrays import Real
+from altjax.runtime.precision import is_traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class Free:
             )
 
 
+Choosable = Real | Free
+"""A number in a plan."""
+
+
 def _is_finite(value: Any) -> bool:
     try:
         return math.isfinite(value)
@@ -45,7 +50,7 @@ def is_known(*values: object) -> bool:
     return not is_traced(values) and not any(isinstance(value, Free) for value in values)
 
 
-def require(name: str, value: Numeric, holds: Callable[[Any], Any], wanted: str) -> None:
+def require(name: str, value: object, holds: Callable[[Any], Any], wanted: str) -> None:
     """Raise unless `holds` for every number in `value`, or throughout a `Free` range."""
     if is_traced(value):
         return
@@ -68,23 +73,23 @@ def require(name: str, value: Numeric, holds: Callable[[Any], Any], wanted: str)
         raise InputError(f"{name} is {values[wrong].flat[0]:g}, but it must be {wanted}.")
 
 
-def require_finite(name: str, value: Numeric) -> None:
+def require_finite(name: str, value: object) -> None:
     require(name, value, np.isfinite, "a finite number")
 
 
-def require_positive(name: str, value: Numeric) -> None:
+def require_positive(name: str, value: object) -> None:
     require(name, value, lambda x: (x > 0) & np.isfinite(x), "a finite number above 0")
 
 
-def require_not_negative(name: str, value: Numeric) -> None:
+def require_not_negative(name: str, value: object) -> None:
     require(name, value, lambda x: (x >= 0) & np.isfinite(x), "a finite number, 0 or more")
 
 
-def require_share(name: str, value: Numeric) -> None:
+def require_share(name: str, value: object) -> None:
     require(name, value, lambda x: (x >= 0) & (x <= 1), "a share from 0 to 1 (0.3 for 30%)")
 
 
-def require_probability(name: str, value: Numeric) -> None:
+def require_probability(name: str, value: object) -> None:
     require(name, value, lambda x: (x > 0) & (x < 1), "strictly between 0 and 1 (0.1 for 10%)")
 
 

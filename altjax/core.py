@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from altjax.errors import InputError
 from altjax.estimation.solver import exposure_errors, require_estimable
@@ -11,15 +12,16 @@ from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
 from altjax.model.likelihood import row_log_likelihoods
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
 from altjax.model.specification import completed
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.reading.table import as_data
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.runtime.arrays import Matrix, Shaped
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import Numeric, float64, is_traced
+from altjax.runtime.precision import float64, is_traced
 from altjax.simulation.drawing import Experiment
 from altjax.stress.exposure import has_ramp
 
@@ -27,13 +29,13 @@ from altjax.stress.exposure import has_ramp
 @float64
 def log_likelihood(
     model: Model,
-    params: Params,
-    data: object,
+    params: ParamsOrFit,
+    data: Source | Rows,
     *,
     pointwise: bool = False,
     fixed: Params | None = None,
-    profiles: object = None,
-) -> Numeric:
+    profiles: Profiles = None,
+) -> Shaped:
     """The log-likelihood that `fit` maximises, with densities on the time scale.
 
     `jax.jit`, `grad`, `hessian` and `vmap` work through it in `params`, with JAX in 64-bit mode.
@@ -61,12 +63,12 @@ def log_likelihood(
 @float64
 def observed_information(
     model: Model,
-    params: Params,
-    data: object,
+    params: ParamsOrFit,
+    data: Source | Rows,
     *,
     fixed: Params | None = None,
-    profiles: object = None,
-) -> Numeric:
+    profiles: Profiles = None,
+) -> Shaped:
     """Minus the Hessian of `log_likelihood`, in the order of `model.parameter_names`.
 
     It is in the parameters themselves, at any point. At a fit, its inverse is `fit.covariance`.
@@ -77,7 +79,7 @@ def observed_information(
 
 
 @float64
-def draw(model: Model, params: Params, plan: Plan, key: Array) -> Rows:
+def draw(model: Model, params: ParamsOrFit, plan: Plan, key: Array) -> Rows:
     """One simulated run of a plan, as a pure function of a `jax.random` key and of `params`.
 
     The result is a pytree of fixed shape, for `log_likelihood` and `observed_information` under
@@ -98,7 +100,7 @@ def draw(model: Model, params: Params, plan: Plan, key: Array) -> Rows:
 
 
 def _prepared(
-    model: Model, params: Params, data: object, fixed: Params | None, profiles: object
+    model: Model, params: ParamsOrFit, data: Source | Rows, fixed: Params | None, profiles: Profiles
 ) -> tuple[Model, Params, Rows, int]:
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Pass one such as aj.Model(aj.Weibull()).")
@@ -132,12 +134,12 @@ def _errors(model: Model, params: Params, rows: Rows) -> Errors:
 
 
 @kernel
-def _terms(model: Model, params: Params, rows: Rows) -> Array:
-    return rows.count * row_log_likelihoods(model, params, rows)
+def _terms(model: Model, params: Params, rows: Rows) -> Float[Array, " rows"]:
+    return row_log_likelihoods(model, params, rows) * rows.count
 
 
 @kernel
-def _curvature(model: Model, params: Params, rows: Rows) -> Array:
+def _curvature(model: Model, params: Params, rows: Rows) -> Matrix:
     names = model.parameter_names
 
     def total(vector: Array) -> Array:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 
@@ -51,3 +52,16 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none."
     return InputError(f"Unknown {what} {name!r}.{hint} {choices}")
+
+
+@contextmanager
+def naming_flags_too() -> Iterator[None]:
+    """Put each flag beside its argument: released programs look for it in the reader's errors."""
+    try:
+        yield
+    except InputError as error:
+        both = {python: f"{python} ({flag})" for python, flag in error.mends}
+        text = InputError(str(error), *map(Mend, both, both.values())).on_the_command_line()
+        raise InputError(
+            text, *(Mend(both[python], flag) for python, flag in error.mends)
+        ) from None

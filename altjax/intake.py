@@ -44,7 +44,7 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
     return rebuilt(model, _found=found) if found else model
 
 
-def _order(level: Any) -> tuple[bool, Any]:
+def _order(level: object) -> tuple[bool, Any]:
     return isinstance(level, str), level
 
 

@@ -12,8 +12,9 @@ from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Floats
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.drawing import replicate_key
 
 BLOCK = 8192
@@ -38,7 +39,7 @@ class Belief:
         # The draws are many, and easily made again.
         return Belief, (self.variables,)
 
-    def draw(self, size: int, seed: Numeric) -> tuple[Numeric, Values]:
+    def draw(self, size: int, seed: int | np.integer) -> tuple[Floats, dict[str, Floats]]:
         """Unconstrained points, and the parameters at them."""
         indices = np.arange(-(-size // BLOCK), dtype=np.uint32)
         # Draws are constants, even where a user's jit surrounds the call.
@@ -48,7 +49,7 @@ class Belief:
 
     @cached_property
     @float64
-    def reference(self) -> tuple[Numeric, Values]:
+    def reference(self) -> tuple[Floats, dict[str, Floats]]:
         """The draws by which the prior is checked and scaled."""
         return self.draw(_REFERENCE_BLOCKS * BLOCK, 0)
 

@@ -1,7 +1,6 @@
 """The plans that a Bayesian search goes on to simulate."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +18,8 @@ from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.plans.layout import TOLERANCE, Layout, checked_layout
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Floats
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 
 Constraints = Constraint | Sequence[Constraint]
 ConstraintsByPlan = Constraints | Callable[[Plan], Constraints]
@@ -31,7 +30,7 @@ _LEAST_DISTANCE = 0.15
 """Between two plans of the shortlist, as a share of a choice's range."""
 
 
-def _listed(constraints: Any) -> tuple[Constraint, ...]:
+def _listed(constraints: Constraints) -> tuple[Constraint, ...]:
     listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
     for each in listed:
         if not isinstance(each, Constraint):
@@ -49,9 +48,9 @@ def allowed(
     model: Model,
     prior: Prior,
     criterion: PosteriorVariance,
-    plans: dict[Any, Plan],
+    plans: dict[Hashable, Plan],
     constraints: ConstraintsByPlan,
-) -> dict[Any, Plan]:
+) -> dict[Hashable, Plan]:
     """Those of the plans that meet the constraints on average over the prior."""
     if not callable(constraints) and not _listed(constraints):
         return plans
@@ -113,7 +112,7 @@ def shortlist(
             taken.append(positions[index])
             found.append(choices[index])
 
-    def label(each: Numeric) -> str:
+    def label(each: Floats) -> str:
         return ", ".join(f"{n} = {v:.5g}" for n, v in zip(space.names, each, strict=True))
 
     return {label(each): jax.tree.map(float, space.fill(each)) for each in found}

@@ -17,7 +17,6 @@ from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.rows import Rows
 from altjax.runtime.compiling import BALANCED, QUICK, kernel
-from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import replicate_key
 
 _STARTS = 48
@@ -72,7 +71,7 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
         variables: Variables,
         rows: Rows,
         whitening: Whitening,
-        acceptance: Numeric,
+        acceptance: float,
         seed: Array,
         index: Array,
     ) -> tuple[Array, Array]:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import require_probability
-from altjax.bayes.variables import Values
+from altjax.bayes.variables import Believed, Values
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError, unknown
 from altjax.model.model import Model
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 from altjax.stress.relations import LinearRelation, Transformed
 
 Elicited = tuple[dict[str, Any], Callable[..., Values]]
@@ -21,7 +21,7 @@ Elicited = tuple[dict[str, Any], Callable[..., Values]]
 class _Location:
     """The parameter that sets how long life is, given the distribution's other one."""
 
-    def __init__(self, model: Model, others: Mapping[str, Any]) -> None:
+    def __init__(self, model: Model, others: Mapping[str, Believed]) -> None:
         family, known = model.distribution, {*others, *model.fixed}
         if not isinstance(family, LogLocationScale) or any(t.acts_on for t in model.terms):
             raise InputError(
@@ -42,15 +42,15 @@ class _Location:
         for name in ones.keys() - known - {self.name}:
             raise InputError(f"Give a distribution or a number for {name} too: {name}=...")
 
-    def sigma(self, params: Values) -> Numeric:
+    def sigma(self, params: Values) -> Shaped:
         own = {name: params.get(name, 0.5) for name in self.family.parameters}
         return self.family.location_scale(**own)[1]
 
-    def at(self, mu: Numeric, params: Values) -> Values:
+    def at(self, mu: Real, params: Values) -> Values:
         return {self.name: self.family.from_location_scale(mu, self.sigma(params))[self.name]}
 
 
-def intercept_form(model: Model, intercept: Any, others: dict[str, Any]) -> Elicited:
+def intercept_form(model: Model, intercept: Believed, others: dict[str, Believed]) -> Elicited:
     location, origin = _Location(model, others), {}
     for term in model.terms:
         if not isinstance(term.relation, Transformed):
@@ -63,7 +63,7 @@ def intercept_form(model: Model, intercept: Any, others: dict[str, Any]) -> Elic
             raise InputError(f"Give a distribution or a number for {name} too: {name}=...")
         origin[name] = term.relation.transform(model.coding.use[term.relation.column])
 
-    def params(intercept: Numeric, **others: Numeric) -> Values:
+    def params(intercept: Real, **others: Real) -> Values:
         known = model.fixed | others
         mu = intercept - sum(known[name] * distance for name, distance in origin.items())
         return others | location.at(mu, known)
@@ -71,7 +71,7 @@ def intercept_form(model: Model, intercept: Any, others: dict[str, Any]) -> Elic
     return {"intercept": intercept, **others}, params
 
 
-def lives_form(model: Model, lives: Any, p: float | None, others: dict[str, Any]) -> Elicited:
+def lives_form(model: Model, lives: Any, p: float | None, others: dict[str, Believed]) -> Elicited:
     location = _Location(model, others)
     pairs = list(lives.items()) if isinstance(lives, Mapping) else lives
     if not isinstance(pairs, Sequence) or not all(
@@ -96,7 +96,7 @@ def lives_form(model: Model, lives: Any, p: float | None, others: dict[str, Any]
         )
     names, inverse = [f"life_{index + 1}" for index in range(len(pairs))], np.linalg.inv(design)
 
-    def params(**values: Numeric) -> Values:
+    def params(**values: Real) -> Values:
         given = {name: values[name] for name in others}
         known, domains = model.fixed | given, model.domains
         mus = jnp.log(jnp.stack([values[name] for name in names]))

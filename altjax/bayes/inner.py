@@ -18,9 +18,9 @@ from altjax.bayes.laplace import Whitening, laplace, log_posterior
 from altjax.bayes.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
 from altjax.bayes.quantity import Quantity
 from altjax.model.rows import Rows
+from altjax.runtime.arrays import Numbers, Shaped
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, BATCHED, kernel
-from altjax.runtime.precision import Numeric
 from altjax.simulation.drawing import Experiment, replicate_key
 
 _NEWTON_STEPS = 25
@@ -32,21 +32,21 @@ class Tests(NamedTuple):
     rows: Rows
     whitening: Whitening
     """Of the normal law that fits the posterior's peak."""
-    true_value: Numeric
+    true_value: Numbers
 
 
 class Sums(NamedTuple):
     """Weighted sums over an inner sample, with the two halves along the last axis."""
 
-    log_scale: Numeric
+    log_scale: Numbers
     """What the weights were divided by."""
-    weight: Numeric
-    weight_squared: Numeric
-    first: Numeric
+    weight: Numbers
+    weight_squared: Numbers
+    first: Numbers
     """Of the quantity less its true value, which keeps the digits of a small variance."""
-    second: Numeric
+    second: Numbers
 
-    def rescaled(self, log_scale: Numeric) -> "Sums":
+    def rescaled(self, log_scale: Numbers) -> "Sums":
         factor = np.exp(self.log_scale - log_scale)
         weight, squared, first, second = (factor * each for each in self[1:])
         return Sums(log_scale, weight, factor * squared, first, second)
@@ -60,15 +60,15 @@ class Sums(NamedTuple):
         return Sums(*(each[..., index] for each in self))
 
     @property
-    def mean(self) -> Numeric:
+    def mean(self) -> Shaped:
         return self.first / self.weight
 
     @property
-    def variance(self) -> Numeric:
+    def variance(self) -> Shaped:
         return self.second / self.weight - self.mean**2
 
     @property
-    def effective_size(self) -> Numeric:
+    def effective_size(self) -> Shaped:
         return self.weight**2 / self.weight_squared
 
 

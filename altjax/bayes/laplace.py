@@ -13,32 +13,32 @@ from altjax.model.model import Model
 from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, derivatives_of, maximize
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Numbers, Shaped
 
 
 class Whitening(NamedTuple):
     """The map z = centre + root·x, with `root` lower triangular. It takes NumPy or JAX arrays."""
 
-    centre: Numeric
-    root: Numeric
-    inverse: Numeric
+    centre: Numbers
+    root: Numbers
+    inverse: Numbers
 
     @classmethod
-    def of(cls, points: Numeric, weights: Numeric | None = None) -> "Whitening":
+    def of(cls, points: Numbers, weights: Numbers | None = None) -> "Whitening":
         """The whitening in which these points have mean 0 and unit covariance."""
         covariance = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True))
         root = np.linalg.cholesky(covariance)
         return cls(np.average(points, axis=0, weights=weights), root, np.linalg.inv(root))
 
-    def out(self, x: Numeric) -> Numeric:
+    def out(self, x: Numbers) -> Shaped:
         return self.centre + sum(x[..., i, None] * self.root[:, i] for i in range(len(self.root)))
 
-    def into(self, z: Numeric) -> Numeric:
+    def into(self, z: Numbers) -> Shaped:
         offset = z - self.centre
         return sum(offset[..., i, None] * self.inverse[:, i] for i in range(len(self.root)))
 
 
-def log_posterior(model: Model, variables: Variables, rows: Rows, z: Array) -> Array:
+def log_posterior(model: Model, variables: Variables, rows: Rows, z: Numbers) -> Array:
     """Up to a constant, and minus infinity where it is not defined."""
     total = variables.log_density(model, z)
     total += log_likelihood(model, variables.complete(model, z), rows)

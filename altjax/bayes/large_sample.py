@@ -1,6 +1,6 @@
 """A smooth stand-in for the expected posterior variance, which a gradient search can follow."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import equinox as eqx
 import jax
@@ -18,8 +18,9 @@ from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.numerics.linalg import invert, matmul
+from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
+from altjax.stress.profile import At
 
 _MOST_DRAWS = 4096
 _CANDIDATES = 128
@@ -50,7 +51,7 @@ class PosteriorVariance(Criterion):
         quantile: float | None = None,
         of: What | None = None,
         log: bool = False,
-        at: Any = None,
+        at: At = None,
         draws: int = 64,
     ) -> None:
         self._prior, self._named = prior, NamedQuantity(quantile, of, log, at)
@@ -71,10 +72,10 @@ class PosteriorVariance(Criterion):
 class _Bound(Criterion):
     """The criterion at points of the prior, in coordinates where its covariance is the identity."""
 
-    points: dict[str, Numeric]
-    jacobians: Numeric
+    points: dict[str, Numbers]
+    jacobians: Numbers
     """Of the model's unconstrained parameters."""
-    slopes: Numeric
+    slopes: Numbers
     name: str = eqx.field(static=True)
 
     @property
@@ -84,14 +85,14 @@ class _Bound(Criterion):
     def bind(self, model: Model, params: Params) -> Criterion:
         return self
 
-    def scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Mapping[str, Numbers]:
         return self.points
 
     def value(self, precision: Precision) -> Array:
         raise InputError("PosteriorVariance is an average over its prior. Give it without draws.")
 
-    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Numeric) -> Array:
-        def one(information: Array, jacobian: Array, slope: Array) -> Array:
+    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Real) -> Array:
+        def one(information: Array, jacobian: Numbers, slope: Numbers) -> Array:
             precision = jnp.eye(len(slope)) + matmul(jacobian.T, matmul(information, jacobian))
             return jnp.sum(invert(precision).whiten(slope) ** 2)
 
@@ -100,10 +101,10 @@ class _Bound(Criterion):
 
 
 @kernel
-def _linearised(sought: Quantity, points: Array) -> tuple[Params, Array, Array]:
+def _linearised(sought: Quantity, points: Array) -> tuple[dict[str, Numbers], Array, Array]:
     model, whitening = sought.model, sought.whitening
 
-    def at(x: Array) -> tuple[tuple[Array, Array], Params]:
+    def at(x: Array) -> tuple[tuple[Array, Array], dict[str, Shaped]]:
         params = sought.variables.complete(model, whitening.out(x))
         return (model.space.unconstrain(params), sought.value(whitening.out(x))), params
 
@@ -136,7 +137,7 @@ def _bound(sought: Quantity, prior: Prior, named: NamedQuantity, count: int) -> 
     return _Bound(params, jacobians, slopes, named.name)
 
 
-def _balanced(x: Numeric, weight: Numeric, candidates: Numeric) -> Numeric:
+def _balanced(x: np.ndarray, weight: np.ndarray, candidates: np.ndarray) -> Shaped:
     """One index from each row of candidates, so that together they have about the moments of x."""
     rows, columns = np.triu_indices(x.shape[1])
     moments = np.column_stack([x, x[:, rows] * x[:, columns] / 2, x**3 / 6])

@@ -18,8 +18,9 @@ from altjax.errors import InputError
 from altjax.model.specification import completed
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import concatenate, in_threads
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.drawing import Experiment, checked_seed
 from altjax.support.progress import progress_bar
 
@@ -36,13 +37,13 @@ _SET_SIZE = 2 * (NEAR + WIDE)
 class Tally(NamedTuple):
     """What a round leaves of a plan."""
 
-    variances: Numeric
+    variances: Floats
     """The weighted posterior variances."""
-    means: Numeric
+    means: Floats
     """Weighted means of each half's posterior mean, and of their product."""
-    ess: Numeric
-    bias: Numeric
-    inner_draws: Numeric
+    ess: Floats
+    bias: Floats
+    inner_draws: Floats
 
     @property
     def relative_bias(self) -> float:
@@ -57,13 +58,16 @@ class Tally(NamedTuple):
 class _Round:
     """One round's random numbers, which every plan shares."""
 
-    def __init__(self, law: WideLaw, emphasis: Emphasis, seed: Numeric, number: int) -> None:
+    def __init__(self, law: WideLaw, emphasis: Emphasis, seed: np.int64, number: int) -> None:
         self.law, self.seed, self.number = law, seed, number
-        self.truths = law.truths(np.random.default_rng([seed, number, 0]), emphasis)
+        self.truths = law.truths(self._random(0), emphasis)
         self.points = functools.cache(self._points)
 
     def _points(self, index: int) -> InnerPoints:
-        return self.law.inner_points(np.random.default_rng([self.seed, self.number, index + 1]))
+        return self.law.inner_points(self._random(index + 1))
+
+    def _random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([int(self.seed), self.number, stream])
 
     # The float64 scope is per thread, and this may run on a worker's.
     @float64
@@ -107,12 +111,12 @@ class NestedRun:
     """The nested simulation of some plans."""
 
     tallies: list[Tally]
-    weights: Numeric
+    weights: Floats
     """The mean weight in each batch."""
     prior_variance: float
 
     @functools.cached_property
-    def batches(self) -> Numeric:
+    def batches(self) -> Floats:
         """Plans by batches. The weights have a known mean, so their luck is regressed away."""
         values = np.array([tally.variances for tally in self.tallies])
         luck = self.weights - self.weights.mean()
@@ -125,7 +129,7 @@ class NestedRun:
         return BATCH * len(self.weights)
 
     @property
-    def learned(self) -> Numeric:
+    def learned(self) -> Floats:
         """The share of the prior variance that each plan removes, precise even when it is tiny.
 
         It comes from the variance of the posterior means, in which the halves' errors cancel.
@@ -141,7 +145,7 @@ class NestedRun:
         return float(np.max(se / np.abs(estimate)))
 
 
-def mean_and_error(batches: Numeric) -> tuple[Numeric, Numeric]:
+def mean_and_error(batches: Floats) -> tuple[Floats, Floats]:
     return batches.mean(axis=-1), batches.std(axis=-1, ddof=2) / math.sqrt(batches.shape[-1])
 
 
@@ -199,7 +203,7 @@ def simulate_nested(
         wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
 
 
-def _by_batch(values: Numeric) -> Numeric:
+def _by_batch(values: Floats) -> Floats:
     return values.reshape(-1, BATCH).mean(axis=1)
 
 

@@ -1,7 +1,6 @@
 """What is believed of a model's parameters after a test."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -25,23 +24,25 @@ from altjax.intake import adapt, from_data
 from altjax.model import targets
 from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams, Params
 from altjax.model.rows import pad
 from altjax.model.specification import snapshot
 from altjax.model.targets import Parameter, Target
-from altjax.reading.table import as_data
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.runtime.arrays import Floats, Reals, Shaped
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.drawing import checked_seed
 from altjax.stress.exposure import has_ramp
+from altjax.stress.profile import At
 from altjax.support.progress import progress_bar
 from altjax.support.text import Summarised, Summary, Table
 
 _LARGEST_R_HAT = 1.01
 _LEAST_ESS_PER_CHAIN = 100
 
-What = str | Callable[[Params], Numeric]
+What = str | OfParams
 
 
 @kernel
@@ -50,7 +51,7 @@ def _each(target: Target, model: Model, draws: Params) -> Array:
 
 
 @float64
-def values_of(target: Target, model: Model, draws: Params) -> Numeric:
+def values_of(target: Target, model: Model, draws: Params) -> Shaped:
     """A target at each of a flat set of draws of all the parameters."""
     if isinstance(target, Parameter):
         return draws[target.name]
@@ -72,11 +73,11 @@ class Posterior(Summarised):
     prior: Prior | None
     """`None` if the posterior was loaded from a file, which holds no code."""
     data: Data
-    draws: dict[str, Numeric]
+    draws: dict[str, Floats]
     """Every parameter by name, fixed ones included, as an array of chains by draws."""
-    variables: dict[str, Numeric]
+    variables: dict[str, Floats]
     """The same for the prior's own variables."""
-    _diverged: Numeric
+    _diverged: Floats
 
     @property
     def params(self) -> dict[str, float]:
@@ -121,7 +122,7 @@ class Posterior(Summarised):
         return found
 
     @float64
-    def values(self, what: What) -> Numeric:
+    def values(self, what: What) -> Shaped:
         """A parameter, or a JAX function of the dict of parameters, as chains by draws."""
         values = values_of(targets.of(self.model, what), self.model, self._flat)
         return values.reshape(*self._diverged.shape, *values.shape[1:])
@@ -133,32 +134,32 @@ class Posterior(Summarised):
 
     @float64
     def quantile(
-        self, p: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+        self, p: Reals, at: At = None, *, level: float = 0.95, side: Side = "both"
     ) -> Estimate:
         """The time by which a share `p` fails: 0.1 gives B10."""
         return self._interval(targets.quantile(self.model, p, at), level, side)
 
     @float64
     def reliability(
-        self, time: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+        self, time: Reals, at: At = None, *, level: float = 0.95, side: Side = "both"
     ) -> Estimate:
         """The probability of surviving past `time`."""
         return self._interval(targets.reliability(self.model, time, at), level, side)
 
     @float64
     def hazard(
-        self, time: Numeric, at: Any = None, *, level: float = 0.95, side: Side = "both"
+        self, time: Reals, at: At = None, *, level: float = 0.95, side: Side = "both"
     ) -> Estimate:
         """The failure rate among survivors at `time`."""
         return self._interval(targets.hazard(self.model, time, at), level, side)
 
     @float64
-    def mean_life(self, at: Any = None, *, level: float = 0.95, side: Side = "both") -> Estimate:
+    def mean_life(self, at: At = None, *, level: float = 0.95, side: Side = "both") -> Estimate:
         """The mean life."""
         return self._interval(targets.mean_life(self.model, at), level, side)
 
     @float64
-    def acceleration_factor(self, at: Any, *, level: float = 0.95, side: Side = "both") -> Estimate:
+    def acceleration_factor(self, at: At, *, level: float = 0.95, side: Side = "both") -> Estimate:
         """How many times faster than at use a unit ages at the levels `at`."""
         return self._interval(targets.acceleration_factor(self.model, at), level, side)
 
@@ -174,11 +175,11 @@ class Posterior(Summarised):
         return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
 
     @property
-    def _uncertain(self) -> dict[str, Numeric]:
+    def _uncertain(self) -> dict[str, Shaped]:
         return {name: each for name, each in self.draws.items() if each.min() != each.max()}
 
     @property
-    def _flat(self) -> dict[str, Numeric]:
+    def _flat(self) -> dict[str, Shaped]:
         return {name: draws.ravel() for name, draws in self.draws.items()}
 
     def _interval(self, target: Target, level: float, side: Side) -> Estimate:
@@ -190,7 +191,7 @@ class Posterior(Summarised):
                 "Ask for one that is defined wherever the posterior has weight."
             )
 
-        def point(z: float) -> Numeric:
+        def point(z: float) -> Shaped:
             if np.isinf(z):
                 return np.full(values.shape[1:], target.natural(np.float64(z)))[()]
             # Without interpolation, infinite draws give an infinite bound and not NaN.
@@ -219,7 +220,7 @@ class Posterior(Summarised):
         return Summary(title, ["\n".join(facts), table, closing, *cautions])
 
 
-def divergent_steps(posterior: Posterior) -> Numeric:
+def divergent_steps(posterior: Posterior) -> Shaped:
     """Whether each step diverged, as chains by draws."""
     return posterior._diverged  # noqa: SLF001
 
@@ -228,14 +229,14 @@ def divergent_steps(posterior: Posterior) -> Numeric:
 def posterior(
     model: Model,
     prior: Prior,
-    data: Any,
+    data: Source,
     *,
     chains: int = 4,
     draws: int = 2000,
     warmup: int = 1000,
     target_accept: float = 0.9,
     seed: int = 0,
-    profiles: Any = None,
+    profiles: Profiles = None,
     progress: bool | None = None,
 ) -> Posterior:
     """Sample the posterior with NumPyro's NUTS. It warns if there is reason to doubt the draws.
@@ -253,7 +254,7 @@ def posterior(
         progress: Whether to show a progress bar; by default, only in a terminal.
     """
     chains, draws = whole("chains", chains), whole("draws", draws, least=10)
-    run, seed = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
+    run, root = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
     data = as_data(data, profiles)
     model = snapshot(adapt(model, [data])) if isinstance(model, Model) else model
@@ -271,7 +272,7 @@ def posterior(
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):
-            runs.append([np.asarray(each) for each in run(*shared, seed, index)])
+            runs.append([np.asarray(each) for each in run(*shared, root, index)])
             advance(1)
     z, diverged = (np.array(each) for each in zip(*runs, strict=True))
     values, params = jax.tree.map(

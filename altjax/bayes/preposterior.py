@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 from altjax.bayes.nested import (
     LARGEST_BIAS,
@@ -19,6 +18,7 @@ from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
 from altjax.plans.plan import Plan
 from altjax.runtime.precision import float64
+from altjax.stress.profile import At
 from altjax.support.text import Summarised, Summary, Table, number
 
 _LEAST_LESSON = 0.01
@@ -93,7 +93,7 @@ def preposterior_variance(
     quantile: float | None = None,
     of: What | None = None,
     log: bool = False,
-    at: Any = None,
+    at: At = None,
     relative_error: float = 0.01,
     max_replicates: int = 65_536,
     seed: int = 0,

@@ -9,14 +9,15 @@ from numpyro import distributions as dist
 from altjax.arguments import require_positive, whole
 from altjax.bayes.belief import Belief
 from altjax.bayes.elicitation import intercept_form, lives_form
-from altjax.bayes.variables import Variables
+from altjax.bayes.variables import Believed, Variables
 from altjax.data.observations import Data
 from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit, peak_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.plans.plan import Plan
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.arrays import Shaped
+from altjax.runtime.precision import float64
 from altjax.simulation.drawing import checked_seed, sample
 from altjax.support.text import Summarised, Summary, Table, number
 
@@ -43,7 +44,7 @@ class Prior(Summarised):
 
     @float64
     def __init__(
-        self, distributions: Mapping[str, Any], params: Callable[..., Params] | None = None
+        self, distributions: Mapping[str, Believed], params: Callable[..., Params] | None = None
     ) -> None:
         if not isinstance(distributions, Mapping):
             raise InputError('Give the distributions as a dict by name: {"scale": ...}.')
@@ -54,7 +55,7 @@ class Prior(Summarised):
 
     @classmethod
     @float64
-    def from_intercept(cls, model: Model, intercept: Any, **others: Any) -> "Prior":
+    def from_intercept(cls, model: Model, intercept: Believed, **others: Believed) -> "Prior":
         """A prior on the line ln(scale) = intercept + slope·x: Ramadan's direct prior.
 
         Under other relations the line is intercept + activation_energy/kT, or intercept −
@@ -65,7 +66,7 @@ class Prior(Summarised):
     @classmethod
     @float64
     def from_lives(
-        cls, model: Model, lives: Any, *, p: float | None = None, **others: Any
+        cls, model: Model, lives: Any, *, p: float | None = None, **others: Believed
     ) -> "Prior":
         """A prior on the life at several stresses: Ramadan's indirect prior.
 
@@ -101,7 +102,7 @@ class Prior(Summarised):
         return self._belief.medians
 
     @float64
-    def sample(self, size: int, *, seed: int = 0) -> dict[str, Numeric]:
+    def sample(self, size: int, *, seed: int = 0) -> dict[str, Shaped]:
         """Draws of the parameters, as a dict of arrays."""
         self._belief.require_proper()
         return self._belief.draw(whole("size", size), checked_seed(seed))[1]
@@ -125,7 +126,7 @@ class Prior(Summarised):
 
     @classmethod
     def _made(
-        cls, model: Model, distributions: Mapping[str, Any], params: Callable[..., Params]
+        cls, model: Model, distributions: Mapping[str, Believed], params: Callable[..., Params]
     ) -> "Prior":
         prior = cls(distributions, params)
         prior._made_for = model
@@ -153,7 +154,7 @@ def belief_of(prior: Prior) -> Belief:
     return prior._belief  # noqa: SLF001
 
 
-def checked_prior(model: Model, prior: Any, *, for_planning: bool = True) -> Belief:
+def checked_prior(model: Model, prior: Prior, *, for_planning: bool = True) -> Belief:
     """The prior, which must give valid values to the model's parameters.
 
     A posterior needs no draws from it, so there it may be improper, or vague enough to overflow.

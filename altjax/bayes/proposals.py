@@ -6,7 +6,7 @@ wide law, half the prior and half a heavy-tailed one that sits on that tail.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from altjax.bayes.belief import BLOCK, Belief
 from altjax.bayes.laplace import Whitening
 from altjax.bayes.quantity import Quantity, Survey
 from altjax.errors import InputError
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Floats, Numbers, Shaped
 
 BATCH = 16
 """Truths that are stratified together. Batches are independent, and give the standard error."""
@@ -33,13 +33,13 @@ _ADAPTATIONS = 6
 _LEAST_TAIL_ESS = 100
 
 
-def student_quantile(u: Numeric) -> Numeric:
+def student_quantile(u: Floats) -> Floats:
     """Student's t with 4 degrees of freedom, whose tails outlast any normal or exponential."""
     root = 2 * np.sqrt(u * (1 - u))
     return 2 * np.sign(u - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
 
 
-def student_density(whitening: Whitening, z: Numeric) -> Numeric:
+def student_density(whitening: Whitening, z: Numbers) -> Shaped:
     """The density of independent such variables along the axes of a whitening."""
     xp, axes = jnp if isinstance(z, jax.Array) else np, range(z.shape[-1])
     x = whitening.into(z)
@@ -48,27 +48,27 @@ def student_density(whitening: Whitening, z: Numeric) -> Numeric:
     return height / (kernel**2 * xp.sqrt(kernel))
 
 
-def sobol(count: int, size: int, seed: Any) -> Numeric:
+def sobol(count: int, size: int, seed: int | np.random.Generator) -> Floats:
     """A scrambled Sobol net in the unit cube."""
     # SciPy 1.15 renamed `seed` to `rng`, and only `seed` works on both sides of that.
     return qmc.Sobol(size, bits=_BITS, seed=seed).random(count)  # pyright: ignore[reportCallIssue]
 
 
 class Truths(NamedTuple):
-    z: Numeric
-    weight: Numeric
+    z: Floats
+    weight: Floats
     """Of mean 1."""
-    quantity: Numeric
+    quantity: Numbers
 
 
 class Emphasis(NamedTuple):
     """How much more often to draw truths, as a broken line in the quantity."""
 
-    knots: Numeric = (0.0,)
-    factors: Numeric = (1.0,)
+    knots: Floats = np.zeros(1)
+    factors: Floats = np.ones(1)
 
     @classmethod
-    def from_pilot(cls, truths: Truths, variances: Numeric) -> "Emphasis":
+    def from_pilot(cls, truths: Truths, variances: Floats) -> "Emphasis":
         """In proportion to the root mean square of weighted variances, given plans by truths."""
         bins = np.argsort(truths.quantity).reshape(_KNOTS, -1)
         relative = variances / variances.mean(axis=1, keepdims=True)
@@ -80,9 +80,9 @@ class Emphasis(NamedTuple):
 class InnerPoints(NamedTuple):
     """For each truth, two independent halves."""
 
-    near: Numeric
+    near: Floats
     """Standard points, to be put in the whitening of the posterior."""
-    wide: Numeric
+    wide: Floats
 
 
 @dataclass(frozen=True)
@@ -147,13 +147,13 @@ class WideLaw:
         near = student_quantile(((net.astype(np.int64) ^ shifts) + 0.5) / 2**_BITS)
         return InnerPoints(near, self._draw(ROUND * 2 * WIDE, random).reshape(ROUND, 2, WIDE, size))
 
-    def _draw(self, count: int, random: np.random.Generator) -> Numeric:
+    def _draw(self, count: int, random: np.random.Generator) -> Floats:
         """Points from the prior and from the tail in turn."""
         from_prior = self.prior.draw(count // 2, random.integers(2**63))[0]
         from_tail = self.tail.out(random.standard_t(4, from_prior.shape))
         return np.stack([from_prior, from_tail], axis=1).reshape(count, -1)
 
-    def weighted(self, count: int, random: np.random.Generator) -> tuple[Numeric, Numeric, Survey]:
+    def weighted(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats, Survey]:
         """Draws, the weights that make them the prior's, and their survey."""
         z = self._draw(count, random)
         log_density, quantity, steepness = self.sought.survey(z)
@@ -163,6 +163,6 @@ class WideLaw:
         return z, weight, Survey(log_density, np.where(weight > 0, quantity, 0.0), steepness)
 
 
-def effective_size(weights: Numeric) -> float:
+def effective_size(weights: Floats) -> float:
     """How many equal weights these are worth: NaN if they are all 0, or not all finite."""
     return float(1 / np.sum((weights / weights.sum()) ** 2))

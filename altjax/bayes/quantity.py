@@ -1,8 +1,7 @@
 """The quantity whose posterior variance a plan should make small, under a prior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,13 +16,14 @@ from altjax.bayes.variables import Variables
 from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams
 from altjax.model.targets import Quantile, Target
+from altjax.runtime.arrays import Floats, Numbers
 from altjax.runtime.batching import concatenate
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric
+from altjax.stress.profile import At
 
-What = str | Callable[[Params], Numeric]
+What = str | OfParams
 
 
 class Quantity(eqx.Module):
@@ -46,21 +46,21 @@ class Quantity(eqx.Module):
             return linked
         return jnp.log(self.target.natural(linked)) if self.log else self.target.natural(linked)
 
-    def survey(self, z: Numeric) -> "Survey":
+    def survey(self, z: Floats) -> "Survey":
         """The prior and the quantity at a whole number of blocks of points."""
         return concatenate(_survey_block(self, block) for block in np.split(z, len(z) // BLOCK))
 
 
 class Survey(NamedTuple):
-    log_density: Numeric
-    quantity: Numeric
-    steepness: Numeric
+    log_density: Numbers
+    quantity: Numbers
+    steepness: Numbers
     """The variance that the prior would give the quantity if it kept the slope it has here."""
 
 
 def _survey(sought: Quantity, points: Array) -> Survey:
     def at(z: Array) -> Survey:
-        def along(direction: Array) -> tuple[Array, Array]:
+        def along(direction: Numbers) -> tuple[Array, Array]:
             return jax.jvp(sought.value, (z,), (direction,))
 
         values, slopes = jax.vmap(along)(sought.whitening.root.T)
@@ -79,7 +79,7 @@ class NamedQuantity:
     quantile: float | None
     of: What | None
     log: bool
-    at: Any
+    at: At
 
     def __post_init__(self) -> None:
         if (self.quantile is None) == (self.of is None):
@@ -102,9 +102,10 @@ class NamedQuantity:
 
     def under(self, model: Model, prior: Prior) -> Quantity:
         z = checked_prior(model, prior).reference[0]
-        if self.of is None:
+        if self.quantile is not None:
             target = targets.quantile(model, self.quantile, self.at)
         else:
+            assert self.of is not None
             target = targets.of(model, self.of)
         try:
             whitening = Whitening.of(z)

@@ -1,5 +1,6 @@
 """Choose among plans by their expected posterior variance."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,10 @@ from altjax.bayes.proposals import BATCH
 from altjax.bayes.quantity import NamedQuantity, What
 from altjax.model.model import Model
 from altjax.plans.plan import Plan
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.arrays import Floats
+from altjax.runtime.precision import float64
 from altjax.simulation.grid import Plans, by_label
+from altjax.stress.profile import At
 from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
@@ -32,7 +35,7 @@ _DRAWS_FOR_CONSTRAINTS = 256
 class PreposteriorRanking(Summarised):
     """Plans in order of expected posterior variance, as `preposterior_search` returns them."""
 
-    plans: dict[Any, Plan]
+    plans: dict[Hashable, Plan]
     """By label, best first."""
     excluded: list[Any]
     """The labels of the plans that break a constraint."""
@@ -40,7 +43,7 @@ class PreposteriorRanking(Summarised):
     replicates: int
     """The number of simulated tests of each plan."""
     warnings: list[str]
-    _columns: dict[str, Numeric]
+    _columns: dict[str, Floats]
     label: str
 
     @property
@@ -99,7 +102,7 @@ def preposterior_search(
     quantile: float | None = None,
     of: What | None = None,
     log: bool = False,
-    at: Any = None,
+    at: At = None,
     constraints: ConstraintsByPlan = (),
     relative_error: float = 0.02,
     max_replicates: int = 65_536,

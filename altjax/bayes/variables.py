@@ -17,10 +17,13 @@ from altjax.arguments import require_finite
 from altjax.bayes.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.arrays import Numbers, Real
+from altjax.runtime.precision import as_float64
 from altjax.runtime.programs import Program, written_for_jax
 
-Values = dict[str, Numeric]
+Values = dict[str, Real]
+Believed = dist.Distribution | Real
+"""What is believed of a variable: its distribution, or its value."""
 
 
 def _recorded(
@@ -61,14 +64,14 @@ class Variables(eqx.Module):
     random: dict[str, dist.Distribution]
     transforms: dict[str, tuple[Transform, ...]]
     """From a draw of each of `random` to the variable itself."""
-    held: Values
+    held: dict[str, Numbers]
     to_params: Program[Values]
     names: tuple[str, ...] = eqx.field(static=True)
     """Of the parameters that it gives."""
     unsampleable: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], function: Callable[..., Any] | None) -> "Variables":
+    def of(cls, given: Mapping[str, Believed], function: Callable[..., Any] | None) -> "Variables":
         random, transforms, held, shapes = {}, {}, {}, {}
         for name, each in given.items():
             if isinstance(each, dist.Distribution):
@@ -94,23 +97,23 @@ class Variables(eqx.Module):
     def size(self) -> int:
         return sum(math.prod(_free_shape(each)) for each in self.random.values())
 
-    def values(self, z: Array) -> Values:
+    def values(self, z: Numbers) -> Values:
         """Every variable at a point, held ones included."""
-        values = dict(self.held)
+        values: Values = dict(self.held)
         for name, value in self._split(z).items():
             for transform in (biject_to(self.random[name].support), *self.transforms[name]):
                 value = transform(value)
-            values[name] = value
+            values[name] = jnp.asarray(value)
         return values
 
-    def params(self, z: Array) -> Values:
+    def params(self, z: Numbers) -> Values:
         return self.to_params(self.values(z))
 
-    def complete(self, model: Model, z: Array) -> Values:
+    def complete(self, model: Model, z: Numbers) -> Values:
         """All of a model's parameters at a point."""
         return self.params(z) | model.fixed
 
-    def log_density(self, model: Model, z: Array) -> Array:
+    def log_density(self, model: Model, z: Numbers) -> Array:
         """The log density of `z`, which is minus infinity where the model has no meaning."""
         total, params = jnp.zeros(()), self.complete(model, z)
         for name, part in self._split(z).items():
@@ -134,7 +137,7 @@ class Variables(eqx.Module):
                 parts.append(biject_to(each.support).inv(values))
         return jnp.concatenate([part.reshape(count, -1) for part in parts], axis=1)
 
-    def _split(self, z: Array) -> dict[str, Array]:
+    def _split(self, z: Numbers) -> dict[str, Array]:
         parts, first = {}, 0
         for name, each in sorted(self.random.items()):
             shape = _free_shape(each)
@@ -143,20 +146,20 @@ class Variables(eqx.Module):
         return parts
 
 
-def _free_shape(distribution: Any) -> tuple[int, ...]:
+def _free_shape(distribution: dist.Distribution) -> tuple[int, ...]:
     return tuple(biject_to(distribution.support).inverse_shape(distribution.shape()))
 
 
-def _checked(name: str, distribution: Any) -> Any:
+def _checked(name: str, distribution: dist.Distribution) -> Any:
     """The distribution with its numbers in float64, wherever it was built."""
     if isinstance(distribution, dist.Delta):
         raise InputError(f"The prior on {name} is a single point. Give the number itself.")
-    if distribution.support.is_discrete:
+    if getattr(distribution.support, "is_discrete", False):
         raise InputError(f"The prior on {name} is discrete. Give a continuous distribution.")
     return jax.tree.map(as_float64, distribution)
 
 
-def _can_sample(distribution: Any) -> bool:
+def _can_sample(distribution: dist.Distribution) -> bool:
     layer = distribution
     while layer is not None:
         # A masked distribution does draw, but not from its density.

@@ -1,7 +1,6 @@
 """Checks on the derivatives that fits and plans rely on."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from altjax.checking.grid import (
     Grid,
     nearest_median,
 )
-from altjax.checking.probe import DIFFERENTIATED, FEW, SIZE, Floats, Probe
+from altjax.checking.probe import DIFFERENTIATED, FEW, SIZE, Probe
+from altjax.runtime.arrays import Floats, Real
 
 
-def derivative_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
+def derivative_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
     """Derivatives must be finite and right, and the score must have mean zero and full rank."""
-    forward, reverse, hessian = probe.derivatives(grid.y, params)
+    forward, reverse, hessian = map(np.asarray, probe.derivatives(grid.y, params))
     first = np.isfinite(forward).all(axis=(1, 2)) & np.isfinite(reverse).all(axis=1)
     broken = grid.usable & ~(first & np.isfinite(hessian).all(axis=(1, 2)))
     if broken.any():
@@ -27,7 +27,7 @@ def derivative_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
         share = np.exp(-np.logaddexp(0.0, abs(LOG_ODDS[at])))
         yield Fault(
             "finite",
-            f"A {'second' if first[at] else 'first'} derivative is not finite at t = "
+            f"A {'second' if np.asarray(first)[at] else 'first'} derivative is not finite at t = "
             f"{np.exp(grid.y[at]):.4g}, which leaves {share:.2g} in the {tail} tail. Work in "
             "logs, with log1p, expm1 and logaddexp, and give each branch of a jnp.where a safe "
             "input, since the branch not taken is differentiated too.",
@@ -63,7 +63,7 @@ def derivative_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> It
 
 
 def _misdifferentiated(
-    probe: Probe, params: Mapping[str, Any], grid: Grid, slopes: Floats
+    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
 ) -> Iterator[str]:
     free, middle = probe.unconstrain(params), grid.usable & (np.abs(LOG_ODDS) < 3)
     for index, name in enumerate([*probe.distribution.parameters, "t"]):
@@ -81,7 +81,7 @@ def _misdifferentiated(
 
 
 def _quantile_faults(
-    probe: Probe, params: Mapping[str, Any], grid: Grid, slopes: Floats
+    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
 ) -> Iterator[Fault]:
     """A design gradient runs back through the quantile, whose slopes the survival implies."""
     tried = np.s_[:: SIZE // FEW]

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from altjax.checking.probe import LOG_TIME_RANGE, SIZE, Floats, Probe
+from altjax.checking.probe import LOG_TIME_RANGE, SIZE, Probe
+from altjax.runtime.arrays import Flags, Floats, Real
 
 TAIL = 1e-12
 """Derivatives are tested out to this probability in each tail."""
@@ -22,7 +23,7 @@ class Grid(NamedTuple):
 
     y: Floats
     log_survival: Floats
-    usable: Any
+    usable: Flags
     """False in a tail that is lost to rounding, or so long that the time's square overflows."""
 
     @property
@@ -34,13 +35,13 @@ class Grid(NamedTuple):
         return self.usable & (np.abs(LOG_ODDS) < -np.log(BODY))
 
 
-def grid_at(probe: Probe, params: Mapping[str, Any]) -> Grid:
+def grid_at(probe: Probe, params: Mapping[str, Real]) -> Grid:
     """The grid for these parameters."""
     y = probe.log_times(LOG_SURVIVALS, params)
     return Grid(y, probe.log_survival(y, params), np.abs(y) < LOG_TIME_RANGE / 2)
 
 
-def nearest_median(wrong: Any) -> int:
+def nearest_median(wrong: Flags) -> int:
     """The index of the least extreme time at which something is wrong."""
     return int(np.argmin(np.where(wrong, np.abs(LOG_ODDS), np.inf)))
 

@@ -8,16 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from altjax.distributions.base import Distribution
 from altjax.distributions.laws import law_of
 from altjax.numerics.logs import slope
 from altjax.numerics.mean import mean_of
+from altjax.runtime.arrays import Floats, Numbers, Real
 from altjax.runtime.compiling import QUICK, kernel
 from altjax.runtime.settings import key_of
-
-Floats = NDArray[np.float64]
 
 SIZE = 4096
 """Every array of times has this length, so that each function compiles once."""
@@ -31,11 +29,11 @@ _UNOPTIMISED = QUICK | {"xla_backend_optimization_level": 0}
 class Derivatives(NamedTuple):
     """With respect to each unconstrained parameter and, last, to log time. A row is a time."""
 
-    forward: Any
+    forward: Numbers
     """The first derivatives of each of `DIFFERENTIATED`."""
-    reverse: Any
+    reverse: Numbers
     """The gradient of their sum."""
-    hessian: Any
+    hessian: Numbers
     """The Hessian of their sum."""
 
 
@@ -59,10 +57,10 @@ class Probe:
         spread = {name: np.broadcast_to(value, shape) for name, value in params.items()}
         return self._run(method, getattr(self.distribution, method), *args, **spread)
 
-    def log_survival(self, y: Floats, params: Mapping[str, Any]) -> Floats:
+    def log_survival(self, y: Floats, params: Mapping[str, Real]) -> Floats:
         return self.call("log_survival", np.exp(y), **params)
 
-    def log_hazard(self, y: Floats, params: Mapping[str, Any]) -> Floats:
+    def log_hazard(self, y: Floats, params: Mapping[str, Real]) -> Floats:
         """From the slope of the log survival, whatever else is overridden."""
 
         def implied(y: Array, params: dict[str, Array]) -> Array:
@@ -71,7 +69,7 @@ class Probe:
 
         return self._run("log_hazard", implied, y, params)
 
-    def log_times(self, log_survivals: Floats, params: Mapping[str, Any]) -> Floats:
+    def log_times(self, log_survivals: Floats, params: Mapping[str, Real]) -> Floats:
         """Where the log survival falls to each level, by bisection rather than by `quantile`."""
         low, high = np.full(SIZE, -LOG_TIME_RANGE), np.full(SIZE, LOG_TIME_RANGE)
         for _ in range(62):
@@ -82,11 +80,11 @@ class Probe:
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         return high
 
-    def sample(self, params: Mapping[str, Any]) -> Floats:
+    def sample(self, params: Mapping[str, Real]) -> Floats:
         draw = functools.partial(self.distribution.sample, size=SIZE)
         return self._run("sample", draw, key_of(0), **params)
 
-    def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Any]) -> Floats:
+    def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Real]) -> Floats:
         """The mean by quadrature, whether or not `mean` is overridden."""
 
         def log_survival(params: dict[str, Array], y: Array) -> Array:
@@ -96,15 +94,15 @@ class Probe:
             "integral", functools.partial(mean_of, log_survival), params, log_quartiles
         )
 
-    def unconstrain(self, params: Mapping[str, Any]) -> Floats:
+    def unconstrain(self, params: Mapping[str, Real]) -> Floats:
         domains = self.distribution.parameters
         return np.array([domain.unconstrain(params[name]) for name, domain in domains.items()])
 
-    def constrain(self, free: Any) -> dict[str, Any]:
+    def constrain(self, free: Numbers) -> dict[str, Any]:
         domains = self.distribution.parameters.items()
         return {name: domain.constrain(free[i]) for i, (name, domain) in enumerate(domains)}
 
-    def quantile_slopes(self, p: Floats, params: Mapping[str, Any]) -> Floats:
+    def quantile_slopes(self, p: Floats, params: Mapping[str, Real]) -> Floats:
         """The log quantile's reverse-mode gradient in each unconstrained parameter and then p."""
 
         def log_quantile(point: Array) -> Array:
@@ -113,7 +111,7 @@ class Probe:
         points = np.column_stack([np.tile(self.unconstrain(params), (len(p), 1)), p])
         return self._run("quantile_slopes", jax.vmap(jax.grad(log_quantile)), points)
 
-    def derivatives(self, y: Floats, params: Mapping[str, Any]) -> Derivatives:
+    def derivatives(self, y: Floats, params: Mapping[str, Real]) -> Derivatives:
         """Taken as a fit takes them: forward over reverse mode, in log time."""
 
         def total(point: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from altjax.checking.probe import FEW, SIZE, Probe
 from altjax.distributions.base import DEFINING, Distribution, defines
+from altjax.runtime.arrays import Real
 
 _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "
@@ -40,7 +41,7 @@ def _explain(error: Exception) -> str:
     return f"it raises {type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
 
 
-def _trace(distribution: Distribution, method: str, first: Any, params: Mapping[str, Any]) -> Any:
+def _trace(distribution: Distribution, method: str, first: Real, params: Mapping[str, Real]) -> Any:
     function = getattr(distribution, method)
     match method:
         case "starting_values":
@@ -52,7 +53,7 @@ def _trace(distribution: Distribution, method: str, first: Any, params: Mapping[
     return jax.eval_shape(function, first, **params)
 
 
-def tracing_problems(distribution: Distribution, params: Mapping[str, Any]) -> Iterator[str]:
+def tracing_problems(distribution: Distribution, params: Mapping[str, Real]) -> Iterator[str]:
     """Methods that cannot be traced, or whose results have the wrong shape."""
     three = np.full(3, 0.5)
     arrays = {name: np.full(3, value) for name, value in params.items()}
@@ -79,7 +80,7 @@ def tracing_problems(distribution: Distribution, params: Mapping[str, Any]) -> I
             )
 
 
-def mixing_problems(probe: Probe, params: Mapping[str, Any]) -> Iterator[str]:
+def mixing_problems(probe: Probe, params: Mapping[str, Real]) -> Iterator[str]:
     """Methods whose result for one element depends on the others."""
     rng = np.random.default_rng(0)
     free = probe.unconstrain(params)[:, None] + rng.uniform(-0.1, 0.1, (len(params), SIZE))

@@ -1,7 +1,6 @@
 """Checks on the values of a distribution's methods."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -18,12 +17,13 @@ from altjax.checking.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
 from altjax.checking.tracing import own_methods
 from altjax.distributions.base import defines
 from altjax.distributions.location_scale import LogLocationScale
+from altjax.runtime.arrays import Real
 
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-12
 
 
-def survival_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
+def survival_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
     """The survival must be defined, and fall from 1 to 0."""
     margin = np.ptp(grid.log_quartiles) + 1e-9
     wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
@@ -35,13 +35,14 @@ def survival_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iter
     known = ~np.isnan(values)
     times, survival = np.exp(y[known]), np.exp(values[known])
     # A NaN is harmless only well past where all the probability has been counted.
-    # Nor does one count in a tail that is lost to rounding.
-    sound = grid.y[grid.usable] if grid.usable.any() else grid.y
-    first, last = np.where(grid.usable[[0, -1]], even[[0, -1]], sound[[0, -1]])
-    gaps = ~known & (y >= first) & (y <= last)
-    gaps &= np.abs(y) < LOG_TIME_RANGE / 7
-    if gaps.any():
-        time = np.exp(y[gaps][np.argmin(np.abs(y[gaps]))])
+    undefined = ~known & (y >= even[0]) & (y <= even[-1])
+    if grid.usable.any() and known.any() and not grid.usable.all():
+        # In a tail that is lost to rounding, NaNs come and go. Undefined ones stay to the end.
+        first, last = grid.y[grid.usable][[0, -1]]
+        undefined &= ((y >= first) & (y <= last)) | (y < y[known][0]) | (y > y[known][-1])
+    undefined &= np.abs(y) < LOG_TIME_RANGE / 7
+    if undefined.any():
+        time = np.exp(y[undefined][np.argmin(np.abs(y[undefined]))])
         yield Fault(
             "defined",
             f"The log survival is NaN at t = {time:.4g}. Look for the log or the root of a "
@@ -73,7 +74,7 @@ def survival_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iter
         )
 
 
-def override_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
+def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
     """The quantile, and each method defined twice over, must agree with the survival."""
     own, times = own_methods(probe.distribution), np.exp(grid.y)
     log_hazard = probe.log_hazard(grid.y, params)
@@ -125,14 +126,14 @@ def override_faults(probe: Probe, params: Mapping[str, Any], grid: Grid) -> Iter
     yield from _conversions(probe, params)
 
 
-def _disagrees(what: str, given: Any, implied: Any) -> str:
+def _disagrees(what: str, given: Real, implied: Real) -> str:
     return (
         f"{what} is {given:.8g}, but the survival function implies {implied:.8g}. "
         "Correct the override, or remove it to have it derived."
     )
 
 
-def _conversions(probe: Probe, params: Mapping[str, Any]) -> Iterator[Fault]:
+def _conversions(probe: Probe, params: Mapping[str, Real]) -> Iterator[Fault]:
     distribution = probe.distribution
     domains = distribution.parameters
     if isinstance(distribution, LogLocationScale):

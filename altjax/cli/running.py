@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import typer
 
@@ -75,7 +75,7 @@ def _check(output: Output, inputs: list[str]) -> None:
 def _warnings_shown(cache_folder: Path | None) -> Iterator[list[str]]:
     shown: list[str] = []
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         text = message.on_the_command_line() if isinstance(message, AltjaxWarning) else str(message)
         if not cache.absorb(cache_folder, text) and text not in shown:
             shown.append(text)

@@ -28,14 +28,14 @@ def complain(label: str, message: object) -> None:
         print(f"{label}: {printable(str(message))}", file=sys.stderr, flush=True)
 
 
-def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     header, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
     lines = [header, *([row.get(name) for name in header] for row in rows)]
     csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, line) for line in lines)
     return text.getvalue()
 
 
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: object) -> Any:
     if isinstance(value, str):
         # A spreadsheet runs a cell that begins with one of these, and may split cells at a ";".
         return re.sub(r"(^|[;\n])(?=\s*[=+\-@])", r"\1'", printable(value))

@@ -70,7 +70,7 @@ class Column:
         self.header, self.rows, self.decimal = header, rows, decimal
         kind = values.dtype.kind if isinstance(values, np.ndarray) else "O"
         self.is_boolean = kind == "b"
-        self.cells: NDArray[Any]
+        self.cells: np.ndarray
         if kind in "biuf":
             self.cells, self.codes = values.astype(float), np.arange(len(values))
         else:
@@ -86,7 +86,7 @@ class Column:
         """Other values in the same place."""
         return Column(self.header, values, self.rows, self.decimal)
 
-    def take(self, chosen: NDArray[Any]) -> "Column":
+    def take(self, chosen: np.ndarray) -> "Column":
         """Some of the rows, read as numbers or as text just as the whole column is."""
         part = copy.copy(self)
         part.is_numeric = self.is_numeric
@@ -140,7 +140,7 @@ class Column:
         labels = [as_label(bool(cell) if self.is_boolean else cell) for cell in cells.tolist()]
         return ["" if label.lower() in numbers.MISSING else label for label in labels], places
 
-    def labels(self) -> NDArray[Any]:
+    def labels(self) -> np.ndarray:
         """Each row's cell as text."""
         levels, places = self.levels()
         # Fixed-width text would pad every row to the length of the longest remark.
@@ -194,7 +194,7 @@ class Column:
         return f"which is not a number. Write a plain number, with no unit{skip}.", mend
 
 
-def as_array(name: str, values: Any) -> NDArray[Any]:
+def as_array(name: str, values: Any) -> np.ndarray:
     """A list, an array, a series or a lone value as an array of at most one axis."""
     try:
         if np.ma.isMaskedArray(values):

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from altjax.data import headers, validation
 from altjax.data.column import Column, Rows, as_array, as_column
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, naming_flags_too, unknown
 from altjax.stress.profile import Profile
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ Values = ArrayLike | Sequence[Any] | Column
 FRAME_STRESS, FRAME_PROFILES = "altjax_stress", "altjax_profiles"
 
 
-def _read_only(values: NDArray[Any]) -> NDArray[Any]:
+def _read_only(values: np.ndarray) -> np.ndarray:
     values.setflags(write=False)
     return values
 
@@ -60,7 +61,7 @@ class Data:
     upper: NDArray[np.float64]
     count: NDArray[np.float64]
     entry: NDArray[np.float64]
-    stress: Mapping[str, NDArray[Any]]
+    stress: Mapping[str, np.ndarray]
     profile: NDArray[np.str_] | None
     profiles: Mapping[str, Profile]
     notes: tuple[str, ...]
@@ -160,7 +161,7 @@ class Data:
             return name  # A profile with unnamed levels serves any stress.
         raise unknown("column", name, dict.fromkeys([*self.stress, *changing]))
 
-    def column(self, name: str) -> NDArray[Any]:
+    def column(self, name: str) -> np.ndarray:
         """A stress column, as floats or as text, with no value missing."""
         header = headers.only_match(name, headers.matches(str(name), self.stress))
         if header is None:
@@ -170,7 +171,8 @@ class Data:
             )
         column, values = self._columns[header], self.stress[header]
         if column.is_numeric:
-            column.finite_numbers()
+            with naming_flags_too() if column.rows.source else nullcontext():
+                column.finite_numbers()
         else:
             column.refuse(values == "", "but every row needs a level. Fill it in.")
         return values
@@ -207,7 +209,7 @@ class Data:
         import pandas as pd
 
         exact = self.lower == self.upper
-        columns: dict[str, NDArray[Any]] = (
+        columns: dict[str, np.ndarray] = (
             {"time": self.lower, "event": exact.astype(int)}
             if np.all(exact | np.isinf(self.upper))
             else {"lower": self.lower, "upper": self.upper}

@@ -1,9 +1,8 @@
 """The general equivalence theorem: a bound on how much better any plan on a region can be."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +16,18 @@ from altjax.model.accuracy import Errors, refined
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, arrange
 from altjax.plans.plan import Group, Plan
+from altjax.runtime.arrays import Real, Shaped
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
 from altjax.support.text import Summarised, Summary
 
 _SHARPNESSES = (1e2, 1e3, 1e4, 1e5)
+
+
+Region = Sequence[float] | Mapping[str, Sequence[float]] | None
+"""The lowest and highest level of each stress."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +78,7 @@ def _obstacle(plan: Plan, layout: Layout) -> str | None:
     return None
 
 
-def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Any) -> Certificate:
+def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Region) -> Certificate:
     """`reach` has levels at the ends of the plan's `Free` ranges, along a leading axis."""
     if (obstacle := _obstacle(plan, layout)) is not None:
         return Certificate(False, np.nan, obstacle)
@@ -98,7 +101,7 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Any) 
     )
 
 
-def _axis(goal: Goal, column: str, ends: Any, reach: Layout) -> Numeric:
+def _axis(goal: Goal, column: str, ends: object, reach: Layout) -> Shaped:
     coding = goal.model.coding
     used = np.unique(reach.stress.levels[column])
     for relation in parts(coding.relations):
@@ -130,7 +133,7 @@ def _sensitivities(
     own = jnp.tensordot(layout.shares, at_levels[-len(layout.shares) :], 1)
     singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < 1e-9)
 
-    def judge(informations: Array, sharpness: Numeric) -> tuple[Array, Array]:
+    def judge(informations: Array, sharpness: Real) -> tuple[Array, Array]:
         values, pull_back = jax.vjp(goal.values, informations)
         weights = jax.grad(lambda v: jnp.log(criterion.combine(v, sharpness)))(values)
         (slope,) = pull_back(weights)

@@ -11,7 +11,8 @@ from altjax.arguments import require_not_negative, require_positive, whole
 from altjax.errors import InputError, unknown
 from altjax.plans.layout import Layout
 from altjax.plans.outcomes import Expected
-from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.arrays import Numbers, Real
+from altjax.runtime.precision import as_float64
 from altjax.support.text import number
 
 
@@ -25,7 +26,7 @@ class Candidate(NamedTuple):
     """The width of each choice's range."""
 
     @property
-    def units(self) -> Array:
+    def units(self) -> Numbers:
         return self.layout.n * self.layout.shares
 
 
@@ -42,7 +43,7 @@ class Constraint(eqx.Module):
 
 
 class _Failures(Constraint):
-    count: Numeric
+    count: Real
     group: int | None = eqx.field(static=True)
     step: int | None = eqx.field(static=True)
 
@@ -108,8 +109,8 @@ class Budget(Constraint):
         per_inspection: The cost of each inspection of a group.
     """
 
-    limit: Numeric
-    prices: dict[str, Numeric]
+    limit: Real
+    prices: dict[str, Real]
 
     def __init__(
         self,
@@ -157,7 +158,7 @@ class Ordered(Constraint):
     """The named choices increase, each at least `gap` above the one before."""
 
     names: tuple[str, ...] = eqx.field(static=True)
-    gap: Numeric
+    gap: Real
 
     def __init__(self, *names: str, gap: float = 0.0) -> None:
         if len(names) < 2:

@@ -9,17 +9,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
 from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import fixed_at
 from altjax.model.targets import Target
 from altjax.numerics.linalg import Inverse, invert
-from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.arrays import Numbers, Real, Reals, Shaped
+from altjax.runtime.precision import as_float64
 from altjax.runtime.programs import Program, written_for_jax
+from altjax.stress.profile import At
 
 RIDGE = 1e-13
 """Keeps a singular plan's variance finite where the target can still be estimated."""
@@ -43,7 +46,7 @@ class Precision:
         """The determinant of the covariance."""
         return jnp.exp(self._inverse.log_det + 2 * jnp.sum(jnp.log(self._stretch)))
 
-    def variance(self, function: Callable[[Params], Numeric]) -> Array:
+    def variance(self, function: OfParams) -> Array:
         """The variance of each element of a function of the dict of parameters."""
         model = fixed_at(self.model, self.params)
         slopes = jax.jacfwd(lambda u: jnp.asarray(function(model.space.constrain(u)), float))
@@ -72,14 +75,20 @@ class Criterion(eqx.Module):
         """This criterion with its arguments checked and coded for a model."""
         return self
 
-    def scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Mapping[str, Numbers]:
         """Parameters along a leading axis."""
         return {name: jnp.asarray(value)[None] for name, value in params.items()}
 
     def value(self, precision: Precision) -> Array:
         raise NotImplementedError
 
-    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Numeric) -> Array:
+    def values(
+        self,
+        model: Model,
+        scenarios: Params,
+        informations: Float[Array, "scenarios size size"],
+        ridge: Real,
+    ) -> Array:
         """The value in each scenario, given its information in the unconstrained parameters."""
 
         def one(params: Params, information: Array) -> Array:
@@ -87,7 +96,7 @@ class Criterion(eqx.Module):
 
         return jax.vmap(one)(scenarios, informations)
 
-    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Real | None) -> Array:
         """One value from the scenarios'. A `sharpness` asks for a smooth version."""
         return jnp.mean(values)
 
@@ -102,7 +111,7 @@ class DOptimal(Criterion):
     def value(self, precision: Precision) -> Array:
         return precision.gav
 
-    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Real | None) -> Array:
         # The geometric mean is the one that does not depend on the parameterisation.
         return jnp.exp(jnp.mean(jnp.log(values)))
 
@@ -122,7 +131,7 @@ class TargetVariance(Criterion):
     """The weighted mean variance of a target's elements: a variance criterion once it is bound."""
 
     target: Target
-    weights: Numeric | None
+    weights: Real | None
     on_link_scale: bool = eqx.field(static=True)
     name: str = eqx.field(static=True)
 
@@ -148,7 +157,7 @@ class TargetVariance(Criterion):
         return self.average(precision.variance(lambda p: self.measure(precision.model, p)))
 
 
-def _weights(weights: Any) -> Numeric | None:
+def _weights(weights: Reals | None) -> Shaped | None:
     if weights is None:
         return None
     require_not_negative("A weight", weights)
@@ -163,9 +172,9 @@ class LogQuantileVariance(Criterion):
     over them, with `weights` if given: that is how to plan for a region of use.
     """
 
-    p: Numeric
-    at: Any = None
-    weights: Any = None
+    p: Real
+    at: At = None
+    weights: Reals | None = None
 
     def __check_init__(self) -> None:
         require_probability("The quantile's probability", self.p)
@@ -178,9 +187,9 @@ class LogQuantileVariance(Criterion):
 class ReliabilityVariance(Criterion):
     """The variance of the reliability at `time`. `at` and `weights` are as for a log quantile."""
 
-    time: Numeric
-    at: Any = None
-    weights: Any = None
+    time: Real
+    at: At = None
+    weights: Reals | None = None
 
     def __check_init__(self) -> None:
         require_positive("time", self.time)
@@ -196,10 +205,10 @@ class Variance(Criterion):
     If the function gives an array, its variances are averaged, with `weights` if given.
     """
 
-    what: str | Callable[[Params], Numeric] = eqx.field(static=True)
-    weights: Any
+    what: str | OfParams = eqx.field(static=True)
+    weights: Real | None
 
-    def __init__(self, what: str | Callable[[Params], Numeric], weights: Any = None) -> None:
+    def __init__(self, what: str | OfParams, weights: Reals | None = None) -> None:
         self.what, self.weights = what, _weights(weights)
 
     def bind(self, model: Model, params: Params) -> Criterion:
@@ -213,9 +222,7 @@ class _Custom(Criterion):
     program: Program[Array]
 
     @classmethod
-    def of(
-        cls, function: Callable[[Precision], Numeric], model: Model, params: Params
-    ) -> "_Custom":
+    def of(cls, function: Callable[[Precision], Real], model: Model, params: Params) -> "_Custom":
         def call(model: Model, params: Params, inverse: Inverse) -> Array:
             value = jnp.asarray(function(Precision(model, params, inverse)), float)
             if value.ndim:
@@ -232,7 +239,7 @@ class _Custom(Criterion):
         return self.program(precision.model, precision.params, precision._inverse)  # noqa: SLF001
 
 
-CriterionLike = Criterion | Callable[[Precision], Numeric]
+CriterionLike = Criterion | Callable[[Precision], Real]
 
 
 def bind(criterion: CriterionLike, model: Model, params: Params) -> Criterion:
@@ -254,16 +261,21 @@ class Averaged(Criterion):
     """
 
     criterion: Any
-    draws: dict[str, Numeric]
+    draws: dict[str, Numbers]
 
-    def __init__(self, criterion: CriterionLike, draws: Params | Sequence[Params]) -> None:
+    def __init__(
+        self, criterion: CriterionLike, draws: Mapping[str, Reals] | Sequence[Params]
+    ) -> None:
         if isinstance(criterion, Averaged):
             raise InputError("That criterion has draws already. Give one set of draws.")
-        if not isinstance(draws, Mapping):
+        columns: Mapping[str, object]
+        if isinstance(draws, Mapping):
+            columns = draws
+        else:
             if not draws or any(set(draw) != set(draws[0]) for draw in draws):
                 raise InputError("Give one or more draws, each with the same parameters.")
-            draws = {name: [draw[name] for draw in draws] for name in draws[0]}
-        self.criterion, self.draws = criterion, {n: as_float64(v) for n, v in draws.items()}
+            columns = {name: [draw[name] for draw in draws] for name in draws[0]}
+        self.criterion, self.draws = criterion, {n: as_float64(v) for n, v in columns.items()}
         shapes = {name: values.shape for name, values in self.draws.items() if values.ndim}
         if len(set(shapes.values())) != 1 or any(len(s) != 1 or not s[0] for s in shapes.values()):
             raise InputError(f"The draws must be arrays of one length, but have shapes {shapes}.")
@@ -276,14 +288,14 @@ class Averaged(Criterion):
         draws = {name: model.space.checked(name, values) for name, values in self.draws.items()}
         return type(self)(bind(self.criterion, model, params), draws)
 
-    def scenarios(self, params: Params) -> Params:
+    def scenarios(self, params: Params) -> Mapping[str, Numbers]:
         values = dict(params) | self.draws
         return dict(zip(values, jnp.broadcast_arrays(*values.values()), strict=True))
 
     def value(self, precision: Precision) -> Array:
         return self.criterion.value(precision)
 
-    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Real | None) -> Array:
         return self.criterion.combine(values, sharpness)
 
 
@@ -298,7 +310,7 @@ class Worst(Averaged):
     def has_corners(self) -> bool:
         return True
 
-    def combine(self, values: Array, sharpness: Numeric | None) -> Array:
+    def combine(self, values: Array, sharpness: Real | None) -> Array:
         if sharpness is None:
             return jnp.max(values)
         return jnp.exp(jax.nn.logsumexp(sharpness * jnp.log(values)) / sharpness)

@@ -3,12 +3,10 @@
 import bisect
 import math
 from statistics import NormalDist
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from altjax.arguments import require, require_positive, require_probability
@@ -26,12 +24,13 @@ from altjax.estimation.result import Fit
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, as_float64, float64
+from altjax.runtime.precision import as_float64, float64
 
 
 class Goal(eqx.Module):
@@ -40,11 +39,17 @@ class Goal(eqx.Module):
     model: Model
     params: Params
     criterion: Criterion
-    earlier: Numeric
+    earlier: Numbers
     """Information that is in hand already."""
 
     @classmethod
-    def of(cls, model: Model, params: Any, criterion: CriterionLike, earlier: Any = None) -> "Goal":
+    def of(
+        cls,
+        model: Model,
+        params: ParamsOrFit,
+        criterion: CriterionLike,
+        earlier: Fit | Plan | None = None,
+    ) -> "Goal":
         values = planning_point(model, params)
         bound = bind(criterion, model, values)
         return cls(model, values, bound, earlier_information(model, values, earlier))
@@ -65,7 +70,7 @@ class Goal(eqx.Module):
         )
         return jax.tree.map(lambda values: jnp.mean(values, axis=0), each)
 
-    def values(self, informations: Array, ridge: Numeric = RIDGE) -> Array:
+    def values(self, informations: Array, ridge: Real = RIDGE) -> Array:
         scenarios = self.criterion.scenarios(self.params)
         return self.criterion.values(self.model, scenarios, informations + self.earlier, ridge)
 
@@ -83,9 +88,9 @@ def _value(goal: Goal, layout: Layout, scale: Array) -> tuple[Array, Errors]:
     return goal.value(scale * informations), errors
 
 
-def value_of(goal: Goal, layout: Layout, scale: float = 1.0) -> Array:
+def value_of(goal: Goal, layout: Layout, scale: Real = 1.0) -> Array:
     """The criterion for `scale` copies of a plan."""
-    copies = np.float64(scale)
+    copies = as_float64(scale)
     return refined(goal.model, lambda model: _value(goal.under(model), layout, copies))[1]
 
 
@@ -101,12 +106,12 @@ def efficiency_of(goal: Goal, layout: Layout, reference: Layout) -> float:
 @float64
 def evaluate(
     model: Model,
-    params: Params | Fit,
+    params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike,
     *,
     earlier: Fit | Plan | None = None,
-) -> Numeric:
+) -> Shaped:
     """A criterion's value for a plan: infinite if the plan cannot estimate what it asks for.
 
     `earlier` adds the information of a test already run. `jax.grad`, `jit` and `vmap` work
@@ -116,14 +121,14 @@ def evaluate(
     return value_of(goal, checked_layout(model, goal.params, plan))
 
 
-def gav(model: Model, params: Params | Fit, plan: Plan) -> Numeric:
+def gav(model: Model, params: ParamsOrFit, plan: Plan) -> Shaped:
     """The generalised asymptotic variance: 1 over the determinant of the expected information."""
     return evaluate(model, params, plan, DOptimal())
 
 
 @float64
 def efficiency(
-    model: Model, params: Params | Fit, plan: Plan, reference: Plan, criterion: CriterionLike
+    model: Model, params: ParamsOrFit, plan: Plan, reference: Plan, criterion: CriterionLike
 ) -> float:
     """What `plan` is worth against `reference`: at 0.8, it needs 1/0.8 times its units to match."""
     goal = Goal.of(model, params, criterion)
@@ -133,7 +138,7 @@ def efficiency(
 @float64
 def sample_size(
     model: Model,
-    params: Params | Fit,
+    params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike,
     *,

@@ -1,7 +1,5 @@
 """Expected information: the expectation of the log-likelihood's Hessian under a plan."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,19 +12,20 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.likelihood import row_log_likelihoods
 from altjax.model.lives import Lives
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import code_of, completed, fixed_at
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.outcomes import Outcomes, outcomes
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Matrix, Numbers, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 
 _WEIGHTLESS = 1e-12
 """An outcome this unlikely has no bearing on whether a rule is fine enough."""
 
 
-def information(model: Model, params: Params, layout: Layout) -> tuple[Array, Errors]:
+def information(model: Model, params: Params, layout: Layout) -> tuple[Matrix, Errors]:
     """The plan's information in the unconstrained parameters, as the variance of the score.
 
     This equals minus the expected Hessian, is never indefinite, and needs one derivative fewer,
@@ -45,7 +44,7 @@ def _score_variance(
         model.space.unconstrain(params)
     )
 
-    def squares(weights: Array, scores: Array) -> Array:
+    def squares(weights: Numbers, scores: Array) -> Array:
         return jnp.sum(
             weights[..., None, None] * scores[..., :, None] * scores[..., None, :], (0, 1)
         )
@@ -74,7 +73,7 @@ def _relative(gap: Array, matrix: Array) -> Array:
 
 
 @kernel
-def _natural_information(model: Model, params: Params, layout: Layout) -> tuple[Array, Errors]:
+def _natural_information(model: Model, params: Params, layout: Layout) -> tuple[Matrix, Errors]:
     """Minus the expected Hessian. The score's variance is a second estimate, and so a check."""
     model = fixed_at(model, params)
     # The rows depend on the plan and the parameters, but are constants inside the Hessian.
@@ -107,7 +106,7 @@ def accurate_information(model: Model, params: Params, layout: Layout) -> Array:
     return refined(model, lambda model: _information(model, params, layout))[1]
 
 
-def planning_point(model: Model, params: Any) -> dict[str, Numeric]:
+def planning_point(model: Model, params: ParamsOrFit) -> dict[str, Shaped]:
     """Checked planning values, from a dict or a fit."""
     require_estimable(model)
     values = completed(model, params)
@@ -121,7 +120,7 @@ def planning_point(model: Model, params: Any) -> dict[str, Numeric]:
 
 
 @float64
-def expected_information(model: Model, params: Params | Fit, plan: Plan) -> Numeric:
+def expected_information(model: Model, params: ParamsOrFit, plan: Plan) -> Shaped:
     """The Fisher matrix that a plan is expected to yield, in the order of `model.parameter_names`.
 
     It comes from deterministic quadrature, refined until its error is within 1e-6. `jax.grad`,
@@ -144,7 +143,7 @@ def expected_information(model: Model, params: Params | Fit, plan: Plan) -> Nume
     return refined(model, lambda model: _natural_information(model, values, layout))[1]
 
 
-def earlier_information(model: Model, params: Params, earlier: Fit | Plan | None) -> Numeric:
+def earlier_information(model: Model, params: Params, earlier: Fit | Plan | None) -> Shaped:
     """What a test already run contributes: observed for a fit, expected for a plan."""
     names = model.parameter_names
     if earlier is None:

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from altjax.arguments import whole
-from altjax.design.certificate import Certificate, certify
+from altjax.design.certificate import Certificate, Region, certify
 from altjax.design.constraints import Constraint
 from altjax.design.criteria import CriterionLike, DOptimal, TargetVariance
 from altjax.design.evaluation import Goal, efficiency_of, evaluate, value_of
@@ -21,12 +21,13 @@ from altjax.design.space import Space
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import snapshot
 from altjax.plans.layout import Layout, checked, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Floats, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64, tree_as_float64
+from altjax.runtime.precision import float64, tree_as_float64
 from altjax.support.text import Summarised, Summary, Table, number, summary_of
 
 _layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
@@ -39,7 +40,7 @@ class Origin:
     problem: Problem
     request: dict[str, Any]
     """The arguments of `optimize`, but for the model and the planning values."""
-    position: Numeric
+    position: Floats
     """In the unit cube of the choices."""
     plan: Plan
 
@@ -107,7 +108,7 @@ class Optimum(Summarised):
         return 1 - self.value / float(value_of(self._origin.problem.goal, even))
 
     @float64
-    def certificate(self, region: Any = None) -> Certificate:
+    def certificate(self, region: Region = None) -> Certificate:
         """A lower bound on the plan's efficiency among all plans on a region.
 
         `region` gives `(lowest, highest)` for each stress. The default spans the plan's levels
@@ -124,7 +125,7 @@ class Optimum(Summarised):
             region,
         )
 
-    def sensitivity(self, truth: Params | Sequence[Params]) -> Numeric:
+    def sensitivity(self, truth: Params | Sequence[Params]) -> Shaped:
         """What wrong planning values cost: one ratio, or an array for a list of parameter dicts.
 
         It is the criterion of this plan, held fixed with its inspection times, over that of the
@@ -159,7 +160,7 @@ class Optimum(Summarised):
 @float64
 def optimize(
     model: Model,
-    params: Params | Fit,
+    params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike | None = None,
     *,

@@ -1,7 +1,6 @@
 """Parameters from what an engineer can guess: the share that fails by some time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +14,11 @@ from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.numerics.linalg import invert
 from altjax.numerics.newton import maximize
+from altjax.runtime.arrays import Reals
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, as_float64, float64
+from altjax.runtime.precision import as_float64, float64
 from altjax.stress.exposure import Constant
+from altjax.stress.profile import Condition
 
 
 @kernel
@@ -42,7 +43,7 @@ def _match(model: Model, stress: Constant, p: Array, time: Array) -> tuple[Array
 
 @float64
 def planning_values(
-    model: Model, time: Numeric, failing: Sequence[tuple[Any, float]], **given: float
+    model: Model, time: Reals, failing: Sequence[tuple[Condition, float]], **given: float
 ) -> dict[str, float]:
     """The parameters under which given shares fail by a time.
 

@@ -11,18 +11,18 @@ from jax import Array
 
 from altjax.design.criteria import RIDGE, Precision
 from altjax.design.information import information, planning_point
-from altjax.estimation.result import Fit
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import snapshot
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Real, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.stress.exposure import Constant
 from altjax.stress.profile import Profile
 from altjax.support.text import Summarised, Summary, Table, number
@@ -121,7 +121,7 @@ def stress_of_group(model: Model, layout: Layout, group: int) -> dict[str, Any] 
     return Profile(stress.start[group, kept], levels, rates or None)
 
 
-def _steps_kept(layout: Layout, group: int) -> Numeric:
+def _steps_kept(layout: Layout, group: int) -> Shaped:
     """The steps that last any time."""
     if isinstance(layout.stress, Constant):
         return np.array([True])
@@ -134,7 +134,7 @@ def _outlook(
 ) -> tuple[tuple[Expected, Array, Array | None], Errors]:
     matrix, errors = information(model, params, layout)
 
-    def variances(ridge: Numeric) -> Array:
+    def variances(ridge: Real) -> Array:
         return Precision(model, params, invert(matrix + earlier, ridge)).covariance.diagonal()
 
     inspections = None if layout.inspections is None else layout.inspection_times()
@@ -142,7 +142,7 @@ def _outlook(
     return (outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), inspections), errors
 
 
-def schedule_of(model: Model, params: Params, layout: Layout, earlier: Numeric = 0.0) -> Schedule:
+def schedule_of(model: Model, params: Params, layout: Layout, earlier: Real = 0.0) -> Schedule:
     layout, groups = in_whole_units(layout), []
     size = len(model.parameter_names)
     earlier = earlier + np.zeros((size, size))
@@ -176,7 +176,7 @@ def schedule_of(model: Model, params: Params, layout: Layout, earlier: Numeric =
 
 
 @float64
-def schedule(model: Model, params: Params | Fit, plan: Plan) -> Schedule:
+def schedule(model: Model, params: ParamsOrFit, plan: Plan) -> Schedule:
     """A plan in whole units, with its inspection times, expected failures and precision."""
     values = planning_point(model, params)
     return schedule_of(model, values, checked_layout(model, values, plan))

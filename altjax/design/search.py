@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from altjax.design.constraints import Candidate, Constraint
 from altjax.design.evaluation import Goal
@@ -21,8 +22,8 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model
 from altjax.numerics.descent import NO_SLOPE, RUNNING, minimize
 from altjax.plans.layout import TOLERANCE, Layout, lay_out
+from altjax.runtime.arrays import Floats, Numbers, Scalar
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric
 
 _ROUNDS = 14
 _NEAR_BOUND = 5e-3
@@ -47,7 +48,7 @@ class Problem(eqx.Module):
     def layout(self, choices: Array) -> Layout:
         return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
 
-    def slacks(self, choices: Array, layout: Layout) -> list[Array]:
+    def slacks(self, choices: Array, layout: Layout) -> list[Numbers]:
         """The plan's own conditions, the shares' bounds, and then each constraint's."""
         space, asked = self.space, []
         if self.constraints:
@@ -63,42 +64,43 @@ class Problem(eqx.Module):
 class Iterates(NamedTuple):
     """Where each start has got to."""
 
-    angles: Numeric
-    choices: Numeric
-    value: Numeric
-    slacks: Numeric
-    outcome: Numeric
-    objective: Numeric
+    angles: Floats
+    choices: Floats
+    value: Floats
+    slacks: Floats
+    outcome: Floats
+    objective: Floats
     """What is descended: the log criterion, with the constraints' penalty."""
-    errors: Numeric
+    errors: Floats
     """Those of `Errors`, along the last axis."""
 
     def start(self, index: int | np.integer) -> "Iterates":
         return Iterates(*(each[index] for each in self))
 
     @property
-    def violation(self) -> Numeric:
+    def violation(self) -> Floats:
         return np.nan_to_num(np.max(-self.slacks, axis=-1, initial=0.0), nan=np.inf)
 
     @property
-    def score(self) -> Numeric:
+    def score(self) -> Floats:
         """The criterion, or infinity for a plan that is not allowed."""
         return np.where((self.violation <= TOLERANCE) & (self.value > 0), self.value, np.inf)
 
 
 @kernel
-def all_slacks(problem: Problem, choices: Array) -> list[Array]:
+def all_slacks(problem: Problem, choices: Array) -> list[Numbers]:
     return problem.slacks(choices, problem.layout(choices))
 
 
 def _descend(
     problem: Problem,
-    angles: Array,
-    prices: Array,
-    stiffness: Array,
-    sharpness: Array,
-    evaluations: Array,
-) -> Iterates:
+    angles: Float[Array, "starts choices"],
+    prices: Float[Array, "starts slacks"],
+    stiffness: Scalar,
+    sharpness: Scalar,
+    evaluations: Int[Array, ""],
+) -> tuple[Array, ...]:
+    """The fields of `Iterates`."""
     goal = problem.goal
 
     def objective(angles: Array, price: Array) -> tuple[Array, tuple[Array, ...]]:
@@ -125,19 +127,19 @@ def _descend(
     best = minimize(objective, angles, prices, nothing, evaluations)
     choices, informations, slacks, errors = best.aux
     value = jnp.where(jnp.isfinite(best.value), jax.vmap(goal.value)(informations), jnp.inf)
-    return Iterates(best.x, choices, value, slacks, best.outcome, best.value, errors)
+    return best.x, choices, value, slacks, best.outcome, best.value, errors
 
 
 _descend_all = kernel(_descend, BALANCED)
 
 
 class _Penalty(NamedTuple):
-    prices: Numeric
+    prices: Floats
     stiffness: float
     sharpness: float
 
     def descend(
-        self, problem: Problem, angles: Numeric, evaluations: int = _MOST_EVALUATIONS
+        self, problem: Problem, angles: Floats, evaluations: int = _MOST_EVALUATIONS
     ) -> Iterates:
         settings = (self.prices, np.float64(self.stiffness), np.float64(self.sharpness))
         return Iterates(
@@ -149,7 +151,7 @@ class _Penalty(NamedTuple):
         return self._replace(prices=np.tile(self.prices[index], (len(self.prices), 1)))
 
 
-def _solve(problem: Problem, angles: Numeric, penalty: _Penalty) -> tuple[Iterates, _Penalty]:
+def _solve(problem: Problem, angles: Floats, penalty: _Penalty) -> tuple[Iterates, _Penalty]:
     """Descend, raising the price of broken constraints until they hold."""
     prices, stiffness, sharpness = penalty
     for remaining in range(_ROUNDS, -1, -1):
@@ -215,7 +217,7 @@ def _proved(problem: Problem, iterates: Iterates, penalty: _Penalty, resumptions
     return Found(problem, best, _doubt(problem, best, lower is not None))
 
 
-def _lower_nearby(problem: Problem, best: Iterates, penalty: _Penalty) -> Numeric | None:
+def _lower_nearby(problem: Problem, best: Iterates, penalty: _Penalty) -> Floats | None:
     """The angles of a better neighbour, if any. Values alone decide, so no gradient can mislead."""
     size, starts = len(best.angles), len(penalty.prices)
     moves = np.concatenate([sign * step * np.eye(size) for step in _PROBES for sign in (1, -1)])

@@ -13,7 +13,8 @@ from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 from altjax.arguments import Free
 from altjax.errors import InputError
 from altjax.plans.plan import Plan
-from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.arrays import Floats, Numbers, Shaped
+from altjax.runtime.precision import as_float64
 
 _DECADES_FOR_LOG_SCALE = 2
 
@@ -25,9 +26,9 @@ class Space(eqx.Module):
     """For each leaf of the plan, the choice that fills it."""
     share_uses: tuple[int, ...] = eqx.field(static=True)
     """For each choice, the number of groups whose share it is."""
-    lower: Numeric
-    upper: Numeric
-    free_share: Numeric
+    lower: Numbers
+    upper: Numbers
+    free_share: Numbers
     """What the fixed shares leave."""
 
     @classmethod
@@ -65,7 +66,7 @@ class Space(eqx.Module):
             as_float64(max(1 - fixed_share, 0.0)),
         )
 
-    def choices(self, position: Array) -> Array:
+    def choices(self, position: Numbers) -> Shaped:
         """The values at a position in the cube. A range of many decades is crossed in logs."""
         wide = (self.lower > 0) & (self.upper > 10**_DECADES_FOR_LOG_SCALE * self.lower)
         ratio = jnp.where(wide, self.upper / jnp.where(wide, self.lower, 1.0), 2.0)
@@ -83,7 +84,7 @@ class Space(eqx.Module):
         shares = np.flatnonzero(self.share_uses)
         return jnp.concatenate([(choices - self.lower)[shares], (self.upper - choices)[shares]])
 
-    def without_twins(self, choices: Numeric) -> Numeric:
+    def without_twins(self, choices: Floats) -> Shaped:
         """The same plan, with the free shares of groups that have met given to the first."""
         groups = self.fill(choices).arguments.get("groups", ())
         slots = self.fill(np.arange(len(choices))).arguments.get("groups", ())
@@ -102,7 +103,7 @@ class Space(eqx.Module):
                 choices[twin], choices[index] = choices[twin] + choices[index], 0.0
         return choices
 
-    def fill(self, choices: Any) -> Plan:
+    def fill(self, choices: Numbers) -> Plan:
         leaves, structure = jax.tree.flatten(self.template)
         pairs = zip(leaves, self.slots, strict=True)
         return jax.tree.unflatten(structure, [x if i is None else choices[i] for x, i in pairs])

@@ -16,8 +16,9 @@ from altjax.numerics.domains import Domain
 from altjax.numerics.logs import branch, log1mexp, masked, slope
 from altjax.numerics.mean import mean_of
 from altjax.numerics.roots import log_quantile
+from altjax.runtime.arrays import Real, Shaped
 from altjax.runtime.code import is_built_in
-from altjax.runtime.precision import Numeric, as_float64, float64, in_float64
+from altjax.runtime.precision import as_float64, float64, in_float64
 from altjax.runtime.settings import own_settings
 
 DEFINING = ("log_survival", "log_cdf", "cumulative_hazard")
@@ -52,7 +53,7 @@ class Distribution:
     parameters: ClassVar[Mapping[str, Domain]] = {}
     """Each parameter's name and range, in order."""
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         _scope_methods(cls)
 
@@ -83,30 +84,30 @@ class Distribution:
         if not any(defines(self, method) for method in DEFINING):
             raise InputError(f"{name} must define one of {', '.join(DEFINING)}.")
 
-    def log_survival(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
         """The log of the probability of surviving past `t`."""
         if defines(self, "cumulative_hazard"):
             return -self.cumulative_hazard(t, **params)
         self._check_definition()
         return log1mexp(self.log_cdf(t, **params))
 
-    def log_cdf(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
         """The log of the probability of failing by `t`."""
         return log1mexp(self.log_survival(t, **params))
 
-    def cumulative_hazard(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def cumulative_hazard(self, t: Real, *args: Any, **params: Any) -> Shaped:
         """Minus the log survival."""
         return -self.log_survival(t, **params)
 
-    def log_density(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
         """The log of the density at `t`."""
 
         # Slopes are taken in log time, where they do not depend on the unit of time.
-        def from_survival(t: Array, params: dict[str, Any]) -> Array:
+        def from_survival(t: Array, params: dict[str, Real]) -> Array:
             value, change = jax.jvp(lambda t: self.log_survival(t, **params), (t,), (t,))
             return value + jnp.log(-change) - jnp.log(t)
 
-        def from_cdf(t: Array, params: dict[str, Any]) -> Array:
+        def from_cdf(t: Array, params: dict[str, Real]) -> Array:
             value, change = jax.jvp(lambda t: self.log_cdf(t, **params), (t,), (t,))
             return value + jnp.log(change) - jnp.log(t)
 
@@ -119,7 +120,7 @@ class Distribution:
             return from_cdf(t, params)
         return branch(self.log_survival(t, **params) > -0.7, from_cdf, from_survival, t, params)
 
-    def hazard(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def hazard(self, t: Real, *args: Any, **params: Any) -> Shaped:
         """The failure rate at `t` among survivors."""
         t = jnp.broadcast_arrays(t, *params.values())[0]
         _, rate = slope(lambda t: self.cumulative_hazard(t, **params), t)
@@ -129,11 +130,13 @@ class Distribution:
         log_density = masked(t == 0, lambda t, params: self.log_density(t, **params), t, params)
         return jnp.where(t == 0, jnp.exp(jnp.where(t == 0, log_density, 0.0)), rate)
 
-    def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
         """The time by which a share `p` has failed."""
-        return jnp.exp(log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), p))
+        return jnp.exp(
+            log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), jnp.asarray(p))
+        )
 
-    def mean(self, *args: Any, **params: Any) -> Numeric:
+    def mean(self, *args: Any, **params: Any) -> Shaped:
         """The mean life, which is infinite if the tail is heavy enough."""
 
         def one(*values: Array) -> Array:
@@ -145,11 +148,11 @@ class Distribution:
 
         return jnp.vectorize(one)(*params.values())
 
-    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Numeric:
+    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Shaped:
         """Random lives in an array of shape `size`, from a `jax.random` key."""
         return self.quantile(open_uniform(key, size), **params)
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> Mapping[str, Numeric] | None:
+    def starting_values(self, shape: Real, scale: Real) -> Mapping[str, Shaped] | None:
         """Parameters that roughly match a Weibull with this shape and scale, to start a fit.
 
         The default, `None`, has the fit find them by matching quantiles.
@@ -185,13 +188,13 @@ def open_uniform(key: Array, size: int | tuple[int, ...]) -> Array:
     return jax.random.uniform(key, as_shape(size)) + 2.0**-53
 
 
-def log_density_at_zero(power: Numeric, finite_limit: Numeric) -> Array:
+def log_density_at_zero(power: Real, finite_limit: Real) -> Array:
     """The limit of the log density for a CDF that starts as t^power."""
     return jnp.where(power > 1, -jnp.inf, jnp.where(power < 1, jnp.inf, finite_limit))
 
 
 def _bind(
-    call: str, names: tuple[str, ...], args: tuple[Any, ...], kwargs: Mapping[str, Any]
+    call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, Any]
 ) -> dict[str, Any]:
     for name in kwargs.keys() - set(names):
         raise unknown("parameter", name, names)

@@ -10,7 +10,7 @@ from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
 from altjax.numerics.log_gamma import log_moment
 from altjax.numerics.logs import log1mexp
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 
 class Lomax(Distribution):
@@ -18,19 +18,19 @@ class Lomax(Distribution):
 
     parameters = {"shape": positive, "scale": positive}
 
-    def log_survival(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return -shape * jnp.log1p(t / scale)
 
-    def log_density(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return jnp.log(shape / scale) - (shape + 1) * jnp.log1p(t / scale)
 
-    def quantile(self, p: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
         return scale * jnp.expm1(-jnp.log1p(-p) / shape)
 
-    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+    def mean(self, shape: Real, scale: Real) -> Shaped:
         return jnp.where(shape <= 1, jnp.inf, scale / (shape - 1))
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         # Near the spread of log life where a Lomax can match it, which is below shape 1.
         limited = jnp.minimum(shape, 1.1)
         return with_weibull_median(self, shape, scale, shape=0.8 * limited / (1.25 - limited))
@@ -46,29 +46,29 @@ class BurrXII(Distribution):
 
     parameters = {"shape": positive, "tail": positive, "scale": positive}
 
-    def log_survival(self, t: Numeric, shape: Numeric, tail: Numeric, scale: Numeric) -> Numeric:
-        return -tail * jnp.logaddexp(0.0, shape * jnp.log(t / scale))
+    def log_survival(self, t: Real, shape: Real, tail: Real, scale: Real) -> Shaped:
+        return -tail * jnp.logaddexp(0.0, jnp.log(t / scale) * shape)
 
-    def log_cdf(self, t: Numeric, shape: Numeric, tail: Numeric, scale: Numeric) -> Numeric:
-        return extreme_value_log_cdf(jnp.log(tail) + _log_softplus(shape * jnp.log(t / scale)))
+    def log_cdf(self, t: Real, shape: Real, tail: Real, scale: Real) -> Shaped:
+        return extreme_value_log_cdf(jnp.log(tail) + _log_softplus(jnp.log(t / scale) * shape))
 
-    def log_density(self, t: Numeric, shape: Numeric, tail: Numeric, scale: Numeric) -> Numeric:
-        z = shape * jnp.log(t / scale)
+    def log_density(self, t: Real, shape: Real, tail: Real, scale: Real) -> Shaped:
+        z = jnp.log(t / scale) * shape
         inside = jnp.log(shape * tail) - jnp.log(t) + z - (tail + 1) * jnp.logaddexp(0.0, z)
         return jnp.where(t == 0, log_density_at_zero(shape, jnp.log(tail / scale)), inside)
 
-    def quantile(self, p: Numeric, shape: Numeric, tail: Numeric, scale: Numeric) -> Numeric:
+    def quantile(self, p: Real, shape: Real, tail: Real, scale: Real) -> Shaped:
         softplus = -jnp.log1p(-p) / tail
         return scale * jnp.exp((softplus + log1mexp(-softplus)) / shape)
 
-    def mean(self, shape: Numeric, tail: Numeric, scale: Numeric) -> Numeric:
+    def mean(self, shape: Real, tail: Real, scale: Real) -> Shaped:
         # Γ(tail − 1/shape)/Γ(tail) as a gamma moment, which holds up as the tail grows large.
-        q = tail**-0.5
+        q = jnp.asarray(tail) ** -0.5
         log_ratio = log_moment(-q / shape, q) - jnp.log(tail) / shape
         finite = scale * jnp.exp(gammaln(1 + 1 / shape) + log_ratio)
         return jnp.where(shape * tail <= 1, jnp.inf, finite)
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         # Between the log-logistic (tail 1) and the Weibull (infinite tail), with like spread.
         tail = jnp.full_like(shape, 2.0, float)
         return with_weibull_median(self, shape, scale, shape=1.18 * shape, tail=tail)

@@ -12,7 +12,7 @@ from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
 from altjax.numerics.logs import log1mexp
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 
 def _log_minus_log_cdf(z: Array) -> Array:
@@ -27,26 +27,26 @@ class ExponentiatedWeibull(Distribution):
 
     parameters = {"shape": positive, "power": positive, "scale": positive}
 
-    def log_survival(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
-        z = shape * jnp.log(t / scale)
+    def log_survival(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+        z = jnp.log(t / scale) * shape
         return extreme_value_log_cdf(jnp.log(power) + _log_minus_log_cdf(z))
 
-    def log_cdf(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
-        return power * extreme_value_log_cdf(shape * jnp.log(t / scale))
+    def log_cdf(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+        return power * extreme_value_log_cdf(jnp.log(t / scale) * shape)
 
-    def log_density(self, t: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
-        z = shape * jnp.log(t / scale)
+    def log_density(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+        z = jnp.log(t / scale) * shape
         weibull = jnp.log(shape) - jnp.log(t) + z - jnp.exp(z)
         inside = weibull + jnp.log(power) + (power - 1) * extreme_value_log_cdf(z)
         return jnp.where(t == 0, log_density_at_zero(shape * power, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Numeric, shape: Numeric, power: Numeric, scale: Numeric) -> Numeric:
+    def quantile(self, p: Real, shape: Real, power: Real, scale: Real) -> Shaped:
         log_share = jnp.log(p) / power
         far = log_share < NEGLIGIBLE
         z = jnp.where(far, log_share, jnp.log(-log1mexp(jnp.where(far, -1.0, log_share))))
         return scale * jnp.exp(z / shape)
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         return {"shape": shape, "power": jnp.ones_like(shape, float), "scale": scale}
 
 
@@ -55,23 +55,23 @@ class GeneralizedExponential(Distribution):
 
     parameters = {"shape": positive, "scale": positive}
 
-    def log_survival(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return ExponentiatedWeibull().log_survival(t, 1.0, shape, scale)
 
-    def log_cdf(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return shape * log1mexp(-t / scale)
 
-    def log_density(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
         inside = jnp.log(shape / scale) - t / scale + (shape - 1) * log1mexp(-t / scale)
         return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
         return -scale * log1mexp(jnp.log(p) / shape)
 
-    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+    def mean(self, shape: Real, scale: Real) -> Shaped:
         return scale * (digamma(shape + 1) + np.euler_gamma)
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         # The spread of log life falls as 1/shape at first, and then only as 1/log(shape).
         matched = jnp.where(shape < 1, shape, jnp.exp(jnp.minimum(shape, 500.0) - 1))
         return with_weibull_median(self, shape, scale, shape=matched)

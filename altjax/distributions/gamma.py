@@ -11,7 +11,7 @@ from altjax.distributions.base import Distribution, as_shape, log_density_at_zer
 from altjax.numerics import log_gamma
 from altjax.numerics.domains import positive, real
 from altjax.numerics.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 
 class Gamma(Distribution):
@@ -19,30 +19,28 @@ class Gamma(Distribution):
 
     parameters = {"shape": positive, "scale": positive}
 
-    def log_survival(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return log_incomplete_gamma(shape, t / scale)[1]
 
-    def log_cdf(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
+    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return log_incomplete_gamma(shape, t / scale)[0]
 
-    def log_density(self, t: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
-        inside = log_gamma_kernel(shape, t / scale) - jnp.log(t)
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
+        inside = log_gamma_kernel(jnp.asarray(shape), jnp.asarray(t / scale)) - jnp.log(t)
         return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Numeric, shape: Numeric, scale: Numeric) -> Numeric:
-        q = shape**-0.5
-        return shape * scale * jnp.exp(q * log_gamma.quantile(p, q))
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
+        q = jnp.asarray(shape) ** -0.5
+        return shape * scale * jnp.exp(q * log_gamma.quantile(jnp.asarray(p), q))
 
-    def mean(self, shape: Numeric, scale: Numeric) -> Numeric:
+    def mean(self, shape: Real, scale: Real) -> Shaped:
         return shape * scale
 
-    def sample(
-        self, key: Array, size: int | tuple[int, ...], shape: Numeric, scale: Numeric
-    ) -> Numeric:
-        q = shape**-0.5
+    def sample(self, key: Array, size: int | tuple[int, ...], shape: Real, scale: Real) -> Shaped:
+        q = jnp.asarray(shape) ** -0.5
         return shape * scale * jnp.exp(q * log_gamma.sample(key, as_shape(size), q))
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         # Matches the mean and variance of log life, with trigamma(a) ≈ 1/a + 0.645/a².
         variance = (math.pi / shape) ** 2 / 6
         matched = (1 + jnp.sqrt(1 + 4 * 0.645 * variance)) / (2 * variance)
@@ -59,29 +57,30 @@ class GeneralizedGamma(Distribution):
 
     parameters = {"mu": real, "sigma": positive, "q": real}
 
-    def log_survival(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+    def log_survival(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
         return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[1]
 
-    def log_cdf(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+    def log_cdf(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
         return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[0]
 
-    def log_density(self, t: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
+    def log_density(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+        q = jnp.asarray(q)
         inside = log_gamma.log_density((jnp.log(t) - mu) / sigma, q) - jnp.log(sigma * t)
         # The limit is finite only where q = 1/sigma.
         finite_limit = log_gamma.log_peak(q) + sigma**2 - mu - jnp.log(sigma)
         power = jnp.where(q > 0, 1 / (sigma * q), jnp.inf)
         return jnp.where(t == 0, log_density_at_zero(power, finite_limit), inside)
 
-    def quantile(self, p: Numeric, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
-        return jnp.exp(mu + sigma * log_gamma.quantile(p, q))
+    def quantile(self, p: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+        return jnp.exp(mu + sigma * log_gamma.quantile(jnp.asarray(p), jnp.asarray(q)))
 
-    def mean(self, mu: Numeric, sigma: Numeric, q: Numeric) -> Numeric:
-        return jnp.exp(mu + log_gamma.log_moment(sigma, q))
+    def mean(self, mu: Real, sigma: Real, q: Real) -> Shaped:
+        return jnp.exp(mu + log_gamma.log_moment(jnp.asarray(sigma), jnp.asarray(q)))
 
     def sample(
-        self, key: Array, size: int | tuple[int, ...], mu: Numeric, sigma: Numeric, q: Numeric
-    ) -> Numeric:
-        return jnp.exp(mu + sigma * log_gamma.sample(key, as_shape(size), q))
+        self, key: Array, size: int | tuple[int, ...], mu: Real, sigma: Real, q: Real
+    ) -> Shaped:
+        return jnp.exp(mu + sigma * log_gamma.sample(key, as_shape(size), jnp.asarray(q)))
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         return {"mu": jnp.log(scale), "sigma": 1 / shape, "q": jnp.ones_like(shape, float)}

@@ -12,7 +12,7 @@ from altjax.numerics.extreme_value import extreme_value_log_cdf
 from altjax.numerics.incomplete_gamma import log_tail_integral
 from altjax.numerics.logs import log1mexp
 from altjax.numerics.polynomial import polynomial
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 _EXPONENTIAL_INTEGRAL = (
     -np.euler_gamma,
@@ -26,19 +26,19 @@ class Gompertz(Distribution):
 
     parameters = {"rate": positive, "growth": positive}
 
-    def log_survival(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+    def log_survival(self, t: Real, rate: Real, growth: Real) -> Shaped:
         return -rate / growth * jnp.expm1(growth * t)
 
-    def log_cdf(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+    def log_cdf(self, t: Real, rate: Real, growth: Real) -> Shaped:
         return extreme_value_log_cdf(jnp.log(rate / growth) + growth * t + log1mexp(-growth * t))
 
-    def log_density(self, t: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+    def log_density(self, t: Real, rate: Real, growth: Real) -> Shaped:
         return jnp.log(rate) + growth * t + self.log_survival(t, rate, growth)
 
-    def quantile(self, p: Numeric, rate: Numeric, growth: Numeric) -> Numeric:
+    def quantile(self, p: Real, rate: Real, growth: Real) -> Shaped:
         return jnp.log1p(-growth / rate * jnp.log1p(-p)) / growth
 
-    def mean(self, rate: Numeric, growth: Numeric) -> Numeric:
+    def mean(self, rate: Real, growth: Real) -> Shaped:
         # exp(x)·E₁(x)/growth at x = rate/growth.
         ratio = rate / growth
         small, large = jnp.where(ratio < 1, ratio, 1.0), jnp.where(ratio < 1, 1.0, ratio)
@@ -46,7 +46,7 @@ class Gompertz(Distribution):
         integral = jnp.exp(log_tail_integral(large, large, jnp.ones_like(large)))
         return jnp.where(ratio < 1, series, integral) / growth
 
-    def starting_values(self, shape: Numeric, scale: Numeric) -> dict[str, Numeric]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
         # Matches the median, and roughly the slope of the cumulative hazard if the hazard rises.
         exponent = jnp.clip(shape - 1 / shape, 0.1, 500.0)
         growth = exponent / weibull_median(shape, scale)

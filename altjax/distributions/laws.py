@@ -8,14 +8,14 @@ from jax import Array
 
 from altjax.distributions.base import Distribution, defines, open_uniform
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real
 
 
 class GeneralLaw(eqx.Module):
     """Any distribution. `y` is log time, and the density is that of log life."""
 
     distribution: Distribution = eqx.field(static=True)
-    params: dict[str, Numeric]
+    params: dict[str, Real]
 
     def log_survival(self, y: Array) -> Array:
         return self.distribution.log_survival(jnp.exp(y), **self.params)
@@ -26,7 +26,7 @@ class GeneralLaw(eqx.Module):
     def log_density(self, y: Array) -> Array:
         return self.distribution.log_density(jnp.exp(y), **self.params) + y
 
-    def log_quantile(self, p: Array) -> Array:
+    def log_quantile(self, p: Real) -> Array:
         return jnp.log(self.distribution.quantile(p, **self.params))
 
     def log_sample(self, key: Array, size: tuple[int, ...]) -> Array:
@@ -40,21 +40,21 @@ class StandardLaw(eqx.Module):
     """A log-location-scale distribution, with standardised residual z = precision·y − shift."""
 
     distribution: LogLocationScale = eqx.field(static=True)
-    precision: Numeric
-    shift: Numeric
+    precision: Real
+    shift: Real
 
     def log_survival(self, y: Array) -> Array:
-        return self.distribution.standard_log_survival(self.precision * y - self.shift)
+        return self.distribution.standard_log_survival(y * self.precision - self.shift)
 
     def log_cdf(self, y: Array) -> Array:
-        return self.distribution.standard_log_cdf(self.precision * y - self.shift)
+        return self.distribution.standard_log_cdf(y * self.precision - self.shift)
 
     def log_density(self, y: Array) -> Array:
-        z = self.precision * y - self.shift
+        z = y * self.precision - self.shift
         return self.distribution.standard_log_density(z) + jnp.log(self.precision)
 
-    def log_quantile(self, p: Array) -> Array:
-        return (self.distribution.standard_quantile(p) + self.shift) / self.precision
+    def log_quantile(self, p: Real) -> Array:
+        return (self.distribution.standard_quantile(jnp.asarray(p)) + self.shift) / self.precision
 
     def log_sample(self, key: Array, size: tuple[int, ...]) -> Array:
         if defines(self.distribution, "sample"):
@@ -73,7 +73,7 @@ class StandardLaw(eqx.Module):
 Law = GeneralLaw | StandardLaw
 
 
-def law_of(distribution: Distribution, params: Mapping[str, Numeric]) -> Law:
+def law_of(distribution: Distribution, params: Mapping[str, Real]) -> Law:
     """The distribution at these of the parameters that are its own."""
     own = {name: params[name] for name in distribution.parameters}
     if isinstance(distribution, LogLocationScale):

@@ -11,7 +11,7 @@ from altjax.errors import InputError
 from altjax.numerics.domains import positive, real
 from altjax.numerics.logs import log1mexp, slope
 from altjax.numerics.roots import log_quantile
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 _FAR_BELOW = -300.0
 
@@ -51,11 +51,11 @@ class LogLocationScale(Distribution):
         """The quantile of Z."""
         return log_quantile(self.standard_log_survival, p)
 
-    def location_scale(self, *args: Any, **params: Any) -> tuple[Numeric, Numeric]:
+    def location_scale(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
         """mu and sigma from the parameters."""
         return params["mu"], params["sigma"]
 
-    def from_location_scale(self, mu: Numeric, sigma: Numeric) -> Mapping[str, Numeric]:
+    def from_location_scale(self, mu: Real, sigma: Real) -> Mapping[str, Shaped]:
         """The parameters from mu and sigma."""
         return {"mu": mu, "sigma": sigma}
 
@@ -83,17 +83,17 @@ class LogLocationScale(Distribution):
                 "both location_scale and from_location_scale."
             )
 
-    def _standardise(self, t: Numeric, params: Mapping[str, Any]) -> Array:
+    def _standardise(self, t: Real, params: Mapping[str, Real]) -> Array:
         mu, sigma = self.location_scale(**params)
         return (jnp.log(t) - mu) / sigma
 
-    def log_survival(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
         return self.standard_log_survival(self._standardise(t, params))
 
-    def log_cdf(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
         return self.standard_log_cdf(self._standardise(t, params))
 
-    def log_density(self, t: Numeric, *args: Any, **params: Any) -> Numeric:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
         mu, sigma = self.location_scale(**params)
         inside = self.standard_log_density(self._standardise(t, params)) - jnp.log(sigma * t)
         # The slope far into the lower tail gives the power of t with which the CDF starts.
@@ -102,6 +102,6 @@ class LogLocationScale(Distribution):
         at_zero = log_density_at_zero(jnp.round(rise, 12) / sigma, limit)
         return jnp.where(t == 0, at_zero, inside)
 
-    def quantile(self, p: Numeric, *args: Any, **params: Any) -> Numeric:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
         mu, sigma = self.location_scale(**params)
-        return jnp.exp(mu + sigma * self.standard_quantile(p))
+        return jnp.exp(mu + sigma * self.standard_quantile(jnp.asarray(p)))

@@ -3,17 +3,17 @@
 import math
 
 from altjax.distributions.base import Distribution
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 
-def weibull_median(shape: Numeric, scale: Numeric) -> Numeric:
+def weibull_median(shape: Real, scale: Real) -> Shaped:
     """The median life under the pilot fit."""
     return scale * math.log(2) ** (1 / shape)
 
 
 def with_weibull_median(
-    distribution: Distribution, weibull_shape: Numeric, weibull_scale: Numeric, **shapes: Numeric
-) -> dict[str, Numeric]:
+    distribution: Distribution, weibull_shape: Real, weibull_scale: Real, **shapes: Real
+) -> dict[str, Shaped]:
     """The given shape parameters, and the `scale` that gives the Weibull's median."""
     median = weibull_median(weibull_shape, weibull_scale)
     return {**shapes, "scale": median / distribution.quantile(0.5, scale=1.0, **shapes)}

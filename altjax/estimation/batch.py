@@ -12,14 +12,14 @@ from jax import Array
 from numpy.typing import NDArray
 
 from altjax.estimation.diagnosis import diagnose
-from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
+from altjax.estimation.search import Ascents, Search, is_rivalled
 from altjax.estimation.solver import Solution, solve
 from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
+from altjax.runtime.arrays import Floats, Indices
 from altjax.runtime.batching import Blocking
-from altjax.runtime.precision import Numeric
 from altjax.support.text import Summarised, Summary, Table
 
 T = TypeVar("T")
@@ -80,7 +80,7 @@ class Stack(NamedTuple):
         return search.run(self.ascents(model, search.start), self.sets)
 
 
-def count_statuses(counts: Numeric) -> dict[Status, int]:
+def count_statuses(counts: Indices) -> dict[Status, int]:
     """The failed fits by cause, from the number that ended with each status."""
     return {status: int(counts[status]) for status in list(Status)[1:] if counts[status]}
 
@@ -99,7 +99,7 @@ class Fits(Summarised):
     @property
     def status(self) -> NDArray[np.int64]:
         """The code of each fit's `Status`."""
-        return self._solution.status
+        return np.asarray(self._solution.status)
 
     @property
     def converged(self) -> NDArray[np.bool_]:

@@ -20,9 +20,9 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
+from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import Blocking, concatenate, in_threads
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant
 
 
@@ -32,7 +32,7 @@ def reweighted_fits(model: Model, rows: Rows, start: Params, replicates: int, se
     common, constant = eqx.tree_at(lambda r: r.count, rows, None), isinstance(rows.stress, Constant)
     search = Search.of(model, constant, None if constant and has_one_peak(model) else start, 1)
 
-    def run(weights: Numeric) -> Solution:
+    def run(weights: Floats) -> Solution:
         own = eqx.tree_at(
             lambda rows: rows.count, eqx.filter(rows, False), weights, is_leaf=lambda x: x is None
         )
@@ -49,8 +49,8 @@ def _linked(target: Target, model: Model, u: Array) -> Array:
 
 
 def bootstrap_bounds(
-    fits: Fits, model: Model, target: Target, linked: Numeric, scores: tuple[float, float]
-) -> tuple[Numeric, Numeric, Numeric]:
+    fits: Fits, model: Model, target: Target, linked: Floats, scores: tuple[float, float]
+) -> tuple[Floats, Floats, Floats]:
     """The standard error, and bias-corrected percentile bounds."""
     if fits.failures:
         causes = ", ".join(f"{count} {status.name}" for status, count in fits.failures.items())
@@ -62,7 +62,8 @@ def bootstrap_bounds(
         )
     draws = np.asarray(_linked(target, model, solutions_of(fits).u))[fits.converged]
     if len(draws) < 2:
-        return (np.full_like(linked, np.nan),) * 3
+        unknown = np.full_like(linked, np.nan)
+        return unknown, unknown, unknown
     normal, margin = NormalDist(), 0.5 / len(draws)
     below = np.clip(
         np.mean(draws < linked, 0) + np.mean(draws == linked, 0) / 2, margin, 1 - margin
@@ -70,7 +71,7 @@ def bootstrap_bounds(
     bias = np.vectorize(normal.inv_cdf)(below)
     ordered = np.sort(draws, axis=0)
 
-    def bound(z: float) -> Numeric:
+    def bound(z: float) -> Floats:
         if np.isinf(z):
             return np.full_like(linked, z)
         rank = np.rint(np.vectorize(normal.cdf)(2 * bias + z) * (len(draws) - 1)).astype(int)

@@ -13,7 +13,7 @@ from altjax.estimation.result import Fit
 from altjax.estimation.solver import require_estimable
 from altjax.intake import stress_of
 from altjax.model.model import Model, rebuilt
-from altjax.reading.table import as_data
+from altjax.reading.table import Source, as_data
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import Categorical
 from altjax.support.text import Summarised, Summary, Table
@@ -61,7 +61,7 @@ class Comparison(Summarised):
         return Summary("Models by AIC, best first", [Table(_HEADER, rows), *notes])
 
 
-def compare(models: Sequence[Model] | Mapping[str, Model], data: Any) -> Comparison:
+def compare(models: Sequence[Model] | Mapping[str, Model], data: Source) -> Comparison:
     """Fit each model to the data, and rank them by AIC. One that fails does not stop the rest."""
     if isinstance(models, Model) or not models:
         raise InputError("compare takes a list of models, or a dict of them by name.")

@@ -1,7 +1,6 @@
 """Fit one model to one data set."""
 
 import warnings
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,19 +9,20 @@ from altjax.errors import AltjaxWarning
 from altjax.estimation.diagnosis import diagnose
 from altjax.estimation.result import Fit
 from altjax.estimation.rivals import Rival, rivals_among
-from altjax.estimation.search import Ascents, Floats, Indices, Search
+from altjax.estimation.search import Ascents, Search
 from altjax.estimation.solver import Solution, errors_of, require_estimable, solve
 from altjax.estimation.status import FitError, Status
 from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
 from altjax.model.specification import snapshot
-from altjax.reading.table import as_data
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.runtime.arrays import Floats, Indices
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.stress.exposure import Constant
 
 _solve, _diagnose = kernel(solve), kernel(diagnose)
@@ -31,12 +31,12 @@ _solve, _diagnose = kernel(solve), kernel(diagnose)
 @float64
 def fit(
     model: Model,
-    data: Any,
+    data: Source,
     *,
     fixed: Params | None = None,
-    start: Params | Fit | None = None,
+    start: ParamsOrFit | None = None,
     starts: int | None = None,
-    profiles: Any = None,
+    profiles: Profiles = None,
 ) -> Fit:
     """Fit a model by maximum likelihood.
 
@@ -107,7 +107,7 @@ def _maximum(
 def _last_position(model: Model, solution: Solution) -> str:
     """Where the search left the parameters, which shows the ones that ran away."""
     with np.errstate(all="ignore"):
-        values: Numeric = model.space.constrain(solution.u)
+        values = model.space.constrain(solution.u)
     if not np.isfinite(solution.log_likelihood):
         return "The likelihood was not finite at any starting point."
     where = ", ".join(f"{name} = {values[name]:.3g}" for name in model.parameter_names)

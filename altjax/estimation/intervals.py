@@ -13,8 +13,8 @@ from altjax.arguments import require_probability
 from altjax.errors import unknown
 from altjax.model.model import Model
 from altjax.model.targets import Parameter, Target
+from altjax.runtime.arrays import Matrix, Numbers, Real, Shaped, Vector
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 from altjax.support.text import Summarised, Summary, Table
 
 Side = Literal["both", "lower", "upper"]
@@ -46,10 +46,10 @@ class IntervalOptions(TypedDict, total=False):
 class Estimate(Summarised):
     """A quantity with its standard error and interval: floats, or arrays of one shape."""
 
-    estimate: Numeric
-    se: Numeric
-    lower: Numeric
-    upper: Numeric
+    estimate: Shaped
+    se: Shaped
+    lower: Shaped
+    upper: Shaped
     level: float
     method: str
     side: Side = "both"
@@ -83,7 +83,7 @@ def tail_scores(level: float, side: str) -> tuple[float, float]:
 
 
 def linked_with_se(
-    target: Target, model: Model, u: Array, covariance: Array
+    target: Target, model: Model, u: Vector, covariance: Matrix
 ) -> tuple[Array, Array]:
     """A target on its link scale, with the standard error of the delta method."""
 
@@ -99,7 +99,7 @@ def linked_with_se(
 _linked_with_se = kernel(linked_with_se)
 
 
-def delta_method(target: Target, model: Model, u: Numeric, covariance: Numeric) -> Numeric:
+def delta_method(target: Target, model: Model, u: Numbers, covariance: Numbers) -> Shaped:
     """`linked_with_se` as NumPy arrays. An estimated parameter needs no kernel."""
     if isinstance(target, Parameter) and target.name in model.parameter_names:
         index = model.parameter_names.index(target.name)
@@ -109,11 +109,11 @@ def delta_method(target: Target, model: Model, u: Numeric, covariance: Numeric) 
 
 def wald(
     target: Target,
-    linked: Numeric,
-    linked_se: Numeric,
+    linked: Real,
+    linked_se: Real,
     scores: tuple[float, float],
     symmetric: bool,
-) -> tuple[Numeric, Numeric, Numeric, Numeric]:
+) -> tuple[Shaped, Shaped, Shaped, Shaped]:
     """The estimate, its standard error and its bounds."""
     with np.errstate(over="ignore", invalid="ignore"):
         estimate = target.natural(linked)
@@ -122,7 +122,7 @@ def wald(
         linked_se = np.where(at_edge, 0.0, np.where(np.isfinite(linked), linked_se, np.nan))
         se = np.where(at_edge, 0.0, target.stretch(linked) * linked_se)
 
-        def bound(z: float) -> Numeric:
+        def bound(z: float) -> Shaped:
             if np.isinf(z):
                 return np.full_like(se, z if symmetric else target.natural(np.float64(z)))
             return estimate + z * se if symmetric else target.natural(linked + z * linked_se)

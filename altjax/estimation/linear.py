@@ -19,7 +19,7 @@ from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import masked_forward
 from altjax.numerics.newton import Maximum, maximize
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Matrix, Real, Scalar, Vector
 
 _CONSTANT = 1e-11
 """A feature whose spread is this share of its size varies by rounding alone."""
@@ -43,7 +43,7 @@ class Centring(NamedTuple):
     line: Array
     """Log life at the centre, then its slope in each scaled feature."""
     residual_spread: Array
-    sigma: Numeric | None
+    sigma: Real | None
     """The family's constant sigma, if it has one."""
 
     def natural(self, x: Array) -> tuple[Array, Array, Array]:
@@ -97,7 +97,7 @@ def fit_linear(
     if len(family.parameters) == 1:
         _, sigma = family.location_scale(**dict.fromkeys(family.parameters, 1.0))
     y, width, entry = exposures
-    share = rows.count / jnp.sum(rows.count)
+    share = jnp.divide(rows.count, jnp.sum(rows.count))
     centres, spreads, scaled = standardise(features, share)
     columns = [jnp.ones(()), *scaled]
 
@@ -120,7 +120,7 @@ def fit_linear(
     def terms(precision: Array, shift: Array) -> Array:
         return row_terms(StandardLaw(family, precision, shift), rows, centred, masked_forward)
 
-    def derivatives(x: Array) -> tuple[Array, Array, Array]:
+    def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
         shifts = x[-len(columns) :]
         shift = sum((shifts[i] * column for i, column in enumerate(columns)), jnp.zeros_like(y))
         one = jnp.ones_like(shift)

@@ -3,7 +3,6 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,20 +11,20 @@ import numpy as np
 from altjax.data.observations import Data
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import Fits, Stack
-from altjax.estimation.result import Fit
-from altjax.estimation.search import Indices, Search, survey_size
+from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import Solution, errors_of, require_estimable
 from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
 from altjax.model.groups import group_columns
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import ParamsOrFit
 from altjax.model.rows import EXACT, RIGHT, Rows, from_bounds, pad
 from altjax.model.specification import snapshot
-from altjax.reading.table import as_data
+from altjax.reading.table import Source, as_data
+from altjax.runtime.arrays import Floats, Indices, Shaped
 from altjax.runtime.batching import Blocking, concatenate, in_threads
 from altjax.runtime.padding import padded_size
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.stress.exposure import Constant, has_ramp
 
 _ROLES = ("time", "event", "lower", "upper", "count", "entry")
@@ -34,9 +33,9 @@ _ROLES = ("time", "event", "lower", "upper", "count", "entry")
 @float64
 def fit_many(
     model: Model,
-    datasets: Sequence[Any] | Mapping[str, Any],
+    datasets: Sequence[Source] | Mapping[str, object],
     *,
-    start: Params | Fit | None = None,
+    start: ParamsOrFit | None = None,
     starts: int | None = None,
 ) -> Fits:
     """Fit one model to many data sets, in batches. One that has no answer does not stop the rest.
@@ -86,7 +85,7 @@ def _fit_stacks(
 
 
 def _fit_list(
-    model: Model, datasets: Sequence[Data], start: Params | Fit | None, starts: int | None
+    model: Model, datasets: Sequence[Data], start: ParamsOrFit | None, starts: int | None
 ) -> Fits:
     model = snapshot(adapt(model, datasets))
     size = padded_size(max(map(len, datasets)))
@@ -117,7 +116,7 @@ def _fit_list(
 
 
 def _fit_arrays(
-    model: Model, columns: dict[str, Numeric], start: Params | Fit | None, starts: int | None
+    model: Model, columns: dict[str, Floats], start: ParamsOrFit | None, starts: int | None
 ) -> Fits:
     shapes = {name: each.shape for name, each in columns.items()}
     shape = max(shapes.values(), key=len, default=())
@@ -140,7 +139,7 @@ def _fit_arrays(
         # The indices are evenly spaced, and a slice spares a copy.
         chosen = slice(indices[0], indices[-1] + 1, max(np.ptp(indices[:2]), 1))
 
-        def part(values: Numeric) -> Numeric:
+        def part(values: Floats) -> Floats:
             return values[chosen] if np.ndim(values) == 2 else values
 
         roles = {name: part(columns[name]) for name in _ROLES if name in columns}
@@ -160,7 +159,7 @@ def _fit_arrays(
     return Fits(model, solution, used)
 
 
-def _block_rows(roles: dict[str, Numeric], shape: tuple[int, int], stress: Constant) -> Rows:
+def _block_rows(roles: dict[str, Floats], shape: tuple[int, int], stress: Constant) -> Rows:
     """Checked rows, with an axis for the sets on the arrays that differ between them."""
     time, event = roles.get("time"), roles.get("event")
     # Plain times need two passes to check, where `Data` would take a third of the whole fit.
@@ -177,7 +176,7 @@ def _block_rows(roles: dict[str, Numeric], shape: tuple[int, int], stress: Const
     return from_bounds(lower, upper, count, entry, stress)
 
 
-def _flat(columns: Mapping[str, Numeric]) -> dict[str, Numeric]:
+def _flat(columns: Mapping[str, np.ndarray]) -> dict[str, Shaped]:
     return {name: values.ravel() for name, values in columns.items()}
 
 

@@ -20,8 +20,8 @@ from altjax.model.model import Model
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
 from altjax.numerics.newton import PEAK, PLATEAU, derivatives_of, maximize
+from altjax.runtime.arrays import Floats, Numbers
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 
 _STIFFNESS = 10.0  # times the curvature of the profile at its peak
 _FARTHEST = 1e4  # standard errors
@@ -59,7 +59,7 @@ class Point:
 
     distance: float
     """Of the anchor from the estimate, in standard errors, with sign."""
-    u: Numeric
+    u: Numbers
     linked: float
     root: float
     """The signed square root of twice the fall in log-likelihood."""
@@ -83,7 +83,7 @@ class Profiler:
         return Point(0.0, self.solution.u, self.linked, 0.0)
 
     @cached_property
-    def _basis(self) -> Numeric:
+    def _basis(self) -> Floats:
         return np.linalg.cholesky(self.solution.covariance)
 
     def move(self, origin: Point, distance: float) -> Point:

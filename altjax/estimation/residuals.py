@@ -27,7 +27,7 @@ def _hazards(
     law, z = lives.law, None
     if isinstance(law, StandardLaw):
         y = jnp.where(jnp.isinf(times), jnp.inf, lives.log_exposure(times))
-        z = law.precision * y - law.shift
+        z = y * law.precision - law.shift
     return -lives.log_survival(times), z
 
 

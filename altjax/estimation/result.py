@@ -1,10 +1,9 @@
 """A fitted model, and what can be estimated from it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,12 +30,14 @@ from altjax.estimation.status import Status
 from altjax.intake import from_data
 from altjax.model import targets
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams
 from altjax.model.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, pad
 from altjax.numerics.domains import Domain, real
+from altjax.runtime.arrays import Reals
 from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.stress.factors import AccelerationFactor
+from altjax.stress.profile import At
 from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
@@ -143,7 +144,7 @@ class Fit(Summarised):
     @float64
     def estimate(
         self,
-        what: str | Callable[[Params], Numeric],
+        what: str | OfParams,
         *,
         domain: Domain = real,
         **options: Unpack[IntervalOptions],
@@ -164,29 +165,29 @@ class Fit(Summarised):
         return self._interval(target, options)
 
     @float64
-    def quantile(self, p: Numeric, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+    def quantile(self, p: Reals, at: At = None, **options: Unpack[IntervalOptions]) -> Estimate:
         """The time by which a share `p` fails: 0.1 gives B10."""
         return self._interval(targets.quantile(self.model, p, at), options)
 
     @float64
     def reliability(
-        self, time: Numeric, at: Any = None, **options: Unpack[IntervalOptions]
+        self, time: Reals, at: At = None, **options: Unpack[IntervalOptions]
     ) -> Estimate:
         """The probability of surviving past `time`."""
         return self._interval(targets.reliability(self.model, time, at), options)
 
     @float64
-    def hazard(self, time: Numeric, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+    def hazard(self, time: Reals, at: At = None, **options: Unpack[IntervalOptions]) -> Estimate:
         """The failure rate among survivors at `time`."""
         return self._interval(targets.hazard(self.model, time, at), options)
 
     @float64
-    def mean_life(self, at: Any = None, **options: Unpack[IntervalOptions]) -> Estimate:
+    def mean_life(self, at: At = None, **options: Unpack[IntervalOptions]) -> Estimate:
         """The mean life. Where it is infinite, its bounds are NaN."""
         return self._interval(targets.mean_life(self.model, at), options)
 
     @float64
-    def acceleration_factor(self, at: Any, **options: Unpack[IntervalOptions]) -> Estimate:
+    def acceleration_factor(self, at: At, **options: Unpack[IntervalOptions]) -> Estimate:
         """How many times faster than at use a unit ages at the levels `at`."""
         return self._interval(targets.acceleration_factor(self.model, at), options)
 

@@ -6,24 +6,19 @@ answer whichever of them fits it. Each supplies `Ascents`, which hides how its r
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from altjax.arguments import whole
 from altjax.errors import InputError
 from altjax.estimation.solver import Solution, has_one_peak
 from altjax.estimation.status import Status
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import ParamsOrFit
+from altjax.runtime.arrays import Flags, Floats, Indices
 from altjax.runtime.batching import concatenate
 
-if TYPE_CHECKING:
-    from altjax.estimation.result import Fit
-
-Floats, Indices = NDArray[np.float64], NDArray[np.intp]
 Ascents = Callable[[Indices, Floats | None], Solution]
 """Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets
 it takes the fast fitter."""
@@ -65,7 +60,7 @@ class Search:
 
     @classmethod
     def of(
-        cls, model: Model, constant_stress: bool, start: "Params | Fit | None", starts: int | None
+        cls, model: Model, constant_stress: bool, start: ParamsOrFit | None, starts: int | None
     ) -> "Search":
         given = _unconstrained(model, start)
         one_peak = constant_stress and has_one_peak(model)
@@ -149,7 +144,7 @@ class Search:
         rounds = _MOST_ROUNDS if self.automatic else 1
         for last in range(2 if retried else 1, rounds + 1):
             chosen = _column(ends, self._chosen(ends))
-            lost = (chosen.status != Status.CONVERGED) & ~np.isin(chosen.status, _HOPELESS)
+            lost = ~_is_peak(chosen) & ~np.isin(chosen.status, _HOPELESS)
             wanted = _unconfirmed(ends, chosen) if retried else lost
             if not wanted.any():
                 break
@@ -184,7 +179,7 @@ def survey_size(rows: int) -> int:
     return min(max(_SURVEYED_ROWS // rows, _FEWEST_SURVEYED), _MOST_SURVEYED)
 
 
-def rivals_of(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+def rivals_of(ends: Solution, chosen: Solution) -> Flags:
     """Which ends are a peak of another height than the chosen one, or lie above it."""
     with np.errstate(invalid="ignore"):
         rise = _heights(ends) - chosen.log_likelihood[:, None]
@@ -192,12 +187,12 @@ def rivals_of(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
     return other & _is_peak(chosen)[:, None] & ~_same_place(ends, chosen)
 
 
-def is_rivalled(solution: Solution) -> NDArray[np.bool_]:
+def is_rivalled(solution: Solution) -> Flags:
     """Whether the likelihood is nearly as high, or higher, somewhere else."""
     return _is_peak(solution) & (solution.rival > solution.log_likelihood - CLOSE_RIVAL)
 
 
-def _unconfirmed(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+def _unconfirmed(ends: Solution, chosen: Solution) -> Flags:
     """Where few starts reached the chosen peak and others found another, more may be missed."""
     with np.errstate(invalid="ignore"):
         agree = np.abs(_heights(ends) - chosen.log_likelihood[:, None]) <= SAME_HEIGHT
@@ -205,15 +200,15 @@ def _unconfirmed(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
     return several & (np.sum(agree, axis=1) < 3)
 
 
-def _is_peak(ends: Solution) -> NDArray[np.bool_]:
-    return ends.status == Status.CONVERGED
+def _is_peak(ends: Solution) -> Flags:
+    return np.asarray(ends.status) == Status.CONVERGED
 
 
 def _heights(ends: Solution) -> Floats:
     return np.where(np.isnan(ends.log_likelihood), -np.inf, ends.log_likelihood)
 
 
-def _same_place(ends: Solution, chosen: Solution) -> NDArray[np.bool_]:
+def _same_place(ends: Solution, chosen: Solution) -> Flags:
     """Whether each end is within a hundredth of a standard error of the chosen one."""
     with np.errstate(invalid="ignore"):
         se = np.sqrt(np.diagonal(chosen.covariance, axis1=1, axis2=2))
@@ -224,7 +219,7 @@ def _column(ends: Solution, which: Indices) -> Solution:
     return jax.tree.map(lambda each: each[np.arange(len(which)), which], ends)
 
 
-def _beside(old: Floats, new: Floats, among: NDArray[np.bool_]) -> Floats:
+def _beside(old: Floats, new: Floats, among: Flags) -> Floats:
     blank = np.nan if new.dtype.kind == "f" else Status.NOT_CONVERGED
     more = np.full((len(old), *new.shape[1:]), blank, new.dtype)
     more[among] = new

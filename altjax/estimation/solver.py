@@ -22,8 +22,8 @@ from altjax.model.parameters import Params
 from altjax.model.rows import INTERVAL, Rows
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
+from altjax.runtime.arrays import Numbers, Vector
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import has_ramp
 from altjax.stress.relations import LinearRelation
 
@@ -49,13 +49,13 @@ _FLOAT_RANGE = 1e300
 class Solution(NamedTuple):
     """Estimates of the unconstrained parameters."""
 
-    u: Numeric
-    covariance: Numeric
+    u: Numbers
+    covariance: Numbers
     """The inverse of the observed information."""
-    log_likelihood: Numeric
-    status: Numeric
-    iterations: Numeric
-    rival: Numeric
+    log_likelihood: Numbers
+    status: Numbers
+    iterations: Numbers
+    rival: Numbers
     """The log-likelihood at the highest other peak or limit that was found, or NaN. For a single
     ascent, that of the level limit to which it ran."""
 
@@ -86,7 +86,7 @@ def _has_free_location_scale(model: Model) -> bool:
     return isinstance(distribution, LogLocationScale) and not fixed
 
 
-def solve(model: Model, rows: Rows, given: Params, offset: Array | None) -> Solution:
+def solve(model: Model, rows: Rows, given: Params, offset: Vector | None) -> Solution:
     """One ascent, from the start moved by `offset`; with none, by the fast fitter.
 
     `given` has unconstrained starting values. With all of them, no pilot fit is needed. A failure
@@ -109,7 +109,7 @@ def _solve_linear(model: Model, rows: Rows) -> Solution:
     features = features_of(model, lambda params: effect_of(model, params, levels))
     maximum, centring = fit_linear(family, rows, exposures, features)
 
-    def chart(x: Array) -> Array:
+    def chart(x: Vector) -> Vector:
         mu, sigma, coefficients = centring.natural(x)
         return jnp.concatenate([_own_coordinates(family, mu, sigma), coefficients])
 
@@ -126,7 +126,7 @@ def _own_coordinates(family: LogLocationScale, mu: Array, sigma: Array) -> Array
     return jnp.stack([domain.unconstrain(own[name]) for name, domain in family.parameters.items()])
 
 
-def _solve_from(model: Model, rows: Rows, start: Array, offset: Array) -> Solution:
+def _solve_from(model: Model, rows: Rows, start: Vector, offset: Vector) -> Solution:
     """Fit any model by Newton's method on the whole log-likelihood."""
     straighten = _straightening(model, start)
     origin = jnp.zeros_like(start)
@@ -150,7 +150,7 @@ def _solve_from(model: Model, rows: Rows, start: Array, offset: Array) -> Soluti
     floor = jnp.where(own | (jnp.diagonal(metric) == 0), _LEAST_METRIC, 0.0)
     basis = invert(metric + jnp.diag(floor), ridge=_METRIC_RIDGE).root
 
-    def chart(x: Array) -> Array:
+    def chart(x: Vector) -> Vector:
         return straighten(jnp.sum(x[:, None] * basis, axis=0))
 
     widest = _WIDEST_OFFSET / (jnp.max(jnp.abs(basis) * own, axis=1) + _METRIC_RIDGE)
@@ -175,7 +175,7 @@ def _straightening(model: Model, start: Array) -> Callable[[Array], Array]:
     size, params = len(family.parameters), model.space.constrain(start)
     mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
 
-    def straighten(v: Array) -> Array:
+    def straighten(v: Vector) -> Vector:
         own = _own_coordinates(family, mu + v[0], sigma * jnp.exp(v[1]) if size == 2 else sigma)
         return jnp.concatenate([own, (start + v)[size:]])
 

@@ -1,7 +1,5 @@
 """Starting values for any model, in any unit of time, from a pilot Weibull regression."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,12 +14,12 @@ from altjax.estimation.linear import fit_linear
 from altjax.model.likelihood import exposures_of
 from altjax.model.lives import Lives, effect_of, log_rate_of
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams, Params
 from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert
 from altjax.numerics.logs import slope
 from altjax.numerics.newton import maximize
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Shaped, Vector
 from altjax.stress.exposure import Constant
 
 _PILOT_PULL = 0.02
@@ -41,7 +39,7 @@ _MATCHING_PULL, _MATCHING_STEPS = 0.01, 30
 """A pull back to where the slide ended keeps a family that cannot match away from its limits."""
 
 
-def neutral_params(model: Model) -> dict[str, Numeric]:
+def neutral_params(model: Model) -> dict[str, Shaped]:
     """Parameters at which stress has no effect, or at a custom relation's own start."""
     params = {name: domain.constrain(0.0) for name, domain in model.domains.items()}
     for term in model.terms:
@@ -55,7 +53,7 @@ def rate_parameters(model: Model) -> list[str]:
     return [name for name in names if name not in model.fixed]
 
 
-def features_of(model: Model, effect: Callable[[Params], Numeric]) -> list[Array]:
+def features_of(model: Model, effect: OfParams) -> list[Array]:
     """The derivative of an effect of stress in each unconstrained rate parameter."""
     neutral = neutral_params(model)
 
@@ -67,7 +65,7 @@ def features_of(model: Model, effect: Callable[[Params], Numeric]) -> list[Array
     return [feature(name) for name in rate_parameters(model)]
 
 
-def starting_point(model: Model, rows: Rows) -> Array:
+def starting_point(model: Model, rows: Rows) -> Vector:
     """Unconstrained parameters near the maximum."""
     distribution, params = model.distribution, neutral_params(model)
     family = distribution if isinstance(distribution, LogLocationScale) else Weibull()
@@ -75,7 +73,7 @@ def starting_point(model: Model, rows: Rows) -> Array:
     # Under a profile, a unit's own time must not choose its feature: all share one horizon.
     horizon = jnp.exp(jnp.sum(share * jnp.log(rows.time)))
 
-    def effect(params: Params) -> Numeric:
+    def effect(params: Params) -> Shaped:
         if isinstance(rows.stress, Constant):
             return effect_of(model, params, rows.stress.levels)
         return Lives.of(model, params, rows.stress).log_exposure(horizon)
@@ -112,14 +110,14 @@ def off_centre(size: int) -> NDArray[np.float64]:
     return 0.3 * np.cos(0.6 + 2.4 * np.arange(size))
 
 
-def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Numeric]:
+def _match_quantiles(model: Model, p: Array, log_times: Array) -> dict[str, Shaped]:
     """The distribution's free parameters, such that about `p` have failed by `log_times`."""
     domains = {n: d for n, d in model.distribution.parameters.items() if n not in model.fixed}
     if not domains:
         return {}
     ridge = jnp.eye(len(domains))
 
-    def named(u: Array) -> dict[str, Numeric]:
+    def named(u: Array) -> dict[str, Shaped]:
         return {name: domain.constrain(u[i]) for i, (name, domain) in enumerate(domains.items())}
 
     def law(u: Array) -> Law:

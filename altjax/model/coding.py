@@ -7,13 +7,14 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import is_known, require, require_finite
+from altjax.arguments import Choosable, is_known, require, require_finite
 from altjax.errors import InputError, unknown
+from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.runtime.code import Code
-from altjax.runtime.precision import Numeric, as_float64, is_traced
+from altjax.runtime.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import Categorical, Level, label, parts
-from altjax.stress.profile import Profile
+from altjax.stress.profile import At, Profile
 from altjax.stress.relations import InversePower, Relation, Transformed
 
 
@@ -22,7 +23,7 @@ class Coding(eqx.Module):
 
     code: tuple[Code[Relation], ...]
     labels: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
-    use: dict[str, Numeric]
+    use: dict[str, Numbers]
 
     @property
     def relations(self) -> tuple[Relation, ...]:
@@ -37,7 +38,7 @@ class Coding(eqx.Module):
         on_column = (each for each in parts(self.relations) if each.columns == (column,))
         return next((each for each in on_column if isinstance(each, Transformed)), None)
 
-    def encode(self, column: str, values: Any) -> Numeric:
+    def encode(self, column: str, values: object) -> Shaped:
         if is_traced(values):
             return as_float64(values)
         values, labels = np.asarray(values), dict(self.labels).get(column)
@@ -51,12 +52,12 @@ class Coding(eqx.Module):
                 raise unknown(f"level of {column}", level, labels)
         return np.array([labels.index(level) for level in found], float)[index]
 
-    def decode(self, column: str, code: Numeric) -> Any:
+    def decode(self, column: str, code: Real) -> Any:
         labels = dict(self.labels).get(column)
         values = np.asarray(code) if labels is None else np.array(labels)[np.asarray(code, int)]
         return values.item() if values.ndim == 0 else values
 
-    def check(self, column: str, codes: Numeric) -> None:
+    def check(self, column: str, codes: Choosable) -> None:
         """Raise if some relation has no meaning at these levels."""
         require_finite(column, codes)
         levels: Sequence[Level] = dict(self.labels).get(column, ())
@@ -72,7 +73,7 @@ class Coding(eqx.Module):
             wanted = f"one of {', '.join(map(label, levels))}"
             require(column, codes, lambda code: np.isin(code, allowed), wanted)
 
-    def by_column(self, given: Any) -> dict[str, Any]:
+    def by_column(self, given: object) -> dict[str, Any]:
         """Values by column, from a dict or, for a model with one stress, from a bare value."""
         columns = self.columns
         if not isinstance(given, Mapping):
@@ -87,7 +88,7 @@ class Coding(eqx.Module):
                 raise unknown("stress", name, columns)
         return dict(given)
 
-    def levels(self, given: Any) -> dict[str, Numeric]:
+    def levels(self, given: object) -> dict[str, Shaped]:
         """Checked codes for every column. A column left out is at its use level."""
         named = {} if given is None else self.by_column(given)
         codes = {name: self.encode(name, values) for name, values in named.items()}
@@ -95,22 +96,22 @@ class Coding(eqx.Module):
             self.check(name, values)
         return self.use | codes
 
-    def stress(self, at: Any) -> Stress:
+    def stress(self, at: At) -> Stress:
         """The stress for `at`: `None` for use, levels, or a `Profile`."""
         if isinstance(at, Profile):
             return self.profiles([at], np.array(0))
         return Constant(self.levels(at))
 
-    def profiles(self, profiles: Sequence[Profile], which: Numeric) -> Varying:
+    def profiles(self, profiles: Sequence[Profile], which: Numbers) -> Varying:
         """Checked tables of these profiles."""
         steps = max(len(profile.start) for profile in profiles)
         xp = jnp if is_traced((profiles, self.use)) else np
 
-        def table(rows: Sequence[Sequence[Numeric]]) -> Numeric:
+        def table(rows: Sequence[Sequence[Real]]) -> Shaped:
             padded = [[row[0]] * (steps - len(row)) + list(row) for row in rows]
             return xp.asarray(padded, dtype=float)
 
-        def tables(given: Sequence[Any], default: Mapping[str, Numeric]) -> dict[str, Numeric]:
+        def tables(given: Sequence[Any], default: Mapping[str, Real]) -> dict[str, Shaped]:
             named = [{} if each is None else self.by_column(each) for each in given]
             return {
                 name: table(
@@ -142,7 +143,7 @@ class Coding(eqx.Module):
                 levels = np.concatenate([levels.ravel(), ends.ravel()])
             self.check(name, levels)
 
-    def describe(self, codes: Mapping[str, Numeric]) -> str:
+    def describe(self, codes: Mapping[str, Real]) -> str:
         """Levels in words, such as `temp_c = 25, method = New`."""
         shown = {name: self.decode(name, codes[name]) for name in self.columns}
         return ", ".join(

@@ -8,6 +8,7 @@ import numpy as np
 from altjax.errors import InputError, Mend, unknown
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_relation
+from altjax.runtime.arrays import Real
 from altjax.runtime.code import Code
 from altjax.runtime.precision import as_float64
 from altjax.stress.factors import (
@@ -33,7 +34,7 @@ def group_columns(relations: Sequence[Relation]) -> list[str]:
 
 def settle(
     relations: Sequence[Relation],
-    use: Mapping[str, Any],
+    use: Mapping[str, Real | str],
     found: Mapping[str, Sequence[Level]],
 ) -> Coding:
     """The coding for a use condition, given the levels `found` in data, if any."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from altjax.distributions.laws import Law
 from altjax.model.lives import Lives
@@ -13,7 +14,10 @@ from altjax.model.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
 from altjax.model.specification import Specification
 from altjax.numerics.logs import Masked, log1mexp, log_probability, masked
 from altjax.numerics.quadrature import gauss_legendre
+from altjax.runtime.arrays import Scalar
 from altjax.stress.exposure import LogRate
+
+PerRow = Float[Array, "*groups rows"]
 
 _NODES, _WEIGHTS = gauss_legendre(3)
 
@@ -21,18 +25,18 @@ _NODES, _WEIGHTS = gauss_legendre(3)
 class Exposures(NamedTuple):
     """Each row's times as log exposures."""
 
-    y: Array
-    width: Array | None
+    y: PerRow
+    width: PerRow | None
     """From `y` to the end of an interval."""
-    entry: Array | None
+    entry: PerRow | None
 
 
-def log_likelihood(model: Specification, params: Params, rows: Rows) -> Array:
+def log_likelihood(model: Specification, params: Params, rows: Rows) -> Scalar:
     """The log-likelihood on the time scale."""
     return jnp.sum(rows.count * row_log_likelihoods(model, params, rows))
 
 
-def row_log_likelihoods(model: Specification, params: Params, rows: Rows) -> Array:
+def row_log_likelihoods(model: Specification, params: Params, rows: Rows) -> PerRow:
     """The log-likelihood of one unit in each row."""
     lives = Lives.of(model, params, rows.stress)
     exposures = exposures_of(rows, lives.log_rate)
@@ -49,13 +53,13 @@ def exposures_of(rows: Rows, log_rate: LogRate) -> Exposures:
     return Exposures(stress.log_exposure(log_rate, rows.time), width, entry)
 
 
-def time_scale(rows: Rows, log_rate: LogRate, exposures: Exposures) -> Array:
+def time_scale(rows: Rows, log_rate: LogRate, exposures: Exposures) -> PerRow:
     """What turns a density of log exposure into one of time."""
     log_slope = log_rate(rows.stress.levels_at(rows.time)) - exposures.y
     return jnp.where(rows.kind == EXACT, log_slope, 0.0)
 
 
-def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = masked) -> Array:
+def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = masked) -> PerRow:
     """Each row's log probability, or log density of log exposure."""
     y, width, entry = exposures
     family, terms = type(law), jnp.zeros_like(y)
@@ -76,7 +80,7 @@ def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = maske
     return terms
 
 
-def _inspected(law: Law, rows: Rows, y: Array, width: Array, masked: Masked) -> Array:
+def _inspected(law: Law, rows: Rows, y: PerRow, width: PerRow, masked: Masked) -> PerRow:
     """The log probability of failing between `y` and `y + width`; for a `LEFT` row, before `y`."""
     here, left = rows.kind == INTERVAL, rows.kind == LEFT
     family, constant = type(law), jax.lax.stop_gradient

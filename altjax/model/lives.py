@@ -14,7 +14,7 @@ from altjax.model.parameters import Params
 from altjax.model.specification import Specification, fineness_of
 from altjax.numerics.logs import log_probability, slope
 from altjax.numerics.mean import mean_of
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
 from altjax.stress.relations import Levels
 
@@ -41,7 +41,7 @@ class Lives:
             return self
         return replace(self, reach=reach_of(self.law))
 
-    def ramp_error(self, time: Numeric) -> Array:
+    def ramp_error(self, time: Real) -> Array:
         """The relative error of the exposure at each time, as a finer rule shows it."""
         if not has_ramp(self.stress):
             return jnp.zeros(())
@@ -50,10 +50,10 @@ class Lives:
         # An exposure that is not finite is no fault of the rule's, and shows by itself.
         return jax.lax.stop_gradient(jnp.where(jnp.isfinite(gap), gap, 0.0))
 
-    def log_exposure(self, time: Numeric) -> Array:
+    def log_exposure(self, time: Real) -> Array:
         return self.stress.log_exposure(self.log_rate, time)
 
-    def log_survival(self, time: Numeric) -> Array:
+    def log_survival(self, time: Real) -> Array:
         """Defined at times 0 and infinity too, with finite derivatives."""
         inside = (time > 0) & (time < jnp.inf)
         y = self.log_exposure(jnp.where(inside, time, self.safe_time))
@@ -64,25 +64,29 @@ class Lives:
         value = log_probability(inside, type(self.law).log_survival, self.law, y)
         return jnp.where(inside, value, jnp.where(begun, -jnp.inf, 0.0))
 
-    def survival(self, time: Numeric) -> Array:
+    def survival(self, time: Real) -> Array:
         return jnp.exp(self.log_survival(time))
 
-    def cdf(self, time: Numeric) -> Array:
+    def cdf(self, time: Real) -> Array:
         return -jnp.expm1(self.log_survival(time))
 
-    def log_hazard(self, time: Numeric) -> Array:
+    def log_hazard(self, time: Real) -> Array:
         y = self.log_exposure(time)
         _, change = slope(self.law.log_survival, y)
         return jnp.log(-change) + self.log_rate(self.stress.levels_at(time)) - y
 
-    def quantile(self, p: Numeric) -> Array:
+    def quantile(self, p: Real) -> Array:
         return self.stress.time_at(self.log_rate, self.log_exposure_at(p))
 
-    def log_exposure_at(self, p: Numeric) -> Array:
+    def log_exposure_at(self, p: Real) -> Array:
         """The log exposure by which a share `p` has failed."""
-        return self.law.log_quantile(p) if self.reach is None else rough_log_quantile(self.law, p)
+        return (
+            self.law.log_quantile(p)
+            if self.reach is None
+            else rough_log_quantile(self.law, jnp.asarray(p))
+        )
 
-    def log_quantile(self, p: Numeric) -> Array:
+    def log_quantile(self, p: Real) -> Array:
         if isinstance(self.stress, Constant):
             return self.law.log_quantile(p) - self.log_rate(self.stress.levels)
         return jnp.log(self.quantile(p))
@@ -104,7 +108,7 @@ class Lives:
 
 def effect_of(
     model: Specification, params: Params, levels: Levels, acts_on: str | None = None
-) -> Numeric:
+) -> Shaped:
     """The log acceleration at these levels, or its like for one parameter."""
     effects = (
         term.relation.log_acceleration(levels, model.coding.use, [params[n] for n in term.names])

@@ -11,11 +11,13 @@ from altjax.errors import InputError, unknown
 from altjax.model import targets
 from altjax.model.fingerprints import of_distribution
 from altjax.model.groups import settle
-from altjax.model.parameters import ParameterSpace, Params
+from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
 from altjax.model.specification import Fineness, Specification, Term, completed
+from altjax.runtime.arrays import Real, Reals, Shaped
 from altjax.runtime.code import Code
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.stress.factors import Level
+from altjax.stress.profile import At, as_tuple
 from altjax.stress.relations import Relation
 
 
@@ -46,7 +48,7 @@ class Model(Specification):
         distribution: Distribution,
         relations: Relation | Sequence[Relation] | None = (),
         *,
-        use: Mapping[str, Any] | None = None,
+        use: Mapping[str, Real | str] | None = None,
         fixed: Params | None = None,
         vary: Mapping[str, Relation | Sequence[Relation]] | None = None,
         _found: Mapping[str, Sequence[Level]] | None = None,
@@ -80,32 +82,32 @@ class Model(Specification):
         ]
         return f"Model({', '.join([repr(self.distribution), *terms, *settings])})"
 
-    def fix(self, **values: Numeric) -> "Model":
+    def fix(self, **values: Real) -> "Model":
         """This model with more parameters known."""
         return rebuilt(self, fixed=self.fixed | values)
 
     @float64
-    def quantile(self, params: Params, p: Numeric, at: Any = None) -> Numeric:
+    def quantile(self, params: ParamsOrFit, p: Reals, at: At = None) -> Shaped:
         """The time by which a share `p` fails, `at` levels or a `Profile`; by default at use."""
         return targets.quantile(self, p, at).value(self, completed(self, params))
 
     @float64
-    def reliability(self, params: Params, time: Numeric, at: Any = None) -> Numeric:
+    def reliability(self, params: ParamsOrFit, time: Reals, at: At = None) -> Shaped:
         """The probability of surviving past `time`."""
         return targets.reliability(self, time, at).value(self, completed(self, params))
 
     @float64
-    def hazard(self, params: Params, time: Numeric, at: Any = None) -> Numeric:
+    def hazard(self, params: ParamsOrFit, time: Reals, at: At = None) -> Shaped:
         """The failure rate among survivors at `time`."""
         return targets.hazard(self, time, at).value(self, completed(self, params))
 
     @float64
-    def mean_life(self, params: Params, at: Any = None) -> Numeric:
+    def mean_life(self, params: ParamsOrFit, at: At = None) -> Shaped:
         """The mean life."""
         return targets.mean_life(self, at).value(self, completed(self, params))
 
     @float64
-    def acceleration_factor(self, params: Params, at: Any) -> Numeric:
+    def acceleration_factor(self, params: ParamsOrFit, at: At) -> Shaped:
         """How many times faster than at use a unit ages at the levels `at`."""
         return targets.acceleration_factor(self, at).value(self, completed(self, params))
 
@@ -127,9 +129,8 @@ def rebuilt(model: Model, **changes: Any) -> Model:
     return Model(**(arguments | changes))
 
 
-def _listed(relations: Any) -> list[Relation]:
-    many = isinstance(relations, list | tuple)
-    listed = list(relations) if many else [] if relations is None else [relations]
+def _listed(relations: Relation | Sequence[Relation] | None) -> list[Relation]:
+    listed = [] if relations is None else list(as_tuple(relations))
     for relation in listed:
         if not isinstance(relation, Relation):
             raise InputError(

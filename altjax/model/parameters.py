@@ -1,7 +1,8 @@
 """A model's parameters, by name and as one unconstrained vector."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +10,21 @@ import numpy as np
 
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain
-from altjax.runtime.precision import Numeric, as_float64
+from altjax.runtime.arrays import Numbers, Real, Reals, Shaped
+from altjax.runtime.precision import as_float64
 
-Params = Mapping[str, Numeric]
+Params = Mapping[str, Real]
+OfParams = Callable[[Mapping[str, Shaped]], Reals]
+"""A user's function of the dict of parameters."""
+
+
+class _HasParams(Protocol):
+    @property
+    def params(self) -> Params: ...
+
+
+ParamsOrFit = Params | _HasParams
+"""A dict, or what has one: a fit, a prior, a posterior or an optimum."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +52,15 @@ class ParameterSpace:
         """The estimated parameters, in the order of `u`."""
         return tuple(name for name in self.domains if name not in self.fixed)
 
-    def constrain(self, u: Numeric) -> dict[str, Numeric]:
+    def constrain(self, u: Reals) -> dict[str, Shaped]:
         """All parameters by name, fixed ones included."""
-        u, place = self._vector(u), {name: index for index, name in enumerate(self.names)}
+        vector, place = self._vector(u), {name: index for index, name in enumerate(self.names)}
         return {
-            name: domain.constrain(u[..., place[name]]) if name in place else self.fixed[name]
+            name: domain.constrain(vector[..., place[name]]) if name in place else self.fixed[name]
             for name, domain in self.domains.items()
         }
 
-    def unconstrain(self, params: Params) -> Numeric:
+    def unconstrain(self, params: Params) -> Shaped:
         """The inverse of `constrain`. Fixed parameters may be left out."""
         self.require_all(params)
         xp = jnp if any(isinstance(params[name], jax.Array) for name in self.names) else np
@@ -56,13 +69,13 @@ class ParameterSpace:
         )
         return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
-    def stretch(self, u: Numeric) -> Numeric:
+    def stretch(self, u: Reals) -> Shaped:
         """Each estimated parameter's derivative in its own element of `u`."""
-        u = self._vector(u)
-        slopes = [self.domains[name].stretch(u[..., i]) for i, name in enumerate(self.names)]
+        vector = self._vector(u)
+        slopes = [self.domains[name].stretch(vector[..., i]) for i, name in enumerate(self.names)]
         return (jnp if isinstance(u, jax.Array) else np).stack(slopes, axis=-1)
 
-    def checked(self, name: str, value: Numeric) -> Numeric:
+    def checked(self, name: str, value: Reals) -> Shaped:
         """The value in float64, if it is one that this parameter can take."""
         if name not in self.domains:
             raise unknown("parameter", name, self.domains)
@@ -76,7 +89,7 @@ class ParameterSpace:
             )
             raise InputError(f"No value is given for {', '.join(missing)}. {mend}.", mend)
 
-    def _vector(self, u: Numeric) -> Numeric:
+    def _vector(self, u: Reals) -> Numbers:
         u = u if isinstance(u, jax.Array) else np.asarray(u, np.float64)
         if u.shape[-1:] != (len(self.names),):
             raise InputError(

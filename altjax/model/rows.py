@@ -3,7 +3,7 @@
 import equinox as eqx
 import numpy as np
 
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Numbers, Shaped
 from altjax.stress.exposure import Constant, Stress, Varying
 
 EXACT, RIGHT, LEFT, INTERVAL, EMPTY = range(5)
@@ -14,26 +14,26 @@ NARROW = 1e-3
 class Rows(eqx.Module):
     """Equal-length arrays, one entry for each row. `EMPTY` rows are padding."""
 
-    kind: Numeric
-    time: Numeric
+    kind: Numbers
+    time: Numbers
     """The failure or censoring time, or the start of an interval. Always positive."""
-    count: Numeric
+    count: Numbers
     stress: Stress
-    upper: Numeric | None = None
+    upper: Numbers | None = None
     """The end of an interval, and twice `time` on other rows."""
-    entry: Numeric | None = None
+    entry: Numbers | None = None
     """The left-truncation time, or 0."""
     kinds: tuple[int, ...] = eqx.field(static=True, default=(EXACT, RIGHT))
     """The kinds that may occur. Only their terms are compiled."""
     narrow: bool = eqx.field(static=True, default=False)
 
     @property
-    def failed(self) -> Numeric:
+    def failed(self) -> Shaped:
         return (self.kind != RIGHT) & (self.kind != EMPTY)
 
 
 def from_bounds(
-    lower: Numeric, upper: Numeric, count: Numeric, entry: Numeric, stress: Stress
+    lower: np.ndarray, upper: np.ndarray, count: np.ndarray, entry: np.ndarray, stress: Stress
 ) -> Rows:
     """Rows from checked NumPy bounds on each life, of any shape."""
     truncated = bool(np.any(entry))
@@ -65,7 +65,7 @@ def from_bounds(
 def pad(rows: Rows, size: int) -> Rows:
     """Lengthen NumPy rows along their last axis with empty ones."""
 
-    def longer(values: Numeric, fill: Numeric = None) -> Numeric:
+    def longer(values: Numbers | None, fill: float | None = None) -> Shaped:
         if values is None:
             return None
         padded = np.empty((*values.shape[:-1], size), values.dtype)

@@ -11,8 +11,8 @@ from altjax.model.coding import Coding
 from altjax.model.fingerprints import is_own_relation
 from altjax.model.parameters import ParameterSpace, Params
 from altjax.numerics.domains import Domain
+from altjax.runtime.arrays import Real, Shaped
 from altjax.runtime.code import Code
-from altjax.runtime.precision import Numeric
 from altjax.stress.factors import Categorical, parts
 from altjax.stress.relations import Relation
 
@@ -45,7 +45,7 @@ class Specification(eqx.Module):
     """Each `Term` but for its relation."""
     _fineness: Fineness = eqx.field(static=True)
     coding: Coding
-    fixed: dict[str, Numeric]
+    fixed: dict[str, Real]
 
     @property
     def distribution(self) -> Distribution:
@@ -127,7 +127,7 @@ def snapshot(model: M, *, sealed: bool = True) -> M:
     return _with(model, _code=keep(code_of(model)), coding=coding)
 
 
-def completed(model: Specification, params: object) -> dict[str, Numeric]:
+def completed(model: Specification, params: object) -> dict[str, Shaped]:
     """Checked values of all parameters, from a dict or a fit. Fixed ones may be left out."""
     fitted, space = getattr(params, "model", None), model.space
     if isinstance(fitted, Specification) and (fitted.title, fitted.use) != (model.title, model.use):

@@ -1,8 +1,6 @@
 """Functions of the parameters that are estimated, planned for or tracked in a study."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -14,14 +12,16 @@ from altjax.arguments import require_not_negative, require_positive, require_pro
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import M, Specification, fineness_of, with_fineness
 from altjax.numerics.domains import Domain, positive, real
 from altjax.numerics.logs import masked
+from altjax.runtime.arrays import Real, Reals, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, as_float64, is_traced
+from altjax.runtime.precision import as_float64, is_traced
 from altjax.runtime.programs import Program, written_for_jax
 from altjax.stress.exposure import Constant, Stress, has_ramp
+from altjax.stress.profile import At
 
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 """The quantiles whose ratios must agree for there to be an acceleration factor."""
@@ -33,11 +33,11 @@ class Target(eqx.Module):
     def linked(self, model: Specification, params: Params) -> Array:
         raise NotImplementedError
 
-    def natural(self, linked: Numeric) -> Numeric:
+    def natural(self, linked: Real) -> Shaped:
         """From the link scale; increasing."""
         return self._domain().constrain(linked)
 
-    def stretch(self, linked: Numeric) -> Numeric:
+    def stretch(self, linked: Real) -> Shaped:
         """The derivative of `natural`."""
         return self._domain().stretch(linked)
 
@@ -55,7 +55,7 @@ class Target(eqx.Module):
             return model
         return refined(model, lambda model: _value_on_ramp(self, model, params))[0]
 
-    def check(self, model: Specification, values: Numeric) -> None:
+    def check(self, model: Specification, values: Real) -> None:
         """Say why, if any of the values is NaN."""
         if not is_traced(values) and np.isnan(values).any():
             self._undefined(type(model.distribution).__name__)
@@ -101,8 +101,8 @@ class Parameter(Target):
         return self.domain
 
 
-class _Named(dict[str, Numeric]):
-    def __missing__(self, name: str) -> Numeric:
+class _Named(dict[str, Real]):
+    def __missing__(self, name: str) -> Shaped:
         raise unknown("parameter", name, self)
 
 
@@ -112,9 +112,7 @@ class Function(Target):
     domain: Domain = eqx.field(static=True)
 
     @classmethod
-    def of(
-        cls, function: Callable[[Params], Numeric], names: tuple[str, ...], domain: Domain
-    ) -> "Function":
+    def of(cls, function: OfParams, names: tuple[str, ...], domain: Domain) -> "Function":
         def call(*values: Array) -> Array:
             return jnp.asarray(function(_Named(zip(names, values, strict=True))), float)
 
@@ -132,7 +130,7 @@ class Function(Target):
 
 
 class Quantile(Target):
-    p: Numeric
+    p: Real
     stress: Stress
 
     def linked(self, model: Specification, params: Params) -> Array:
@@ -142,22 +140,22 @@ class Quantile(Target):
 class Reliability(Target):
     """Linked by minus the log cumulative hazard, so that its bounds stay within 0 to 1."""
 
-    time: Numeric
+    time: Real
     stress: Stress
 
     def linked(self, model: Specification, params: Params) -> Array:
         hazard = -Lives.of(model, params, self.stress).log_survival(self.time)
         return -masked((hazard > 0) & (hazard < jnp.inf), jnp.log, hazard)
 
-    def natural(self, linked: Numeric) -> Numeric:
+    def natural(self, linked: Real) -> Shaped:
         return positive.constrain(-positive.constrain(-linked))
 
-    def stretch(self, linked: Numeric) -> Numeric:
+    def stretch(self, linked: Real) -> Shaped:
         return positive.constrain(-linked - positive.constrain(-linked))
 
 
 class Hazard(Target):
-    time: Numeric
+    time: Real
     stress: Stress
 
     def linked(self, model: Specification, params: Params) -> Array:
@@ -203,7 +201,7 @@ class Acceleration(Target):
         )
 
 
-def _stress(model: Specification, at: Any, values: Numeric = 0.0) -> Stress:
+def _stress(model: Specification, at: At, values: Real = 0.0) -> Stress:
     stress = model.coding.stress(at)
     if isinstance(stress, Constant):
         shapes = [np.shape(each) for each in (values, *stress.levels.values())]
@@ -217,35 +215,33 @@ def _stress(model: Specification, at: Any, values: Numeric = 0.0) -> Stress:
     return stress
 
 
-def quantile(model: Specification, p: Numeric, at: Any = None) -> Quantile:
+def quantile(model: Specification, p: Reals, at: At = None) -> Quantile:
     require_probability("The quantile's probability", p)
     return Quantile(as_float64(p), _stress(model, at, as_float64(p)))
 
 
-def reliability(model: Specification, time: Numeric, at: Any = None) -> Reliability:
+def reliability(model: Specification, time: Reals, at: At = None) -> Reliability:
     require_not_negative("time", time)
     return Reliability(as_float64(time), _stress(model, at, as_float64(time)))
 
 
-def hazard(model: Specification, time: Numeric, at: Any = None) -> Hazard:
+def hazard(model: Specification, time: Reals, at: At = None) -> Hazard:
     require_positive("time", time)
     return Hazard(as_float64(time), _stress(model, at, as_float64(time)))
 
 
-def mean_life(model: Specification, at: Any = None) -> MeanLife:
+def mean_life(model: Specification, at: At = None) -> MeanLife:
     return MeanLife(_stress(model, at))
 
 
-def acceleration_factor(model: Specification, at: Any) -> Acceleration:
+def acceleration_factor(model: Specification, at: At) -> Acceleration:
     stress = _stress(model, at)
     if not isinstance(stress, Constant):
         raise InputError("An acceleration factor belongs to a level, not a profile. Give levels.")
     return Acceleration(stress)
 
 
-def of(
-    model: Specification, what: str | Callable[[Mapping[str, Any]], Any], domain: Domain = real
-) -> Target:
+def of(model: Specification, what: str | OfParams, domain: Domain = real) -> Target:
     """The target for a parameter's name, or for a function of the dict of parameters."""
     if callable(what):
         return Function.of(what, tuple(model.domains), domain)

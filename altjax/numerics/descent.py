@@ -7,6 +7,9 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jaxtyping import Float
+
+from altjax.runtime.arrays import Scalar, Vector
 
 T = TypeVar("T")
 
@@ -36,17 +39,17 @@ class Minimum(NamedTuple, Generic[T]):
 
 class _State(NamedTuple):
     best: Minimum
-    gradient: Array
-    direction: Array
-    length: Array
+    gradient: Vector
+    direction: Vector
+    length: Scalar
     memory: optax.OptState
     taken: Array
 
 
 def minimize(
-    function: Callable[[Array, Array], tuple[Array, T]],
-    starts: Array,
-    settings: Array,
+    function: Callable[[Vector, Array], tuple[Scalar, T]],
+    starts: Float[Array, "starts size"],
+    settings: Float[Array, "starts ..."],
     no_aux: T,
     evaluations: Array | int,
 ) -> Minimum[T]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from altjax.arguments import require
 from altjax.errors import InputError
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Domain:
         limits = " and ".join(f"{side} {bound:g}" for side, bound in sides if math.isfinite(bound))
         return f"a finite number {limits}".rstrip()
 
-    def contains(self, value: Numeric) -> Numeric:
+    def contains(self, value: Real) -> Shaped:
         """Whether each value lies inside."""
         return (value > self.lower) & (value < self.upper)
 
-    def check(self, name: str, value: Numeric) -> None:
+    def check(self, name: str, value: object) -> None:
         """Raise unless every value lies inside."""
         require(name, value, self.contains, str(self))
 
-    def constrain(self, x: Numeric) -> Numeric:
+    def constrain(self, x: Real) -> Shaped:
         """From the real line into the range; increasing."""
         xp = jnp if isinstance(x, jax.Array) else np
         match math.isfinite(self.lower), math.isfinite(self.upper):
@@ -51,7 +51,7 @@ class Domain:
                 return self.upper - xp.exp(-x)
         return x
 
-    def unconstrain(self, value: Numeric) -> Numeric:
+    def unconstrain(self, value: Real) -> Shaped:
         """The inverse of `constrain`."""
         xp = jnp if isinstance(value, jax.Array) else np
         match math.isfinite(self.lower), math.isfinite(self.upper):
@@ -63,7 +63,7 @@ class Domain:
                 return -xp.log(self.upper - value)
         return value
 
-    def stretch(self, x: Numeric) -> Numeric:
+    def stretch(self, x: Real) -> Shaped:
         """The derivative of `constrain`."""
         xp = jnp if isinstance(x, jax.Array) else np
         match math.isfinite(self.lower), math.isfinite(self.upper):

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
+
+from altjax.runtime.arrays import Numbers, Real
 
 _TINY = 1e-290
 
 
-def matmul(left: Array, right: Array) -> Array:
+def matmul(left: Numbers, right: Numbers) -> Array:
     """A matrix product as a fused sum, which beats a call to BLAS at these sizes."""
     return jnp.sum(left[:, :, None] * right[None], axis=1)
 
@@ -17,27 +20,27 @@ def matmul(left: Array, right: Array) -> Array:
 class Inverse(NamedTuple):
     """The inverse of a symmetric matrix, held as `root.T @ root`."""
 
-    root: Array
-    least_pivot: Array
+    root: Float[Array, "size size"]
+    least_pivot: Float[Array, ""]
     """As a share of its diagonal entry: near 0 if singular, negative if indefinite."""
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> Float[Array, "size size"]:
         return matmul(self.root.T, self.root)
 
     @property
     def log_det(self) -> Array:
         return 2 * jnp.sum(jnp.log(jnp.diagonal(self.root)))
 
-    def whiten(self, vector: Array) -> Array:
+    def whiten(self, vector: Numbers) -> Array:
         """The vector whose squared length is the quadratic form of `vector` in the inverse."""
         return jnp.sum(self.root * vector[..., None, :], axis=-1)
 
-    def times(self, vector: Array) -> Array:
+    def times(self, vector: Float[Array, " size"]) -> Float[Array, " size"]:
         return jnp.sum(self.root * self.whiten(vector)[:, None], axis=0)
 
 
-def invert(matrix: Array, ridge: float | Array = 0.0) -> Inverse:
+def invert(matrix: Float[Array, "size size"], ridge: Real = 0.0) -> Inverse:
     """Invert a symmetric matrix whose diagonal is first scaled by 1 + `ridge`.
 
     A pivot that is not positive is replaced by its size, so the result is always positive

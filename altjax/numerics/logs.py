@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from altjax.numerics.polynomial import polynomial
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real
 
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 11))
 _ATANH_SERIES = tuple(1 / k for k in range(1, 13, 2))
@@ -26,21 +25,21 @@ def _cut_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tup
     return _cut(*primals), jnp.where(primals[0], tangents[1], 0.0)
 
 
-def masked(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
+def masked(mask: Real, function: Callable[..., Array], *args: object) -> Array:
     """`function(*args)`, with derivatives only where `mask` holds.
 
     Elsewhere the function may overflow. Cutting the derivative at the inputs as well as at the
     output keeps its NaNs out of every order of derivative, with no need for a safe stand-in value.
     """
 
-    def cut(value: Numeric) -> Array:
+    def cut(value: Real) -> Array:
         shape = jnp.broadcast_shapes(jnp.shape(mask), jnp.shape(value))
         return _cut(mask, jnp.broadcast_to(jnp.asarray(value, float), shape))
 
     return cut(function(*jax.tree.map(cut, args)))
 
 
-def masked_forward(mask: Numeric, function: Callable[..., Array], *args: Any) -> Array:
+def masked_forward(mask: Real, function: Callable[..., Array], *args: object) -> Array:
     """A cheaper `masked` for forward mode alone, where a NaN cannot flow back to the inputs."""
     value = function(*args)
     return jnp.where(mask, value, jax.lax.stop_gradient(value))
@@ -50,7 +49,7 @@ Masked = Callable[..., Array]
 
 
 def branch(
-    mask: Numeric, if_true: Callable[..., Array], if_false: Callable[..., Array], *args: Any
+    mask: Real, if_true: Callable[..., Array], if_false: Callable[..., Array], *args: object
 ) -> Array:
     """An elementwise choice of function that is safe to differentiate."""
     return jnp.where(
@@ -59,7 +58,7 @@ def branch(
 
 
 @jax.custom_jvp
-def log1mexp(x: Numeric) -> Array:
+def log1mexp(x: Real) -> Array:
     """log(1 - exp(x)) for x ≤ 0, accurate at both ends."""
     # Short series stand in for `expm1` and `log1p`, which cost more on the CPU.
     p = jnp.exp(x)
@@ -83,7 +82,7 @@ def slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
 
 
 def log_probability(
-    mask: Numeric, function: Callable[..., Array], *args: Any, masked: Masked = masked
+    mask: Real, function: Callable[..., Array], *args: object, masked: Masked = masked
 ) -> Array:
     """A log probability, `masked` also where it has saturated at 0 or minus infinity.
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from altjax.numerics.linalg import invert
+from altjax.runtime.arrays import Matrix, Scalar, Vector
 
 RUNNING, PEAK, PLATEAU, STALLED = range(4)
 
@@ -30,13 +31,13 @@ _BACKTRACK, _SHORTEST_STEP = 3, 1e-13
 _ROUNDING, _LEAST_SIZE = 1e-12, 100
 """A sum's relative error. One near zero still has the error of terms of some size."""
 
-Derivatives = Callable[[Array], tuple[Array, Array, Array]]
+Derivatives = Callable[[Vector], tuple[Scalar, Vector, Matrix]]
 
 
 class Maximum(NamedTuple):
-    x: Array
-    value: Array
-    covariance: Array
+    x: Vector
+    value: Scalar
+    covariance: Matrix
     """The inverse of minus the Hessian."""
     outcome: Array
     iterations: Array
@@ -44,26 +45,26 @@ class Maximum(NamedTuple):
 
 class _State(NamedTuple):
     best: Maximum
-    step: Array
-    length: Array
+    step: Vector
+    length: Scalar
     flat_steps: Array
 
 
-def derivatives_of(function: Callable[[Array], Array]) -> Derivatives:
+def derivatives_of(function: Callable[[Vector], Scalar]) -> Derivatives:
     """A function's value, gradient and Hessian from one pass, as `jax.hessian` takes it."""
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
         value, slope = jax.value_and_grad(function)(x)
         return slope, (value, slope)
 
-    def derivatives(x: Array) -> tuple[Array, Array, Array]:
+    def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
         return value, slope, hessian
 
     return derivatives
 
 
-def maximize(derivatives: Derivatives, start: Array, iterations: Array | int) -> Maximum:
+def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -> Maximum:
     """Climb from `start`, in coordinates where 1 is a moderate change.
 
     A small gradient is not enough for a `PEAK`: a likelihood with no finite maximum flattens out

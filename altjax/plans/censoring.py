@@ -8,24 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import Free, is_known, require, whole
+from altjax.arguments import Choosable, Free, is_known, require, whole
 from altjax.errors import InputError, unknown
 from altjax.plans.pool import Cohort, Pool, Stops, ending_at
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 from altjax.support.text import number
 
-Slack = tuple[str, Numeric]
+Slack = tuple[str, Real]
 """A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
 
 
-def slack(earlier: Numeric, later: Numeric) -> Array:
+def slack(earlier: Real, later: Real) -> Array:
     """How far `later` is above `earlier`, relative to both; 1 if it is infinite."""
     finite = jnp.isfinite(later)
     later = jnp.where(finite, later, 1.0)
     return jnp.where(finite, (later - earlier) / (jnp.abs(later) + jnp.abs(earlier) + 1e-100), 1.0)
 
 
-def require_end(name: str, time: Numeric) -> None:
+def require_end(name: str, time: Choosable) -> None:
     require(name, time, lambda t: t > 0, "a time above 0")
 
 
@@ -58,7 +58,7 @@ class Censoring(eqx.Module):
     def check_units(self, units: float) -> None:
         """Raise if the rule cannot apply to this many units."""
 
-    def slacks(self, units: Numeric) -> Iterator[Slack]:
+    def slacks(self, units: Real) -> Iterator[Slack]:
         yield from ()
 
     def describe(self) -> str:
@@ -68,7 +68,7 @@ class Censoring(eqx.Module):
 class TypeI(Censoring):
     """Stop at a fixed `time`."""
 
-    time: Numeric
+    time: Shaped
 
     def __check_init__(self) -> None:
         require_end("The censoring time", self.time)
@@ -96,8 +96,8 @@ class TypeII(Censoring):
         pooled: Count over all groups, which stop together; or, if false, in each group.
     """
 
-    failures: Numeric | None = None
-    fraction: Numeric | None = eqx.field(default=None, kw_only=True)
+    failures: Shaped | None = None
+    fraction: Shaped | None = eqx.field(default=None, kw_only=True)
     pooled: bool = eqx.field(static=True, default=True, kw_only=True)
 
     def __check_init__(self) -> None:
@@ -122,7 +122,7 @@ class TypeII(Censoring):
     def is_additive(self) -> bool:
         return not self.pooled and self.fraction is not None
 
-    def _failures_among(self, units: Numeric) -> Numeric:
+    def _failures_among(self, units: Real) -> Shaped:
         return self.failures if self.fraction is None else self.fraction * units
 
     def stops(self, pool: Pool) -> Stops:
@@ -144,7 +144,7 @@ class TypeII(Censoring):
                 f"n = {units:g} units to fail. Lower r, or add units."
             )
 
-    def slacks(self, units: Numeric) -> Iterator[Slack]:
+    def slacks(self, units: Real) -> Iterator[Slack]:
         if self.failures is not None:
             yield "no more failures are awaited than there are units", slack(self.failures, units)
 
@@ -165,16 +165,16 @@ class Hybrid(Censoring):
     roughest where the two rules are about to coincide.
     """
 
-    time: Numeric
+    time: Shaped
     count: TypeII
     stop: str = eqx.field(static=True)
 
     def __init__(
         self,
-        time: Numeric,
-        failures: Numeric | None = None,
+        time: Choosable,
+        failures: Choosable | None = None,
         *,
-        fraction: Numeric | None = None,
+        fraction: Choosable | None = None,
         pooled: bool = True,
         stop: str = "first",
     ) -> None:
@@ -204,7 +204,7 @@ class Hybrid(Censoring):
     def check_units(self, units: float) -> None:
         self.count.check_units(units)
 
-    def slacks(self, units: Numeric) -> Iterator[Slack]:
+    def slacks(self, units: Real) -> Iterator[Slack]:
         return self.count.slacks(units)
 
     def describe(self) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from altjax.arguments import Free, is_known, require_positive, require_share, whole
+from altjax.arguments import Choosable, Free, require_positive, require_share, whole
 from altjax.errors import InputError, Mend
 from altjax.model.lives import Lives
 from altjax.model.model import Model
@@ -17,16 +17,16 @@ from altjax.model.parameters import Params
 from altjax.plans.censoring import Censoring
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 from altjax.stress.factors import AccelerationFactor
-from altjax.stress.profile import as_tuple
+from altjax.stress.profile import PlannedStress, as_tuple
 
 EQUAL_FAILURES = "equal-failures"
 
 
 def partial(
-    n: Numeric,
-    fraction: Numeric,
+    n: Choosable,
+    fraction: Choosable,
     censoring: Censoring | None = None,
     *,
     inspection: Inspection | None = None,
@@ -36,7 +36,7 @@ def partial(
     return make(_partial, n=n, fraction=fraction, censoring=censoring, inspection=inspection)
 
 
-def use_and_accelerated(model: Model) -> tuple[dict[str, Numeric], dict[str, Numeric]]:
+def use_and_accelerated(model: Model) -> tuple[dict[str, Shaped], dict[str, Shaped]]:
     """The two conditions of a model with an acceleration factor."""
     factors = [each for each in model.coding.relations if isinstance(each, AccelerationFactor)]
     if len(factors) != 1 or len(model.coding.columns) != 1:
@@ -54,7 +54,11 @@ def use_and_accelerated(model: Model) -> tuple[dict[str, Numeric], dict[str, Num
 
 
 def _partial(
-    model: Model, params: Params, fraction: Any, censoring: Any, inspection: Any
+    model: Model,
+    params: Params,
+    fraction: Real,
+    censoring: Censoring | None,
+    inspection: Inspection | None,
 ) -> Arrangement:
     use, accelerated = use_and_accelerated(model)
     groups = [Group(use, 1 - fraction), Group(accelerated, fraction)]
@@ -62,10 +66,10 @@ def _partial(
 
 
 def two_level(
-    n: Numeric,
-    low: Any,
-    high: Any,
-    low_fraction: Numeric,
+    n: Choosable,
+    low: PlannedStress,
+    high: PlannedStress,
+    low_fraction: Choosable,
     censoring: Censoring | None = None,
     *,
     inspection: Inspection | None = None,
@@ -83,13 +87,13 @@ def _two_level(model: Model, params: Params, **given: Any) -> Arrangement:
 
 
 def three_level(
-    n: Numeric,
-    low: Any,
-    high: Any,
+    n: Choosable,
+    low: PlannedStress,
+    high: PlannedStress,
     *,
-    middle: Any = None,
-    low_fraction: Numeric | None = None,
-    middle_fraction: Numeric | None = None,
+    middle: PlannedStress | None = None,
+    low_fraction: Choosable | None = None,
+    middle_fraction: Choosable | None = None,
     shares: Sequence[float] | str | None = None,
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
@@ -117,7 +121,7 @@ def three_level(
     if shares is None:
         for name, value in fractions.items():
             require_share(name, value)
-        total = sum(each for each in fractions.values() if each is not None and is_known(each))
+        total = sum(each for each in fractions.values() if isinstance(each, float | int))
         if total > 1 + 1e-9:
             raise InputError(
                 f"low_fraction and middle_fraction sum to {total:g}. Keep it within 1."
@@ -136,7 +140,7 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
     coding, censoring, slacks = model.coding, or_uncensored(given["censoring"]), []
     low, high = coding.levels(given["low"]), coding.levels(given["high"])
 
-    def halfway(column: str) -> Numeric:
+    def halfway(column: str) -> Shaped:
         scale = coding.transformed(column)
         if scale is None:
             return (low[column] + high[column]) / 2
@@ -163,7 +167,7 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
 
 
 def over_region(
-    n: Numeric,
+    n: Choosable,
     region: Mapping[str, tuple[float, float]],
     *,
     points: int | None = None,

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from altjax.distributions.reach import HIGHEST, LOWEST
 from altjax.model.lives import Lives
@@ -32,20 +33,20 @@ _AIM = 1e-12
 class Nodes(NamedTuple):
     """With a row for each group."""
 
-    time: Array
-    weight: Array
-    rough: Array
+    time: Float[Array, "groups nodes"]
+    weight: Float[Array, "groups nodes"]
+    rough: Float[Array, "groups nodes"]
     """The weights of the rougher rule. It leaves out the tails that a formula cannot reach."""
 
 
-def failing_between(lives: Lives, stops: Stops, edges: Array) -> Array:
+def failing_between(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -> Array:
     """The chance of being seen to fail between successive edges, which include the stops."""
     log_survival = jnp.maximum(lives.log_survival(edges), -1e4)
     chance = jnp.exp(log_survival[:, :-1]) * -jnp.expm1(jnp.diff(log_survival))
     return chance * _not_removed(stops.times, stops.leaving, edges)
 
 
-def _not_removed(stops: Array, leaving: Array, edges: Array) -> Array:
+def _not_removed(stops: Array, leaving: Array, edges: Float[Array, "groups edges"]) -> Array:
     passed = stops[:, None, :] < edges[:, 1:, None]
     return jnp.prod(jnp.where(passed, 1 - leaving[:, None, :], 1.0), axis=-1)
 
@@ -54,7 +55,7 @@ def _limits(lives: Lives) -> tuple[Array | float, Array | float]:
     return (LOWEST, HIGHEST) if lives.reach is None else lives.reach[:2]
 
 
-def in_probability(lives: Lives, stops: Stops, edges: Array) -> Nodes:
+def in_probability(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -> Nodes:
     cdf, chance, groups = lives.cdf(edges), failing_between(lives, stops, edges), len(edges)
     p = (cdf[:, :-1, None] + jnp.diff(cdf)[..., None] * _SHARES).reshape(groups, -1)
     weight, rough = (
@@ -69,7 +70,7 @@ def in_probability(lives: Lives, stops: Stops, edges: Array) -> Nodes:
     return Nodes(time, jnp.where(used, weight, 0.0), jnp.where(reached, rough, 0.0))
 
 
-def on_panels(lives: Lives, stops: Stops, edges: Array) -> Nodes:
+def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -> Nodes:
     law, groups, panels, fixed = lives.law, len(edges), lives.panels, jax.lax.stop_gradient
     lowest, highest = _limits(lives)
     failing = lives.cdf(edges[:, -1:])

@@ -3,19 +3,18 @@
 The end of the test, and every removal, is an inspection too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import require_positive, whole
+from altjax.arguments import Choosable, require_positive, whole
 from altjax.model.lives import Lives
 from altjax.plans.censoring import Slack, slack
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Reals, Shaped
 from altjax.stress.profile import as_tuple, require_increasing
 
 
@@ -26,12 +25,12 @@ class Inspection(eqx.Module):
         """Times up to `end`, in one row or in a row for each group."""
         raise NotImplementedError
 
-    def slacks(self, end: Numeric) -> Iterator[Slack]:
+    def slacks(self, end: Real) -> Iterator[Slack]:
         yield from ()
 
 
 class _Counted(Inspection):
-    count: Numeric
+    count: Shaped
     _slots: int = eqx.field(static=True, repr=False)
 
     def __init__(self, count: int) -> None:
@@ -72,9 +71,9 @@ class EqualLogTime(_Counted):
     Without `first`, each time is double the one before.
     """
 
-    first: Numeric | None
+    first: Shaped | None
 
-    def __init__(self, count: int, first: Numeric | None = None) -> None:
+    def __init__(self, count: int, first: Choosable | None = None) -> None:
         super().__init__(count)
         self.first = first
         if first is not None:
@@ -86,7 +85,7 @@ class EqualLogTime(_Counted):
             return end * 0.5**steps_back
         return end * (self.first / end) ** (steps_back / jnp.maximum(self.count - 1, 1))
 
-    def slacks(self, end: Numeric) -> Iterator[Slack]:
+    def slacks(self, end: Real) -> Iterator[Slack]:
         if self.first is not None:
             yield "the first inspection is before the end", slack(self.first, end)
 
@@ -94,9 +93,9 @@ class EqualLogTime(_Counted):
 class InspectAt(Inspection):
     """Inspections at these `times`, any of which may be `Free`."""
 
-    times: tuple[Numeric, ...]
+    times: tuple[Shaped, ...]
 
-    def __init__(self, times: Any) -> None:
+    def __init__(self, times: Choosable | Reals | Sequence[Choosable]) -> None:
         self.times = as_tuple(times)
         for time in self.times:
             require_positive("An inspection time", time)
@@ -105,6 +104,6 @@ class InspectAt(Inspection):
     def times_under(self, lives: Lives, end: Array) -> Array:
         return jnp.array(self.times, float)[None]
 
-    def slacks(self, end: Numeric) -> Iterator[Slack]:
+    def slacks(self, end: Real) -> Iterator[Slack]:
         for earlier, later in pairwise((*self.times, end)):
             yield "the inspections are in order and not after the end", slack(earlier, later)

@@ -1,6 +1,6 @@
 """A plan as arrays with a row for each group, ready for information and for simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -19,8 +19,9 @@ from altjax.model.parameters import Params
 from altjax.plans.censoring import Censoring, Slack, slack
 from altjax.plans.plan import Arrangement, Plan
 from altjax.plans.pool import Pool, Stops
+from altjax.runtime.arrays import Numbers, Real
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, is_traced, tree_as_float64
+from altjax.runtime.precision import is_traced, tree_as_float64
 from altjax.stress.exposure import Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 
@@ -29,8 +30,8 @@ TOLERANCE = 1e-7
 
 
 class Layout(eqx.Module):
-    n: Numeric
-    shares: Numeric
+    n: Real
+    shares: Numbers
     stress: Stress
     """One column, so that it broadcasts against a row of times for each group."""
     steps: tuple[int, ...] = eqx.field(static=True)
@@ -38,13 +39,13 @@ class Layout(eqx.Module):
     censorings: tuple[Censoring, ...]
     pools: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     """The groups that each censoring rule watches."""
-    inspections: Numeric | None
+    inspections: Numbers | None
     """Times, apart from the stops. A group with fewer repeats its end."""
     inspected: tuple[bool, ...] = eqx.field(static=True)
-    slacks: Numeric
+    slacks: Numbers
     slack_names: tuple[str, ...] = eqx.field(static=True)
 
-    def with_shares(self, shares: Numeric) -> "Layout":
+    def with_shares(self, shares: Real) -> "Layout":
         return eqx.tree_at(lambda layout: layout.shares, self, shares)
 
     def stops(self, lives: Lives) -> Stops:
@@ -72,7 +73,7 @@ class Layout(eqx.Module):
         return _merge(by_pool, self.pools, len(self.inspected))
 
 
-def _merge(tables: list[Array], members: Any, groups: int) -> Array:
+def _merge(tables: list[Array], members: Sequence[Sequence[int]], groups: int) -> Array:
     """One table, in which each group has its row from the table that it is a member of."""
     width = max(table.shape[-1] for table in tables)
     merged = jnp.zeros((groups, width))
@@ -89,7 +90,7 @@ def lay_out(model: Model, params: Params, plan: Plan) -> Layout:
     return arrange(model, params, plan.n, plan.arrange(model, params))
 
 
-def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) -> Layout:
+def arrange(model: Model, params: Params, n: Real, arrangement: Arrangement) -> Layout:
     groups, common = arrangement.groups, arrangement.censoring
     shares = jnp.array([group.share for group in groups], float)
     stress = _stress(model, groups)
@@ -145,7 +146,7 @@ def arrange(model: Model, params: Params, n: Numeric, arrangement: Arrangement) 
     )
 
 
-def _profile_slacks(stress: Any, rule: Censoring) -> Iterator[Slack]:
+def _profile_slacks(stress: object, rule: Censoring) -> Iterator[Slack]:
     if isinstance(stress, Profile):
         timetable = rule.timetable
         end = [] if timetable is None or stress.rates is not None else [timetable[-1]]
@@ -228,7 +229,7 @@ def with_fine_ramps(model: Model, params: Params, layout: Layout) -> Model:
 
 def in_whole_units(layout: Layout) -> Layout:
     """A concrete layout whose shares are whole numbers of units."""
-    units = _apportion(layout.n, layout.shares)
+    units = _apportion(float(layout.n), np.asarray(layout.shares))
     for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
         censoring.check_units(units[list(pool)].sum())
     total = np.float64(units.sum())

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import Free, is_known, require, require_share, whole
+from altjax.arguments import Choosable, Free, is_known, require, require_share, whole
 from altjax.errors import InputError
 from altjax.model.coding import Coding
 from altjax.model.model import Model
@@ -16,8 +16,8 @@ from altjax.model.parameters import Params
 from altjax.model.specification import completed, snapshot
 from altjax.plans.censoring import Censoring, Slack, TypeI
 from altjax.plans.inspection import Inspection
-from altjax.runtime.precision import Numeric
-from altjax.stress.profile import Profile, labelled
+from altjax.runtime.arrays import Shaped
+from altjax.stress.profile import PlannedStress, Profile, labelled
 from altjax.stress.relations import InversePower
 
 
@@ -33,14 +33,14 @@ class Group(eqx.Module):
     """
 
     stress: Any
-    share: Numeric | None
+    share: Shaped | None
     censoring: Censoring | None
     inspection: Inspection | None
 
     def __init__(
         self,
-        stress: Any = None,
-        share: Numeric | None = None,
+        stress: PlannedStress | Profile | None = None,
+        share: Choosable | None = None,
         *,
         censoring: Censoring | None = None,
         inspection: Inspection | None = None,
@@ -88,7 +88,7 @@ class Plan(eqx.Module):
         arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
         return f"{self.recipe.__name__.lstrip('_')}({arguments})"
 
-    def with_units(self, n: Numeric) -> "Plan":
+    def with_units(self, n: Choosable) -> "Plan":
         """The same plan for `n` units. A Type-II count of failures stays as it is."""
         checked = make(self.recipe, **(self.arguments | {"n": n}))
         return Plan(checked.arguments, self.recipe, self.planned_for)
@@ -130,7 +130,7 @@ class Plan(eqx.Module):
             yield values["start"], True
 
 
-def _check_rules(censoring: Any, inspection: Any) -> None:
+def _check_rules(censoring: object, inspection: object) -> None:
     if not isinstance(censoring, Censoring | None):
         raise InputError(f"censoring is {censoring!r}; give a rule such as aj.TypeI(1000).")
     if not isinstance(inspection, Inspection | None):
@@ -154,7 +154,7 @@ def or_uncensored(censoring: Censoring | None) -> Censoring:
 
 
 def general(
-    n: Numeric,
+    n: Choosable,
     groups: Sequence[Group],
     *,
     censoring: Censoring | None = None,
@@ -189,6 +189,10 @@ def general(
 
 
 def _general(
-    model: Model, params: Params, groups: Any, censoring: Any, inspection: Any
+    model: Model,
+    params: Params,
+    groups: Sequence[Group],
+    censoring: Censoring | None,
+    inspection: Inspection | None,
 ) -> Arrangement:
     return Arrangement(groups, or_uncensored(censoring), inspection)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
 
 from altjax.model.lives import Lives
 from altjax.numerics.roots import log_root
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Numbers, Real
 
 
 class Stops(NamedTuple):
@@ -21,7 +22,7 @@ class Stops(NamedTuple):
     """The same, on a run of the test in which no unit fails."""
 
 
-def ending_at(time: Numeric) -> Stops:
+def ending_at(time: Real) -> Stops:
     return Stops(jnp.asarray(time, float)[None], jnp.ones(1), jnp.ones(1))
 
 
@@ -29,8 +30,8 @@ def ending_at(time: Numeric) -> Stops:
 class Pool:
     """A mixture of groups. Arrays have a row for each group of the plan."""
 
-    n: Numeric
-    weights: Array
+    n: Real
+    weights: Numbers
     lives: Lives
 
     def time_at(self, failed: Array) -> Array:
@@ -51,8 +52,8 @@ class Pool:
 class Cohort(NamedTuple):
     """One replicate's units."""
 
-    lives: Array
-    members: Array
+    lives: Float[Array, " units"]
+    members: Bool[Array, "groups units"]
     """For each group in the pool, which units belong to it."""
     key: Array
 
@@ -60,7 +61,7 @@ class Cohort(NamedTuple):
     def inside(self) -> Array:
         return jnp.any(self.members, axis=0)
 
-    def failure_time(self, rank: Numeric, among: Array) -> Array:
+    def failure_time(self, rank: Real, among: Array) -> Array:
         """The time of the `rank`-th failure among some units."""
         lives = jnp.where(among, self.lives, jnp.inf)
         if lives.size > 256:

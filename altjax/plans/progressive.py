@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import is_known, require_positive, require_share, whole
+from altjax.arguments import Choosable, is_known, require_positive, require_share, whole
 from altjax.errors import InputError, unknown
 from altjax.plans.censoring import Censoring, Slack, TypeI, require_end, slack
 from altjax.plans.pool import Cohort, Pool, Stops
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Reals, Shaped
 from altjax.stress.profile import as_tuple, require_increasing
 from altjax.support.text import number
 
@@ -31,12 +30,19 @@ class ProgressiveTypeI(Censoring):
             left), or `"survivors"`. With `"start"`, expected information is a large-sample limit.
     """
 
-    times: tuple[Numeric, ...]
-    remove: tuple[Numeric, ...]
-    end: Numeric
+    times: tuple[Shaped, ...]
+    remove: tuple[Shaped, ...]
+    end: Shaped
     of: str = eqx.field(static=True)
 
-    def __init__(self, times: Any, remove: Any, end: Numeric, *, of: str = "start") -> None:
+    def __init__(
+        self,
+        times: Choosable | Reals | Sequence[Choosable],
+        remove: Choosable | Reals | Sequence[Choosable],
+        end: Choosable,
+        *,
+        of: str = "start",
+    ) -> None:
         self.times, shares, self.end, self.of = as_tuple(times), as_tuple(remove), end, of
         self.remove = shares * len(self.times) if len(shares) == 1 else shares
         if of not in ("start", "survivors"):
@@ -85,7 +91,7 @@ class ProgressiveTypeI(Censoring):
             leave = jnp.where(jnp.any(removed, axis=0), times[index], leave)
         return leave
 
-    def slacks(self, units: Numeric) -> Iterator[Slack]:
+    def slacks(self, units: Real) -> Iterator[Slack]:
         for earlier, later in pairwise((*self.times, self.end)):
             yield "the times are in order and before the end", slack(earlier, later)
         if self.of == "start":
@@ -164,7 +170,7 @@ class ProgressiveTypeII(Censoring):
                 f"{self._units} units, but {units:g} are on test. Change one or the other."
             )
 
-    def slacks(self, units: Numeric) -> Iterator[Slack]:
+    def slacks(self, units: Real) -> Iterator[Slack]:
         words = "the failures and removals add up to the units"
         yield from ((words, slack(self._units, units)), (words, slack(units, self._units)))
 

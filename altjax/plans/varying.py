@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from altjax.arguments import is_known, require, require_positive
+from altjax.arguments import Choosable, is_known, require, require_positive
 from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.parameters import Params
@@ -19,18 +19,17 @@ from altjax.plans.constant import use_and_accelerated
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncensored
 from altjax.plans.progressive import ProgressiveTypeI
-from altjax.runtime.precision import Numeric
-from altjax.stress.profile import Profile, as_tuple, require_increasing
+from altjax.stress.profile import PlannedStress, Profile, as_tuple, require_increasing
 
 
 def simple_step(
-    n: Numeric,
-    low: Any,
-    high: Any,
-    change_at: Numeric,
-    end: Numeric | None = None,
+    n: Choosable,
+    low: PlannedStress,
+    high: PlannedStress,
+    change_at: Choosable,
+    end: Choosable | None = None,
     *,
-    remove: Numeric = 0.0,
+    remove: Choosable = 0.0,
     of: str = "start",
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
@@ -45,12 +44,12 @@ def simple_step(
 
 
 def multi_step(
-    n: Numeric,
-    levels: Sequence[Any],
-    change_at: Sequence[Numeric],
-    end: Numeric | None = None,
+    n: Choosable,
+    levels: Sequence[PlannedStress],
+    change_at: Sequence[Choosable],
+    end: Choosable | None = None,
     *,
-    remove: Numeric | Sequence[Numeric] = 0.0,
+    remove: Choosable | Sequence[Choosable] = 0.0,
     of: str = "start",
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
@@ -67,11 +66,11 @@ def multi_step(
 
 
 def step_partial(
-    n: Numeric,
-    change_at: Numeric,
-    end: Numeric | None = None,
+    n: Choosable,
+    change_at: Choosable,
+    end: Choosable | None = None,
     *,
-    remove: Numeric = 0.0,
+    remove: Choosable = 0.0,
     of: str = "start",
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
@@ -82,12 +81,12 @@ def step_partial(
 
 
 def ramp(
-    n: Numeric,
-    start: Any,
-    rate: Any,
-    end: Numeric | None = None,
+    n: Choosable,
+    start: PlannedStress,
+    rate: PlannedStress,
+    end: Choosable | None = None,
     *,
-    hold_at: Numeric | None = None,
+    hold_at: Choosable | None = None,
     censoring: Censoring | None = None,
     inspection: Inspection | None = None,
 ) -> Plan:
@@ -103,7 +102,7 @@ def ramp(
     return make(_ramp, n=n, **values, censoring=censoring, inspection=inspection)
 
 
-def _ending(end: Numeric | None, censoring: Censoring | None) -> Censoring:
+def _ending(end: Choosable | None, censoring: Censoring | None) -> Censoring:
     if end is not None and censoring is not None:
         raise InputError("Give `end` or `censoring`, not both. Hybrid combines a time and a count.")
     return or_uncensored(censoring) if end is None else TypeI(end)
@@ -117,7 +116,9 @@ def _removals(given: Mapping[str, Any]) -> Censoring:
     return ProgressiveTypeI(given["change_at"], given["remove"], end, of=str(given["of"]))
 
 
-def _stepped(recipe: Recipe, timing: dict[str, Any], censoring: Any, **others: Any) -> Plan:
+def _stepped(
+    recipe: Recipe, timing: dict[str, Any], censoring: Censoring | None, **others: object
+) -> Plan:
     changes = as_tuple(timing["change_at"])
     for time in changes:
         require_positive("change_at", time)
@@ -133,7 +134,7 @@ def _stepped(recipe: Recipe, timing: dict[str, Any], censoring: Any, **others: A
     return make(recipe, **others, **timing, censoring=censoring)
 
 
-def _steps(model: Model, levels: Sequence[Any], given: Mapping[str, Any]) -> Arrangement:
+def _steps(model: Model, levels: Sequence[PlannedStress], given: Mapping[str, Any]) -> Arrangement:
     coded = [model.coding.levels(level) for level in levels]
     series = jax.tree.map(lambda *steps: steps, *coded)
     profile = Profile([0.0, *as_tuple(given["change_at"])], series)

@@ -1,7 +1,5 @@
 """What a test changed: a prior beside its posterior."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,10 +7,11 @@ from altjax.bayes.posterior import Posterior, values_of
 from altjax.bayes.prior import belief_of
 from altjax.errors import InputError
 from altjax.model import targets
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.arrays import Floats
+from altjax.runtime.precision import float64
 from altjax.support.text import number
 
 _BINS = 40
@@ -22,9 +21,7 @@ _RATIO_FOR_LOG_AXIS = 20
 
 
 @float64
-def prior_posterior(
-    posterior: Posterior, what: str | Callable[[Params], Numeric], *, ax: Axes | None = None
-) -> Axes:
+def prior_posterior(posterior: Posterior, what: str | OfParams, *, ax: Axes | None = None) -> Axes:
     """The prior and posterior densities of a quantity, with its median and credible interval.
 
     Args:
@@ -75,7 +72,7 @@ def prior_posterior(
     return finish(ax, name, y, posterior.model.title, note)
 
 
-def _prior_values(posterior: Posterior, what: str | Callable[[Params], Numeric]) -> Numeric | None:
+def _prior_values(posterior: Posterior, what: str | OfParams) -> Floats | None:
     model, prior = posterior.model, posterior.prior
     if prior is None or belief_of(prior).variables.unsampleable:
         return None

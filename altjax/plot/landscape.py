@@ -17,8 +17,9 @@ from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import in_words
 from altjax.plot.scales import log_axis
+from altjax.runtime.arrays import Floats, Numbers
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.support.text import number
 
 _VISIBLE_ERROR = 1e-3
@@ -104,9 +105,9 @@ def contour(
 
 
 class _Section(NamedTuple):
-    values: Numeric
+    values: Numbers
     """NaN where the choices make no plan, or one that cannot estimate what is asked."""
-    slack: Numeric
+    slack: Numbers
     """Negative where a constraint is broken."""
 
 
@@ -123,7 +124,7 @@ def _judge(problem: Problem, choices: Array) -> _Section:
 _judge_batch = kernel(jax.vmap(_judge, (None, 0)), BALANCED)
 
 
-def _section(optimum: Optimum, varied: dict[str, Numeric]) -> _Section:
+def _section(optimum: Optimum, varied: dict[str, Floats]) -> _Section:
     """The criterion where some choices take these values and the rest are held."""
     space, shape = origin_of(optimum).problem.space, next(iter(varied.values())).shape
     columns = [np.broadcast_to(varied.get(n, v), shape).ravel() for n, v in optimum.choices.items()]
@@ -146,7 +147,7 @@ def _section(optimum: Optimum, varied: dict[str, Numeric]) -> _Section:
     return _Section(*found.reshape(2, *shape))
 
 
-def _grid(optimum: Optimum, name: str, size: int) -> Numeric:
+def _grid(optimum: Optimum, name: str, size: int) -> Floats:
     """Values across a choice's range, with the optimum among them."""
     space = origin_of(optimum).problem.space
     if name not in space.names:
@@ -156,11 +157,15 @@ def _grid(optimum: Optimum, name: str, size: int) -> Numeric:
     even = np.linspace(0, 1, size)
     along = (even + np.sin(even * np.pi / 2) ** 2) / 2
     low, high = ends
-    grid = low * (high / low) ** along if _is_wide(ends) else low * (1 - along) + high * along
+    grid = (
+        low * (high / low) ** along
+        if _is_wide(np.array(ends))
+        else low * (1 - along) + high * along
+    )
     return np.union1d(grid, optimum.choices[name])
 
 
-def _is_wide(values: Numeric) -> bool:
+def _is_wide(values: Floats) -> bool:
     return bool(0 < 100 * values[0] < values[-1])
 
 

@@ -13,7 +13,8 @@ from altjax.model.model import Model
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
 from altjax.plot.scales import Warp, log_axis
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.arrays import Floats
+from altjax.runtime.precision import float64
 from altjax.stress.exposure import Varying
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import InversePower, LogLinear
@@ -106,7 +107,7 @@ def chosen_stress(model: Model, name: str | None) -> str:
     return name
 
 
-def stress_axis(ax: Axes, model: Model, column: str, codes: Numeric) -> Any:
+def stress_axis(ax: Axes, model: Model, column: str, codes: Floats) -> Any:
     """Set up the x axis for these sorted levels, and give the function that places one on it."""
     relation = model.coding.transformed(column)
     if is_factor(model, column):

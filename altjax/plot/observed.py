@@ -19,11 +19,11 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.plot.canvas import BLUE, GREY
 from altjax.plot.scales import distinct, log_axis
+from altjax.runtime.arrays import Floats, Indices, Numbers, Shaped
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
-from altjax.stress.profile import Profile
+from altjax.stress.profile import At, Profile
 
 _MOST_ROWS = 2000
 LATE_ENTRY = "Units entered late: the share failed before then is the fit's."
@@ -47,9 +47,9 @@ class Conditions:
 
     fit: Fit
     stress: Stress
-    which: Numeric
+    which: Indices
     """The condition of each row."""
-    first_rows: Numeric
+    first_rows: Indices
 
     @classmethod
     def of(cls, fit: Fit) -> "Conditions":
@@ -96,14 +96,14 @@ class Conditions:
         }
         return ", ".join(filter(None, [f"profile {name}", in_words(held)]))
 
-    def points(self, index: int) -> tuple[Numeric, Numeric]:
+    def points(self, index: int) -> tuple[Floats, Floats]:
         """The plotting positions of one condition's rows."""
         data, rows = self.fit.data, self.which == index
         bounds = (data.lower[rows], data.upper[rows], data.count[rows], data.entry[rows])
         return positions(self.fit, self.at(index), *bounds)
 
 
-def positions(fit: Fit, at: Any, *bounds: Numeric) -> tuple[Numeric, Numeric]:
+def positions(fit: Fit, at: At, *bounds: Floats) -> tuple[Floats, Floats]:
     """Times and shares failed, by Turnbull's estimate, thinned to what the eye can tell apart."""
     lower, upper, count, entry = bounds
     steps = turnbull(lower, upper, count, entry, partial(fit.model.reliability, fit.params, at=at))
@@ -122,13 +122,13 @@ def _carried(model: Model, params: Params, source: Stress, target: Constant, tim
     return jnp.where((time > 0) & (time < jnp.inf), carried, time)
 
 
-def carried(fit: Fit, source: Stress, levels: Mapping[str, Numeric]) -> Numeric:
+def carried(fit: Fit, source: Stress, levels: Mapping[str, Numbers]) -> Floats:
     """Each row's lower, upper and entry time, as the times of equal risk at these coded levels."""
     times = np.stack([fit.data.lower, fit.data.upper, fit.data.entry])
     return np.asarray(_carried(fit.model, fit.params, source, Constant(dict(levels)), times))
 
 
-def last_levels(fit: Fit, stress: Stress) -> dict[str, Numeric]:
+def last_levels(fit: Fit, stress: Stress) -> dict[str, Shaped]:
     """The coded stress on each row when it failed or was last seen."""
     if isinstance(stress, Varying):
         time = np.where(np.isinf(fit.data.upper), fit.data.lower, fit.data.upper)
@@ -139,7 +139,7 @@ def last_levels(fit: Fit, stress: Stress) -> dict[str, Numeric]:
 _levels_at = kernel(Varying.levels_at)
 
 
-def draw_rows(ax: Axes, x: Numeric, lower: Numeric, upper: Numeric) -> str:
+def draw_rows(ax: Axes, x: Floats, lower: Floats, upper: Floats) -> str:
     """Bounds on a log y axis: a dot if exact, a bar for an interval, a triangle if one is open.
 
     Of very many rows it draws a random sample, and gives a note that says so.

@@ -15,9 +15,10 @@ from altjax.model.parameters import Params
 from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
+from altjax.runtime.arrays import Floats
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64
-from altjax.stress.profile import Profile
+from altjax.runtime.precision import float64
+from altjax.stress.profile import At, Profile
 
 _MOST_CONDITIONS = 10
 _MOST_BANDS = 5
@@ -26,10 +27,10 @@ _LINE_POINTS = 120
 
 
 class _Series(NamedTuple):
-    at: Any
+    at: At
     name: str
-    time: Numeric = np.empty(0)
-    share: Numeric = np.empty(0)
+    time: Floats = np.empty(0)
+    share: Floats = np.empty(0)
 
 
 @float64
@@ -115,13 +116,13 @@ def _paper(fit: Fit) -> Paper:
     return Paper(log_odds[rising], heights[rising])
 
 
-def _share_grid(plotted: list[Numeric]) -> Numeric:
+def _share_grid(plotted: list[Floats]) -> Floats:
     """The shares that the lines run through: past every point, and past 5% and 20%."""
     log_odds = logit(np.concatenate([*plotted, [0.05, 0.2]]))
     return expit(np.linspace(log_odds.min() - 0.7, log_odds.max() + 0.7, _LINE_POINTS))
 
 
-def _line(fit: Fit, at: Any, shares: Numeric, level: float) -> tuple[Numeric, ...]:
+def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
     """The fitted line as times and shares, and then the outline of its band."""
     if not isinstance(at, Profile):
         life = fit.quantile(shares, at, level=level)
@@ -137,12 +138,12 @@ def _line(fit: Fit, at: Any, shares: Numeric, level: float) -> tuple[Numeric, ..
     return time, 1 - working.estimate, _outline(time, time), band
 
 
-def _outline(out: Numeric, back: Numeric) -> Numeric:
+def _outline(out: Floats, back: Floats) -> Floats:
     return np.append(out, back[::-1])
 
 
 def _draw(
-    ax: Axes, series: _Series, line: tuple[Numeric, ...], banded: bool, style: dict[str, Any]
+    ax: Axes, series: _Series, line: tuple[Floats, ...], banded: bool, style: dict[str, Any]
 ) -> Line2D:
     """Draw one condition, and give its entry for the legend."""
     name, colour = series.name, style["color"]

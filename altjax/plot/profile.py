@@ -1,8 +1,5 @@
 """The profile likelihood of a parameter, a quantile or any function of the parameters."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -11,11 +8,12 @@ from altjax.estimation.intervals import delta_method, tail_scores
 from altjax.estimation.profile import Point, Profiler
 from altjax.estimation.result import Fit, peak_of
 from altjax.model import targets
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams
 from altjax.numerics.domains import Domain, real
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
+from altjax.stress.profile import At
 from altjax.support.text import number
 
 _STRIDE = 0.1  # standard errors
@@ -25,10 +23,10 @@ _MOST_POINTS = 90
 @float64
 def profile_likelihood(
     fit: Fit,
-    what: str | Callable[[Params], Numeric] | None = None,
+    what: str | OfParams | None = None,
     *,
     quantile: float | None = None,
-    at: Any = None,
+    at: At = None,
     domain: Domain = real,
     level: float = 0.95,
     ax: Axes | None = None,

@@ -9,11 +9,11 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from scipy.special import expit, logit
 
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Floats, Indices
 from altjax.support.text import number
 
 
-def _interpolate(x: Numeric, known_x: Numeric, known_y: Numeric) -> Numeric:
+def _interpolate(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
     """Linear between the known points, and beyond them."""
     x = np.asarray(x, float)
     i = np.clip(np.searchsorted(known_x, x), 1, len(known_x) - 1)
@@ -25,23 +25,23 @@ def _interpolate(x: Numeric, known_x: Numeric, known_y: Numeric) -> Numeric:
 class Warp:
     """An increasing map, held as a table so that redrawing a figure never calls JAX."""
 
-    values: Numeric
-    places: Numeric
+    values: Floats
+    places: Floats
 
-    def forward(self, values: Numeric) -> Numeric:
+    def forward(self, values: Floats) -> Floats:
         return _interpolate(values, self.values, self.places)
 
-    def inverse(self, places: Numeric) -> Numeric:
+    def inverse(self, places: Floats) -> Floats:
         return _interpolate(places, self.places, self.values)
 
 
 class Paper(Warp):
     """A warp of probabilities, whose table holds their log odds."""
 
-    def forward(self, values: Numeric) -> Numeric:
+    def forward(self, values: Floats) -> Floats:
         return super().forward(logit(np.clip(values, 1e-300, 1 - 1e-16)))
 
-    def inverse(self, places: Numeric) -> Numeric:
+    def inverse(self, places: Floats) -> Floats:
         return expit(super().inverse(places))
 
 
@@ -108,14 +108,14 @@ def log_axis(ax: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def log_limits(values: Numeric) -> tuple[float, float]:
+def log_limits(values: Floats) -> tuple[float, float]:
     """Limits for a log axis that hold the finite, positive values with a margin."""
     logs = np.log(values[(values > 0) & np.isfinite(values)])
     margin = 0.04 * np.ptp(logs) or 0.5
     return float(np.exp(logs.min() - margin)), float(np.exp(logs.max() + margin))
 
 
-def distinct(x: Numeric, y: Numeric, cells: int = 250) -> Numeric:
+def distinct(x: Floats, y: Floats, cells: int = 250) -> Indices:
     """The indices of points to draw: all of a few, and of many, one in each cell of a fine grid."""
     if len(x) <= 2000:
         return np.arange(len(x))

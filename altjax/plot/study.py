@@ -13,15 +13,16 @@ from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
+from altjax.runtime.arrays import Floats
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.result import Study, run_of
 from altjax.support.text import number
 
 _covariance = kernel(lambda information: invert(information).matrix)
 
 
-def _large_sample(target: Target, model: Model, params: Params, layout: Layout) -> Numeric:
+def _large_sample(target: Target, model: Model, params: Params, layout: Layout) -> Floats:
     covariance = _covariance(accurate_information(model, params, layout))
     return delta_method(target, model, np.asarray(model.space.unconstrain(params)), covariance)
 

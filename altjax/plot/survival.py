@@ -12,13 +12,13 @@ from altjax.plot.canvas import COLOURS, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, in_words
 from altjax.plot.scales import log_axis
 from altjax.runtime.precision import float64
-from altjax.stress.profile import Profile, as_tuple
+from altjax.stress.profile import At, Profile, as_tuple
 
 
 @float64
 def reliability(
     fit: Fit,
-    at: Any = None,
+    at: At = None,
     *,
     until: float | None = None,
     level: float = 0.95,
@@ -65,7 +65,7 @@ def reliability(
     return finish(ax, "Time", f"Reliability, with its {curves[0].label}", model.title, note)
 
 
-def _decoded(fit: Fit, at: Any) -> dict[str, Any] | Profile:
+def _decoded(fit: Fit, at: At) -> dict[str, Any] | Profile:
     if isinstance(at, Profile):
         return at
     codes = fit.model.coding.levels(at)

@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 from altjax.arguments import whole
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
-from altjax.errors import InputError, Mend
+from altjax.errors import InputError, naming_flags_too
 from altjax.reading import roles, status, table
 from altjax.reading.cells import Cells, is_frame
 from altjax.reading.delimited import text_cells
@@ -23,20 +22,7 @@ Codes = str | float | Iterable[str | float] | None
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-@contextmanager
-def _naming_flags_too() -> Iterator[None]:
-    """Released programs look for the flag in these messages, so it stays beside the argument."""
-    try:
-        yield
-    except InputError as error:
-        both = {python: f"{python} ({flag})" for python, flag in error.mends}
-        text = InputError(str(error), *map(Mend, both, both.values())).on_the_command_line()
-        raise InputError(
-            text, *(Mend(both[python], flag) for python, flag in error.mends)
-        ) from None
-
-
-@_naming_flags_too()
+@naming_flags_too()
 def read(
     source: Any,
     *,

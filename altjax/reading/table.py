@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,18 @@ class Options:
     decimal: str | None = None
 
 
-def as_data(source: Any, profiles: Any = None) -> Data:
+class _Frame(Protocol):
+    """A pandas or polars DataFrame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Source = Data | _Frame | Mapping[str, object]
+Profiles = Profile | _Frame | Mapping[str, object] | None
+
+
+def as_data(source: Any, profiles: Profiles = None) -> Data:
     """Life data from a `Data`, a pandas or polars DataFrame, or a dict of columns.
 
     `profiles` is a `Profile`, a dict of them by name, or a table of steps.

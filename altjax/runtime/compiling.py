@@ -117,15 +117,15 @@ def _short_of_mappings() -> bool:
 
 
 @functools.cache
-def _supported(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+def _supported(options: tuple[tuple[str, object], ...]) -> dict[str, Any]:
     """Those of the options that this release of XLA knows. They only affect speed."""
     if jax.default_backend() != "cpu":
         return {}
     probe = jax.jit(lambda: ()).lower()
 
-    def accepted(chosen: dict[str, Any]) -> bool:
+    def accepted(chosen: dict[str, object]) -> bool:
         try:
-            probe.compile(compiler_options=chosen)
+            probe.compile(compiler_options=chosen)  # pyright: ignore[reportArgumentType]
         except (jax.errors.JaxRuntimeError, ValueError):
             return False
         return True

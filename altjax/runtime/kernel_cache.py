@@ -71,7 +71,7 @@ class KernelCache:
         self._ahead = {path: loader.submit(_load, path) for path in self._last_used()}
         loader.shutdown(wait=False)
 
-    def call(self, name: str, jitted: Callable[[], Any], args: tuple[Any, ...]) -> Any:
+    def call(self, name: str, jitted: Callable[[], Any], args: tuple[object, ...]) -> Any:
         """`jitted()(*args)`. No fault of the cache's reaches the caller."""
         key = _key(name, args)
         if key is None:
@@ -134,7 +134,7 @@ def _compiled_afresh(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
         jax.config.update(setting, before)
 
 
-def _key(name: str, args: tuple[Any, ...]) -> str | None:
+def _key(name: str, args: tuple[object, ...]) -> str | None:
     leaves, structure = jax.tree.flatten(args)
     shapes = [(np.shape(leaf), str(getattr(leaf, "dtype", type(leaf)))) for leaf in leaves]
     written = io.BytesIO()

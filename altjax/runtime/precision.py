@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import ParamSpec, TypeVar, cast
 
 import jax
 import jax.core
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.errors import InputError
+from altjax.runtime.arrays import Shaped
 from altjax.runtime.settings import own_settings
 
 P = ParamSpec("P")
@@ -21,9 +22,6 @@ T = TypeVar("T")
 _ANSWERS: ContextVar[dict[object, tuple[object, object]] | None] = ContextVar(
     "answers", default=None
 )
-
-Numeric = Any
-"""A Python number, a NumPy or JAX array, or a tracer."""
 
 
 def is_traced(tree: object) -> bool:
@@ -36,7 +34,7 @@ def in_float64() -> bool:
     return bool(jax.enable_x64.value)
 
 
-def as_float64(value: Numeric) -> Numeric:
+def as_float64(value: object) -> Shaped:
     """One dtype for all numbers, so that 1 and 1.0 share a compiled kernel."""
     if is_traced(value):
         return jnp.asarray(value, dtype=float)

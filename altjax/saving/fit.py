@@ -64,10 +64,12 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     require_positive("A standard error", se)
     spread = np.array(se) / model.space.stretch(u)
     covariance = _correlation(record["correlation"], names) * spread * spread[:, None]
-    maximum = np.float64(record["log_likelihood"])
+    maximum = np.array(float(record["log_likelihood"]))
     rivals = tuple(map(_rival_from, record.get("rivals", ())))
     highest = max((each.log_likelihood for each in rivals), default=np.nan)
-    solution = Solution(u, covariance, maximum, np.int32(Status.CONVERGED), np.int32(0), highest)
+    solution = Solution(
+        u, covariance, maximum, np.array(Status.CONVERGED), np.array(0), np.array(highest)
+    )
     return _with_same_likelihood(
         Fit(snapshot(model), data_from(record["data"]), solution, rivals), code
     )

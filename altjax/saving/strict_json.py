@@ -8,7 +8,7 @@ from typing import Any
 Record = dict[str, Any]
 
 
-def dumps(value: Any) -> str:
+def dumps(value: object) -> str:
     """ASCII text, with null for every number that is infinite or undefined."""
     return _laid_out(_plain(value), "\n") + "\n"
 
@@ -22,7 +22,7 @@ def _plain(value: Any) -> Any:
     return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
 
 
-def _laid_out(value: Any, margin: str) -> str:
+def _laid_out(value: object, margin: str) -> str:
     """Indented, but with a list of numbers on one line: data may have a million rows."""
     inner = margin + "  "
     if value and isinstance(value, dict):

@@ -7,6 +7,7 @@ import os
 import time
 import warnings
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ import numpy as np
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
+from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import concatenate
-from altjax.runtime.precision import Numeric
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Moments, Tally
@@ -142,7 +143,7 @@ class Checkpoint:
         # Writing takes a twentieth of the time at most, however large the file grows.
         self._next_write = began + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
 
-    def _differences(self, settings: dict[str, Any], stored: dict[str, Numeric]) -> list[str]:
+    def _differences(self, settings: Mapping[str, object], stored: dict[str, Floats]) -> list[str]:
         differing = [name for name, value in self._settings.items() if settings.get(name) != value]
         for name, ours in self._numbers.items():
             theirs, tolerance = stored[name], 1e-5 if name == "first_replicates" else 1e-10
@@ -157,14 +158,14 @@ class Checkpoint:
         )
 
 
-def _fingerprint(job: Job) -> dict[str, Numeric]:
+def _fingerprint(job: Job) -> dict[str, Floats]:
     """The numbers that define a study. Names cannot show an edited function, but results can."""
     scenario, layout = job.scenario, job.scenario.experiment.layout
     first = [tally for tally, _ in run_blocks(job, range(_PROBES), 1, None)]
     probe = functools.reduce(Tally.merged, first)
     plan = [layout.n, layout.shares, layout.stress, layout.censorings, layout.inspections]
 
-    def flat(tree: Any) -> Numeric:
+    def flat(tree: object) -> Floats:
         return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)
 
     return {

@@ -12,18 +12,18 @@ from altjax.arguments import require, whole
 from altjax.data.observations import Data
 from altjax.design.information import planning_point
 from altjax.design.schedule import stress_of_group
-from altjax.estimation.result import Fit
 from altjax.model.lives import Lives
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.plans.layout import Layout, checked_layout, in_whole_units, with_fine_ramps
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
+from altjax.runtime.arrays import Numbers
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import padded_size
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.runtime.settings import key_of
 from altjax.stress.exposure import Constant, Stress, Varying
 
@@ -32,7 +32,7 @@ class Experiment(eqx.Module):
     """A plan in whole units, ready to be run."""
 
     layout: Layout
-    group: Numeric
+    group: Numbers
     """The group of each unit, padded with -1."""
 
     @classmethod
@@ -107,12 +107,12 @@ def _tally(layout: Layout, members: Array, lives: Array, leave: Array) -> tuple[
     return kind.ravel(), time, upper, count.ravel(), jnp.asarray(group)
 
 
-def replicate_key(seed: Numeric, index: Numeric) -> Array:
+def replicate_key(seed: np.integer | Array, index: np.integer | Array) -> Array:
     """A replicate's randomness depends on the seed and its index, and on nothing else."""
     return jax.random.fold_in(key_of(seed), index)
 
 
-def checked_seed(seed: Any) -> Numeric:
+def checked_seed(seed: int) -> np.int64:
     seed = whole("seed", seed, least=0)
     require("seed", seed, lambda seed: seed < 2.0**63, "below 2^63")
     return np.int64(seed)
@@ -127,7 +127,7 @@ def _sample(
 
 @float64
 def sample(
-    model: Model, params: Params | Fit, plan: Plan, *, seed: int = 0, replicate: int = 0
+    model: Model, params: ParamsOrFit, plan: Plan, *, seed: int = 0, replicate: int = 0
 ) -> Data:
     """One simulated data set: the same as replicate number `replicate` of `simulate`."""
     values = planning_point(model, params)

@@ -3,14 +3,18 @@
 import functools
 import itertools
 import pickle
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, cast
 
 from altjax.errors import InputError
 from altjax.runtime.batching import available_workers, in_order, in_threads
 from altjax.runtime.precision import one_call
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    from dask.distributed import Client
 
 Result = tuple[Tally, Records | None]
 _BLOCKS_PER_TASK = 8
@@ -20,7 +24,9 @@ def _spans(whole: range, size: int) -> Iterator[range]:
     return (whole[first : first + size] for first in range(0, len(whole), size))
 
 
-def run_blocks(job: Job, replicates: range, workers: int | None, client: Any) -> Iterator[Result]:
+def run_blocks(
+    job: Job, replicates: range, workers: int | None, client: "Client | None"
+) -> Iterator[Result]:
     """Each block's result, in order."""
     if client is not None:
         yield from _on_cluster(job, replicates, client)
@@ -31,7 +37,7 @@ def run_blocks(job: Job, replicates: range, workers: int | None, client: Any) ->
     yield from in_threads(job.run, blocks, workers or available_workers())
 
 
-def _on_cluster(job: Job, replicates: range, client: Any) -> Iterator[Result]:
+def _on_cluster(job: Job, replicates: range, client: "Client") -> Iterator[Result]:
     if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise InputError(f"client is {client!r}; pass a dask.distributed.Client.")
     import cloudpickle
@@ -39,10 +45,10 @@ def _on_cluster(job: Job, replicates: range, client: Any) -> Iterator[Result]:
     # As bytes, a job is rebuilt once on each worker, so a user's classes compile once there.
     payload = cloudpickle.dumps(job)
     tasks = _spans(replicates, job.blocking.size * _BLOCKS_PER_TASK)
-    ahead = max(4 * sum(client.nthreads().values()), 64)
-    for results in in_order(
-        lambda span: client.submit(_task, payload, span, pure=False), tasks, ahead
-    ):
+    ahead = max(4 * sum(cast("dict[str, int]", client.nthreads()).values()), 64)
+    # Dask's futures have the same methods, but are not the standard library's.
+    submit = cast("Callable[..., Future[list[Result]]]", client.submit)
+    for results in in_order(lambda span: submit(_task, payload, span, pure=False), tasks, ahead):
         yield from results
 
 

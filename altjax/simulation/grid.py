@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 Plans = Plan | Sequence[Plan] | Mapping[Any, Plan]
 
 
-def by_label(plans: Plans) -> dict[Any, Plan]:
+def by_label(plans: Plans) -> dict[Hashable, Plan]:
+    labelled: dict[Hashable, Plan]
     labelled = dict(plans) if isinstance(plans, Mapping) else dict(enumerate(as_tuple(plans)))
     if not labelled:
         raise InputError("There are no plans. Give a list of them, or a dict by name.")

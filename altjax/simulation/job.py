@@ -9,16 +9,16 @@ from jax import Array
 
 from altjax.estimation.batch import solve_each
 from altjax.estimation.intervals import linked_with_se, tail_scores, wald
-from altjax.estimation.search import Ascents, Floats, Indices, Search, is_rivalled
+from altjax.estimation.search import Ascents, Search, is_rivalled
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
+from altjax.runtime.arrays import Floats, Indices
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import Numeric
 from altjax.runtime.settings import own_settings
 from altjax.simulation.drawing import Experiment, replicate_key
 from altjax.simulation.tally import Moments, Tally
@@ -29,7 +29,7 @@ class Scenario(NamedTuple):
     params: Params
     experiment: Experiment
     fit_model: Model
-    seed: Numeric
+    seed: np.int64
 
     def ascents(self, blocking: Blocking, start: Params, first: int) -> Ascents:
         """On the replicates from number `first` on. A retry draws its data again."""
@@ -66,7 +66,7 @@ class Records(NamedTuple):
     """What is kept of each replicate."""
 
     solution: Solution
-    tracked: Numeric
+    tracked: Floats
     """For each tracked quantity: its estimate and standard error."""
 
 
@@ -75,7 +75,7 @@ class Job:
     scenario: Scenario
     targets: tuple[Target, ...]
     """The estimated parameters, and then the tracked quantities."""
-    truth: Numeric
+    truth: Floats
     level: float
     symmetric: bool
     keep: bool

@@ -1,7 +1,7 @@
 """Choose between plans by their simulated error, where large-sample theory is too kind."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,14 +25,14 @@ from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search import all_slacks
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import solutions_of
-from altjax.estimation.result import Fit
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
 from altjax.plans.layout import TOLERANCE, checked_layout
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Flags, Floats
 from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.simulation.study import simulate
 from altjax.support.text import Summarised, Summary, Table
@@ -73,11 +73,11 @@ def _squared_errors(goal: Goal, u: Array) -> Array:
 class PlanRanking(Summarised):
     """Plans in order of simulated error."""
 
-    plans: dict[Any, Plan]
+    plans: dict[Hashable, Plan]
     """By label, best first."""
     penalty: float
     """The squared error charged where there is no estimate, and the most that any is charged."""
-    _columns: dict[str, Numeric]
+    _columns: dict[str, Floats]
 
     @property
     def best(self) -> Plan:
@@ -123,7 +123,13 @@ class _Judge:
 
     @classmethod
     def of(
-        cls, model: Model, params: Any, criterion: Any, plans: Any, replicates: int, penalty: Any
+        cls,
+        model: Model,
+        params: ParamsOrFit,
+        criterion: CriterionLike | None,
+        plans: Iterable[Plan],
+        replicates: int,
+        penalty: float | None,
     ) -> "_Judge":
         values = planning_point(model, params)
         bound = bind(DOptimal() if criterion is None else criterion, model, values)
@@ -144,7 +150,7 @@ class _Judge:
         layout = checked_layout(self.goal.model, self.goal.params, plan)
         return float(value_of(self.goal, layout))
 
-    def losses(self, plan: Plan, seed: int) -> tuple[Numeric, Numeric]:
+    def losses(self, plan: Plan, seed: int) -> tuple[Floats, Flags]:
         """Each replicate's loss, and whether it has no estimate."""
         goal = self.goal
         with warnings.catch_warnings():
@@ -155,7 +161,7 @@ class _Judge:
             fits.converged, np.fmin(errors, self.penalty), self.penalty
         ), ~fits.converged
 
-    def rank(self, plans: Mapping[Any, Plan], seed: int) -> PlanRanking:
+    def rank(self, plans: Mapping[Hashable, Plan], seed: int) -> PlanRanking:
         results = {label: self.losses(plan, seed) for label, plan in plans.items()}
         order = sorted(plans, key=lambda label: results[label][0].mean())
         losses, failed = (np.array([results[label][i] for label in order]) for i in (0, 1))
@@ -174,7 +180,7 @@ class _Judge:
 @float64
 def compare_plans(
     model: Model,
-    params: Params | Fit,
+    params: ParamsOrFit,
     plans: Plans,
     criterion: CriterionLike | None = None,
     *,
@@ -217,7 +223,7 @@ def refine(
     model, params, space = optimum.model, optimum.params, problem.space
     judge = _Judge.of(model, params, request["criterion"], [optimum.plan], replicates, penalty)
 
-    def error_at(position: Numeric) -> tuple[float, Plan]:
+    def error_at(position: Floats) -> tuple[float, Plan]:
         choices = np.asarray(space.choices(position))
         plan = jax.tree.map(float, space.fill(choices)).pinned(model, params)
         if not all(np.all(slacks >= -TOLERANCE) for slacks in all_slacks(problem, choices)):

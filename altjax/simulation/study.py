@@ -2,28 +2,28 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from altjax.arguments import require, require_probability, whole
 from altjax.design.information import planning_point
 from altjax.errors import AltjaxWarning, InputError, unknown
-from altjax.estimation.result import Fit
 from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import require_estimable
 from altjax.estimation.status import Status
 from altjax.model import targets
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import OfParams, Params, ParamsOrFit
 from altjax.model.specification import fixed_at, snapshot
 from altjax.model.targets import Target
 from altjax.numerics.domains import Domain, real
 from altjax.plans.layout import checked, checked_layout, with_fine_ramps
 from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Shaped
 from altjax.runtime.batching import Blocking, available_workers, concatenate
-from altjax.runtime.precision import Numeric, float64
+from altjax.runtime.precision import float64
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.drawing import Experiment, checked_seed
 from altjax.simulation.executors import run_blocks
@@ -35,13 +35,16 @@ from altjax.stress.exposure import Constant, has_ramp
 from altjax.stress.profile import as_tuple
 from altjax.support.progress import progress_bar
 
-Tracked = Callable[[Params], Numeric] | tuple[Callable[[Params], Numeric], Domain]
+if TYPE_CHECKING:
+    from dask.distributed import Client
+
+Tracked = OfParams | tuple[OfParams, Domain]
 
 
 @float64
 def simulate(
     model: Model,
-    params: Params | Fit,
+    params: ParamsOrFit,
     plan: Plan,
     replicates: int = 10_000,
     *,
@@ -50,14 +53,14 @@ def simulate(
     track: Mapping[str, Tracked] | None = None,
     fit_model: Model | None = None,
     truth: Mapping[str, float] | None = None,
-    start: Params | Fit | None = None,
+    start: ParamsOrFit | None = None,
     starts: int | None = None,
     level: float = 0.95,
     method: str = "wald",
     keep: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     chunk_size: int | None = None,
 ) -> Study:
@@ -165,7 +168,7 @@ def _run(
     saved: Checkpoint | None,
     progress: bool | None,
     workers: int,
-    client: Any,
+    client: "Client | None",
 ) -> tuple[Tally, list[Records]]:
     tally, records = (None, []) if saved is None else saved.load(replicates)
     done = 0 if tally is None else tally.replicates
@@ -213,7 +216,7 @@ def _quantities(
             raise InputError(f"{name!r} is tracked already. Give the function another name.")
         if not callable(function):
             raise InputError(f"track[{name!r}] is {given!r}; give a function of the parameters.")
-        found[name] = targets.of(model, function, domain)
+        found[name] = targets.of(model, cast("OfParams", function), domain)
     return found
 
 
@@ -223,7 +226,7 @@ def _truths(
     fitted: Model,
     quantities: Mapping[str, Target],
     given: Mapping[str, float],
-) -> Numeric:
+) -> Shaped:
     """True values. A misspecified model's parameters have one only where they mean the same."""
     for name in given:
         if name not in quantities:

@@ -1,16 +1,17 @@
 """Exposure: the age at use that a unit has reached under its stress history."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from altjax.numerics.quadrature import tanh_sinh
 from altjax.numerics.roots import log_root
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.stress.relations import Levels
 
 
@@ -18,29 +19,29 @@ from altjax.stress.relations import Levels
 class LogRate:
     """The log acceleration factor at given levels, and how finely it is integrated on a ramp."""
 
-    function: Callable[[Levels], Numeric]
+    function: Callable[[Levels], Numbers]
     fineness: int = 0
     """Each step of this doubles the rule's 41 nodes, and moves them nearer a ramp's ends."""
 
-    def __call__(self, levels: Levels) -> Numeric:
+    def __call__(self, levels: Levels) -> Shaped:
         return self.function(levels)
 
 
 class Constant(eqx.Module):
     """Stress that never changes. Each column's levels broadcast against the times."""
 
-    levels: dict[str, Numeric]
+    levels: dict[str, Numbers]
 
-    def take(self, index: Numeric) -> "Constant":
+    def take(self, index: np.integer | Array) -> "Constant":
         return Constant({name: jnp.asarray(each)[index] for name, each in self.levels.items()})
 
-    def levels_at(self, time: Numeric) -> Levels:
+    def levels_at(self, time: Real) -> Levels:
         return self.levels
 
-    def log_exposure(self, log_rate: LogRate, time: Numeric) -> Array:
+    def log_exposure(self, log_rate: LogRate, time: Real) -> Array:
         return jnp.log(time) + log_rate(self.levels)
 
-    def log_gain(self, log_rate: LogRate, lower: Numeric, upper: Numeric) -> Array:
+    def log_gain(self, log_rate: LogRate, lower: Real, upper: Real) -> Array:
         """The rise in log exposure between two times, accurate however close they are."""
         return jnp.log1p((upper - lower) / lower)
 
@@ -54,22 +55,22 @@ class Varying(eqx.Module):
     A profile with fewer steps than the table is padded in front with steps of no length.
     """
 
-    start: Numeric
-    levels: dict[str, Numeric]
-    rates: dict[str, Numeric] | None
-    which: Numeric
+    start: Numbers
+    levels: dict[str, Numbers]
+    rates: dict[str, Numbers] | None
+    which: Numbers
 
-    def take(self, index: Numeric) -> "Varying":
+    def take(self, index: np.integer | Array) -> "Varying":
         return Varying(self.start, self.levels, self.rates, jnp.asarray(self.which)[index])
 
-    def levels_at(self, time: Numeric) -> Levels:
+    def levels_at(self, time: Real) -> Levels:
         place = self._place(self.start, time)
         levels, rates, start = _pick((self.levels, self.rates, self.start), place)
         if rates is None:
             return levels
         return {name: levels[name] + rates[name] * (time - start) for name in levels}
 
-    def log_exposure(self, log_rate: LogRate, time: Numeric) -> Array:
+    def log_exposure(self, log_rate: LogRate, time: Real) -> Array:
         place = self._place(self.start, time)
         before, start = _pick((self._at_starts(log_rate), self.start), place)
         if self.rates is None:
@@ -79,7 +80,7 @@ class Varying(eqx.Module):
             within = _ramp(log_rate, levels, rates, time - start)
         return jnp.log(before + within)
 
-    def log_gain(self, log_rate: LogRate, lower: Numeric, upper: Numeric) -> Array:
+    def log_gain(self, log_rate: LogRate, lower: Real, upper: Real) -> Array:
         """The rise in log exposure between two times, accurate however close they are."""
         before = self.log_exposure(log_rate, lower)
         # The halves on either side of a change are taken apart, each at its middle rate.
@@ -104,7 +105,7 @@ class Varying(eqx.Module):
         start, before, rate = _pick(tables, self._place(at_starts, exposure))
         return start + (exposure - before) / rate
 
-    def _place(self, edges: Numeric, value: Numeric) -> tuple[Array, Array]:
+    def _place(self, edges: Real, value: Real) -> tuple[Numbers, Array]:
         """The profile and step of each value. One on an edge is in the earlier step."""
         passed = jnp.asarray(edges)[self.which, 1:] < jnp.asarray(value)[..., None]
         return self.which, jnp.sum(passed, axis=-1)
@@ -129,11 +130,13 @@ def has_ramp(stress: Stress | None) -> bool:
     return isinstance(stress, Varying) and stress.rates is not None
 
 
-def _pick(tables: Numeric, place: tuple[Array, Array]) -> Numeric:
+def _pick(tables: object, place: tuple[Numbers, Array]) -> Shaped:
     return jax.tree.map(lambda table: jnp.asarray(table)[place], tables)
 
 
-def _ramp(log_rate: LogRate, levels: Levels, rates: Levels, length: Array) -> Array:
+def _ramp(
+    log_rate: LogRate, levels: Mapping[str, Array], rates: Mapping[str, Array], length: Array
+) -> Array:
     nodes, weights = tanh_sinh(40 * 2**log_rate.fineness + 1, 3 + log_rate.fineness / 3)
     # Nodes stay off the start of a ramp, where a power law has no logarithm.
     elapsed = jnp.maximum(length, 1e-30)[..., None] * nodes

@@ -8,10 +8,14 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import is_known, require_finite, require_not_negative
+from altjax.arguments import Choosable, is_known, require_finite, require_not_negative
 from altjax.errors import InputError
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Reals, Shaped
 
+Condition = Reals | str | Sequence[str] | Mapping[str, Reals | str | Sequence[str]]
+"""Levels by column, or a bare level for a model with one stress."""
+PlannedStress = Choosable | str | Mapping[str, Choosable | str]
+_Steps = Reals | Choosable | str | Sequence[Choosable | str]
 Series = tuple[Any, ...] | dict[str, tuple[Any, ...]]
 
 
@@ -20,7 +24,7 @@ class Label(str):
     """Text inside a pytree. It is part of the structure, so `jit` never sees it as a value."""
 
 
-def labelled(tree: Any) -> Any:
+def labelled(tree: object) -> Any:
     """The tree with its text as labels."""
     return jax.tree.map(lambda leaf: Label(leaf) if isinstance(leaf, str) else leaf, tree)
 
@@ -33,7 +37,7 @@ def as_tuple(values: Any) -> tuple[Any, ...]:
     return tuple(values) if many else (values,)
 
 
-def require_increasing(name: str, times: Sequence[Numeric]) -> None:
+def require_increasing(name: str, times: Sequence[Any]) -> None:
     """Raise unless those of the times that are known increase."""
     for earlier, later in pairwise(time for time in times if is_known(time)):
         if np.any(later <= earlier):
@@ -76,11 +80,16 @@ class Profile(eqx.Module):
         >>> ramp_then_hold = Profile([0, 100], [0, 5], rates=[0.05, 0])
     """
 
-    start: tuple[Numeric, ...]
+    start: tuple[Shaped, ...]
     levels: Series
     rates: Series | None
 
-    def __init__(self, start: Any, levels: Any, rates: Any = None) -> None:
+    def __init__(
+        self,
+        start: _Steps,
+        levels: _Steps | Mapping[str, _Steps],
+        rates: _Steps | Mapping[str, _Steps] | None = None,
+    ) -> None:
         self.start = as_tuple(start)
         for time in self.start:
             require_not_negative("A step's start", time)
@@ -92,3 +101,7 @@ class Profile(eqx.Module):
         require_increasing("A profile's start times", self.start)
         self.levels = _series("levels", levels, len(self.start))
         self.rates = None if rates is None else _series("rates", rates, len(self.start))
+
+
+At = Condition | Profile | None
+"""Where a quantity is asked for. `None` is the use condition."""

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import require, require_finite, require_positive
+from altjax.arguments import Choosable, require, require_finite, require_positive
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain, real
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 
-Levels = Mapping[str, Numeric]
+Levels = Mapping[str, Real]
 
 
 class Relation:
@@ -28,7 +28,7 @@ class Relation:
     def parameters(self) -> Mapping[str, Domain]:
         raise NotImplementedError
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Numeric]) -> Numeric:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
         """The log acceleration factor, given the parameters' values in order."""
         raise NotImplementedError
 
@@ -39,11 +39,11 @@ class Relation:
 class LinearRelation(Relation):
     """A log acceleration that is linear in the unconstrained parameters."""
 
-    def features(self, stress: Levels, use: Levels) -> list[Numeric]:
+    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
         """What each unconstrained parameter multiplies."""
         raise NotImplementedError
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Numeric]) -> Numeric:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
         terms = zip(self.parameters.values(), values, self.features(stress, use), strict=True)
         return sum(domain.unconstrain(value) * feature for domain, value, feature in terms)
 
@@ -66,17 +66,17 @@ class ColumnRelation(LinearRelation):
 class Transformed(ColumnRelation):
     """A relation that is a straight line in some transform of a numeric stress."""
 
-    def transform(self, level: Numeric) -> Numeric:
+    def transform(self, level: Real) -> Shaped:
         raise NotImplementedError
 
-    def inverse(self, transformed: Numeric) -> Numeric:
+    def inverse(self, transformed: Real) -> Shaped:
         raise NotImplementedError
 
-    def check(self, levels: Numeric) -> None:
+    def check(self, levels: Choosable) -> None:
         """Raise if the relation has no meaning at these levels."""
         require_finite(self.column, levels)
 
-    def features(self, stress: Levels, use: Levels) -> list[Numeric]:
+    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
         return [self.transform(stress[self.column]) - self.transform(use[self.column])]
 
 
@@ -87,10 +87,10 @@ class LogLinear(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"slope": real}
 
-    def transform(self, level: Numeric) -> Numeric:
+    def transform(self, level: Real) -> Shaped:
         return -level
 
-    def inverse(self, transformed: Numeric) -> Numeric:
+    def inverse(self, transformed: Real) -> Shaped:
         return -transformed
 
 
@@ -101,13 +101,13 @@ class InversePower(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"exponent": real}
 
-    def transform(self, level: Numeric) -> Numeric:
+    def transform(self, level: Real) -> Shaped:
         return jnp.log(level)
 
-    def inverse(self, transformed: Numeric) -> Numeric:
+    def inverse(self, transformed: Real) -> Shaped:
         return jnp.exp(transformed)
 
-    def check(self, levels: Numeric) -> None:
+    def check(self, levels: Choosable) -> None:
         require_positive(f"{self.column} (under a power law)", levels)
 
 
@@ -132,13 +132,13 @@ class Arrhenius(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"activation_energy": real}
 
-    def transform(self, level: Numeric) -> Numeric:
+    def transform(self, level: Real) -> Shaped:
         return -1 / (BOLTZMANN * to_kelvin(level, self.unit))
 
-    def inverse(self, transformed: Numeric) -> Numeric:
+    def inverse(self, transformed: Real) -> Shaped:
         return from_kelvin(-1 / (BOLTZMANN * transformed), self.unit)
 
-    def check(self, levels: Numeric) -> None:
+    def check(self, levels: Choosable) -> None:
         wanted = f"above absolute zero, in the unit {self.unit}"
         require(self.column, levels, Domain(from_kelvin(0.0, self.unit)).contains, wanted)
 
@@ -149,7 +149,7 @@ class Eyring(Arrhenius):
 
     power: float = 1.0
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Numeric]) -> Numeric:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
         ratio = to_kelvin(stress[self.column], self.unit) / to_kelvin(use[self.column], self.unit)
         return super().log_acceleration(stress, use, values) + self.power * jnp.log(ratio)
 
@@ -171,13 +171,13 @@ class Humidity(Transformed):
     def _range(self) -> Domain:
         return Domain(0.0, 100.0 if self.percent else 1.0)
 
-    def transform(self, level: Numeric) -> Numeric:
+    def transform(self, level: Real) -> Shaped:
         return self._range.unconstrain(level)
 
-    def inverse(self, transformed: Numeric) -> Numeric:
+    def inverse(self, transformed: Real) -> Shaped:
         return self._range.constrain(transformed)
 
-    def check(self, levels: Numeric) -> None:
+    def check(self, levels: Choosable) -> None:
         self._range.check(self.column, levels)
         if self.percent and isinstance(levels, np.ndarray) and levels.size > 1 and levels.max() < 1:
             mend = Mend(
@@ -207,13 +207,13 @@ class CustomRelation(Relation):
         >>> root_law = CustomRelation(lambda v, b: -b * jnp.sqrt(v), "volts", {"b": aj.real})
     """
 
-    log_life: Callable[..., Numeric]
+    log_life: Callable[..., Real]
     _columns: tuple[str, ...]
     _parameters: tuple[tuple[str, Domain, float], ...]
 
     def __init__(
         self,
-        log_life: Callable[..., Numeric],
+        log_life: Callable[..., Real],
         columns: str | Sequence[str],
         parameters: Mapping[str, Domain],
         start: Mapping[str, float] | None = None,
@@ -249,10 +249,10 @@ class CustomRelation(Relation):
     def starting_values(self) -> list[float]:
         return [start for _, _, start in self._parameters]
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Numeric]) -> Numeric:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
         named = dict(zip(self.parameters, values, strict=True))
 
-        def at(levels: Levels) -> Numeric:
+        def at(levels: Levels) -> Shaped:
             return self.log_life(*(levels[column] for column in self._columns), **named)
 
         return at(use) - at(stress)

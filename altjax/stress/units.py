@@ -2,7 +2,7 @@
 
 import re
 
-from altjax.runtime.precision import Numeric
+from altjax.runtime.arrays import Real, Shaped
 
 _SPELLINGS = {
     "C": r"c|celsius|centigrade|℃",
@@ -22,11 +22,11 @@ def temperature_unit(name: str) -> str | None:
     return None
 
 
-def to_kelvin(temperature: Numeric, unit: str) -> Numeric:
+def to_kelvin(temperature: Real, unit: str) -> Shaped:
     zero, degree = _ZERO_AND_DEGREE[unit]
     return (temperature + zero) * degree
 
 
-def from_kelvin(kelvin: Numeric, unit: str) -> Numeric:
+def from_kelvin(kelvin: Real, unit: str) -> Shaped:
     zero, degree = _ZERO_AND_DEGREE[unit]
     return kelvin / degree - zero

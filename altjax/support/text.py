@@ -4,9 +4,10 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 
-def number(value: float, digits: int = 5) -> str:
+def number(value: SupportsFloat, digits: int = 5) -> str:
     """A number to `digits` significant figures, with thousands separated."""
     value = float(value)
     if math.isfinite(value) and 1000 <= abs(value) < 1e10:

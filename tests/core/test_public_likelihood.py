@@ -32,7 +32,7 @@ def by_scipy(shape, scale, factor):
     with np.errstate(divide="ignore"):
         spans = np.log(law.sf(DATA.lower) - law.sf(DATA.upper))
         return DATA["count"].to_numpy() * np.where(
-            DATA.lower == DATA.upper, law.logpdf(DATA.upper), spans
+            DATA.lower == DATA.upper, law.logpdf(DATA.lower), spans
         )
 
 

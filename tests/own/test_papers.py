@@ -24,13 +24,8 @@ LAWS = [
 
 
 @pytest.mark.filterwarnings("ignore:.*(rival peak|local maximum)")
-@pytest.mark.parametrize(
-    ("cdf", "through", "own"),
-    [
-        pytest.param(*law, id=law[0].__name__, marks=[pytest.mark.slow] * (index != 6))
-        for index, law in enumerate(LAWS)
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("cdf", "through", "own"), LAWS, ids=[law[0].__name__ for law in LAWS])
 def test_a_fit_an_optimal_step_plan_and_a_study_agree_with_scipy(cdf, through, own):
     model = aj.Model(typed.typed(cdf, through), aj.AccelerationFactor("group"))
     truth = dict(zip(model.parameter_names, (*own, 2.0), strict=True))

@@ -3,11 +3,11 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
+from altjax.design.certificate import Region
 from altjax.design.criteria import Criterion, LogQuantileVariance
 from altjax.design.evaluation import evaluate
 from altjax.design.information import earlier_information
@@ -80,7 +80,7 @@ class PlanAnswer:
         sentence = f"At these levels and shares, {needed:,} units {goal}, in large-sample theory."
         self._sections.append(Summary("Sample size", [sentence]))
 
-    def add_certificate(self, best: Optimum, region: Any) -> None:
+    def add_certificate(self, best: Optimum, region: Region) -> None:
         found = best.certificate(region)
         names = ("applies", "efficiency_bound", "note")
         self._record["certificate"] = {name: getattr(found, name) for name in names}

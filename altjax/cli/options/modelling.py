@@ -16,7 +16,7 @@ from altjax.model.model import Model
 from altjax.saving.model import RELATIONS
 from altjax.saving.vocabulary import built_in
 from altjax.stress.factors import Interaction, parts
-from altjax.stress.relations import Arrhenius, Relation
+from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
 from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
 from altjax.support.text import number
 
@@ -80,12 +80,12 @@ def _relation(flag: str, text: str, data: Data | None) -> Any:
     return kind(column, **settings)
 
 
-def _interaction(text: str, stresses: Sequence[Any]) -> Interaction:
+def _interaction(text: str, stresses: Sequence[ColumnRelation]) -> Interaction:
     sides = values.pair("--interaction", text, "COLUMN:COLUMN, for two --stress columns", ":")
     return Interaction(*(_relation_on("--interaction", name, stresses) for name in sides))
 
 
-def _relation_on(flag: str, name: str, stresses: Sequence[Any]) -> Any:
+def _relation_on(flag: str, name: str, stresses: Sequence[ColumnRelation]) -> Any:
     column = values.stress_named(flag, name, [each.column for each in stresses])
     first, *others = (each for each in stresses if each.column == column)
     if others:
@@ -93,7 +93,9 @@ def _relation_on(flag: str, name: str, stresses: Sequence[Any]) -> Any:
     return first
 
 
-def _varied(text: str, stresses: Sequence[Any], data: Data | None) -> tuple[str, Relation]:
+def _varied(
+    text: str, stresses: Sequence[ColumnRelation], data: Data | None
+) -> tuple[str, Relation]:
     name, _, stress = (part.strip() for part in text.partition("="))
     if not name or not stress:
         raise InputError(f"--vary is {text!r}. Write it as PARAMETER=COLUMN, such as shape=temp_c.")

@@ -23,7 +23,7 @@ class Draft:
     """What a plan is made from."""
 
     model: Model
-    units: Any
+    units: int | Free
     flags: Arranging
     rules: Stopping
     region: Mapping[str, tuple[float, float]] = field(default_factory=dict)

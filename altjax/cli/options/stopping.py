@@ -35,7 +35,7 @@ def amounts(name: str, texts: Sequence[str] | None) -> list[Any]:
     ]
 
 
-def censoring(flags: Stopping, units: Any) -> Censoring | None:
+def censoring(flags: Stopping, units: int | Free) -> Censoring | None:
     if not set(_COUNTING) & set(flags.given):
         flags.refuse(["per_group", "stop"], "needs --failures or --failure-fraction. Add one.")
         return _at_set_times(flags)
@@ -75,7 +75,7 @@ def _at_set_times(flags: Stopping) -> Censoring | None:
     return ProgressiveTypeI(times, shares, math.inf if end is None else end, of=base)
 
 
-def _after_failures(flags: Stopping, units: Any) -> Censoring:
+def _after_failures(flags: Stopping, units: int | Free) -> Censoring:
     flags.refuse(["end", "per_group"], "does not go with --remove-after. Drop one of them.")
     if flags.failures is None or isinstance(units, Free):
         raise InputError("--remove-after needs set numbers for --failures and --units. Give both.")
