@@ -1,16 +1,20 @@
 """The likelihood itself, for a user's own estimators, samplers and transformations."""
 
+import dataclasses
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from altjax.errors import InputError
+from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.solver import exposure_errors, require_estimable
 from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
 from altjax.model.likelihood import row_log_likelihoods
+from altjax.model.lost_tails import lost_in
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
@@ -42,7 +46,7 @@ def log_likelihood(
 
     Args:
         model: The model.
-        params: A number for each parameter: a dict, or a fit. Fixed ones may be left out.
+        params: A number for each parameter: a dict, or a fit. Fixed ones keep their fixed values.
         data: As for `fit`, or a replicate from `draw`.
         pointwise: Give each row's value, times its count, in place of their sum.
         fixed: As for `fit`.
@@ -57,6 +61,7 @@ def log_likelihood(
     model, values, rows, size = _prepared(model, params, data, fixed, profiles)
     terms = refined(model, lambda m: (_terms(m, values, rows), _errors(m, values, rows)))[1]
     terms = terms if is_traced(terms) else np.asarray(terms)
+    _warn_of_rounding(model, values, rows)
     return terms[:size] if pointwise else terms.sum()
 
 
@@ -71,10 +76,12 @@ def observed_information(
 ) -> Shaped:
     """Minus the Hessian of `log_likelihood`, in the order of `model.parameter_names`.
 
-    It is in the parameters themselves, at any point. At a fit, its inverse is `fit.covariance`.
+    Those named in `fixed` are left out. It is in the parameters themselves, at any point.
+    At a fit, its inverse is `fit.covariance`.
     """
     model, values, rows, _ = _prepared(model, params, data, fixed, profiles)
     require_estimable(model)
+    _warn_of_rounding(model, values, rows)
     return refined(model, lambda m: (_curvature(m, values, rows), _errors(m, values, rows)))[1]
 
 
@@ -96,7 +103,8 @@ def draw(model: Model, params: ParamsOrFit, plan: Plan, key: Array) -> Rows:
     known = {n: np.float64(np.nan) if is_traced(each) else each for n, each in values.items()}
     with jax.ensure_compile_time_eval():
         experiment = Experiment.of(model, known, plan)
-    return _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
+    rows = _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
+    return dataclasses.replace(rows, labels=model.coding.labels)
 
 
 def _prepared(
@@ -107,6 +115,7 @@ def _prepared(
     if isinstance(data, Rows):
         if np.ndim(data.time) != 1:
             raise InputError("The data hold several replicates. Map over them with jax.vmap.")
+        _require_same_coding(model, data)
         rows, size = data, len(data.time)
     elif is_traced(data):
         raise InputError(
@@ -119,7 +128,26 @@ def _prepared(
             model, size = adapt(model, [table]), len(table)
             rows = pad(from_data(model, table), coarse_size(size))
     model = model.fix(**fixed) if fixed else model
-    return model, _single(completed(model, params)), rows, size
+    return model, _single(completed(model, params) | model.fixed), rows, size
+
+
+def _require_same_coding(model: Model, rows: Rows) -> None:
+    """A replicate holds text as its place among the labels of the model that drew it."""
+    ours, theirs = dict(model.coding.labels), dict(rows.labels)
+    for column in model.coding.columns:
+        if column not in rows.stress.levels:
+            raise unknown("stress of this replicate", column, rows.stress.levels)
+        if ours.get(column) != theirs.get(column):
+            raise InputError(
+                f"The replicate was drawn with the levels {theirs.get(column, 'as numbers')} of "
+                f"{column}, but this model has {ours.get(column, 'numbers')}. Give both models "
+                "the same levels, in the same order and with the same use level."
+            )
+
+
+def _warn_of_rounding(model: Model, params: Params, rows: Rows) -> None:
+    if lost := lost_in(model, params, rows):
+        warnings.warn(lost, AltjaxWarning, stacklevel=4)
 
 
 def _single(values: Params) -> Params:

@@ -57,7 +57,7 @@ def values_of(target: Target, model: Model, draws: Params) -> Shaped:
         return draws[target.name]
     typical = {name: np.median(each) for name, each in draws.items()}
     values = _each(target, target.fine_enough(model, typical), draws)
-    target.check(model, values)
+    target.check(model, typical, values)
     return values
 
 

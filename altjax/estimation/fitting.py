@@ -14,6 +14,7 @@ from altjax.estimation.solver import Solution, errors_of, require_estimable, sol
 from altjax.estimation.status import FitError, Status
 from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
+from altjax.model.lost_tails import lost_in
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
@@ -69,12 +70,14 @@ def fit(
     model, (solution, rivals) = refined(
         snapshot(model), lambda model: _maximum(model, rows, search)
     )
+    with np.errstate(all="ignore"):
+        lost = lost_in(model, model.space.constrain(solution.u), rows)
     if solution.status != Status.CONVERGED:
         status = Status(int(_diagnose(model, rows, solution.status)))
         vague = status in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
-        raise FitError(status, _last_position(model, solution) if vague else "")
+        raise FitError(status, f"{_last_position(model, solution)} {lost or ''}" if vague else "")
     result = Fit(model, data, solution, rivals)
-    for message in result.warnings:
+    for message in filter(None, [*result.warnings, lost]):
         warnings.warn(message, AltjaxWarning, stacklevel=3)
     return result
 

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.distributions.base import is_own
+from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import AltjaxWarning
 from altjax.estimation.solver import Solution
 from altjax.model.likelihood import log_likelihood
@@ -25,6 +27,7 @@ from altjax.runtime.compiling import kernel
 
 _STIFFNESS = 10.0  # times the curvature of the profile at its peak
 _FARTHEST = 1e4  # standard errors
+_LOOKS_BEYOND = 6  # out to 11 times the distance of the bound
 
 
 @kernel
@@ -109,6 +112,7 @@ class Profiler:
             elif abs(outer.root) >= abs(z):
                 ends = (inner.distance, outer.distance)
                 distance = brentq(lambda d, a=inner: self.move(a, d).root - z, *ends, xtol=1e-8)
+                self._look_beyond(outer, z)
                 return self.move(inner, distance).linked  # pyright: ignore[reportArgumentType]
             elif abs(outer.distance) > _FARTHEST or self._out_of_range(outer):
                 return z * np.inf
@@ -121,6 +125,25 @@ class Profiler:
             stacklevel=2,
         )
         return np.nan
+
+    def _look_beyond(self, point: Point, z: float) -> None:
+        """A profile that need not be concave may rise again, outside the interval."""
+        law = self.model.distribution
+        if isinstance(law, LogLocationScale) and not is_own(law):
+            return
+        for _ in range(_LOOKS_BEYOND):
+            point = self.move(point, 1.5 * point.distance)
+            if not point.settled or abs(point.root) > 3 * abs(z) or self._out_of_range(point):
+                return
+            if abs(point.root) < abs(z):
+                warnings.warn(
+                    f"The likelihood rises again {'below' if z < 0 else 'above'} this interval: "
+                    f"the data do not rule out {float(self.target.natural(point.linked)):.3g} "
+                    "either. The bounds are those of the piece around the estimate.",
+                    AltjaxWarning,
+                    stacklevel=2,
+                )
+                return
 
     def _out_of_range(self, point: Point) -> bool:
         """Whether a positive parameter has moved by so many decades that the bound is open."""

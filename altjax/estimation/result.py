@@ -221,9 +221,11 @@ class Fit(Summarised):
             f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
         header = ["parameter", "estimate", "se", "lower", "upper"]
-        cautions = notes_on(self.rivals, self.log_likelihood)
-        cautions += [f"Warning: {warning}" for warning in self.warnings]
-        return Summary(model.title, ["\n".join(facts), Table(header, table), closing, *cautions])
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        parts = ["\n".join(facts), Table(header, table), closing]
+        return Summary(
+            model.title, [*cautions, *parts, *notes_on(self.rivals, self.log_likelihood)]
+        )
 
     def _summary(self) -> Summary:
         return self.summary()
@@ -241,7 +243,7 @@ class Fit(Summarised):
             raise unknown("method", method, METHOD_NAMES)
         solution, model = self._solution, self._peak.model_for(target)
         linked, linked_se = delta_method(target, model, solution.u, solution.covariance)
-        target.check(model, linked)
+        target.check(model, model.space.constrain(solution.u), linked)
         estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
         if method == "likelihood":
             lower, upper = np.array(lower), np.array(upper)

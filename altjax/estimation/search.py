@@ -32,7 +32,7 @@ _REJECTED = 8.0
 """A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
 _RADII = (0.2, 2.0, 0.6, 0.2)
 """The offsets' sizes, in turn. An offset of 1 moves the log cumulative hazard by about 1."""
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _STARTS_A_PEAK = 4, 10
 _SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
 _FIRST_SURVEYED = 8
 _MOST_ASCENTS_HELD = 65_536
@@ -105,7 +105,7 @@ class Search:
             )
         if self.surveyed:
             found.append(
-                f"A search from {self.retries} starts found one peak in each of {self.surveyed} "
+                f"A search from {self.retries} starts changed no estimate in {self.surveyed} "
                 f"data sets, so only fits that failed were searched. starts={self.retries} "
                 "searches all."
             )
@@ -193,11 +193,14 @@ def is_rivalled(solution: Solution) -> Flags:
 
 
 def _unconfirmed(ends: Solution, chosen: Solution) -> Flags:
-    """Where few starts reached the chosen peak and others found another, more may be missed."""
+    """Where there are several peaks, and few starts for each or at the chosen one."""
     with np.errstate(invalid="ignore"):
         agree = np.abs(_heights(ends) - chosen.log_likelihood[:, None]) <= SAME_HEIGHT
+    heights = np.sort(np.where(_is_peak(ends), ends.log_likelihood, np.nan), axis=1)
+    peaks = 1 + np.sum(np.diff(heights, axis=1) > SAME_HEIGHT, axis=1)
+    tried = np.sum(~np.isnan(ends.log_likelihood), axis=1)
     several = np.any(rivals_of(ends, chosen) & _is_peak(ends), axis=1)
-    return several & (np.sum(agree, axis=1) < 3)
+    return several & ((np.sum(agree, axis=1) < 3) | (tried < _STARTS_A_PEAK * peaks))
 
 
 def _is_peak(ends: Solution) -> Flags:

@@ -63,6 +63,8 @@ class ParameterSpace:
     def unconstrain(self, params: Params) -> Shaped:
         """The inverse of `constrain`. Fixed parameters may be left out."""
         self.require_all(params)
+        for name in params.keys() - self.domains.keys():
+            raise unknown("parameter", name, self.domains)
         xp = jnp if any(isinstance(params[name], jax.Array) for name in self.names) else np
         values = (
             self.domains[n].unconstrain(xp.asarray(self.checked(n, params[n]))) for n in self.names

@@ -127,10 +127,14 @@ def snapshot(model: M, *, sealed: bool = True) -> M:
     return _with(model, _code=keep(code_of(model)), coding=coding)
 
 
+def _outline(model: Specification) -> tuple[object, ...]:
+    return model.title, model.use, set(model.domains)
+
+
 def completed(model: Specification, params: object) -> dict[str, Shaped]:
     """Checked values of all parameters, from a dict or a fit. Fixed ones may be left out."""
     fitted, space = getattr(params, "model", None), model.space
-    if isinstance(fitted, Specification) and (fitted.title, fitted.use) != (model.title, model.use):
+    if isinstance(fitted, Specification) and _outline(fitted) != _outline(model):
         raise InputError(
             f"The fit's parameters belong to {fitted}, not to {model}. Use fit.model, or pass "
             "fit.params if the same numbers are meant."

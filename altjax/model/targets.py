@@ -12,7 +12,9 @@ from altjax.arguments import require_not_negative, require_positive, require_pro
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
+from altjax.model.lost_tails import lost_tail
 from altjax.model.parameters import OfParams, Params
+from altjax.model.rows import RIGHT
 from altjax.model.specification import M, Specification, fineness_of, with_fineness
 from altjax.numerics.domains import Domain, positive, real
 from altjax.numerics.logs import masked
@@ -46,7 +48,7 @@ class Target(eqx.Module):
             _, found = refined(model, lambda model: _value_on_ramp(self, model, params))
         else:
             found = _value(self, model, params)
-        self.check(model, found)
+        self.check(model, params, found)
         return found
 
     def fine_enough(self, model: M, params: Params) -> M:
@@ -55,10 +57,16 @@ class Target(eqx.Module):
             return model
         return refined(model, lambda model: _value_on_ramp(self, model, params))[0]
 
-    def check(self, model: Specification, values: Real) -> None:
-        """Say why, if any of the values is NaN."""
-        if not is_traced(values) and np.isnan(values).any():
+    def check(self, model: Specification, params: Params, values: Real) -> None:
+        """Say why, if any of the values is NaN or is spoilt by rounding."""
+        if is_traced(values):
+            return
+        if np.isnan(values).any():
             self._undefined(type(model.distribution).__name__)
+        elif isinstance(self, Reliability | Hazard) and (
+            lost := lost_tail(model, params, self.stress, self.time, RIGHT)
+        ):
+            warnings.warn(lost, AltjaxWarning, stacklevel=2)
 
     def _undefined(self, law: str) -> None:
         warnings.warn(

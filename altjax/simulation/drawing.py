@@ -12,6 +12,7 @@ from altjax.arguments import require, whole
 from altjax.data.observations import Data
 from altjax.design.information import planning_point
 from altjax.design.schedule import stress_of_group
+from altjax.errors import InputError
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
@@ -139,6 +140,12 @@ def sample(
     )
     live = rows.kind != EMPTY
     kind, time, group = rows.kind[live], rows.time[live], group[live]
+    if not np.all((time > 0) & (time < np.inf)):
+        raise InputError(
+            f"{type(model.distribution).__name__} drew a life of 0, infinity or NaN at these "
+            "parameters: its formula is undefined there, or a tail runs past the range of floating "
+            "point. Test it with aj.check_distribution(distribution, params)."
+        )
     upper = time if rows.upper is None else np.where(kind == INTERVAL, rows.upper[live], time)
     columns: dict[str, Any] = {
         "lower": np.where(kind == LEFT, 0.0, time),

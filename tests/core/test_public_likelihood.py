@@ -111,3 +111,26 @@ def test_what_cannot_be_traced_is_refused_by_name(x64):
     for message, attempt in attempts.items():
         with pytest.raises(aj.InputError, match=message):
             jax.jit(attempt)(0.5)
+
+
+def test_a_fixed_value_wins_over_one_in_the_parameters():
+    found = aj.log_likelihood(TWO_GROUPS, ISMAIL, DATA, fixed={"shape": 4})
+    assert found == pytest.approx(by_scipy(4, 5, 3).sum())
+
+
+def test_a_replicate_is_not_read_under_other_labels():
+    def model(*levels):
+        return aj.Model(aj.Exponential(), aj.Categorical("lot", levels), use={"lot": "a"})
+
+    params = {"scale": 1.0, "factor[b]": 2.0, "factor[c]": 5.0}
+    plan = aj.plans.general(9, [aj.plans.Group(lot) for lot in "abc"])
+    replicate = aj.draw(model(*"abc"), params, plan, jax.random.key(0))
+    with pytest.raises(aj.InputError, match="drawn with the levels"):
+        aj.log_likelihood(model(*"acb"), params, replicate)
+
+
+def test_a_ramp_is_drawn_with_traced_parameters(x64):
+    plan, key = aj.plans.ramp(15, 0.1, 0.05, 10), jax.random.key(0)
+    params = {"shape": 2.0, "scale": 9.0, "slope": -1.0}
+    traced = jax.jit(lambda params: aj.draw(LINEAR, params, plan, key).time)(params)
+    assert np.asarray(traced) == pytest.approx(aj.draw(LINEAR, params, plan, key).time)

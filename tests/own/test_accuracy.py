@@ -135,3 +135,14 @@ def test_an_acceleration_factor_under_vary_is_the_ratio_of_lives_or_is_refused()
     usual = aj.fit(aj.Model(aj.Weibull(), aj.LogLinear("x"), use={"x": 0}), data)
     ours, theirs = (each.acceleration_factor(1) for each in (aj.fit(varying("scale"), data), usual))
     assert (ours.estimate, ours.se) == pytest.approx((theirs.estimate, theirs.se), rel=1e-5)
+
+
+def test_a_result_in_a_tail_that_rounding_has_lost_says_so():
+    model, params = aj.Model(typed.typed(typed.lindley, "log_cdf")), {"theta": 1.0}
+    assert model.hazard(params, 15.0) == pytest.approx(16 / 17)
+    for time in (38.0, 60.0):
+        with pytest.warns(aj.AltjaxWarning, match="loses to rounding"):
+            model.reliability(params, time)
+        with pytest.warns(aj.AltjaxWarning, match="loses to rounding"):
+            aj.log_likelihood(model, params, {"time": [time], "event": [0]})
+    assert aj.Model(PlainWeibull()).reliability({"shape": 9, "scale": 1}, 1e40) == 0

@@ -88,7 +88,7 @@ def test_an_own_draw_and_an_own_fit_in_one_kernel_give_the_built_ins_replicates(
     assert ours.converged.all()
     for name in PLAIN_TRUTH:
         assert ours.estimates[name] == pytest.approx(theirs.estimates[name], rel=1e-9)
-    assert "found one peak in each of 128" in str(ours)
+    assert "changed no estimate in 128" in str(ours)
 
 
 def test_checkpoints_of_an_own_distribution_open_in_every_version(tmp_path):
@@ -136,3 +136,15 @@ def test_a_mixture_reaches_the_peak_that_scipy_finds_from_the_truth():
         assert aj.fit(model, data).log_likelihood == pytest.approx(found)
     held = aj.simulate(model, truth, PLAN, 25, start=truth, starts=1).estimates
     assert np.all(held["scale_1"] < held["scale_2"])
+
+
+@pytest.mark.slow
+def test_a_likelihood_interval_says_where_the_profile_rises_again():
+    model = aj.Model(typed.typed(typed.alpha_power), GROUP)
+    truth = {"a": 3.0, "rate": 0.01, "factor": 3.0}
+    fit = aj.fit(model, aj.sample(model, truth, aj.plans.partial(30, 0.5, aj.TypeI(250))))
+    with pytest.warns(aj.AltjaxWarning, match="rises again below"):
+        assert fit.estimate("a", method="likelihood").lower > 0.3
+    assert (
+        2 * (fit.log_likelihood - aj.fit(model, fit.data, fixed={"a": 1e-4}).log_likelihood) < 3.84
+    )

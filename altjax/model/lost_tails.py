@@ -1,0 +1,76 @@
+"""Whether a result rests on a tail that a user's formula loses to rounding.
+
+There the formula is a staircase, so its differences part from its derivative.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.distributions.base import is_own
+from altjax.distributions.reach import HIGHEST, rough_log_quantile
+from altjax.model.lives import Lives
+from altjax.model.parameters import Params
+from altjax.model.rows import EMPTY, EXACT, LEFT, Rows
+from altjax.model.specification import Specification
+from altjax.numerics.logs import slope
+from altjax.runtime.arrays import Real
+from altjax.runtime.compiling import kernel
+from altjax.runtime.precision import is_traced
+from altjax.runtime.settings import under_jit
+from altjax.stress.exposure import Stress
+
+_STEP, _MISMATCH = 1e-5, 0.1
+"""Together they show an error of about 3e-5 in a log probability."""
+_TAIL = -10.0
+
+
+def _is_rough(log_probability: Callable[[Array], Array], y: Array) -> Array:
+    value, change = slope(log_probability, y)
+    # Either side will do, since a true kink has one that agrees.
+    below, above = ((log_probability(y + h) - value) / (h * change) for h in (-_STEP, _STEP))
+    smooth = (jnp.abs(below - 1) < _MISMATCH) | (jnp.abs(above - 1) < _MISMATCH)
+    return ~(value > _TAIL) & ~smooth
+
+
+@kernel
+def _rough(
+    model: Specification, params: Params, stress: Stress, time: Array, kind: Array
+) -> tuple[Array, Array]:
+    lives = Lives.of(model, params, stress)
+    law, y = lives.law, lives.log_exposure(time)
+    upper = _is_rough(law.log_survival, y) & ~((kind == EXACT) & jnp.isfinite(law.log_density(y)))
+    rough = jnp.where(kind == LEFT, _is_rough(law.log_cdf, y), upper) & (kind != EMPTY)
+    rough &= jnp.isfinite(y)
+    vanished = (kind != LEFT) & (law.log_survival(y) == -jnp.inf)
+    return jnp.any(rough & ~vanished), jnp.any(rough & vanished)
+
+
+@kernel
+def _ends_roughly(model: Specification, params: Params, stress: Stress) -> Array:
+    law = Lives.of(model, params, stress).law
+    return jnp.any(_is_rough(law.log_survival, rough_log_quantile(law, jnp.asarray(HIGHEST))))
+
+
+def lost_tail(
+    model: Specification, params: Params, stress: Stress, time: Real, kind: Real
+) -> str | None:
+    """What to say if any of these times, each in a row of its `kind`, is in such a tail."""
+    if not is_own(model.distribution) or under_jit() or is_traced((params, stress, time)):
+        return None
+    rough, vanished = _rough(model, params, stress, time, np.asarray(kind))
+    # A sound formula gives a survival of 0 too, once its hazard overflows.
+    if not (rough or (vanished and _ends_roughly(model, params, stress))):
+        return None
+    return (
+        f"A time lies in a tail that the formula of {type(model.distribution).__name__} loses to "
+        "rounding, or at the end of its support, so the result there cannot be trusted. Nearly "
+        "equal numbers cancel, as in log(1 - F). Write the formula with log1p and expm1, or define "
+        "both log_cdf and log_survival."
+    )
+
+
+def lost_in(model: Specification, params: Params, rows: Rows) -> str | None:
+    return lost_tail(model, params, rows.stress, rows.time, rows.kind)
