@@ -24,6 +24,7 @@ nav:
   - index.md
   - fitting.md
   - planning.md
+  - qualification.md
   - simulation.md
   - bayes.md
   - extending.md

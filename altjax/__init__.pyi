@@ -26,12 +26,17 @@ from .design.criteria import Worst as Worst
 from .design.evaluation import efficiency as efficiency
 from .design.evaluation import evaluate as evaluate
 from .design.evaluation import gav as gav
-from .design.evaluation import sample_size as sample_size
 from .design.information import expected_information as expected_information
+from .design.laboratory import Chambers as Chambers
+from .design.laboratory import Forbidden as Forbidden
+from .design.laboratory import MaxConditions as MaxConditions
 from .design.optimum import Optimum as Optimum
 from .design.optimum import optimize as optimize
 from .design.planning_values import planning_values as planning_values
+from .design.published import published_values as published_values
+from .design.qualification import qualification as qualification
 from .design.schedule import schedule as schedule
+from .design.sizing import sample_size as sample_size
 from .distributions.base import Distribution as Distribution
 from .distributions.birnbaum_saunders import BirnbaumSaunders as BirnbaumSaunders
 from .distributions.burr import BurrXII as BurrXII
@@ -50,6 +55,7 @@ from .distributions.location_scale import LogLocationScale as LogLocationScale
 from .errors import AltjaxError as AltjaxError
 from .errors import AltjaxWarning as AltjaxWarning
 from .errors import InputError as InputError
+from .errors import PlanWarning as PlanWarning
 from .estimation.batch import Fits as Fits
 from .estimation.comparison import common_shape_test as common_shape_test
 from .estimation.comparison import compare as compare
@@ -57,6 +63,7 @@ from .estimation.comparison import likelihood_ratio as likelihood_ratio
 from .estimation.fitting import fit as fit
 from .estimation.intervals import Estimate as Estimate
 from .estimation.many import fit_many as fit_many
+from .estimation.no_failures import life_bound as life_bound
 from .estimation.result import Fit as Fit
 from .estimation.status import FitError as FitError
 from .estimation.status import Status as Status
@@ -75,6 +82,7 @@ from .plans.inspection import InspectAt as InspectAt
 from .plans.progressive import ProgressiveTypeI as ProgressiveTypeI
 from .plans.progressive import ProgressiveTypeII as ProgressiveTypeII
 from .reading.read import read as read
+from .saving.data_sheet import write_data_sheet as write_data_sheet
 from .saving.files import load as load
 from .saving.files import save as save
 from .simulation.drawing import sample as sample

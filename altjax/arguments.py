@@ -1,15 +1,17 @@
 """Checks on numbers that may be concrete, traced, or left free for the optimiser."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from altjax.errors import InputError
+from altjax.errors import InputError, bad_value
 from altjax.runtime.arrays import Real
 from altjax.runtime.precision import is_traced
+
+_MOST_SET_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +20,20 @@ class Free:
 
     One `Free` object used in several places is one choice. Its key in `choices` is its place in
     the plan, such as `"low"` or `"censoring.time"`, unless it is given a `name`.
+
+    With a `step` it takes only the set points `lower`, `lower + step` and so on. `Free.among`
+    takes a list of them.
+
+    Example:
+        >>> Free(60, 85, step=10).set_points
+        (60.0, 70.0, 80.0)
     """
 
     lower: float
     upper: float
     name: str | None = None
+    step: float | None = field(default=None, kw_only=True)
+    _listed: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         bounds = (self.lower, self.upper)
@@ -32,6 +43,42 @@ class Free:
             raise InputError(
                 f"Free({self.lower!r}, {self.upper!r}) needs finite bounds, the lower one first."
             )
+        if self.step is not None:
+            width = (self.upper - self.lower) * (1 + 1e-9)
+            require(
+                f"The step from {self.lower:g} to {self.upper:g}",
+                self.step,
+                lambda step: (step <= width) & (step * _MOST_SET_POINTS >= width),
+                f"such that there are 2 to {_MOST_SET_POINTS:,} set points",
+            )
+
+    def __repr__(self) -> str:
+        named = "" if self.name is None else f", name={self.name!r}"
+        if self._listed:
+            return f"Free.among({list(self._listed)}{named})"
+        step = "" if self.step is None else f", step={self.step!r}"
+        return f"Free({self.lower!r}, {self.upper!r}{named}{step})"
+
+    @classmethod
+    def among(cls, values: Iterable[float], name: str | None = None) -> "Free":
+        """A choice of one of these set points."""
+        listed = list(values) if isinstance(values, Iterable) else [values]
+        for value in listed:
+            require_finite("A set point", value)
+        points = tuple(sorted({float(value) for value in listed}))
+        if len(points) < 2:
+            raise InputError(f"The set points are {listed}. Give two or more, or a plain number.")
+        return cls(points[0], points[-1], name, _listed=points)
+
+    @property
+    def set_points(self) -> tuple[float, ...]:
+        """The values that it may take, in order; empty if it may take any."""
+        if self.step is None:
+            return self._listed
+        count = math.floor((self.upper - self.lower) / self.step + 1e-9) + 1
+        # Three steps of 0.1 are 0.3 on a dial.
+        digits = 10 - math.floor(math.log10(self.step))
+        return tuple(round(float(self.lower + i * self.step), digits) for i in range(count))
 
 
 Choosable = Real | Free
@@ -67,10 +114,10 @@ def require(name: str, value: object, holds: Callable[[Any], Any], wanted: str) 
             raise TypeError
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} is {value!r}, but it must be {wanted}.") from None
+        raise bad_value(name, repr(value), wanted) from None
     wrong = ~np.asarray(holds(values))
     if wrong.any():
-        raise InputError(f"{name} is {values[wrong].flat[0]:g}, but it must be {wanted}.")
+        raise bad_value(name, f"{values[wrong].flat[0]:g}", wanted)
 
 
 def require_finite(name: str, value: object) -> None:
@@ -98,5 +145,5 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     is_number = not isinstance(value, str) and np.ndim(value) == 0
     if not (is_number and _is_finite(value) and value == int(value) and int(value) >= least):
         shown = value if is_number else repr(value)
-        raise InputError(f"{name} is {shown}, but it must be a whole number, {least} or more.")
+        raise bad_value(name, shown, f"a whole number, {least} or more")
     return int(value)

@@ -41,8 +41,24 @@ class InputError(AltjaxError, ValueError):
     """The data or an argument cannot be used. The message names the cause and the mend."""
 
 
+class BadValueError(InputError):
+    """An `InputError` whose message opens with the name of the value."""
+
+    def __init__(self, message: str = "", name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+def bad_value(name: str, shown: object, wanted: str) -> InputError:
+    return BadValueError(f"{name} is {shown}, but it must be {wanted}.", name)
+
+
 class AltjaxWarning(_Advising, UserWarning):
     """A result stands, but should be read with care."""
+
+
+class PlanWarning(AltjaxWarning):
+    """A plan's figures are right, but the test may well yield no estimate, or a poor one."""
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

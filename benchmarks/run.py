@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 SPEED = ["fits", "single", "plans", "scale", "bayes"]
-VALIDATION = ["agreement", "intervals", "covariance", "papers"]
+VALIDATION = ["agreement", "intervals", "covariance", "papers", "optima"]
 
 
 def main(names):

@@ -1,41 +1,29 @@
 """The plans that a Bayesian search goes on to simulate."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from altjax.bayes.large_sample import PosteriorVariance
 from altjax.bayes.prior import Prior
 from altjax.bayes.proposals import sobol
-from altjax.design.constraints import Candidate, Constraint
+from altjax.design.constraints import Candidate, Constraint, Constraints, bound_to
 from altjax.design.evaluation import Goal
 from altjax.design.optimum import optimize, origin_of
-from altjax.design.search import Problem
+from altjax.design.problem import Point
 from altjax.errors import InputError
 from altjax.model.model import Model
-from altjax.plans.layout import TOLERANCE, Layout, checked_layout
+from altjax.plans.layout import TOLERANCE, Layout, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Floats
 from altjax.runtime.compiling import kernel
 
-Constraints = Constraint | Sequence[Constraint]
 ConstraintsByPlan = Constraints | Callable[[Plan], Constraints]
 
 _SHORTLIST = 8
 _SCREENED = 128
 _LEAST_DISTANCE = 0.15
 """Between two plans of the shortlist, as a share of a choice's range."""
-
-
-def _listed(constraints: Constraints) -> tuple[Constraint, ...]:
-    listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
-    for each in listed:
-        if not isinstance(each, Constraint):
-            raise InputError(f"{each!r} is not a constraint. Pass one such as aj.MaxFailures(5).")
-    return listed
 
 
 @kernel
@@ -52,13 +40,17 @@ def allowed(
     constraints: ConstraintsByPlan,
 ) -> dict[Hashable, Plan]:
     """Those of the plans that meet the constraints on average over the prior."""
-    if not callable(constraints) and not _listed(constraints):
+    if not callable(constraints) and not bound_to(model, constraints):
         return plans
     goal, kept, misses = Goal.of(model, prior, criterion), {}, []
     for label, plan in plans.items():
-        listed = _listed(constraints(plan) if callable(constraints) else constraints)
-        layout = checked_layout(model, goal.params, plan)
-        slacks = [float(np.min(each)) for each in _slacks(goal, layout, listed)]
+        listed = bound_to(model, constraints(plan) if callable(constraints) else constraints)
+        layout = in_whole_units(checked_layout(model, goal.params, plan))
+        units = np.round(layout.n * layout.shares)
+        slacks = [
+            float(np.min(each, initial=1.0)) if constraint.has_room_for(units) else -1.0
+            for constraint, each in zip(listed, _slacks(goal, layout, listed), strict=True)
+        ]
         if all(slack >= -TOLERANCE for slack in slacks):
             kept[label] = plan
         else:
@@ -67,19 +59,6 @@ def allowed(
         slack, constraint = max(misses, key=lambda miss: miss[0])
         raise InputError(f"No plan meets: {constraint.shortfall(slack)}. Relax that, or add plans.")
     return kept
-
-
-@kernel
-def _screen(problem: Problem, positions: Array) -> tuple[Array, Array]:
-    def one(position: Array) -> tuple[Array, Array]:
-        choices = problem.space.choices(position)
-        layout = problem.layout(choices)
-        value = problem.goal.value(problem.goal.informations(layout)[0])
-        for slacks in problem.slacks(choices, layout):
-            value = jnp.where((slacks >= -TOLERANCE).all(), value, np.inf)
-        return choices, value
-
-    return jax.lax.map(one, positions)
 
 
 def shortlist(
@@ -100,19 +79,18 @@ def shortlist(
             "the constraints themselves."
         )
     best = optimize(model, prior.params, plan, criterion, constraints=constraints, seed=seed)
-    space = origin_of(best).problem.space
+    origin = origin_of(best)
     # The box is sampled a little beyond its faces, since good plans often lie on them.
-    spread = sobol(_SCREENED, len(space.names), seed)
-    positions = np.clip(1.2 * spread - 0.1, 0, 1)
-    choices, values = map(np.asarray, _screen(origin_of(best).problem, positions))
-    taken, found = [origin_of(best).position], [np.array(list(best.choices.values()))]
-    for index in np.argsort(values)[: np.isfinite(values).sum()]:
-        distance = np.abs(positions[index] - np.array(taken)).max(axis=1).min()
+    spread = sobol(_SCREENED, len(best.choices), seed)
+    screened = filter(None, origin.runnable(np.clip(1.2 * spread - 0.1, 0, 1)))
+    taken = [origin.chosen]
+    for point in sorted(screened, key=lambda point: point.score):
+        distance = min(np.abs(point.position - each.position).max() for each in taken)
         if distance >= _LEAST_DISTANCE and len(taken) < _SHORTLIST:
-            taken.append(positions[index])
-            found.append(choices[index])
+            taken.append(point)
 
-    def label(each: Floats) -> str:
-        return ", ".join(f"{n} = {v:.5g}" for n, v in zip(space.names, each, strict=True))
+    def label(point: Point) -> str:
+        pairs = zip(best.choices, point.plan.choices, strict=True)
+        return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
 
-    return {label(each): jax.tree.map(float, space.fill(each)) for each in found}
+    return {label(point): origin.plan_at(point, pinned=False) for point in taken}

@@ -82,6 +82,10 @@ class _Bound(Criterion):
     def label(self) -> str:
         return f"large-sample posterior variance of {self.name}"
 
+    @property
+    def needs_an_estimate(self) -> bool:
+        return False
+
     def bind(self, model: Model, params: Params) -> Criterion:
         return self
 

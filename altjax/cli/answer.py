@@ -24,3 +24,9 @@ class Answer:
 
 
 Deliver = Callable[[Answer], None]
+
+
+def without_warnings(summary: Summary) -> Summary:
+    """Those go to standard error, and to the head of a report."""
+    parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]
+    return Summary(summary.title, parts)

@@ -111,12 +111,13 @@ def plan(
     stopping: flags.Stopping,
     judging: flags.Judging,
     searching: flags.Searching,
-    output: flags.SavedOutput,
+    output: flags.PlanOutput,
 ) -> None:
     """Find the best plan for a test, or judge a given one.
 
     A range such as 50..120, in place of a level, share, time or count of units, is for altjax to
-    choose. So is a share that is left out. A plan with nothing to choose is judged as it is.
+    choose. So is a share that is left out. 60..140by10 and 60or85or125 choose among set points. A
+    plan with nothing to choose is judged as it is.
 
     \b
     Examples:
@@ -132,6 +133,25 @@ def plan(
         from altjax.cli.commands.plan import run
 
         deliver(run(kind, modelling, assuming, arranging, stopping, judging, searching))
+
+
+@_command
+def qualify(modelling: flags.Modelling, qualifying: flags.Qualifying, output: flags.Output) -> None:
+    """Size a test that shows a reliability: its units, its length or its stress.
+
+    Every parameter but the scale of life must be known, and given with --fix.
+
+    \b
+    Examples:
+      altjax qualify --stress temp_c:arrhenius --use temp_c=55 --fix shape=2 \\
+          --fix activation_energy=0.7 --required-reliability 0.99 --mission 50000 --level 0.9 \\
+          --at 125 --end 1000
+      altjax qualify --dist exponential --required-mean-life 5000 --allow 2 --units 20 --repaired
+    """
+    with running.delivery(output, [], "qualify") as deliver:
+        from altjax.cli.commands.qualify import run
+
+        deliver(run(modelling, qualifying))
 
 
 @_command

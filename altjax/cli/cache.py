@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from altjax.support.atomic import expanded
+
 MOST_BYTES = 256_000_000
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
 
@@ -26,7 +28,7 @@ def open_folder() -> Path | None:
 
 def _parent() -> Path:
     if chosen := os.environ.get("ALTJAX_CACHE_DIR"):
-        return Path(chosen).expanduser()
+        return expanded(chosen)
     base = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", "")
     usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
     return (Path(base) if os.path.isabs(base) else Path.home() / usual) / "altjax"

@@ -1,5 +1,6 @@
 """What surrounds every command: its errors, its warnings, the cache and the output."""
 
+import dataclasses
 import functools
 import os
 import sys
@@ -15,8 +16,10 @@ from altjax.cli import cache, writing
 from altjax.cli.answer import Answer, Deliver
 from altjax.cli.exits import Exit
 from altjax.cli.options.flags import Output
-from altjax.errors import AltjaxError, AltjaxWarning, InputError
+from altjax.cli.options.groups import Flags, flag
+from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
 from altjax.saving import strict_json
+from altjax.support.spreadsheet import as_csv, printable
 
 
 @contextmanager
@@ -33,12 +36,20 @@ def plain_errors() -> Iterator[None]:
         if os.environ.get("ALTJAX_TRACEBACK", "") not in ("", "0"):
             raise
         if isinstance(error, AltjaxError):
-            writing.complain("Error", error.on_the_command_line())
+            writing.complain("Error", _with_flags(error))
             bad_input = isinstance(error, InputError)
             raise typer.Exit(Exit.BAD_INPUT if bad_input else Exit.NO_ESTIMATE) from None
         advice = "Set ALTJAX_TRACEBACK=1 to see where this arose."
         writing.complain("Error", f"{type(error).__name__}: {error}\n{advice}")
         raise typer.Exit(Exit.FAULT) from None
+
+
+def _with_flags(error: AltjaxError) -> str:
+    text = error.on_the_command_line()
+    names = {each.name for group in Flags.__subclasses__() for each in dataclasses.fields(group)}
+    if isinstance(error, BadValueError) and error.name in names:
+        return flag(error.name) + text.removeprefix(error.name)
+    return text
 
 
 @contextmanager
@@ -65,7 +76,9 @@ def delivery(
 def _check(output: Output, inputs: list[str]) -> None:
     if output.json and output.csv == "-":
         raise InputError("--json and --csv - both want standard output. Give --csv a file.")
-    files = {f"--{name}": getattr(output, name, None) for name in ("save", "report", "csv")}
+    files = {
+        flag(name): getattr(output, name, None) for name in ("save", "report", "csv", "data_sheet")
+    }
     if output.csv == "-":
         del files["--csv"]
     writing.require_writable({f: name for f, name in files.items() if name is not None}, inputs)
@@ -91,6 +104,11 @@ def _warnings_shown(cache_folder: Path | None) -> Iterator[list[str]]:
 def _deliver(
     command: str, output: Output, cautions: list[str], stdout: TextIO, answer: Answer
 ) -> None:
+    if (path := getattr(output, "data_sheet", None)) is not None:
+        from altjax.saving.data_sheet import write_data_sheet
+
+        # Before all else: if a filled-in sheet stops it, the saved plan must still be that sheet's.
+        write_data_sheet(answer.result, path)
     # Files come first, so that a reader who closes the pipe early does not cost them.
     try:
         _write_files(command, output, cautions, answer)
@@ -98,9 +116,9 @@ def _deliver(
         if output.json:
             text = strict_json.dumps(answer.record | {"warnings": cautions})
         elif output.csv == "-":
-            text = writing.as_csv(answer.rows)
+            text = as_csv(answer.rows)
         else:
-            text = writing.printable("\n\n".join(map(repr, answer.sections))) + "\n"
+            text = printable("\n\n".join(map(repr, answer.sections))) + "\n"
         print(text, end="", file=stdout, flush=True)
     if output.csv == "-":
         for note in answer.record.get("notes", ()):
@@ -113,9 +131,9 @@ def _write_files(command: str, output: Output, cautions: list[str], answer: Answ
 
         save(answer.result, path)
     if output.csv is not None and output.csv != "-":
-        writing.write(output.csv, writing.as_csv(answer.rows).encode())
+        writing.write(output.csv, as_csv(answer.rows).encode())
     if output.report is not None:
         from altjax.report.page import page
 
         text = page(command, answer.sections, answer.plots, cautions)
-        writing.write(output.report, writing.printable(text).encode())
+        writing.write(output.report, printable(text).encode())

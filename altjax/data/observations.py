@@ -50,6 +50,7 @@ class Data:
         profile: The name of the stress history that each row followed.
         profiles: Those histories by name, or one that every row followed.
         notes: How the data was read.
+        time_name: What plots call the times, such as `"Hours"`.
 
     Example:
         >>> data = Data([310, 480, 500], [1, 1, 0], count=[1, 1, 8], stress={"Temp (°C)": 85})
@@ -65,6 +66,8 @@ class Data:
     profile: NDArray[np.str_] | None
     profiles: Mapping[str, Profile]
     notes: tuple[str, ...]
+    time_name: str
+    """What the source calls its times, with their unit if it gives one."""
 
     def __init__(
         self,
@@ -79,6 +82,7 @@ class Data:
         profile: Values | None = None,
         profiles: Profile | Mapping[str, Profile] | None = None,
         notes: Sequence[str] = (),
+        time_name: str = "Time",
     ) -> None:
         if time is not None and lower is None and upper is None:
             self._rows = rows = _rows_of("time", time)
@@ -102,6 +106,7 @@ class Data:
         self._set_stress(self._as_columns({} if stress is None else stress))
         self._set_profiles(profile, profiles)
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
+        self.time_name = str(time_name)
 
     def _as_columns(self, stress: Mapping[str, Values]) -> dict[str, Column]:
         if not hasattr(stress, "items"):
@@ -196,6 +201,7 @@ class Data:
             profile=None if self.profile is None else self.profile[chosen],
             profiles=self.profiles,
             notes=(*self.notes, f"Kept {chosen.sum():,} of {len(self):,} rows."),
+            time_name=self.time_name,
         )
 
     def with_stress(self, mapping: Mapping[str, Values]) -> "Data":

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +14,22 @@ from numpy.typing import NDArray
 from altjax.design.evaluation import Goal
 from altjax.errors import InputError
 from altjax.model.accuracy import Errors, refined
+from altjax.numerics.descent import NO_SLOPE, RUNNING, minimize
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, arrange
 from altjax.plans.plan import Group, Plan
-from altjax.runtime.arrays import Real, Shaped
+from altjax.runtime.arrays import Floats, Indices, Real, Shaped
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
 from altjax.support.text import Summarised, Summary
 
+GRID_POINTS = (401, 41, 15, 7)
+"""For each stress that varies, where one does, or two, or three, or more."""
 _SHARPNESSES = (1e2, 1e3, 1e4, 1e5)
+_CLIMBS, _MOST_EVALUATIONS = 24, 400
+"""The sensitivity is climbed from this many places: the grid's peaks, and the plan's levels."""
 
 
 Region = Sequence[float] | Mapping[str, Sequence[float]] | None
@@ -40,7 +46,7 @@ class Certificate(Summarised):
     applies: bool
     """Whether the theorem covers this plan. If not, `note` says why and the bound is NaN."""
     efficiency_bound: float
-    """The plan's efficiency is at least this, as checked on the grid of `levels`."""
+    """The plan's efficiency is at least this."""
     note: str
     levels: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     """The grid by column, with the plan's own levels last."""
@@ -49,17 +55,14 @@ class Certificate(Summarised):
     at 1 or below, and at 1 on its own levels."""
     grid_size: int = 0
     """How many of the `levels` are the grid."""
+    peak: dict[str, float | str] = field(default_factory=dict)
+    """The levels at which a unit is worth most, which may lie between those of the grid."""
 
     def _summary(self) -> Summary:
         if not self.applies:
             return Summary("The equivalence theorem does not apply", [self.note])
         bound = np.floor(1e4 * self.efficiency_bound) / 100
         return Summary(f"Efficiency is at least {bound:.2f}%", [self.note])
-
-
-def grid_points(stresses: int) -> int:
-    """The number of levels of each stress that are checked."""
-    return {1: 401, 2: 41, 3: 15}.get(stresses, 7)
 
 
 def _obstacle(plan: Plan, layout: Layout) -> str | None:
@@ -84,29 +87,54 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Regio
         return Certificate(False, np.nan, obstacle)
     coding = goal.model.coding
     given = {} if region is None else coding.by_column(region)
-    axes = {name: _axis(goal, name, given.get(name), reach) for name in coding.columns}
+    spans = {name: _span(goal, name, given.get(name), reach) for name in coding.columns}
+    amounts = [name for name, span in spans.items() if isinstance(span, tuple)]
+    size = GRID_POINTS[min(len(amounts), len(GRID_POINTS)) - 1]
+    axes = {
+        n: np.linspace(span[0], span[1], size) if n in amounts else span
+        for n, span in spans.items()
+    }
     grid = np.array(list(itertools.product(*axes.values()))).T
     levels = {
         name: np.append(values, layout.stress.levels[name])
         for name, values in zip(axes, grid, strict=True)
     }
-    _, found = refined(goal.model, lambda model: _certify(goal.under(model), plan, layout, levels))
-    sensitivity, bound, singular = map(np.asarray, found)
+    model, found = refined(goal.model, lambda m: _certify(goal.under(m), plan, layout, levels))
+    sensitivity, tangent, singular = jax.device_get(found)
+    places = np.stack(list(levels.values()), axis=1)
+    highest, peak = np.max(sensitivity), places[np.argmax(sensitivity)]
+    if amounts:
+        starts = places[_promising(sensitivity, [len(axis) for axis in axes.values()])]
+        lower, upper = (
+            np.where(np.isin(list(axes), amounts), [axis[i] for axis in axes.values()], starts)
+            for i in (0, -1)
+        )
+        position = np.clip((starts - lower) / np.maximum(upper - lower, 1e-300), 1e-4, 1 - 1e-4)
+        climbed = _climb(goal.under(model), plan, layout, tangent, position, lower, upper)
+        heights, tops, outcomes = jax.device_get(climbed)
+        if np.any(outcomes == NO_SLOPE) or outcomes[np.argmax(heights)] == RUNNING:
+            note = "The peak of the sensitivity could not be found. Narrow the region."
+            return Certificate(False, np.nan, note)
+        if heights.max() > highest:
+            highest, peak = heights.max(), tops[np.argmax(heights)]
     ends = ({name: axis[i] for name, axis in axes.items()} for i in (0, -1))
     note = "Among all plans with levels from " + " to ".join(map(coding.describe, ends)) + "."
     if singular:
         note += " The plan is singular, so the sensitivity is that of a regular plan beside it."
-    return Certificate(
-        True, float(np.minimum(bound, 1.0)), note, levels, sensitivity, grid.shape[1]
-    )
+    bound, at = min(float(tangent.reach / highest), 1.0), dict(zip(axes, peak, strict=True))
+    if bound < 0.99:
+        note += f" A unit would be worth most at {coding.describe(at)}."
+    peak = {name: coding.decode(name, code) for name, code in at.items()}
+    return Certificate(True, bound, note, levels, sensitivity, grid.shape[1], peak)
 
 
-def _axis(goal: Goal, column: str, ends: object, reach: Layout) -> Shaped:
+def _span(goal: Goal, column: str, ends: object, reach: Layout) -> tuple[float, float] | Floats:
+    """The ends of an amount of stress that varies, or else the few levels that it takes."""
     coding = goal.model.coding
     used = np.unique(reach.stress.levels[column])
     for relation in parts(coding.relations):
         if isinstance(relation, AccelerationFactor) and relation.column == column:
-            return coding.use[column] + np.arange(2.0)
+            return float(coding.use[column]) + np.arange(2.0)
         if isinstance(relation, Categorical) and relation.column == column:
             return coding.encode(column, list(relation.levels))
     if ends is not None:
@@ -114,62 +142,108 @@ def _axis(goal: Goal, column: str, ends: object, reach: Layout) -> Shaped:
         coding.check(column, used)
         if len(used) != 2:
             raise InputError(f"The region of {column} is {ends!r}; give (lowest, highest).")
-    return np.unique(np.linspace(used.min(), used.max(), grid_points(len(coding.columns))))
+    return (used.min(), used.max()) if np.ptp(used) else used[:1]
+
+
+def _promising(sensitivity: Floats, shape: Sequence[int]) -> Indices:
+    """The grid's peaks, highest first, and the plan's own levels; then other high points."""
+    grid = sensitivity[: np.prod(shape)].reshape(shape)
+    is_peak = np.ones(shape, bool)
+    for axis in range(len(shape)):
+        is_peak &= np.diff(grid, axis=axis, prepend=-np.inf) > 0
+        is_peak &= np.diff(grid, axis=axis, append=-np.inf) <= 0
+    first = np.append(is_peak.ravel(), np.ones(len(sensitivity) - grid.size, bool))
+    return np.resize(np.lexsort((-sensitivity, ~first)), _CLIMBS)
+
+
+class _Tangent(NamedTuple):
+    """The criterion's tangent at a plan. No plan is better than the tangent says."""
+
+    slope: Shaped
+    offset: Shaped
+    reach: Shaped
+    """The bound on efficiency, if the sensitivity were nowhere above 1."""
+
+    def sensitivity(self, informations: Array) -> Array:
+        return self.offset + jnp.sum(self.slope * informations, axis=(-3, -2, -1))
+
+
+def _all_units_at(
+    goal: Goal, plan: Plan, layout: Layout, level: Mapping[str, Array]
+) -> tuple[Array, Errors]:
+    model, params = plan.planned_for or (goal.model, goal.params)
+    alone = plan.arrange(model, params)._replace(groups=[Group(level, 1.0)], slacks=())
+    return goal.informations(arrange(model, params, layout.n, alone))
+
+
+def _climbs(
+    goal: Goal,
+    plan: Plan,
+    layout: Layout,
+    tangent: _Tangent,
+    position: Array,
+    lower: Array,
+    upper: Array,
+) -> tuple[Array, Array, Array]:
+    def depth(angles: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        place = ends[0] + (ends[1] - ends[0]) * jnp.sin(angles) ** 2
+        level = dict(zip(goal.model.coding.columns, place, strict=True))
+        return -tangent.sensitivity(_all_units_at(goal, plan, layout, level)[0]), place
+
+    angles, allowed = jnp.arcsin(jnp.sqrt(position)), jnp.full(len(position), _MOST_EVALUATIONS)
+    top = minimize(depth, angles, (lower, upper), lower[0], allowed)
+    return -top.value, top.aux, top.outcome
 
 
 def _sensitivities(
     goal: Goal, plan: Plan, layout: Layout, levels: Mapping[str, Array]
-) -> tuple[tuple[Array, Array, Array], Errors]:
-    model, params = plan.planned_for or (goal.model, goal.params)
-    arrangement, criterion = plan.arrange(model, params), goal.criterion
-
-    def all_units_at(level: Mapping[str, Array]) -> tuple[Array, Errors]:
-        alone = arrangement._replace(groups=[Group(level, 1.0)], slacks=())
-        return goal.informations(arrange(model, params, layout.n, alone))
-
+) -> tuple[tuple[Array, _Tangent, Array], Errors]:
+    criterion = goal.criterion
     at_levels, errors = jax.lax.map(
-        all_units_at, levels, batch_size=None if criterion.has_corners else 16
+        lambda level: _all_units_at(goal, plan, layout, level),
+        levels,
+        batch_size=None if criterion.has_corners else 16,
     )
     own = jnp.tensordot(layout.shares, at_levels[-len(layout.shares) :], 1)
     singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < 1e-9)
 
-    def judge(informations: Array, sharpness: Real) -> tuple[Array, Array]:
+    def judge(informations: Array, sharpness: Real) -> _Tangent:
         values, pull_back = jax.vjp(goal.values, informations)
         weights = jax.grad(lambda v: jnp.log(criterion.combine(v, sharpness)))(values)
         (slope,) = pull_back(weights)
         degree = -jnp.sum(slope * (informations + goal.earlier))
-        sensitivity = 1 - jnp.sum(slope * (at_levels - informations), axis=(1, 2, 3)) / degree
         # The tangent bounds a weighted mean of the scenarios, which for `Worst` is below the worst.
         floor = criterion.combine(values, None)
         if criterion.has_corners:
             floor = jnp.exp(jnp.sum(weights * values * jnp.log(values)))
         ratio = floor / criterion.combine(goal.values(own), None)
-        return sensitivity, ratio ** (1 / degree) / jnp.max(sensitivity)
+        offset = 1 + jnp.sum(slope * informations) / degree
+        return _Tangent(-slope / degree, offset, ratio ** (1 / degree))
 
     # A singular plan has no gradient. Judge it through a neighbour, which spreads a sliver of the
     # units over the grid with weights that are improved by the multiplicative algorithm.
     sliver = jnp.where(singular, 1e-4, 0.0)
 
-    def improve(index: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def improve(
+        index: Array, state: tuple[Array, _Tangent, Array]
+    ) -> tuple[Array, _Tangent, Array]:
         spread, best, best_bound = state
         mixed = (1 - sliver) * own + sliver * jnp.tensordot(spread, at_levels, 1)
-        sensitivity, bound = judge(mixed, jnp.array(_SHARPNESSES)[index % len(_SHARPNESSES)])
+        tangent = judge(mixed, jnp.array(_SHARPNESSES)[index % len(_SHARPNESSES)])
+        sensitivity = tangent.sensitivity(at_levels)
         spread = spread * jnp.sqrt(jnp.maximum(sensitivity, 1e-12))
-        better = bound > best_bound
-        return (
-            spread / spread.sum(),
-            jnp.where(better, sensitivity, best),
-            jnp.fmax(bound, best_bound),
-        )
+        bound = tangent.reach / jnp.max(sensitivity)
+        best = jax.tree.map(lambda new, old: jnp.where(bound > best_bound, new, old), tangent, best)
+        return spread / spread.sum(), best, jnp.fmax(bound, best_bound)
 
     even = jnp.full(len(at_levels), 1 / len(at_levels), float)
     rounds = jnp.where(singular, 2000, len(_SHARPNESSES))
-    _, sensitivity, bound = jax.lax.fori_loop(
-        0, rounds, improve, (even, even * jnp.nan, jnp.zeros(()))
-    )
+    unknown = _Tangent(own * jnp.nan, *jnp.full(2, jnp.nan, float))
+    _, tangent, _ = jax.lax.fori_loop(0, rounds, improve, (even, unknown, jnp.zeros(())))
+    sensitivity = tangent.sensitivity(at_levels)
     # The error at a level matters as far as a unit there is worth anything.
     worth = jnp.clip(jnp.nan_to_num(sensitivity), 0.0, 1.0)[:, None]
-    return (sensitivity, bound, singular), jax.tree.map(lambda each: worth * each, errors)
+    return (sensitivity, tangent, singular), jax.tree.map(lambda each: worth * each, errors)
 
 
-_certify = kernel(_sensitivities, BALANCED)
+_certify, _climb = kernel(_sensitivities, BALANCED), kernel(_climbs, BALANCED)

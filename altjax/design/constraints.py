@@ -1,7 +1,8 @@
 """Conditions that the best plan must meet."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,9 +10,10 @@ from jax import Array
 
 from altjax.arguments import require_not_negative, require_positive, whole
 from altjax.errors import InputError, unknown
+from altjax.model.model import Model
 from altjax.plans.layout import Layout
 from altjax.plans.outcomes import Expected
-from altjax.runtime.arrays import Numbers, Real
+from altjax.runtime.arrays import Floats, Numbers, Real
 from altjax.runtime.precision import as_float64
 from altjax.support.text import number
 
@@ -33,25 +35,56 @@ class Candidate(NamedTuple):
 class Constraint(eqx.Module):
     """The base of the constraints."""
 
+    @property
+    def rests_on_units(self) -> bool:
+        """Whether rounding the groups to whole units could break it."""
+        return True
+
+    @property
+    def limits_room(self) -> bool:
+        """Whether it has a `has_room_for` of its own."""
+        return False
+
+    def bind(self, model: Model) -> "Constraint":
+        """This constraint with its arguments checked and coded for a model."""
+        return self
+
     def slacks(self, candidate: Candidate) -> Array:
         """Numbers of order 1, each of which must be 0 or more."""
         raise NotImplementedError
+
+    def has_room_for(self, units: Floats) -> bool:
+        """For a limit that has no slope. Fewer units in a group must never make this false."""
+        return True
 
     def shortfall(self, slack: float) -> str:
         """The constraint in words, and how near a plan with this slack comes."""
         raise NotImplementedError
 
 
+Constraints = Constraint | Sequence[Constraint]
+
+
+def bound_to(model: Model, constraints: Constraints) -> tuple[Constraint, ...]:
+    listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
+    for each in listed:
+        if not isinstance(each, Constraint):
+            raise InputError(f"{each!r} is not a constraint. Pass one such as aj.MinFailures(5).")
+    return tuple(each.bind(model) for each in listed)
+
+
 class _Failures(Constraint):
     count: Real
-    group: int | None = eqx.field(static=True)
-    step: int | None = eqx.field(static=True)
+    group: int | None = eqx.field(static=True, default=None, kw_only=True)
+    step: int | Literal["each"] | None = eqx.field(static=True, default=None, kw_only=True)
 
-    def __init__(self, count: float, *, group: int | None = None, step: int | None = None) -> None:
+    def __init__(
+        self, count: float, *, group: int | None = None, step: int | Literal["each"] | None = None
+    ) -> None:
         require_positive("The count of failures", count)
         self.count = as_float64(count)
         self.group = None if group is None else whole("group", group, least=0)
-        self.step = None if step is None else whole("step", step, least=0)
+        self.step = step if step in (None, "each") else whole('step, unless "each",', step, least=0)
 
     def _ratios(self, candidate: Candidate) -> Array:
         failing, steps = candidate.expected.failing, candidate.layout.steps
@@ -59,23 +92,29 @@ class _Failures(Constraint):
         if groups[-1] >= len(steps):
             raise unknown("group", self.group, range(len(steps)))
 
-        def chance(group: int) -> Array:
+        def chances(group: int) -> Array:
+            by_step = failing[group, -steps[group] :]
             if self.step is None:
-                return jnp.sum(failing[group])
+                return jnp.sum(by_step, keepdims=True)
+            if self.step == "each":
+                return by_step
             if self.step >= steps[group]:
                 raise unknown(f"step of group {group}", self.step, range(steps[group]))
-            return failing[group, self.step - steps[group]]
+            return by_step[self.step, None]
 
-        return jnp.stack([candidate.units[g] * chance(g) for g in groups]) / self.count
+        return jnp.concatenate([candidate.units[g] * chances(g) for g in groups]) / self.count
 
     def _wanted(self) -> str:
         group = "every group" if self.group is None else f"group {self.group}"
-        step = "" if self.step is None else f"step {self.step} of "
+        step = {None: "", "each": "each step of "}.get(self.step, f"step {self.step} of ")
         return f"{number(self.count)} expected failures in {step}{group}"
 
 
 class MinFailures(_Failures):
-    """At least `count` expected failures in every group, or in one `group` or `step` (from 0)."""
+    """At least `count` expected failures in every group, or in one `group` (from 0).
+
+    Under steps that is the group's total. `step` names one step (from 0), or is `"each"`.
+    """
 
     def slacks(self, candidate: Candidate) -> Array:
         return self._ratios(candidate) - 1
@@ -86,7 +125,7 @@ class MinFailures(_Failures):
 
 
 class MaxFailures(_Failures):
-    """At most `count` expected failures in every group, or in one `group` or `step` (from 0)."""
+    """At most `count` expected failures. `group` and `step` are as for `MinFailures`."""
 
     def slacks(self, candidate: Candidate) -> Array:
         return 1 - self._ratios(candidate)
@@ -149,9 +188,13 @@ class Budget(Constraint):
         cost = sum(price * amounts[name] for name, price in self.prices.items())
         return jnp.log(self.limit / cost)[None]
 
+    def cost(self, slack: float) -> float:
+        return float(self.limit) * math.exp(-slack)
+
     def shortfall(self, slack: float) -> str:
-        cost = self.limit * jnp.exp(-slack)
-        return f"Budget, a cost of at most {number(self.limit)} (reached {number(float(cost))})"
+        return (
+            f"Budget, a cost of at most {number(self.limit)} (reached {number(self.cost(slack))})"
+        )
 
 
 class Ordered(Constraint):
@@ -165,6 +208,10 @@ class Ordered(Constraint):
             raise InputError('Ordered needs two or more names, as in Ordered("low", "high").')
         require_not_negative("gap", gap)
         self.names, self.gap = names, as_float64(gap)
+
+    @property
+    def rests_on_units(self) -> bool:
+        return False
 
     def slacks(self, candidate: Candidate) -> Array:
         for name in self.names:

@@ -71,6 +71,11 @@ class Criterion(eqx.Module):
         """Whether it has corners, which a search must round off."""
         return False
 
+    @property
+    def needs_an_estimate(self) -> bool:
+        """Whether the data are to be fitted by maximum likelihood, which few failures defeat."""
+        return True
+
     def bind(self, model: Model, params: Params) -> "Criterion":
         """This criterion with its arguments checked and coded for a model."""
         return self

@@ -1,21 +1,17 @@
 """What a given plan is worth."""
 
-import bisect
 import math
-from statistics import NormalDist
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.arguments import require, require_positive, require_probability
 from altjax.design.criteria import (
     RIDGE,
     Criterion,
     CriterionLike,
     DOptimal,
-    LogQuantileVariance,
     bind,
 )
 from altjax.design.information import earlier_information, information, planning_point
@@ -94,13 +90,17 @@ def value_of(goal: Goal, layout: Layout, scale: Real = 1.0) -> Array:
     return refined(goal.model, lambda model: _value(goal.under(model), layout, copies))[1]
 
 
-def efficiency_of(goal: Goal, layout: Layout, reference: Layout) -> float:
-    value, wanted = (float(value_of(goal, each)) for each in (layout, reference))
-    if not math.isfinite(wanted):
-        raise InputError("The reference plan cannot estimate what the criterion asks for.")
-    doubled = eqx.tree_at(lambda goal: goal.earlier, goal, 2 * goal.earlier)
-    degree = math.log2(wanted / float(value_of(doubled, reference, 2)))
-    return (wanted / value) ** (1 / degree)
+@kernel
+def _degree(goal: Goal, informations: Array) -> Array:
+    both = jnp.array([1.0, 2.0])[:, None, None, None] * (informations + goal.earlier) - goal.earlier
+    single, double = jax.vmap(goal.value)(both)
+    return jnp.log2(single / double)
+
+
+@float64
+def degree_of(goal: Goal, informations: Numbers) -> float:
+    """The power of the number of units by which the criterion falls."""
+    return float(_degree(goal, informations))
 
 
 @float64
@@ -132,50 +132,9 @@ def efficiency(
 ) -> float:
     """What `plan` is worth against `reference`: at 0.8, it needs 1/0.8 times its units to match."""
     goal = Goal.of(model, params, criterion)
-    return efficiency_of(goal, *(checked_layout(model, goal.params, p) for p in (plan, reference)))
-
-
-@float64
-def sample_size(
-    model: Model,
-    params: ParamsOrFit,
-    plan: Plan,
-    criterion: CriterionLike,
-    *,
-    value: float | None = None,
-    factor: float | None = None,
-    level: float = 0.95,
-    earlier: Fit | Plan | None = None,
-) -> int:
-    """The fewest units with which a plan reaches a precision, in the large-sample theory.
-
-    Args:
-        model: The model.
-        params: The planning values.
-        plan: The plan. Its shares stay as they are, and so does a Type-II rule's share of failures.
-        criterion: What precision is measured by.
-        value: The value that the criterion must not exceed.
-        factor: Or, for `LogQuantileVariance`, the widest interval wanted: from the estimate
-            divided by `factor` to the estimate times `factor`.
-        level: The confidence level of that interval.
-        earlier: A test already run. The answer is then the number of units to add.
-    """
-    if (value is None) == (factor is None):
-        raise InputError("Give the goal as value=... or as factor=..., one of the two.")
-    if factor is not None:
-        if not isinstance(getattr(criterion, "criterion", criterion), LogQuantileVariance):
-            raise InputError("factor is for LogQuantileVariance. For other criteria give value.")
-        require("factor", factor, lambda factor: factor > 1, "above 1")
-        require_probability("level", level)
-        value = (math.log(factor) / NormalDist().inv_cdf((1 + level) / 2)) ** 2
-    require_positive("value", value)
-    goal = Goal.of(model, params, criterion, earlier)
-    layout = checked_layout(model, goal.params, plan)
-
-    def enough(n: int) -> bool:
-        return bool(value_of(goal, layout, n / layout.n) <= as_float64(value))
-
-    most = 10**12
-    if not enough(most):
-        raise InputError("No number of units reaches that goal with this plan. Change the plan.")
-    return bisect.bisect_left(range(most), True, key=enough)
+    ours, theirs = (checked_layout(model, goal.params, each) for each in (plan, reference))
+    wanted = float(value_of(goal, theirs))
+    if not math.isfinite(wanted):
+        raise InputError("The reference plan cannot estimate what the criterion asks for.")
+    degree = math.log2(wanted / float(value_of(goal, theirs, 2)))
+    return (wanted / float(value_of(goal, ours))) ** (1 / degree)

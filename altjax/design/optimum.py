@@ -3,66 +3,59 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
 
-from altjax.arguments import whole
 from altjax.design.certificate import Certificate, Region, certify
-from altjax.design.constraints import Constraint
+from altjax.design.choosing import Origin, Request, analysable, choose
+from altjax.design.constraints import Constraints
 from altjax.design.criteria import CriterionLike, DOptimal, TargetVariance
-from altjax.design.evaluation import Goal, efficiency_of, evaluate, value_of
-from altjax.design.schedule import Schedule, precision_factor, schedule_of
-from altjax.design.search import Problem, search
-from altjax.design.space import Space
-from altjax.errors import AltjaxWarning, InputError
+from altjax.design.evaluation import degree_of, evaluate, value_of
+from altjax.design.problem import Problem
+from altjax.design.schedule import (
+    Schedule,
+    cautions_of,
+    in_words,
+    instructions,
+    precision_factor,
+    precision_table,
+    title_of,
+)
+from altjax.design.whole import GAP
+from altjax.errors import AltjaxWarning, Mend, PlanWarning
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.specification import snapshot
-from altjax.plans.layout import Layout, checked, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Floats, Shaped
+from altjax.runtime.arrays import Shaped
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import float64, tree_as_float64
-from altjax.support.text import Summarised, Summary, Table, number, summary_of
+from altjax.support.text import Summarised, Summary, Table, number
 
 _layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """The search behind an optimum, for whatever explores around it."""
-
-    problem: Problem
-    request: dict[str, Any]
-    """The arguments of `optimize`, but for the model and the planning values."""
-    position: Floats
-    """In the unit cube of the choices."""
-    plan: Plan
-
-    @cached_property
-    @float64
-    def layout(self) -> Layout:
-        return checked_layout(self.problem.goal.model, self.problem.goal.params, self.plan)
+_TAKING = Mend("It is this result's `alternative`", "A region plan finds it, and can be saved")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Summarised):
-    """The best plan found. Printing it gives a schedule that a laboratory can follow."""
+    """The best plan found. Printing it gives a schedule that a laboratory can follow.
+
+    With set points, or a constraint that has a say in the units, everything here is of that
+    printed plan. Otherwise `choices`, `plan` and `value` are the optimum in fractional units.
+    """
 
     choices: dict[str, float]
     """The value chosen for each `Free`."""
     plan: Plan
-    """The plan with those values, and its shares not rounded. `simulate` rounds them."""
+    """The plan with those values."""
     value: float
     """The criterion for `plan`."""
+    alternative: "Optimum | None"
+    """If this plan cannot be analysed: one with more conditions, which can be."""
     _origin: Origin
-    warnings: list[str]
-    """Empty where the search has shown that it stands at a stationary point or a bound."""
 
     @property
     def model(self) -> Model:
@@ -74,12 +67,15 @@ class Optimum(Summarised):
         """The planning values."""
         return {name: float(value) for name, value in self._origin.problem.goal.params.items()}
 
-    @cached_property
-    @float64
+    @property
+    def lab_plan(self) -> Plan:
+        """The printed plan. It is `plan` unless other whole units or levels beat its rounding."""
+        return self._origin.lab_plan
+
+    @property
     def schedule(self) -> Schedule:
-        """The plan in whole units: levels, inspections, and what to expect in each group."""
-        goal = self._origin.problem.goal
-        return schedule_of(goal.model, goal.params, self._origin.layout, goal.earlier)
+        """The printed plan: levels, units, inspections, and what to expect in each group."""
+        return self._origin.schedule
 
     @property
     def units(self) -> tuple[int, ...]:
@@ -88,43 +84,71 @@ class Optimum(Summarised):
 
     @property
     def expected_failures(self) -> tuple[float, ...]:
-        """In each group, with whole units."""
+        """In each group of the printed plan."""
         return tuple(group.expected_failures for group in self.schedule.groups)
+
+    @property
+    def cost(self) -> float | None:
+        """The printed plan's expected cost, at the prices of the `Budget` if there is one."""
+        return self._origin.cost
+
+    @property
+    def agreement(self) -> tuple[int, int]:
+        """How many starts reached the optimum, and how many there were."""
+        return self._origin.found.agreed, self._origin.found.starts
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the plan may not be the best, or not be worth running as it is."""
+        return [str(each) for each in _cautions(self)]
 
     @cached_property
     @float64
     def rounding_efficiency(self) -> float:
-        """The efficiency of the plan in whole units, against `plan`."""
-        return efficiency_of(
-            self._origin.problem.goal, in_whole_units(self._origin.layout), self._origin.layout
-        )
+        """The printed plan's efficiency, against the best with fractional units and any levels."""
+        origin = self._origin
+        return (origin.found.best.value / origin.printed.value) ** (1 / self._degree)
 
     @cached_property
-    @float64
+    def _degree(self) -> float:
+        return degree_of(self._origin.problem.goal, self._origin.chosen.plan.informations)
+
+    @cached_property
     def gain(self) -> float:
-        """The share by which the criterion is below that of an even split among the groups."""
-        groups = len(self._origin.layout.shares)
-        even = self._origin.layout.with_shares(np.full(groups, 1 / groups))
-        return 1 - self.value / float(value_of(self._origin.problem.goal, even))
+        """The share by which the criterion is below that of an even split among the groups.
+
+        It is NaN if an even split breaks a constraint.
+        """
+        even = self._origin.even_split()
+        return math.nan if even is None else 1 - self._origin.chosen.value / even.value
 
     @float64
     def certificate(self, region: Region = None) -> Certificate:
-        """A lower bound on the plan's efficiency among all plans on a region.
+        """A lower bound on the efficiency of `plan` among all plans on a region.
 
         `region` gives `(lowest, highest)` for each stress. The default spans the plan's levels
-        and their `Free` ranges.
+        and their `Free` ranges. The plans compared need meet no constraint or set point.
         """
-        space, chosen = self._origin.problem.space, np.array(list(self.choices.values()))
+        origin = self._origin
+        space, chosen = origin.problem.space, origin.chosen.plan.choices
         ends = [np.where(space.share_uses, chosen, end) for end in (space.lower, space.upper)]
-        reach = jax.tree.map(np.asarray, _layouts(self._origin.problem, np.stack(ends)))
-        return certify(
-            self._origin.problem.goal,
-            tree_as_float64(self.plan),
-            self._origin.layout,
-            reach,
-            region,
-        )
+        reach = jax.device_get(_layouts(origin.problem, np.stack(ends)))
+        plan = tree_as_float64(self.plan)
+        found = certify(origin.problem.goal, plan, origin.layout, reach, region)
+        if not found.applies:
+            return found
+        notes = [found.note]
+        if origin.problem.constraints or origin.lattice.has_set_points:
+            notes.append(
+                "They have this plan's units and length, but need meet no constraint or set "
+                "point, so the bound may understate how good it is among those that do."
+            )
+        if not origin.chosen.settings.whole and self.rounding_efficiency < 1 - 5e-5:
+            least = math.floor(1e4 * found.efficiency_bound * self.rounding_efficiency) / 100
+            notes.append(f"That is before rounding. In whole units it is at least {least:.2f}%.")
+        return replace(found, note=" ".join(notes))
 
+    @float64
     def sensitivity(self, truth: Params | Sequence[Params]) -> Shaped:
         """What wrong planning values cost: one ratio, or an array for a list of parameter dicts.
 
@@ -134,27 +158,80 @@ class Optimum(Summarised):
         if isinstance(truth, Sequence):
             return np.array([self.sensitivity(each) for each in truth])
         request, params = self._origin.request, self.params | dict(getattr(truth, "params", truth))
-        held = evaluate(
-            self.model, params, self.plan, request["criterion"], earlier=request["earlier"]
-        )
-        return float(held) / optimize(self.model, params, **request).value
+        held = evaluate(self.model, params, self.plan, request.criterion, earlier=request.earlier)
+        knowing = choose(self.model, params, request)
+        for doubt in knowing.found.doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return float(held) / _value_of(knowing)
 
     def _summary(self) -> Summary:
-        criterion, schedule = self._origin.problem.goal.criterion, summary_of(self.schedule)
-        facts = [f"{criterion.label[0].upper()}{criterion.label[1:]}: {number(self.value, 6)}"]
+        origin, schedule = self._origin, self.schedule
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        rows = list(zip(self.choices, origin.printed.plan.choices.tolist(), strict=True))
+        idle = origin.lattice.idle(origin.printed)
+        choices = Table(["choice", "value"], [row for i, row in enumerate(rows) if i not in idle])
+        parts = [*instructions(schedule), "\n".join(self._facts()), precision_table(schedule)]
+        return Summary(title_of(schedule), [*cautions, *parts, choices])
+
+    def _facts(self) -> list[str]:
+        origin, criterion = self._origin, self._origin.problem.goal.criterion
+        printed = origin.printed.value
+        value = self.value if abs(printed / self.value - 1) < GAP else printed
+        facts = [f"{criterion.label[0].upper()}{criterion.label[1:]}: {number(value, 6)}"]
         if isinstance(criterion, TargetVariance):
-            facts[0] += f" (standard error {number(math.sqrt(self.value))})"
-            if criterion.on_link_scale:
-                factor = number(precision_factor(self.value), 3)
+            facts[0] += f" (standard error {number(math.sqrt(value))})"
+            if criterion.on_link_scale and not self.schedule.warnings:
+                factor = number(precision_factor(value), 3)
                 facts.append(
                     f"Expect a 95% interval from the estimate / {factor} to it × {factor}."
                 )
+        if self.cost is not None:
+            facts.append(f"Expected cost: {number(self.cost)}")
+        if origin.problem.constraints and len(origin.printed.plan.informations) > 1:
+            facts.append(
+                "Constraints and cost hold on average over the draws. The failures shown are those "
+                "at the planning values."
+            )
         if len(self.units) > 1:
-            facts.append(f"Gain over an even split: {100 * self.gain:.2f}%")
-        facts.append(f"Efficiency in whole units: {100 * self.rounding_efficiency:.2f}%")
-        cautions = [f"Warning: {warning}" for warning in self.warnings]
-        choices = Table(["choice", "value"], list(self.choices.items()))
-        return Summary(schedule.title, [*cautions, choices, *schedule.parts, "\n".join(facts)])
+            gain = f"Gain over an even split: {100 * self.gain:.2f}%"
+            facts.append(
+                "An even split would break a constraint." if math.isnan(self.gain) else gain
+            )
+        where = " at set points" * origin.lattice.has_set_points
+        facts.append(f"Efficiency in whole units{where}: {100 * self.rounding_efficiency:.2f}%")
+        return [*facts, "{:,} of {:,} starts agreed.".format(*self.agreement)]
+
+
+def _cautions(best: Optimum) -> list[AltjaxWarning]:
+    origin = origin_of(best)
+    found = cautions_of(best.schedule) if origin.problem.goal.criterion.needs_an_estimate else []
+    if best.alternative is not None:
+        groups = [group for group in best.alternative.schedule.groups if group.units]
+        listed = "; ".join(f"{group.units:,} units at {in_words(group.stress)}" for group in groups)
+        ratio = origin_of(best.alternative).printed.value / origin.printed.value
+        message = (
+            f"This plan cannot be analysed: it has too few conditions to estimate every parameter, "
+            f"so a fit will refuse its data. One of {len(groups)} conditions can be, and its "
+            f"{origin.problem.goal.criterion.label} is {ratio:.3f} times this one's: {listed}. "
+            f"{_TAKING}."
+        )
+        found = [PlanWarning(message, _TAKING)]
+    return [*found, *origin.doubts]
+
+
+def _value_of(origin: Origin) -> float:
+    """A count given as a share stays one in a plan, so a whole plan's value is found anew."""
+    goal = origin.problem.goal
+    return (
+        float(value_of(goal, origin.layout))
+        if origin.chosen.settings.whole
+        else origin.chosen.value
+    )
+
+
+def optimum_of(origin: Origin, alternative: Optimum | None = None) -> Optimum:
+    choices = zip(origin.problem.space.names, origin.chosen.plan.choices.tolist(), strict=True)
+    return Optimum(dict(choices), origin.plan, _value_of(origin), alternative, origin)
 
 
 @float64
@@ -164,7 +241,7 @@ def optimize(
     plan: Plan,
     criterion: CriterionLike | None = None,
     *,
-    constraints: Constraint | Sequence[Constraint] = (),
+    constraints: Constraints = (),
     earlier: Fit | Plan | None = None,
     starts: int | None = None,
     seed: int = 0,
@@ -177,10 +254,11 @@ def optimize(
         plan: A plan with one or more `Free` values.
         criterion: `DOptimal()` by default; or a function of a `Precision` that gives a positive
             number.
-        constraints: `MinFailures`, `MaxFailures`, `Budget` or `Ordered`. They apply before
-            rounding to whole units.
+        constraints: `MinFailures`, `MaxFailures`, `Budget`, `Ordered`, `Chambers`,
+            `MaxConditions` or `Forbidden`. The printed plan meets them, in whole units.
         earlier: A test already run, as its fit or its plan, to which this one adds units.
-        starts: The number of starting points; by default 4 for each choice, from 8 to 32.
+        starts: The number of starting points; by default 4 for each choice and 8 at least, and
+            more where they disagree.
         seed: Places the starting points.
 
     Raises:
@@ -195,33 +273,13 @@ def optimize(
         0.5185
     """
     criterion = DOptimal() if criterion is None else criterion
-    listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
-    for constraint in listed:
-        if not isinstance(constraint, Constraint):
-            raise InputError(
-                f"{constraint!r} is not a constraint. Pass one such as aj.MinFailures(5)."
-            )
-    goal = Goal.of(model, params, criterion, earlier)
-    goal = goal.under(snapshot(model))
-    space = Space.of(checked(model, plan, may_be_free=True))
-    count = min(max(4 * len(space.names), 8), 32) if starts is None else whole("starts", starts)
-    problem, best, doubt = search(Problem(goal, space, listed), count, whole("seed", seed, least=0))
-    if doubt is not None:
-        warnings.warn(doubt, AltjaxWarning, stacklevel=3)
-    request = {"plan": plan, "criterion": criterion, "constraints": listed, "earlier": earlier}
-    # A constraint, or a count of failures in each group, tells apart groups that look alike.
-    distinct = listed or not getattr(plan.censoring, "is_pooled", True)
-    choices = best.choices if distinct else space.without_twins(best.choices)
-    chosen = jax.tree.map(float, space.fill(choices))
-    chosen = chosen if chosen.planned_for else chosen.pinned(model, goal.params)
-    request |= {"starts": starts, "seed": seed}
-    return Optimum(
-        dict(zip(space.names, choices.tolist(), strict=True)),
-        chosen,
-        float(best.value),
-        Origin(problem, request, np.sin(best.angles) ** 2, chosen),
-        [] if doubt is None else [doubt],
-    )
+    origin = choose(model, params, Request(plan, criterion, constraints, earlier, starts, seed))
+    singular = origin.printed.is_singular and origin.problem.goal.criterion.needs_an_estimate
+    split = analysable(origin) if singular else None
+    best = optimum_of(origin, split and optimum_of(split))
+    for caution in _cautions(best):
+        warnings.warn(caution, stacklevel=3)
+    return best
 
 
 def origin_of(optimum: Optimum) -> Origin:

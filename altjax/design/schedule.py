@@ -1,31 +1,44 @@
 """A plan in whole units and natural levels, as a laboratory would follow it."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from altjax.design.criteria import RIDGE, Precision
+from altjax.design.estimability import Cells, chance_of_no_estimate
 from altjax.design.information import information, planning_point
+from altjax.errors import Mend, PlanWarning
 from altjax.model.accuracy import Errors, refined
-from altjax.model.lives import Lives
+from altjax.model.lives import Lives, effect_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.specification import snapshot
+from altjax.model.specification import fixed_at, snapshot
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Real, Shaped
+from altjax.runtime.arrays import Flags, Real, Shaped
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import float64
-from altjax.stress.exposure import Constant
+from altjax.stress.exposure import Constant, Varying
 from altjax.stress.profile import Profile
 from altjax.support.text import Summarised, Summary, Table, number
+
+_RISKY = 0.01
+"""The chance of no estimate from which a plan gets a warning."""
+_FAILURES_A_PARAMETER = 4
+"""With fewer, estimates scatter more than large-sample theory says."""
+_NO_LENGTH = 1e-6
+"""A step that is shorter, as a share of the time so far, is what a search left of one."""
+_SIMULATING = Mend("aj.simulate", "altjax simulate")
+_FIXING = Mend("model.fix(...)", "--fix")
 
 
 @dataclass(frozen=True)
@@ -53,37 +66,78 @@ class Schedule(Summarised):
     """When units leave the test, in words."""
     se: dict[str, float]
     """The standard error to expect of each parameter; infinite if it cannot be estimated."""
+    chance_of_no_estimate: float = 0.0
+    """That too few of the conditions see a failure. Other causes can only add to it."""
+    stands_alone: bool = True
+    """False if the precision counts an earlier test too."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the test may not be worth running as it is."""
+        return [str(each) for each in cautions_of(self)]
 
     def _summary(self) -> Summary:
-        used = {index: group for index, group in enumerate(self.groups) if group.units}
-        header = ["group", "stress", "units", "expected failures", "chance of none"]
-        rows, notes = [], list(self.rules)
-        for index, group in used.items():
-            varying = isinstance(group.stress, Profile)
-            stress = "see below" if varying else _in_words(group.stress)
-            chance = (
-                f"{group.chance_of_no_failure:.2g}"
-                if group.chance_of_no_failure > 1e-6
-                else "<1e-06"
-            )
-            rows.append([str(index), stress, group.units, f"{group.expected_failures:.1f}", chance])
-            notes += _steps(index, group)
-            if group.inspections:
-                notes.append(
-                    f"Inspect group {index} at {'; '.join(map(number, group.inspections))}."
-                )
-        precision = [[name, self.params[name], se] for name, se in self.se.items()]
-        parts = [
-            Table(header, rows),
-            "\n".join(notes),
-            Table(["parameter", "planning value", "expected se"], precision),
-        ]
-        return Summary(
-            f"Plan for {sum(g.units for g in self.groups):,} units: {self.model.title}", parts
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        return Summary(title_of(self), [*cautions, *instructions(self), precision_table(self)])
+
+
+def title_of(plan: Schedule) -> str:
+    return f"Plan for {sum(group.units for group in plan.groups):,} units: {plan.model.title}"
+
+
+def instructions(plan: Schedule) -> list[str | Table]:
+    header = ["group", "stress", "units", "expected failures", "chance of none"]
+    rows, notes = [], []
+    for index, group in enumerate(plan.groups):
+        if not group.units:
+            continue
+        stress = "see below" if isinstance(group.stress, Profile) else in_words(group.stress)
+        none = group.chance_of_no_failure
+        chance = f"{none:.2g}" if none > 1e-6 else "<1e-06"
+        rows.append([str(index), stress, group.units, f"{group.expected_failures:.1f}", chance])
+        notes += _steps(index, group)
+        if group.inspections:
+            notes.append(f"Inspect group {index} at {'; '.join(map(number, group.inspections))}.")
+    risk = f"Chance of no estimate, for want of failures: {_percent(plan.chance_of_no_estimate)}"
+    return [Table(header, rows), "\n".join([*notes, *plan.rules, risk])]
+
+
+def precision_table(plan: Schedule) -> Table:
+    rows = [[name, plan.params[name], se] for name, se in plan.se.items()]
+    return Table(["parameter", "planning value", "expected se"], rows)
+
+
+def _percent(chance: float) -> str:
+    if chance < 1e-4:
+        return "under 0.01%"
+    return f"{100 * chance:.0f}%" if chance > 0.1 else f"{100 * chance:.2g}%"
+
+
+def cautions_of(plan: Schedule) -> list[PlanWarning]:
+    failures, size = sum(group.expected_failures for group in plan.groups), len(plan.se)
+    if unknown := [name for name, se in plan.se.items() if not math.isfinite(se)]:
+        message = (
+            f"This plan cannot be analysed: its conditions cannot estimate {', '.join(unknown)}, "
+            f"so a fit will refuse its data. Add a condition, or declare a parameter known with "
+            f"{_FIXING}."
         )
+    elif plan.chance_of_no_estimate >= _RISKY:
+        message = (
+            f"This test has a chance of at least {_percent(plan.chance_of_no_estimate)} of giving "
+            f"no estimate, with {failures:.1f} failures expected in all. Its large-sample figures "
+            f"should not be trusted. Add units, time or stress, and check with {_SIMULATING}."
+        )
+    elif failures < _FAILURES_A_PARAMETER * size and plan.stands_alone:
+        message = (
+            f"Only {failures:.1f} failures are expected, for {size} parameter{'s' * (size > 1)}, "
+            f"so the large-sample figures should not be trusted. Check them with {_SIMULATING}."
+        )
+    else:
+        return []
+    return [PlanWarning(message, _FIXING, _SIMULATING)]
 
 
-def _in_words(levels: Any) -> str:
+def in_words(levels: Any) -> str:
     shown = (f"{n} = {v if isinstance(v, str) else number(v)}" for n, v in levels.items())
     return ", ".join(shown) or "use"
 
@@ -105,33 +159,57 @@ def _steps(index: int, group: GroupSchedule) -> list[str]:
         )
         failures = f"{group.failures_by_step[step]:.1f} failures expected"
         lines.append(
-            f"Group {index} from {number(start)}: {_in_words(levels)}{rising} ({failures})."
+            f"Group {index} from {number(start)}: {in_words(levels)}{rising} ({failures})."
         )
     return lines
 
 
-def stress_of_group(model: Model, layout: Layout, group: int) -> dict[str, Any] | Profile:
-    """A group's stress as a user would write it."""
+def stress_of_group(
+    model: Model, layout: Layout, group: int, kept: Flags | None = None
+) -> dict[str, Any] | Profile:
+    """A group's stress as a user would write it; by default with the steps that last any time."""
     stress, decode = layout.stress, model.coding.decode
     if isinstance(stress, Constant):
         return {name: decode(name, levels[group, 0]) for name, levels in stress.levels.items()}
-    kept = _steps_kept(layout, group)
-    levels = {name: decode(name, table[group, kept]) for name, table in stress.levels.items()}
-    rates = stress.rates and {name: table[group, kept] for name, table in stress.rates.items()}
-    return Profile(stress.start[group, kept], levels, rates or None)
+    steps = np.diff(stress.start[group], append=np.inf) > 0 if kept is None else kept
+    levels = {name: decode(name, table[group, steps]) for name, table in stress.levels.items()}
+    rates = stress.rates and {name: table[group, steps] for name, table in stress.rates.items()}
+    return Profile(np.append(0.0, stress.start[group, steps][1:]), levels, rates or None)
 
 
-def _steps_kept(layout: Layout, group: int) -> Shaped:
-    """The steps that last any time."""
-    if isinstance(layout.stress, Constant):
+def _steps_to_run(layout: Layout, group: int, end: float, failing: Shaped) -> Flags:
+    """Without those of no length, and those that change nothing."""
+    stress = layout.stress
+    if isinstance(stress, Constant):
         return np.array([True])
-    return np.diff(layout.stress.start[group], append=np.inf) > 0
+    edges = np.minimum(np.append(stress.start[group], np.inf), end)
+    brief = edges[1:] * (1 - _NO_LENGTH) <= edges[:-1]
+    brief |= (failing < 1e-9) & (edges[1:] < _NO_LENGTH * edges[np.isfinite(edges)].max())
+    kept, tables = (
+        np.zeros(len(brief), bool),
+        [*stress.levels.values(), *(stress.rates or {}).values()],
+    )
+    for step in np.flatnonzero(~brief):
+        last = np.flatnonzero(kept)[-1:]
+        flat = not any(rates[group, step] for rates in (stress.rates or {}).values())
+        same = all(np.allclose(each[group, last], each[group, step], 1e-7, 0) for each in tables)
+        kept[step] = not (len(last) and flat and same)
+    return kept
+
+
+class _Outlook(NamedTuple):
+    expected: Expected
+    variances: Shaped
+    """With the usual ridge, and with a stiffer one."""
+    inspections: Shaped
+    features: Shaped
+    """Those of `Cells`, by group and step."""
 
 
 @kernel
 def _outlook(
     model: Model, params: Params, layout: Layout, earlier: Array
-) -> tuple[tuple[Expected, Array, Array | None], Errors]:
+) -> tuple[_Outlook, Errors]:
     matrix, errors = information(model, params, layout)
 
     def variances(ridge: Real) -> Array:
@@ -139,47 +217,86 @@ def _outlook(
 
     inspections = None if layout.inspections is None else layout.inspection_times()
     outlook = expected(layout, Lives.of(model, params, layout.stress))
-    return (outlook, jax.vmap(variances)(RIDGE * np.array([1.0, 10.0])), inspections), errors
+    features = _features(fixed_at(model, params), params, layout, outlook.end)
+    spreads = jax.vmap(variances)(RIDGE * np.array([1.0, 10.0]))
+    return _Outlook(outlook, spreads, inspections, features), errors
+
+
+def _features(model: Model, params: Params, layout: Layout, end: Array) -> Array:
+    stress = layout.stress
+    levels = {name: each[..., None] for name, each in stress.levels.items()}
+    if isinstance(stress, Varying) and stress.rates is not None:
+        lengths = jnp.diff(jnp.minimum(stress.start, end[:, None]), append=end[:, None])
+        elapsed = jnp.where(jnp.isfinite(lengths), lengths, 1.0)[..., None] * np.array([0.5, 1.0])
+        levels = {name: levels[name] + stress.rates[name][..., None] * elapsed for name in levels}
+    ones = jnp.ones((len(layout.steps), max(layout.steps), 2))
+    slopes = jax.jacfwd(lambda u: ones * effect_of(model, model.space.constrain(u), levels))(
+        model.space.unconstrain(params)
+    )
+    has_scale = any(name not in model.fixed for name in model.distribution.parameters)
+    return jnp.concatenate([has_scale * ones[..., None], slopes], axis=-1)
 
 
 def schedule_of(model: Model, params: Params, layout: Layout, earlier: Real = 0.0) -> Schedule:
-    layout, groups = in_whole_units(layout), []
-    size = len(model.parameter_names)
-    earlier = earlier + np.zeros((size, size))
-    model, found = refined(snapshot(model), lambda model: _outlook(model, params, layout, earlier))
-    outlook, (variances, stiffer), inspections = jax.tree.map(np.asarray, found)
-    for index, units in enumerate(np.rint(layout.n * layout.shares).astype(int).tolist()):
-        failures = units * outlook.failing[index, _steps_kept(layout, index)]
-        groups.append(
-            GroupSchedule(
-                stress_of_group(model, layout, index),
-                units,
-                tuple(np.unique(inspections[index])[1:].tolist())
-                if layout.inspected[index]
-                else (),
-                float(outlook.end[index]),
-                float(failures.sum()),
-                tuple(failures.tolist()),
-                math.exp(units * outlook.log_unfailed[index]),
-            )
-        )
-    rules = []
-    for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
-        who = "" if len(pool) == len(groups) else f"Group {', '.join(map(str, pool))}: "
-        end = groups[pool[0]].end
-        unset = censoring.timetable is None and math.isfinite(end)
-        rules.append(f"{who}{censoring.describe()}{f' (near {number(end, 3)})' if unset else ''}.")
+    layout, size = in_whole_units(layout), len(model.parameter_names)
+    run, earlier = layout.with_whole_counts(), earlier + np.zeros((size, size))
+    model, found = refined(snapshot(model), lambda model: _outlook(model, params, run, earlier))
+    outlook: _Outlook = jax.device_get(found)
+    units = np.rint(layout.n * layout.shares)
+    groups = tuple(_group(model, layout, outlook, i, int(each)) for i, each in enumerate(units))
+    variances, stiffer = outlook.variances
     se = np.where((stiffer > 0.9 * variances) & (variances < 1e250), np.sqrt(variances), np.inf)
+    stands_alone, chance = not np.any(earlier), float(not np.isfinite(se).all())
+    if stands_alone and not chance:
+        group, step = np.nonzero(units[:, None] * outlook.expected.failing > 0)
+        cells = Cells(
+            group, np.asarray(outlook.expected.failing)[group, step], outlook.features[group, step]
+        )
+        rules = zip(layout.censorings, layout.pools, strict=True)
+        counted = [pool for rule, pool in rules if rule.assures_failures]
+        chance = chance_of_no_estimate(cells, units, counted) if len(group) else 1.0
     values = {name: float(value) for name, value in params.items()}
     by_name = dict(zip(model.parameter_names, se.tolist(), strict=True))
-    return Schedule(model, values, tuple(groups), tuple(rules), by_name)
+    return Schedule(model, values, groups, _rules(layout, groups), by_name, chance, stands_alone)
+
+
+def _group(
+    model: Model, layout: Layout, outlook: _Outlook, index: int, units: int
+) -> GroupSchedule:
+    end, failing = float(outlook.expected.end[index]), outlook.expected.failing[index]
+    kept = _steps_to_run(layout, index, end, failing)
+    failures = units * np.bincount(np.maximum(np.cumsum(kept) - 1, 0), failing)
+    inspections = np.unique(outlook.inspections[index])[1:] if layout.inspected[index] else ()
+    return GroupSchedule(
+        stress_of_group(model, layout, index, kept),
+        units,
+        tuple(map(float, inspections)),
+        end,
+        float(failures.sum()),
+        tuple(failures.tolist()),
+        math.exp(units * outlook.expected.log_unfailed[index]),
+    )
+
+
+def _rules(layout: Layout, groups: tuple[GroupSchedule, ...]) -> tuple[str, ...]:
+    rules, used = [], sum(group.units > 0 for group in groups)
+    for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
+        if units := {index: groups[index].units for index in pool if groups[index].units}:
+            who = "" if len(units) == used else f"Group {', '.join(map(str, units))}: "
+            end = groups[pool[0]].end
+            near = f" (near {number(end, 3)})" * (censoring.timetable is None and end < math.inf)
+            rules.append(f"{who}{censoring.describe(units)}{near}.")
+    return tuple(rules)
 
 
 @float64
 def schedule(model: Model, params: ParamsOrFit, plan: Plan) -> Schedule:
     """A plan in whole units, with its inspection times, expected failures and precision."""
     values = planning_point(model, params)
-    return schedule_of(model, values, checked_layout(model, values, plan))
+    found = schedule_of(model, values, checked_layout(model, values, plan))
+    for caution in cautions_of(found):
+        warnings.warn(caution, stacklevel=3)
+    return found
 
 
 def precision_factor(log_variance: float) -> float:

@@ -1,237 +1,161 @@
-"""Multi-start search for the best plan, with constraints by an augmented Lagrangian.
-
-A position in the cube is sin² of an unbounded angle. A bound is then an ordinary stationary
-point, which the search reaches exactly.
-"""
+"""The search for the best plan in fractional units: many starts, polishing, and a proof."""
 
 import math
 from typing import NamedTuple
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Float, Int
 
-from altjax.design.constraints import Candidate, Constraint
-from altjax.design.evaluation import Goal
-from altjax.design.space import Space
-from altjax.errors import InputError, Mend
+from altjax.design.criteria import RIDGE
+from altjax.design.lagrangian import MOST_EVALUATIONS, angles_at, broken, solve
+from altjax.design.problem import WIDTH, Point, Problem, Settings, descend, never_met, unpinned
+from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model
-from altjax.numerics.descent import NO_SLOPE, RUNNING, minimize
-from altjax.plans.layout import TOLERANCE, Layout, lay_out
-from altjax.runtime.arrays import Floats, Numbers, Scalar
-from altjax.runtime.compiling import BALANCED, kernel
+from altjax.numerics.descent import NO_SLOPE, RUNNING
+from altjax.plans.layout import TOLERANCE
+from altjax.runtime.arrays import Floats
 
-_ROUNDS = 14
+AGREEMENT = 1e-4
+"""Starts agree if their criteria are within this share of one another."""
+_ENOUGH_AGREE, _LEAST_WAVES, _MOST_WAVES = 6, 2, 6
+"""Where starts disagree, waves of them are added until the best is not a rare find."""
+_FRUITLESS_POLISHES, _MOST_POLISHES = 2, 8
+_RIDGES = (1e-3, 1e-6, 1e-9, RIDGE)
+"""A singular optimum lies in a valley too narrow to follow, which a larger ridge widens."""
 _NEAR_BOUND = 5e-3
-_SHARPEST = 1e5
-_MOST_EVALUATIONS = 600
 _PROBES = (1e-3, 3e-2)
 """Changes of angle by which an optimum is tested. The longer one also steps off a bound."""
 _LEAST_GAIN = 2e-7
 """In the log criterion. A smaller one is within the tolerance of a constraint or a quadrature."""
 _RESUMPTIONS = 4
 _FIXING = Mend("Model(fixed=...)", "--fix PARAMETER=VALUE")
-
-
-class Problem(eqx.Module):
-    goal: Goal
-    space: Space
-    constraints: tuple[Constraint, ...]
-
-    def under(self, model: Model) -> "Problem":
-        return Problem(self.goal.under(model), self.space, self.constraints)
-
-    def layout(self, choices: Array) -> Layout:
-        return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
-
-    def slacks(self, choices: Array, layout: Layout) -> list[Numbers]:
-        """The plan's own conditions, the shares' bounds, and then each constraint's."""
-        space, asked = self.space, []
-        if self.constraints:
-            named = (
-                dict(zip(space.names, v, strict=True)) for v in (choices, space.upper - space.lower)
-            )
-            candidate = Candidate(layout, self.goal.expected(layout), *named)
-            # The margin makes a constraint hold outright, not only within the tolerance.
-            asked = [each.slacks(candidate) - 2 * TOLERANCE for each in self.constraints]
-        return [layout.slacks, space.share_slacks(choices), *asked]
-
-
-class Iterates(NamedTuple):
-    """Where each start has got to."""
-
-    angles: Floats
-    choices: Floats
-    value: Floats
-    slacks: Floats
-    outcome: Floats
-    objective: Floats
-    """What is descended: the log criterion, with the constraints' penalty."""
-    errors: Floats
-    """Those of `Errors`, along the last axis."""
-
-    def start(self, index: int | np.integer) -> "Iterates":
-        return Iterates(*(each[index] for each in self))
-
-    @property
-    def violation(self) -> Floats:
-        return np.nan_to_num(np.max(-self.slacks, axis=-1, initial=0.0), nan=np.inf)
-
-    @property
-    def score(self) -> Floats:
-        """The criterion, or infinity for a plan that is not allowed."""
-        return np.where((self.violation <= TOLERANCE) & (self.value > 0), self.value, np.inf)
-
-
-@kernel
-def all_slacks(problem: Problem, choices: Array) -> list[Numbers]:
-    return problem.slacks(choices, problem.layout(choices))
-
-
-def _descend(
-    problem: Problem,
-    angles: Float[Array, "starts choices"],
-    prices: Float[Array, "starts slacks"],
-    stiffness: Scalar,
-    sharpness: Scalar,
-    evaluations: Int[Array, ""],
-) -> tuple[Array, ...]:
-    """The fields of `Iterates`."""
-    goal = problem.goal
-
-    def objective(angles: Array, price: Array) -> tuple[Array, tuple[Array, ...]]:
-        choices = problem.space.choices(jnp.sin(angles) ** 2)
-        layout = problem.layout(choices)
-        informations, errors = goal.informations(layout)
-        smooth = goal.criterion.combine(goal.values(informations), sharpness)
-        slacks = jnp.concatenate(problem.slacks(choices, layout))
-        charge = jnp.sum(jnp.maximum(price - stiffness * slacks, 0.0) ** 2) / (2 * stiffness)
-        return jnp.log(smooth) + charge, (
-            choices,
-            informations,
-            slacks,
-            jnp.max(jnp.stack(errors), axis=1),
-        )
-
-    scenarios = len(next(iter(goal.criterion.scenarios(goal.params).values())))
-    nothing = (
-        jnp.zeros(angles.shape[1]),
-        jnp.zeros((scenarios, *goal.earlier.shape)),
-        jnp.full(prices.shape[1], jnp.nan),
-        jnp.zeros(len(Errors._fields)),
-    )
-    best = minimize(objective, angles, prices, nothing, evaluations)
-    choices, informations, slacks, errors = best.aux
-    value = jnp.where(jnp.isfinite(best.value), jax.vmap(goal.value)(informations), jnp.inf)
-    return best.x, choices, value, slacks, best.outcome, best.value, errors
-
-
-_descend_all = kernel(_descend, BALANCED)
-
-
-class _Penalty(NamedTuple):
-    prices: Floats
-    stiffness: float
-    sharpness: float
-
-    def descend(
-        self, problem: Problem, angles: Floats, evaluations: int = _MOST_EVALUATIONS
-    ) -> Iterates:
-        settings = (self.prices, np.float64(self.stiffness), np.float64(self.sharpness))
-        return Iterates(
-            *map(np.asarray, _descend_all(problem, angles, *settings, np.int64(evaluations)))
-        )
-
-    def of_start(self, index: int | np.integer) -> "_Penalty":
-        """With one start's prices for all."""
-        return self._replace(prices=np.tile(self.prices[index], (len(self.prices), 1)))
-
-
-def _solve(problem: Problem, angles: Floats, penalty: _Penalty) -> tuple[Iterates, _Penalty]:
-    """Descend, raising the price of broken constraints until they hold."""
-    prices, stiffness, sharpness = penalty
-    for remaining in range(_ROUNDS, -1, -1):
-        iterates = _Penalty(prices, stiffness, sharpness).descend(problem, angles)
-        slacks = np.nan_to_num(iterates.slacks)
-        balanced = np.all(np.abs(np.minimum(slacks, prices / stiffness)) <= TOLERANCE)
-        sharp = sharpness >= _SHARPEST or not problem.goal.criterion.has_corners
-        if (balanced and sharp) or not remaining:
-            return iterates, _Penalty(prices, stiffness, sharpness)
-        prices = np.maximum(prices - stiffness * slacks, 0.0)
-        stiffness, sharpness = min(4 * stiffness, 1e7), min(8 * sharpness, _SHARPEST)
-        # A bound is stationary whatever the prices, so step off it before they change.
-        position = np.clip(np.sin(iterates.angles) ** 2, 1e-6, 1 - 1e-6)
-        angles = np.arcsin(np.sqrt(position))
-    raise AssertionError
+_MORE_STARTS = Mend("a larger starts=", "a larger --starts")
 
 
 class Found(NamedTuple):
     problem: Problem
     """With the rules of quadrature that the best plan needs."""
-    best: Iterates
-    """A single start."""
-    doubt: str | None
-    """Why the plan is not shown to be a stationary point or a bound, if it is not."""
+    best: Point
+    others: list[Point]
+    """Where every descent ended, best first."""
+    starts: int
+    agreed: int
+    doubts: list[AltjaxWarning]
+    """Why the plan is not shown to be the best, if it is not."""
 
 
-def search(problem: Problem, starts: int, seed: int) -> Found:
+def search(problem: Problem, starts: int | None, seed: int) -> Found:
     def under(model: Model) -> tuple[Found, Errors]:
-        found = _search(problem.under(model), starts, seed)
-        return found, Errors(*found.best.errors)
+        found = _search(problem.under(model), starts, np.random.default_rng(seed))
+        return found, Errors(*found.best.plan.errors)
 
     return refined(problem.goal.model, under)[1]
 
 
-def _search(problem: Problem, starts: int, seed: int) -> Found:
-    size, random = len(problem.space.names), np.random.default_rng(seed)
-    strata = np.stack([random.permutation(starts) for _ in range(size)], axis=1)
-    positions = (strata + random.uniform(0.1, 0.9, strata.shape)) / starts
-    counts = [
-        each.size for each in jax.eval_shape(lambda *args: all_slacks(*args), problem, positions[0])
-    ]
-    unpriced = _Penalty(np.zeros((starts, sum(counts))), 100.0, 10.0)
-    iterates, penalty = _solve(problem, np.arcsin(np.sqrt(positions)), unpriced)
-    if not np.isfinite(iterates.value).any():
-        # A generous range of times may be useful only in its first sliver: spread over decades.
-        iterates, penalty = _solve(problem, np.arcsin(np.sqrt(1e-8**positions)), unpriced)
-    if not np.isfinite(iterates.score).any():
-        raise _impossible(problem, iterates, counts)
-    return _proved(problem, iterates, penalty, _RESUMPTIONS)
+def _search(problem: Problem, starts: int | None, random: np.random.Generator) -> Found:
+    settings = unpinned(problem)
+    ends = _from_fresh_starts(problem, settings, starts, random)
+    if not math.isfinite(_best(ends).score):
+        raise _impossible(problem, ends)
+    polished = _polished(problem, settings, ends, random)
+    best, doubt = _proved(problem, _best(ends + polished), _RESUMPTIONS)
+    others = sorted(ends + polished, key=lambda point: point.score)
+    agreed = len(_agreeing(ends, best))
+    if doubt is None and agreed < 2 and len(ends) >= WIDTH:
+        doubt = (
+            f"{agreed} of {len(ends)} starts led straight to this plan, so there may be a better "
+            f"one. Give {_MORE_STARTS}, or narrow the bounds."
+        )
+    doubts = [] if doubt is None else [AltjaxWarning(doubt, _MORE_STARTS)]
+    return Found(problem, best, others, len(ends), agreed, doubts)
 
 
-def _proved(problem: Problem, iterates: Iterates, penalty: _Penalty, resumptions: int) -> Found:
-    """The best start, from which the search resumes for as long as a neighbour is better."""
-    index = np.argmin(iterates.score)
-    penalty = penalty.of_start(index)
-    best = _snapped(problem, iterates.start(index), penalty)
-    lower = _lower_nearby(problem, best, penalty)
+def _best(points: list[Point]) -> Point:
+    return min(points, key=lambda point: point.score)
+
+
+def _agreeing(points: list[Point], best: Point) -> list[Point]:
+    return [point for point in points if point.score <= best.score * (1 + AGREEMENT) < math.inf]
+
+
+def _wave(problem: Problem) -> int:
+    return WIDTH * min(math.ceil(len(problem.space.names) / 2), 6)
+
+
+def _in_order(problem: Problem, positions: Floats) -> Floats:
+    """Times out of order would start with steps of no length, which a descent seldom revives."""
+    for series in problem.space.series:
+        positions[:, series] = np.sort(positions[:, series], axis=1)
+    return positions
+
+
+def _from_fresh_starts(
+    problem: Problem, settings: Settings, starts: int | None, random: np.random.Generator
+) -> list[Point]:
+    count, ends = starts or _wave(problem), []
+    for wave in range(1, 2 if starts else _MOST_WAVES + 1):
+        strata = np.stack([random.permutation(count) for _ in problem.space.names], axis=1)
+        positions = _in_order(problem, (strata + random.uniform(0.1, 0.9, strata.shape)) / count)
+        found = solve(problem, [(angles, settings) for angles in angles_at(positions)])
+        if not any(math.isfinite(point.value) for point in found):
+            # A generous range of times may be useful only in its first sliver: spread over decades.
+            decades = _in_order(problem, 1e-8**positions)
+            found = solve(problem, [(angles, settings) for angles in angles_at(decades)])
+        ends += found
+        agreed = len(_agreeing(ends, _best(ends)))
+        if 4 * agreed >= 3 * len(ends) or (wave >= _LEAST_WAVES and not 0 < agreed < _ENOUGH_AGREE):
+            break
+    return ends
+
+
+def _polished(
+    problem: Problem, settings: Settings, ends: list[Point], random: np.random.Generator
+) -> list[Point]:
+    """Descents from the best plan with a few choices drawn anew, for as long as that pays."""
+    best, size, fruitless, found = _best(ends), len(problem.space.names), 0, []
+    rough = size > 2 and 4 * len(_agreeing(ends, best)) < 3 * len(ends)
+    for _ in range(_MOST_POLISHES * rough):
+        shape = (_wave(problem), size)
+        drawn = random.uniform(size=shape).argsort(axis=1) <= random.integers(1, 3, (shape[0], 1))
+        kept = np.clip(best.position, 0.01, 0.99)
+        positions = _in_order(problem, np.where(drawn, random.uniform(size=shape), kept))
+        found += solve(problem, [(angles, settings) for angles in angles_at(positions)], best.score)
+        fruitless = 0 if _best(found).score < best.score * (1 - AGREEMENT) else fruitless + 1
+        best = _best([best, *found])
+        if fruitless == _FRUITLESS_POLISHES:
+            break
+    if best.is_singular:
+        along = _agreeing(ends + found, best)[:1] + (ends + found)[: WIDTH - 1]
+        for ridge in _RIDGES:
+            along = solve(problem, [(p.angles, settings._replace(ridge=ridge)) for p in along])
+        found += along
+    return found
+
+
+def _proved(problem: Problem, best: Point, resumptions: int) -> tuple[Point, str | None]:
+    """The search resumes from the best point for as long as a neighbour is better."""
+    best = _snapped(problem, best)
+    lower = _lower_nearby(problem, best)
     if resumptions and (lower is not None or best.outcome == RUNNING):
-        angles = np.tile(best.angles if lower is None else lower, (len(iterates.angles), 1))
-        iterates, penalty = _solve(problem, angles, penalty)
-        if iterates.score.min() < best.score:
-            return _proved(problem, iterates, penalty, resumptions - 1)
-    return Found(problem, best, _doubt(problem, best, lower is not None))
+        (resumed,) = solve(problem, [((lower or best).angles, best.settings)])
+        if resumed.score < best.score:
+            return _proved(problem, resumed, resumptions - 1)
+    return best, _doubt(problem, best, lower is not None)
 
 
-def _lower_nearby(problem: Problem, best: Iterates, penalty: _Penalty) -> Floats | None:
-    """The angles of a better neighbour, if any. Values alone decide, so no gradient can mislead."""
-    size, starts = len(best.angles), len(penalty.prices)
-    moves = np.concatenate([sign * step * np.eye(size) for step in _PROBES for sign in (1, -1)])
-    tried = np.resize(best.angles + moves, (-(-len(moves) // starts), starts, size))
-    values = np.concatenate([penalty.descend(problem, each, 1).objective for each in tried])
-    gains = best.objective - values
-    return np.concatenate(tried)[np.argmax(gains)] if gains.max() > _LEAST_GAIN else None
+def _lower_nearby(problem: Problem, best: Point) -> Point | None:
+    """A better neighbour, if any. Values alone decide, so no gradient can mislead."""
+    axes = np.eye(len(best.angles))
+    moves = np.concatenate([sign * step * axes for step in _PROBES for sign in (1, -1)])
+    tried = descend(problem, [(best.angles + move, best.settings) for move in moves], 1)
+    lowest = min(tried, key=lambda point: point.objective)
+    return lowest if best.objective - lowest.objective > _LEAST_GAIN else None
 
 
-def _doubt(problem: Problem, best: Iterates, beaten: bool) -> str | None:
-    position = np.sin(best.angles) ** 2
+def _doubt(problem: Problem, best: Point, beaten: bool) -> str | None:
     # A singular plan on a bound has a value but no slope, and its neighbours vouch for it.
-    sloped = best.outcome != NO_SLOPE or np.any(np.abs(position - np.round(position)) < 1e-12)
-    if sloped and not beaten and best.outcome != RUNNING:
+    on_a_bound = np.any(np.abs(best.position - np.round(best.position)) < 1e-12)
+    if (best.outcome != NO_SLOPE or on_a_bound) and not beaten and best.outcome != RUNNING:
         return None
     if best.outcome == RUNNING:
         return (
@@ -248,25 +172,25 @@ def _doubt(problem: Problem, best: Iterates, beaten: bool) -> str | None:
     )
 
 
-def _snapped(problem: Problem, best: Iterates, penalty: _Penalty) -> Iterates:
+def _snapped(problem: Problem, best: Point) -> Point:
     """Try values that are near a bound on it: the search only creeps up to a singular optimum."""
-    position = np.sin(best.angles) ** 2
-    near = np.abs(position - np.round(position)) < _NEAR_BOUND
-    if not near.any():
-        return best
-    nearest_first = np.argsort(np.argsort(np.abs(position - np.round(position))))
-    counts = np.maximum(near.sum() - np.arange(len(penalty.prices)), 1)
-    angles = np.where(
-        nearest_first < counts[:, None], np.round(position) * math.pi / 2, best.angles
-    )
-    iterates = penalty.descend(problem, angles)
-    as_good = iterates.score <= min(best.score, iterates.score.min()) * (1 + 1e-8)
-    return iterates.start(np.argmax(as_good)) if as_good.any() else best
+    distance = np.abs(best.position - np.round(best.position))
+    near, nearest_first = np.sum(distance < _NEAR_BOUND), np.argsort(np.argsort(distance))
+    bounds = np.round(best.position) * math.pi / 2
+    starts = [
+        (np.where(nearest_first < count, bounds, best.angles), best.settings)
+        for count in range(near, max(near - WIDTH, 0), -1)
+    ]
+    tried = descend(problem, starts, MOST_EVALUATIONS)
+    least = _best([best, *tried]).score
+    return next((point for point in tried if point.score <= least * (1 + _LEAST_GAIN)), best)
 
 
-def _impossible(problem: Problem, iterates: Iterates, counts: list[int]) -> InputError:
-    nearest = int(np.argmin(iterates.violation))
-    if not TOLERANCE < iterates.violation[nearest] < np.inf:
+def _impossible(problem: Problem, ends: list[Point]) -> InputError:
+    nearest = min(ends, key=lambda point: point.violation)
+    if not TOLERANCE < nearest.violation < np.inf:
+        for name in never_met(problem, [point.position for point in ends]):
+            return InputError(f"A plan needs that {name}, and none in these bounds does. Mend it.")
         return InputError(
             f"No plan in these bounds gives a finite, positive {problem.goal.criterion.label}. It "
             "takes failures, at enough different stresses, to estimate every parameter: add a "
@@ -274,15 +198,7 @@ def _impossible(problem: Problem, iterates: Iterates, counts: list[int]) -> Inpu
             f"{_FIXING}.",
             _FIXING,
         )
-    own, shares, *asked = np.split(iterates.slacks[nearest], np.cumsum(counts)[:-1])
-    names = jax.eval_shape(
-        lambda choices: problem.layout(choices), iterates.choices[nearest]
-    ).slack_names
-    broken = [name for name, gap in zip(names, own, strict=True) if gap < -TOLERANCE]
-    broken += ["the shares keep their bounds and sum to 1"] * bool(np.any(shares < -TOLERANCE))
-    for constraint, slacks in zip(problem.constraints, asked, strict=True):
-        broken += [constraint.shortfall(slacks.min())] * bool(slacks.min() < -TOLERANCE)
     return InputError(
-        f"No plan in these bounds meets: {'; and '.join(dict.fromkeys(broken))}. "
+        f"No plan in these bounds meets: {'; and '.join(broken(problem, nearest))}. "
         "Relax that, widen the bounds, or add units."
     )

@@ -12,11 +12,18 @@ from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 
 from altjax.arguments import Free
 from altjax.errors import InputError
+from altjax.plans.allocation import given_shares
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Floats, Numbers, Shaped
+from altjax.runtime.arrays import Numbers, Shaped
 from altjax.runtime.precision import as_float64
 
 _DECADES_FOR_LOG_SCALE = 2
+_TIMES_IN_ORDER = (DictKey("change_at"), GetAttrKey("times"), GetAttrKey("start"))
+
+
+def frees_of(plan: object) -> list[Free]:
+    """Each `Free` once, in the order of the choices."""
+    return list(dict.fromkeys(leaf for leaf in jax.tree.leaves(plan) if isinstance(leaf, Free)))
 
 
 class Space(eqx.Module):
@@ -25,7 +32,11 @@ class Space(eqx.Module):
     slots: tuple[int | None, ...] = eqx.field(static=True)
     """For each leaf of the plan, the choice that fills it."""
     share_uses: tuple[int, ...] = eqx.field(static=True)
-    """For each choice, the number of groups whose share it is."""
+    """For each choice, the number of groups in which it is a weight on the units."""
+    share_choices: tuple[int | None, ...] = eqx.field(static=True)
+    """For each group, the choice that is its share."""
+    series: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    """Choices that are times, and must keep their order."""
     lower: Numbers
     upper: Numbers
     free_share: Numbers
@@ -34,36 +45,36 @@ class Space(eqx.Module):
     @classmethod
     def of(cls, plan: Plan) -> "Space":
         with_paths, structure = jax.tree.flatten_with_path(plan)
-        frees: list[Free] = []
-        names, slots, share_slots, fixed_share = [], [], [], 0.0
-        for path, leaf in with_paths:
-            is_share = path[-1] == GetAttrKey("share")
-            if not isinstance(leaf, Free):
-                slots.append(None)
-                fixed_share += float(leaf) if is_share else 0.0
-                continue
-            if leaf not in frees:
-                frees.append(leaf)
-                names.append(leaf.name or _name(path))
-            slots.append(frees.index(leaf))
-            share_slots += [slots[-1]] * is_share
-        if not frees:
+        if not (frees := frees_of(plan)):
             raise InputError(
                 "The plan has nothing to choose. Put aj.Free(lower, upper) in place of a number, "
                 "or judge the plan as it is with aj.evaluate."
             )
+
+        def slot(leaf: object) -> int | None:
+            return frees.index(leaf) if isinstance(leaf, Free) else None
+
+        first_paths = {leaf: path for path, leaf in with_paths[::-1] if isinstance(leaf, Free)}
+        names = [free.name or _name(first_paths[free]) for free in frees]
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"Two Free values are named {name!r}. Rename one, or reuse one.")
+        weights = [leaf for path, leaf in with_paths if path[-1] == GetAttrKey("share")]
+        series: dict[object, list[int]] = {}
+        for index, path in enumerate(first_paths[free] for free in frees):
+            if path[-2] in _TIMES_IN_ORDER:
+                series.setdefault(path[:-1], []).append(index)
         leaves = [as_float64(0 if isinstance(leaf, Free) else leaf) for _, leaf in with_paths]
         return cls(
             jax.tree.unflatten(structure, leaves),
             tuple(names),
-            tuple(slots),
-            tuple(share_slots.count(index) for index in range(len(frees))),
+            tuple(slot(leaf) for _, leaf in with_paths),
+            tuple(sum(weight is free for weight in weights) for free in frees),
+            tuple(map(slot, given_shares(plan))),
+            tuple(map(tuple, series.values())),
             np.array([free.lower for free in frees], float),
-            np.array([free.upper for free in frees], float),
-            as_float64(max(1 - fixed_share, 0.0)),
+            np.array([(free.set_points or [free.upper])[-1] for free in frees], float),
+            as_float64(max(1 - sum(float(w) for w in weights if not isinstance(w, Free)), 0.0)),
         )
 
     def choices(self, position: Numbers) -> Shaped:
@@ -79,29 +90,16 @@ class Space(eqx.Module):
         # Free shares are weights, scaled to fill what the fixed shares leave.
         return jnp.where(uses > 0, self.free_share * position / jnp.sum(uses * position), values)
 
+    def with_shares(self, choices: Array, shares: Numbers) -> Array:
+        """The choices, with those that are shares as the groups have them."""
+        groups = {choice: group for group, choice in enumerate(self.share_choices)}
+        taken = np.array([groups.get(choice, -1) for choice in range(len(self.names))])
+        return jnp.where(taken >= 0, shares[taken], choices)
+
     def share_slacks(self, choices: Array) -> Array:
         """Scaling may push a share past its own bounds, so those are constraints."""
         shares = np.flatnonzero(self.share_uses)
         return jnp.concatenate([(choices - self.lower)[shares], (self.upper - choices)[shares]])
-
-    def without_twins(self, choices: Floats) -> Shaped:
-        """The same plan, with the free shares of groups that have met given to the first."""
-        groups = self.fill(choices).arguments.get("groups", ())
-        slots = self.fill(np.arange(len(choices))).arguments.get("groups", ())
-        choices, first_like = choices.copy(), []
-        for group, slot in zip(groups, slots, strict=True):
-            # Only a free share was filled with an integer.
-            if not isinstance(slot.share, np.integer) or self.share_uses[slot.share] > 1:
-                continue
-            index, treatment = int(slot.share), (group.stress, group.inspection)
-            if self.lower[index] > 0 or self.upper[index] < 1 or group.censoring is not None:
-                continue
-            twins = (i for i, other in first_like if eqx.tree_equal(treatment, other, rtol=1e-6))
-            if (twin := next(twins, None)) is None:
-                first_like.append((index, treatment))
-            else:
-                choices[twin], choices[index] = choices[twin] + choices[index], 0.0
-        return choices
 
     def fill(self, choices: Numbers) -> Plan:
         leaves, structure = jax.tree.flatten(self.template)

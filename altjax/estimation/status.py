@@ -30,11 +30,15 @@ _FIX_SHAPE = Mend(
     "Fix the shape (or sigma) at a value known from experience",
     "Give --fix shape=VALUE (or sigma) with a value known from experience",
 )
+_BOUNDING = Mend(
+    "If only the scale is unknown, aj.life_bound gives a lower bound",
+    "For a lower bound, give --side lower, and --fix for every parameter but the scale",
+)
 _ADVICE = {
     Status.CONVERGED: "The fit converged.",
     Status.NO_FAILURES: (
         "There are no failures, so life has no finite estimate. Test for longer or at a higher "
-        "stress, or bring in what is known through a prior."
+        f"stress, or bring in what is known through a prior. {_BOUNDING}."
     ),
     Status.ONE_STRESS_LEVEL: (
         "The data have one stress level, or stresses that move together, so the effect of stress "
@@ -79,7 +83,7 @@ class FitError(AltjaxError):
     """A fit has no answer. `status` names the cause."""
 
     def __init__(self, status: Status, detail: str = "") -> None:
-        super().__init__(f"{status.advice} {detail}".rstrip(), _FIX_SHAPE)
+        super().__init__(f"{status.advice} {detail}".rstrip(), _FIX_SHAPE, _BOUNDING)
         self.status, self._detail = status, detail
 
     def __reduce__(self) -> tuple[type["FitError"], tuple[Status, str]]:

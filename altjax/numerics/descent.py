@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from altjax.runtime.arrays import Scalar, Vector
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 RUNNING, STATIONARY, STUCK, NO_SLOPE = range(4)
@@ -44,14 +45,15 @@ class _State(NamedTuple):
     length: Scalar
     memory: optax.OptState
     taken: Array
+    allowed: Array
 
 
 def minimize(
-    function: Callable[[Vector, Array], tuple[Scalar, T]],
+    function: Callable[[Vector, S], tuple[Scalar, T]],
     starts: Float[Array, "starts size"],
-    settings: Float[Array, "starts ..."],
+    settings: S,
     no_aux: T,
-    evaluations: Array | int,
+    evaluations: Int[Array, " starts"],
 ) -> Minimum[T]:
     """Descend `function(x, setting) -> (value, aux)` from each start, with its own setting.
 
@@ -60,15 +62,15 @@ def minimize(
     """
     lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * starts.shape[1] + 1, _LONGEST_MEMORY))
 
-    def begin(start: Array) -> _State:
+    def begin(start: Array, allowed: Array) -> _State:
         zeros = jnp.zeros_like(start)
         nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(RUNNING))
-        return _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0))
+        return _State(nowhere, zeros, zeros, jnp.ones(()), lbfgs.init(start), jnp.array(0), allowed)
 
     def going(state: _State) -> Array:
-        return (state.best.outcome == RUNNING) & (state.taken < evaluations)
+        return (state.best.outcome == RUNNING) & (state.taken < state.allowed)
 
-    def advance(state: _State, setting: Array) -> _State:
+    def advance(state: _State, setting: S) -> _State:
         # The line search shares this one evaluation, so the objective is compiled once.
         best, step, first = state.best, state.length * state.direction, state.taken == 0
         x = best.x + step
@@ -90,7 +92,13 @@ def minimize(
         outcome = jnp.where(sloped, jnp.where(flat, STATIONARY, RUNNING), NO_SLOPE)
         taken = state.taken + 1
         forward = _State(
-            Minimum(x, value, aux, outcome), gradient, direction, length, memory, taken
+            Minimum(x, value, aux, outcome),
+            gradient,
+            direction,
+            length,
+            memory,
+            taken,
+            state.allowed,
         )
 
         stuck = best._replace(
@@ -103,7 +111,7 @@ def minimize(
     return jax.lax.while_loop(
         lambda states: jnp.any(going(states)),
         lambda states: jax.vmap(advance)(states, settings),
-        jax.vmap(begin)(starts),
+        jax.vmap(begin)(starts, evaluations),
     ).best
 
 

@@ -1,7 +1,8 @@
 """Rules that stop a test at a time or at a count of failures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Literal
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,11 +12,14 @@ from jax import Array
 from altjax.arguments import Choosable, Free, is_known, require, whole
 from altjax.errors import InputError, unknown
 from altjax.plans.pool import Cohort, Pool, Stops, ending_at
-from altjax.runtime.arrays import Real, Shaped
+from altjax.runtime.arrays import Numbers, Real, Shaped
+from altjax.runtime.precision import is_traced
 from altjax.support.text import number
 
 Slack = tuple[str, Real]
 """A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
+Count = tuple[Shaped, Literal["units", "share of all", "share of a group"]]
+"""A number in a plan that stands for whole units, and how it is given."""
 
 
 def slack(earlier: Real, later: Real) -> Array:
@@ -47,6 +51,11 @@ class Censoring(eqx.Module):
         """Whether a unit's information is the same whatever other units are on test."""
         return True
 
+    @property
+    def assures_failures(self) -> bool:
+        """Whether the test goes on until a count of failures, however long that takes."""
+        return False
+
     def stops(self, pool: Pool) -> Stops:
         """The large-sample limit of the rule."""
         raise NotImplementedError
@@ -61,7 +70,18 @@ class Censoring(eqx.Module):
     def slacks(self, units: Real) -> Iterator[Slack]:
         yield from ()
 
-    def describe(self) -> str:
+    def counts(self) -> Iterator[Count]:
+        yield from ()
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "Censoring":
+        """The rule with its counts rounded as a run rounds them.
+
+        `units` has every group of the plan, and the rule watches `watched` of them in all.
+        """
+        return self
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        """The rule in words, for these units in each of its groups."""
         raise NotImplementedError
 
 
@@ -83,7 +103,7 @@ class TypeI(Censoring):
     def leave(self, cohort: Cohort) -> Array:
         return jnp.asarray(self.time, float)
 
-    def describe(self) -> str:
+    def describe(self, units: Mapping[int, int]) -> str:
         return f"Stop at {number(self.time)}" if self.time < math.inf else "Run until all fail"
 
 
@@ -130,32 +150,46 @@ class TypeII(Censoring):
         return ending_at(pool.time_at(jnp.asarray(failed, float)[None])[0])
 
     def leave(self, cohort: Cohort) -> Array:
-        wanted = self._failures_among(jnp.sum(cohort.inside))
-        rank = (
-            jnp.maximum(jnp.floor(wanted + 1e-9), 1) if self.failures is None else jnp.round(wanted)
-        )
+        rank = self._whole_failures(jnp.sum(cohort.inside))
         return cohort.failure_time(rank.astype(int), cohort.inside)
+
+    def _whole_failures(self, units: Real) -> Shaped:
+        wanted = self._failures_among(units)
+        xp = jnp if is_traced(wanted) else np
+        return xp.maximum(xp.floor(wanted + 1e-9), 1) if self.failures is None else xp.round(wanted)
+
+    def counts(self) -> Iterator[Count]:
+        if self.fraction is None:
+            yield self.failures, "units"
+        else:
+            yield self.fraction, "share of all" if self.pooled else "share of a group"
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "TypeII":
+        if self.fraction is None:
+            return eqx.tree_at(lambda rule: rule.failures, self, self._whole_failures(watched))
+        watched = watched + (watched < 0.5)
+        fraction = self._whole_failures(watched) / watched
+        return eqx.tree_at(lambda rule: rule.fraction, self, fraction)
 
     def check_units(self, units: float) -> None:
         least = self.failures.lower if isinstance(self.failures, Free) else self.failures
         if least is not None and is_known(least) and np.any(least > units + 1e-6):
             raise InputError(
                 f"The test would stop at r = {np.max(least):g} failures, but there are only "
-                f"n = {units:g} units to fail. Lower r, or add units."
+                f"n = {units:g} units to fail. Await fewer failures, or add units."
             )
 
     def slacks(self, units: Real) -> Iterator[Slack]:
         if self.failures is not None:
             yield "no more failures are awaited than there are units", slack(self.failures, units)
 
-    def describe(self) -> str:
-        return f"Stop {self.count_in_words()}"
+    @property
+    def assures_failures(self) -> bool:
+        return True
 
-    def count_in_words(self) -> str:
-        where = "over all groups" if self.pooled else "in each group"
-        if self.failures is None:
-            return f"when {self._failures_among(100):.4g}% have failed {where}"
-        return f"at failure {round(float(self.failures))} {where}"
+    def describe(self, units: Mapping[int, int]) -> str:
+        count = f"Stop at failure {int(self._whole_failures(sum(units.values()))):,}"
+        return count + " over all groups" * (len(units) > 1)
 
 
 class Hybrid(Censoring):
@@ -207,6 +241,15 @@ class Hybrid(Censoring):
     def slacks(self, units: Real) -> Iterator[Slack]:
         return self.count.slacks(units)
 
-    def describe(self) -> str:
-        count = self.count.count_in_words()
-        return f"Stop at {number(self.time)} or {count}, whichever is {self.stop}"
+    @property
+    def assures_failures(self) -> bool:
+        return self.stop == "last"
+
+    def counts(self) -> Iterator[Count]:
+        return self.count.counts()
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "Hybrid":
+        return eqx.tree_at(lambda rule: rule.count, self, self.count.in_whole_units(units, watched))
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        return f"{self.count.describe(units)} or at {number(self.time)}, whichever is {self.stop}"

@@ -5,6 +5,7 @@ A level is a bare number for a model with one stress, or else a dict by column.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -168,7 +169,7 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
 
 def over_region(
     n: Choosable,
-    region: Mapping[str, tuple[float, float]],
+    region: Mapping[str, tuple[float, float] | Free],
     *,
     points: int | None = None,
     censoring: Censoring | None = None,
@@ -176,18 +177,20 @@ def over_region(
 ) -> Plan:
     """A plan for `optimize`, with every level free within `region` and every share free.
 
-    `region` gives each stress its lowest and highest level. `points`, the number of groups, is
-    by default the number of corners. Groups that are not needed end with no units.
+    `region` gives each stress its lowest and highest level, or a `Free` with its set points.
+    `points`, the number of groups, is by default the number of corners. Groups that are not needed
+    end with no units.
     """
     if (
         not isinstance(region, Mapping)
         or not region
-        or any(len(as_tuple(ends)) != 2 for ends in region.values())
+        or any(len(as_tuple(ends)) != 2 and not isinstance(ends, Free) for ends in region.values())
     ):
         raise InputError(f'region is {region!r}; give ranges, as in {{"volts": (30, 60)}}.')
+    ranges = {n: ends if isinstance(ends, Free) else Free(*ends) for n, ends in region.items()}
     groups = [
         Group(
-            {name: Free(*ends, name=f"{name}[{index}]") for name, ends in region.items()},  # pyright: ignore
+            {name: replace(each, name=f"{name}[{index}]") for name, each in ranges.items()},
             Free(0, 1, name=f"share[{index}]"),
         )
         for index in range(2 ** len(region) if points is None else whole("points", points))

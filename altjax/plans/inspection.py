@@ -31,7 +31,7 @@ class Inspection(eqx.Module):
 
 class _Counted(Inspection):
     count: Shaped
-    _slots: int = eqx.field(static=True, repr=False)
+    _slots: int = eqx.field(static=True, repr=False, init=False)
 
     def __init__(self, count: int) -> None:
         self.count = whole("The number of inspections", count)

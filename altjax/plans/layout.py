@@ -1,6 +1,6 @@
 """A plan as arrays with a row for each group, ready for information and for simulation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params
+from altjax.plans.allocation import apportion
 from altjax.plans.censoring import Censoring, Slack, slack
 from altjax.plans.plan import Arrangement, Plan
 from altjax.plans.pool import Pool, Stops
@@ -47,6 +48,13 @@ class Layout(eqx.Module):
 
     def with_shares(self, shares: Real) -> "Layout":
         return eqx.tree_at(lambda layout: layout.shares, self, shares)
+
+    def with_whole_counts(self) -> "Layout":
+        """A layout in whole units, with the failures awaited and the removals whole too."""
+        units = (self.n * self.shares).round()
+        rules = zip(self.censorings, self.pools, strict=True)
+        whole = tuple(rule.in_whole_units(units, units[np.array(p)].sum()) for rule, p in rules)
+        return eqx.tree_at(lambda layout: layout.censorings, self, whole)
 
     def stops(self, lives: Lives) -> Stops:
         """Every group's stops in the large-sample limit. A group with fewer repeats its end."""
@@ -84,15 +92,21 @@ def _merge(tables: list[Array], members: Sequence[Sequence[int]], groups: int) -
     return merged
 
 
-def lay_out(model: Model, params: Params, plan: Plan) -> Layout:
+Allot = Callable[[Array], Array]
+"""From the groups' shares as a plan gives them to those that are used."""
+
+
+def lay_out(model: Model, params: Params, plan: Plan, allot: Allot = jnp.asarray) -> Layout:
     """The layout of a plan whose numbers are traced."""
     model, params = plan.planned_for or (model, params)
-    return arrange(model, params, plan.n, plan.arrange(model, params))
+    return arrange(model, params, plan.n, plan.arrange(model, params), allot)
 
 
-def arrange(model: Model, params: Params, n: Real, arrangement: Arrangement) -> Layout:
+def arrange(
+    model: Model, params: Params, n: Real, arrangement: Arrangement, allot: Allot = jnp.asarray
+) -> Layout:
     groups, common = arrangement.groups, arrangement.censoring
-    shares = jnp.array([group.share for group in groups], float)
+    shares = allot(jnp.array([group.share for group in groups], float))
     stress = _stress(model, groups)
     rules = [common if group.censoring is None else group.censoring for group in groups]
     together = tuple(i for i, g in enumerate(groups) if g.censoring is None and common.is_pooled)
@@ -107,7 +121,9 @@ def arrange(model: Model, params: Params, n: Real, arrangement: Arrangement) -> 
     if isinstance(stress, Varying) and stress.rates is not None:
         ends = [jnp.inf if rule.timetable is None else rule.timetable[-1] for rule in rules]
         last = stress.levels_at(jnp.minimum(jnp.array(ends), 1e100)[:, None])
-        defined = ~jnp.any(jnp.isnan(effect_of(model, params, last)))
+        # NaN stands for a parameter that is traced, and is no fault of the ramp's.
+        known = {name: jnp.where(jnp.isnan(each), 0.5, each) for name, each in params.items()}
+        defined = ~jnp.any(jnp.isnan(effect_of(model, known, last)))
         slacks.append(("each ramp stays within its relation's range to the end", defined - 0.5))
 
     # Groups under one scheme and one rule get their inspections from one vectorised call.
@@ -229,20 +245,8 @@ def with_fine_ramps(model: Model, params: Params, layout: Layout) -> Model:
 
 def in_whole_units(layout: Layout) -> Layout:
     """A concrete layout whose shares are whole numbers of units."""
-    units = _apportion(float(layout.n), np.asarray(layout.shares))
+    units = apportion(float(layout.n), np.asarray(layout.shares))
     for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
         censoring.check_units(units[list(pool)].sum())
     total = np.float64(units.sum())
     return eqx.tree_at(lambda each: (each.n, each.shares), layout, (total, units / total))
-
-
-def _apportion(n: float, shares: np.ndarray) -> np.ndarray:
-    """Units in each group by largest remainder. A group with any real share gets one at least."""
-    total = int(n + 1e-6)
-    exact = shares / shares.sum() * total
-    units = np.maximum(np.floor(exact + 1e-9), exact > 0.01).astype(int)
-    while units.sum() < total:
-        units[np.argmax(exact - units)] += 1
-    while units.sum() > total:
-        units[np.argmax(np.where(units > 1, units - exact, -total + units))] -= 1
-    return units

@@ -12,7 +12,7 @@ from altjax.arguments import Choosable, Free, is_known, require, require_share, 
 from altjax.errors import InputError
 from altjax.model.coding import Coding
 from altjax.model.model import Model
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import completed, snapshot
 from altjax.plans.censoring import Censoring, Slack, TypeI
 from altjax.plans.inspection import Inspection
@@ -93,7 +93,7 @@ class Plan(eqx.Module):
         checked = make(self.recipe, **(self.arguments | {"n": n}))
         return Plan(checked.arguments, self.recipe, self.planned_for)
 
-    def pinned(self, model: Model, params: Params) -> "Plan":
+    def pinned(self, model: Model, params: ParamsOrFit) -> "Plan":
         """This plan with whatever follows from planning values fixed at these.
 
         Equal-probability inspections and equal-failure shares then stay put when the plan is

@@ -1,7 +1,7 @@
 """Rules that take working units off test along the way."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import equinox as eqx
@@ -12,9 +12,9 @@ from jax import Array
 
 from altjax.arguments import Choosable, is_known, require_positive, require_share, whole
 from altjax.errors import InputError, unknown
-from altjax.plans.censoring import Censoring, Slack, TypeI, require_end, slack
+from altjax.plans.censoring import Censoring, Count, Slack, TypeI, require_end, slack
 from altjax.plans.pool import Cohort, Pool, Stops
-from altjax.runtime.arrays import Real, Reals, Shaped
+from altjax.runtime.arrays import Numbers, Real, Reals, Shaped
 from altjax.stress.profile import as_tuple, require_increasing
 from altjax.support.text import number
 
@@ -97,14 +97,32 @@ class ProgressiveTypeI(Censoring):
         if self.of == "start":
             yield "the shares removed sum to 1 at most", 1 - sum(self.remove)
 
-    def describe(self) -> str:
-        base = "starting units" if self.of == "start" else "survivors"
+    def counts(self) -> Iterator[Count]:
+        for share in self.remove if self.of == "start" else ():
+            yield share, "share of a group"
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "ProgressiveTypeI":
+        if self.of != "start":
+            return self
+        units = units + (units < 0.5)
+        by_group = tuple((share * units).round() / units for share in self.remove)
+        return eqx.tree_at(lambda rule: rule.remove, self, by_group)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        def taken(share: float) -> str:
+            if self.of != "start":
+                return f"{100 * share:.4g}% of the survivors" * (share > 0)
+            counts = {group: round(share * size) for group, size in units.items()}
+            where = " from group {}" * (len(units) > 1)
+            listed = ", ".join(f"{n:,}{where.format(group)}" for group, n in counts.items() if n)
+            return listed and f"{100 * share:.4g}% of the starting units, which is {listed}"
+
         removals = [
-            f"At {number(time)}, remove working units: {100 * share:.4g}% of the {base}. "
+            f"At {number(time)}, remove working units: {words}. "
             for time, share in zip(self.times, self.remove, strict=True)
-            if share > 0
+            if (words := taken(float(share)))
         ]
-        return "".join(removals) + TypeI(self.end).describe()
+        return "".join(removals) + TypeI(self.end).describe(units)
 
 
 class ProgressiveTypeII(Censoring):
@@ -130,6 +148,10 @@ class ProgressiveTypeII(Censoring):
     @property
     def is_additive(self) -> bool:
         return False
+
+    @property
+    def assures_failures(self) -> bool:
+        return True
 
     @property
     def _units(self) -> int:
@@ -174,8 +196,8 @@ class ProgressiveTypeII(Censoring):
         words = "the failures and removals add up to the units"
         yield from ((words, slack(self._units, units)), (words, slack(units, self._units)))
 
-    def describe(self) -> str:
+    def describe(self, units: Mapping[int, int]) -> str:
         steps = [f"{self.removals[i]} after failure {i + 1}" for i in self._stages[:-1]]
         removing = f"Remove survivors at random: {', '.join(steps)}. " if steps else ""
-        where = "over all groups" if self.pooled else "in each group"
-        return f"{removing}Stop at failure {len(self.removals)} {where}"
+        where = " over all groups" * (len(units) > 1)
+        return f"{removing}Stop at failure {len(self.removals)}{where}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from altjax.design.certificate import Certificate, grid_points
+from altjax.design.certificate import GRID_POINTS, Certificate
 from altjax.design.optimum import Optimum, origin_of
 from altjax.errors import InputError, unknown
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
@@ -42,18 +42,19 @@ def certificate(
     if isinstance(result, Optimum):
         own = own[origin_of(result).layout.shares > 1e-6]
     grids = {name: np.unique(values[:size]) for name, values in levels.items()}
-    # A factor has its own few levels, where an amount of stress has the full grid.
-    amounts = [name for name, grid in grids.items() if len(grid) == grid_points(len(levels))]
+    # A factor has its own few levels, and a stress that is held has one.
+    grids = {name: grid for name, grid in grids.items() if len(grid) > 1 or name == stress} or grids
+    amounts = [name for name, grid in grids.items() if len(grid) in GRID_POINTS]
     ax, title = axes(ax), summary_of(found).title
-    if stress is None and len(amounts) == len(levels) == 2:
+    if stress is None and len(amounts) == len(grids) == 2:
         x, y = grids.values()
         surface = worth[:size].reshape(len(x), len(y)).T
         ax.contourf(x, y, surface, 10, cmap="Blues", alpha=0.6, gid="sensitivity")
         ax.clabel(ax.contour(x, y, surface, 10, colors=INK, linewidths=0.5), fontsize="x-small")
-        ax.plot(*(values[own] for values in levels.values()), "o", **_OWN)
+        ax.plot(*(levels[name][own] for name in grids), "o", **_OWN)
         return finish(ax, amounts[0], amounts[1], f"Sensitivity. {title}", found.note)
 
-    column = stress or (amounts or list(levels))[0]
+    column = stress or (amounts or list(grids))[0]
     grid, highest = grids[column], np.full(len(grids[column]), -np.inf)
     np.maximum.at(highest, np.searchsorted(grid, levels[column][:size]), worth[:size])
     place: Any = np.asarray
@@ -61,7 +62,7 @@ def certificate(
         place = stress_axis(ax, result.model, column, grid)
     elif column not in amounts:
         ax.set_xticks(grid)
-    label = "sensitivity" + ", at its largest over the other stresses" * (len(levels) > 1)
+    label = "sensitivity" + ", at its largest over the other stresses" * (len(grids) > 1)
     style = "-" if column in amounts else "s"
     ax.plot(place(grid), highest, style, color=BLUE, markersize=9, label=label, gid="sensitivity")
     ax.axhline(1, color=GREY, linestyle="--", linewidth=1)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from altjax.design.optimum import Optimum, origin_of
-from altjax.design.search import Problem
+from altjax.design.problem import Problem
 from altjax.errors import InputError, unknown
 from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal

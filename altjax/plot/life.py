@@ -84,15 +84,21 @@ def life_stress(
         ax.use_sticky_edges = False
     else:
         ax.fill_between(grid, life.lower[0], life.upper[0], **band)
-        use = f"use: {in_words({column: model.use[column]})}"
+        use = f"use: {in_words({fit.data.header(column): model.use[column]})}"
         ax.axvline(model.use[column], color=GREY, linewidth=1, label=literal(use))
 
     if held:
-        others = in_words({name: coding.decode(name, code) for name, code in held.items()})
+        others = in_words(
+            {fit.data.header(name): coding.decode(name, code) for name, code in held.items()}
+        )
         notes.append(f"Times are carried to {others} by the fitted model.")
     if isinstance(source, Varying):
         notes.append("Each unit is at its last level, with the equivalent time there.")
-    return finish(ax, column, "Life", model.title, " ".join(notes).strip())
+    return finish(ax, fit.data.header(column), life_name(fit), model.title, " ".join(notes).strip())
+
+
+def life_name(fit: Fit) -> str:
+    return "Life" if fit.data.time_name == "Time" else f"Life: {fit.data.time_name}"
 
 
 def chosen_stress(model: Model, name: str | None) -> str:

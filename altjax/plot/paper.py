@@ -76,9 +76,13 @@ def probability(
     times = [each.time for each in series]
     ax.set_xlim(log_limits(np.concatenate([*times, *(line[0] for line in lines)])))
     ax.set_ylim(shares[0], shares[-1])
-    legend = {"handles": handles, "title": literal(", ".join(model.use)), "loc": "best"}
+    legend = {
+        "handles": handles,
+        "title": literal(", ".join(map(fit.data.header, model.use))),
+        "loc": "best",
+    }
     share_label = f"Share failed, with {100 * level:g}% bands"
-    return finish(ax, "Time", share_label, model.title, " ".join(notes), **legend)
+    return finish(ax, fit.data.time_name, share_label, model.title, " ".join(notes), **legend)
 
 
 def _use_name(model: Model) -> str:

@@ -48,6 +48,7 @@ def profile_likelihood(
         target, name = targets.of(model, what, domain), getattr(what, "__name__", str(what))
     elif what is None and quantile is not None:
         target, name = targets.quantile(model, quantile, at), f"Time to {100 * quantile:g}% failed"
+        name += "" if fit.data.time_name == "Time" else f": {fit.data.time_name}"
     else:
         raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
     name = "Function of the parameters" if name == "<lambda>" else name

@@ -39,7 +39,7 @@ def residuals(fit: Fit, against: str | None = None, *, ax: Axes | None = None) -
         place = stress_axis(ax, model, column, np.unique(levels))
         note = draw_rows(ax, place(levels), lower, upper)
         ax.axhline(np.log(2), color=INK, linewidth=1, label="median, if the model holds")
-        return finish(ax, column, _RESIDUAL, model.title, note)
+        return finish(ax, fit.data.header(column), _RESIDUAL, model.title, note)
 
     residual, share = positions(fit, None, lower, upper, count, np.zeros_like(lower))
     if not len(residual):

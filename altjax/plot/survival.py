@@ -62,7 +62,9 @@ def reliability(
             note = LATE_ENTRY if fit.data.entry.any() else ""
     ax.set_xlim(time[0], until)
     ax.set_ylim(top=1 + 0.02 * (1 - ax.get_ylim()[0]), bottom=max(ax.get_ylim()[0], 0))
-    return finish(ax, "Time", f"Reliability, with its {curves[0].label}", model.title, note)
+    return finish(
+        ax, fit.data.time_name, f"Reliability, with its {curves[0].label}", model.title, note
+    )
 
 
 def _decoded(fit: Fit, at: At) -> dict[str, Any] | Profile:
@@ -79,7 +81,8 @@ def _name(fit: Fit, at: dict[str, Any] | Profile, index: int) -> str:
         known = (name for name, profile in fit.data.profiles.items() if profile is at)
         return f"profile {next(known, index + 1)}"
     return (
-        in_words(at) + " (use)" * (at == fit.model.use and "use" not in at.values())
+        in_words({fit.data.header(name): level for name, level in at.items()})
+        + " (use)" * (at == fit.model.use and "use" not in at.values())
         if at
         else "fit"
     )

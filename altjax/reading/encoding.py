@@ -51,8 +51,8 @@ def _guess(raw: bytes) -> str:
     return "latin-1" if best is None else best.encoding
 
 
-def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
-    """The text, and the encoding as the notes give it."""
+def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str, bool]:
+    """The text, the encoding as the notes give it, and whether that is a guess."""
     known = encoding or _evident(raw)
     encoding = known or _guess(raw)
     try:
@@ -72,4 +72,4 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
             _NAMING,
         )
     guessed = "" if known else " (a guess; if names look wrong, name the encoding)"
-    return text, encoding + guessed
+    return text, encoding + guessed, not known

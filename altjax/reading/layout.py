@@ -15,6 +15,7 @@ from altjax.errors import InputError, Mend
 from altjax.reading import roles
 from altjax.reading.cells import Cells, distinct_headers
 from altjax.reading.limits import require_within
+from altjax.support.text import Doubt
 
 Row = Sequence[Any]
 HEADER_SEARCH_ROWS = 200
@@ -181,7 +182,7 @@ def table_cells(
     place, evidence = find_header(rows, hints)
     if evidence == Evidence.NONE:
         header, first = [""] * max(map(len, rows[:HEADER_SEARCH_ROWS])), 0
-        notes.append("There is no header row, so the columns are named by their place.")
+        notes.append(Doubt("There is no header row, so the columns are named by their place."))
     else:
         header, first = [as_label(cell) for cell in rows[place]], place + 1
         if first < len(rows) and _is_units(rows[first]):
@@ -204,7 +205,10 @@ def table_cells(
     body.add(rows[first:last], numbers[first:last])
     if not body.rows:
         raise InputError(f"{source} has a header ({_quoted(header)}) but no rows of data under it.")
-    notes += [f"{what}: {_listed(sorted(found))}." for what, found in body.account.items()]
+    for what, found in body.account.items():
+        notes.append(
+            (str if what.startswith("Skipped") else Doubt)(f"{what}: {_listed(sorted(found))}.")
+        )
 
     places = Rows(np.array(body.numbers), "row {}", source)
     columns = {}

@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from altjax.arguments import whole
@@ -17,6 +16,8 @@ from altjax.reading.delimited import text_cells
 from altjax.reading.encoding import decode
 from altjax.reading.layout import Hints
 from altjax.reading.limits import LIMITS, require_within
+from altjax.support.atomic import expanded
+from altjax.support.text import Doubt
 
 Codes = str | float | Iterable[str | float] | None
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -114,7 +115,7 @@ def _load(source: Any) -> tuple[bytes | str, str]:
         elif source == "-":
             name, contents = "standard input", getattr(sys.stdin, "buffer", sys.stdin).read(most)
         else:
-            path = Path(source).expanduser()
+            path = expanded(source)
             require_within(name, "bytes", path.stat().st_size)
             with path.open("rb") as stream:
                 name, contents = path.name, stream.read(most)
@@ -146,9 +147,9 @@ def _cells(
         )
     if sheet is not None:
         raise InputError(f"{name} is text and has no sheets. Leave out {sheet_option}.")
-    text, read_as = (
-        (contents, "text") if isinstance(contents, str) else decode(contents, name, encoding)
+    text, read_as, is_guess = (
+        (contents, "text", False) if isinstance(contents, str) else decode(contents, name, encoding)
     )
     cells = text_cells(text, name, delimiter, hints)
-    cells.notes.insert(0, f"Read {name} as {read_as}.")
+    cells.notes.insert(0, (Doubt if is_guess else str)(f"Read {name} as {read_as}."))
     return cells

@@ -17,6 +17,7 @@ from altjax.reading import roles, status
 from altjax.reading.cells import Cells, frame_cells, is_frame
 from altjax.reading.status import Kind
 from altjax.stress.profile import Profile
+from altjax.support.text import Doubt
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,15 @@ def as_data(source: Any, profiles: Profiles = None) -> Data:
             f"The data is a {type(source).__name__}. Give a DataFrame, a dict of columns, "
             "aj.Data(time, event) or aj.read(path)."
         )
-    return from_frame(source, profiles, Options())
+    try:
+        return from_frame(source, profiles, Options())
+    except InputError as error:
+        if not error.mends:
+            raise
+        where = (
+            "Those options belong to aj.read(table, ...), whose result goes in the table's place."
+        )
+        raise InputError(f"{error} {where}", *error.mends) from None
 
 
 def from_frame(frame: Any, profiles: Any, options: Options) -> Data:
@@ -115,7 +124,15 @@ def from_cells(
         profile=given.get("profile"),
         profiles=profiles,
         notes=notes + profile_notes,
+        time_name=_time_name(found.get("time"), times),
     )
+
+
+def _time_name(header: str | None, times: list[str]) -> str:
+    if header is not None and headers.key(header) != "time":
+        return header
+    unit = next(filter(None, map(headers.time_unit, times)), None)
+    return "Time" if unit is None else f"Time ({unit})"
 
 
 def _as_profiles(profiles: Any, options: Options, times: list[str]) -> tuple[Any, list[str]]:
@@ -158,7 +175,7 @@ def _from_times(
     else:
         kinds = np.where(marked, Kind.SURVIVED, Kind.FAILED)
         note = "There is no status column, so every row is a failure"
-        note += " unless a + follows its time." if marked.any() else "."
+        note = f"{note} unless a + follows its time." if marked.any() else Doubt(f"{note}.")
     notes.append(note)
     lower = np.where(kinds == Kind.LEFT, 0, values)
     return time.holding(lower), time.holding(np.where(kinds == Kind.SURVIVED, np.inf, values))

@@ -19,6 +19,7 @@ _TITLES = {
     "fit": "Fit of life data",
     "compare": "Comparison of distributions",
     "plan": "Test plan",
+    "qualify": "Qualification test",
     "simulate": "Simulation study",
 }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

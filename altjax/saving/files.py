@@ -18,7 +18,7 @@ from altjax.saving.model import OwnCode, WrongCodeError, own_code_of
 from altjax.saving.strict_json import Record
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import Relation
-from altjax.support.atomic import replacing
+from altjax.support.atomic import expanded, replacing
 
 if TYPE_CHECKING:
     from altjax.bayes.posterior import Posterior
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 FIT, PLAN, POSTERIOR = "altjax-fit", "altjax-plan", "altjax-posterior"
 VERSIONS = {FIT: 1, PLAN: 1, POSTERIOR: 1}
+_SAVING = Mend(
+    "Pass what aj.fit, aj.optimize or aj.posterior returned", "Keep it with --json, and drop --save"
+)
 _MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
@@ -40,7 +43,7 @@ def save(result: "Fit | Optimum | SavedPlan | Posterior", path: str | os.PathLik
         path: The file to write.
     """
     record = _record(result)
-    text, target = strict_json.dumps(record), Path(path).expanduser()
+    text, target = strict_json.dumps(record), expanded(path)
     require_within("The saved file", "bytes", len(text))
     if record["format"] == PLAN:
         from altjax.saving.plan import plan_from
@@ -72,10 +75,7 @@ def _record(result: object) -> Record:
 
     if isinstance(result, Posterior):
         return {"format": POSTERIOR, "version": VERSIONS[POSTERIOR]} | posterior_record(result)
-    raise InputError(
-        f"A {type(result).__name__} cannot be saved. Pass what aj.fit, aj.optimize or aj.posterior "
-        "returned."
-    )
+    raise InputError(f"A {type(result).__name__} cannot be saved. {_SAVING}.", _SAVING)
 
 
 def _models_of(result: "Fit | Optimum | SavedPlan | Posterior") -> tuple[Model, Model]:
@@ -110,7 +110,7 @@ def load(
         raise InputError(f"distribution is {distribution!r}. Pass an instance of your class.")
     if not all(isinstance(each, Relation) for each in code.relations):
         raise InputError(f"relations is {relations!r}. Pass a list of aj.CustomRelation.")
-    record = _read(Path(path).expanduser(), name)
+    record = _read(expanded(path), name)
     try:
         if record["format"] == FIT:
             result = fit_from(record, code)

@@ -45,6 +45,7 @@ def fit_record(fit: Fit) -> Record:
 def data_record(data: Data) -> Record:
     return {
         "notes": data.notes,
+        **({} if data.time_name == "Time" else {"time_name": data.time_name}),
         "lower": data.lower,
         "upper": data.upper,
         "count": data.count,
@@ -103,6 +104,7 @@ def data_from(record: Record) -> Data:
         profile=record["profile"],
         profiles={name: Profile(**each) for name, each in record["profiles"].items()},
         notes=[str(note) for note in record["notes"]],
+        time_name=record.get("time_name", "Time"),
     )
 
 

@@ -9,15 +9,16 @@ from typing import Any
 
 from altjax import plans
 from altjax.design.optimum import Optimum
-from altjax.design.schedule import Schedule, schedule
+from altjax.design.schedule import Schedule, schedule_of
 from altjax.errors import InputError, unknown
 from altjax.model.model import Model
 from altjax.model.specification import completed
 from altjax.plans.censoring import Hybrid, TypeI, TypeII
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt
-from altjax.plans.layout import checked
+from altjax.plans.layout import checked, checked_layout
 from altjax.plans.plan import Group, Plan
 from altjax.plans.progressive import ProgressiveTypeI, ProgressiveTypeII
+from altjax.runtime.precision import float64
 from altjax.saving.fit import profile_record
 from altjax.saving.model import OwnCode, model_from, model_record
 from altjax.saving.strict_json import Record
@@ -59,9 +60,11 @@ class SavedPlan(Summarised):
     plan: Plan
 
     @cached_property
+    @float64
     def schedule(self) -> Schedule:
         """The plan in whole units: levels, inspections, and what to expect in each group."""
-        return schedule(self.model, self.params, self.plan)
+        params = completed(self.model, self.params)
+        return schedule_of(self.model, params, checked_layout(self.model, params, self.plan))
 
     def _summary(self) -> Summary:
         return summary_of(self.schedule)
@@ -70,6 +73,7 @@ class SavedPlan(Summarised):
 def group_records(timetable: Schedule) -> list[Record]:
     return [
         {
+            "group": index,
             "stress": None if isinstance(group.stress, Profile) else group.stress,
             "profile": profile_record(group.stress) if isinstance(group.stress, Profile) else None,
             "units": group.units,
@@ -79,12 +83,13 @@ def group_records(timetable: Schedule) -> list[Record]:
             "failures_by_step": group.failures_by_step,
             "chance_of_no_failure": group.chance_of_no_failure,
         }
-        for group in timetable.groups
+        for index, group in enumerate(timetable.groups)
+        if group.units
     ]
 
 
 def plan_record(planned: Optimum | SavedPlan) -> Record:
-    plan = planned.plan
+    plan = planned.lab_plan if isinstance(planned, Optimum) else planned.plan
     kind = plan.recipe.__name__.strip("_").replace("_", "-")
     arguments = {name: _encoded(value) for name, value in plan.arguments.items()}
     pinned_model, pinned_params = plan.planned_for or (planned.model, planned.params)

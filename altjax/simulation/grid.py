@@ -14,6 +14,7 @@ from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
 from altjax.simulation.study import simulate
 from altjax.stress.profile import as_tuple
+from altjax.support.atomic import expanded
 from altjax.support.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def simulate_grid(
     if not scenarios:
         raise InputError("The grid is empty. Give one or more sets of parameters and sample sizes.")
     if checkpoint is not None:
-        checkpoint = Path(checkpoint).expanduser()
+        checkpoint = expanded(checkpoint)
         try:
             checkpoint.mkdir(parents=True, exist_ok=True)
         except OSError as error:

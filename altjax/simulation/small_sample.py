@@ -22,13 +22,12 @@ from altjax.design.criteria import (
 from altjax.design.evaluation import Goal, value_of
 from altjax.design.information import planning_point
 from altjax.design.optimum import Optimum, origin_of
-from altjax.design.search import all_slacks
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import solutions_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
-from altjax.plans.layout import TOLERANCE, checked_layout
+from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
 from altjax.runtime.arrays import Flags, Floats
 from altjax.runtime.compiling import kernel
@@ -217,20 +216,19 @@ def refine(
     `"refined"` and `"large-sample"`, are then ranked on fresh random numbers, so that the luck of
     the search does not count. The other arguments are those of `compare_plans`.
     """
-    problem, request = origin_of(optimum).problem, origin_of(optimum).request
-    if request["earlier"] is not None:
+    origin = origin_of(optimum)
+    if origin.request.earlier is not None:
         raise InputError("refine simulates the new test alone, so it cannot count an earlier one.")
-    model, params, space = optimum.model, optimum.params, problem.space
-    judge = _Judge.of(model, params, request["criterion"], [optimum.plan], replicates, penalty)
+    model, params, criterion = optimum.model, optimum.params, origin.request.criterion
+    judge = _Judge.of(model, params, criterion, [optimum.plan], replicates, penalty)
 
     def error_at(position: Floats) -> tuple[float, Plan]:
-        choices = np.asarray(space.choices(position))
-        plan = jax.tree.map(float, space.fill(choices)).pinned(model, params)
-        if not all(np.all(slacks >= -TOLERANCE) for slacks in all_slacks(problem, choices)):
-            return np.inf, plan
-        return float(judge.losses(plan, seed)[0].mean()), plan
+        (point,) = origin.runnable(position[None])
+        if point is None:
+            return np.inf, optimum.plan
+        return float(judge.losses(origin.plan_at(point), seed)[0].mean()), origin.plan_at(point)
 
-    position = origin_of(optimum).position
+    position = origin.found.best.position
     least, plan = float(judge.losses(optimum.plan, seed)[0].mean()), optimum.plan
     for stride in _STRIDES:
         improved = True

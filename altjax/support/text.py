@@ -87,3 +87,7 @@ class Summarised:
 
 def summary_of(result: Summarised) -> Summary:
     return result._summary()  # noqa: SLF001
+
+
+class Doubt(str):
+    """A note of something that was assumed, which a reader should check before the result."""

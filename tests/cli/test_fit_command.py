@@ -22,7 +22,7 @@ FOUR_UNITS = "time,event\n20,1\n30,1\n50,1\n100,0\n"
 
 def test_device_a_prints_survregs_b10_with_its_interval(run):
     printed = run(f"fit --dist lognormal {DEVICE}", real_data("device_a.csv")).stdout
-    label, estimate, _, lower, upper = printed.splitlines()[-1].split()
+    label, estimate, _, lower, upper = printed.splitlines()[3].split()
     spread = math.exp(norm.ppf(0.975) * 0.439449342)
     assert (label, estimate) == ("B10", "60,536")
     assert (lower, upper) == (f"{60535.7083 / spread:,.0f}", f"{60535.7083 * spread:,.0f}")

@@ -208,13 +208,20 @@ def test_adding_units_to_a_test_already_run():
 
 def test_least_failures_binds_or_is_named_as_impossible():
     best = aj.optimize(EXPONENTIAL, LINE, TWO, B10, constraints=aj.MinFailures(16))
-    wanted = [
-        lambda v: 100 * v[1] * -np.expm1(-0.15 * np.exp(2 * v[0])) - 16,
-        lambda v: 100 * (1 - v[1]) * -np.expm1(-0.15 * np.exp(2)) - 16,
-    ]
-    value, point = scipy_minimum(at_use, constraints=wanted)
+
+    def with_units(at_low):
+        """The low level can fall no further than where it expects 16 failures."""
+        least = np.log(-np.log1p(-16 / at_low) / 0.15) / 2
+        found = optimize.minimize_scalar(
+            lambda low: at_use(low, at_low / 100), bounds=(least, 1), options={"xatol": 1e-10}
+        )
+        return found.fun, found.x, at_low / 100
+
+    most = int(100 - 16 / -np.expm1(-0.15 * np.exp(2)))
+    value, *point = min(map(with_units, range(50, most + 1)))
     assert best.value == pytest.approx(value, rel=1e-5)
     assert list(best.choices.values()) == pytest.approx(point, abs=1e-4)
+    assert min(best.expected_failures) >= 16
     with pytest.raises(aj.InputError, match="MinFailures, at least 40 expected failures"):
         aj.optimize(EXPONENTIAL, LINE, TWO, B10, constraints=aj.MinFailures(40))
 
@@ -246,13 +253,16 @@ def test_a_budget_trades_units_against_time():
     best = aj.optimize(
         EXPONENTIAL, LINE, plan, B10, constraints=aj.Budget(1000, per_unit=5, per_time=100)
     )
-    value, (_, _, end) = scipy_minimum(
+    fractional, _ = scipy_minimum(
         lambda low, share, end: at_use(low, share, n=200 - 20 * end, end=end),
         ((0.1, 0.9), (0.01, 0.99), (1, 9)),
     )
-    assert best.value == pytest.approx(value, rel=1e-5)
-    assert best.choices["censoring.time"] == pytest.approx(end, rel=1e-3)
-    assert 5 * sum(best.units) + 100 * best.choices["censoring.time"] <= 1000
+    n, (low, share, end) = sum(best.units), (best.plan.low, best.units[0], best.plan.censoring.time)
+    assert best.value == pytest.approx(at_use(low, share / n, n=n, end=end))
+    assert fractional <= best.value <= fractional * 1.001
+    assert best.rounding_efficiency == pytest.approx(fractional / best.value, rel=1e-5)
+    assert (best.choices["n"], best.cost) == (n, pytest.approx(5 * n + 100 * end))
+    assert 999.99 < 5 * n + 100 * end <= 1000
 
 
 def test_two_stresses_over_a_region_find_the_factorial():

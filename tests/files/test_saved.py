@@ -50,7 +50,7 @@ def path(tmp_path):
 @pytest.fixture
 def reopened(path, monkeypatch):
     """Save and load a plan, without compiling the schedule that the file lists for its readers."""
-    monkeypatch.setattr(saved_plan, "schedule", lambda *_: SimpleNamespace(groups=()))
+    monkeypatch.setattr(saved_plan.SavedPlan, "schedule", SimpleNamespace(groups=()))
 
     def round_trip(plan):
         aj.save(SavedPlan(VOLTS, VALUES, plan), path)

@@ -2,12 +2,12 @@
 
 import warnings
 
-from altjax.cli.answer import Answer
+from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options import own_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
 from altjax.cli.options.modelling import build_model, unit_notes
-from altjax.cli.options.reading import how_read, read_data
+from altjax.cli.options.reading import around, read_data
 from altjax.errors import AltjaxError, AltjaxWarning, InputError
 from altjax.estimation.comparison import compare
 from altjax.saving.strict_json import Record
@@ -40,12 +40,12 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
         {"name": name, "delta_aic": fit.aic - best.aic} | request.record(fit)
         for name, fit in comparison.fits.items()
     ]
-    notes, summary = [*data.notes, *unit_notes(best.model)], best.summary(**request.interval)
-    parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]
-    sections = [how_read(notes), summary_of(comparison), Summary(f"Best: {summary.title}", parts)]
+    notes = [*data.notes, *unit_notes(best.model, data)]
+    summary, sections = without_warnings(best.summary(**request.interval)), [summary_of(comparison)]
     if lives := [[each["name"], *life_cells(row)] for each in records for row in life_rows(each)]:
         table = Table(["model", "quantity", *FIELDS], lives)
         sections.append(Summary(request.title(best.model), [table]))
+    sections = around([*sections, Summary(f"Best: {summary.title}", summary.parts)], notes)
     failed = [{"name": name, "error": str(error)} for name, error in comparison.errors.items()]
     record = {
         "best": records[0]["name"],

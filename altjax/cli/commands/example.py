@@ -1,10 +1,10 @@
 """The bundled simulated data sets."""
 
 import sys
-from pathlib import Path
 
 from altjax.cli import writing
 from altjax.errors import InputError, unknown
+from altjax.support.atomic import expanded
 
 EXAMPLES = ("constant", "messy", "step", "step-profile")
 
@@ -20,7 +20,7 @@ def write_example(name: str, output: str | None) -> None:
         sys.stdout.buffer.flush()
         return
     writing.require_writable({"--output": output}, [])
-    path = Path(output).expanduser()
+    path = expanded(output)
     if path.exists() and path.read_bytes() != contents:
         raise InputError(f"{output!r} exists, and may be real data. Name a new file.")
     writing.write(output, contents)

@@ -1,14 +1,16 @@
 """`altjax fit`."""
 
-from altjax.cli.answer import Answer
+import numpy as np
+
+from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options import values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading, Starting
 from altjax.cli.options.modelling import build_model, unit_notes
-from altjax.cli.options.reading import how_read, read_data
+from altjax.cli.options.reading import around, read_data
 from altjax.errors import InputError
 from altjax.estimation.fitting import fit
-from altjax.support.text import Summary, Table
+from altjax.support.text import Summary, Table, summary_of
 
 
 def run(
@@ -19,20 +21,29 @@ def run(
     request, start = Request(estimating, model), values.assignments("--start", starting.start)
     for name in start.keys() & model.fixed.keys():
         raise InputError(f"{name} has both --fix and --start. Keep one.")
-    result = fit(model, data, start=start or None, starts=starting.starts)
-    record, summary = request.record(result), result.summary(**request.interval)
-    # Warnings go to standard error.
-    parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]
-    notes = [*data.notes, *unit_notes(model)]
-    sections = [how_read(notes), Summary(summary.title, parts)]
+    none_failed = not np.any(np.isfinite(data.upper) & (data.count > 0))
+    if none_failed and estimating.side == "lower" and len(model.parameter_names) == 1:
+        from altjax.estimation.no_failures import life_bound
+
+        why = "does not apply: with no failures the bound is exact. Drop it."
+        estimating.refuse(["method"], why)
+        starting.refuse(starting.given, why)
+        result = life_bound(model, data, level=request.interval["level"])
+        record, summary, plots = request.bound_record(result), summary_of(result), []
+        interval = request.interval | {"method": "no-failure"}
+    else:
+        result = fit(model, data, start=start or None, starts=starting.starts)
+        record, summary = request.record(result), result.summary(**request.interval)
+        interval, plots = request.interval, request.plots(result)
+    notes, sections = [*data.notes, *unit_notes(model, data)], [without_warnings(summary)]
     if lives := life_rows(record):
         table = Table(["quantity", *FIELDS], [life_cells(row) for row in lives])
-        sections.append(Summary(request.title(model), [table]))
+        sections.insert(0, Summary(request.title(model), [table]))
     parameters = [[name, *each.values()] for name, each in record["parameters"].items()]
     return Answer(
-        sections,
-        record | {"interval": request.interval, "units": int(data.count.sum()), "notes": notes},
+        around(sections, notes),
+        record | {"interval": interval, "units": int(data.count.sum()), "notes": notes},
         [dict(zip(["quantity", *FIELDS], row, strict=True)) for row in parameters + lives],
-        request.plots(result),
+        plots,
         result,
     )

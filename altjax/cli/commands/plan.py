@@ -1,5 +1,6 @@
 """`altjax plan`."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,9 @@ from altjax.cli.options import criteria, values
 from altjax.cli.options import plans as ready_made
 from altjax.cli.options.assumptions import assume, load_fit
 from altjax.cli.options.flags import Arranging, Assuming, Judging, Modelling, Searching, Stopping
-from altjax.design.evaluation import sample_size
 from altjax.design.optimum import Optimum, optimize
-from altjax.errors import InputError
+from altjax.design.sizing import sample_size
+from altjax.errors import AltjaxWarning, InputError
 from altjax.model.specification import completed
 from altjax.saving.model import own_code_of
 from altjax.saving.plan import SavedPlan
@@ -34,8 +35,8 @@ def run(
     _check_flags(kind, judging, searching)
     units = _units(arranging, stopping, judging, searching)
     model, params = assume(modelling, assuming, stopping.end)
-    criterion, criterion_words = criteria.criterion_of(judging, model)
-    constraints = criteria.constraints_of(searching, stepped=kind.startswith("step"))
+    criterion, criterion_words = criteria.criterion_of(judging, model, params)
+    constraints = criteria.constraints_of(searching, model, stepped=kind.startswith("step"))
     region = criteria.region_of(searching.region, model)
     truths = [values.assignments("--sensitivity", [text]) for text in searching.sensitivity or ()]
     for truth in truths:
@@ -55,20 +56,28 @@ def run(
         search = {"starts": searching.starts, "seed": searching.seed or 0, "earlier": earlier}
         return optimize(model, params, plan, criterion, constraints=constraints, **search)
 
-    found, needed = settle(draft), None
-    if judging.precision is not None or judging.goal is not None:
+    def size(found: Optimum | SavedPlan) -> int:
         level = 0.95 if judging.level is None else judging.level
         wanted = {"factor": judging.precision, "value": judging.goal, "level": level}
-        needed = sample_size(model, params, found.plan, criterion, earlier=earlier, **wanted)
-        if arranging.units is None:
-            found = settle(replace(draft, units=needed))
+        return sample_size(model, params, found.plan, criterion, earlier=earlier, **wanted)
+
+    if arranging.units is None:
+        with warnings.catch_warnings():
+            # What is said of a plan of the trial size would be false of the one that is printed.
+            warnings.simplefilter("ignore", AltjaxWarning)
+            needed = size(settle(draft))
+        found = settle(replace(draft, units=needed))
+    else:
+        found = settle(draft)
+        needed = None if judging.precision is None and judging.goal is None else size(found)
 
     told = PlanAnswer(found, criterion, criterion_words, earlier)
     if needed is not None:
         told.add_sample_size(needed, judging)
     if isinstance(found, Optimum):
         if searching.certificate:
-            told.add_certificate(found, region or None)
+            ends = {column: (span.lower, span.upper) for column, span in region.items()}
+            told.add_certificate(found, ends or None)
         if truths:
             told.add_sensitivity(found, truths)
     return told.answer(kind)
@@ -95,7 +104,7 @@ def _units(flags: Arranging, stopping: Stopping, judging: Judging, searching: Se
         why = "makes the best plan depend on its size. Add --units."
         stopping.refuse(["failures"], why)
         judging.refuse(["earlier"], why)
-        searching.refuse(["min_failures", "max_failures", "budget"], why)
+        searching.refuse(["min_failures", "max_failures", "budget", "chamber"], why)
         return _TRIAL_UNITS
     if len(flags.units) > 1:
         raise InputError(f"--units is given {len(flags.units)} times, but a plan has one size.")

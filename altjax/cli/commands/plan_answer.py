@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 
-from altjax.cli.answer import Answer
+from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
 from altjax.design.certificate import Region
@@ -12,7 +12,15 @@ from altjax.design.criteria import Criterion, LogQuantileVariance
 from altjax.design.evaluation import evaluate
 from altjax.design.information import earlier_information
 from altjax.design.optimum import Optimum
-from altjax.design.schedule import Schedule, precision_factor, schedule_of
+from altjax.design.schedule import (
+    Schedule,
+    cautions_of,
+    instructions,
+    precision_factor,
+    precision_table,
+    schedule_of,
+    title_of,
+)
 from altjax.errors import AltjaxWarning
 from altjax.estimation.result import Fit
 from altjax.model.specification import completed
@@ -35,11 +43,12 @@ class PlanAnswer:
         facts = [*planning_facts(found.model, found.params), f"Criterion: {words}"]
         if earlier is not None:
             facts.append(f"Precision counts the {earlier.data.count.sum():,.0f} earlier units too.")
-        self._sections = [Summary("What is assumed", ["\n".join(facts)])]
+        self._sections, self._assumed = [], Summary("What is assumed", ["\n".join(facts)])
         self._record: Record = {"criterion": words, "choices": {}, "sensitivity": []}
         self._record |= dict.fromkeys(
             ("value", "gain", "rounding_efficiency", "units_needed", "certificate")
         )
+        self._record |= dict.fromkeys(("cost", "starts", "starts_agreed", "alternative"))
         if isinstance(found, Optimum):
             self._schedule = found.schedule
             self._add_optimum(found)
@@ -49,9 +58,17 @@ class PlanAnswer:
             self._add_verdict(float(value), criterion)
 
     def _add_optimum(self, best: Optimum) -> None:
-        self._sections.append(summary_of(best))
-        names = ("choices", "value", "gain", "rounding_efficiency")
+        self._sections.append(without_warnings(summary_of(best)))
+        names = ("choices", "value", "gain", "rounding_efficiency", "cost")
         self._record |= {name: getattr(best, name) for name in names}
+        self._record |= dict(zip(("starts_agreed", "starts"), best.agreement, strict=True))
+        if (other := best.alternative) is not None:
+            self._record["alternative"] = {
+                "value": other.value,
+                "groups": group_records(other.schedule),
+            }
+            summary = summary_of(other)
+            self._sections.append(Summary("A plan that can be analysed", summary.parts))
         for name in list(best.choices)[:_MOST_CHOICES_PLOTTED]:
             caption = f"The criterion against {name}. A flat bottom leaves room to depart from it."
             self._plots.append(Plot("criterion", caption, (best, name)))
@@ -60,14 +77,17 @@ class PlanAnswer:
 
     def _add_verdict(self, value: float, criterion: Criterion) -> None:
         self._record["value"], lines = value, [f"Value of the criterion: {number(value, 6)}"]
+        cautions = cautions_of(self._schedule)
         if not math.isfinite(value):
             message = "This plan cannot estimate what the criterion asks for. Add a stress level."
-            warnings.warn(message, AltjaxWarning, stacklevel=1)
-        elif isinstance(criterion, LogQuantileVariance):
+            cautions = [AltjaxWarning(message)]
+        elif isinstance(criterion, LogQuantileVariance) and not cautions:
             factor = number(precision_factor(value), 3)
             lines.append(f"Expect a 95% interval within a factor of {factor} of the estimate.")
-        summary = summary_of(self._schedule)
-        self._sections.append(Summary(summary.title, [*summary.parts, "\n".join(lines)]))
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=1)
+        parts = [*instructions(self._schedule), "\n".join(lines), precision_table(self._schedule)]
+        self._sections.append(Summary(title_of(self._schedule), parts))
 
     def add_sample_size(self, needed: int, flags: Judging) -> None:
         self._record["units_needed"] = needed
@@ -77,13 +97,17 @@ class PlanAnswer:
             else f"give a {100 * (flags.level or 0.95):g}% interval within a factor of "
             f"{flags.precision:g} of the estimate"
         )
-        sentence = f"At these levels and shares, {needed:,} units {goal}, in large-sample theory."
-        self._sections.append(Summary("Sample size", [sentence]))
+        sentence = (
+            f"At the levels and shares below, {needed:,} units {goal}, in large-sample theory."
+        )
+        self._sections.insert(0, Summary("Sample size", [sentence]))
 
     def add_certificate(self, best: Optimum, region: Region) -> None:
         found = best.certificate(region)
         names = ("applies", "efficiency_bound", "note")
-        self._record["certificate"] = {name: getattr(found, name) for name in names}
+        self._record["certificate"] = {"peak": found.peak} | {
+            name: getattr(found, name) for name in names
+        }
         self._sections.append(summary_of(found))
         caption = "No level rises above 1 if the plan is the best on the region."
         self._plots.append(Plot("certificate", caption, (found,)))
@@ -106,14 +130,15 @@ class PlanAnswer:
             "groups": group_records(schedule),
             "rules": schedule.rules,
             "expected_se": schedule.se,
+            "chance_of_no_estimate": schedule.chance_of_no_estimate,
         }
         rows = [
             row | {"rules": " ".join(schedule.rules)}
-            for index, group in enumerate(record["groups"])
-            for row in _rows(index, group)
+            for group in record["groups"]
+            for row in _rows(group["group"], group)
         ]
         plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
-        return Answer(self._sections, record | self._record, rows, plots, found)
+        return Answer([*self._sections, self._assumed], record | self._record, rows, plots, found)
 
 
 @float64

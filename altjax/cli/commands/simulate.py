@@ -27,6 +27,7 @@ from altjax.saving.plan import SavedPlan
 from altjax.saving.strict_json import Record
 from altjax.simulation.result import Study, run_of
 from altjax.simulation.study import simulate
+from altjax.support.atomic import expanded
 from altjax.support.text import Summary, summary_of
 
 Scene = tuple[Model, dict[str, float], list[Plan]]
@@ -112,7 +113,7 @@ def _from_file(
     arranging: Arranging,
     stopping: Stopping,
 ) -> Scene:
-    if not Path(path).expanduser().exists():
+    if not expanded(path).exists():
         named = ", ".join(kind for kind in ready_made.KINDS if kind != "region")
         raise InputError(f"{path!r} is neither a file nor a kind of plan. The kinds are {named}.")
     why = "does not apply: a saved plan brings its own. Drop it, or plan again."
@@ -152,7 +153,7 @@ def _fitted_as(model: Model, name: str) -> Model:
 def _checkpoint(flags: Studying, plan: Plan) -> Path | None:
     if flags.checkpoint is None:
         return None
-    folder = Path(flags.checkpoint).expanduser()
+    folder = expanded(flags.checkpoint)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -163,7 +164,7 @@ def _checkpoint(flags: Studying, plan: Plan) -> Path | None:
 
 
 def _outcome(studies: list[Study], record: Record, assumed: Summary) -> Answer:
-    sections, records, rows, plots = [assumed], [], [], []
+    sections, records, rows, plots = [], [], [], []
     for study in studies:
         units, summary = int(study.plan.n), summary_of(study)
         sections.append(Summary(f"{units:,} units, {summary.title}", summary.parts))
@@ -181,4 +182,4 @@ def _outcome(studies: list[Study], record: Record, assumed: Summary) -> Answer:
         for name, statistics in quantities.items():
             rows.append({"units": units, "quantity": name} | statistics | counts)
             plots.append(Plot("sampling", f"{name}, with {units:,} units.", (study, name)))
-    return Answer(sections, record | {"studies": records}, rows, plots)
+    return Answer([*sections, assumed], record | {"studies": records}, rows, plots)

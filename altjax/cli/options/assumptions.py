@@ -1,13 +1,14 @@
 """The model and the planning values that the flags give."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
+from altjax.arguments import Free
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Assuming, Modelling
 from altjax.cli.options.modelling import build_model
 from altjax.design.planning_values import planning_values
+from altjax.design.published import published_values
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
@@ -35,6 +36,12 @@ def assume(
 ) -> tuple[Model, dict[str, float]]:
     if flags.failing is None:
         flags.refuse(["failing_by"], "is the time for --failing. Add that, or drop it.")
+    if flags.intercept is None:
+        flags.refuse(["slope", "against", "sigma", "log10"], "needs --intercept. Add it.")
+    else:
+        flags.refuse(
+            ["failing", "from_fit"], "and --intercept both give planning values. Keep one."
+        )
     if flags.from_fit is not None:
         modelling.refuse(SHAPING, "does not apply: --from-fit brings its own model. Drop it.")
         flags.refuse(["failing"], "and --from-fit both give planning values. Keep one.")
@@ -47,9 +54,13 @@ def assume(
                 f"The levels of {relation.column} come from data. Plan with --from-fit, or for "
                 f"two groups with --stress {relation.column}:factor."
             )
+    if flags.intercept is not None:
+        return amended(
+            model, _published(model, flags.intercept, modelling, flags), modelling, flags
+        )
     if flags.failing is None:
         return amended(model, {}, modelling, flags)
-    if flags.failing_by is None and (end is None or ".." in end):
+    if flags.failing_by is None and (end is None or isinstance(values.amount("--end", end), Free)):
         raise InputError("--failing needs its time. Give --failing-by, or a set --end.")
     time = flags.failing_by or values.number("--end", end or "")
     failing = [_failing(text, model) for text in flags.failing]
@@ -67,6 +78,15 @@ def amended(
     return fixed_at(model, complete), {name: float(value) for name, value in complete.items()}
 
 
+def _published(
+    model: Model, intercept: float, modelling: Modelling, flags: Assuming
+) -> dict[str, float]:
+    slopes = values.condition("--slope", flags.slope, model, coded=False)
+    line = {"against": flags.against, "log10": bool(flags.log10), "sigma": flags.sigma}
+    settings: Any = line | _params(modelling, flags)
+    return published_values(model, intercept, slopes, **settings)
+
+
 def _params(modelling: Modelling, flags: Assuming) -> dict[str, float]:
     given = values.assignments("--param", flags.param)
     for name in given.keys() & values.assignments("--fix", modelling.fix).keys():
@@ -76,5 +96,5 @@ def _params(modelling: Modelling, flags: Assuming) -> dict[str, float]:
 
 def _failing(text: str, model: Model) -> tuple[Any, float]:
     where, share = values.pair("--failing", text, "CONDITION:SHARE, such as 120:0.9", ":")
-    levels: Sequence[str] = () if where == "use" else re.split(r",(?=[^,]*=)", where)
+    levels: Sequence[str] = () if where == "use" else values.listed(where)
     return values.condition("--failing", levels, model), values.number("--failing", share)

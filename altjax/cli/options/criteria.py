@@ -1,5 +1,7 @@
 """The criterion and the constraints that the flags describe."""
 
+import functools
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,23 +14,44 @@ from altjax.cli.options.groups import flag
 from altjax.design.constraints import Budget, Constraint, MaxFailures, MinFailures
 from altjax.design.criteria import (
     AOptimal,
+    Averaged,
     Criterion,
     DOptimal,
     LogQuantileVariance,
     ReliabilityVariance,
     Variance,
+    Worst,
 )
+from altjax.design.laboratory import Chambers, Forbidden, MaxConditions
 from altjax.errors import InputError, unknown
 from altjax.model.model import Model
+from altjax.model.specification import completed
 from altjax.support.text import number
 
 _CRITERIA = ("criterion", "quantile", "reliability", "variance_of")
 _LETTERS = {"d": (DOptimal, "the GAV"), "a": (AOptimal, "the sum of the parameters' variances")}
+_ROBUST = {"average": Averaged, "worst": Worst}
 _COSTS = ("unit", "time", "unit-time", "failure", "inspection")
 
 
-def criterion_of(flags: Judging, model: Model) -> tuple[Criterion, str]:
+def criterion_of(flags: Judging, model: Model, params: dict[str, float]) -> tuple[Criterion, str]:
     """The criterion, and what it is in words."""
+    criterion, words = _plain(flags, model)
+    if flags.scenario is None:
+        flags.refuse(["robust"], "needs the values to guard against. Add a --scenario for each.")
+        return criterion, words
+    if (which := flags.robust or "average") not in _ROBUST:
+        raise unknown("--robust", which, _ROBUST)
+    draws = [values.assignments("--scenario", values.listed(text)) for text in flags.scenario]
+    for draw in draws:
+        completed(model, params | draw)
+    names = list(dict.fromkeys(name for draw in draws for name in draw))
+    draws = [{name: (params | draw)[name] for name in names} for draw in draws]
+    shown = "; ".join(", ".join(f"{n} = {number(v)}" for n, v in d.items()) for d in draws)
+    return _ROBUST[which](criterion, draws), f"{words}, at its {which} over: {shown}"
+
+
+def _plain(flags: Judging, model: Model) -> tuple[Criterion, str]:
     if len(named := [flag(name) for name in _CRITERIA if name in flags.given]) > 1:
         raise InputError(f"{' and '.join(named)} each set the criterion. Keep one.")
     if points := flags.quantile or flags.reliability:
@@ -54,12 +77,14 @@ def criterion_of(flags: Judging, model: Model) -> tuple[Criterion, str]:
     return kind(), words
 
 
-def constraints_of(flags: Searching, stepped: bool) -> list[Constraint]:
+def constraints_of(flags: Searching, model: Model, stepped: bool) -> list[Constraint]:
     found: list[Constraint] = []
     for name, kind in (("min_failures", MinFailures), ("max_failures", MaxFailures)):
         for text in getattr(flags, name) or ():
             index, equals, count = text.rpartition("=")
-            place: Any = values.number(flag(name), index) if equals else None
+            place: Any = "each" if stepped and kind is MinFailures else None
+            if equals:
+                place = None if stepped and index == "total" else values.number(flag(name), index)
             where = {"step" if stepped else "group": place}
             found.append(kind(values.number(flag(name), count), **where))
     if (flags.budget is None) != (flags.cost is None):
@@ -70,12 +95,21 @@ def constraints_of(flags: Searching, stepped: bool) -> list[Constraint]:
             raise unknown("item in --cost", item, _COSTS)
         keywords = {f"per_{item.replace('-', '_')}": price for item, price in prices.items()}
         found.append(Budget(flags.budget, **keywords))
-    return found
+    found += [Chambers(flags.chamber)] if flags.chamber else []
+    found += [] if flags.max_conditions is None else [MaxConditions(flags.max_conditions)]
+    return found + [_corner(text, model) for text in flags.forbid or ()]
 
 
-def region_of(texts: Sequence[str] | None, model: Model) -> dict[str, tuple[float, float]]:
+def _corner(text: str, model: Model) -> Forbidden:
+    limits = values.condition("--forbid", values.listed(text), model, coded=False)
+    return Forbidden(
+        lambda at: functools.reduce(operator.and_, (at[n] > limits[n] for n in limits))
+    )
+
+
+def region_of(texts: Sequence[str] | None, model: Model) -> dict[str, Free]:
     ranges = values.once_each("--region", (values.level("--region", t, model) for t in texts or ()))
     for column, span in ranges.items():
         if not isinstance(span, Free):
             raise InputError(f"--region gives {column} one level. Give a range, such as 50..120.")
-    return {column: (span.lower, span.upper) for column, span in ranges.items()}
+    return ranges

@@ -1,7 +1,7 @@
 """The estimates that the flags ask of a fit."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from altjax.saving.model import model_record
 from altjax.saving.strict_json import Record
 from altjax.support.text import number
 
+if TYPE_CHECKING:
+    from altjax.estimation.no_failures import LifeBound
+
+_FIGURES = ("log_likelihood", "aic", "bic")
 FIELDS = ("estimate", "se", "lower", "upper")
 
 
@@ -46,19 +50,25 @@ class Request:
         return f"Life at {'' if self.at else 'use: '}{levels}" if levels else "Life"
 
     def record(self, fit: Fit) -> Record:
-        flags, model, at, options = self._flags, fit.model, self.at, self.interval
+        figures = {name: getattr(fit, name) for name in _FIGURES}
+        parameters = {n: _records(fit.estimate(n, **self.interval))[0] for n in fit.se}
+        lives = self._lives(fit, self.interval)
+        return {"model": model_record(fit.model), **figures, "parameters": parameters, **lives}
+
+    def bound_record(self, bound: "LifeBound") -> Record:
+        """With the same keys, for a test in which nothing failed."""
+        nothing = dict.fromkeys(_FIGURES) | {"parameters": {}}
+        return {"model": model_record(bound.model), **nothing, **self._lives(bound, {})}
+
+    def _lives(self, fit: "Fit | LifeBound", options: Record) -> Record:
+        flags, at = self._flags, self.at
 
         def each_of(key: str, points: Sequence[float] | None, estimator: Any) -> list[Record]:
             found = _records(estimator(np.array(points), at, **options)) if points else []
             return [{key: point} | each for point, each in zip(points or (), found, strict=True)]
 
         return {
-            "model": model_record(model),
-            "log_likelihood": fit.log_likelihood,
-            "aic": fit.aic,
-            "bic": fit.bic,
-            "parameters": {n: _records(fit.estimate(n, **options))[0] for n in fit.se},
-            "at": model.use | at,
+            "at": fit.model.use | at,
             "quantiles": each_of("p", flags.quantile, fit.quantile),
             "reliabilities": each_of("time", flags.reliability, fit.reliability),
             "mean_life": _records(fit.mean_life(at, **options))[0] if flags.mean_life else None,
@@ -104,6 +114,8 @@ def life_cells(row: Sequence[Any]) -> list[str]:
     label, *figures = row
 
     def shown(value: float) -> str:
+        if np.isnan(value) and np.isnan(figures[0]):
+            return "none"
         near_one = label.startswith("R(") and 0.999 < value < 1
         return number(value, min(3 - int(np.log10(1 - value)), 16) if near_one else 5)
 

@@ -99,6 +99,13 @@ class Assuming(Flags):
     failing_by: list[float] | None = option(
         "TIME", "The time for those shares: one, or one for each. Default: --end."
     )
+    intercept: float | None = option("VALUE", "That of a published line of log life on stress.")
+    slope: Many = option(
+        "[COLUMN=]VALUE", "Its slope: on log stress under a power law; else see --against."
+    )
+    against: str | None = option("SCALE", "What a temperature's slope is on: 1/kT, 1/T or 1000/T.")
+    sigma: float | None = option("VALUE", "The line's spread of log life.")
+    log10: bool | None = option(None, "The line's logs are to base 10.")
 
 
 @dataclass(frozen=True)
@@ -149,6 +156,10 @@ class Judging(Flags):
     reliability: list[float] | None = option("TIME", "Or that of the reliability. Repeatable.")
     at: Many = option("COLUMN=LEVEL", _AT)
     variance_of: str | None = option("PARAMETER", "Or the variance of one parameter.")
+    scenario: Many = option(
+        "PARAMETER=VALUE,...", "Values that may be the truth, to plan for them all. Repeatable."
+    )
+    robust: str | None = option("WHICH", "Over the scenarios: their average (default) or worst.")
     earlier: str | None = option("FILE", "The saved fit of a test to which this one adds units.")
     precision: float | None = option(
         "FACTOR", "Find the units that bound the quantile to within this factor either way."
@@ -166,9 +177,16 @@ class Searching(Flags):
     )
     points: int | None = option("N", "region: the number of groups. Default: its corners.")
     min_failures: Many = option(
-        "[INDEX=]N", "Expect N or more in every group, or in the group or step INDEX, from 0."
+        "[INDEX=]N",
+        "Expect N or more in every group and step, or in the one INDEX, from 0. For the sum "
+        "over steps, give total=N.",
     )
-    max_failures: Many = option("[INDEX=]N", "Expect N at most, in the same way.")
+    max_failures: Many = option("[INDEX=]N", "Expect N at most in every group, or in one INDEX.")
+    chamber: list[int] | None = option("UNITS", "What a chamber holds. Give one for each chamber.")
+    max_conditions: int | None = option("N", "The most groups that may have units.")
+    forbid: Many = option(
+        "COLUMN=LEVEL,...", "No unit may have all of these stresses above these levels. Repeatable."
+    )
     budget: float | None = option("AMOUNT", "The most that the test may be expected to cost.")
     cost: Many = option(
         "ITEM=PRICE", "The price of a unit, time, unit-time, failure or inspection. Repeatable."
@@ -179,6 +197,21 @@ class Searching(Flags):
     )
     starts: int | None = option("N", "The number of starting points.")
     seed: int | None = option("N", "Places the starting points. Default: 0.")
+
+
+@dataclass(frozen=True)
+class Qualifying(Flags):
+    heading = "The requirement and the test"
+
+    required_reliability: float | None = option("SHARE", "The reliability to show, at use.")
+    mission: float | None = option("TIME", "The time for that reliability.")
+    required_mean_life: float | None = option("TIME", "Or the mean life to show.")
+    level: float | None = option("LEVEL", _LEVEL)
+    allow: int | None = option("N", "The most failures with which the test passes. Default: 0.")
+    units: int | None = option("N", "The number of units. Leave it out to find it.")
+    end: float | None = option("TIME", "The length of the test. Leave it out to find it.")
+    at: Many = option("[COLUMN=]LEVEL", "The test's stress. Give a range to find it. Default: use.")
+    repaired: bool | None = option(None, "Failed units are repaired or replaced, and run on.")
 
 
 @dataclass(frozen=True)
@@ -210,3 +243,8 @@ class Output(Flags):
 @dataclass(frozen=True)
 class SavedOutput(Output):
     save: str | None = option("FILE", "Save the fit, the best fit or the plan, as JSON.")
+
+
+@dataclass(frozen=True)
+class PlanOutput(SavedOutput):
+    data_sheet: str | None = option("FILE", "Write a blank CSV, which fit reads once filled in.")

@@ -18,7 +18,7 @@ from altjax.saving.vocabulary import built_in
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
 from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
-from altjax.support.text import number
+from altjax.support.text import Doubt, number
 
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "humidity-fraction": ("humidity", {"percent": False})
@@ -47,12 +47,14 @@ def build_model(
     return model.fix(**values.assignments("--fix", flags.fix))
 
 
-def unit_notes(model: Model) -> list[str]:
+def unit_notes(model: Model, data: Data | None = None) -> list[str]:
     """The unit in which each temperature is taken, where its name does not show it."""
     units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}
     words = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
     return [
-        f"Levels of {column} are taken to be in {words[unit]}."
+        (str if data and temperature_unit(data.header(column)) == unit else Doubt)(
+            f"Levels of {column} are taken to be in {words[unit]}."
+        )
         for column, unit in units.items()
         if temperature_unit(column) != unit
     ]

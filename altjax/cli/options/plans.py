@@ -26,7 +26,7 @@ class Draft:
     units: int | Free
     flags: Arranging
     rules: Stopping
-    region: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    region: Mapping[str, Free] = field(default_factory=dict)
     points: int | None = None
 
     def share(self, name: str) -> Any:

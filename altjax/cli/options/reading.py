@@ -1,6 +1,7 @@
 """Read the data that the flags describe."""
 
 import re
+from collections.abc import Sequence
 
 from altjax.cli.options import values
 from altjax.cli.options.flags import Reading
@@ -8,7 +9,7 @@ from altjax.data.observations import Data
 from altjax.errors import InputError
 from altjax.reading.limits import LIMITS
 from altjax.reading.read import read
-from altjax.support.text import Summary
+from altjax.support.text import Doubt, Summary
 
 
 def read_data(file: str, flags: Reading) -> Data:
@@ -30,8 +31,12 @@ def read_data(file: str, flags: Reading) -> Data:
     )
 
 
-def how_read(notes: list[str]) -> Summary:
-    return Summary("How the file was read", ["\n".join(notes)])
+def around(sections: Sequence[Summary], notes: Sequence[str]) -> list[Summary]:
+    """The answer, with any doubt about the file before it and the rest of the reading after."""
+    doubts = [note for note in notes if isinstance(note, Doubt)]
+    rest = [note for note in notes if not isinstance(note, Doubt)]
+    before = [Summary("Check how the file was read", ["\n".join(doubts)])] * bool(doubts)
+    return [*before, *sections, Summary("How the file was read", ["\n".join(rest)])]
 
 
 def _role(text: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """From the text of a flag to numbers, ranges and stress levels."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,13 +25,18 @@ def number(flag: str, text: str) -> float:
 
 
 def amount(flag: str, text: str, name: str | None = None) -> Any:
-    """A number, or a range such as `50..120` for the search to choose from."""
+    """A number; or for the search, a range (`50..120`) or set points (`50..120by10`, `60or85`)."""
+    if re.search(r"\d\s*or\s*[-+.\d]", text):
+        return Free.among([number(flag, each) for each in text.split("or")], name)
     lower, dots, upper = text.partition("..")
+    upper, by, step = upper.partition("by")
     if not dots:
         return number(flag, text)
     if upper.startswith(".") or number(flag, lower) >= number(flag, upper):
         raise InputError(f"{flag} has the range {text!r}. Write it from low to high, as 0.5..2.")
-    return Free(number(flag, lower), number(flag, upper), name)
+    return Free(
+        number(flag, lower), number(flag, upper), name, step=number(flag, step) if by else None
+    )
 
 
 def pair(flag: str, text: str, form: str, mark: str = "=") -> tuple[str, str]:
@@ -69,7 +75,7 @@ def stress_named(flag: str, name: str, columns: Sequence[str]) -> str:
     return found
 
 
-def level(flag: str, text: str, model: Model) -> tuple[str, Any]:
+def level(flag: str, text: str, model: Model, coded: bool = True) -> tuple[str, Any]:
     """The column and the level of `[COLUMN=]LEVEL`."""
     columns = model.coding.columns
     if "=" in text or len(columns) > 1:
@@ -79,12 +85,19 @@ def level(flag: str, text: str, model: Model) -> tuple[str, Any]:
         (column,) = columns
     else:
         raise InputError(f"{flag} gives a level, but the model has no stress. Add --stress.")
-    return column, text if column in dict(model.coding.labels) else amount(flag, text)
+    return column, text if coded and column in dict(model.coding.labels) else amount(flag, text)
 
 
-def condition(flag: str, texts: Sequence[str] | None, model: Model) -> dict[str, Any]:
-    """Set levels by column."""
-    levels = once_each(flag, (level(flag, text, model) for text in texts or ()))
+def condition(
+    flag: str, texts: Sequence[str] | None, model: Model, coded: bool = True
+) -> dict[str, Any]:
+    """Set levels by column. Unless `coded`, they are numbers even for a column of labels."""
+    levels = once_each(flag, (level(flag, text, model, coded) for text in texts or ()))
     if any(isinstance(each, Free) for each in levels.values()):
         raise InputError(f"{flag} has a range. Give one level of each stress.")
     return levels
+
+
+def listed(text: str) -> list[str]:
+    """The `NAME=VALUE` parts of one flag. A comma that no `=` follows is part of a name."""
+    return re.split(r",(?=[^,]*=)", text)

@@ -1,0 +1,34 @@
+"""`altjax qualify`."""
+
+from altjax.arguments import whole
+from altjax.cli.answer import Answer
+from altjax.cli.options import values
+from altjax.cli.options.flags import Modelling, Qualifying
+from altjax.cli.options.modelling import build_model, unit_notes
+from altjax.design.qualification import qualification
+from altjax.saving.model import model_record
+from altjax.support.text import Summary, summary_of
+
+
+def run(modelling: Modelling, flags: Qualifying) -> Answer:
+    model = build_model(modelling)
+    levels = values.once_each(
+        "--at", (values.level("--at", text, model) for text in flags.at or ())
+    )
+    test = qualification(
+        model,
+        reliability=flags.required_reliability,
+        time=flags.mission,
+        mean_life=flags.required_mean_life,
+        level=0.95 if flags.level is None else flags.level,
+        failures=whole("--allow", flags.allow or 0, least=0),
+        units=flags.units,
+        duration=flags.end,
+        at=levels,
+        repaired=bool(flags.repaired),
+    )
+    row = {"units": test.units, "end": test.duration, "allow": test.failures, "level": test.level}
+    stress, summary = dict(test.at) if isinstance(test.at, dict) else {}, summary_of(test)
+    record = {"model": model_record(model), "requirement": test.requirement, **row, "at": stress}
+    sections = [Summary(summary.title, [*summary.parts, *unit_notes(model)])]
+    return Answer(sections, record, [row | {f"level_{n}": v for n, v in stress.items()}], [])

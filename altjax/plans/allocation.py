@@ -1,0 +1,63 @@
+"""Which of a plan's numbers divide its units among the groups, or count them."""
+
+import math
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from altjax.arguments import Choosable
+from altjax.plans.censoring import Censoring, Count
+from altjax.plans.plan import Plan
+from altjax.runtime.arrays import Floats
+from altjax.stress.profile import as_tuple
+
+_BY_NAME = {"fraction": 1, "low_fraction": 0, "middle_fraction": 1}
+"""The ready-made plans' arguments, each with the group whose share it is."""
+
+
+def given_shares(plan: Plan) -> list[Choosable | None]:
+    """Each group's share: `None` for whatever the others leave, and NaN if the recipe sets it."""
+    values = plan.arguments
+    if "groups" in values:
+        return [group.share for group in values["groups"]]
+    if values.get("shares") is not None:
+        return [math.nan] * 3
+    named = {group: values[name] for name, group in _BY_NAME.items() if name in values}
+    return [named.get(group) for group in range(len(named) + 1)]
+
+
+def allocated(plan: Plan, units: Floats) -> Plan:
+    """The plan with these units in its groups."""
+    values, shares = dict(plan.arguments, n=float(units.sum())), (units / units.sum()).tolist()
+    values |= {name: shares[group] for name, group in _BY_NAME.items() if name in values}
+    if "shares" in values:
+        values["shares"] = None
+    if "groups" in values:
+        pairs = zip(values["groups"], shares, strict=True)
+        values["groups"] = tuple(eqx.tree_at(lambda g: g.share, *pair) for pair in pairs)
+    return Plan(values, plan.recipe, plan.planned_for)
+
+
+def counts(plan: Plan) -> Iterator[Count]:
+    """The numbers, but for the groups' shares, that stand for whole units."""
+    yield plan.n, "units"
+    for rule in jax.tree.leaves(plan.arguments, is_leaf=lambda node: isinstance(node, Censoring)):
+        if isinstance(rule, Censoring):
+            yield from rule.counts()
+    if plan.arguments.get("of") == "start":
+        for share in as_tuple(plan.remove):
+            yield share, "share of a group"
+
+
+def apportion(n: float, shares: Floats) -> Floats:
+    """Units in each group by largest remainder. A group with any real share gets one at least."""
+    total = int(n + 1e-6)
+    exact = shares / shares.sum() * total
+    units = np.maximum(np.floor(exact + 1e-9), exact > 0.01)
+    while units.sum() < total:
+        units[np.argmax(exact - units)] += 1
+    while units.sum() > total:
+        units[np.argmax(np.where(units > 1, units - exact, -total + units))] -= 1
+    return units

@@ -1,0 +1,99 @@
+"""A plan's blank data sheet, which `read` takes once it is filled in."""
+
+import os
+from pathlib import Path
+
+from altjax.data import headers
+from altjax.design.optimum import Optimum
+from altjax.design.schedule import Schedule, instructions
+from altjax.errors import InputError
+from altjax.saving.plan import SavedPlan
+from altjax.stress.profile import Profile
+from altjax.support.atomic import expanded, replacing
+from altjax.support.spreadsheet import as_csv
+
+_MOST_UNITS = 1_000_000
+_OWN_COLUMNS = ("serial", "profile", "time", "status", "lower", "upper", "start")
+_TIMED = "time: when the unit failed or left the test. status: F if it failed / S if it survived"
+_INSPECTED = (
+    "lower: when the unit was last seen working (0 if never). upper: when it was first seen failed "
+    "(empty for a survivor). For a failure that was timed give that time in both"
+)
+
+
+def write_data_sheet(
+    plan: Optimum | SavedPlan | Schedule, path: str | os.PathLike[str]
+) -> list[Path]:
+    """Write a CSV with a row for each unit, and empty cells for what becomes of it.
+
+    Steps and ramps go to a second file, `NAME-steps.csv`, for the `profile` of `read`. A file that
+    holds anything else is never replaced, since it may have been filled in.
+
+    Returns:
+        The files written.
+    """
+    schedule = plan.schedule if isinstance(plan, Optimum | SavedPlan) else plan
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f"A {type(plan).__name__} has no data sheet. Pass what aj.optimize or aj.schedule gave."
+        )
+    for column in schedule.model.coding.columns:
+        if headers.key(column) in _OWN_COLUMNS:
+            raise InputError(f"The sheet needs the name {column!r} for itself. Rename that stress.")
+    if sum(group.units for group in schedule.groups) > _MOST_UNITS:
+        raise InputError(f"A sheet holds {_MOST_UNITS:,} units at most. Record counts instead.")
+    sheet = expanded(path)
+    steps_file, steps = sheet.with_name(f"{sheet.stem}-steps.csv"), _steps(schedule)
+    files = {sheet: _sheet(schedule)} | ({steps_file: as_csv(steps)} if steps else {})
+    try:
+        for target, text in files.items():
+            if target.exists() and target.read_bytes() != text.encode():
+                raise InputError(
+                    f"{str(target)!r} exists, and may hold real data. Name a new file."
+                )
+        for target, text in files.items():
+            with replacing(target) as file:
+                file.write(text.encode())
+    except OSError as error:
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror}. Check the path.") from None
+    return list(files)
+
+
+def _sheet(schedule: Schedule) -> str:
+    inspected = any(group.inspections for group in schedule.groups)
+    blank = dict.fromkeys(("lower", "upper") if inspected else ("time", "status"))
+    conditions = [
+        {"profile": f"group {index}"}
+        if isinstance(group.stress, Profile)
+        else _dialled(group.stress)
+        for index, group in enumerate(schedule.groups)
+        for _ in range(group.units)
+    ]
+    rows = [{"serial": serial} | each | blank for serial, each in enumerate(conditions, 1)]
+    # The last line is the chance of no estimate, which is no instruction.
+    remarks = [
+        *str(instructions(schedule)[1]).splitlines()[:-1],
+        _INSPECTED if inspected else _TIMED,
+    ]
+    # With no delimiter in it, a remark stays in one cell, which no spreadsheet takes for a formula.
+    plain = (each.replace(", ", " / ").replace("; ", " / ").replace(",", "") for each in remarks)
+    return "".join(as_csv([{f"# {each}": None}]).splitlines(True)[0] for each in plain) + as_csv(
+        rows
+    )
+
+
+def _dialled(levels: dict[str, float | str]) -> dict[str, float | str]:
+    return {n: v if isinstance(v, str) else float(f"{v:.6g}") for n, v in levels.items()}
+
+
+def _steps(schedule: Schedule) -> list[dict[str, object]]:
+    rows = []
+    for index, group in enumerate(schedule.groups):
+        if group.units and isinstance(profile := group.stress, Profile):
+            series = dict(profile.levels) | {
+                f"{n} rate": r for n, r in dict(profile.rates or {}).items()
+            }
+            for step, start in enumerate(profile.start):
+                values = {"start": start} | {name: each[step] for name, each in series.items()}
+                rows.append({"profile": f"group {index}"} | _dialled(values))
+    return rows
