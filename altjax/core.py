@@ -19,6 +19,7 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
 from altjax.model.specification import completed
+from altjax.plans.experiment import Experiment
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.reading.table import Profiles, Source, as_data
@@ -26,7 +27,6 @@ from altjax.runtime.arrays import Matrix, Shaped
 from altjax.runtime.compiling import kernel
 from altjax.runtime.padding import coarse_size
 from altjax.runtime.precision import float64, is_traced
-from altjax.simulation.drawing import Experiment
 from altjax.stress.exposure import has_ramp
 
 

@@ -77,6 +77,7 @@ def naming_flags_too() -> Iterator[None]:
         yield
     except InputError as error:
         both = {python: f"{python} ({flag})" for python, flag in error.mends}
+        both |= {python: python for python, flag in error.mends if flag.startswith("\n")}
         text = InputError(str(error), *map(Mend, both, both.values())).on_the_command_line()
         raise InputError(
             text, *(Mend(both[python], flag) for python, flag in error.mends)

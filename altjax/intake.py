@@ -1,12 +1,14 @@
 """The door between a user's data and a model. Column names are resolved here, and not below."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from altjax.data.observations import Data
-from altjax.errors import InputError, Mend, unknown
+from altjax.data import headers
+from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
+from altjax.errors import AltjaxWarning, InputError, Mend, unknown
 from altjax.model.groups import group_columns
 from altjax.model.model import Model, rebuilt
 from altjax.model.rows import Rows, from_bounds
@@ -26,8 +28,15 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
     """The model with the levels that its group columns take in these data."""
     for relation in parts(model.coding.relations):
         if isinstance(relation, Arrhenius):
-            header = datasets[0].header(relation.column)
+            header = header_with_unit(datasets[0], relation.column)
             unit = temperature_unit(header)
+            if unit is None and not (headers.split(header).unit or "").isascii():
+                warnings.warn(
+                    f"The unit in {header!r} cannot be read, and is taken to be {relation.unit}. "
+                    "If the header looks garbled, name the file's encoding.",
+                    AltjaxWarning,
+                    stacklevel=4,
+                )
             if unit not in (None, relation.unit, temperature_unit(relation.column)):
                 mend = Mend(f"unit={unit!r}", f"arrhenius-{str(unit).lower()}")
                 raise InputError(
@@ -35,6 +44,10 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
                     f"{relation.unit}. Give {mend}, and the use level in that unit.",
                     mend,
                 )
+    for data in datasets:
+        for header in unused_columns(model, data) if misgivings_of(data) else ():
+            if header in misgivings_of(data):
+                warnings.warn(misgivings_of(data)[header], stacklevel=4)
     found = {
         column: sorted(
             {level for data in datasets for level in _levels_in(data, column)}, key=_order
@@ -42,6 +55,16 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
         for column in group_columns(model.coding.relations)
     }
     return rebuilt(model, _found=found) if found else model
+
+
+def unused_columns(model: Model, data: Data) -> list[str]:
+    """The headers of the columns that have no role, and are no stress of this model."""
+    used = {found for name in model.coding.columns for found in headers.matches(name, data.stress)}
+    return [header for header in data.stress if header not in used]
+
+
+def _column(model: Model, data: Data, name: str) -> np.ndarray:
+    return stress_column(data, name, name not in group_columns(model.coding.relations))
 
 
 def _order(level: object) -> tuple[bool, Any]:
@@ -53,7 +76,7 @@ def _levels_in(data: Data, column: str) -> list[Any]:
     series = [_series(profile.levels, header) for profile in data.profiles.values()]
     if any(each is not None for each in series):
         return [v if isinstance(v, str) else float(v) for each in series for v in each or ()]
-    return np.unique(data.column(column)).tolist()
+    return np.unique(stress_column(data, column, as_amounts=False)).tolist()
 
 
 def _series(given: Any, header: str) -> Any:
@@ -65,7 +88,9 @@ def stress_of(model: Model, data: Data) -> Stress:
     coding = model.coding
     if not data.profiles or not coding.columns:
         try:
-            return Constant(coding.levels({name: data.column(name) for name in coding.columns}))
+            return Constant(
+                coding.levels({name: _column(model, data, name) for name in coding.columns})
+            )
         except InputError as error:
             if data.profile is None:
                 raise
@@ -82,7 +107,11 @@ def stress_of(model: Model, data: Data) -> Stress:
         for name, header in headers.items()
         if any(_series(each.levels, header) is not None for each in data.profiles.values())
     ]
-    held = {name: coding.encode(name, data.column(name)) for name in headers if name not in stepped}
+    held = {
+        name: coding.encode(name, _column(model, data, name))
+        for name in headers
+        if name not in stepped
+    }
     names = np.full(len(data), next(iter(data.profiles))) if data.profile is None else data.profile
     labels, code = np.unique(names, return_inverse=True)
     # Each mix of a profile and constant levels becomes a profile of its own.

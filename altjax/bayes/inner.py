@@ -18,10 +18,11 @@ from altjax.bayes.laplace import Whitening, laplace, log_posterior
 from altjax.bayes.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
 from altjax.bayes.quantity import Quantity
 from altjax.model.rows import Rows
+from altjax.plans.experiment import Experiment
 from altjax.runtime.arrays import Numbers, Shaped
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, BATCHED, kernel
-from altjax.simulation.drawing import Experiment, replicate_key
+from altjax.simulation.drawing import replicate_key
 
 _NEWTON_STEPS = 25
 

@@ -16,12 +16,13 @@ from altjax.bayes.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoin
 from altjax.bayes.quantity import NamedQuantity, Quantity
 from altjax.errors import InputError
 from altjax.model.specification import completed
+from altjax.plans.experiment import Experiment
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import concatenate, in_threads
 from altjax.runtime.precision import float64
-from altjax.simulation.drawing import Experiment, checked_seed
+from altjax.simulation.drawing import checked_seed
 from altjax.support.progress import progress_bar
 
 LEAST_ESS = 30

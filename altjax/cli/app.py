@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 
 DataFile = Annotated[
-    str, typer.Argument(metavar="FILE", help="CSV, TSV, text or xlsx; - for standard input.")
+    str, typer.Argument(metavar="FILE", help="CSV, TSV, text or a workbook; - for standard input.")
 ]
 _KINDS = "partial, two-level, three-level, step, step-partial, ramp"
 
@@ -51,6 +51,22 @@ def altjax(
 
     Exit codes: 0 done, 1 a fault, 2 bad input, 3 the data allow no estimate, 130 interrupted.
     """
+
+
+@_command
+def read(file: DataFile, reading: flags.Reading, output: flags.TableOutput) -> None:
+    """Show a table as altjax understands it, and write it as clean CSV.
+
+    \b
+    Examples:
+      altjax read readouts.xlsx
+      altjax read readouts.xlsx --layout cumulative --csv clean.csv
+    """
+    wanted = flags.Output(json=output.json, csv=output.csv, no_cache=True)
+    with running.delivery(wanted, [file, reading.profile], "read") as deliver:
+        from altjax.cli.commands.read import run
+
+        deliver(run(file, reading))
 
 
 @_command

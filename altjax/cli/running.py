@@ -19,7 +19,7 @@ from altjax.cli.options.flags import Output
 from altjax.cli.options.groups import Flags, flag
 from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
 from altjax.saving import strict_json
-from altjax.support.spreadsheet import as_csv, printable
+from altjax.support.spreadsheet import as_csv, for_excel, printable
 
 
 @contextmanager
@@ -131,7 +131,7 @@ def _write_files(command: str, output: Output, cautions: list[str], answer: Answ
 
         save(answer.result, path)
     if output.csv is not None and output.csv != "-":
-        writing.write(output.csv, as_csv(answer.rows).encode())
+        writing.write(output.csv, for_excel(as_csv(answer.rows)))
     if output.report is not None:
         from altjax.report.page import page
 

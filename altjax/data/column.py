@@ -16,6 +16,8 @@ from altjax.errors import InputError, Mend
 
 Cell = str | float
 _MOST_PADDED_CHARACTERS = 50_000_000
+# They look like a space, or like nothing, and must not make a level of their own.
+_SPACES = str.maketrans("\u00a0\u2007\u2009\u202f\u3000", " " * 5, "\ufeff\u200b\u00ad")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def as_cell(value: object) -> Cell:
     """A number, or trimmed text that is empty for a missing value."""
     if isinstance(value, str):
         text = value.strip()
-        return text if text.isascii() else numbers.narrowed(text.strip("\ufeff\u200b "))
+        return text if text.isascii() else numbers.narrowed(text.translate(_SPACES).strip())
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, Real) or type(value).__name__ == "Decimal":
@@ -82,9 +84,27 @@ class Column:
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def decimal(self) -> str | None:
+        return self._decimal
+
+    @decimal.setter
+    def decimal(self, mark: str | None) -> None:
+        self._decimal = mark
+        vars(self).pop("_parsed", None)
+
     def holding(self, values: Any) -> "Column":
         """Other values in the same place."""
         return Column(self.header, values, self.rows, self.decimal)
+
+    def named(self, header: str) -> "Column":
+        renamed = copy.copy(self)
+        renamed.header = header
+        return renamed
+
+    def raw(self) -> np.ndarray:
+        """Each row's cell."""
+        return self.cells[self.codes]
 
     def take(self, chosen: np.ndarray) -> "Column":
         """Some of the rows, read as numbers or as text just as the whole column is."""
@@ -191,7 +211,7 @@ class Column:
             return f"{why}. Correct the cell, or give {mend}.", mend
         mend = Mend("with skip_rows", "with --skip-rows")
         skip = f", or leave the row out {mend}" if self.rows.source else ""
-        return f"which is not a number. Write a plain number, with no unit{skip}.", mend
+        return f"which is not a number. Write plain numbers, or one unit in all cells{skip}.", mend
 
 
 def as_array(name: str, values: Any) -> np.ndarray:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from altjax.data import headers, validation
+from altjax.data.amounts import without_unit
 from altjax.data.column import Column, Rows, as_array, as_column
-from altjax.errors import InputError, naming_flags_too, unknown
+from altjax.errors import AltjaxWarning, InputError, naming_flags_too, unknown
 from altjax.stress.profile import Profile
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ class Data:
         self._set_profiles(profile, profiles)
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self.time_name = str(time_name)
+        self._misgivings: Mapping[str, AltjaxWarning] = {}
 
     def _as_columns(self, stress: Mapping[str, Values]) -> dict[str, Column]:
         if not hasattr(stress, "items"):
@@ -167,7 +169,13 @@ class Data:
         raise unknown("column", name, dict.fromkeys([*self.stress, *changing]))
 
     def column(self, name: str) -> np.ndarray:
-        """A stress column, as floats or as text, with no value missing."""
+        """A stress column, as floats or as text, with no value missing.
+
+        Under a header that names a quantity, cells such as `85C` are numbers.
+        """
+        return self._checked(name, bool(headers.split(self.header(name)).quantity))
+
+    def _checked(self, name: str, as_amounts: bool) -> np.ndarray:
         header = headers.only_match(name, headers.matches(str(name), self.stress))
         if header is None:
             raise InputError(
@@ -175,6 +183,8 @@ class Data:
                 "Its levels are in `profiles`."
             )
         column, values = self._columns[header], self.stress[header]
+        if as_amounts and (amounts := without_unit(column)):
+            column, values = amounts, _read_only(amounts.numbers())
         if column.is_numeric:
             with naming_flags_too() if column.rows.source else nullcontext():
                 column.finite_numbers()
@@ -192,7 +202,7 @@ class Data:
             )
         if not chosen.any():
             raise InputError("The mask is false in every row, which leaves no data. Widen it.")
-        return Data(
+        part = Data(
             lower=Column("lower", self.lower, self._rows).take(chosen),
             upper=self.upper[chosen],
             count=self.count[chosen],
@@ -203,6 +213,7 @@ class Data:
             notes=(*self.notes, f"Kept {chosen.sum():,} of {len(self):,} rows."),
             time_name=self.time_name,
         )
+        return with_misgivings(part, self._misgivings)
 
     def with_stress(self, mapping: Mapping[str, Values]) -> "Data":
         """A copy with these columns added, each replacing any of the same name."""
@@ -241,3 +252,26 @@ def with_profiles(
     other._set_profiles(data.profile, profiles)  # noqa: SLF001
     other.notes = (*data.notes, *notes)
     return other
+
+
+def with_misgivings(data: Data, misgivings: Mapping[str, AltjaxWarning]) -> Data:
+    data._misgivings = misgivings  # noqa: SLF001
+    return data
+
+
+def misgivings_of(data: Data) -> Mapping[str, AltjaxWarning]:
+    """By header, what to warn of if a model leaves that column unused."""
+    return data._misgivings  # noqa: SLF001
+
+
+def stress_column(data: Data, name: str, as_amounts: bool) -> np.ndarray:
+    """As a relation takes it: cells such as `85C` are numbers to some, and labels to others."""
+    return data._checked(name, as_amounts)  # noqa: SLF001
+
+
+def header_with_unit(data: Data, name: str) -> str:
+    """The column's header, with the unit that its cells carry, if they do."""
+    header = data.header(name)
+    column = data._columns.get(header)  # noqa: SLF001
+    amounts = None if column is None else without_unit(column)
+    return header if amounts is None else amounts.header

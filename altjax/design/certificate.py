@@ -95,8 +95,10 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Regio
         for n, span in spans.items()
     }
     grid = np.array(list(itertools.product(*axes.values()))).T
+    # An empty group's level means nothing, so that of the largest group stands in for it.
+    in_use = np.where(layout.shares > 0, np.arange(len(layout.shares)), np.argmax(layout.shares))
     levels = {
-        name: np.append(values, layout.stress.levels[name])
+        name: np.append(values, layout.stress.levels[name][in_use])
         for name, values in zip(axes, grid, strict=True)
     }
     model, found = refined(goal.model, lambda m: _certify(goal.under(m), plan, layout, levels))

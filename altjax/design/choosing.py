@@ -1,6 +1,8 @@
 """From a plan with `Free` values to the plan that a laboratory runs."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +10,7 @@ import jax
 import numpy as np
 
 from altjax.arguments import Free, whole
-from altjax.design.constraints import Budget, Constraints, bound_to
+from altjax.design.constraints import Budget, Constraint, Constraints, MinFailures, bound_to
 from altjax.design.criteria import CriterionLike
 from altjax.design.evaluation import Goal
 from altjax.design.lagrangian import off_the_bounds, slacks_by_constraint, solve
@@ -28,10 +30,12 @@ from altjax.model.specification import snapshot
 from altjax.plans.allocation import allocated, apportion
 from altjax.plans.layout import TOLERANCE, Layout, checked, checked_layout
 from altjax.plans.plan import Group, Plan, general
+from altjax.runtime.arrays import Flags
 from altjax.runtime.precision import float64
 
 _TOWARD_REGULAR = 0.05
 """A weight on the GAV that rules out singular plans, and costs a regular one little."""
+_MOST_SUBSETS = 64
 _MIDDLE = Mend("middle=", "--middle")
 
 
@@ -196,10 +200,32 @@ def choose(model: Model, params: ParamsOrFit, request: Request) -> Origin:
     on_units = any(constraint.rests_on_units for constraint in constraints)
     lattice = Lattice.of(request.plan, either_way=on_units)
     starts = None if request.starts is None else whole("starts", request.starts)
-    found = search(Problem(goal, space, constraints), starts, whole("seed", request.seed, least=0))
+    subsets = _subsets(lattice, constraints)
+    problem = Problem(goal, space, constraints, optional_groups=not np.all(subsets))
+    found = search(problem, starts, whole("seed", request.seed, least=0), subsets)
     if not found.doubts:
         found = found._replace(best=preferred(found.problem, lattice, found.best, found.others))
     return Origin(request, found.problem, lattice, found, on_units or lattice.has_set_points)
+
+
+def _subsets(lattice: Lattice, constraints: Sequence[Constraint]) -> list[Flags]:
+    """A group has its least number of failures or no units at all, and no descent leaps between."""
+    count, kinds = len(lattice.shares), lattice.kinds
+    everything = np.ones(count, bool)
+    needs_failures = any(isinstance(c, MinFailures) and c.group is None for c in constraints)
+    has_spares = len(set(kinds)) < count or any(each.limits_room for each in constraints)
+    if not (needs_failures and has_spares and all(s and s.lower == 0 for s in lattice.shares)):
+        return [everything]
+    by_kinds = {}
+    for used in map(np.array, itertools.product((True, False), repeat=count)):
+        if used.any() and all(each.has_room_for(used.astype(float)) for each in constraints):
+            by_kinds.setdefault(tuple(sorted(np.array(kinds)[used])), used)
+    if len(by_kinds) > _MOST_SUBSETS:
+        raise InputError(
+            f"MinFailures with a limit on the conditions leaves {len(by_kinds)} sets of groups to "
+            "search, which is too many. Use over_region with set points, or fewer groups."
+        )
+    return list(by_kinds.values()) or [everything]
 
 
 def analysable(origin: Origin) -> Origin | None:

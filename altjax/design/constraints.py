@@ -26,6 +26,8 @@ class Candidate(NamedTuple):
     choices: Mapping[str, Array]
     spans: Mapping[str, Array]
     """The width of each choice's range."""
+    optional_groups: bool = False
+    """Whether a group with no units is no part of the plan."""
 
     @property
     def units(self) -> Numbers:
@@ -86,7 +88,7 @@ class _Failures(Constraint):
         self.group = None if group is None else whole("group", group, least=0)
         self.step = step if step in (None, "each") else whole('step, unless "each",', step, least=0)
 
-    def _ratios(self, candidate: Candidate) -> Array:
+    def _ratios(self, candidate: Candidate, if_left_out: float) -> Array:
         failing, steps = candidate.expected.failing, candidate.layout.steps
         groups = range(len(steps)) if self.group is None else [self.group]
         if groups[-1] >= len(steps):
@@ -102,7 +104,9 @@ class _Failures(Constraint):
                 raise unknown(f"step of group {group}", self.step, range(steps[group]))
             return by_step[self.step, None]
 
-        return jnp.concatenate([candidate.units[g] * chances(g) for g in groups]) / self.count
+        units, optional = candidate.units, candidate.optional_groups and self.group is None
+        ratios = [(units[g] * chances(g) / self.count, optional & (units[g] == 0)) for g in groups]
+        return jnp.concatenate([jnp.where(empty, if_left_out, each) for each, empty in ratios])
 
     def _wanted(self) -> str:
         group = "every group" if self.group is None else f"group {self.group}"
@@ -113,11 +117,13 @@ class _Failures(Constraint):
 class MinFailures(_Failures):
     """At least `count` expected failures in every group, or in one `group` (from 0).
 
-    Under steps that is the group's total. `step` names one step (from 0), or is `"each"`.
+    A group may instead have no units in a plan over a region, or under `Chambers` or
+    `MaxConditions`. Under steps the count is the group's total.
+    `step` names one step (from 0), or is `"each"`.
     """
 
     def slacks(self, candidate: Candidate) -> Array:
-        return self._ratios(candidate) - 1
+        return self._ratios(candidate, if_left_out=2.0) - 1
 
     def shortfall(self, slack: float) -> str:
         reached = number(self.count * (1 + slack), 3)
@@ -128,7 +134,7 @@ class MaxFailures(_Failures):
     """At most `count` expected failures. `group` and `step` are as for `MinFailures`."""
 
     def slacks(self, candidate: Candidate) -> Array:
-        return 1 - self._ratios(candidate)
+        return 1 - self._ratios(candidate, if_left_out=0.0)
 
     def shortfall(self, slack: float) -> str:
         return (

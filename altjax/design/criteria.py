@@ -261,8 +261,9 @@ def bind(criterion: CriterionLike, model: Model, params: Params) -> Criterion:
 class Averaged(Criterion):
     """A criterion averaged over draws of the parameters; for the GAV, the geometric mean.
 
-    `draws` is a dict of arrays, or a list of dicts. A parameter left out keeps its planning
-    value. Constraints on expected failures and cost then hold on average over the draws.
+    `draws` is a dict of arrays, or a list of dicts. A parameter that no draw names keeps its
+    planning value.
+    Constraints on expected failures and cost then hold on average over the draws.
     """
 
     criterion: Any

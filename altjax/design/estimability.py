@@ -4,15 +4,28 @@ A cell is a step of a group. There is no finite estimate if the cells with failu
 direction in which life can grow in some of the others and shrink in none.
 """
 
-import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from altjax.distributions.classic import Exponential
+from altjax.estimation.solver import solve
+from altjax.estimation.status import Status
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.model.specification import fixed_at
+from altjax.plans.experiment import Experiment
+from altjax.plans.layout import Layout
 from altjax.runtime.arrays import Flags, Floats, Indices
+from altjax.runtime.compiling import kernel
+from altjax.runtime.settings import key_of
+from altjax.stress.exposure import Varying
 
+_NEGLIGIBLE, _MOST_RUNS, _UNITS_DRAWN = 1e-5, 20_000, 2_000_000
+_WORTH_FITTING, _FITTED = 0.005, 256
 _CERTAIN = 1e-9
 """A cell that is less likely than this to have no failure is taken to have one."""
 _MOST_DOUBTFUL = 10
@@ -21,62 +34,94 @@ _SAME = 1e-5
 """Conditions that differ by less, against their distance from use, are one."""
 
 
-class Cells(NamedTuple):
-    group: Indices
-    failing: Floats
-    """The chance that a unit of the group fails in the cell."""
-    features: Floats
-    """Cell by point by parameter: the slopes of log life. A ramp's two points differ."""
+def chance_of_no_estimate(
+    model: Model, params: Params, layout: Layout, failing: Floats, features: Floats
+) -> float:
+    """For a layout in whole units. Other causes, such as a shape that few times cannot show, add.
 
-
-def chance_of_no_estimate(cells: Cells, units: Floats, counted: Sequence[Sequence[int]]) -> float:
-    """`counted` has the pools of groups that run until a count of failures.
-
-    Other causes, such as too few distinct times to show a shape, can only add to this.
+    `failing` has a unit's chance of failing in each step of each group. `features` has the slopes
+    of log life there, at two points that differ on a ramp.
     """
-    spans = np.max(np.abs(cells.features), axis=(0, 1))
-    features = cells.features[..., spans > 0] / spans[spans > 0]
-    none = np.maximum(1 - cells.failing, 0) ** units[cells.group]
+    units = np.rint(layout.n * layout.shares)
+    cells = units[:, None] * failing > 0
+    if not cells.any():
+        return 1.0
+    spans = np.max(np.abs(features[cells]), axis=(0, 1))
+    features = features[cells][..., spans > 0] / spans[spans > 0]
+
+    def are_lost(patterns: Flags) -> Flags:
+        distinct, places = np.unique(patterns, axis=0, return_inverse=True)
+        return np.array([_runs_away(features, each) for each in distinct])[places.ravel()]
+
+    patterns, chances = _if_independent(np.nonzero(cells)[0], failing[cells], units)
+    likely = chances > _CERTAIN
+    chance = min(float(chances[likely] @ are_lost(patterns[likely])), 1.0)
+    # A count of failures ties the units together, so such a rule is run.
+    is_counted = any(rule.timetable is None for rule in layout.censorings)
+    # Unless the law has no memory, a step with no failures still shows in the later ones.
+    may_show = isinstance(layout.stress, Varying) and not isinstance(
+        model.distribution, Exponential
+    )
+    if chance < _NEGLIGIBLE or not (is_counted or (may_show and chance > _WORTH_FITTING)):
+        return chance
+    experiment = Experiment.of_layout(layout)
+    count = np.clip(_UNITS_DRAWN // len(experiment.group), 250, _MOST_RUNS)
+    found = _cells_with_failures(model, params, experiment, np.arange(count, dtype=np.uint32))
+    lost = np.flatnonzero(are_lost(np.asarray(found)[:, cells])).astype(np.uint32)
+    chance = len(lost) / count if is_counted else chance
+    if not (may_show and len(lost) and chance > _WORTH_FITTING):
+        return chance
+    has_none = np.asarray(_have_no_estimate(model, params, experiment, np.resize(lost, _FITTED)))
+    return chance * float(has_none[: len(lost)].mean())
+
+
+def _if_independent(group: Indices, failing: Floats, units: Floats) -> tuple[Flags, Floats]:
+    """Each set of cells that may be those with failures, and its chance."""
+    none = np.maximum(1 - failing, 0) ** units[group]
     doubtful = [i for i in np.argsort(-none)[:_MOST_DOUBTFUL] if none[i] > _CERTAIN]
     subsets = np.ones((2 ** len(doubtful), len(none)), bool)
     subsets[:, doubtful] = np.arange(len(subsets))[:, None] >> np.arange(len(doubtful)) & 1
-    chances = np.array([_only_within(subset, cells, units, counted) for subset in subsets])
+    elsewhere = (~subsets * failing) @ (group[:, None] == np.arange(len(units)))
+    chances = np.prod(np.maximum(1 - elsewhere, 0) ** units, axis=1).reshape((2,) * len(doubtful))
     # By inclusion and exclusion, from "in no other cells" to "in exactly these".
-    chances = chances.reshape((2,) * len(doubtful))
     for axis in range(len(doubtful)):
         chances = np.diff(chances, axis=axis, prepend=0.0)
-    pairs = zip(subsets, chances.ravel(), strict=True)
-    lost = sum(p for failed, p in pairs if p > _CERTAIN and _runs_away(features, failed))
-    return min(float(lost), 1.0)
+    return subsets, chances.ravel()
 
 
-def _only_within(
-    subset: Flags, cells: Cells, units: Floats, counted: Sequence[Sequence[int]]
-) -> float:
-    inside, outside = (
-        np.bincount(cells.group, cells.failing * each, len(units)).astype(float)
-        for each in (subset, ~subset)
+@kernel
+def _cells_with_failures(
+    model: Model, params: Params, experiment: Experiment, runs: Array
+) -> Array:
+    stress, group = experiment.layout.stress, experiment.group
+    starts = (
+        stress.start
+        if isinstance(stress, Varying)
+        else jnp.zeros((len(experiment.layout.steps), 1))
     )
-    chance = float(np.prod(np.maximum(1 - outside, 0) ** units))
-    for pool in map(list, counted):
-        if chance > 0 and outside[pool].any():
-            # Given the pool's total, by Bayes's rule.
-            count = round(float(units[pool] @ (inside + outside)[pool]))
-            spared = _chance_of_total(
-                count, units[pool], inside[pool] / (1 - outside[pool] + 1e-300)
-            )
-            chance *= spared / _chance_of_total(count, units[pool], (inside + outside)[pool])
-    return chance
+
+    def one(run: Array) -> Array:
+        lives, leave = experiment.fates(model, params, _key(run))
+        step = jnp.sum(starts[group, 1:] < lives[:, None], axis=1)
+        return jnp.zeros(starts.shape, bool).at[group, step].max((group >= 0) & (lives <= leave))
+
+    return jax.lax.map(one, runs, batch_size=50)
 
 
-def _chance_of_total(count: int, units: Floats, failing: Floats) -> float:
-    from scipy.stats import binom
+@kernel
+def _have_no_estimate(model: Model, params: Params, experiment: Experiment, runs: Array) -> Array:
+    model, truth = fixed_at(model, params), model.space.unconstrain(params)
+    start = dict(zip(model.parameter_names, truth, strict=True))
 
-    each = binom.pmf(np.arange(count + 1), units[:, None], np.clip(failing, 0, 1)[:, None])
-    rest = functools.reduce(
-        lambda a, b: np.convolve(a, b)[: count + 1], each[1:], np.eye(1, count + 1)[0]
-    )
-    return float(each[0] @ rest[::-1])
+    def one(run: Array) -> Array:
+        rows = experiment.draw(model, params, _key(run))
+        return solve(model, rows, start, jnp.zeros_like(truth)).status != Status.CONVERGED
+
+    return jax.lax.map(one, runs, batch_size=16)
+
+
+def _key(run: Array) -> Array:
+    return jax.random.fold_in(key_of(np.int64(0)), run)
 
 
 def _runs_away(features: Floats, failed: Flags) -> bool:

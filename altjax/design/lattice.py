@@ -1,12 +1,10 @@
-"""The values that a laboratory can run: whole units, whole counts, and set points.
-
-A variable is a place in `Settings.pins`: a choice, or after those the units of a group.
-"""
+"""The values that a laboratory can run: whole units, whole counts, and set points."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -22,6 +20,14 @@ from altjax.runtime.arrays import Floats
 _ON_A_VALUE = 1e-6
 
 
+class Variable(NamedTuple):
+    place: int
+    """In `Settings.pins`: a choice, or after those the units of a group."""
+    allowed: Sequence[float]
+    settles: bool
+    """Whether it must be pinned even if it is on a value, since a rounding rests on it."""
+
+
 @dataclass(frozen=True)
 class Lattice:
     frees: list[Free]
@@ -31,6 +37,8 @@ class Lattice:
     """The choice that is the number of units."""
     fractions: dict[int, bool]
     """The choices that are counts given as shares, and whether each is of all the units."""
+    rounded_by: frozenset[str]
+    """The kinds of count that are given as a share, and so are rounded."""
     shares: list[Free | None]
     """For each group whose share the search chooses, its range."""
     owned: list[list[int]]
@@ -59,12 +67,22 @@ class Lattice:
                 values[frees.index(free)] = _whole_numbers(free)
             elif not free.set_points:
                 fractions[frees.index(free)] = kind == "share of all"
+        given_counts = ((x, kind) for x, kind in counts(plan) if kind != "units")
+        kinds = frozenset(kind for x, kind in given_counts if isinstance(x, Free) or x > 0)
         size = frees.index(plan.n) if isinstance(plan.n, Free) else None
-        return cls(frees, values, size, fractions, shares, *_owned_and_kinds(plan), either_way)
+        return cls(
+            frees, values, size, fractions, kinds, shares, *_owned_and_kinds(plan), either_way
+        )
 
     @property
     def has_set_points(self) -> bool:
         return any(free.set_points for free in self.frees)
+
+    @property
+    def roundings(self) -> int:
+        """How many shares are rounded in a way that the search does not choose."""
+        fixed = sum(share is None for share in self.shares) * (len(self.shares) > 1)
+        return fixed + len(self.shares) * len(self.rounded_by)
 
     def idle(self, point: Point) -> set[int]:
         """The choices that belong to groups with no units."""
@@ -80,24 +98,32 @@ class Lattice:
             (kind, units[i], *((*pins[own], *rounded[i]) if point.used[i] else ()))
             for i, (kind, own) in enumerate(zip(self.kinds, self.owned, strict=True))
         )
-        return (*pins[sorted(shared)], *sorted(groups), f"{point.value:.3e}")
+        places = np.where(
+            np.isinf(pins[: len(self.frees)]), point.position.round(1), pins[: len(self.frees)]
+        )
+        return (*places[sorted(shared)], *sorted(groups), f"{point.value:.3e}")
 
-    def variables(self, point: Point) -> Iterator[tuple[int, Sequence[float], bool]]:
-        """Those not yet pinned, in the order of branching, with the values that each may take.
-
-        The flag marks one that must be pinned even if it is on a value, as later ones rest on it.
-        """
-        loose, first_group = np.isnan(point.settings.pins), len(self.frees)
-        for choice in sorted(self.values, key=lambda choice: choice == self.size):
-            if loose[choice]:
-                yield choice, self.values[choice], choice == self.size
+    def variables(self, point: Point) -> list[Variable]:
+        """Those not yet pinned, in the order of branching."""
+        loose, first_group, found = np.isnan(point.settings.pins), len(self.frees), []
+        # Counts come first: one that is idle in a hybrid rule may not be once the time is pinned.
+        for choice in sorted(
+            self.values, key=lambda c: bool(self.frees[c].set_points) and c != self.size
+        ):
+            found.append(Variable(choice, self.values[choice], choice == self.size))
+        by_group = "share of a group" in self.rounded_by
         for group in sorted(range(len(self.shares)), key=lambda g: self.shares[g] is not None):
+            settles = (by_group or self.shares[group] is None) and loose[first_group:].sum() > 1
             if loose[first_group + group]:
-                settles = self.shares[group] is None and loose[first_group:].sum() > 1
-                yield first_group + group, self.units_allowed(point, group), settles
+                found.append(
+                    Variable(first_group + group, self.units_allowed(point, group), settles)
+                )
         for choice, pooled in self.fractions.items():
-            if loose[choice]:
-                yield choice, self._fractions(self.frees[choice], point.plan.units, pooled), False
+            shares = self._fractions(self.frees[choice], point.plan.units, pooled)
+            found.append(Variable(choice, shares, True))
+        # Until those that settle a rounding are pinned, no bound is sure.
+        found.sort(key=lambda each: not each.settles)
+        return [each for each in found if loose[each.place]]
 
     def units_allowed(self, point: Point, group: int) -> Sequence[float]:
         share, n = self.shares[group], round(point.plan.units.sum())

@@ -52,7 +52,7 @@ class Optimum(Summarised):
     plan: Plan
     """The plan with those values."""
     value: float
-    """The criterion for `plan`."""
+    """Its criterion. For a printed plan, the counts of failures and removals are whole too."""
     alternative: "Optimum | None"
     """If this plan cannot be analysed: one with more conditions, which can be."""
     _origin: Origin
@@ -162,7 +162,11 @@ class Optimum(Summarised):
         knowing = choose(self.model, params, request)
         for doubt in knowing.found.doubts:
             warnings.warn(doubt, stacklevel=3)
-        return float(held) / _value_of(knowing)
+        is_rounded = knowing.chosen.settings.whole and knowing.lattice.rounded_by
+        least = (
+            value_of(knowing.problem.goal, knowing.layout) if is_rounded else knowing.chosen.value
+        )
+        return float(held / least)
 
     def _summary(self) -> Summary:
         origin, schedule = self._origin, self.schedule
@@ -219,19 +223,9 @@ def _cautions(best: Optimum) -> list[AltjaxWarning]:
     return [*found, *origin.doubts]
 
 
-def _value_of(origin: Origin) -> float:
-    """A count given as a share stays one in a plan, so a whole plan's value is found anew."""
-    goal = origin.problem.goal
-    return (
-        float(value_of(goal, origin.layout))
-        if origin.chosen.settings.whole
-        else origin.chosen.value
-    )
-
-
 def optimum_of(origin: Origin, alternative: Optimum | None = None) -> Optimum:
     choices = zip(origin.problem.space.names, origin.chosen.plan.choices.tolist(), strict=True)
-    return Optimum(dict(choices), origin.plan, _value_of(origin), alternative, origin)
+    return Optimum(dict(choices), origin.plan, origin.chosen.value, alternative, origin)
 
 
 @float64

@@ -62,9 +62,10 @@ class Problem(eqx.Module):
     goal: Goal
     space: Space
     constraints: tuple[Constraint, ...]
+    optional_groups: bool = eqx.field(static=True, default=False)
 
     def under(self, model: Model) -> "Problem":
-        return Problem(self.goal.under(model), self.space, self.constraints)
+        return Problem(self.goal.under(model), self.space, self.constraints, self.optional_groups)
 
     def layout(self, choices: Array) -> Layout:
         return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
@@ -73,10 +74,12 @@ class Problem(eqx.Module):
         """The plan's own conditions, the shares' bounds, and then each constraint's."""
         space, asked = self.space, []
         if self.constraints:
-            named = (
+            values, spans = (
                 dict(zip(space.names, v, strict=True)) for v in (choices, space.upper - space.lower)
             )
-            candidate = Candidate(layout, self.goal.expected(layout), *named)
+            candidate = Candidate(
+                layout, self.goal.expected(layout), values, spans, self.optional_groups
+            )
             asked = [each.slacks(candidate) for each in self.constraints]
         asked = [jnp.where(jnp.abs(each) < _EXACT, 0.0, each - MARGIN) for each in asked]
         return [layout.slacks, space.share_slacks(choices), *asked]

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from altjax.design.criteria import RIDGE, Precision
-from altjax.design.estimability import Cells, chance_of_no_estimate
+from altjax.design.estimability import chance_of_no_estimate
 from altjax.design.information import information, planning_point
 from altjax.errors import Mend, PlanWarning
 from altjax.model.accuracy import Errors, refined
@@ -123,7 +123,7 @@ def cautions_of(plan: Schedule) -> list[PlanWarning]:
         )
     elif plan.chance_of_no_estimate >= _RISKY:
         message = (
-            f"This test has a chance of at least {_percent(plan.chance_of_no_estimate)} of giving "
+            f"This test has a chance of {_percent(plan.chance_of_no_estimate)} of giving "
             f"no estimate, with {failures:.1f} failures expected in all. Its large-sample figures "
             f"should not be trusted. Add units, time or stress, and check with {_SIMULATING}."
         )
@@ -203,7 +203,7 @@ class _Outlook(NamedTuple):
     """With the usual ridge, and with a stiffer one."""
     inspections: Shaped
     features: Shaped
-    """Those of `Cells`, by group and step."""
+    """The slopes of log life, by group, step, point and parameter."""
 
 
 @kernel
@@ -248,13 +248,8 @@ def schedule_of(model: Model, params: Params, layout: Layout, earlier: Real = 0.
     se = np.where((stiffer > 0.9 * variances) & (variances < 1e250), np.sqrt(variances), np.inf)
     stands_alone, chance = not np.any(earlier), float(not np.isfinite(se).all())
     if stands_alone and not chance:
-        group, step = np.nonzero(units[:, None] * outlook.expected.failing > 0)
-        cells = Cells(
-            group, np.asarray(outlook.expected.failing)[group, step], outlook.features[group, step]
-        )
-        rules = zip(layout.censorings, layout.pools, strict=True)
-        counted = [pool for rule, pool in rules if rule.assures_failures]
-        chance = chance_of_no_estimate(cells, units, counted) if len(group) else 1.0
+        failing = np.asarray(outlook.expected.failing)
+        chance = chance_of_no_estimate(model, params, layout, failing, outlook.features)
     values = {name: float(value) for name, value in params.items()}
     by_name = dict(zip(model.parameter_names, se.tolist(), strict=True))
     return Schedule(model, values, groups, _rules(layout, groups), by_name, chance, stands_alone)
@@ -284,7 +279,8 @@ def _rules(layout: Layout, groups: tuple[GroupSchedule, ...]) -> tuple[str, ...]
         if units := {index: groups[index].units for index in pool if groups[index].units}:
             who = "" if len(units) == used else f"Group {', '.join(map(str, units))}: "
             end = groups[pool[0]].end
-            near = f" (near {number(end, 3)})" * (censoring.timetable is None and end < math.inf)
+            is_set = censoring.timetable is not None or end == getattr(censoring, "time", math.inf)
+            near = "" if is_set or end == math.inf else f" (near {number(end, 3)})"
             rules.append(f"{who}{censoring.describe(units)}{near}.")
     return tuple(rules)
 

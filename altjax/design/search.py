@@ -1,6 +1,8 @@
 """The search for the best plan in fractional units: many starts, polishing, and a proof."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.model import Model
 from altjax.numerics.descent import NO_SLOPE, RUNNING
 from altjax.plans.layout import TOLERANCE
-from altjax.runtime.arrays import Floats
+from altjax.runtime.arrays import Flags, Floats
 
 AGREEMENT = 1e-4
 """Starts agree if their criteria are within this share of one another."""
@@ -44,22 +46,31 @@ class Found(NamedTuple):
     """Why the plan is not shown to be the best, if it is not."""
 
 
-def search(problem: Problem, starts: int | None, seed: int) -> Found:
+def search(problem: Problem, starts: int | None, seed: int, subsets: Sequence[Flags]) -> Found:
+    """`subsets` has each choice of the groups that may have units, to be searched by itself."""
+
     def under(model: Model) -> tuple[Found, Errors]:
-        found = _search(problem.under(model), starts, np.random.default_rng(seed))
+        found = _search(problem.under(model), starts, np.random.default_rng(seed), subsets)
         return found, Errors(*found.best.plan.errors)
 
     return refined(problem.goal.model, under)[1]
 
 
-def _search(problem: Problem, starts: int | None, random: np.random.Generator) -> Found:
-    settings = unpinned(problem)
-    ends = _from_fresh_starts(problem, settings, starts, random)
+def _search(
+    problem: Problem, starts: int | None, random: np.random.Generator, subsets: Sequence[Flags]
+) -> Found:
+    open_settings, size = unpinned(problem), len(problem.space.names)
+    pins = [np.append(open_settings.pins[:size], np.where(each, np.nan, 0.0)) for each in subsets]
+    searches = [
+        _from_fresh_starts(problem, open_settings._replace(pins=each), starts, random)
+        for each in pins
+    ]
+    every, ends = [*itertools.chain(*searches)], min(searches, key=lambda ends: _best(ends).score)
     if not math.isfinite(_best(ends).score):
-        raise _impossible(problem, ends)
-    polished = _polished(problem, settings, ends, random)
+        raise _impossible(problem, every)
+    polished = _polished(problem, open_settings._replace(pins=ends[0].settings.pins), ends, random)
     best, doubt = _proved(problem, _best(ends + polished), _RESUMPTIONS)
-    others = sorted(ends + polished, key=lambda point: point.score)
+    others = sorted(every + polished, key=lambda point: point.score)
     agreed = len(_agreeing(ends, best))
     if doubt is None and agreed < 2 and len(ends) >= WIDTH:
         doubt = (

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from altjax.design.lagrangian import off_the_bounds, solve
+from altjax.design.lagrangian import angles_at, off_the_bounds, solve
 from altjax.design.lattice import Lattice
 from altjax.design.problem import WIDTH, Point, Problem, Start, descend
 from altjax.runtime.arrays import Floats
@@ -28,7 +28,7 @@ def preferred(problem: Problem, lattice: Lattice, best: Point, others: Sequence[
     equals = [point for point in others if point.score <= ceiling]
     apart = any(np.max(np.abs(point.position - best.position)) > _ELSEWHERE for point in equals)
     if not (apart or best.is_singular):
-        return best
+        return _with_round_shares(problem, best)
 
     def first_of(points: Sequence[Point]) -> Point:
         return min((point for point in points if point.score <= ceiling), key=_rank)
@@ -43,6 +43,20 @@ def preferred(problem: Problem, lattice: Lattice, best: Point, others: Sequence[
     best = _idle_choices_on_bounds(problem, best, ceiling)
     (ordered,) = descend(problem, [(_groups_in_order(lattice, best), best.settings)], 1)
     return ordered if ordered.score <= ceiling else best
+
+
+def _with_round_shares(problem: Problem, best: Point) -> Point:
+    """Or the last digits of a half would decide which group gets an odd unit."""
+    position = best.position
+    is_round = np.abs(position - position.round(2)) < 1e-6
+    is_round &= np.isin(
+        np.arange(len(position)), [i for i in problem.space.share_choices if i is not None]
+    )
+    if not np.any(is_round & (position != position.round(2))):
+        return best
+    angles = np.where(is_round, angles_at(position.round(2)), best.angles)
+    (point,) = descend(problem, [(angles, best.settings)], 1)
+    return point if point.score <= best.score * (1 + 1e-9) else best
 
 
 def _rank(point: Point) -> tuple[object, ...]:

@@ -23,7 +23,10 @@ from altjax.runtime.arrays import Floats
 GAP = 5e-4
 """A plan within this share of the bound on the criterion is as good as the best."""
 _MOST_BRANCHES = 4000
-_MOST_ROOTS = 12
+_MOST_ROOTS, _APART = 12, 0.05
+_LEEWAY = 0.5
+_PATIENCE = 3
+"""Rounding makes the criterion jagged in whatever the rounding rests on."""
 _RESTART = {"stiffness": 1e3, "sharpness": 1e3}
 """A branch keeps its parent's prices, but has too far to go for its stiffness."""
 
@@ -35,6 +38,8 @@ class _Branch(NamedTuple):
     """`None` to pin whatever is left where it stands, which makes a whole plan."""
     values: Sequence[float]
     """To pin it at in turn, from the nearest outward."""
+    patience: int = 0
+    """How many more of them may fail before the rest are given up."""
 
     @property
     def depth(self) -> float:
@@ -67,7 +72,12 @@ def best_whole(
 ) -> Whole:
     """`optima` are in fractional units, best first. A plan must beat `best` by more than `GAP`."""
     tree, seen, missed, tried = _Tree(problem, lattice), set(), [], 0
-    branches = [branch for root in _distinct(optima) for branch in tree.branches(root)]
+    branches = [
+        branch
+        for root in _distinct(lattice, optima)
+        for branch in tree.branches(root, tree.bound(root))
+    ]
+    leeway = _LEEWAY if lattice.roundings else 1.0
     while True:
         ceiling = math.inf if best is None else best.score * (1 - GAP)
         branches = [branch for branch in branches if branch.bound < ceiling]
@@ -79,20 +89,15 @@ def best_whole(
         deepest = sorted(branches[lowest:], key=lambda branch: -branch.depth)
         batch, branches = branches[:lowest] + deepest[: WIDTH - lowest], deepest[WIDTH - lowest :]
         starts = [tree.start(branch) for branch in batch]
-        for branch, point in zip(batch, solve(problem, starts, ceiling / tree.leeway), strict=True):
+        for branch, point in zip(batch, solve(problem, starts, ceiling / leeway), strict=True):
             key = lattice.signature(point)
-            bound, is_new = tree.bound(point), key not in seen
+            is_new, tried = key not in seen, tried + 1
             seen.add(key)
-            tried += 1
-            if not bound < ceiling:
-                missed += [point] if best is None else []
-            elif branch.variable is None:
-                best = point if best is None or point.score < best.score else best
-            else:
-                branches += tree.branches(point) if is_new else []
-                # A group that is emptied at one level would be emptied farther out too.
-                if len(branch.values) > 1 and branch.variable not in lattice.idle(point):
-                    branches.append(branch._replace(bound=bound, values=branch.values[1:]))
+            missed += [point] if best is None and not point.score < math.inf else []
+            if branch.variable is not None:
+                branches += tree.after(branch, point, ceiling, is_new)
+            elif point.score < (ceiling if best is None else min(ceiling, best.score)):
+                best = point
     if best is None:
         raise _none_found(problem, lattice, missed, exhausted=not branches)
     doubts = []
@@ -107,12 +112,21 @@ def best_whole(
     return Whole(tree.without_twins(best), doubts)
 
 
-def _distinct(optima: Sequence[Point]) -> list[Point]:
+def _distinct(lattice: Lattice, optima: Sequence[Point]) -> list[Point]:
+    """Without those that differ only in which group is which."""
     roots: list[Point] = []
+    shared = [
+        choice for choice in lattice.values if not any(choice in own for own in lattice.owned)
+    ]
+
+    def is_like(root: Point, point: Point) -> bool:
+        near = np.all(np.abs(root.position - point.position)[shared] < _APART)
+        same = abs(point.score / root.score - 1) <= AGREEMENT
+        return bool(near and same and root.used.sum() == point.used.sum())
+
     for point in optima:
-        alike = (root for root in roots if root.used.sum() == point.used.sum())
-        if all(abs(point.score / root.score - 1) > AGREEMENT for root in alike):
-            roots += [point] if math.isfinite(point.score) else []
+        if math.isfinite(point.score) and not any(is_like(root, point) for root in roots):
+            roots.append(point)
     return roots[:_MOST_ROOTS]
 
 
@@ -120,13 +134,37 @@ class _Tree:
     def __init__(self, problem: Problem, lattice: Lattice) -> None:
         self.problem, self.lattice, self.first_group = problem, lattice, len(lattice.frees)
         self.fixed = np.array([share is None for share in lattice.shares])
-        self.leeway = 0.5 if self.fixed.sum() > 1 or 0 < self.fixed.sum() < len(self.fixed) else 1.0
 
     def bound(self, point: Point) -> float:
-        """Rounding a fixed share moves up to a unit, which may be for the better."""
-        unrounded = np.sum(self.fixed & np.isnan(point.settings.pins[self.first_group :]))
-        moved = unrounded * len(self.problem.goal.earlier) / point.plan.units.sum()
-        return point.score * (max(1 - moved, self.leeway) if moved > 0 else 1.0)
+        """A rounding moves up to a unit, which may be for the better."""
+        if self.is_settled(point):
+            return point.score
+        moved = self.lattice.roundings * len(self.problem.goal.earlier) / point.plan.units.sum()
+        return point.score * max(1 - _PATIENCE * moved, _LEEWAY)
+
+    def is_settled(self, point: Point) -> bool:
+        return not self.lattice.roundings or not any(
+            v.settles for v in self.lattice.variables(point)
+        )
+
+    def after(self, branch: _Branch, point: Point, ceiling: float, is_new: bool) -> list[_Branch]:
+        """What is left to try once a branch's first value has given this point."""
+        is_sound = math.isfinite(point.value)
+        bound, patience = self.bound(point) if is_sound else math.inf, branch.patience - 1
+        if bound < ceiling:
+            patience = _PATIENCE * (branch.patience > 0)
+        elif patience <= 0:
+            return []
+        found = []
+        if is_new and is_sound and (bound < ceiling or not self.is_settled(point)):
+            found = self.branches(point, bound if bound < ceiling else branch.bound)
+        # A group that is emptied at one level would be emptied farther out too.
+        if len(branch.values) > 1 and not (
+            is_sound and branch.variable in self.lattice.idle(point)
+        ):
+            bound = branch.bound if patience else bound
+            found.append(branch._replace(bound=bound, values=branch.values[1:], patience=patience))
+        return found
 
     def start(self, branch: _Branch) -> Start:
         parent, pins = branch.parent, branch.parent.settings.pins.copy()
@@ -136,16 +174,24 @@ class _Tree:
                 pins[variable] = nearest(allowed, values[variable])
             return parent.angles, parent.settings._replace(pins=pins, whole=True)
         pins[branch.variable] = branch.values[0]
-        return off_the_bounds(parent), parent.settings._replace(pins=pins, **_RESTART)
+        settings = parent.settings._replace(pins=pins, **_RESTART)
+        # The counts are rounded as soon as all that they rest on is pinned.
+        whole = self.is_settled(parent._replace(settings=settings)) and bool(
+            self.lattice.rounded_by
+        )
+        return off_the_bounds(parent), settings._replace(whole=whole)
 
-    def branches(self, point: Point) -> list[_Branch]:
-        return [_Branch(self.bound(point), point, *each) for each in self._splits(point)]
+    def branches(self, point: Point, bound: float) -> list[_Branch]:
+        patience = 0 if self.is_settled(point) else _PATIENCE
+        return [_Branch(bound, point, *each, patience) for each in self._splits(point)]
 
     def _splits(self, point: Point) -> Iterator[tuple[int | None, Sequence[float]]]:
         values = np.concatenate([point.plan.choices, point.plan.units])
-        variables = list(self.lattice.variables(point))
-        must = [each for each in variables if each[2]]
-        if not must and (crowded := self._crowded(point)) is not None:
+        variables = self.lattice.variables(point)
+        if (
+            not any(each.settles for each in variables)
+            and (crowded := self._crowded(point)) is not None
+        ):
             # A plan that fits has fewer units than these in one group at least.
             for group in np.flatnonzero(crowded).tolist():
                 allowed = self.lattice.units_allowed(point, group)

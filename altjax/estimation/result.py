@@ -27,7 +27,7 @@ from altjax.estimation.residuals import residuals
 from altjax.estimation.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
-from altjax.intake import from_data
+from altjax.intake import from_data, unused_columns
 from altjax.model import targets
 from altjax.model.model import Model
 from altjax.model.parameters import OfParams
@@ -215,6 +215,8 @@ class Fit(Summarised):
             facts.append(
                 "Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items())
             )
+        if unused := unused_columns(model, self.data):
+            facts.append(f"Columns not used: {', '.join(map(repr, unused))}")
         table = [[name, *cells_of(each)[0]] for name, each in estimates.items()]
         closing = (
             f"Bounds: {next(iter(estimates.values())).label}\n"

@@ -51,11 +51,6 @@ class Censoring(eqx.Module):
         """Whether a unit's information is the same whatever other units are on test."""
         return True
 
-    @property
-    def assures_failures(self) -> bool:
-        """Whether the test goes on until a count of failures, however long that takes."""
-        return False
-
     def stops(self, pool: Pool) -> Stops:
         """The large-sample limit of the rule."""
         raise NotImplementedError
@@ -183,10 +178,6 @@ class TypeII(Censoring):
         if self.failures is not None:
             yield "no more failures are awaited than there are units", slack(self.failures, units)
 
-    @property
-    def assures_failures(self) -> bool:
-        return True
-
     def describe(self, units: Mapping[int, int]) -> str:
         count = f"Stop at failure {int(self._whole_failures(sum(units.values()))):,}"
         return count + " over all groups" * (len(units) > 1)
@@ -240,10 +231,6 @@ class Hybrid(Censoring):
 
     def slacks(self, units: Real) -> Iterator[Slack]:
         return self.count.slacks(units)
-
-    @property
-    def assures_failures(self) -> bool:
-        return self.stop == "last"
 
     def counts(self) -> Iterator[Count]:
         return self.count.counts()

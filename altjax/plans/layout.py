@@ -51,9 +51,12 @@ class Layout(eqx.Module):
 
     def with_whole_counts(self) -> "Layout":
         """A layout in whole units, with the failures awaited and the removals whole too."""
-        units = (self.n * self.shares).round()
+        units = self.n * self.shares
         rules = zip(self.censorings, self.pools, strict=True)
-        whole = tuple(rule.in_whole_units(units, units[np.array(p)].sum()) for rule, p in rules)
+        whole = tuple(
+            rule.in_whole_units(units.round(), units[np.array(p)].sum().round())
+            for rule, p in rules
+        )
         return eqx.tree_at(lambda layout: layout.censorings, self, whole)
 
     def stops(self, lives: Lives) -> Stops:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
@@ -53,7 +54,7 @@ class Cohort(NamedTuple):
     """One replicate's units."""
 
     lives: Float[Array, " units"]
-    members: Bool[Array, "groups units"]
+    members: Bool[Array, "groups units"] | np.ndarray
     """For each group in the pool, which units belong to it."""
     key: Array
 

@@ -150,10 +150,6 @@ class ProgressiveTypeII(Censoring):
         return False
 
     @property
-    def assures_failures(self) -> bool:
-        return True
-
-    @property
     def _units(self) -> int:
         return len(self.removals) + sum(self.removals)
 

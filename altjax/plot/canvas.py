@@ -7,6 +7,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 
 from altjax.errors import InputError
+from altjax.plot.fonts import cover
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
@@ -54,4 +55,5 @@ def finish(ax: Axes, x: str, y: str, title: str, note: str = "", /, **legend: An
     ax.set_axisbelow(True)
     if "handles" in legend or ax.get_legend_handles_labels()[0]:
         ax.legend(**{"fontsize": "small", "title_fontsize": "small", "framealpha": 0.85} | legend)
+    cover(ax)
     return ax

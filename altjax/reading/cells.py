@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from altjax.data import numbers
 from altjax.data.column import Column, Rows, as_array, as_column, as_label
 from altjax.errors import InputError
+from altjax.support.text import Doubt
 
 _CELLS_THAT_VOTE = 1000
 
@@ -36,6 +37,11 @@ class Cells:
                 column.decimal = decimal or votes[header].most_common(1)[0][0]
             elif open_cells := [text for text in column.texts if _is_open(text)]:
                 column.decimal = decimal or self._borrowed_mark(open_cells, shown)
+                if column.decimal is None and (mark := _among_hundreds(column, open_cells)):
+                    column.decimal = mark
+                    self.notes.append(
+                        Doubt(f"In {header!r}, {open_cells[0]} is read as thousands.")
+                    )
             else:
                 continue
             if column.decimal:
@@ -52,6 +58,16 @@ class Cells:
 
 def _is_open(text: str) -> bool:
     return ("." in text or "," in text) and numbers.has_two_readings(numbers.without_plus(text))
+
+
+def _among_hundreds(column: Column, open_cells: list[str]) -> str | None:
+    """The decimal mark, if `1,250` stands among whole numbers such as 310 and 820."""
+    plain = [numbers.without_plus(text) for text in column.texts if not _is_open(text)]
+    whole = [int(text) for text in plain if text.isdecimal()]
+    marks = {"," if "," in text else "." for text in open_cells}
+    if len(marks) > 1 or not whole or sorted(whole)[len(whole) // 2] < 100 or max(whole) > 999:
+        return None
+    return "." if marks == {","} else ","
 
 
 def _votes(column: Column) -> Counter[str]:
@@ -72,9 +88,29 @@ def distinct_headers(names: Sequence[object]) -> list[str]:
     ]
 
 
+def stacked(header: str, columns: Sequence[Column]) -> Column:
+    """One column under another, each row still named by its place in the source."""
+    rows = columns[0].rows
+    labels = np.concatenate([np.asarray(each.rows.labels) for each in columns])
+    cells = [cell for each in columns for cell in each.raw().tolist()]
+    marks = {each.decimal for each in columns if any(map(_has_mark, each.texts))}
+    return Column(
+        header, cells, replace(rows, labels=labels), marks.pop() if len(marks) == 1 else None
+    )
+
+
+def _has_mark(text: str) -> bool:
+    return ("." in text or "," in text) and numbers.is_number(text)
+
+
 def is_frame(source: object) -> bool:
     """Whether the source is a DataFrame of pandas or polars, or a dict of columns."""
     return isinstance(source, Mapping) or hasattr(type(source), "columns")
+
+
+def _flat(cells: list[object]) -> list[object]:
+    """A cell that holds a list is text, and matters only if its column is used."""
+    return [str(cell) if isinstance(cell, list) else cell for cell in cells]
 
 
 def frame_cells(frame: Any) -> Cells:
@@ -84,7 +120,7 @@ def frame_cells(frame: Any) -> Cells:
     if hasattr(frame, "get_columns"):
         # Only polars' numbers convert to NumPy without pyarrow in every version.
         pairs = [
-            (each.name, each.to_numpy() if each.dtype.is_numeric() else each.to_list())
+            (each.name, each.to_numpy() if each.dtype.is_numeric() else _flat(each.to_list()))
             for each in frame.get_columns()
         ]
     elif hasattr(frame, "items"):

@@ -14,7 +14,14 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 # A misread degree sign would hide the unit of a temperature.
-_DEGREE_SIGNS = {rb"\xa1[CFK]\b": "mac-roman", rb"\xf8[CFK]\b": "cp850"}
+_DEGREE_SIGNS = {
+    rb"(?<![\x80-\xff])(\x81\x8b[CFK]\b|\x81\x8e)": "cp932",
+    rb"(?<![\x80-\xff])(\xa1\xe3[CFK]\b|\xa1\xe6|\xa8\x48)(?![\x80-\xff])": "gb18030",
+    rb"(?<![\x80-\xff])(\xa1\xc6[CFK]\b|\xa1\xc9|\xa2\xb5)(?![\x80-\xff])": "cp949",
+    rb"(?<![\x80-\xff])(\xa2\x58[CFK]\b|\xa2[\x4a\x4b]\b)": "cp950",
+    rb"\xa1[CFK]\b": "mac-roman",
+    rb"\xf8[CFK]\b": "cp850",
+}
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 # Left free, the detector picks rare code pages for the few words that a table holds.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]

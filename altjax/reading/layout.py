@@ -1,5 +1,6 @@
 """Where the table lies among a file's rows: its header, and the rows that are not data."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -37,6 +38,8 @@ class Hints:
 
     names: Collection[str] = ()
     skip_rows: Collection[int] = ()
+    numbers_in_header: bool = False
+    """Whether the layout has a column for each level or time, which may be headed by a number."""
 
 
 def filled(row: Row) -> list[str]:
@@ -52,6 +55,26 @@ def _is_units(row: Row) -> bool:
     )
 
 
+def _is_value(cell: object) -> bool:
+    """A number, or what opens as a date, an amount or a tally such as `2/50` does."""
+    return is_number(cell) or re.match(r"([A-Za-z]{3,9} )?\d", as_label(cell)) is not None
+
+
+def _heads_columns(cells: Sequence[str], hints: Hints) -> bool:
+    """Whether the numbers in a row are times of readouts, or levels, over a column each."""
+    words = [cell for cell in cells if not is_number(cell)]
+    return hints.numbers_in_header or any(roles.has_name_of(word, "on_test") for word in words)
+
+
+def _without_alignment(rows: list[Row], place: int) -> list[Row] | None:
+    """The rows with their empty cells closed up, if tabs were doubled to line the columns up."""
+    header, body = rows[place], [row for row in rows[place + 1 :] if filled(row)]
+    gaps = [at for at, cell in enumerate(header) if not as_label(cell) and filled(header[at:])]
+    is_even = all(len(filled(row)) == len(filled(header)) for row in body)
+    moved = any(as_label(row[at]) for row in body for at in gaps if at < len(row))
+    return [filled(row) for row in rows] if is_even and moved else None
+
+
 def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
     """The place of the likeliest header among the first rows."""
     top = [(place, row) for place, row in enumerate(rows[:HEADER_SEARCH_ROWS]) if filled(row)]
@@ -63,6 +86,8 @@ def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
         if best_rank[0] and cells == filled(rows[best]):
             break  # A repeat of the header must not hide the rows above it.
         numeric = sum(map(is_number, cells))
+        if numeric > 1 and not data_seen and not best_rank[0] and _heads_columns(cells, hints):
+            return place, Evidence.TIME_OVER_NUMBER
         if 2 * numeric >= len(cells):
             data_seen = data_seen or numeric > 1 or numeric == len(cells)
             continue
@@ -76,7 +101,7 @@ def find_header(rows: Sequence[Row], hints: Hints) -> tuple[int, Evidence]:
             return place, Evidence.TIME_OVER_NUMBER
         if times and not numeric and (len(cells) > 1 or len(filled(below)) < 2):
             rank = (Evidence.NAMES_A_TIME, len(cells))
-        elif not numeric and not data_seen and any(map(is_number, below)):
+        elif not numeric and not data_seen and any(map(_is_value, below)):
             rank = (Evidence.TEXT_OVER_NUMBERS, len(cells))
         else:
             continue
@@ -180,6 +205,10 @@ def table_cells(
     if not any(map(filled, rows)):
         raise InputError(f"{source} is empty. It needs a header row and at least one row of data.")
     place, evidence = find_header(rows, hints)
+    has_gaps = delimiter == "\t" and evidence and "" in rows[place]
+    if has_gaps and (closed := _without_alignment(rows, place)):
+        rows = closed
+        notes.append("Tabs that only line up the columns are read as one.")
     if evidence == Evidence.NONE:
         header, first = [""] * max(map(len, rows[:HEADER_SEARCH_ROWS])), 0
         notes.append(Doubt("There is no header row, so the columns are named by their place."))

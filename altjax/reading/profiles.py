@@ -11,6 +11,7 @@ from altjax.data.column import Column
 from altjax.errors import InputError
 from altjax.reading import roles
 from altjax.reading.cells import Cells
+from altjax.reading.options import Named, option
 from altjax.stress.profile import Profile
 
 _PATTERNS = {
@@ -24,7 +25,7 @@ _RATE_WORDS = ("ramp", "rate", "slope")
 _READINGS = {"start": "start times", "duration": "durations", "end": "end times"}
 
 
-def _timing(columns: Mapping[str, Column], named: roles.Named) -> dict[str, str]:
+def _timing(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
     """The header of each role. A header such as `Time`, which could be any, has the role "time"."""
     found = {
         role: roles.header_named(name, columns)
@@ -44,7 +45,7 @@ def _timing(columns: Mapping[str, Column], named: roles.Named) -> dict[str, str]
     if not found.keys() & {*roles.STEP_ROLES}:
         times = [header for header in columns if roles.names_a_time(header)]
         if len(times) != 1:
-            as_start = roles.option("start", next(iter(times or columns)))
+            as_start = option("start", next(iter(times or columns)))
             raise InputError(
                 f"The profile needs one column of start times, durations or end times, among "
                 f"{', '.join(map(repr, columns))}. Name it, as in "
@@ -61,8 +62,8 @@ def _reading(time: Column, groups: Iterable[NDArray[np.bool_]]) -> str:
         return "start"
     if any(np.any(np.diff(values[group]) <= 0) for group in groups):
         return "duration"
-    as_duration = roles.option("duration", time.header)
-    as_end = roles.option("end", time.header)
+    as_duration = option("duration", time.header)
+    as_end = option("end", time.header)
     raise InputError(
         f"The profile's column {time.header!r} could hold each step's duration or its end time. "
         f"Say which: {as_duration} or {as_end}.",
@@ -75,7 +76,7 @@ def _starts(role: str, column: Column) -> NDArray[np.float64]:
     is_first = np.arange(len(column)) == 0
     if role == "start":
         starts = validation.times(column)
-        as_duration = roles.option("duration", column.header)
+        as_duration = option("duration", column.header)
         column.refuse(
             is_first & (starts != 0),
             "but a profile's first step starts at 0. If these are the steps' lengths, give "
@@ -128,7 +129,7 @@ def _rate_columns(stress: Mapping[str, Column], times: list[str]) -> dict[str, s
 
 
 def from_cells(
-    cells: Cells, named: roles.Named, data_times: Iterable[str] = ()
+    cells: Cells, named: Named, data_times: Iterable[str] = ()
 ) -> tuple[Profile | dict[str, Profile], list[str]]:
     """The profiles in a table (a lone one if it names none), and notes on how it was read."""
     columns, notes = cells.columns, list(cells.notes)

@@ -9,13 +9,14 @@ from typing import Any
 from altjax.arguments import whole
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
-from altjax.errors import InputError, naming_flags_too
+from altjax.errors import InputError, naming_flags_too, unknown
 from altjax.reading import roles, status, table
 from altjax.reading.cells import Cells, is_frame
 from altjax.reading.delimited import text_cells
 from altjax.reading.encoding import decode
 from altjax.reading.layout import Hints
 from altjax.reading.limits import LIMITS, require_within
+from altjax.reading.options import LAYOUTS, Options
 from altjax.support.atomic import expanded
 from altjax.support.text import Doubt
 
@@ -38,19 +39,24 @@ def read(
     sheet: str | int | None = None,
     profile_sheet: str | int | None = None,
     skip_rows: int | Iterable[int] | None = None,
+    layout: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
 ) -> Data:
-    """Read life data from CSV, TSV, space-separated text, xlsx or a DataFrame.
+    """Read life data from CSV, TSV, space-separated text, a workbook or a DataFrame.
 
-    Columns, status codes and the file's format are recognised, and the result's `notes` say how.
-    What is ambiguous raises an `InputError` that names the option which settles it.
+    The layout, columns, status codes and format are recognised, and the result's `notes` say how.
+    What is ambiguous raises an `InputError` that lists the readings, each with its option.
 
     Args:
         source: A path, `"-"` for standard input, an open file, a DataFrame or a dict of columns.
         profile: The stress histories: a file or table of steps, a `Profile`, or a dict of them.
-        columns: Headers by role: `time`, `event`, `lower`, `upper`, `count`, `entry` and
-            `profile`; and `start`, `duration` or `end` in the table of steps. None or `""` says
+        columns: Headers by role: `time`, `event`, `lower`, `upper`, `count`, `entry`, `mode`
+            and `profile`; `failures`, `survivors`, `on_test`, `started` and `ended` in the layouts
+            that have them, and `stress` to name a wide table's stress;
+            and `start`, `duration` or `end` in the table of steps. None or `""` says
             that a role has no column.
-        failed: The status code, or codes, of a failure.
+        failed: The status code, or codes, of a failure. `"*"` is any that has no other meaning.
         censored: Those of a survivor.
         left: Those of a unit that had failed before its time.
         decimal: The decimal mark, `"."` or `","`.
@@ -59,6 +65,11 @@ def read(
         sheet: The workbook's sheet, by name or by place from 1.
         profile_sheet: The sheet of steps, in the `profile` workbook or else in `source`.
         skip_rows: The numbers of rows to leave out, counted from 1 as the file shows them.
+        layout: `"rows"`, `"counts"`, `"readouts"`, `"cumulative"`, `"groups"`, `"lists"`,
+            `"wide"`, `"dates"` or `"xcn"`.
+        time_unit: For lives from dates: from `"seconds"` to `"years"`. By default days, or hours
+            if there are clock times.
+        date_order: `"dmy"` or `"mdy"`, for dates such as 01/02/2025.
 
     Example:
         >>> import io
@@ -68,13 +79,18 @@ def read(
     decimal = {name: mark for mark, name in MARKS.items()}.get(str(decimal), decimal)
     if decimal not in (None, *MARKS):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
-    codes = status.named_codes(failed=failed, censored=censored, left=left)
-    options = table.Options(roles.named_roles(columns), codes, decimal)
+    if layout not in (None, *LAYOUTS):
+        raise unknown("layout", layout, LAYOUTS)
+    given = {"failed": failed, "censored": censored, "left": left}
+    codes = {name: listed for name, each in given.items() if (listed := _listed(each))}
+    status.named_codes(codes)
+    options = Options(roles.named_roles(columns), codes, decimal, layout, time_unit, date_order)
     skipped = () if skip_rows is None else skip_rows
     skipped = skipped if isinstance(skipped, Iterable) else [skipped]
     hints = Hints(
         names=[name for name in options.columns.values() if name],
         skip_rows={whole("A row in skip_rows", row) for row in skipped},
+        numbers_in_header=layout == "wide",
     )
     if not _is_file(source) and not is_frame(source):
         raise InputError(
@@ -89,13 +105,19 @@ def read(
             raise InputError("profile_sheet needs a workbook, as the profile or as the source.")
         steps = file
     if steps is not None:
-        whole_file = replace(hints, skip_rows=())
+        whole_file = replace(hints, skip_rows=(), numbers_in_header=False)
         profile = _cells(*steps, delimiter, encoding, profile_sheet, whole_file, "profile_sheet")
     if file is None:
         return table.from_frame(source, profile, options)
     return table.from_cells(
         _cells(*file, delimiter, encoding, sheet, hints, "sheet"), profile, options
     )
+
+
+def _listed(codes: Codes) -> list[object]:
+    if isinstance(codes, Iterable) and not isinstance(codes, str):
+        return list(codes)
+    return [] if codes is None else [codes]
 
 
 def _is_file(source: object) -> bool:
@@ -137,14 +159,10 @@ def _cells(
     hints: Hints,
     sheet_option: str,
 ) -> Cells:
-    if isinstance(contents, bytes) and contents.startswith(_ZIP):
+    if isinstance(contents, bytes) and contents.startswith((_ZIP, _OLD_OFFICE)):
         from altjax.reading.workbook import workbook_cells
 
         return workbook_cells(contents, name, sheet, hints, sheet_option)
-    if isinstance(contents, bytes) and contents.startswith(_OLD_OFFICE):
-        raise InputError(
-            f"{name} is an old xls workbook, or has a password. Save it as plain xlsx or CSV."
-        )
     if sheet is not None:
         raise InputError(f"{name} is text and has no sheets. Leave out {sheet_option}.")
     text, read_as, is_guess = (

@@ -2,61 +2,73 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import permutations
 
 import numpy as np
 
 from altjax.data import headers
 from altjax.data.column import Column
-from altjax.errors import InputError, Mend, unknown
-from altjax.reading import status
-
-Named = Mapping[str, str | None]
+from altjax.errors import InputError, unknown
+from altjax.reading import evidence, status
+from altjax.reading.options import AmbiguousTableError, Named, Reading, option
+from altjax.support.text import number
 
 _BOUND = "(time|bound|limit|endpoint)?"
 _PATTERNS = {
     "time": r"((failure|fail|test|life|survival|run|running|operating|event|elapsed|observed"
-    r"|breakdown|censoring|exit|stateend)?times?|life|lives|lifetimes?|ttf|tbd|timetofors"
+    r"|breakdown|censoring|exit|stateend)?times?|life|lives|lifetimes?|ttf|tbd|timetof(or|per)s"
+    r"|timefailed"
     r"|(time|hours|cycles|days|minutes)(to|at|of|on|in)(fail|failure|event|breakdown|test))",
     "event": r"(is|right)?(events?|status|state|failed|failures?|fail|censored|censor|censoring"
-    r"|cens|suspended|survived|outcome|result|dead|died|runout|fpers|fors|statefors)"
+    r"|cens|suspended|survived|outcome|result|dead|died|runout|(state)?f(per|or)s)"
     r"(code|flag|indicator|type|status)?",
     "lower": rf"(time|t|interval)?(lower|left|start|begin|from){_BOUND}|lastinspect(ed|ion)|time1",
     "upper": rf"(time|t|interval)?(upper|right|end|stop|to){_BOUND}|time2",
     "count": r"(unit)?counts?|qty|quantity|numberin(state|group)"
-    r"|(number|num|no|n)(of)?(units|items|devices|specimens|samples|parts)",
+    r"|(number|num|no|n)(of)?(units|items|devices|specimens|samples|parts|events|observations)",
     "entry": r"(entry|entered|enter|(left)?truncation|lefttruncated)(time|age)?|ageatentry",
     "profile": r"(stress|step)?profile(name|id)?",
 }
 # Names that often mean something else. They count only where no usual name is found.
 _WEAK_PATTERNS = {
-    "time": r"age|duration|distance|mileage",
-    "event": r".*(status|censor|suspen|failed|failures|failuremode).*",
+    "time": r"age|duration|distance|mileage|(read(out|point)|inspection)(time|point)?",
+    "event": r".*(status|censor|suspen|failed|failures).*",
+    "mode": r"(fail(ure)?)?(mode|cause|mechanism|reason)(offailure|code)?",
     "count": r"n|num|number|units|freq|frequency|weights?|wt|.*counts?",
 }
-_STRESS_FLAG = re.compile(r"([xz]|stress|level|factor)\d*|.*(group|accel|treat|stress).*|use")
+_NUMBER = r"(number|num|no|n|qty|count|total|units|cumulative|cum|new)*(of)?"
+_TALLIES = {
+    "failures": rf"{_NUMBER}(failures|failed|fails?|rejects?|rejected|deaths|dead|defects"
+    r"|defective)(count|qty|number|units|times?)?",
+    "survivors": rf"{_NUMBER}(suspensions?|suspended|(right)?censored|removed|removals|withdrawn"
+    r"|survivors|survived|surviving|passed|pass|good|ok|unfailed|remaining|runouts?)"
+    r"(count|qty|number|units|times?)?",
+    "on_test": rf"{_NUMBER}(ontest|intest|atrisk|entering|inspected|tested|started|samplesize"
+    r"|samples?|ss|devices|units|qty|quantity|count|total|n|nrisk)|qty(in|tested|ontest)",
+}
 _REPEATED = re.compile(r" \(column \d+\)$")
-ROLES = tuple(_PATTERNS)
+ROLES = (*_PATTERNS, "mode")
+LAYOUT_ROLES = (*_TALLIES, "started", "ended", "stress")
 STEP_ROLES = ("start", "duration", "end")
 
 
-def option(role: str, header: str | None) -> Mend:
-    """How to give a column a role."""
-    if header is None:
-        return Mend(f'columns={{"{role}": None}}', f"--column {role}=")
-    flag = f"{role}={header}" if re.fullmatch(r"\w+", header) else f'"{role}={header}"'
-    return Mend(f'columns={{"{role}": "{header}"}}', f"--column {flag}")
+def has_name_of(header: str, role: str) -> bool:
+    """Whether a header is a usual one for a role."""
+    return _fits(header, role, _PATTERNS | _TALLIES)
 
 
 def _fits(header: str, role: str, patterns: Mapping[str, str]) -> bool:
     header = _REPEATED.sub("", header)
     parts = headers.split(header)
-    is_time = role in ("time", "lower", "upper", "entry")
+    is_time = role in ("time", "lower", "upper", "entry", "failures", "survivors")
     unit_fits = parts.measures is None or (is_time and parts.measures == "time")
-    unit_fits = unit_fits or (role == "count" and parts.unit == "n")  # `Count (n)`, not newtons.
+    unit_fits = unit_fits or (
+        role in ("count", "on_test") and parts.unit == "n"
+    )  # `Count (n)`, not newtons.
     names = [headers.key(header), *([parts.stem] if unit_fits else [])]
     if role == "time" and parts.measures == "time":
         # `Hours` or `Test hours` alone names a time, but `s` or `d` does not.
-        is_bare = patterns is _PATTERNS and len(header) > 2
+        is_bare = patterns is not _WEAK_PATTERNS and len(header) > 2
         names += [parts.stem + "time"] if is_bare or parts.words else []
     if role == "time" and patterns is _WEAK_PATTERNS and re.match(r"t\b|t_", header):
         return unit_fits and parts.stem == "t"  # A capital T is as likely a temperature.
@@ -78,8 +90,8 @@ def named_roles(columns: object) -> dict[str, str | None]:
     for given, header in (columns or {}).items():
         role = str(given).strip().lower()
         role = "event" if role == "status" else role
-        if role not in ROLES + STEP_ROLES:
-            raise unknown("column role", given, ROLES + STEP_ROLES)
+        if role not in ROLES + LAYOUT_ROLES + STEP_ROLES:
+            raise unknown("column role", given, ROLES + LAYOUT_ROLES + STEP_ROLES)
         named[role] = None if header is None else str(header).strip() or None
     return named
 
@@ -92,41 +104,43 @@ def header_named(name: str, columns: Collection[str]) -> str:
     return found
 
 
-def _recognise(role: str, free: Mapping[str, Column]) -> str | None:
+def recognise(role: str, free: Mapping[str, Column]) -> str | None:
+    """The one column whose header fits a role, if there is one."""
     for patterns in (_PATTERNS, _WEAK_PATTERNS):
         fitting = [header for header in free if _fits(header, role, patterns)]
-        if role not in ("event", "profile"):
+        if role not in ("event", "profile", "mode"):
             # Dates under `Start` and words under `Units` are not times and counts.
             numeric = [header for header in fitting if free[header].is_numeric]
             is_sure = patterns is _PATTERNS and role in ("time", "count", "entry")
             fitting = numeric or [each for each in fitting if is_sure or headers.key(each) == role]
         fitting = [header for header in fitting if headers.key(header) == role] or fitting
         if len(fitting) > 1:
-            as_role = option(role, fitting[0])
-            raise InputError(
-                f"The {role} column could be {' or '.join(map(repr, fitting))}. "
-                f"Say which, as in {as_role}.",
-                as_role,
+            doubt = f"The {role} column could be {' or '.join(map(repr, fitting))}."
+            fitting.sort(key=lambda header: -len(free[header].levels()[0]))
+            raise AmbiguousTableError(
+                doubt,
+                *(Reading(f"{header!r} is the {role}", {role: header}) for header in fitting),
             )
         if fitting:
-            if role == "count" and patterns is _WEAK_PATTERNS:
-                _require_like_counts(free[fitting[0]])
             return fitting[0]
     return None
 
 
-def _require_like_counts(column: Column) -> None:
-    values = column.numbers()
-    is_serial = len(values) > 2 and len(np.unique(values)) == len(values)
-    if is_serial or not np.any(values == 1) or np.any(values != np.floor(values)):
-        as_count = option("count", column.header)
-        no_count = option("count", None)
-        raise InputError(
-            f"Column {column.header!r} may be the number of units in each row, or something else. "
-            f"Say which: {as_count} or {no_count}.",
-            as_count,
-            no_count,
-        )
+def _require_like_counts(column: Column, found: Mapping[str, Column]) -> None:
+    """For a name such as `N` or `Frequency`, which often means something else."""
+    values, time = column.numbers(), found.get("time")
+    if evidence.is_whole(column) and not (len(values) > 2 and evidence.is_serial(column)):
+        is_distinct = len(values) > 2 and len(np.unique(values)) == len(values)
+        # Survivors gather at the longest time, and Minitab's intervals have a `Frequency`.
+        last = time is not None and time.numbers()[values.argmax()] == np.nanmax(time.numbers())
+        is_heaped = last and len(values) > 2 and values.max() >= 4 * np.median(values)
+        if (np.any(values == 1) and not is_distinct) or is_heaped or "upper" in found:
+            return
+    raise AmbiguousTableError(
+        f"Column {column.header!r} may be the number of units in each row, or something else.",
+        Reading("it counts the units", {"count": column.header}),
+        Reading("each row is one unit", {"count": None}),
+    )
 
 
 def _unnamed_status(free: Mapping[str, Column]) -> str | None:
@@ -135,45 +149,103 @@ def _unnamed_status(free: Mapping[str, Column]) -> str | None:
     if len(worded) == 1:
         return worded[0]
     for header, column in free.items():
-        is_measured = len(header) > 1 and headers.split(header).quantity is not None
-        is_stress = is_measured or _STRESS_FLAG.fullmatch(headers.key(header))
-        if header in worded or (not is_stress and status.holds_flags(column)):
-            as_event = option("event", header)
-            no_event = option("event", None)
-            raise InputError(
-                f"No column has a usual name for the status, but {header!r} looks like one. If it "
-                f"is, give {as_event}. If not, give {no_event}.",
-                as_event,
-                no_event,
+        if header in worded or (not evidence.is_condition(column) and status.holds_flags(column)):
+            raise AmbiguousTableError(
+                f"No column has a usual name for the status, but {header!r} looks like one.",
+                Reading("it is the status", {"event": header}),
+                Reading("every row is a failure", {"event": None}),
             )
     return None
 
 
-def _require_one_layout(found: dict[str, str], columns: Collection[str]) -> None:
+def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
+    """Serial numbers, stresses and flags are never offered."""
+    varied = {}
+    for header, column in columns.items():
+        values = column.numbers()[~np.isnan(column.numbers())]
+        is_other = evidence.is_condition(column) or evidence.is_serial(column)
+        if column.is_numeric and len(values) and values.min() >= 0 and not is_other:
+            is_small = evidence.is_whole(column) and np.median(values) <= 3 and len(values) > 1
+            # Times are more varied than levels, and larger than counts of failures.
+            size = np.log(2 + np.median(values)) if evidence.is_whole(column) else 7
+            varied[header] = 0 if is_small else len(np.unique(values)) * size
+    # A list of survivors may have only one or two times.
+    gapped = [header for header in varied if columns[header].missing().any() and varied[header]]
+    if len(gapped) == 1 and (full := [h for h in varied if h not in gapped and varied[h]]):
+        gapped += sorted(full, key=lambda header: -varied[header])[:1]
+    if len(gapped) == 2:
+        gapped.sort(
+            key=lambda h: (has_name_of(h, "survivors"), not has_name_of(h, "failures"), -varied[h])
+        )
+        return _as_lists_or_bounds(*(columns[header] for header in gapped))
+    varied = {h: n for h, n in varied.items() if not any(has_name_of(h, role) for role in _TALLIES)}
+    likely = sorted(
+        (h for h in varied if 2 * varied[h] > max(varied.values())), key=lambda h: -varied[h]
+    )
+    for lower, upper in permutations(likely[:2], 2):
+        low, high = columns[lower].numbers(), columns[upper].numbers()
+        if len(low) > 2 and not np.any(low > high) and np.isin(low, [0, *high]).mean() > 0.5:
+            return [
+                Reading(
+                    f"failures lie from {lower!r} to {upper!r}", {"lower": lower, "upper": upper}
+                )
+            ]
+    spans = {h: map(number, np.nanpercentile(columns[h].numbers(), [0, 100])) for h in likely}
+    return [
+        Reading("{!r} has the times, from {} to {}".format(h, *spans[h]), {"time": h})
+        for h in likely
+    ]
+
+
+def _as_lists_or_bounds(first: Column, second: Column) -> list[Reading]:
+    """Two columns of times, with gaps. `first` is the likelier to hold failures."""
+    for low, high in ((first, second), (second, first)):
+        both = ~(low.missing() | high.missing())
+        if (
+            both.any()
+            and np.all(low.numbers()[both] <= high.numbers()[both])
+            and np.isin(low.numbers()[both], np.append(0, high.numbers())).mean() > 0.5
+        ):
+            words = f"failures lie from {low.header!r} to {high.header!r}"
+            return [Reading(words, {"lower": low.header, "upper": high.header})]
+    words = f"{first.header!r} lists failures and {second.header!r} survivors"
+    found = [
+        Reading(words, {"failures": first.header, "survivors": second.header}, {"layout": "lists"})
+    ]
+    alone = Reading(f"only {first.header!r} has times", {"time": first.header})
+    return found + [alone] * (not first.missing().any())
+
+
+def _require_times(found: dict[str, str], free: Mapping[str, Column]) -> None:
     times = [role for role in ("time", "lower", "upper") if role in found]
     if times in (["time"], ["lower", "upper"]):
         return
-    if len(times) < 2:
-        as_time = option("time", found[times[0]] if times else next(iter(columns), "Hours"))
-        raise InputError(
-            f"Found no time column, nor both a lower and an upper one, among "
-            f"{', '.join(map(repr, columns))}. Name it, as in "
-            f"{as_time}.",
-            as_time,
-        )
-    listed = " and ".join(f"{found[role]!r} ({role})" for role in times)
-    time, entry = option("time", found["time"]), option("entry", found.get("lower"))
-    truncation = f", and {entry} for left truncation" * ("lower" in found)
-    raise InputError(
-        f"The times could be in {listed}. Give {time} for one time a row{truncation}; or name "
-        'both "lower" and "upper" for inspections.',
-        time,
-        entry,
+    if len(times) > 1:
+        time, bound = found["time"], found[times[1]]
+        readings = [Reading(f"{time!r} alone has the times", {"time": time})]
+        if times == ["time", "lower"]:
+            watched = Reading(f"watching began at {bound!r}", {"entry": bound, "time": time})
+            inspected = Reading("failures lie between the two", {"lower": bound, "upper": time})
+            readings = [inspected, watched]
+        elif len(times) == 3:
+            bounds = {role: found[role] for role in times[1:]}
+            readings.insert(0, Reading("failures lie between the bounds", bounds))
+        listed = " and ".join(f"{found[role]!r} ({role})" for role in times)
+        raise AmbiguousTableError(f"The times could be in {listed}.", *readings)
+    columns = {header: each for header, each in free.items() if header not in found.values()}
+    columns |= {found[role]: free[found[role]] for role in (*times, "event") if role in found}
+    doubt = (
+        f"Found no time column, nor both a lower and an upper one, among "
+        f"{', '.join(map(repr, free))}."
     )
+    if readings := _could_be_times(columns):
+        raise AmbiguousTableError(doubt, *readings)
+    mend = option("time", "HEADER")
+    raise InputError(f"{doubt} None of them looks like times. If one is, give {mend}.", mend)
 
 
 def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
-    """The header of each role that has a column."""
+    """The header of each role that has a column, in a table with a row for each unit."""
     found = {
         role: header_named(name, columns)
         for role, name in named.items()
@@ -184,6 +256,8 @@ def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
     settled = set(named)
     if "time" in found:
         settled |= {"lower", "upper"}
+    if "mode" in found:
+        settled |= {"event"}
 
     def free() -> dict[str, Column]:
         return {name: column for name, column in columns.items() if name not in found.values()}
@@ -194,10 +268,19 @@ def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
             for bound in ("lower", "upper")
         ):
             continue
-        if role not in settled and (header := _recognise(role, free())):
+        if role not in settled and (header := recognise(role, free())):
             found[role] = header
-    _require_one_layout(found, columns)
+    # ReliaSoft's sheets give an interval by the last inspection and the end of the state.
+    is_half = found.keys() & {"time", "lower", "upper"} == {"time", "lower"}
+    if is_half and headers.key(found["lower"]).startswith("lastinspect"):
+        found["upper"] = found.pop("time")
+    _require_times(found, columns)
+    if "count" in found and "count" not in named and not has_name_of(found["count"], "count"):
+        _require_like_counts(columns[found["count"]], {r: columns[h] for r, h in found.items()})
     shows_survivors = "upper" in found and not np.isfinite(columns[found["upper"]].numbers()).all()
-    if not ("event" in found or "event" in named or shows_survivors):
-        found |= {"event": header} if (header := _unnamed_status(free())) else {}
+    if not (found.keys() & {"event", "mode"} or "event" in named or shows_survivors):
+        if "mode" not in named and (header := recognise("mode", free())):
+            found |= {"mode": header} if status.tells_by_mode(columns[header]) else {}
+        if "mode" not in found and (header := _unnamed_status(free())):
+            found["event"] = header
     return {role: found[role] for role in ROLES if role in found}

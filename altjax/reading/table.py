@@ -1,8 +1,8 @@
 """From a table of columns to life data."""
 
 import os
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,23 +10,27 @@ from numpy.typing import NDArray
 
 from altjax.data import headers, numbers, validation
 from altjax.data.column import Column
-from altjax.data.observations import FRAME_PROFILES, FRAME_STRESS, Data, with_profiles
-from altjax.errors import InputError, Mend
+from altjax.data.observations import (
+    FRAME_PROFILES,
+    FRAME_STRESS,
+    Data,
+    with_misgivings,
+    with_profiles,
+)
+from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.reading import profiles as profile_tables
 from altjax.reading import roles, status
+from altjax.reading.arranging import arranged
 from altjax.reading.cells import Cells, frame_cells, is_frame
+from altjax.reading.evidence import Times
+from altjax.reading.options import AmbiguousTableError, Options, Reading, Table, option
 from altjax.reading.status import Kind
+from altjax.reading.unused import misgivings
 from altjax.stress.profile import Profile
-from altjax.support.text import Doubt
+from altjax.support.text import Doubt, number
 
-
-@dataclass(frozen=True)
-class Options:
-    """What the user has said about a table, which is then not guessed."""
-
-    columns: roles.Named = field(default_factory=dict)
-    codes: Mapping[str, Kind] = field(default_factory=dict)
-    decimal: str | None = None
+# In a terminal each reading gets a line of its own.
+_GIVE, _OR = Mend(" Settle it: give ", "\nGive "), Mend(" Or give ", "\nOr give ")
 
 
 class _Frame(Protocol):
@@ -86,16 +90,33 @@ def from_cells(
     cells: Cells, profiles: Any, options: Options, known_stress: frozenset[str] = frozenset()
 ) -> Data:
     """Life data from cells, with notes on each choice made in reading them."""
-    cells.set_decimal(options.decimal)
-    columns, notes = cells.columns, cells.notes
-    unknown = {header: each for header, each in columns.items() if header not in known_stress}
-    found = roles.assign(unknown, options.columns)
-    notes.append(f"Roles: {', '.join(f'{role} = {name!r}' for role, name in found.items())}.")
-    given = {role: columns[header] for role, header in found.items()}
-    times = [found[role] for role in ("time", "lower", "upper", "entry") if role in found]
+
+    def meaning(reading: Reading) -> str:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AltjaxWarning)
+                data = _data(cells, profiles, reading.applied_to(options), known_stress)
+        except InputError:
+            return reading.words
+        units, failed = data.count.sum(), data.count[np.isfinite(data.upper)].sum()
+        longest = number(data.lower.max())
+        return f"{reading.words}: {units:,.0f} units, {failed:,.0f} failed, working up to {longest}"
+
+    try:
+        return _data(cells, profiles, options, known_stress)
+    except AmbiguousTableError as question:
+        text = _OR.python.join(f"{each.mend} if {meaning(each)}." for each in question.readings)
+        raise InputError(f"{question.doubt}{_GIVE}{text}", *question.mends, _GIVE, _OR) from None
+
+
+def _data(cells: Cells, profiles: Any, options: Options, known_stress: frozenset[str]) -> Data:
+    notes = list(cells.notes)
+    table = arranged(cells, options, known_stress, notes)
+    given = table.given
+    times = [given[role].header for role in ("time", "lower", "upper", "entry") if role in given]
     headers.require_one_time_unit(times)
-    if options.codes and "event" not in given:
-        as_event = roles.option("event", "Status")
+    if options.codes and not given.keys() & {"event", "mode"}:
+        as_event = option("event", "Status")
         raise InputError(
             f"Status codes were given, but no status column was found. Name it, as in {as_event}.",
             as_event,
@@ -107,15 +128,10 @@ def from_cells(
             f"{mend}, or use the roles time, lower, upper and entry.",
             mend,
         )
-    lives = _from_times if "time" in given else _from_bounds
-    lower, upper = lives(given, options, notes)
-    stress = {
-        header: _one_spelling(column, notes)
-        for header, column in columns.items()
-        if header not in found.values()
-    }
+    lower, upper = (_from_times if "time" in given else _from_bounds)(table, options, notes)
+    stress = {header: _one_spelling(column, notes) for header, column in table.others.items()}
     profiles, profile_notes = _as_profiles(profiles, options, times)
-    return Data(
+    data = Data(
         lower=lower,
         upper=upper,
         count=given.get("count"),
@@ -124,8 +140,16 @@ def from_cells(
         profile=given.get("profile"),
         profiles=profiles,
         notes=notes + profile_notes,
-        time_name=_time_name(found.get("time"), times),
+        time_name=_time_name(given["time"].header if "time" in given else None, times),
     )
+    survived = np.isinf(data.upper)
+    unknown = {
+        h: c
+        for h, c in table.others.items()
+        if h not in known_stress and c is not given.get("mode")
+    }
+    ends = Times(np.where(survived, data.lower, data.upper), given.get("count"), table.others)
+    return with_misgivings(data, misgivings(Table(given, unknown), options.columns, ends, survived))
 
 
 def _time_name(header: str | None, times: list[str]) -> str:
@@ -157,13 +181,24 @@ def _without_plus(time: Column) -> tuple[Column, NDArray[np.bool_]]:
     return time.holding(cells[time.codes]), marked[time.codes]
 
 
-def _from_times(
-    given: Mapping[str, Column], options: Options, notes: list[str]
-) -> tuple[Column, Column]:
-    time, marked = _without_plus(given["time"])
+def _kinds(
+    table: Table, options: Options, times: Times | None, notes: list[str]
+) -> NDArray[np.int_]:
+    codes = status.named_codes(options.codes)
+    if "event" in table.given:
+        kinds, note = status.kinds_of(table.given["event"], codes, times)
+    else:
+        kinds, note = status.kinds_by_mode(table.given["mode"], codes)
+    notes.append(note)
+    return kinds
+
+
+def _from_times(table: Table, options: Options, notes: list[str]) -> tuple[Column, Column]:
+    time, marked = _without_plus(table.given["time"])
     values = validation.times(time)
-    if event := given.get("event"):
-        kinds, note = status.kinds_of(event, options.codes, has_bounds=False)
+    times = Times(values, table.given.get("count"), table.others)
+    if event := table.given.get("event", table.given.get("mode")):
+        kinds = _kinds(table, options, times, notes)
         event.refuse(
             marked & (kinds != Kind.SURVIVED),
             "but the + after that row's time marks a survivor. Correct one of the two.",
@@ -174,36 +209,44 @@ def _from_times(
         )
     else:
         kinds = np.where(marked, Kind.SURVIVED, Kind.FAILED)
-        note = "There is no status column, so every row is a failure"
-        note = f"{note} unless a + follows its time." if marked.any() else Doubt(f"{note}.")
-    notes.append(note)
+        note, is_said = (
+            "There is no status column, so every row is a failure",
+            "event" in options.columns,
+        )
+        notes.append(
+            f"{note} unless a + follows its time."
+            if marked.any()
+            else (str if is_said else Doubt)(f"{note}.")
+        )
+        if not (marked.any() or is_said) and (tied := times.tie_at_the_end()):
+            mend = option("event", None)
+            message = (
+                f"{note}, yet {tied:,.0f} units share the longest time, as survivors do. Mark "
+                f"survivors with a status, or a + after the time. If all failed, give {mend}."
+            )
+            warnings.warn(AltjaxWarning(message, mend), stacklevel=2)
     lower = np.where(kinds == Kind.LEFT, 0, values)
     return time.holding(lower), time.holding(np.where(kinds == Kind.SURVIVED, np.inf, values))
 
 
-def _from_bounds(
-    given: Mapping[str, Column], options: Options, notes: list[str]
-) -> tuple[Column, Column]:
-    lower, upper, event = given["lower"], given["upper"], given.get("event")
-    if event is None:
+def _from_bounds(table: Table, options: Options, notes: list[str]) -> tuple[Column, Column]:
+    lower, upper = table.given["lower"], table.given["upper"]
+    if (event := table.given.get("event", table.given.get("mode"))) is None:
         return lower, upper
-    kinds, note = status.kinds_of(event, options.codes, has_bounds=True)
-    notes.append(note)
+    kinds = _kinds(table, options, None, notes)
     says_start = "start" in headers.key(lower.header) and "lower" not in options.columns
     all_spans = np.all((lower.numbers() < upper.numbers()) & np.isfinite(upper.numbers()))
     if says_start and all_spans and np.all(kinds <= Kind.FAILED):
-        as_lower = roles.option("lower", lower.header)
-        as_entry = roles.option("entry", lower.header)
-        as_time = roles.option("time", upper.header)
-        raise InputError(
+        raise AmbiguousTableError(
             f"{lower.header!r} and {upper.header!r} may be the inspections around a failure, or "
-            f"the ages between which a unit was watched. For the first, give "
-            f"{as_lower}. For the second, give "
-            f"{as_entry} with {as_time}.",
-            as_lower,
-            as_entry,
-            as_time,
+            "the ages between which a unit was watched.",
+            Reading("they are inspections", {"lower": lower.header}),
+            Reading("they are ages", {"entry": lower.header, "time": upper.header}),
         )
+    if headers.key(lower.header).startswith("lastinspect"):
+        # ReliaSoft's survivor worked to the end of its state, whenever it was last inspected.
+        ended = (kinds == Kind.SURVIVED) & np.isfinite(upper.readable_numbers())
+        lower = lower.holding(np.where(ended, upper.numbers(), lower.readable_numbers()))
     return status.bounds_by_status(lower, upper, event, kinds)
 
 
@@ -213,10 +256,10 @@ def _one_spelling(column: Column, notes: list[str]) -> Column:
         return column
     labels, places = column.levels()
     first: dict[str, str] = {}
-    spelled = [first.setdefault(label.casefold(), label) for label in labels]
+    spelled = [first.setdefault(" ".join(label.casefold().split()), label) for label in labels]
     changed = [(old, new) for old, new in zip(labels, spelled, strict=True) if old != new]
     if not changed:
         return column
     examples = ", ".join(f"{old!r} as {new!r}" for old, new in changed[:3])
-    notes.append(f"Letter case is ignored in {column.header!r}: read {examples}.")
+    notes.append(f"Letter case and spacing are ignored in {column.header!r}: read {examples}.")
     return column.holding(np.array(spelled, dtype=object)[places])

@@ -1,4 +1,4 @@
-"""From an xlsx workbook to cells."""
+"""From a workbook to cells: xlsx, xlsb, xls or ods."""
 
 import io
 import re
@@ -15,6 +15,7 @@ from altjax.reading import layout
 from altjax.reading.cells import Cells
 from altjax.reading.layout import Evidence, Hints
 from altjax.reading.limits import require_within
+from altjax.support.text import Doubt
 
 _FILLED_CELL = rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>"""
 _ERROR = rb"""(?=[^<>]*\st=["']e["'])"""
@@ -22,6 +23,7 @@ _UNSAVED_FORMULA = (
     rb"""(?![^<>]*\st=["']str["'])(?=[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)"""
 )
 _VALUELESS_CELL = rb"<c(?:%s|%s)[^<>]*?%s" % (_ERROR, _UNSAVED_FORMULA, _FILLED_CELL)
+_FORMAT_OF_LARGE = rb"""\ss=["']\d+["'](?=[^<>]*>(?:<f[^<]*</f>)?<v>-?(?:\d{7}|[\d.]+[eE]\+?\d))"""
 _CHUNK_BYTES = 1 << 22
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -31,6 +33,7 @@ _DAMAGE = (
     EOFError,
     KeyError,
     RuntimeError,
+    OverflowError,
 )
 
 
@@ -62,19 +65,8 @@ def _column_number(letters: bytes) -> int:
 
 
 class _Workbook:
-    """A workbook whose sheets are measured before they are loaded."""
-
     def __init__(self, raw: bytes, source: str) -> None:
-        self.source, self.archive = source, zipfile.ZipFile(io.BytesIO(raw))
-        unpacked = sum(part.file_size for part in self.archive.infolist())
-        require_within(source, "bytes when unpacked", unpacked)
-        self.longest_text = 0
-        for part in self.archive.namelist():
-            if part.lower().endswith("sharedstrings.xml"):
-                for chunk in _chunks(self.archive, part, b"si>"):
-                    self.longest_text = max(self.longest_text, *map(len, chunk.split(b"si>")))
-        self.parts = _sheet_parts(self.archive)
-        self.book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        self.source, self.book = source, CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
     def visible_sheets(self) -> list[str]:
         return [
@@ -82,6 +74,54 @@ class _Workbook:
             for sheet in self.book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         ]
+
+    def rows(self, sheet: str) -> list[Any]:
+        loaded = self.book.get_sheet_by_name(sheet)
+        require_within(self.source, "cells", (loaded.total_height + 1) * (loaded.total_width + 1))
+        return loaded.to_python(skip_empty_area=False)
+
+
+class _Ods(_Workbook):
+    """Its loader unfolds every repeat of a row or a cell at once, so they are counted first."""
+
+    def __init__(self, raw: bytes, source: str, archive: zipfile.ZipFile) -> None:
+        self.errors: dict[str, list[tuple[int, int]]] = {}
+        with archive.open("content.xml") as content:
+            for _, element in ElementTree.iterparse(content):
+                if element.tag.endswith("}table"):
+                    self._measure(element, source)
+                    element.clear()
+        super().__init__(raw, source)
+
+    def _measure(self, table: ElementTree.Element, source: str) -> None:
+        def setting(element: ElementTree.Element, name: str) -> list[str]:
+            return [value for key, value in element.items() if key.endswith(f"}}{name}")]
+
+        errors, height, widest = self.errors.setdefault("".join(setting(table, "name")), []), 0, 0
+        for row in table.iterfind(".//{*}table-row"):
+            width, top = 0, height
+            height += int([*setting(row, "number-rows-repeated"), 1][0])
+            for cell in row:
+                errors += [(top, width)] * ("error" in setting(cell, "value-type"))
+                width += int([*setting(cell, "number-columns-repeated"), 1][0])
+                if len(cell) or setting(cell, "value-type"):
+                    widest = max(widest, width)
+                    require_within(source, "cells", height * widest)
+
+    def rows(self, sheet: str) -> list[Any]:
+        return _with_errors(super().rows(sheet), self.errors.get(sheet, []))
+
+
+class _Xlsx(_Workbook):
+    """Its sheets are measured before they are loaded."""
+
+    def __init__(self, raw: bytes, source: str, archive: zipfile.ZipFile) -> None:
+        self.archive, self.parts, self.longest_text = archive, _sheet_parts(archive), 0
+        for part in archive.namelist():
+            if part.lower().endswith("sharedstrings.xml"):
+                for chunk in _chunks(archive, part, b"si>"):
+                    self.longest_text = max(self.longest_text, *map(len, chunk.split(b"si>")))
+        super().__init__(raw, source)
 
     def rows(self, sheet: str) -> list[Any]:
         # The loader fills the whole rectangle, so one far cell in a tiny file can take gigabytes.
@@ -97,17 +137,45 @@ class _Workbook:
                 errors += re.findall(_VALUELESS_CELL, chunk)
             require_within(self.source, "cells", height * width)
             require_within(self.source, "characters of text, at worst", texts * self.longest_text)
-        rows = self.book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        # Errors and formulas with no saved value load as empty, which could pass for a survivor.
-        for letters, digits in errors:
-            row, column = int(digits) - 1, _column_number(letters) - 1
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = "an error, or a formula with no saved value"
-        return rows
+        try:
+            rows = super().rows(sheet)
+        except OverflowError:
+            rows = _Workbook(self._with_plain_large_numbers(sheet), self.source).rows(sheet)
+        places = [(int(digits) - 1, _column_number(letters) - 1) for letters, digits in errors]
+        return _with_errors(rows, places)
+
+    def _with_plain_large_numbers(self, sheet: str) -> bytes:
+        """Python has no date or duration for a number that large, so it loses its format."""
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as plain:
+            for part in self.archive.namelist():
+                contents = self.archive.read(part)
+                is_sheet = part == self.parts[sheet]
+                plain.writestr(
+                    part, re.sub(_FORMAT_OF_LARGE, b"", contents) if is_sheet else contents
+                )
+        return copy.getvalue()
+
+
+def _with_errors(rows: list[Any], places: list[tuple[int, int]]) -> list[Any]:
+    """Errors and formulas with no saved value load as empty, which could pass for a survivor."""
+    for row, column in places:
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = "an error, or a formula with no saved value"
+    return rows
+
+
+def _opened(raw: bytes, source: str) -> _Workbook:
+    if not zipfile.is_zipfile(io.BytesIO(raw)) or not raw.startswith(b"PK"):
+        return _Workbook(raw, source)
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    require_within(source, "bytes when unpacked", sum(p.file_size for p in archive.infolist()))
+    if "xl/workbook.bin" in archive.namelist():
+        return _Workbook(raw, source)
+    return (_Ods if "content.xml" in archive.namelist() else _Xlsx)(raw, source, archive)
 
 
 def _choose(book: _Workbook, sheet: str | int | None, hints: Hints, option: str) -> tuple[str, Any]:
-    names = list(book.parts)
+    names = book.book.sheet_names
     if sheet is not None:
         by_place = {str(place): name for place, name in enumerate(names, start=1)}
         known = by_place | {name.strip().casefold(): name for name in names}
@@ -137,13 +205,16 @@ def workbook_cells(
 ) -> Cells:
     """The table on the chosen sheet, or on the only sheet that has one."""
     try:
-        book = _Workbook(raw, source)
+        book = _opened(raw, source)
         name, rows = _choose(book, sheet, hints, option)
     except _DAMAGE as error:
         raise InputError(
-            f"{source} cannot be read as an xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{source} cannot be read as a workbook ({error}). Save it again as xlsx or CSV, "
+            "with no password."
         ) from None
     cells = layout.table_cells(rows, range(1, len(rows) + 1), source, hints, None)
-    others = ", ".join(repr(other) for other in book.parts if other != name)
+    others = ", ".join(repr(other) for other in book.book.sheet_names if other != name)
     cells.notes.insert(0, f"Read {source}, sheet {name!r}{f' (not {others})' if others else ''}.")
+    if type(book) is _Workbook:
+        cells.notes.append(Doubt("In this format a cell with an error reads as an empty one."))
     return cells

@@ -74,6 +74,7 @@ def _figure(plot: Plot) -> str | None:
     try:
         # Without the user's own style: one with TeX turned on would typeset their file's text.
         with matplotlib.style.context("default"), warnings.catch_warnings():
+            # The plot has said so itself, once for all the characters.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             figure = Figure((6.4, 4.6), layout="constrained")
             getattr(plots, plot.function)(*plot.arguments, **plot.keywords, ax=figure.subplots())

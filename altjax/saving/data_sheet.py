@@ -10,7 +10,7 @@ from altjax.errors import InputError
 from altjax.saving.plan import SavedPlan
 from altjax.stress.profile import Profile
 from altjax.support.atomic import expanded, replacing
-from altjax.support.spreadsheet import as_csv
+from altjax.support.spreadsheet import as_csv, for_excel
 
 _MOST_UNITS = 1_000_000
 _OWN_COLUMNS = ("serial", "profile", "time", "status", "lower", "upper", "start")
@@ -47,13 +47,13 @@ def write_data_sheet(
     files = {sheet: _sheet(schedule)} | ({steps_file: as_csv(steps)} if steps else {})
     try:
         for target, text in files.items():
-            if target.exists() and target.read_bytes() != text.encode():
+            if target.exists() and target.read_bytes() != for_excel(text):
                 raise InputError(
                     f"{str(target)!r} exists, and may hold real data. Name a new file."
                 )
         for target, text in files.items():
             with replacing(target) as file:
-                file.write(text.encode())
+                file.write(for_excel(text))
     except OSError as error:
         raise InputError(f"Cannot write {str(path)!r}: {error.strerror}. Check the path.") from None
     return list(files)

@@ -2,12 +2,13 @@
 
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from altjax.distributions.base import Distribution
-from altjax.errors import InputError, Mend
+from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
 from altjax.reading.limits import LIMITS, require_within
@@ -52,6 +53,9 @@ def save(result: "Fit | Optimum | SavedPlan | Posterior", path: str | os.PathLik
         ours, theirs = map(own_code_of, _models_of(result))
         code = OwnCode(ours[0] or theirs[0], [*ours.relations, *theirs.relations])
         plan_from(json.loads(text), code)
+    if not getattr(getattr(result, "schedule", None), "stands_alone", True):
+        message = "The file holds the new test alone, without the earlier one that it adds to."
+        warnings.warn(message, AltjaxWarning, stacklevel=2)
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {str(path)!r}: it is not a plain file. Name another.")
     try:

@@ -16,11 +16,12 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
+from altjax.plans.experiment import Experiment
 from altjax.runtime.arrays import Floats, Indices
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.settings import own_settings
-from altjax.simulation.drawing import Experiment, replicate_key
+from altjax.simulation.drawing import replicate_key
 from altjax.simulation.tally import Moments, Tally
 
 

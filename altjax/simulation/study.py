@@ -19,13 +19,14 @@ from altjax.model.parameters import OfParams, Params, ParamsOrFit
 from altjax.model.specification import fixed_at, snapshot
 from altjax.model.targets import Target
 from altjax.numerics.domains import Domain, real
+from altjax.plans.experiment import Experiment
 from altjax.plans.layout import checked, checked_layout, with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.runtime.arrays import Shaped
 from altjax.runtime.batching import Blocking, available_workers, concatenate
 from altjax.runtime.precision import float64
 from altjax.simulation.checkpoint import Checkpoint
-from altjax.simulation.drawing import Experiment, checked_seed
+from altjax.simulation.drawing import checked_seed
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records, Scenario
 from altjax.simulation.memory import require_room_to_keep, require_room_to_work

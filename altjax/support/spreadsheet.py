@@ -22,6 +22,11 @@ def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     return text.getvalue()
 
 
+def for_excel(text: str) -> bytes:
+    """UTF-8, with the mark without which Excel takes it for the system's code page."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 def _csv_cell(value: object) -> object:
     if isinstance(value, str):
         # A spreadsheet runs a cell that begins with one of these, and may split cells at a ";".

@@ -222,18 +222,19 @@ def test_failures_at_the_middle_level_alone_give_an_estimate():
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
 @pytest.mark.parametrize(
     ("law", "plan"),
     [
         (PlainWeibull(), aj.plans.simple_step(12, 0.3, 1, 2.0, 3.0)),
-        (aj.Weibull(), aj.plans.two_level(20, 0.4, 1, 0.5, aj.TypeII(5))),
+        (aj.Weibull(), aj.plans.two_level(20, -0.4, 1, 0.6, aj.Hybrid(4, 7))),
     ],
 )
 def test_the_chance_of_no_estimate_is_what_a_simulation_finds(law, plan):
     model, params = aj.Model(law, aj.LogLinear("x"), use={"x": 0}), LINE | {"shape": 1.3}
     model = model.fix(shape=1.3)
     lost = sum(aj.simulate(model, params, plan, 4000).failures.values()) / 4000
-    assert aj.schedule(model, params, plan).chance_of_no_estimate == pytest.approx(lost, abs=0.025)
+    assert aj.schedule(model, params, plan).chance_of_no_estimate == pytest.approx(lost, abs=0.02)
 
 
 def test_a_schedule_has_counts_and_no_step_that_does_nothing():
@@ -290,3 +291,27 @@ def test_refining_and_a_bayesian_shortlist_keep_to_the_set_points():
 def test_bad_set_points_and_chambers_are_refused(attempt, words):
     with pytest.raises(aj.InputError, match=words):
         attempt()
+
+
+@slow
+def test_a_share_of_failures_is_judged_as_the_count_that_it_rounds_to():
+    def best_of(n, rule):
+        plan = aj.plans.two_level(n, Free(0.1, 0.9, step=0.1), 1, Free(0, 1), rule)
+        limit = aj.Budget(60, per_unit=1, per_failure=1, per_time=3)
+        return aj.optimize(EXPONENTIAL, LINE, plan, B10, constraints=limit)
+
+    by_count = min(best_of(n, aj.TypeII(int(0.45 * n))).value for n in range(26, 35))
+    best = best_of(Free(26, 34), aj.TypeII(fraction=0.45))
+    assert best.value == pytest.approx(by_count, rel=5e-4)
+    assert f"Stop at failure {int(0.45 * sum(best.units))}" in repr(best)
+
+
+@slow
+def test_a_spare_group_need_not_have_failures():
+    dial = Free(0.2, 1, step=0.2)
+    plan = aj.plans.over_region(30, {"x": dial}, points=3, censoring=aj.TypeI(3))
+    limits = [aj.MinFailures(5), aj.MaxConditions(2)]
+    best = aj.optimize(EXPONENTIAL, LINE, plan, B10, constraints=limits)
+    every = itertools.product(itertools.combinations(dial.set_points, 2), range(1, 30))
+    allowed = [(x, [k, 30 - k]) for x, k in every if min(failing(x) * [k, 30 - k]) >= 5]
+    assert best.value == pytest.approx(min(at_use(*each) for each in allowed), rel=5e-4)

@@ -11,7 +11,7 @@ from altjax.design.certificate import Region
 from altjax.design.criteria import Criterion, LogQuantileVariance
 from altjax.design.evaluation import evaluate
 from altjax.design.information import earlier_information
-from altjax.design.optimum import Optimum
+from altjax.design.optimum import Optimum, origin_of
 from altjax.design.schedule import (
     Schedule,
     cautions_of,
@@ -100,6 +100,13 @@ class PlanAnswer:
         sentence = (
             f"At the levels and shares below, {needed:,} units {goal}, in large-sample theory."
         )
+        if (units := sum(group.units for group in self._schedule.groups)) != needed:
+            sentence += f" The plan below is for the {units:,} that were asked for."
+            if isinstance(self._found, Optimum) and origin_of(self._found).problem.constraints:
+                message = (
+                    f"A plan of {needed:,} units may break the constraints. Check it with --units."
+                )
+                warnings.warn(message, AltjaxWarning, stacklevel=1)
         self._sections.insert(0, Summary("Sample size", [sentence]))
 
     def add_certificate(self, best: Optimum, region: Region) -> None:

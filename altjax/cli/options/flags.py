@@ -21,10 +21,16 @@ class Reading(Flags):
     profile: str | None = option("FILE", "The table of steps or ramps that the units followed.")
     column: Many = option(
         "ROLE=HEADER",
-        "The column of time, event, lower, upper, count, entry or profile; in the table of steps, "
-        "of start, duration or end. ROLE= says there is none. Repeatable.",
+        "The column of time, event, mode, lower, upper, count, entry or profile; of failures, "
+        "survivors, on_test, started or ended; in the table of steps, of start, duration or end. "
+        "ROLE= says there is none, and stress=NAME names a wide table's stress. Repeatable.",
     )
-    failed: Many = option("CODE", "The status code of a failure. Repeatable.")
+    layout: str | None = option(
+        "LAYOUT", "rows, counts, readouts, cumulative, groups, lists, wide, dates or xcn."
+    )
+    time_unit: str | None = option("UNIT", "For lives from dates: from seconds to years.")
+    date_order: str | None = option("ORDER", "dmy or mdy, for dates such as 01/02/2025.")
+    failed: Many = option("CODE", "The status code of a failure; * is any other. Repeatable.")
     censored: Many = option("CODE", "The status code of a survivor. Repeatable.")
     left: Many = option("CODE", "That of a unit that failed before its time. Repeatable.")
     decimal: str | None = option("MARK", "The decimal mark: . or ,")
@@ -248,3 +254,11 @@ class SavedOutput(Output):
 @dataclass(frozen=True)
 class PlanOutput(SavedOutput):
     data_sheet: str | None = option("FILE", "Write a blank CSV, which fit reads once filled in.")
+
+
+@dataclass(frozen=True)
+class TableOutput(Flags):
+    heading = "Output"
+
+    json: bool | None = option(None, "Print JSON in place of text.")
+    csv: str | None = option("FILE", "Write every row as clean CSV; - prints it in place of text.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Modelling
-from altjax.data.observations import Data
+from altjax.data.observations import Data, header_with_unit
 from altjax.distributions.base import Distribution
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.intake import adapt
@@ -52,7 +52,7 @@ def unit_notes(model: Model, data: Data | None = None) -> list[str]:
     units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}
     words = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
     return [
-        (str if data and temperature_unit(data.header(column)) == unit else Doubt)(
+        (str if data and temperature_unit(header_with_unit(data, column)) == unit else Doubt)(
             f"Levels of {column} are taken to be in {words[unit]}."
         )
         for column, unit in units.items()
@@ -73,7 +73,7 @@ def _relation(flag: str, text: str, data: Data | None) -> Any:
     if word not in RELATIONS:
         raise unknown("relation", word, sorted([*RELATIONS, *_VARIANTS]))
     kind: Any = RELATIONS[word][0]
-    header = column if data is None else data.header(column)
+    header = column if data is None else header_with_unit(data, column)
     if issubclass(kind, Arrhenius) and (stated := temperature_unit(header)):
         settings = {"unit": stated} | settings
         if settings["unit"] != stated and temperature_unit(column):

@@ -1,0 +1,76 @@
+"""`altjax read`."""
+
+import warnings
+
+import numpy as np
+
+from altjax.cli.answer import Answer
+from altjax.cli.options.flags import Reading
+from altjax.cli.options.reading import around, read_data
+from altjax.data import headers
+from altjax.data.column import as_label
+from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
+from altjax.errors import InputError
+from altjax.saving.strict_json import Record
+from altjax.support.text import Summary, Table
+
+_SHOWN = 20
+
+
+def run(file: str, reading: Reading) -> Answer:
+    data = read_data(file, reading)
+    for misgiving in misgivings_of(data).values():
+        warnings.warn(misgiving, stacklevel=1)
+    columns = _columns(data)
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    shown = [
+        [as_label(cell)[:40] if isinstance(cell, str | None) else cell for cell in row.values()]
+        for row in rows[:_SHOWN]
+    ]
+    parts: list[str | Table] = [Table(list(columns), shown)]
+    parts += [f"And {len(rows) - _SHOWN:,} more rows."] * (len(rows) > _SHOWN)
+    if data.stress:
+        parts.append(f"With no role, unless a model uses them: {', '.join(map(repr, data.stress))}")
+    failed = int(data.count[np.isfinite(data.upper)].sum())
+    record: Record = {
+        "units": int(data.count.sum()),
+        "failed": failed,
+        "rows": rows,
+        "notes": data.notes,
+    }
+    title = repr(data).splitlines()[0].removeprefix("Data: ")
+    return Answer(around([Summary(title, parts)], data.notes), record, rows, [])
+
+
+def _columns(data: Data) -> dict[str, list[object]]:
+    """Under headers that `read` takes back with no option."""
+    unit = headers.time_unit(data.time_name)
+    exact, survived, suffix = (
+        data.lower == data.upper,
+        np.isinf(data.upper),
+        f" ({unit})" * bool(unit),
+    )
+    if np.all(exact | survived):
+        found = {f"time{suffix}": data.lower, "event": exact.astype(int)}
+    else:
+        found = {
+            f"lower{suffix}": data.lower,
+            f"upper{suffix}": np.where(survived, np.nan, data.upper),
+        }
+    found |= {"count": data.count} | ({f"entry{suffix}": data.entry} if data.entry.any() else {})
+    found |= {} if data.profile is None else {"profile": data.profile}
+    for header, values in data.stress.items():
+        if (with_unit := header_with_unit(data, header)) != header and headers.split(
+            header
+        ).quantity:
+            header, values = with_unit, stress_column(data, header, as_amounts=True)
+        if header in found:
+            raise InputError(f"A clean table needs the name {header!r}. Rename that column.")
+        found[header] = values
+    return {header: [*map(_plain, values.tolist())] for header, values in found.items()}
+
+
+def _plain(cell: object) -> object:
+    if not isinstance(cell, float):
+        return cell
+    return None if np.isnan(cell) else int(cell) if cell.is_integer() else cell

@@ -1,0 +1,75 @@
+"""From cells in any layout to a row for each unit, or for each group of like units."""
+
+from altjax.data import headers
+from altjax.data.amounts import amount_in, without_unit
+from altjax.data.column import Column
+from altjax.errors import InputError, Mend
+from altjax.reading import dates, roles, side_by_side, tallies, xcn
+from altjax.reading.cells import Cells
+from altjax.reading.options import Options, Table
+
+_CELLS_LOOKED_AT = 200
+_TIMES = ("time", "lower", "upper", "entry")
+_FOR_DATES = Mend("time_unit and date_order", "--time-unit and --date-order")
+
+
+def arranged(
+    cells: Cells, options: Options, known_stress: frozenset[str], notes: list[str]
+) -> Table:
+    stress = {header: each for header, each in cells.columns.items() if header in known_stress}
+    rest = {h: _as_times(each) for h, each in cells.columns.items() if h not in known_stress}
+    Cells(rest | stress, notes, cells.expects_point).set_decimal(options.decimal)
+    table = _in_its_layout(Cells(rest, notes, cells.expects_point), options, notes)
+    others = table.others | stress
+    order = {header: place for place, header in enumerate(cells.columns)}
+    return Table(table.given, dict(sorted(others.items(), key=lambda item: order.get(item[0], -1))))
+
+
+def _as_times(column: Column) -> Column:
+    """With cells such as `310 h` as numbers, and their unit in the column's own header."""
+    if not any(map(amount_in, column.texts[:_CELLS_LOOKED_AT])):
+        return column
+    found = without_unit(column)
+    if found is not None and headers.time_unit(found.header) and roles.names_a_time(found.header):
+        return found
+    return column
+
+
+def _in_its_layout(cells: Cells, options: Options, notes: list[str]) -> Table:
+    columns, layout, named = cells.columns, options.layout, options.columns
+    has_times = any(named.get(role) for role in _TIMES) or any(
+        roles.names_a_time(header) and each.is_numeric for header, each in columns.items()
+    )
+
+    def may_be(*names: str) -> bool:
+        return layout in names or (layout is None and not has_times)
+
+    is_dated = may_be("dates") or named.get("started")
+    if is_dated and (lives := dates.with_lives(columns, options, notes)):
+        return _by_row(lives, options, notes)
+    if options.time_unit or options.date_order:
+        raise InputError(
+            f"{_FOR_DATES} are for a table of dates. Times are never converted.", _FOR_DATES
+        )
+    table = xcn.read(columns, options, notes) if may_be("xcn") else None
+    if layout in (None, "lists") and not any(named.get(role) for role in _TIMES):
+        table = table or side_by_side.lists(cells, options, notes)
+    if layout in (None, *tallies.LAYOUTS):
+        table = table or tallies.read(cells, options, notes)
+    if may_be("wide"):
+        table = table or side_by_side.wide(cells, options, notes)
+    if table is None and not has_times:
+        durations = {
+            h: dates.as_hours(each) for h, each in columns.items() if roles.names_a_time(h)
+        }
+        columns = columns | {header: each for header, each in durations.items() if each}
+    return table or _by_row(columns, options, notes)
+
+
+def _by_row(columns: dict[str, Column], options: Options, notes: list[str]) -> Table:
+    found = roles.assign(columns, options.columns)
+    notes.append(f"Roles: {', '.join(f'{role} = {name!r}' for role, name in found.items())}.")
+    # A mode tells the status, and is still a column that a model may use.
+    taken = {header for role, header in found.items() if role != "mode"}
+    others = {header: each for header, each in columns.items() if header not in taken}
+    return Table({role: columns[header] for role, header in found.items()}, others)

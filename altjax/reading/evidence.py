@@ -1,0 +1,101 @@
+"""What a column's header and values say that it is."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from altjax.data import headers
+from altjax.data.amounts import without_unit
+from altjax.data.column import Column
+from altjax.runtime.arrays import Flags, Floats, Indices
+
+_CONDITION = re.compile(
+    r"([xz]|stress|level|factor)\d*|.*(group|accel|treat|stress|condition|subset).*|use"
+    r"|(wafer)?(lot|batch|leg|cell|split|vendor|supplier|design|material|method|load|product)"
+    r"(id|no|nr|name|number|code)?"
+)
+_IDENTITY = re.compile(
+    r".*serial.*|sn|id|no|nr|index|unnamed\d*"
+    r"|(unit|sample|specimen|device|part|item|row|dut|test|run)(id|no|nr|number)?"
+)
+_REMARK = re.compile(r"(remarks?|notes?|comments?|operator|technician|tester|initials|by)|.*date.*")
+
+
+def is_condition(column: Column) -> bool:
+    """Whether the header, or a unit in the cells, names a stress or a lot."""
+    parts = headers.split((without_unit(column) or column).header)
+    is_measured = len(column.header) > 1 and (parts.quantity or parts.measures) not in (
+        None,
+        "time",
+    )
+    return is_measured or _CONDITION.fullmatch(headers.key(column.header)) is not None
+
+
+def is_remark(column: Column) -> bool:
+    return _REMARK.fullmatch(headers.key(column.header)) is not None
+
+
+def is_serial(column: Column) -> bool:
+    """Whether it names or numbers the rows."""
+    if _IDENTITY.fullmatch(headers.key(column.header)) or column.header.strip() == "#":
+        return True
+    if len(column) < 3 or len(column.levels()[0]) < len(column):
+        return False
+    values = np.sort(column.numbers())
+    return not column.is_numeric or bool(is_whole(column) and np.ptp(values) < 1.2 * len(values))
+
+
+def is_whole(column: Column) -> bool:
+    """Whether it could hold numbers of units. An empty cell could be none."""
+    values = column.numbers()[~column.missing()]
+    is_counted = np.all(np.isfinite(values) & (values >= 0) & (values == np.floor(values)))
+    return bool(len(values) and is_counted and not column.is_boolean)
+
+
+def series_of(columns: Iterable[Column], size: int) -> Indices:
+    """For each row, which of the combinations of these columns' levels it has."""
+    code = np.zeros(size, np.intp)
+    for column in columns:
+        labels, places = column.levels()
+        code = np.unique(code * len(labels) + places, return_inverse=True)[1]
+    return code
+
+
+class Times:
+    """The rows' times, with the units and the condition of each."""
+
+    def __init__(self, times: Floats, count: Column | None, others: Mapping[str, Column]) -> None:
+        self.times = times
+        self.units = np.ones(len(times)) if count is None else np.nan_to_num(count.numbers())
+        self._others = others
+
+    def outlast(self, marked: Flags) -> bool:
+        """Whether these rows are a tie at the longest time, as survivors are, and no other row is.
+
+        That may hold over the whole table, or within each condition.
+        """
+        if not marked.any() or marked.all():
+            return False
+        conditions = [each for each in self._others.values() if is_condition(each)]
+        for series in (series_of(each, len(marked)) for each in ([], conditions)):
+            longest = np.full(series.max() + 1, -np.inf)
+            np.fmax.at(longest, series, self.times)
+            tied = np.bincount(series, self.units * marked)
+            last = (self.times == longest[series]) & (tied[series] > 0)
+            if tied.max() > 1 and np.array_equal(last, marked):
+                return True
+        return False
+
+    def gather(self, marked: Flags) -> bool:
+        """Whether these rows heap up at the longest time, while the others are spread out."""
+        last = self.times == np.nanmax(self.times)
+        ours, theirs = (self.units[last & each].sum() for each in (marked, ~marked))
+        spreads = [len(np.unique(self.times[each])) for each in (marked, ~marked)]
+        return bool(ours >= 3 and ours > 2 * theirs and 2 * spreads[0] <= spreads[1])
+
+    def tie_at_the_end(self) -> float:
+        """The units at the longest time, if they are too many to have failed just then."""
+        distinct, places = np.unique(self.times, return_inverse=True)
+        *earlier, last = np.bincount(places, self.units)
+        return float(last) if len(distinct) > 2 and last >= 3 * max(earlier) else 0.0

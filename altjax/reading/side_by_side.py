@@ -1,0 +1,155 @@
+"""Times in several columns: one for each stress level, or failures beside survivors."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from altjax.data import headers, numbers
+from altjax.data.amounts import amount_in
+from altjax.data.column import Column
+from altjax.errors import InputError
+from altjax.reading import evidence, roles, status
+from altjax.reading.cells import Cells, stacked
+from altjax.reading.options import Options, Table, option
+from altjax.support.text import Doubt
+
+_LEVEL = re.compile(r"(\D*?)[ =_:@]*([-−]?\d[\d.,]*\D*)")
+_A_NUMBER_OF = re.compile(r"^(number|num|no|n|qty|count)|(count|qty|number)$")
+
+
+def _level(header: str) -> tuple[str, str, str] | None:
+    """The words before the number in a header such as `Temp 85 C`, the number, and its unit."""
+    if not (found := _LEVEL.fullmatch(header)):
+        return None
+    if numbers.is_number(found[2]):
+        return found[1], found[2], ""
+    amount = amount_in(found[2])
+    return amount and (found[1], amount.number, amount.unit)
+
+
+def _stress_name(levels: list[tuple[str, str, str] | None]) -> str | None:
+    """For headers that are levels of one quantity."""
+    kinds = {
+        (headers.key(each[0]), headers.unit_named(each[2])) if each else None for each in levels
+    }
+    if len(kinds) > 1 or not levels or levels[0] is None:
+        return None
+    words, _, unit = levels[0]
+    quantity = headers.split(f"x ({unit})").measures or headers.split(words).quantity
+    if quantity in (None, "time"):
+        return None
+    name = words.strip() if headers.split(words).quantity else str(quantity).capitalize()
+    return f"{name} ({unit})" if unit else name
+
+
+def _is_status_of(column: Column, times: Column) -> bool:
+    """As Minitab pairs each sample with a column of censoring codes."""
+    codes = {status.code_key(label) for label in column.levels()[0]} - {""}
+    is_code = codes <= {"0", "1"} or not column.is_numeric
+    return is_code and len(codes) <= 3 and np.array_equal(column.missing(), times.missing())
+
+
+def wide(cells: Cells, options: Options, notes: list[str]) -> Table | None:
+    samples: dict[str, list[Column]] = {}
+    rest: dict[str, Column] = {}
+    for header, column in cells.columns.items():
+        last = [*samples.values()][-1] if samples else []
+        if len(last) == 1 and _is_status_of(column, last[0]):
+            last.append(column)
+        elif column.is_numeric and (_level(header) or options.layout) and not _numbers_rows(column):
+            samples[header] = [column]
+        else:
+            rest[header] = column
+    levels = [_level(header) for header in samples]
+    name = _stress_name(levels)
+    if options.layout is None and (name is None or len(samples) < 2):
+        return None
+    if len(samples) < 2 or len({len(each) for each in samples.values()}) > 1:
+        raise InputError(
+            "This layout needs two or more columns of times, each under its level, and a column of "
+            "statuses after every one of them or after none."
+        )
+    time = stacked("time", [each[0] for each in samples.values()])
+    kept, height = np.flatnonzero(~time.missing()), len(time) // len(samples)
+    given = {"time": time.take(kept)}
+    if statuses := [each[1] for each in samples.values() if len(each) > 1]:
+        given["event"] = stacked(statuses[0].header, statuses).take(kept)
+    is_numeric = all(levels) and len({each[::2] for each in levels if each}) == 1
+    shown = [each[1] for each in levels if each] if name or is_numeric else list(samples)
+    name = options.columns.get("stress") or name or "level"
+    stress = Column(name, np.repeat(np.array(shown, object), height), time.rows)
+    Cells({name: stress}, [], cells.expects_point).set_decimal(options.decimal)
+    notes.append(f"Layout 'wide': each column holds the times at one level of {name!r}.")
+    others = {header: each.take(kept % height) for header, each in rest.items()}
+    return Table(given, {name: stress.take(kept)} | others)
+
+
+def _numbers_rows(column: Column) -> bool:
+    return _level(column.header) is None and evidence.is_serial(column)
+
+
+def _list_of(role: str, columns: Mapping[str, Column], options: Options) -> tuple[str | None, ...]:
+    """The header of one list's times, and that of its counts."""
+    fitting = [header for header in columns if roles.has_name_of(header, role)]
+    counts = [header for header in fitting if _A_NUMBER_OF.search(headers.key(header))]
+    if named := options.columns.get(role):
+        header = roles.header_named(named, columns)
+        return header, next((each for each in counts if each != header), None)
+    times = [header for header in fitting if header not in counts and columns[header].is_numeric]
+    if role == "failures":
+        times += [
+            header
+            for header in columns
+            if re.fullmatch("failuretimes?|timetofailure", headers.split(header).stem)
+        ]
+    elif role == "survivors":
+        times += [
+            header
+            for header in columns
+            if re.fullmatch("censor(ing)?times?", headers.split(header).stem)
+        ]
+    times = [header for header in dict.fromkeys(times) if not status.holds_flags(columns[header])]
+    return times[0] if len(times) == 1 else None, next(iter(counts), None)
+
+
+def lists(cells: Cells, options: Options, notes: list[str]) -> Table | None:
+    columns = cells.columns
+    found = [_list_of(role, columns, options) for role in ("failures", "survivors")]
+    if options.layout and not found[0][0]:
+        found[0] = (roles.recognise("time", columns), None)
+    rest = {h: each for h, each in columns.items() if h not in (*found[0], *found[1])}
+    has_other = any(roles.names_a_time(h) or roles.has_name_of(h, "event") for h in rest)
+    if not all(options.columns.get(role) for role in ("failures", "survivors")):
+        # Two columns of counts have zeros, or their times beside them under an unknown name.
+        lists = [columns[each[0]] for each in found if each[0]]
+        unexplained = [
+            c
+            for c in rest.values()
+            if c.is_numeric and not (evidence.is_condition(c) or evidence.is_serial(c))
+        ]
+        is_ragged = any(each.missing().any() for each in lists)
+        has_other |= any(np.any(each.numbers() == 0) for each in lists) or bool(
+            unexplained and not is_ragged
+        )
+    is_complete = found[0][0] and (found[1][0] or (found[0][1] and not rest))
+    if options.layout is None and (not is_complete or has_other or options.codes):
+        return None
+    if not found[0][0]:
+        mends = [option(role, "HEADER") for role in ("failures", "survivors")]
+        raise InputError(f"Name the two lists of times: {mends[0]} and {mends[1]}.", *mends)
+    pairs = [(columns[times], counts) for times, counts in found if times]
+    headers.require_one_time_unit(times.header for times, _ in pairs)
+    time = stacked(pairs[0][0].header, [times for times, _ in pairs])
+    kept, height = np.flatnonzero(~time.missing()), len(time) // len(pairs)
+    counts = [columns[each] if each else times.holding(np.ones(height)) for times, each in pairs]
+    given = {
+        "time": time.take(kept),
+        "event": time.holding(np.repeat(["failed", "survived"][: len(pairs)], height))
+        .take(kept)
+        .named("list"),
+        "count": stacked(counts[0].header, counts).take(kept),
+    }
+    note = f"Layout 'lists': failures in {found[0][0]!r}, and survivors in {found[1][0]!r}."
+    notes.append(Doubt(note) if len(kept) == 2 * height and not options.layout else note)
+    return Table(given, {header: each.take(kept % height) for header, each in rest.items()})

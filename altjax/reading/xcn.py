@@ -1,0 +1,51 @@
+"""The x, c, n tables of SurPyval and `reliability`, in which 0 is a failure and 1 a survivor."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from altjax.data.column import Column, as_label
+from altjax.errors import InputError
+from altjax.reading.options import Options, Table
+from altjax.reading.status import code_key
+from altjax.support.text import Doubt
+
+_NAMES = ("x", "xl", "xr", "c", "n", "tl", "tr")
+_CODES = {"0": "failed", "1": "survived", "-1": "left", "2": "interval"}
+_PAIR = re.compile(r"[\[(] *([^\s,]+)[\s,]+([^\s,]+) *[\])]")
+
+
+def read(columns: Mapping[str, Column], options: Options, notes: list[str]) -> Table | None:
+    found = {header.lower(): each for header, each in columns.items() if header.lower() in _NAMES}
+    if not (
+        found.keys() >= {"xl", "xr"}
+        or ("x" in found and (options.layout or found.keys() & {"c", "n"}))
+    ):
+        if options.layout:
+            raise InputError("This layout needs a column x, or xl and xr, with c and n if any.")
+        return None
+    if "tr" in found:
+        found["tr"].refuse(np.isfinite(found["tr"].numbers()), "but right truncation is not built.")
+    given = {"time": found["x"]} if "x" in found else {"lower": found["xl"], "upper": found["xr"]}
+    if "x" in found and any(map(_PAIR.fullmatch, found["x"].texts)):
+        pairs = [(_PAIR.fullmatch(as_label(cell)) or [cell] * 3) for cell in found["x"].raw()]
+        given = {
+            role: found["x"].holding([pair[i] for pair in pairs])
+            for i, role in ((1, "lower"), (2, "upper"))
+        }
+    for role, name in (("lower", "xl"), ("entry", "tl")):
+        if name in found:
+            cells = [
+                0.0 if as_label(cell).lower() == "-inf" else cell for cell in found[name].raw()
+            ]
+            given[role] = found[name].holding(cells)
+    if "c" in found:
+        worded = [
+            cell if options.codes else _CODES.get(code_key(cell), cell) for cell in found["c"].raw()
+        ]
+        given["event"] = found["c"].holding(worded)
+    given |= {"count": found["n"]} if "n" in found else {}
+    note = "Layout 'xcn': x is the time and n the count. In c, 0 is a failure and 1 a survivor."
+    notes.append(note if options.layout or options.codes else Doubt(note))
+    return Table(given, {h: each for h, each in columns.items() if h.lower() not in found})

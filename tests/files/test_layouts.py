@@ -1,0 +1,262 @@
+"""Each layout, and the evidence that tells one from another."""
+
+import datetime
+import io
+import warnings
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+import xlwt
+
+import altjax as aj
+
+INF = np.inf
+
+
+def rows(source, **options):
+    """As (lower, upper, count), with like rows added up."""
+    data = aj.read(io.StringIO(source) if isinstance(source, str) else source, **options)
+    found = {}
+    for *bounds, count in zip(data.lower, data.upper, data.count, strict=True):
+        found[tuple(bounds)] = found.get(tuple(bounds), 0) + count
+    return sorted((*bounds, count) for bounds, count in found.items())
+
+
+FOLLOWED = [(0, 100, 2), (100, 200, 3), (200, 400, 4), (400, INF, 41)]
+WITH_REMOVAL = [(0, 100, 2), (100, 200, 3), (200, 400, 4), (200, INF, 5), (400, INF, 36)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "wanted"),
+    [
+        ("Hours,Qty,Failed\n100,50,2\n200,48,3\n400,45,4", {}, FOLLOWED),
+        ("Hours,Qty,New failures\n100,50,2\n200,48,3\n400,40,4", {}, WITH_REMOVAL),
+        (
+            "Hours,Qty,Failed\n100,50,2\n200,48,3\n300,40,0\n400,40,4",
+            {},
+            [*WITH_REMOVAL[:2], (200, INF, 5), (300, 400, 4), (400, INF, 36)],
+        ),
+        ("Hours,Qty,Failed\n100,50,2\n200,48,5\n400,45,9", {}, FOLLOWED),
+        ("Hours,On test,Failed\n100,48,2\n200,45,3\n400,41,4", {}, FOLLOWED),
+        ("Hours,Rejects,Passed\n100,2,48\n200,3,45\n400,4,41", {}, FOLLOWED),
+        ("Hours,Qty,Cum. failures\n100,50,2\n200,50,5\n400,50,9", {}, FOLLOWED),
+        ("Hours,Qty,Failed\n100,50,2\n200,50,3\n400,50,4", {"layout": "readouts"}, FOLLOWED),
+        ("Readout,Failed,Removed\n100,2,0\n200,3,5\n400,4,36", {}, WITH_REMOVAL),
+        (
+            "From,To,At risk,Failed,Withdrawn\n0,100,50,2,0\n100,200,48,3,5\n200,400,40,4,0",
+            {},
+            WITH_REMOVAL,
+        ),
+        ("Lot,100h,200h,400h\nA,2/50,3/48,4/45", {}, FOLLOWED),
+        ("Lot,Qty,100,200,400\nA,50,2,5,9", {"layout": "cumulative"}, FOLLOWED),
+        ("Step,Hours,Qty,Failed\n1,100,50,2\n2,200,48,3\n3,400,45,4", {}, FOLLOWED),
+        (
+            "t,a,b\n100,50,2\n200,48,3\n400,45,4",
+            {"columns": {"on_test": "a", "failures": "b"}},
+            FOLLOWED,
+        ),
+        ("Start,End,Frequency\n*,100,2\n100,200,3\n200,400,4\n400,*,41", {}, FOLLOWED),
+        ("xl,xr,c,n\n100,100,-1,2\n100,200,2,3\n200,400,2,4\n400,400,1,41", {}, FOLLOWED),
+        (
+            "Number in State,Last Inspected,State F or S,State End Time\n"
+            "2,0,F,100\n3,100,F,200\n4,200,F,400\n41,200,S,400",
+            {},
+            FOLLOWED,
+        ),
+    ],
+)
+def test_inspections(text, options, wanted):
+    assert rows(text, **options) == wanted
+
+
+TIMED = [(310, 310, 1), (540, 540, 1), (1000, INF, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Failures,Suspensions\n310,1000\n540,1000", {}),
+        ("Failure time,Suspension time\n310,\n540,\n,1000\n,1000", {}),
+        (
+            "failures,number of failures,right censored,number of right censored\n"
+            "310,1,1000,2\n540,1,,",
+            {},
+        ),
+        ("x,c,n\n310,0,1\n540,0,1\n1000,1,2", {}),
+        ("Time,Censor,Freq\n310,0,1\n540,0,1\n1000,1,2", {}),
+        ("Time,Censor\n310,1\n540,1\n1000,0\n1000,0", {}),
+        ("Hours,Failed\n310,x\n540,X\n1000,\n1000,", {}),
+        ("Hours,Status\n310,\n540,\n1000,x\n1000,x", {}),
+        ("Hours,Status\n310,Failed\n540,F\n1000,\n1000,", {}),
+        ("Hours,Cause\n310,Crack\n540,Short\n1000,Still running\n1000,no failure", {}),
+        (
+            "Hours,Status\n310,Crack\n540,Short\n1000,fine\n1000,fine",
+            {"censored": "fine", "failed": "*"},
+        ),
+        ('Life,Qty\n310 h,1\n540 hrs,1\n"1,000 h+",2', {}),
+        ("Temp80,Cens80,Temp100,Cens100\n1000,C,310,F\n1000,C,540,F", {}),
+        ("80,100\n1000+,310\n1000+,540", {"layout": "wide"}),
+        (
+            "Installed,Failed on,Last seen\n1 Jan 2024,6 Nov 2024,\n1 Jan 2024,24 Jun 2025,\n"
+            "1 Jan 2024,,27 Sep 2026\n1 Jan 2024,,27 Sep 2026",
+            {},
+        ),
+        (
+            "Start,End,State,Qty\n01/03/2025 00:00,13/03/2025 22:00,F,1\n"
+            "01/03/2025 00:00,23/03/2025 12:00,F,1\n01/03/2025 00:00,11/04/2025 16:00,S,2",
+            {},
+        ),
+        (
+            "Start time,End time,State,Qty\n08:00,13:10,F,1\n08:00,5:00 PM,F,1\n00:00,16:40,S,2",
+            {"time_unit": "minutes"},
+        ),
+        ("Duration,State,Qty\n310:00:00,F,1\n540:00:00,F,1\n41 days 16:00:00,S,2", {}),
+    ],
+)
+def test_timed_failures(text, options):
+    assert rows(text, **options) == TIMED
+
+
+def test_a_merged_condition_fills_its_readouts():
+    text = "Temp,Hours,Qty,Failed\n85,100,20,0\n,200,20,2\n125,100,20,3\n,200,17,1"
+    data = aj.read(io.StringIO(text))
+    assert np.bincount(data.column("temp") == 125, data.count).tolist() == [20, 20]
+
+
+@pytest.mark.parametrize(
+    ("text", "hints"),
+    [
+        ("Hours,Qty,Failed\n100,50,2\n200,50,3\n400,50,4", ["readouts", "cumulative", "groups"]),
+        (
+            "Temp,Hours,Qty,Failures\n125,1000,77,0\n150,1000,77,1",
+            ["77 units|154 units, 1 failed", "--layout rows"],
+        ),
+        ("Start,End\n01/02/2025,03/04/2025\n01/02/2025,05/04/2025", ["dmy", "mdy"]),
+        ("Nr,Ofen (°C),Dauer\n1,85,910\n2,85,1400\n3,125,120", ["time=Dauer"]),
+        (
+            "Ofen,von,bis\n85,0,100\n85,100,200\n125,100,200\n125,200,400",
+            ["lower=von --column upper=bis"],
+        ),
+        ("Hours,Status\n310,defekt\n1000,heil\n1000,heil", ["--censored heil.* 1 failed"]),
+        ("Hours,Status\n310,0\n540,0\n1000,1\n1000,1", ["--failed 0", "--failed 1"]),
+    ],
+)
+def test_a_question_lists_the_readings_by_their_evidence(text, hints):
+    with pytest.raises(aj.InputError) as asked:
+        rows(text)
+    lines = asked.value.on_the_command_line().splitlines()[1:]
+    assert len(lines) == len(hints), lines
+    for line, hint in zip(lines, hints, strict=True):
+        assert pd.Series([line]).str.contains(hint).all(), line
+
+
+def test_no_hint_offers_serial_numbers_or_a_stress_as_the_time():
+    with pytest.raises(aj.InputError, match="None of them looks like times"):
+        rows("Serial,Temp (C)\n101,85\n102,85\n103,125")
+
+
+EXPONENTIAL = aj.Model(aj.Exponential())
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        ({"Anzahl": [1, 2, 1, 30], "Status": list("FFFS")}, "number of units"),
+        ({"Zustand": ["defekt", "heil", "defekt", "heil"]}, "could be the status"),
+        ({"Qty": [20, 20, 20, 20], "Ausfall": [0, 2, 5, 9]}, "units that failed"),
+        ({"Status": list("FFFF"), "Remarks": ["", "", "", "test stopped"]}, "words for a survivor"),
+    ],
+)
+def test_an_unused_column_that_could_change_the_fit_warns(make, column, words):
+    with pytest.warns(aj.AltjaxWarning, match=words):
+        aj.fit(EXPONENTIAL, make({"Hours": [5.0, 7.0, 9.0, 12.0]} | column))
+
+
+def test_a_column_stays_quiet_if_it_is_used_or_is_plainly_no_count_or_status():
+    quiet = {"SN": [7, 3, 9, 4], "Remarks": ["crack", "", "crack", ""], "Lot": [1, 2, 1, 2]}
+    table = {"Hours": [5, 7, 9, 12], "Oven": [1, 2, 2, 3]} | quiet
+    fit = aj.fit(aj.Model(aj.Exponential(), aj.LogLinear("Oven"), use={"Oven": 0}), table)
+    assert "Columns not used: 'SN', 'Remarks', 'Lot'" in repr(fit)
+    aj.fit(EXPONENTIAL, aj.read(table, columns={"count": None, "event": None}))
+
+
+def test_a_tie_at_the_longest_time_is_evidence_of_survivors():
+    with pytest.warns(aj.AltjaxWarning, match="3 units share the longest time"):
+        rows("Hours\n310\n540\n1000\n1000\n1000")
+    with pytest.warns(aj.AltjaxWarning, match="marks the rows at the longest time"):
+        aj.fit(EXPONENTIAL, {"Hours": [3, 5, 9, 9], "Notes": ["a", "b", "fin", "fin"]})
+
+
+LIVES = [["Hours", "Status"], [310, "F"], [540, "F"], [1000, "S"], [1000, "S"]]
+
+
+def test_an_old_excel_workbook():
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Lives")
+    for (row, column), _ in np.ndenumerate(LIVES):
+        sheet.write(row, column, LIVES[row][column])
+    book.save(saved := io.BytesIO())
+    assert rows(io.BytesIO(saved.getvalue())) == TIMED
+
+
+def ods(table, repeats=1):
+    def cell(value):
+        kind = f'"float" office:value="{value}"' if isinstance(value, int) else '"string"'
+        error = ' calcext:value-type="error"' * (value == "#DIV/0!")
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind}{error}>{text}</table:table-cell>"
+
+    body = "".join(
+        f'<table:table-row table:number-rows-repeated="{repeats}">'
+        f"{''.join(map(cell, row))}</table:table-row>"
+        for row in table
+    )
+    names = " ".join(
+        f'xmlns:{each}="urn:{each}"' for each in ("office", "table", "text", "calcext")
+    )
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        sheet = f'<table:table table:name="Lives">{body}</table:table>'
+        archive.writestr(
+            "content.xml", f"<office:document-content {names}>{sheet}</office:document-content>"
+        )
+    return io.BytesIO(saved.getvalue())
+
+
+def test_an_open_document_workbook_is_read_and_measured():
+    assert rows(ods(LIVES)) == TIMED
+    with pytest.raises(aj.InputError, match="not a number"):
+        rows(ods([["lower", "upper"], [1, 2], [3, "#DIV/0!"], [2, 4]]))
+    with pytest.raises(aj.InputError, match="which is the limit"):
+        rows(ods(LIVES, repeats=10**9))
+
+
+def test_odd_cells_in_an_unused_column_do_not_stop_the_reading():
+    assert rows(pl.DataFrame({"time": [1, 2], "trace": [[1, 2], [3, 4]]})) == [(1, 1, 1), (2, 2, 1)]
+    book = openpyxl.Workbook()
+    for row in LIVES:
+        book.active.append([*row, "Soak" if row is LIVES[0] else datetime.timedelta(hours=2)])
+    book.active["C3"] = 1e10
+    book.active["C3"].number_format = "[h]:mm:ss"
+    book.save(saved := io.BytesIO())
+    assert rows(io.BytesIO(saved.getvalue())) == TIMED
+
+
+def test_text_that_no_font_can_draw_is_reported():
+    from matplotlib.figure import Figure
+
+    from altjax.plot.canvas import finish
+
+    with pytest.warns(aj.AltjaxWarning, match="No installed font"):
+        finish(Figure().subplots(), "\U00030000", "", "")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        # Matplotlib's own font lacks this letter, and another that it ships has it.
+        finish(ax := Figure().subplots(), "\N{MATHEMATICAL SCRIPT CAPITAL A}", "", "")
+        ax.figure.savefig(io.BytesIO(), format="png")
