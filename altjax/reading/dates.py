@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from altjax.data import headers
 from altjax.data.column import Column, as_label
 from altjax.errors import InputError, unknown
-from altjax.reading import roles
+from altjax.reading import evidence, roles
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
 from altjax.runtime.arrays import Floats
 from altjax.support.text import Doubt
@@ -39,6 +39,8 @@ _ENDS = re.compile(
     r"end|stop|finish|remov|suspen|censor|lastseen|^to|until|(^|date|time)(out|off)$"
 )
 _EPOCH = datetime(2000, 1, 1)
+_DAY_ZERO = datetime(1899, 12, 30)
+"""From which spreadsheets count their days."""
 
 
 def as_hours(column: Column) -> Column | None:
@@ -61,10 +63,18 @@ def _holds_moments(column: Column) -> bool:
     return 2 * sum(_MOMENT.fullmatch(text) is not None for text in texts) > len(texts)
 
 
+def _as_dates(day_numbers: Column) -> Column:
+    def date(days: float) -> str:
+        return "" if np.isnan(days) else str(_DAY_ZERO + timedelta(seconds=round(days * 86_400)))
+
+    return day_numbers.holding([*map(date, day_numbers.numbers())])
+
+
 def _joined(columns: Mapping[str, Column]) -> dict[str, tuple[Column, list[str]]]:
     """The columns of moments, with a `Start date` and its `Start time` made one."""
     found: dict[str, tuple[Column, list[str]]] = {}
-    for header, column in columns.items():
+    for header, given in columns.items():
+        column = _as_dates(given) if evidence.is_day_number(given) else given
         if not _holds_moments(column):
             continue
         stem = re.sub("date|time|day", "", headers.key(header))

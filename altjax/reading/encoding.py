@@ -74,8 +74,8 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str, boo
     if control := _CONTROL.search(text):
         row = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"{source} is neither {encoding} text nor an xlsx workbook: row {row} holds the "
-            f"control character {control[0]!r}. {_MEND}",
+            f"{source} is neither {encoding} text nor an xlsx, xls or ods workbook: row {row} "
+            f"holds the control character {control[0]!r}. {_MEND}",
             _NAMING,
         )
     guessed = "" if known else " (a guess; if names look wrong, name the encoding)"

@@ -36,6 +36,13 @@ def is_remark(column: Column) -> bool:
     return _REMARK.fullmatch(headers.key(column.header)) is not None
 
 
+def is_day_number(column: Column) -> bool:
+    """Whether it holds dates as a spreadsheet keeps them: days since 1900, for 1980 to 2050."""
+    values = column.numbers()[~column.missing()]
+    in_range = len(values) > 0 and np.all((values > 29_220) & (values < 55_154))
+    return bool(in_range) and "date" in headers.words(column.header)
+
+
 def is_serial(column: Column) -> bool:
     """Whether it names or numbers the rows."""
     if _IDENTITY.fullmatch(headers.key(column.header)) or column.header.strip() == "#":
@@ -58,6 +65,15 @@ def series_of(columns: Iterable[Column], size: int) -> Indices:
     code = np.zeros(size, np.intp)
     for column in columns:
         labels, places = column.levels()
+        spelled = np.array([" ".join(label.casefold().split()) for label in labels], object)
+        is_plain = column.is_numeric and np.array_equal(
+            np.isnan(column.numbers()), column.missing()
+        )
+        # 85 and 85.0 are one level, and so are `Lot A` and `lot a`.
+        values = (
+            column.numbers() if is_plain else np.unique(spelled, return_inverse=True)[1][places]
+        )
+        places = np.unique(values, return_inverse=True)[1]
         code = np.unique(code * len(labels) + places, return_inverse=True)[1]
     return code
 

@@ -159,11 +159,12 @@ def _unnamed_status(free: Mapping[str, Column]) -> str | None:
 
 
 def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
-    """Serial numbers, stresses and flags are never offered."""
+    """Serial numbers, dates, stresses and flags are never offered."""
     varied = {}
     for header, column in columns.items():
         values = column.numbers()[~np.isnan(column.numbers())]
         is_other = evidence.is_condition(column) or evidence.is_serial(column)
+        is_other = is_other or evidence.is_day_number(column)
         if column.is_numeric and len(values) and values.min() >= 0 and not is_other:
             is_small = evidence.is_whole(column) and np.median(values) <= 3 and len(values) > 1
             # Times are more varied than levels, and larger than counts of failures.

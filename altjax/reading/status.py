@@ -109,7 +109,7 @@ def holds_status_words(column: Column) -> bool:
 
 def tells_by_mode(column: Column) -> bool:
     """Whether a column of failure modes shows survivors: by a word, or by having no mode."""
-    says_failure = "fail" in headers.key(column.header)
+    says_failure = "fail" in headers.key(column.header) and not column.missing().all()
     return says_failure or bool(survivors_by_words(column).any())
 
 

@@ -66,6 +66,8 @@ def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
         layouts = _against_status(tally, series, layouts)
     if layouts == ["rows"]:
         return None
+    if "rows" not in layouts and layouts not in (["counts"], ["groups"]):
+        _require_conditions(tally)
     if len(layouts) > 1:
         words = LAYOUTS | {"rows": f"{tally.failures.header!r} is a status, not a count"}
         raise AmbiguousTableError(
@@ -229,6 +231,15 @@ def _filled_down(column: Column, time: Column) -> Column:
     return column.holding(
         column.raw()[np.maximum.accumulate(np.where(missing, 0, np.arange(len(column))))]
     )
+
+
+def _require_conditions(tally: _Tally) -> None:
+    """A row whose condition is lost would start a lot of its own, with units that never were."""
+    for column in filter(evidence.is_condition, tally.others.values()):
+        missing = column.missing()
+        column.refuse(missing & ~missing.all(), "but it tells the lots apart. Fill it in.")
+        if column.is_numeric:
+            column.readable_numbers()
 
 
 def _candidate_series(tally: _Tally) -> Iterator[Indices]:

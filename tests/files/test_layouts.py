@@ -260,3 +260,24 @@ def test_text_that_no_font_can_draw_is_reported():
         # Matplotlib's own font lacks this letter, and another that it ships has it.
         finish(ax := Figure().subplots(), "\N{MATHEMATICAL SCRIPT CAPITAL A}", "", "")
         ax.figure.savefig(io.BytesIO(), format="png")
+
+
+@pytest.mark.parametrize("first", ["85.0", "８５"])
+def test_the_spelling_of_a_level_does_not_split_a_lot(first):
+    text = f"Temp,Lot,Hours,Qty,Failed\n{first},a,100,50,2\n85,A,200,48,3\n85,A,400,45,4"
+    assert rows(text) == FOLLOWED
+
+
+@pytest.mark.parametrize("first", ["", "8S5"])
+def test_a_lost_condition_does_not_split_a_lot(first):
+    with pytest.raises(aj.InputError, match=r"row 2 .* column 'Temp'"):
+        rows(f"Temp,Hours,Qty,Failed\n{first},100,50,2\n85,200,48,3\n85,400,45,4")
+
+
+def test_an_empty_column_of_modes_makes_no_survivors():
+    assert rows("Hours,Failure mode\n10,\n20,\n35,") == [(10, 10, 1), (20, 20, 1), (35, 35, 1)]
+
+
+def test_a_spreadsheets_day_numbers_are_dates():
+    text = "Start date,End date,Status\n45000,45010,F\n45002,45030,F\n45002,45042,S"
+    assert rows(text) == [(10, 10, 1), (28, 28, 1), (40, INF, 1)]
