@@ -77,7 +77,8 @@ class Column:
             self.cells, self.codes = values.astype(float), np.arange(len(values))
         else:
             # Dates and durations must not pass as their count of nanoseconds.
-            values = values.astype(str) if kind in "MmS" else values
+            values = [*map(str, values)] if kind == "m" else values
+            values = values.astype(str) if kind in "MS" else values
             listed = values.tolist() if isinstance(values, np.ndarray) else values
             self.cells, self.codes = _distinct(listed)
 

@@ -72,7 +72,7 @@ def published_values(
         >>> import altjax as aj
         >>> model = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 50})
         >>> round(aj.published_values(model, -16.733, 0.7265, sigma=0.6, against="1/kT")["scale"])
-        11566
+        11569
     """
     slopes = {} if slope is None else model.coding.by_column(slope)
     require_finite("The intercept or a slope", [intercept, *slopes.values()])

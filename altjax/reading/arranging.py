@@ -1,15 +1,24 @@
 """From cells in any layout to a row for each unit, or for each group of like units."""
 
+import re
+
+import numpy as np
+
 from altjax.data import headers
 from altjax.data.amounts import amount_in, without_unit
 from altjax.data.column import Column
 from altjax.errors import InputError, Mend
-from altjax.reading import dates, roles, side_by_side, tallies, xcn
+from altjax.reading import dates, evidence, roles, side_by_side, tallies, tally_columns, xcn
 from altjax.reading.cells import Cells
 from altjax.reading.options import Options, Table
 
 _CELLS_LOOKED_AT = 200
 _TIMES = ("time", "lower", "upper", "entry")
+_TOTAL = re.compile(
+    r"(.*\b|sub)(tota(l|ls|le|les|al)|sum|summe|somme|gesamt|overall|combined)\b|all\b|[合总總][计計]",
+    re.IGNORECASE,
+)
+_SKIP = Mend("with skip_rows", "with --skip-rows")
 _FOR_DATES = Mend("time_unit and date_order", "--time-unit and --date-order")
 
 
@@ -22,7 +31,36 @@ def arranged(
     table = _in_its_layout(Cells(rest, notes, cells.expects_point), options, notes)
     others = table.others | stress
     order = {header: place for place, header in enumerate(cells.columns)}
-    return Table(table.given, dict(sorted(others.items(), key=lambda item: order.get(item[0], -1))))
+    _require_plain_rows(table)
+    return table._replace(
+        others=dict(sorted(others.items(), key=lambda item: order.get(item[0], -1)))
+    )
+
+
+def _require_plain_rows(table: Table) -> None:
+    """Refuse a row that adds up the others, and times whose units differ from row to row."""
+    summed = [table.given[role] for role in ("count", "time") if role in table.given]
+    for column in table.others.values():
+        if column.is_numeric:
+            continue
+        labels, places = column.levels()
+        is_total = np.array([len(x) < 40 and bool(_TOTAL.match(x)) for x in labels])[places]
+        for values in (np.nan_to_num(each.numbers()) for each in summed):
+            if is_total.any() and np.sum(~is_total) > 1:
+                ratio = values[is_total].sum() / max(values[~is_total].sum(), 1e-300)
+                # Subtotals beside a grand total count each unit twice over.
+                column.refuse(
+                    is_total & np.isclose(ratio, [1, 2]).any(),
+                    f"and that row adds up the others. Drop it, or leave it out {_SKIP}.",
+                    _SKIP,
+                )
+        units = {headers.time_unit(f"({x})") for x in labels[:_CELLS_LOOKED_AT] if x}
+        is_worded = "unit" in column.header.lower() or max(map(len, labels)) > 1
+        if len(units) > 1 and None not in units and is_worded:
+            column.refuse(
+                places != places[0],
+                f"but the first row's is {column.shown(0)}. Convert the times to one unit.",
+            )
 
 
 def _as_times(column: Column) -> Column:
@@ -38,7 +76,8 @@ def _as_times(column: Column) -> Column:
 def _in_its_layout(cells: Cells, options: Options, notes: list[str]) -> Table:
     columns, layout, named = cells.columns, options.layout, options.columns
     has_times = any(named.get(role) for role in _TIMES) or any(
-        roles.names_a_time(header) and each.is_numeric for header, each in columns.items()
+        roles.names_a_time(header) and each.is_numeric and not evidence.holds_numbered_dates(each)
+        for header, each in columns.items()
     )
 
     def may_be(*names: str) -> bool:
@@ -54,7 +93,7 @@ def _in_its_layout(cells: Cells, options: Options, notes: list[str]) -> Table:
     table = xcn.read(columns, options, notes) if may_be("xcn") else None
     if layout in (None, "lists") and not any(named.get(role) for role in _TIMES):
         table = table or side_by_side.lists(cells, options, notes)
-    if layout in (None, *tallies.LAYOUTS):
+    if layout in (None, *tally_columns.LAYOUTS):
         table = table or tallies.read(cells, options, notes)
     if may_be("wide"):
         table = table or side_by_side.wide(cells, options, notes)

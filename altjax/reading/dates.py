@@ -63,18 +63,22 @@ def _holds_moments(column: Column) -> bool:
     return 2 * sum(_MOMENT.fullmatch(text) is not None for text in texts) > len(texts)
 
 
-def _as_dates(day_numbers: Column) -> Column:
-    def date(days: float) -> str:
-        return "" if np.isnan(days) else str(_DAY_ZERO + timedelta(seconds=round(days * 86_400)))
+def _as_dates(column: Column) -> Column:
+    def date(number: float) -> str:
+        if number > 1e7:
+            return re.sub(r"(....)(..)(..)", r"\1-\2-\3", str(int(number)))
+        return (
+            "" if np.isnan(number) else str(_DAY_ZERO + timedelta(seconds=round(number * 86_400)))
+        )
 
-    return day_numbers.holding([*map(date, day_numbers.numbers())])
+    return column.holding([*map(date, column.numbers())])
 
 
 def _joined(columns: Mapping[str, Column]) -> dict[str, tuple[Column, list[str]]]:
     """The columns of moments, with a `Start date` and its `Start time` made one."""
     found: dict[str, tuple[Column, list[str]]] = {}
     for header, given in columns.items():
-        column = _as_dates(given) if evidence.is_day_number(given) else given
+        column = _as_dates(given) if evidence.holds_numbered_dates(given) else given
         if not _holds_moments(column):
             continue
         stem = re.sub("date|time|day", "", headers.key(header))

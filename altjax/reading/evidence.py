@@ -19,7 +19,10 @@ _IDENTITY = re.compile(
     r".*serial.*|sn|id|no|nr|index|unnamed\d*"
     r"|(unit|sample|specimen|device|part|item|row|dut|test|run)(id|no|nr|number)?"
 )
-_REMARK = re.compile(r"(remarks?|notes?|comments?|operator|technician|tester|initials|by)|.*date.*")
+_REMARK = re.compile(
+    r"remarks?|notes?|comments?|operator|technician|tester|initials|by|.*date.*"
+    r"|(wafer|board|rack|slot|socket|channel|position|station|chamber|oven|rev|revision)(id|no|nr)?"
+)
 
 
 def is_condition(column: Column) -> bool:
@@ -36,16 +39,25 @@ def is_remark(column: Column) -> bool:
     return _REMARK.fullmatch(headers.key(column.header)) is not None
 
 
-def is_day_number(column: Column) -> bool:
-    """Whether it holds dates as a spreadsheet keeps them: days since 1900, for 1980 to 2050."""
+def holds_numbered_dates(column: Column) -> bool:
+    """Whether it holds dates from 1980 to 2050: as 20250131, or as a spreadsheet's day number."""
     values = column.numbers()[~column.missing()]
-    in_range = len(values) > 0 and np.all((values > 29_220) & (values < 55_154))
-    return bool(in_range) and "date" in headers.words(column.header)
+    if not len(values) or not np.isfinite(values).all():
+        return False
+    parts = np.stack([values // 10_000, values // 100 % 100, values % 100], axis=1)
+    is_spelled = len(values) > 1 and np.all((parts >= (1980, 1, 1)) & (parts <= (2050, 12, 31)))
+    is_counted = np.all((values > 29_220) & (values < 55_154))
+    return bool(is_spelled or (is_counted and "date" in headers.words(column.header)))
+
+
+def is_identity(column: Column) -> bool:
+    """Whether the header says that it names the units."""
+    return bool(_IDENTITY.fullmatch(headers.key(column.header))) or column.header.strip() == "#"
 
 
 def is_serial(column: Column) -> bool:
     """Whether it names or numbers the rows."""
-    if _IDENTITY.fullmatch(headers.key(column.header)) or column.header.strip() == "#":
+    if is_identity(column):
         return True
     if len(column) < 3 or len(column.levels()[0]) < len(column):
         return False

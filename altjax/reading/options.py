@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from altjax.data.column import Column
-from altjax.errors import InputError, Mend
+from altjax.errors import AltjaxWarning, InputError, Mend
 
 LAYOUTS = ("rows", "counts", "readouts", "cumulative", "groups", "lists", "wide", "dates", "xcn")
 Named = Mapping[str, str | None]
@@ -34,6 +34,8 @@ class Table(NamedTuple):
     """By role."""
     others: dict[str, Column]
     """By header: the stresses, and whatever else."""
+    misgivings: Mapping[str, AltjaxWarning] = {}
+    """By header: what the layout has to say, if the model leaves that column unused."""
 
 
 class Reading(NamedTuple):

@@ -164,11 +164,13 @@ def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
     for header, column in columns.items():
         values = column.numbers()[~np.isnan(column.numbers())]
         is_other = evidence.is_condition(column) or evidence.is_serial(column)
-        is_other = is_other or evidence.is_day_number(column)
+        is_other = is_other or evidence.holds_numbered_dates(column)
         if column.is_numeric and len(values) and values.min() >= 0 and not is_other:
             is_small = evidence.is_whole(column) and np.median(values) <= 3 and len(values) > 1
             # Times are more varied than levels, and larger than counts of failures.
             size = np.log(2 + np.median(values)) if evidence.is_whole(column) else 7
+            # The number on test falls slowly, and times seldom lie so close together.
+            size /= 4 if evidence.is_whole(column) and values.max() < 1.6 * values.min() else 1
             varied[header] = 0 if is_small else len(np.unique(values)) * size
     # A list of survivors may have only one or two times.
     gapped = [header for header in varied if columns[header].missing().any() and varied[header]]

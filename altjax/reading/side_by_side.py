@@ -1,13 +1,13 @@
 """Times in several columns: one for each stress level, or failures beside survivors."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from altjax.data import headers, numbers
 from altjax.data.amounts import amount_in
-from altjax.data.column import Column
+from altjax.data.column import Column, Rows
 from altjax.errors import InputError
 from altjax.reading import evidence, roles, status
 from altjax.reading.cells import Cells, stacked
@@ -15,10 +15,12 @@ from altjax.reading.options import Options, Table, option
 from altjax.support.text import Doubt
 
 _LEVEL = re.compile(r"(\D*?)[ =_:@]*([-−]?\d[\d.,]*\D*)")
+_OF_SURVIVORS = re.compile(r"(right[ _]?)?censor[a-z]*|suspen[a-z]*|surviv[a-z]*", re.IGNORECASE)
+_OF_A_LIST = re.compile(rf"{_OF_SURVIVORS.pattern}|fail[a-z]*| \(column \d+\)$|\.1$", re.IGNORECASE)
 _A_NUMBER_OF = re.compile(r"^(number|num|no|n|qty|count)|(count|qty|number)$")
 
 
-def _level(header: str) -> tuple[str, str, str] | None:
+def level_in(header: str) -> tuple[str, str, str] | None:
     """The words before the number in a header such as `Temp 85 C`, the number, and its unit."""
     if not (found := _LEVEL.fullmatch(header)):
         return None
@@ -28,8 +30,9 @@ def _level(header: str) -> tuple[str, str, str] | None:
     return amount and (found[1], amount.number, amount.unit)
 
 
-def _stress_name(levels: list[tuple[str, str, str] | None]) -> str | None:
+def stress_name(names: Sequence[str]) -> str | None:
     """For headers that are levels of one quantity."""
+    levels = [*map(level_in, names)]
     kinds = {
         (headers.key(each[0]), headers.unit_named(each[2])) if each else None for each in levels
     }
@@ -57,13 +60,13 @@ def wide(cells: Cells, options: Options, notes: list[str]) -> Table | None:
         last = [*samples.values()][-1] if samples else []
         if len(last) == 1 and _is_status_of(column, last[0]):
             last.append(column)
-        elif column.is_numeric and (_level(header) or options.layout) and not _numbers_rows(column):
+        elif (
+            column.is_numeric and (level_in(header) or options.layout) and not _numbers_rows(column)
+        ):
             samples[header] = [column]
         else:
             rest[header] = column
-    levels = [_level(header) for header in samples]
-    name = _stress_name(levels)
-    if options.layout is None and (name is None or len(samples) < 2):
+    if options.layout is None and (stress_name([*samples]) is None or len(samples) < 2):
         return None
     if len(samples) < 2 or len({len(each) for each in samples.values()}) > 1:
         raise InputError(
@@ -75,18 +78,25 @@ def wide(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     given = {"time": time.take(kept)}
     if statuses := [each[1] for each in samples.values() if len(each) > 1]:
         given["event"] = stacked(statuses[0].header, statuses).take(kept)
-    is_numeric = all(levels) and len({each[::2] for each in levels if each}) == 1
-    shown = [each[1] for each in levels if each] if name or is_numeric else list(samples)
-    name = options.columns.get("stress") or name or "level"
-    stress = Column(name, np.repeat(np.array(shown, object), height), time.rows)
-    Cells({name: stress}, [], cells.expects_point).set_decimal(options.decimal)
-    notes.append(f"Layout 'wide': each column holds the times at one level of {name!r}.")
+    stress = levels_of([*samples], cells, options, time.rows)
+    notes.append(f"Layout 'wide': each column holds the times at one level of {stress.header!r}.")
     others = {header: each.take(kept % height) for header, each in rest.items()}
-    return Table(given, {name: stress.take(kept)} | others)
+    return Table(given, {stress.header: stress.take(kept)} | others)
+
+
+def levels_of(names: Sequence[str], cells: Cells, options: Options, rows: Rows) -> Column:
+    """The level in each of these headers, for the rows of their columns one under another."""
+    levels, name = [*map(level_in, names)], stress_name(names)
+    is_numeric = all(levels) and len({each[::2] for each in levels if each}) == 1
+    shown = [each[1] for each in levels if each] if name or is_numeric else list(names)
+    name = options.columns.get("stress") or name or "level"
+    stress = Column(name, np.repeat(np.array(shown, object), len(rows.labels) // len(names)), rows)
+    Cells({name: stress}, [], cells.expects_point).set_decimal(options.decimal)
+    return stress
 
 
 def _numbers_rows(column: Column) -> bool:
-    return _level(column.header) is None and evidence.is_serial(column)
+    return level_in(column.header) is None and evidence.is_serial(column)
 
 
 def _list_of(role: str, columns: Mapping[str, Column], options: Options) -> tuple[str | None, ...]:
@@ -101,13 +111,15 @@ def _list_of(role: str, columns: Mapping[str, Column], options: Options) -> tupl
         times += [
             header
             for header in columns
-            if re.fullmatch("failuretimes?|timetofailure", headers.split(header).stem)
+            if re.fullmatch("failuretimes?|timetofailure|times?failed", headers.split(header).stem)
         ]
     elif role == "survivors":
         times += [
             header
             for header in columns
-            if re.fullmatch("censor(ing)?times?", headers.split(header).stem)
+            if re.fullmatch(
+                "censor(ing)?times?|times?(suspended|censored)", headers.split(header).stem
+            )
         ]
     times = [header for header in dict.fromkeys(times) if not status.holds_flags(columns[header])]
     return times[0] if len(times) == 1 else None, next(iter(counts), None)
@@ -152,4 +164,25 @@ def lists(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     }
     note = f"Layout 'lists': failures in {found[0][0]!r}, and survivors in {found[1][0]!r}."
     notes.append(Doubt(note) if len(kept) == 2 * height and not options.layout else note)
-    return Table(given, {header: each.take(kept % height) for header, each in rest.items()})
+    others = _beside_each_list(rest, len(pairs))
+    return Table(given, {header: each.take(kept) for header, each in others.items()})
+
+
+def _beside_each_list(rest: Mapping[str, Column], lists: int) -> dict[str, Column]:
+    """A column holds for both lists, unless its header names one, or each list has its own."""
+    sides: dict[str, list[Column | None]] = {}
+    for header, column in rest.items():
+        name = _OF_A_LIST.sub("", header).strip(" _.")
+        if name in ("", header) or lists == 1:
+            own = sides.get(header, [None] * lists)
+            sides[header] = [each or column for each in own]
+        else:
+            pair = sides.setdefault(name, [None, None])
+            is_second = _OF_SURVIVORS.search(header) or (pair[0] and "fail" not in header.lower())
+            pair[int(bool(is_second))] = column
+    found = {}
+    for name, pair in sides.items():
+        first = next(filter(None, pair))
+        header = name if all(pair) else first.header
+        found[header] = stacked(header, [each or first.holding([""] * len(first)) for each in pair])
+    return found

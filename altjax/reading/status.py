@@ -1,6 +1,7 @@
 """Status codes: which rows are failures, and which are censored in which way."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 
@@ -9,12 +10,15 @@ from numpy.typing import NDArray
 
 from altjax.data import headers, numbers
 from altjax.data.column import Column, as_label
-from altjax.errors import InputError, Mend
+from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.reading.evidence import Times
 from altjax.reading.options import AmbiguousTableError, Reading
 from altjax.support.text import Doubt
 
 _CODES = Mend('failed="CODE", censored="CODE" or left="CODE"', "--failed, --censored or --left")
+_SURVIVOR = Mend('censored="MODE"', "--censored MODE")
+_ALL_FAILED = Mend('failed="*"', '--failed "*"')
+_MOST_MODES = 50
 _NO_STATUS = Mend('columns={"event": None}', "--column event=")
 
 
@@ -56,6 +60,7 @@ _SURVIVOR_IN_TEXT = re.compile(
     r"|test (ended|stopped))\b",
     re.IGNORECASE,
 )
+_COUNTS_FAILURES = re.compile(r"failures|fails|percent|pct|fraction")
 _TICKS = {"x", "✓", "✔", "✗", "×"}
 _VAGUE = {"ok", "pass", "passed", "operating", "functional", "working", "nf", "uf"}
 ANY_OTHER = "*"
@@ -113,13 +118,30 @@ def tells_by_mode(column: Column) -> bool:
     return says_failure or bool(survivors_by_words(column).any())
 
 
-def kinds_by_mode(column: Column, named: Mapping[str, Kind]) -> tuple[NDArray[np.int_], str]:
+def kinds_by_mode(
+    column: Column, named: Mapping[str, Kind], times: Times | None
+) -> tuple[NDArray[np.int_], str]:
     labels, places = column.levels()
 
     def kind(label: str) -> Kind:
         none = label.lower() in numbers.NO_NUMBER or code_key(label) in ("0", "s", "c")
         return named.get(code_key(label), Kind(not (none or says_survivor(label))))
 
+    modes = {place: label for place, label in enumerate(labels) if kind(label) == Kind.FAILED}
+    for place, label in [*modes.items()][:_MOST_MODES] if times and not named else ():
+        if times and (times.outlast(places == place) or times.gather(places == place)):
+            raise AmbiguousTableError(
+                f"In {column.header!r}, {label!r} marks the units at the longest time.",
+                Reading("they survived", {}, {"censored": label}),
+                Reading("it is a mode of failure", {}, {"failed": label}),
+            )
+    if times and not named and len(modes) == len(labels):
+        message = (
+            f"Every row is read as a failure, by one of the modes in {column.header!r}: "
+            f"{', '.join(map(repr, labels[:12]))}. If one marks a survivor, give {_SURVIVOR}. If "
+            f"all failed, give {_ALL_FAILED}."
+        )
+        warnings.warn(AltjaxWarning(message, _SURVIVOR, _ALL_FAILED), stacklevel=2)
     survivors = ", ".join(repr(each) if each else "empty" for each in labels if not kind(each))
     note = f"{column.header!r} names each failure's mode. A survivor has: {survivors or 'none'}."
     return np.array([*map(kind, labels)])[places], Doubt(note) if "" in labels else note
@@ -253,6 +275,14 @@ def kinds_of(
     meanings = _meanings(column, set(codes), named, times)
     kinds = np.array([meanings.get(code, -1) for code in codes])[places]
     if (kinds < 0).any():
+        if column.is_numeric and not named and _COUNTS_FAILURES.search(headers.key(column.header)):
+            column.refuse(
+                (kinds < 0) & ~column.missing(),
+                "which looks like a count or a share, not a status. Give whole numbers of "
+                "failures, beside a column of the units on test or of survivors. If they are "
+                f"codes, give {_CODES}.",
+                _CODES,
+            )
         # Beside words for both kinds, an empty or unknown cell is a slip, and no question.
         if not named and not {Kind.FAILED, Kind.SURVIVED} <= set(meanings.values()):
             _ask(column, labels, meanings, times)

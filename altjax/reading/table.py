@@ -149,7 +149,8 @@ def _data(cells: Cells, profiles: Any, options: Options, known_stress: frozenset
         if h not in known_stress and c is not given.get("mode")
     }
     ends = Times(np.where(survived, data.lower, data.upper), given.get("count"), table.others)
-    return with_misgivings(data, misgivings(Table(given, unknown), options.columns, ends, survived))
+    found = misgivings(Table(given, unknown), options.columns, ends, survived)
+    return with_misgivings(data, found | dict(table.misgivings))
 
 
 def _time_name(header: str | None, times: list[str]) -> str:
@@ -188,7 +189,7 @@ def _kinds(
     if "event" in table.given:
         kinds, note = status.kinds_of(table.given["event"], codes, times)
     else:
-        kinds, note = status.kinds_by_mode(table.given["mode"], codes)
+        kinds, note = status.kinds_by_mode(table.given["mode"], codes, times)
     notes.append(note)
     return kinds
 

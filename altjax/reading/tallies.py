@@ -1,46 +1,36 @@
 """Tables that count failures at each time: beside survivors, or beside the units on test."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from altjax.data import headers, numbers, validation
-from altjax.data.amounts import amount_in
-from altjax.data.column import Column, as_label
-from altjax.errors import InputError
+from altjax.data import headers, validation
+from altjax.data.column import Column
+from altjax.errors import AltjaxWarning, InputError
 from altjax.reading import evidence, roles
-from altjax.reading.cells import Cells, stacked
+from altjax.reading.cells import Cells
 from altjax.reading.options import AmbiguousTableError, Options, Reading, Table, option
+from altjax.reading.tally_columns import (
+    LAYOUTS,
+    ROW,
+    TAKEN_OFF,
+    Tally,
+    from_lot_columns,
+    from_readout_columns,
+    from_rows,
+)
 from altjax.runtime.arrays import Floats, Indices
+from altjax.support.text import Doubt
 
-LAYOUTS = {
-    "counts": "failures and survivors left the test at the times given",
-    "readouts": "the failures at each readout are new ones",
-    "cumulative": "the failures are running totals",
-    "groups": "each row is a separate group, seen once",
-}
-_TAKEN_OFF = re.compile(r"suspen|censor|remov|withdr|runout")
 _STILL_ON = re.compile(r"ontest|intest|risk|entering|remaining")
 _SEVERAL = re.compile(
     r"failures|fails|rejects|deaths|defects|^(number|num|no|n|qty|count|total|cum|new)"
 )
-_OUT_OF = re.compile(r"(\d+) ?(?:/|of) ?(\d+)")
-_COUNTS = ("failures", "survivors", "on_test")
 _MOST_KEYS = 8
-_ROW = "wafer lot number"
-"""Stands for the row of a table with a column for each readout, by a name that marks a lot."""
-
-
-class _Tally(NamedTuple):
-    time: Column
-    lower: Column | None
-    failures: Column
-    on_test: Column | None
-    survivors: Column | None
-    others: dict[str, Column]
 
 
 class _Rows(NamedTuple):
@@ -52,8 +42,8 @@ class _Rows(NamedTuple):
 
 
 def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
-    by_column = _from_readout_columns(cells, options)
-    tally = by_column or _from_rows(cells.columns, options)
+    by_column = from_readout_columns(cells, options)
+    tally = by_column or from_lot_columns(cells, options) or from_rows(cells.columns, options)
     if tally is None:
         return None
     others = {header: _filled_down(each, tally.time) for header, each in tally.others.items()}
@@ -82,136 +72,50 @@ def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
             "lots apart."
         )
     counted = (each.header for each in (tally.on_test, tally.survivors) if each is not None)
-    notes.append(
+    note = (
         f"Layout {layouts[0]!r}: {LAYOUTS[layouts[0]]}. Times are in {tally.time.header!r}, and "
         f"failures in {tally.failures.header!r}, beside {' and '.join(map(repr, counted))}."
     )
-    return _table(
-        tally, readings[layouts[0]], None if layouts[0] in ("counts", "groups") else series, notes
+    rows = readings[layouts[0]]
+    are_tied = not options.layout and np.any(
+        (rows.failed > 1) & (rows.since == tally.time.numbers())
     )
-
-
-def _from_rows(columns: Mapping[str, Column], options: Options) -> _Tally | None:
-    named, found = options.columns, {}
-    asked = options.layout in LAYOUTS or any(named.get(role) for role in _COUNTS)
-    if not asked and (options.codes or named.keys() & {"event", "count", "mode"}):
-        return None
-    for role in ("time", "lower", "upper", "failures", "survivors", "on_test"):
-        free = {h: each for h, each in columns.items() if h not in found.values()}
-        if role in named:
-            header = (name := named[role]) and roles.header_named(name, columns)
-        elif role in ("time", "lower", "upper"):
-            header = None if "time" in found else roles.recognise(role, free)
-        else:
-            fitting = [h for h in free if roles.has_name_of(h, role) and evidence.is_whole(free[h])]
-            fitting = [
-                h
-                for h in fitting
-                if not (
-                    role == "on_test" and evidence.is_serial(free[h]) and headers.key(h) == "sample"
-                )
-            ]
-            header = fitting[0] if len(fitting) == 1 else _most_telling(fitting, role, asked)
-        found |= {role: header} if header else {}
-    time = found.get("time", found.get("upper"))
-    if not (time and "failures" in found and found.keys() & {"survivors", "on_test"}):
-        if asked and time and "failures" in found:
-            _ask_for_the_other_count(columns, found)
-        if asked:
-            mends = [
-                option(role, "HEADER") for role in ("time", "failures", "on_test", "survivors")
-            ]
-            raise InputError(
-                "This layout needs times, failures, and units on test or survivors, but found "
-                f"only {found}. Name the rest: {', '.join(map(str, mends))}.",
-                *mends,
-            )
-        if time and "event" not in named:
-            _ask_for_the_other_count(columns, found)
-        return None
-    others = {header: each for header, each in columns.items() if header not in found.values()}
-    if not asked and any(roles.has_name_of(header, "event") for header in others):
-        return None
-    lower, failures, on_test, survivors = (
-        columns.get(found.get(role, "")) for role in ("lower", "failures", "on_test", "survivors")
+    notes.append(
+        Doubt(f"{note} If they are inspections, the layout is 'readouts'.") if are_tied else note
     )
-    return _Tally(columns[time], lower, failures or columns[time], on_test, survivors, others)
+    table = _table(tally, rows, None if layouts[0] in ("counts", "groups") else series, notes)
+    misgivings = dict(_other_counts(tally, series))
+    for header in misgivings.keys() - table.others.keys():
+        warnings.warn(misgivings[header], stacklevel=2)
+    return table._replace(misgivings=misgivings)
 
 
-def _ask_for_the_other_count(columns: Mapping[str, Column], found: Mapping[str, str]) -> None:
-    """Raise if one count is known by its name, and a column with no known name could go with it."""
-    role = next((each for each in _COUNTS if each in found), None)
-    rest = [each for header, each in columns.items() if header not in found.values()]
-    if role is None or any(roles.has_name_of(each.header, "event") for each in rest):
-        return
-    known, readings = np.nan_to_num(columns[found[role]].numbers()), []
-    if known.max() <= 1 or (role == "on_test" and roles.recognise("count", columns)):
-        return
-    for column in rest:
-        if evidence.is_whole(column) and not (
-            evidence.is_condition(column) or evidence.is_serial(column)
-        ):
-            values, header = np.nan_to_num(column.numbers()), column.header
-            if role == "failures" and values.max() >= known.max():
-                readings.append(
-                    Reading(f"{header!r} counts the units on test", {"on_test": header})
-                )
-            if role == "failures":
-                readings.append(Reading(f"{header!r} counts survivors", {"survivors": header}))
-            elif role == "survivors" or np.all(values <= known):
-                readings.append(Reading(f"{header!r} counts failures", {"failures": header}))
-    if readings:
-        raise AmbiguousTableError(f"{found[role]!r} looks like one of two counts.", *readings)
-
-
-def _most_telling(fitting: list[str], role: str, asked: bool) -> str | None:
-    """Of new failures beside their running total, the new ones."""
-    plain = [header for header in fitting if not re.search("cum|total", headers.key(header))]
-    if len(plain) > 1 and (asked or role != "on_test"):
-        raise AmbiguousTableError(
-            f"The {role} could be in {' or '.join(map(repr, plain))}. If they count different "
-            "modes, add them up in one column.",
-            *(Reading(f"only {header!r} counts", {role: header}) for header in plain),
+def _other_counts(tally: Tally, series: Indices) -> Iterator[tuple[str, AltjaxWarning]]:
+    """Columns that could count units which left the test, and say nothing that the others do."""
+    failures, units = _counts(tally.failures), _counts(tally.on_test or tally.failures)
+    totals = _running(failures, tally, series)
+    told = (
+        totals,
+        failures - _previous(failures, tally, series, 0.0),
+        units - failures,
+        units - totals,
+    )
+    for header, column in tally.others.items():
+        is_plain = evidence.is_serial(column) or evidence.is_remark(column)
+        if is_plain or evidence.is_condition(column) or not evidence.is_whole(column):
+            continue
+        values = np.nan_to_num(column.numbers())
+        is_few = (
+            values.min() < 10 and values.any() and (not tally.on_test or np.all(values <= units))
         )
-    return plain[0] if plain else None
-
-
-def _from_readout_columns(cells: Cells, options: Options) -> _Tally | None:
-    """A row for each lot, and a column for each readout, headed by its time."""
-    columns, times, units = cells.columns, {}, set()
-    for header in columns:
-        amount = amount_in(header)
-        if numbers.is_number(header) or (amount and headers.time_unit(amount.unit)):
-            times[header] = amount.number if amount else header
-            units |= {headers.unit_named(amount.unit)} if amount else set()
-    if len(times) < 2 or len(units) > 1:
-        return None
-    rest = {header: each for header, each in columns.items() if header not in times}
-    counts = stacked("failures", [columns[header] for header in times])
-    origin = np.tile(np.arange(len(counts) // len(times)), len(times))
-    cell_times = np.repeat(np.array([*times.values()], object), len(counts) // len(times))
-    kept = np.flatnonzero(~counts.missing())
-    time = Column(f"Time ({units.pop()})" if units else "Time", cell_times, counts.rows).take(kept)
-    Cells({"time": time}, [], cells.expects_point).set_decimal(options.decimal)
-    counts, pairs = counts.take(kept), [_OUT_OF.fullmatch(as_label(x)) for x in counts.raw()[kept]]
-    named = options.columns.get("on_test")
-    sizes = (
-        [roles.header_named(named, rest)]
-        if named
-        else [h for h in rest if roles.has_name_of(h, "on_test")]
-    )
-    if pairs and all(pairs):
-        failures, on_test = (counts.holding([pair[i] for pair in pairs if pair]) for i in (1, 2))
-        on_test = on_test.named("units on test")
-    elif len(sizes) == 1:
-        failures, on_test = counts, rest[sizes[0]].take(origin[kept])
-    else:
-        return None
-    others = {
-        header: each.take(origin[kept]) for header, each in rest.items() if header not in sizes
-    }
-    others[_ROW] = Column(_ROW, origin[kept], time.rows)
-    return _Tally(time, None, failures, on_test, None, others)
+        if is_few and not any(np.array_equal(values, each) for each in told):
+            mend = option("survivors", header)
+            message = (
+                f"Column {header!r} is not used, but it could count units. If they were taken "
+                f"off, give {mend}. If they failed, add them to {tally.failures.header!r}. If "
+                "neither, drop it."
+            )
+            yield header, AltjaxWarning(message, mend)
 
 
 def _counts(column: Column) -> Floats:
@@ -233,7 +137,7 @@ def _filled_down(column: Column, time: Column) -> Column:
     )
 
 
-def _require_conditions(tally: _Tally) -> None:
+def _require_conditions(tally: Tally) -> None:
     """A row whose condition is lost would start a lot of its own, with units that never were."""
     for column in filter(evidence.is_condition, tally.others.values()):
         missing = column.missing()
@@ -242,7 +146,7 @@ def _require_conditions(tally: _Tally) -> None:
             column.readable_numbers()
 
 
-def _candidate_series(tally: _Tally) -> Iterator[Indices]:
+def _candidate_series(tally: Tally) -> Iterator[Indices]:
     """Ways to sort the rows into lots: by the conditions, and as few other columns as it takes."""
     size, time = len(tally.time), validation.times(tally.time)
     conditions = [each for each in tally.others.values() if evidence.is_condition(each)]
@@ -256,7 +160,7 @@ def _candidate_series(tally: _Tally) -> Iterator[Indices]:
     yield np.cumsum(np.append(0, (np.diff(time) <= 0) | (np.diff(within) != 0)))
 
 
-def _series(tally: _Tally, layout: str | None) -> tuple[Indices, dict[str, _Rows]]:
+def _series(tally: Tally, layout: str | None) -> tuple[Indices, dict[str, _Rows]]:
     """The lots, and each layout that the arithmetic allows."""
     first = None
     for series in _candidate_series(tally):
@@ -269,28 +173,28 @@ def _series(tally: _Tally, layout: str | None) -> tuple[Indices, dict[str, _Rows
     return first
 
 
-def _previous(values: Floats, tally: _Tally, series: Indices, first: float) -> Floats:
+def _previous(values: Floats, tally: Tally, series: Indices, first: float) -> Floats:
     """Each row's value at its lot's readout before."""
     order = np.lexsort((tally.time.numbers(), series))
     earlier = np.where(np.diff(series[order], prepend=-1) == 0, np.roll(values[order], 1), first)
     return earlier[np.argsort(order)]
 
 
-def _following(values: Floats, tally: _Tally, series: Indices) -> Floats:
+def _following(values: Floats, tally: Tally, series: Indices) -> Floats:
     """And at the readout after; NaN for the last."""
     order = np.lexsort((tally.time.numbers(), series))
     later = np.where(np.diff(series[order], append=-1) == 0, np.roll(values[order], -1), np.nan)
     return later[np.argsort(order)]
 
 
-def _running(values: Floats, tally: _Tally, series: Indices) -> Floats:
+def _running(values: Floats, tally: Tally, series: Indices) -> Floats:
     order = np.lexsort((tally.time.numbers(), series))
     totals, is_first = np.cumsum(values[order]), np.diff(series[order], prepend=-1) != 0
     before = (totals - values[order])[is_first][np.cumsum(is_first) - 1]
     return (totals - before)[np.argsort(order)]
 
 
-def _readings(tally: _Tally, series: Indices) -> dict[str, _Rows]:
+def _readings(tally: Tally, series: Indices) -> dict[str, _Rows]:
     time, failures = validation.times(tally.time), _counts(tally.failures)
     since = _previous(time, tally, series, 0.0)
     since = since if tally.lower is None else np.nan_to_num(tally.lower.readable_numbers())
@@ -307,7 +211,7 @@ def _readings(tally: _Tally, series: Indices) -> dict[str, _Rows]:
             failures + beside,
             _Rows(since if is_inspected else time, failures, beside),
         )
-        if tally.survivors is not None and _TAKEN_OFF.search(headers.key(tally.survivors.header)):
+        if tally.survivors is not None and TAKEN_OFF.search(headers.key(tally.survivors.header)):
             found["readouts"] = _Rows(since, failures, beside)
     new = {"readouts": failures, "cumulative": failures - _previous(failures, tally, series, 0.0)}
     for layout, failed in new.items():
@@ -316,6 +220,8 @@ def _readings(tally: _Tally, series: Indices) -> dict[str, _Rows]:
             entering = failed + units - failures
         elif np.all(np.nan_to_num(_following(units, tally, series) - units) == 0):
             entering = units - earlier
+            if beside is not None and not np.array_equal(units - failures, beside):
+                entering -= _running(beside, tally, series) - beside
         elif np.all(
             np.nan_to_num(_following(units + failed, tally, series) - units) == 0
         ) and np.any(np.nan_to_num(_following(units, tally, series) - units + failed) != 0):
@@ -331,6 +237,8 @@ def _readings(tally: _Tally, series: Indices) -> dict[str, _Rows]:
         # A third column must be the rest of the units, or those taken off.
         goes_on = ~np.isnan(_following(units, tally, series))
         rest = np.array_equal(units - failures, beside)
+        if rest and np.any((_following(units, tally, series) != units)[goes_on]):
+            found.pop("cumulative", None)
         found = {
             n: r
             for n, r in found.items()
@@ -339,7 +247,7 @@ def _readings(tally: _Tally, series: Indices) -> dict[str, _Rows]:
     return found
 
 
-def _is_chained(tally: _Tally, series: Indices, rows: _Rows) -> bool:
+def _is_chained(tally: Tally, series: Indices, rows: _Rows) -> bool:
     """Whether the numbers on test fall by just the failures, which separate groups would not."""
     given = tally.on_test or tally.survivors
     assert given is not None
@@ -348,7 +256,7 @@ def _is_chained(tally: _Tally, series: Indices, rows: _Rows) -> bool:
     return bool(np.any((drops > 0) & (rows.removed == 0)))
 
 
-def _likeliest(tally: _Tally, series: Indices, readings: Mapping[str, _Rows]) -> list[str]:
+def _likeliest(tally: Tally, series: Indices, readings: Mapping[str, _Rows]) -> list[str]:
     """The layouts that the table leaves open, without those that give the same units."""
     names = {
         role: headers.key(c.header) if c else ""
@@ -358,7 +266,7 @@ def _likeliest(tally: _Tally, series: Indices, readings: Mapping[str, _Rows]) ->
     }
     followed = [name for name in ("readouts", "cumulative") if name in readings]
     chained = [name for name in followed if _is_chained(tally, series, readings[name])]
-    if "counts" in readings and _TAKEN_OFF.search(names["units"]):
+    if "counts" in readings and TAKEN_OFF.search(names["units"]):
         return ["counts"]
     if re.search("cum", names["failures"]) or names["failures"].startswith("new"):
         return ["cumulative" if "cum" in names["failures"] else "readouts"]
@@ -379,12 +287,12 @@ def _likeliest(tally: _Tally, series: Indices, readings: Mapping[str, _Rows]) ->
     return list(distinct.values())
 
 
-def _could_be_status(tally: _Tally, options: Options) -> bool:
+def _could_be_status(tally: Tally, options: Options) -> bool:
     is_flag = bool(np.nanmax(tally.failures.numbers()) <= 1) and tally.survivors is None
     return is_flag and not options.columns.get("failures") and not options.columns.get("on_test")
 
 
-def _against_status(tally: _Tally, series: Indices, layouts: list[str]) -> list[str]:
+def _against_status(tally: Tally, series: Indices, layouts: list[str]) -> list[str]:
     """Beside a count, 0 and 1 may also be the status of all the units in the row."""
     assert tally.on_test is not None
     units, failures = tally.on_test.numbers(), np.nan_to_num(tally.failures.numbers())
@@ -409,7 +317,7 @@ def _against_status(tally: _Tally, series: Indices, layouts: list[str]) -> list[
     return [*layouts, "rows"] if is_several or units[failures == 1].max() >= 5 else ["rows"]
 
 
-def _table(tally: _Tally, rows: _Rows, series: Indices | None, notes: list[str]) -> Table:
+def _table(tally: Tally, rows: _Rows, series: Indices | None, notes: list[str]) -> Table:
     time, size = tally.time.numbers(), len(tally.time)
     count = np.stack([rows.failed, rows.removed], axis=1).ravel()
     kept = np.flatnonzero(count > 0)
@@ -429,5 +337,5 @@ def _table(tally: _Tally, rows: _Rows, series: Indices | None, notes: list[str])
             if pairs.shape[1] > series.max() + 1:
                 notes.append(f"{header!r} changes between a lot's readouts, and is left out.")
                 continue
-        others |= {} if header == _ROW else {header: column.take(origin)}
+        others |= {} if header == ROW else {header: column.take(origin)}
     return Table(given | {"count": place.holding(count[kept]).named("count")}, others)

@@ -20,6 +20,13 @@ def misgivings(
     """By header, what to say if the model does not use that column either."""
     found = {}
     for header, column in table.others.items():
+        if _repeats_units(column, table, times, survived):
+            found[header] = AltjaxWarning(
+                f"Column {header!r} names a unit in several rows, as a log of its readouts does, "
+                "but each row is read as another unit. Give each unit one row, with its last good "
+                "readout under `lower` and its first bad one under `upper`. If the units do "
+                "differ, drop the column."
+            )
         for role, reason in _suspicions(column, table, named, times, survived):
             quieted_by = "event" if role in ("failures", "survivors") else role
             layout = {"layout": "lists"} if role == "survivors" else {}
@@ -32,6 +39,19 @@ def misgivings(
             )
             found.setdefault(header, AltjaxWarning(message, taking, leaving))
     return found
+
+
+def _repeats_units(column: Column, table: Table, times: Times, survived: Flags) -> bool:
+    """Whether rows of one name follow a unit that works, and then perhaps fails and stays so."""
+    if not evidence.is_identity(column) or "entry" in table.given or column.missing().any():
+        return False
+    conditions = filter(evidence.is_condition, table.others.values())
+    unit = evidence.series_of([column, *conditions], len(column))
+    order = np.lexsort((times.times, unit))
+    goes_on, worked = np.diff(unit[order]) == 0, survived[order]
+    is_sound = (np.diff(times.times[order]) > 0) & (worked[:-1] | ~worked[1:])
+    is_followed = goes_on.any() and 2 * np.sum(goes_on & worked[:-1]) >= goes_on.sum()
+    return bool(is_followed and is_sound[goes_on].all() and np.all(times.units == 1))
 
 
 def _suspicions(

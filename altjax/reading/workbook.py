@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from altjax.data.numbers import is_number
 from altjax.errors import InputError, Mend, unknown
 from altjax.reading import layout
 from altjax.reading.cells import Cells
@@ -67,6 +68,8 @@ def _column_number(letters: bytes) -> int:
 class _Workbook:
     def __init__(self, raw: bytes, source: str) -> None:
         self.source, self.book = source, CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        self.merged: dict[str, list[tuple[int, int, int]]] = {}
+        """By sheet, the first row, the last row and the column of each cell merged downward."""
 
     def visible_sheets(self) -> list[str]:
         return [
@@ -78,6 +81,10 @@ class _Workbook:
     def rows(self, sheet: str) -> list[Any]:
         loaded = self.book.get_sheet_by_name(sheet)
         require_within(self.source, "cells", (loaded.total_height + 1) * (loaded.total_width + 1))
+        ranges = loaded.merged_cell_ranges or []
+        self.merged[sheet] = [
+            (top, low, left) for (top, left), (low, right) in ranges if left == right
+        ]
         return loaded.to_python(skip_empty_area=False)
 
 
@@ -86,6 +93,7 @@ class _Ods(_Workbook):
 
     def __init__(self, raw: bytes, source: str, archive: zipfile.ZipFile) -> None:
         self.errors: dict[str, list[tuple[int, int]]] = {}
+        self.spans: dict[str, list[tuple[int, int, int]]] = {}
         with archive.open("content.xml") as content:
             for _, element in ElementTree.iterparse(content):
                 if element.tag.endswith("}table"):
@@ -97,19 +105,25 @@ class _Ods(_Workbook):
         def setting(element: ElementTree.Element, name: str) -> list[str]:
             return [value for key, value in element.items() if key.endswith(f"}}{name}")]
 
-        errors, height, widest = self.errors.setdefault("".join(setting(table, "name")), []), 0, 0
+        name, height, widest = "".join(setting(table, "name")), 0, 0
+        errors, spans = self.errors.setdefault(name, []), self.spans.setdefault(name, [])
         for row in table.iterfind(".//{*}table-row"):
             width, top = 0, height
             height += int([*setting(row, "number-rows-repeated"), 1][0])
             for cell in row:
                 errors += [(top, width)] * ("error" in setting(cell, "value-type"))
+                spans += [
+                    (top, top + int(n) - 1, width) for n in setting(cell, "number-rows-spanned")
+                ]
                 width += int([*setting(cell, "number-columns-repeated"), 1][0])
                 if len(cell) or setting(cell, "value-type"):
                     widest = max(widest, width)
                     require_within(source, "cells", height * widest)
 
     def rows(self, sheet: str) -> list[Any]:
-        return _with_errors(super().rows(sheet), self.errors.get(sheet, []))
+        rows = super().rows(sheet)
+        self.merged[sheet] = self.spans.get(sheet, [])
+        return _with_errors(rows, self.errors.get(sheet, []))
 
 
 class _Xlsx(_Workbook):
@@ -212,6 +226,13 @@ def workbook_cells(
             f"{source} cannot be read as a workbook ({error}). Save it again as xlsx or CSV, "
             "with no password."
         ) from None
+    header = layout.find_header(rows, hints)[0]
+    for top, bottom, column in book.merged.get(name, []):
+        # A merged word holds for each row. A merged number may be a count for all of them.
+        is_inside = header < top < len(rows) and column < len(rows[top])
+        if is_inside and isinstance(word := rows[top][column], str) and not is_number(word):
+            for row in rows[top : bottom + 1]:
+                row[column] = word if layout.filled(row) else ""
     cells = layout.table_cells(rows, range(1, len(rows) + 1), source, hints, None)
     others = ", ".join(repr(other) for other in book.book.sheet_names if other != name)
     cells.notes.insert(0, f"Read {source}, sheet {name!r}{f' (not {others})' if others else ''}.")

@@ -207,9 +207,10 @@ def test_an_old_excel_workbook():
 def ods(table, repeats=1):
     def cell(value):
         kind = f'"float" office:value="{value}"' if isinstance(value, int) else '"string"'
-        error = ' calcext:value-type="error"' * (value == "#DIV/0!")
+        marks = ' calcext:value-type="error"' * (value == "#DIV/0!")
+        marks += ' table:number-rows-spanned="2"' * (value == "Suspended, both")
         text = f"<text:p>{value}</text:p>"
-        return f"<table:table-cell office:value-type={kind}{error}>{text}</table:table-cell>"
+        return f"<table:table-cell office:value-type={kind}{marks}>{text}</table:table-cell>"
 
     body = "".join(
         f'<table:table-row table:number-rows-repeated="{repeats}">'
@@ -231,6 +232,8 @@ def ods(table, repeats=1):
 
 def test_an_open_document_workbook_is_read_and_measured():
     assert rows(ods(LIVES)) == TIMED
+    merged = [["Hours", "Failure mode"], [5, "crack"], [8, "Suspended, both"], [9, ""]]
+    assert aj.read(ods(merged)).column("Failure mode")[-1] == "Suspended, both"
     with pytest.raises(aj.InputError, match="not a number"):
         rows(ods([["lower", "upper"], [1, 2], [3, "#DIV/0!"], [2, 4]]))
     with pytest.raises(aj.InputError, match="which is the limit"):
@@ -281,3 +284,104 @@ def test_an_empty_column_of_modes_makes_no_survivors():
 def test_a_spreadsheets_day_numbers_are_dates():
     text = "Start date,End date,Status\n45000,45010,F\n45002,45030,F\n45002,45042,S"
     assert rows(text) == [(10, 10, 1), (28, 28, 1), (40, INF, 1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Hours,Result\n100,2/50\n200,3/48\n400,4/45", {}),
+        ("Lot,100h,200h,400h\nA,50/2,48/3,45/4", {}),
+        ("Lot,100h,200h,400h\nA,48/50,45/48,41/45", {"columns": {"survivors": "100h"}}),
+        (
+            "Hours,Qty in,Qty out\n100,50,48\n200,48,45\n400,45,41",
+            {"columns": {"survivors": "Qty out"}},
+        ),
+        ("Hours,Tested,Passed\n100,50,48\n200,48,45\n400,45,41", {}),
+        ("Lot,Qty,100h,200h,400h,Total\nA,50,2,3,4,9", {"layout": "readouts"}),
+    ],
+)
+def test_other_ways_to_count_at_readouts(text, options):
+    assert rows(text, **options) == FOLLOWED
+
+
+def test_removals_beside_a_sample_size_that_never_changes():
+    text = "Hours,Sample size,Failed,Removed\n100,50,2,0\n200,50,3,5\n400,50,4,0"
+    assert rows(text, layout="readouts") == WITH_REMOVAL
+
+
+def test_a_column_of_readouts_for_each_level():
+    data = aj.read(io.StringIO("Hours,125 C,150 C\n100,2/50,4/40\n200,3/48,9/36\n400,4/45,"))
+    is_hot, failed = data.column("temp_c") == 150, np.isfinite(data.upper)
+    assert np.bincount(is_hot, data.count).tolist() == [50, 40]
+    assert np.bincount(is_hot, data.count * failed).tolist() == [9, 13]
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("failures,failure_stresses,right_censored,right_censored_stresses", "stresses"),
+        ("Failures,Failure temp,Suspensions,Suspension temp", "temp"),
+        ("Failures,Temp,Suspensions,Temp", "Temp"),
+        ("Time Failed,Temp,Time Suspended,Temp.1", "Temp"),
+    ],
+)
+def test_each_list_keeps_its_own_stresses(header, name):
+    data = aj.read(io.StringIO(f"{header}\n100,125,1000,85\n200,125,1000,105\n700,105,,"))
+    assert data.lower.tolist() == [100, 200, 700, 1000, 1000]
+    assert data.column(name).tolist() == [125, 125, 105, 85, 105]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Hours,Failure mode\n21,crack\n34,open\n99,EOT\n99,EOT", 'censored="EOT"'),
+        ("Lot,Hours,Qty,Failed\nA,1000,77,2\nB,1000,77,4\nTotal,1000,154,6", "row 4 .* adds up"),
+        ("Lot,168h,500h\nA,2/77,1/75\nB,4/77,9/73\nAll lots,6/154,10/148", "row 4 .* adds up"),
+        ("Lot,Hours,State,Qty\nA,30,F,3\nB,90,S,7\nSumme,90,S,10", "row 4 .* adds up"),
+        ("Hours,125 C,150 C\n168,2,4\n500,3,9\n1000,5,15", "units on test are not given"),
+        ("Temp,168h,500h\n125,2,3\n150,4,9", "no one column gives the units"),
+        ("Temp,Qty,168h,500h\n125,77,0,1\n175,77,,", "no readout"),
+        ("Temp,168h,500h\n125,75/77,72/75\n150,73/77,64/73", "survivors: 154 units, 18 failed"),
+        ("Hours,Qty in,Qty out\n168,77,75\n500,75,72", "survivors: 77 units, 5 failed"),
+        ("Time,Unit,Status\n30,min,F\n2,h,F\n2,days,S", "Convert the times"),
+        ("Hours,Qty,% failed\n168,50,4\n500,50,10\n1000,50,20", "a count or a share"),
+        ("Hours,Failures\n168,2\n500,3\n1000,5", "a count or a share"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(text, words):
+    with pytest.raises(aj.InputError, match=words):
+        rows(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Hours,Failure mode\n21,crack\n34,stopped\n99,open", "Every row is read as a failure"),
+        ("Temp,Qty,168h,500h\n125,77,1,\n150,77,4,2", "no cell is 0"),
+        ("Hours,Qty,Failures,Drift\n168,77,1,1\n500,75,2,1\n1000,72,3,2", "'Drift' is not used"),
+        ("Temp,Hours,Tested,Failed,Drift\n85,99,20,2,0\n125,99,20,5,3", "'Drift' is not used"),
+        ("SN,Hours,Status\na,168,Pass\na,500,Fail\nb,168,Pass\nb,500,Pass", "a log of its"),
+    ],
+)
+def test_a_table_that_may_be_misread_warns(text, words):
+    with pytest.warns(aj.AltjaxWarning, match=words):
+        aj.fit(aj.Model(aj.Exponential()), aj.read(io.StringIO(text)))
+
+
+def test_dates_written_as_one_number():
+    text = "Start,End,Status\n20250101,20250111,F\n20250125,20250222,F\n20250101,20250210,S"
+    assert rows(text) == [(10, 10, 1), (28, 28, 1), (40, INF, 1)]
+
+
+def test_durations_in_a_frame():
+    frame = pd.DataFrame({"Duration": pd.to_timedelta([212.5, 900], unit="h"), "Status": [1, 0]})
+    assert rows(frame.astype({"Duration": "m8[ns]"})) == [(212.5, 212.5, 1), (900, INF, 1)]
+
+
+def test_a_merged_status_holds_for_each_of_its_rows():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in [("Hours", "Status"), (20,), (50,), (99, "Suspended"), (99,), (99,)]:
+        book.active.append(row)
+    book.active.merge_cells("B4:B6")
+    book.save(file)
+    assert rows(io.BytesIO(file.getvalue())) == [(20, 20, 1), (50, 50, 1), (99, INF, 3)]
