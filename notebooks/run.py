@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -51,10 +52,12 @@ def main():
     if unknown := [name for name in names if name not in known]:
         parser.error(f"no notebook is named {unknown[0]}; choose from {', '.join(known)}")
     failed = False
-    for name in names:
-        problem = run(known[name], arguments.write)
-        print(f"{name}: ok" if problem is None else f"{name}: FAILED\n{problem}", flush=True)
-        failed |= problem is not None
+    # Saved outputs hold timings, so a notebook that is written has the machine to itself.
+    with ThreadPoolExecutor(1 if arguments.write else 2) as pool:
+        problems = pool.map(lambda name: run(known[name], arguments.write), names)
+        for name, problem in zip(names, problems, strict=True):
+            print(f"{name}: ok" if problem is None else f"{name}: FAILED\n{problem}", flush=True)
+            failed |= problem is not None
     return int(failed)
 
 
