@@ -101,7 +101,7 @@ def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Ite
     if wrong.any():
         at = nearest_median(wrong)
         mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
-        if not 1e-300 < quantiles[at] < 1e300:
+        if quantiles[at] <= 1e-300 or quantiles[at] >= 1e300:
             mend = "The tail runs past the range of floating point, where lives cannot be drawn"
         yield Fault(
             "quantile",

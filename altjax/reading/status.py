@@ -278,9 +278,9 @@ def kinds_of(
         if column.is_numeric and not named and _COUNTS_FAILURES.search(headers.key(column.header)):
             column.refuse(
                 (kinds < 0) & ~column.missing(),
-                "which looks like a count or a share, not a status. Give whole numbers of "
-                "failures, beside a column of the units on test or of survivors. If they are "
-                f"codes, give {_CODES}.",
+                "which is not a known status, and looks like a count or a share. Give whole "
+                "numbers of failures, beside a column of the units on test or of survivors. If "
+                f"they are codes, give {_CODES}.",
                 _CODES,
             )
         # Beside words for both kinds, an empty or unknown cell is a slip, and no question.
