@@ -82,6 +82,7 @@ from .plans.inspection import InspectAt as InspectAt
 from .plans.progressive import ProgressiveTypeI as ProgressiveTypeI
 from .plans.progressive import ProgressiveTypeII as ProgressiveTypeII
 from .reading.read import read as read
+from .runtime.cache import cache_compilation as cache_compilation
 from .saving.data_sheet import write_data_sheet as write_data_sheet
 from .saving.files import load as load
 from .saving.files import save as save

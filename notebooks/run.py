@@ -12,6 +12,11 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 FOLDER = Path(__file__).resolve().parent
 
 
+def is_about_compiling(output):
+    lines = output.get("text", "").splitlines()
+    return bool(lines) and all(line.startswith("altjax is compiling") for line in lines)
+
+
 def run(path, write):
     """Execute one notebook, and give what went wrong, if anything did."""
     notebook = nbformat.read(path, as_version=4)
@@ -30,6 +35,9 @@ def run(path, write):
         return str(error)
     if not write:
         return None
+    for cell in notebook.cells:
+        if cell.get("outputs"):
+            cell.outputs = [each for each in cell.outputs if not is_about_compiling(each)]
     # Warnings and logs name local paths, which do not belong in a committed notebook.
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     if logged := [output.text for output in outputs if output.get("name") == "stderr"]:

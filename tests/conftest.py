@@ -20,3 +20,16 @@ def shared_compilation(tmp_path_factory):
     yield
     # pytest's last collections would outlast the time that xdist gives a worker to exit.
     gc.freeze()
+
+
+@pytest.fixture
+def compilations():
+    """The names of the programs that are traced and lowered, whether or not a cache has them."""
+    seen = []
+
+    def listener(event, seconds, fun_name="", **details):
+        seen.extend([fun_name] * event.endswith("jaxpr_to_mlir_module_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listener)

@@ -7,6 +7,7 @@ import typer
 
 from altjax.cli import running
 from altjax.cli.commands.example import EXAMPLES, write_example
+from altjax.cli.exits import Exit
 from altjax.cli.options import flags
 from altjax.cli.options.groups import Command, with_groups
 
@@ -196,6 +197,26 @@ def simulate(
 
         keep = output.report is not None
         deliver(run(plan, modelling, assuming, arranging, stopping, studying, keep))
+
+
+@_command
+def benchmark(benchmarking: flags.Benchmarking, output: flags.TableOutput) -> None:
+    """Time studies at several chunk sizes, and check their results against the CPU's.
+
+    It runs on the device that JAX finds, in about a minute, and exits with 1 if the results differ.
+
+    \b
+    Examples:
+      altjax benchmark
+      altjax benchmark --chunk-size 4096 --chunk-size 65536 --json
+    """
+    wanted = flags.Output(json=output.json, csv=output.csv, no_cache=True)
+    with running.delivery(wanted, [], "benchmark") as deliver:
+        from altjax.cli.commands.benchmark import run
+
+        deliver(answer := run(benchmarking))
+    if not answer.record["agrees"]:
+        raise typer.Exit(Exit.FAULT)
 
 
 @_command

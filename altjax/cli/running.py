@@ -6,18 +6,19 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TextIO
 
 import typer
 
-from altjax.cli import cache, writing
+from altjax.cli import writing
 from altjax.cli.answer import Answer, Deliver
 from altjax.cli.exits import Exit
 from altjax.cli.options.flags import Output
 from altjax.cli.options.groups import Flags, flag
 from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
+from altjax.runtime import cache
 from altjax.saving import strict_json
 from altjax.support.spreadsheet import as_csv, for_excel, printable
 
@@ -68,9 +69,22 @@ def delivery(
         with (
             _warnings_shown(folder) as cautions,
             redirect_stdout(sys.stderr),
-            cache.enabled(folder, whole_kernels),
+            cache.for_a_command(folder),
+            _whole_kernels(folder) if whole_kernels and folder else nullcontext(),
         ):
             yield functools.partial(_deliver, command, output, cautions, stdout)
+
+
+@contextmanager
+def _whole_kernels(folder: Path) -> Iterator[None]:
+    from altjax.runtime.compiling import KERNEL_CACHE
+    from altjax.runtime.kernel_cache import KernelCache
+
+    token = KERNEL_CACHE.set(KernelCache(folder))
+    try:
+        yield
+    finally:
+        KERNEL_CACHE.reset(token)
 
 
 def _check(output: Output, inputs: list[str]) -> None:

@@ -52,6 +52,9 @@ class Distribution:
 
     parameters: ClassVar[Mapping[str, Domain]] = {}
     """Each parameter's name and range, in order."""
+    costly_survival: ClassVar[bool] = False
+    """Set it if survival costs far more than your `log_density`, as an integral does. A study then
+    computes it once for all the units that leave a test together."""
 
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)

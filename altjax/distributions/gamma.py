@@ -18,6 +18,7 @@ class Gamma(Distribution):
     """The density is proportional to t^(shape − 1)·exp(−t/scale)."""
 
     parameters = {"shape": positive, "scale": positive}
+    costly_survival = True
 
     def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
         return log_incomplete_gamma(shape, t / scale)[1]
@@ -56,6 +57,7 @@ class GeneralizedGamma(Distribution):
     """
 
     parameters = {"mu": real, "sigma": positive, "q": real}
+    costly_survival = True
 
     def log_survival(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
         return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[1]

@@ -1,51 +1,45 @@
 """Many fits of one model at once."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
 from altjax.estimation.diagnosis import diagnose
-from altjax.estimation.search import Ascents, Search, is_rivalled
-from altjax.estimation.solver import Solution, solve
+from altjax.estimation.search import Ascents, Search, is_rivalled, redone
+from altjax.estimation.solver import MOST_STEPS, Solution, solve, solve_from, start_of
 from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
-from altjax.runtime.arrays import Floats, Indices
+from altjax.runtime.arrays import Floats, Indices, Shaped
 from altjax.runtime.batching import Blocking
 from altjax.support.text import Summarised, Summary, Table
 
-T = TypeVar("T")
-
-_ROLES = ("time", "event", "lower", "upper", "count", "entry")
-
-
-def solve_each(
-    model: Model, rows_of: Callable[[T], Rows], chunk: T, start: Params, offsets: Array | None
-) -> Solution:
-    """One ascent on `rows_of(member)` for every member of a chunk, with each failure's cause."""
-    solution = jax.vmap(lambda member, x: solve(model, rows_of(member), start, x))(chunk, offsets)
-    named = jax.vmap(lambda member, status: diagnose(model, rows_of(member), status))
-    status = jax.lax.cond(
-        jnp.any(solution.status != Status.CONVERGED),
-        named,
-        lambda _, status: status,
-        chunk,
-        solution.status,
-    )
-    return solution._replace(status=status)
+_USUAL_STEPS = 24
+"""Nearly every ascent that finds a peak takes fewer."""
 
 
-def _solve_chunk(shared: tuple[Model, Rows, Params], chunk: tuple[Rows, Array | None]) -> Solution:
-    (model, common, start), (own, offsets) = shared, chunk
-    return solve_each(model, lambda member: eqx.combine(member, common), own, start, offsets)
+def _for_each(work: Callable[..., object]) -> Callable[[tuple, tuple], object]:
+    """A kernel that does `work` on the rows of each data set in a chunk."""
+
+    @functools.wraps(work)
+    def per_chunk(shared: tuple, chunk: tuple) -> object:
+        model, common, *same = shared
+        return jax.vmap(lambda own, *each: work(model, eqx.combine(own, common), *same, *each))(
+            *chunk
+        )
+
+    return per_chunk
+
+
+# They are apart so that each compiles only when it is needed, and whatever the data came from.
+FAST_FITS, STARTS, ASCENTS, DIAGNOSES = map(_for_each, (solve, start_of, solve_from, diagnose))
 
 
 class Stack(NamedTuple):
@@ -53,31 +47,70 @@ class Stack(NamedTuple):
 
     common: Rows
     own: Rows
+    blocking: Blocking
+
+    @classmethod
+    def of(cls, common: Rows, own: Rows) -> "Stack":
+        return cls(common, own, Blocking.for_rows(eqx.combine(own, common).time.shape[-1]))
 
     @property
     def sets(self) -> int:
         return len(jax.tree.leaves(self.own)[0])
 
-    def rows(self, index: int) -> Rows:
-        return eqx.combine(jax.tree.map(lambda each: each[index], self.own), self.common)
-
     def ascents(self, model: Model, start: Params) -> Ascents:
-        blocking, shared = Blocking.for_rows(len(self.rows(0).time)), (model, self.common, start)
-
-        def block(indices: Indices, offsets: Floats) -> Solution:
-            own = jax.tree.map(lambda each: each[indices], self.own)
-            return blocking.run(_solve_chunk, shared, (own, offsets))
+        """From these unconstrained values, and a pilot fit for any that are missing."""
+        names = model.parameter_names
 
         def run(indices: Indices, offsets: Floats | None) -> Solution:
             if offsets is None:
                 # The fast fitter takes all the sets in order, and a copy would slow it.
-                return blocking.run(_solve_chunk, shared, (self.own, None))
-            return blocking.shared_out(block, indices, offsets)
+                return self.blocking.run(FAST_FITS, (model, self.common, {}, None), (self.own,))
+            if len(start) == len(names):
+                starts = np.tile([start[name] for name in names], (len(indices), 1))
+            else:
+                sets, places = np.unique(indices, return_inverse=True)
+                starts = self._each(STARTS, (model, self.common, start), sets)[places]
+            return self._climbed(model, indices, starts, offsets)
 
         return run
 
     def solve(self, model: Model, search: Search) -> Solution:
-        return search.run(self.ascents(model, search.start), self.sets)
+        """Each set's estimate, or the cause of its having none."""
+        named, every = functools.partial(self._named, model), np.arange(self.sets)
+        return named(every, search.run(functools.partial(self.ascents, model), self.sets, named))
+
+    def surveyed(self, model: Model, search: Search) -> Search:
+        """The search for a batch of which these sets are a sample."""
+        return search.after_survey(functools.partial(self.ascents, model), self.sets)
+
+    def _climbed(self, model: Model, indices: Indices, *origins: Floats) -> Solution:
+        """A chunk waits for its slowest ascent, so slow ones are cut off, and redone together."""
+
+        def within(steps: int, among: Indices) -> Solution:
+            each = (*(each[among] for each in origins), np.full(len(among), steps))
+            return self._each(ASCENTS, (model, self.common), indices[among], *each)
+
+        found = within(_USUAL_STEPS, np.arange(len(indices)))
+        cut_off = (found.iterations >= _USUAL_STEPS) & (found.status != Status.CONVERGED)
+        return redone(found, cut_off, functools.partial(within, MOST_STEPS))
+
+    def _named(self, model: Model, indices: Indices, found: Solution) -> Solution:
+        status = np.array(found.status)
+        if (failed := status != Status.CONVERGED).any():
+            shared = (model, self.common)
+            status[failed] = self._each(DIAGNOSES, shared, indices[failed], status[failed])
+        return found._replace(status=status)
+
+    def _each(self, kernel: Callable, shared: tuple, indices: Indices, *each: Floats) -> Shaped:
+        def block(indices: Indices, *each: Floats) -> Shaped:
+            # A slice spares a copy.
+            chosen = (
+                slice(indices[0], indices[-1] + 1) if np.all(np.diff(indices) == 1) else indices
+            )
+            own = jax.tree.map(lambda values: values[chosen], self.own)
+            return self.blocking.run(kernel, shared, (own, *each))
+
+        return self.blocking.shared_out(block, indices, *each)
 
 
 def count_statuses(counts: Indices) -> dict[Status, int]:

@@ -36,7 +36,7 @@ def reweighted_fits(model: Model, rows: Rows, start: Params, replicates: int, se
         own = eqx.tree_at(
             lambda rows: rows.count, eqx.filter(rows, False), weights, is_leaf=lambda x: x is None
         )
-        return Stack(common, own).solve(model, search)
+        return Stack.of(common, own).solve(model, search)
 
     sizes = (min(blocking.size, left) for left in range(replicates, 0, -blocking.size))
     blocks = (random.standard_gamma(rows.count, (size, len(rows.count))) for size in sizes)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.estimation.linear import gram, standardise
+from altjax.estimation.linear import Columns, gram, standardise
 from altjax.estimation.start import features_of
 from altjax.estimation.status import Status
 from altjax.model.lives import Lives, effect_of
@@ -19,8 +19,12 @@ def diagnose(model: Model, rows: Rows, status: Array) -> Array:
     ends = (
         rows.time if rows.upper is None else jnp.where(rows.kind == INTERVAL, rows.upper, rows.time)
     )
-    rates = features_of(model, lambda params: effect_of(model, params, rows.stress.levels_at(ends)))
-    histories = features_of(model, lambda p: Lives.of(model, p, rows.stress).log_exposure(ends))
+    rates = features_of(
+        model, lambda params: effect_of(model, params, rows.stress.levels_at(ends)), rows
+    )
+    histories = features_of(
+        model, lambda p: Lives.of(model, p, rows.stress).log_exposure(ends), rows
+    )
 
     last_alive = jnp.max(jnp.where(live & (rows.kind != LEFT), rows.time, 0.0))
     one_time_fits_all = last_alive <= jnp.min(jnp.where(failed, ends, jnp.inf))
@@ -41,9 +45,9 @@ def diagnose(model: Model, rows: Rows, status: Array) -> Array:
     return jnp.where((status == Status.CONVERGED) | (status == Status.OUT_OF_RANGE), status, named)
 
 
-def _confounded(features: list[Array], among: Array) -> Array:
+def _confounded(features: Columns, among: Array) -> Array:
     """Whether the features, with a constant, are linearly dependent among these rows."""
-    if not features:
+    if not len(features):
         return jnp.array(False)
     share = among / jnp.maximum(jnp.sum(among), 1)
     _, _, scaled = standardise(features, share)

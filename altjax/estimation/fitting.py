@@ -102,7 +102,7 @@ def _maximum(
         best = search.best(ends)
         rivals = rivals_among(model, ends, best)
     else:
-        best, rivals = search.run(ascents, 1), ()
+        best, rivals = ascents(np.arange(1), None), ()
     solution = Solution(*(each[0] for each in best))
     return (solution, rivals), errors_of(model, rows, solution)
 

@@ -5,21 +5,24 @@ row depends on two numbers only, so autodiff runs per row in those two, and the 
 the linear predictor is applied outside the sum.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from altjax.distributions.laws import StandardLaw
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.model.likelihood import Exposures, row_terms
 from altjax.model.rows import Rows
-from altjax.numerics.linalg import invert
+from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.logs import masked_forward
 from altjax.numerics.newton import Maximum, maximize
+from altjax.numerics.sums import FEW_PARAMETERS, sums_of, symmetric
 from altjax.runtime.arrays import Matrix, Real, Scalar, Vector
+
+Columns = Float[Array, "features rows"]
 
 _CONSTANT = 1e-11
 """A feature whose spread is this share of its size varies by rounding alone."""
@@ -57,36 +60,25 @@ class Centring(NamedTuple):
         return line[0] + jnp.sum(coefficients * self.centres), sigma, coefficients
 
 
-def standardise(features: Sequence[Array], share: Array) -> tuple[Array, Array, list[Array]]:
+def standardise(features: Columns, share: Array) -> tuple[Vector, Vector, Columns]:
     """Centres, spreads and scaled features. One that is constant to rounding becomes zero."""
-    centres, spreads, scaled = [], [], []
-    for feature in features:
-        centre = jnp.sum(share * feature)
-        spread = jnp.sqrt(jnp.sum(share * (feature - centre) ** 2))
-        varies = spread > _CONSTANT * jnp.abs(centre)
-        centres.append(centre)
-        spreads.append(jnp.where(varies, spread, 1.0))
-        scaled.append((feature - centre) * jnp.where(varies, 1 / spreads[-1], 0.0))
-    return jnp.array(centres), jnp.array(spreads), scaled
+    centres = jnp.sum(share * features, axis=1)
+    centred = features - centres[:, None]
+    spreads = jnp.sqrt(jnp.sum(share * centred**2, axis=1))
+    varies = spreads > _CONSTANT * jnp.abs(centres)
+    spreads = jnp.where(varies, spreads, 1.0)
+    return centres, spreads, centred * jnp.where(varies, 1 / spreads, 0.0)[:, None]
 
 
-def gram(columns: Sequence[Array], weight: Array) -> Array:
-    pairs = [(i, j) for i in range(len(columns)) for j in range(i + 1)]
-    return _symmetric(len(columns), [jnp.sum(weight * columns[i] * columns[j]) for i, j in pairs])
-
-
-def _symmetric(size: int, lower: Sequence[Array]) -> Array:
-    def place(i: int, j: int) -> int:
-        return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
-
-    return jnp.array([[lower[place(i, j)] for j in range(size)] for i in range(size)])
+def gram(columns: Columns, weight: Array) -> Matrix:
+    return matmul(columns * weight, columns.T)
 
 
 def fit_linear(
     family: LogLocationScale,
     rows: Rows,
     exposures: Exposures,
-    features: Sequence[Array],
+    features: Columns,
     shrink: float = 0.0,
 ) -> tuple[Maximum, Centring]:
     """Maximise the sum of `row_terms` when log exposure is `exposures` plus a linear predictor.
@@ -99,12 +91,18 @@ def fit_linear(
     y, width, entry = exposures
     share = jnp.divide(rows.count, jnp.sum(rows.count))
     centres, spreads, scaled = standardise(features, share)
-    columns = [jnp.ones(()), *scaled]
+    columns = jnp.concatenate([jnp.ones((1, len(y))), scaled])
+
+    def combined(coefficients: Vector) -> Array:
+        if len(columns) > FEW_PARAMETERS:
+            return coefficients @ columns
+        terms = (coefficients[i + 1] * scaled[i] for i in range(len(scaled)))
+        return sum(terms, jnp.full_like(y, coefficients[0]))
 
     typical = y if width is None else y + width - jnp.minimum(width / 2, 2.0)
-    moments = jnp.stack([jnp.sum(share * typical * column) for column in columns])
+    moments = jnp.sum(share * typical * columns, axis=1)
     line = invert(gram(columns, share) + _LINE_RIDGE * jnp.eye(len(columns))).times(moments)
-    fitted = sum(line[i] * column for i, column in enumerate(columns))
+    fitted = combined(line)
     residual = jnp.where(share > 0, typical - fitted, 0.0)
     spread = jnp.maximum(
         jnp.sqrt(jnp.sum(share * residual**2)), jnp.max(jnp.abs(residual)) / _FARTHEST_OUTLIER
@@ -121,8 +119,7 @@ def fit_linear(
         return row_terms(StandardLaw(family, precision, shift), rows, centred, masked_forward)
 
     def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
-        shifts = x[-len(columns) :]
-        shift = sum((shifts[i] * column for i, column in enumerate(columns)), jnp.zeros_like(y))
+        shift = combined(x[-len(columns) :])
         one = jnp.ones_like(shift)
 
         def by_shift(precision: Array, shift: Array) -> tuple[Array, Array]:
@@ -130,27 +127,44 @@ def fit_linear(
 
         precision = x[0] / spread if sigma is None else 1 / jnp.asarray(sigma)
         (value, slope), (_, curve) = jax.jvp(lambda s: by_shift(precision, s), (shift,), (one,))
-        gradient = [slope * column for column in columns]
-        lower = [[curve * a * b for b in columns[: i + 1]] for i, a in enumerate(columns)]
+        per_row = [value, slope, curve]
         if sigma is None:
 
             def by_precision(precision: Array) -> tuple[Array, Array]:
                 return jax.jvp(lambda a: by_shift(a, shift), (precision,), (1 / spread,))[1]
 
             (own, cross), (own_curve, _) = jax.jvp(by_precision, (precision,), (1 / spread,))
-            gradient = [own, *gradient]
-            lower = [
-                [own_curve],
-                *([cross * a, *row] for a, row in zip(columns, lower, strict=True)),
-            ]
-        per_row = [value, *gradient, *(entry for row in lower for entry in row)]
-        total, *sums = [jnp.sum(rows.count * each) for each in per_row]
-        found = total, jnp.stack(sums[: x.size]), _symmetric(x.size, sums[x.size :])
+            per_row += [own, own_curve, cross]
+        found = _chained(columns, *(rows.count * each for each in per_row))
         return _shrunk(found, x, start, shrink, sigma is None) if shrink else found
 
     return maximize(derivatives, start, _MOST_STEPS), Centring(
         centres, spreads, line, spread, sigma
     )
+
+
+def _chained(
+    columns: Columns, value: Array, slope: Array, curve: Array, *by_precision: Array
+) -> tuple[Scalar, Vector, Matrix]:
+    """The sum and its derivatives, from each row's in its shift and in the precision, if free."""
+    if len(columns) > FEW_PARAMETERS:
+        gradient, hessian = columns @ slope, gram(columns, curve)
+        if by_precision:
+            own, own_curve, cross = by_precision
+            edge = (columns @ cross)[:, None]
+            gradient = jnp.append(jnp.sum(own), gradient)
+            hessian = jnp.block([[jnp.sum(own_curve), edge.T], [edge, hessian]])
+        return jnp.sum(value), gradient, hessian
+    each = [1.0, *columns[1:]]
+    slopes = [slope * a for a in each]
+    lower = [[curve * a * b for b in each[: i + 1]] for i, a in enumerate(each)]
+    if by_precision:
+        own, own_curve, cross = by_precision
+        slopes = [own, *slopes]
+        lower = [[own_curve], *([cross * a, *row] for a, row in zip(each, lower, strict=True))]
+    size = len(slopes)
+    total, *sums = sums_of([value, *slopes, *(entry for row in lower for entry in row)])
+    return total, jnp.stack(sums[:size]), symmetric(size, sums[size:])
 
 
 def _shrunk(

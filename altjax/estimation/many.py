@@ -75,8 +75,7 @@ def _fit_stacks(
     for group in groups:
         own, count = search, survey_size(rows)
         if search.starts > 1:
-            sample = stack_of(group[:: -(-len(group) // count)])
-            own = search.after_survey(sample.ascents(model, search.start), sample.sets)
+            own = stack_of(group[:: -(-len(group) // count)]).surveyed(model, search)
         blocks = np.split(group, range(size, len(group), size))
         parts = in_threads(lambda block, own=own: stack_of(block).solve(model, own), blocks)
         found.append((own, concatenate(parts)))
@@ -100,7 +99,7 @@ def _fit_list(
 
     def stack_of(indices: Indices) -> Stack:
         own = jax.tree.map(lambda *leaves: np.stack(leaves), *(all_rows[i] for i in indices))
-        return Stack(eqx.filter(own, False), own)
+        return Stack.of(eqx.filter(own, False), own)
 
     def under(model: Model) -> tuple[Fits, Errors]:
         used, found = _fit_stacks(model, search, stack_of, groups, size)
@@ -152,7 +151,7 @@ def _fit_arrays(
                 _name_the_set(index, flattened)
             raise
         own, common = eqx.partition(rows, lambda leaf: leaf.ndim == 2)
-        return Stack(common, own)
+        return Stack.of(common, own)
 
     search = Search.of(model, True, start, starts)
     used, solution = _fit_stacks(model, search, stack_of, [np.arange(shape[0])], shape[1])

@@ -15,13 +15,17 @@ from altjax.errors import InputError
 from altjax.estimation.solver import Solution, has_one_peak
 from altjax.estimation.status import Status
 from altjax.model.model import Model
-from altjax.model.parameters import ParamsOrFit
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.runtime.arrays import Flags, Floats, Indices
 from altjax.runtime.batching import concatenate
 
 Ascents = Callable[[Indices, Floats | None], Solution]
 """Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets
 it takes the fast fitter."""
+From = Callable[[Params], Ascents]
+"""The ascents from these unconstrained values, with a pilot fit for any that are missing."""
+Naming = Callable[[Indices, Solution], Solution]
+"""Gives the failures among these data sets' ascents their causes."""
 
 CLOSE_RIVAL = 3.0
 """A peak within this of the highest log-likelihood is inside a 95% region for two parameters."""
@@ -57,6 +61,8 @@ class Search:
     """The data sets on which a full search found one peak, if that is why `starts` is 1."""
     swappable: bool = False
     """Whether a survey found one maximum at several places, as a mixture's labels give."""
+    truth: dict[str, np.float64] | None = None
+    """In a study whose likelihood has one peak, the start that spares the pilot fit."""
 
     @classmethod
     def of(
@@ -70,8 +76,14 @@ class Search:
         fast = one_peak and not given and count == 1
         return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
 
-    def after_survey(self, ascents: Ascents, count: int) -> "Search":
+    def knowing(self, model: Model, truth: Params) -> "Search":
+        """This search for data drawn from `truth`, unless the user has asked for another."""
+        usual = self.automatic and self.retries and not self.start
+        return replace(self, truth=_unconstrained(model, truth)) if usual else self
+
+    def after_survey(self, from_start: From, count: int) -> "Search":
         """This search for a batch: from one start, if more add nothing on `count` data sets."""
+        ascents = from_start(self.truth or self.start)
         # Where peaks are many, a few sets show it, and the search is dearest.
         for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * (count > _FIRST_SURVEYED)):
             ends = self._climb(ascents, sample, range(self.starts))
@@ -79,10 +91,17 @@ class Search:
             above = heights > heights[:, :1] + SAME_HEIGHT
             elsewhere = peak & ~_same_place(ends, _column(ends, np.zeros_like(sample)))
             if not self.automatic or np.any(peak[:, :1] & (above | elsewhere)):
-                best = _column(ends, self._chosen(ends))
-                level = peak & ~rivals_of(ends, best) & _is_peak(best)[:, None]
-                return replace(self, swappable=bool(np.any(level & ~_same_place(ends, best))))
+                if self.truth:
+                    ends = self._climb(from_start(self.start), sample, range(self.starts))
+                return self._in_full(ends)
         return replace(self, starts=1, surveyed=count)
+
+    def _in_full(self, surveyed: Solution) -> "Search":
+        # Among several peaks the truth would lead to its own, which `fit` cannot know.
+        best = _column(surveyed, self._chosen(surveyed))
+        level = _is_peak(surveyed) & ~rivals_of(surveyed, best) & _is_peak(best)[:, None]
+        swappable = bool(np.any(level & ~_same_place(surveyed, best)))
+        return replace(self, swappable=swappable, truth=None)
 
     @property
     def warnings(self) -> list[str]:
@@ -111,22 +130,33 @@ class Search:
             )
         return found
 
-    def run(self, ascents: Ascents, sets: int) -> Solution:
+    def run(self, from_start: From, sets: int, named: Naming) -> Solution:
         """The estimate for each of the data sets from 0 up to `sets`."""
+        ascents, every = from_start(self.start), np.arange(sets)
         if not self.retries:
-            return ascents(np.arange(sets), None)
+            return ascents(every, None)
+        if self.truth is None or self.starts > 1:
+            return self._searched(ascents, every, named)
+        found = _column(self._climb(from_start(self.truth), every, range(1)), 0 * every)
+        return redone(found, ~_is_peak(found), lambda lost: self._searched(ascents, lost, named))
+
+    def _searched(self, ascents: Ascents, indices: Indices, named: Naming) -> Solution:
         most = max(_MOST_ASCENTS_HELD // (self.starts + _MOST_ROUNDS * self.retries), 1)
+
+        def in_parts(among: Indices, ends_of: Callable[[Indices], Solution]) -> Solution:
+            parts = np.array_split(among, -(-len(among) // most))
+            return concatenate(self.best(ends_of(part)) for part in parts)
+
         if self.starts > 1:
-            parts = np.array_split(np.arange(sets), -(-sets // most))
-            return concatenate(self.best(self.ends(ascents, part)) for part in parts)
-        first = self._climb(ascents, np.arange(sets), range(1))
-        found = jax.tree.map(lambda each: np.array(each[:, 0]), first)
-        failed = np.flatnonzero(found.status != Status.CONVERGED)
-        for part in np.array_split(failed, -(-len(failed) // most)) if len(failed) else ():
-            ends = self._continued(ascents, part, jax.tree.map(lambda x, i=part: x[i], first))
-            for whole_batch, retried in zip(found, self.best(ends), strict=True):
-                whole_batch[part] = retried
-        return found
+            return in_parts(indices, lambda part: self.ends(ascents, part))
+        # A cause such as "no failures" spares the search.
+        found = named(indices, _column(self._climb(ascents, indices, range(1)), 0 * indices))
+
+        def continued(part: Indices) -> Solution:
+            first = jax.tree.map(lambda each: each[part, None], found)
+            return self._continued(ascents, indices[part], first)
+
+        return redone(found, ~_is_peak(found), lambda lost: in_parts(lost, continued))
 
     def ends(self, ascents: Ascents, indices: Indices) -> Solution:
         """Where each ascent ended, as data sets by starts. One that was not needed is NaN."""
@@ -154,9 +184,10 @@ class Search:
         return ends
 
     def _climb(self, ascents: Ascents, indices: Indices, turns: range) -> Solution:
-        offsets = np.tile(_offsets(self.size, turns.stop)[turns.start :], (len(indices), 1))
-        found = ascents(np.repeat(indices, len(turns)), offsets)
-        return jax.tree.map(lambda x: x.reshape(len(indices), len(turns), *x.shape[1:]), found)
+        # Ascents from one offset take about as many steps, so they share a chunk.
+        offsets = np.repeat(_offsets(self.size, turns.stop)[turns.start :], len(indices), axis=0)
+        found, shape = ascents(np.tile(indices, len(turns)), offsets), (len(turns), len(indices))
+        return jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]).swapaxes(0, 1), found)
 
     def _chosen(self, ends: Solution) -> Indices:
         """The highest peak; where there is none, or the data reject it, the highest end."""
@@ -220,6 +251,16 @@ def _same_place(ends: Solution, chosen: Solution) -> Flags:
 
 def _column(ends: Solution, which: Indices) -> Solution:
     return jax.tree.map(lambda each: each[np.arange(len(which)), which], ends)
+
+
+def redone(found: Solution, among: Flags, again: Callable[[Indices], Solution]) -> Solution:
+    """With the results of `again` at the flagged places."""
+    if not among.any():
+        return found
+    found, places = Solution(*map(np.array, found)), np.flatnonzero(among)
+    for whole_batch, part in zip(found, again(places), strict=True):
+        whole_batch[places] = part
+    return found
 
 
 def _beside(old: Floats, new: Floats, among: Flags) -> Floats:

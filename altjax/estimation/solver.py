@@ -1,6 +1,6 @@
 """Maximum likelihood as a pure kernel: rows in, estimates and a status out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -15,19 +15,22 @@ from altjax.estimation.linear import fit_linear
 from altjax.estimation.start import features_of, neutral_params, starting_point
 from altjax.estimation.status import Status
 from altjax.model.accuracy import Errors
-from altjax.model.likelihood import exposures_of, log_likelihood, time_scale
+from altjax.model.likelihood import exposures_of, row_log_likelihoods, time_scale
 from altjax.model.lives import Lives, effect_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import INTERVAL, Rows
 from altjax.numerics.linalg import invert, matmul
-from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
-from altjax.runtime.arrays import Numbers, Vector
+from altjax.numerics.logs import Masked
+from altjax.numerics.loops import for_a_loop
+from altjax.numerics.newton import PEAK, PLATEAU, Maximum, maximize
+from altjax.numerics.sums import FEW_PARAMETERS, derivatives_of_sum
+from altjax.runtime.arrays import Numbers, Real, Scalar, Vector
 from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import has_ramp
 from altjax.stress.relations import LinearRelation
 
-_STEPS, _STEPS_FROM_OTHER_STARTS = 200, 70
+MOST_STEPS, _STEPS_FROM_OTHER_STARTS = 200, 70
 """A chunk waits for its slowest ascent, and one that finds a peak seldom takes 50 steps."""
 _BODY = 1 / (1 + np.exp(-np.linspace(-12, 12, 97)))
 """The shares failed at which a density is tested for log-concavity."""
@@ -89,15 +92,18 @@ def _has_free_location_scale(model: Model) -> bool:
 def solve(model: Model, rows: Rows, given: Params, offset: Vector | None) -> Solution:
     """One ascent, from the start moved by `offset`; with none, by the fast fitter.
 
-    `given` has unconstrained starting values. With all of them, no pilot fit is needed. A failure
-    still needs `diagnose` to name its cause.
+    A failure still needs `diagnose` to name its cause.
     """
     if offset is None:
         return _solve_linear(model, rows)
+    return solve_from(model, rows, start_of(model, rows, given), offset)
+
+
+def start_of(model: Model, rows: Rows, given: Params) -> Vector:
+    """The `given` unconstrained values, and any others from a pilot fit."""
     names = model.parameter_names
     pilot = starting_point(model, rows) if len(given) < len(names) else jnp.zeros(len(names))
-    start = jnp.stack([given.get(name, pilot[index]) for index, name in enumerate(names)])
-    return _solve_from(model, rows, start, offset)
+    return jnp.stack([given.get(name, pilot[index]) for index, name in enumerate(names)])
 
 
 def _solve_linear(model: Model, rows: Rows) -> Solution:
@@ -106,12 +112,12 @@ def _solve_linear(model: Model, rows: Rows) -> Solution:
     levels = rows.stress.levels
     log_rate = Lives.of(model, neutral, rows.stress).log_rate
     exposures = exposures_of(rows, log_rate)
-    features = features_of(model, lambda params: effect_of(model, params, levels))
+    features = features_of(model, lambda params: effect_of(model, params, levels), rows)
     maximum, centring = fit_linear(family, rows, exposures, features)
 
     def chart(x: Vector) -> Vector:
         mu, sigma, coefficients = centring.natural(x)
-        return jnp.concatenate([_own_coordinates(family, mu, sigma), coefficients])
+        return jnp.concatenate([jnp.stack(_own_coordinates(family, mu, sigma)), coefficients])
 
     value = maximum.value + jnp.sum(rows.count * time_scale(rows, log_rate, exposures))
     maximum = maximum._replace(value=value)
@@ -121,23 +127,26 @@ def _solve_linear(model: Model, rows: Rows) -> Solution:
     return _solution(model, maximum, chart)
 
 
-def _own_coordinates(family: LogLocationScale, mu: Array, sigma: Array) -> Array:
+def _own_coordinates(family: LogLocationScale, mu: Array, sigma: Array) -> list[Scalar]:
     own = family.from_location_scale(mu, sigma)
-    return jnp.stack([domain.unconstrain(own[name]) for name, domain in family.parameters.items()])
+    return [domain.unconstrain(own[name]) for name, domain in family.parameters.items()]
 
 
-def _solve_from(model: Model, rows: Rows, start: Vector, offset: Vector) -> Solution:
+def solve_from(
+    model: Model, rows: Rows, start: Vector, offset: Vector, steps: Real = MOST_STEPS
+) -> Solution:
     """Fit any model by Newton's method on the whole log-likelihood."""
-    straighten = _straightening(model, start)
-    origin = jnp.zeros_like(start)
+    moved, size = _moving_from(model, start), len(start)
 
-    def log_hazards(v: Array) -> Array:
-        lives = Lives.of(model, model.space.constrain(straighten(v)), rows.stress)
+    def log_hazards(v: Vector) -> Array:
+        lives = Lives.of(model, _params(model, moved(jnp.unstack(v))), rows.stress)
         return jnp.log(-lives.law.log_survival(lives.log_exposure(rows.time)))
 
     # In the basis chosen here, a unit step moves the rows' log cumulative hazards by about 1,
     # whatever the units of time and stress.
-    values, moves = log_hazards(origin), jax.jacfwd(log_hazards)(origin)
+    origin = jnp.zeros(size)
+    prepared = for_a_loop(log_hazards, origin)
+    moves, values = jax.jacfwd(lambda v: (prepared(v),) * 2, has_aux=True)(origin)
     usable = (
         (rows.count > 0)
         & (values > _INFORMATIVE[0])
@@ -150,15 +159,26 @@ def _solve_from(model: Model, rows: Rows, start: Vector, offset: Vector) -> Solu
     floor = jnp.where(own | (jnp.diagonal(metric) == 0), _LEAST_METRIC, 0.0)
     basis = invert(metric + jnp.diag(floor), ridge=_METRIC_RIDGE).root
 
+    def in_basis(x: Sequence[Scalar]) -> Sequence[Real]:
+        if size > FEW_PARAMETERS:
+            return jnp.unstack(jnp.stack(x) @ basis)
+        # The basis is triangular, and leaving out its zeros spares their derivatives.
+        return [sum(x[i] * basis[i, j] for i in range(j, size)) for j in range(size)]
+
     def chart(x: Vector) -> Vector:
-        return straighten(jnp.sum(x[:, None] * basis, axis=0))
+        return jnp.stack(moved(jnp.unstack(jnp.sum(x[:, None] * basis, axis=0))))
+
+    def terms(x: Sequence[Scalar], masked: Masked) -> Array:
+        return rows.count * row_log_likelihoods(
+            model, _params(model, moved(in_basis(x))), rows, masked
+        )
 
     widest = _WIDEST_OFFSET / (jnp.max(jnp.abs(basis) * own, axis=1) + _METRIC_RIDGE)
     offset = widest * jnp.tanh(offset / widest)
     maximum = maximize(
-        derivatives_of(lambda x: log_likelihood(model, model.space.constrain(chart(x)), rows)),
+        derivatives_of_sum(terms, size),
         offset,
-        jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, _STEPS),
+        jnp.minimum(steps, jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, MOST_STEPS)),
     )
     found = _solution(model, maximum, chart)
     ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF)) & (
@@ -167,19 +187,30 @@ def _solve_from(model: Model, rows: Rows, start: Vector, offset: Vector) -> Solu
     return found._replace(status=jnp.where(ran_off, Status.NO_FINITE_MAXIMUM, found.status))
 
 
-def _straightening(model: Model, start: Array) -> Callable[[Array], Array]:
-    """From offsets to unconstrained parameters: in (mu, log sigma) where the family has them."""
-    family = model.distribution
+def _params(model: Model, u: Sequence[Scalar]) -> Params:
+    """`space.constrain` on separate numbers, whose derivatives then stay apart."""
+    domains = model.domains
+    pairs = zip(model.parameter_names, u, strict=True)
+    return {name: domains[name].constrain(value) for name, value in pairs} | model.fixed
+
+
+def _moving_from(model: Model, start: Vector) -> Callable[[Sequence[Real]], list[Scalar]]:
+    """From steps to unconstrained parameters: in (mu, log sigma) where the family has them."""
+    family, origin = model.distribution, jnp.unstack(start)
+
+    def plain(v: Sequence[Real]) -> list[Scalar]:
+        return [at + step for at, step in zip(origin, v, strict=True)]
+
     if not (isinstance(family, LogLocationScale) and _has_free_location_scale(model)):
-        return lambda v: start + v
-    size, params = len(family.parameters), model.space.constrain(start)
+        return plain
+    size, params = len(family.parameters), _params(model, origin)
     mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
 
-    def straighten(v: Vector) -> Vector:
+    def straightened(v: Sequence[Real]) -> list[Scalar]:
         own = _own_coordinates(family, mu + v[0], sigma * jnp.exp(v[1]) if size == 2 else sigma)
-        return jnp.concatenate([own, (start + v)[size:]])
+        return [*own, *plain(v)[size:]]
 
-    return straighten
+    return straightened
 
 
 def _solution(model: Model, maximum: Maximum, chart: Callable[[Array], Array]) -> Solution:

@@ -10,7 +10,7 @@ from altjax.distributions.classic import Weibull
 from altjax.distributions.laws import Law, law_of
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
-from altjax.estimation.linear import fit_linear
+from altjax.estimation.linear import Columns, fit_linear
 from altjax.model.likelihood import exposures_of
 from altjax.model.lives import Lives, effect_of, log_rate_of
 from altjax.model.model import Model
@@ -53,16 +53,17 @@ def rate_parameters(model: Model) -> list[str]:
     return [name for name in names if name not in model.fixed]
 
 
-def features_of(model: Model, effect: OfParams) -> list[Array]:
+def features_of(model: Model, effect: OfParams, rows: Rows) -> Columns:
     """The derivative of an effect of stress in each unconstrained rate parameter."""
-    neutral = neutral_params(model)
+    neutral, names, domains = neutral_params(model), rate_parameters(model), model.domains
+    if not names:
+        return jnp.zeros((0, len(rows.time)))
 
-    def feature(name: str) -> Array:
-        domain = model.domains[name]
-        at = domain.unconstrain(neutral[name])
-        return slope(lambda x: jnp.asarray(effect(neutral | {name: domain.constrain(x)})), at)[1]
+    def effect_at(u: Vector) -> Array:
+        moved = {n: domains[n].constrain(x) for n, x in zip(names, jnp.unstack(u), strict=True)}
+        return jnp.broadcast_to(effect(neutral | moved), rows.time.shape)
 
-    return [feature(name) for name in rate_parameters(model)]
+    return jax.jacfwd(effect_at)(jnp.stack([domains[n].unconstrain(neutral[n]) for n in names])).T
 
 
 def starting_point(model: Model, rows: Rows) -> Vector:
@@ -80,7 +81,7 @@ def starting_point(model: Model, rows: Rows) -> Vector:
 
     exposures = exposures_of(rows, log_rate_of(model, params))
     pilot, centring = fit_linear(
-        family, rows, exposures, features_of(model, effect), shrink=_PILOT_PULL
+        family, rows, exposures, features_of(model, effect, rows), shrink=_PILOT_PULL
     )
     mu, sigma, coefficients = centring.natural(pilot.x)
     moved = dict(params)

@@ -14,7 +14,7 @@ from altjax.model.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
 from altjax.model.specification import Specification
 from altjax.numerics.logs import Masked, log1mexp, log_probability, masked
 from altjax.numerics.quadrature import gauss_legendre
-from altjax.runtime.arrays import Scalar
+from altjax.runtime.arrays import Numbers, Scalar
 from altjax.stress.exposure import LogRate
 
 PerRow = Float[Array, "*groups rows"]
@@ -36,11 +36,14 @@ def log_likelihood(model: Specification, params: Params, rows: Rows) -> Scalar:
     return jnp.sum(rows.count * row_log_likelihoods(model, params, rows))
 
 
-def row_log_likelihoods(model: Specification, params: Params, rows: Rows) -> PerRow:
+def row_log_likelihoods(
+    model: Specification, params: Params, rows: Rows, masked: Masked = masked
+) -> PerRow:
     """The log-likelihood of one unit in each row."""
     lives = Lives.of(model, params, rows.stress)
     exposures = exposures_of(rows, lives.log_rate)
-    return row_terms(lives.law, rows, exposures) + time_scale(rows, lives.log_rate, exposures)
+    terms = row_terms(lives.law, rows, exposures, masked)
+    return terms + time_scale(rows, lives.log_rate, exposures)
 
 
 def exposures_of(rows: Rows, log_rate: LogRate) -> Exposures:
@@ -67,9 +70,7 @@ def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = maske
         exact = rows.kind == EXACT
         terms = jnp.where(exact, masked(exact, family.log_density, law, y), terms)
     right = rows.kind == RIGHT
-    terms = jnp.where(
-        right, log_probability(right, family.log_survival, law, y, masked=masked), terms
-    )
+    terms = jnp.where(right, _survived(law, right, y, rows.survivors, masked), terms)
     if width is not None:
         inspected = (rows.kind == LEFT) | (rows.kind == INTERVAL)
         terms = jnp.where(inspected, _inspected(law, rows, y, width, masked), terms)
@@ -78,6 +79,14 @@ def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = maske
         survived = log_probability(late, family.log_survival, law, entry, masked=masked)
         terms -= jnp.where(late, survived, 0.0)
     return terms
+
+
+def _survived(law: Law, right: Numbers, y: PerRow, last: int | None, masked: Masked) -> PerRow:
+    """The log survival, computed on the `last` rows alone if they are given."""
+    if last is None:
+        return log_probability(right, type(law).log_survival, law, y, masked=masked)
+    some = jax.tree.map(lambda each: each[-last:] if jnp.ndim(each) else each, (law, right, y))
+    return jnp.pad(_survived(*some, None, masked), (len(y) - last, 0))
 
 
 def _inspected(law: Law, rows: Rows, y: PerRow, width: PerRow, masked: Masked) -> PerRow:

@@ -26,6 +26,8 @@ class Rows(eqx.Module):
     kinds: tuple[int, ...] = eqx.field(static=True, default=(EXACT, RIGHT))
     """The kinds that may occur. Only their terms are compiled."""
     narrow: bool = eqx.field(static=True, default=False)
+    survivors: int | None = eqx.field(static=True, default=None)
+    """If given, only this many rows, the last, may be `RIGHT`."""
     labels: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True, default=())
     """On a replicate that a user holds: what its codes of text stand for."""
 

@@ -1,7 +1,8 @@
-"""Cholesky for small matrices, unrolled so that it fuses under `vmap` and calls no LAPACK."""
+"""Cholesky that calls no LAPACK. For small matrices it is unrolled, and fuses under `vmap`."""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,10 +11,13 @@ from jaxtyping import Float
 from altjax.runtime.arrays import Numbers, Real
 
 _TINY = 1e-290
+_SMALL = 8
 
 
 def matmul(left: Numbers, right: Numbers) -> Array:
-    """A matrix product as a fused sum, which beats a call to BLAS at these sizes."""
+    """A matrix product; if small, as a fused sum, which beats a call to BLAS."""
+    if len(left) > _SMALL:
+        return jnp.matmul(left, right)
     return jnp.sum(left[:, :, None] * right[None], axis=1)
 
 
@@ -50,11 +54,19 @@ def invert(matrix: Float[Array, "size size"], ridge: Real = 0.0) -> Inverse:
     diagonal = jnp.abs(jnp.diagonal(matrix)) + _TINY
     identity = np.eye(size)
     work = jnp.concatenate([matrix + ridge * diagonal * identity, identity], axis=1)
+
+    def eliminate(work: Array, index: int | Array) -> tuple[Array, tuple[Array, Array]]:
+        row, pivot = work[index], work[index, index]
+        firm = jnp.maximum(jnp.abs(pivot), 1e-15 * diagonal[index])
+        found = row[size:] / jnp.sqrt(firm), pivot / diagonal[index]
+        return work - (work[:, index] / firm)[:, None] * row, found
+
+    if size > _SMALL:
+        _, (root, pivots) = jax.lax.scan(eliminate, work, np.arange(size))
+        return Inverse(root, jnp.minimum(jnp.min(pivots), 1.0))
     rows, least = [], jnp.array(1.0)
     for index in range(size):
-        row, pivot = work[index], work[index, index]
-        least = jnp.minimum(least, pivot / diagonal[index])
-        pivot = jnp.maximum(jnp.abs(pivot), 1e-15 * diagonal[index])
-        rows.append(row[size:] / jnp.sqrt(pivot))
-        work = work - (work[:, index] / pivot)[:, None] * row
+        work, (row, pivot) = eliminate(work, index)
+        rows.append(row)
+        least = jnp.minimum(least, pivot)
     return Inverse(jnp.stack(rows), least)

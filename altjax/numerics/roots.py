@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from altjax.numerics.logs import slope
+from altjax.numerics.loops import for_a_loop
 
 LOG_RANGE = 700.0
 """Beyond this, exp(y) leaves float64."""
@@ -88,6 +89,8 @@ def quantile_at_ends(p: Array, lowest: float) -> Array:
 def _solve(
     function: Callable[[Array], Array], guess: Array, floor: Array | float, largest_miss: float
 ) -> Array:
+    function = for_a_loop(function, guess)
+
     def advance(state: _State) -> _State:
         # Every decision reads the value that the last pass stored. XLA may compute a fresh one
         # anew for each use, with a fused multiply-add in some uses and not in others. At a root

@@ -59,6 +59,10 @@ class Censoring(eqx.Module):
         """When each unit would be taken off test in one replicate."""
         raise NotImplementedError
 
+    def to_run(self) -> "Censoring":
+        """The rule in the form that replicates are drawn with."""
+        return self
+
     def check_units(self, units: float) -> None:
         """Raise if the rule cannot apply to this many units."""
 

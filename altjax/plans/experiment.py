@@ -1,22 +1,39 @@
 """A plan in whole units, and what one run of it yields."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.distributions.base import Distribution, defines
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.plans.censoring import Censoring, Hybrid, TypeII
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
 from altjax.runtime.arrays import Numbers
-from altjax.runtime.padding import padded_size
+from altjax.runtime.padding import padded_size, study_size
 from altjax.stress.exposure import Constant, Stress, Varying
+
+_MOST_WASTED_ROWS = 10_000_000
+"""Padding on this scale takes about as long as compiling for a closer size."""
+
+
+def layout_to_run(model: Model, params: Params, plan: Plan) -> Layout:
+    """A checked layout in which schemes of removal are data, so that a new one compiles nothing."""
+
+    def is_rule(part: object) -> bool:
+        return isinstance(part, Censoring)
+
+    plan = jax.tree.map(lambda x: x.to_run() if is_rule(x) else x, plan, is_leaf=is_rule)
+    return checked_layout(model, params, plan)
 
 
 class Experiment(eqx.Module):
@@ -25,10 +42,12 @@ class Experiment(eqx.Module):
     layout: Layout
     group: Numbers
     """The group of each unit, padded with -1."""
+    counts_survivors: bool = eqx.field(static=True, default=False)
+    """Whether the survivors that leave a group together share a row."""
 
     @classmethod
     def of(cls, model: Model, params: Params, plan: Plan) -> "Experiment":
-        return cls.of_layout(in_whole_units(checked_layout(model, params, plan)))
+        return cls.of_layout(in_whole_units(layout_to_run(model, params, plan)))
 
     @classmethod
     def of_layout(cls, layout: Layout) -> "Experiment":
@@ -36,6 +55,25 @@ class Experiment(eqx.Module):
         group = np.full(padded_size(int(units.sum())), -1, np.int32)
         group[: units.sum()] = np.repeat(np.arange(len(units)), units)
         return cls(layout, group)
+
+    def for_a_study(
+        self, true: Distribution, fitted: Distribution, replicates: int
+    ) -> "Experiment":
+        """With room for more units, so that the cells of a table share their kernels."""
+        size, layout = len(self.group), self.layout
+        spare = study_size(size) - size
+        # What a sampler other than inversion draws may depend on the size of its array.
+        if defines(true, "sample") or spare * replicates > _MOST_WASTED_ROWS:
+            spare = 0
+        counted = (
+            fitted.costly_survival
+            and not any(layout.inspected)
+            and all(
+                isinstance(rule, TypeII | Hybrid) or rule.timetable is not None
+                for rule in layout.censorings
+            )
+        )
+        return Experiment(layout, np.pad(self.group, (0, spare), constant_values=-1), counted)
 
     def draw(self, model: Model, params: Params, key: Array) -> Rows:
         """The rows that one run yields."""
@@ -61,14 +99,18 @@ class Experiment(eqx.Module):
         """The rows, and the group of each."""
         layout, group, members = self.layout, jnp.maximum(self.group, 0), self._members
         lives, leave = self.fates(model, params, key)
-        failed, inspected = lives <= leave, np.array(layout.inspected)
+        inspected = np.array(layout.inspected)
 
         parts, kinds = [], [RIGHT]
         if not inspected.all():
             timed = (self.group >= 0) & ~jnp.asarray(inspected)[group]
             time = jnp.where(timed, jnp.minimum(lives, leave), 1.0)
-            parts.append((jnp.where(failed, EXACT, RIGHT), time, time, timed, group))
+            # A life that is NaN keeps its row, where it spoils the fit.
+            count = timed & ~(lives > leave) if self.counts_survivors else timed
+            parts.append((jnp.where(lives > leave, RIGHT, EXACT), time, time, count, group))
             kinds += [EXACT]
+        if self.counts_survivors:
+            parts.append(_survivors(layout, members & (lives > leave), leave))
         if inspected.any():
             parts.append(_tally(layout, members & inspected[:, None], lives, leave))
             kinds += [LEFT, INTERVAL]
@@ -77,16 +119,42 @@ class Experiment(eqx.Module):
         )
         kind = jnp.where(count > 0, kind, EMPTY).astype(jnp.int8)
         upper = upper if inspected.any() else None
-        rows = Rows(kind, time, count.astype(float), self._stress(group), upper, kinds=tuple(kinds))
+        last = len(parts[-1][0]) if self.counts_survivors else None
+        columns = (kind, time, count.astype(float), self._stress(group), upper)
+        rows = Rows(*columns, kinds=tuple(sorted(kinds)), survivors=last)
         return rows, group
 
-    def _stress(self, group: Array) -> Stress:
-        stress = self.layout.stress
+    @property
+    def has_fixed_counts(self) -> bool:
+        """Whether every replicate's rows have the same counts."""
+        return not (self.counts_survivors or any(self.layout.inspected))
+
+    def common_rows(self, drawn: Rows) -> Rows:
+        """The arrays that all replicates share, in the structure of these rows."""
+        size, groups = drawn.time.shape[-1], np.arange(len(self.layout.inspected))
+        units = np.maximum(self.group, 0)[: 0 if all(self.layout.inspected) else None]
+        group = np.append(units, np.repeat(groups, (size - len(units)) // len(groups)))
+        count = (self.group >= 0).astype(float) if self.has_fixed_counts else None
+        return replace(eqx.filter(drawn, False), count=count, stress=self._stress(group))
+
+    def _stress(self, group: Numbers) -> Stress:
+        """That of rows in these groups."""
+        stress, xp = self.layout.stress, jnp if isinstance(group, Array) else np
         if isinstance(stress, Constant):
-            return Constant(
-                {name: jnp.asarray(each)[group, 0] for name, each in stress.levels.items()}
-            )
+            return Constant({n: xp.asarray(each)[group, 0] for n, each in stress.levels.items()})
         return Varying(stress.start, stress.levels, stress.rates, group)
+
+
+def _survivors(layout: Layout, surviving: Array, leave: Array) -> tuple[Array, ...]:
+    """A row for each group's survivors at each stop. A rule with no timetable has one stop."""
+    latest = jnp.max(jnp.where(surviving, leave, 0.0), axis=1, keepdims=True)
+    stops = layout.timetable()
+    stops = jnp.where(stops > 0, jnp.minimum(stops, latest), latest)
+    by = jnp.sum(surviving[:, None] & (leave <= stops[..., None]), axis=-1, dtype=jnp.int32)
+    count = jnp.diff(by, prepend=0).ravel()
+    time = jnp.where(count > 0, stops.ravel(), 1.0)
+    group = jnp.asarray(np.repeat(np.arange(len(stops)), stops.shape[1]))
+    return jnp.full(count.shape, RIGHT), time, time, count, group
 
 
 def _tally(layout: Layout, members: Numbers, lives: Array, leave: Array) -> tuple[Array, ...]:

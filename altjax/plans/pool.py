@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,6 +11,7 @@ from jaxtyping import Bool, Float
 
 from altjax.model.lives import Lives
 from altjax.numerics.roots import log_root
+from altjax.numerics.selection import kth_smallest
 from altjax.runtime.arrays import Numbers, Real
 
 
@@ -62,11 +64,13 @@ class Cohort(NamedTuple):
     def inside(self) -> Array:
         return jnp.any(self.members, axis=0)
 
+    def nth_failing(self, rank: Real, among: Array) -> Array:
+        """The index of the unit that is the `rank`-th to fail among some."""
+        # Numbers that are not negative are in the order of their bits.
+        keys = jax.lax.bitcast_convert_type(jnp.abs(jax.lax.stop_gradient(self.lives)), jnp.int64)
+        found = among & (keys == kth_smallest(keys, among, rank))
+        return jnp.max(jnp.where(found, np.arange(len(keys), dtype=np.int32), 0))
+
     def failure_time(self, rank: Real, among: Array) -> Array:
         """The time of the `rank`-th failure among some units."""
-        lives = jnp.where(among, self.lives, jnp.inf)
-        if lives.size > 256:
-            return jnp.sort(lives)[rank - 1]
-        # Comparing all pairs vectorises, and beats XLA's sort at this size.
-        earlier = jnp.sum(lives[:, None] < lives, axis=0, dtype=jnp.int32)
-        return jnp.max(jnp.where(earlier < rank, lives, 0.0))
+        return self.lives[self.nth_failing(rank, among)]

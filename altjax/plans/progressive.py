@@ -12,11 +12,15 @@ from jax import Array
 
 from altjax.arguments import Choosable, is_known, require_positive, require_share, whole
 from altjax.errors import InputError, unknown
+from altjax.numerics.selection import kth_smallest
 from altjax.plans.censoring import Censoring, Count, Slack, TypeI, require_end, slack
 from altjax.plans.pool import Cohort, Pool, Stops
 from altjax.runtime.arrays import Numbers, Real, Reals, Shaped
+from altjax.runtime.padding import study_size
 from altjax.stress.profile import as_tuple, require_increasing
 from altjax.support.text import number
+
+_SHUFFLED_IN_ONE_ROUND = 1625
 
 
 class ProgressiveTypeI(Censoring):
@@ -165,35 +169,78 @@ class ProgressiveTypeII(Censoring):
         leaving = jnp.asarray(np.append((removals[:-1] / (at_risk[:-1] - 1))[self._stages[:-1]], 1))
         return Stops(pool.time_at(jnp.asarray(1 - surviving)), leaving, leaving)
 
+    def to_run(self) -> "RemovalScheme":
+        stages, size = self._stages, study_size(self._units)
+        tables = (np.diff(stages, prepend=-1), np.array(self.removals)[stages])
+        awaited, removed = (np.pad(each, (0, size - len(stages))).astype(float) for each in tables)
+        return RemovalScheme(awaited, removed, self.pooled)
+
     def leave(self, cohort: Cohort) -> Array:
-        order = jax.random.permutation(cohort.key, cohort.lives.size)
-        lives, inside = cohort.lives[order], cohort.inside[order]
-        by_life = jnp.argsort(lives)
-
-        def stage(leave: Array, rule: tuple[Array, Array]) -> tuple[Array, None]:
-            rank, count = rule
-            kept = inside & (leave == jnp.inf)
-            time = lives[by_life][jnp.argmax(jnp.cumsum(kept[by_life]) == rank)]
-            working = kept & (lives > time)
-            return jnp.where(working & (jnp.cumsum(working) <= count), time, leave), None
-
-        rules = (jnp.asarray(self._stages + 1), jnp.array(self.removals)[self._stages])
-        leave, _ = jax.lax.scan(stage, jnp.full(lives.shape, math.inf), rules)
-        return leave[jnp.argsort(order)]
+        return self.to_run().leave(cohort)
 
     def check_units(self, units: float) -> None:
-        if abs(units - self._units) > 0.5:
-            raise InputError(
-                f"{len(self.removals)} failures and {sum(self.removals)} removals make "
-                f"{self._units} units, but {units:g} are on test. Change one or the other."
-            )
+        self.to_run().check_units(units)
 
     def slacks(self, units: Real) -> Iterator[Slack]:
-        words = "the failures and removals add up to the units"
-        yield from ((words, slack(self._units, units)), (words, slack(units, self._units)))
+        return self.to_run().slacks(units)
 
     def describe(self, units: Mapping[int, int]) -> str:
         steps = [f"{self.removals[i]} after failure {i + 1}" for i in self._stages[:-1]]
         removing = f"Remove survivors at random: {', '.join(steps)}. " if steps else ""
         where = " over all groups" * (len(units) > 1)
         return f"{removing}Stop at failure {len(self.removals)}{where}"
+
+
+class RemovalScheme(Censoring):
+    """`ProgressiveTypeII` as arrays of a fixed length, so that all schemes share their kernels.
+
+    At each stage some more failures are awaited, and then survivors are removed.
+    """
+
+    awaited: Numbers
+    """Padded with 0."""
+    removed: Numbers
+    pooled: bool = eqx.field(static=True)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.pooled
+
+    def leave(self, cohort: Cohort) -> Array:
+        awaited, removed = (jnp.asarray(each, int) for each in (self.awaited, self.removed))
+        fixed = cohort._replace(lives=jax.lax.stop_gradient(cohort.lives))
+        turns = _random_order(cohort.key, cohort.lives.size)
+
+        def stage(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            working, removed_after = state
+            failing = fixed.nth_failing(awaited[index], working)
+            working &= fixed.lives > fixed.lives[failing]
+            last = jnp.where(removed[index] > 0, kth_smallest(turns, working, removed[index]), -1)
+            taken = working & (turns <= last)
+            return working & ~taken, jnp.where(taken, failing, removed_after)
+
+        first = cohort.inside, jnp.full(cohort.lives.shape, -1, jnp.int32)
+        _, removed_after = jax.lax.fori_loop(0, jnp.sum(awaited > 0), stage, first)
+        return jnp.where(removed_after < 0, math.inf, cohort.lives[removed_after])
+
+    def check_units(self, units: float) -> None:
+        failures, removals = int(self.awaited.sum()), int(self.removed.sum())
+        if abs(units - failures - removals) > 0.5:
+            raise InputError(
+                f"{failures} failures and {removals} removals make {failures + removals} units, "
+                f"but {units:g} are on test. Change one or the other."
+            )
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        words = "the failures and removals add up to the units"
+        needed = self.awaited.sum() + self.removed.sum()
+        yield from ((words, slack(needed, units)), (words, slack(units, needed)))
+
+
+def _random_order(key: Array, size: int) -> Array:
+    """Distinct whole numbers, in the order that `jax.random.permutation` gives the units."""
+    if size > _SHUFFLED_IN_ONE_ROUND:
+        return jnp.argsort(jax.random.permutation(key, size))
+    # That order is by these bits, so it needs no sort, and padding does not change it.
+    bits = jax.random.bits(jax.random.split(key)[1], (size,), jnp.uint32)
+    return bits.astype(int) * size + np.arange(size)

@@ -10,7 +10,7 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.targets import Target
 from altjax.numerics.linalg import invert
-from altjax.plans.layout import Layout
+from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.runtime.arrays import Floats
@@ -69,9 +69,8 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     found, reason = None, "the fitted model is not the true one"
     if scenario.fit_model is scenario.model:
         try:
-            found = _large_sample(
-                target, scenario.model, scenario.params, scenario.experiment.layout
-            )
+            layout = in_whole_units(checked_layout(scenario.model, scenario.params, study.plan))
+            found = _large_sample(target, scenario.model, scenario.params, layout)
         except InputError:
             reason = "this law has no expected information that can be trusted"
     if found is not None:

@@ -25,8 +25,10 @@ from altjax.runtime.settings import own_settings
 T = TypeVar("T")
 R = TypeVar("R")
 
-_ROWS_PER_CHUNK = {"cpu": 5_000}
+_ROWS_PER_CHUNK = {"cpu": 10_000}
 _ROWS_PER_CHUNK_ON_ACCELERATORS = 2_000_000
+_CHUNKS = 24
+"""In a block on a CPU: enough that Python's work between blocks is a small share."""
 _ON_A_WORKER = ContextVar("on_a_worker", default=False)
 
 
@@ -50,7 +52,7 @@ class Blocking:
         platform = platform or jax.default_backend()
         budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
         most = 128 if platform == "cpu" else 32_768
-        per_device = min(max(16 * budget // rows, 1), 16) if platform == "cpu" else 1
+        per_device = min(max(_CHUNKS * budget // rows, 1), _CHUNKS) if platform == "cpu" else 1
         chunk_size = chunk_size or min(max(budget // rows, 1), most)
         return cls(
             chunk_size, per_device * jax.local_device_count(), workers or available_workers()
@@ -65,7 +67,8 @@ class Blocking:
         count, workers = len(arrays[0]), 1 if _ON_A_WORKER.get() else self.workers
         size = min(self.size, -(-count // (workers * self.chunk_size)) * self.chunk_size)
         slices = [[each[at : at + size] for each in arrays] for at in range(0, count, size)]
-        return concatenate(in_threads(lambda part: job(*part), slices, workers))
+        parts = list(in_threads(lambda part: job(*part), slices, workers))
+        return concatenate(parts) if len(parts) > 1 else parts[0]
 
     def run(self, per_chunk: Callable[[Any, Any], Any], shared: Any, each: Any) -> Any:
         """`per_chunk(shared, chunk)` over up to one block of replicates, joined as NumPy arrays."""
@@ -73,7 +76,9 @@ class Blocking:
 
         def split(values: np.ndarray) -> np.ndarray:
             if count < self.size:
-                values = values[np.minimum(np.arange(self.size), count - 1)]
+                # Only the last chunk in use is filled up, since later ones are skipped.
+                given, values = values, np.zeros((self.size, *values.shape[1:]), values.dtype)
+                values[:count], values[count : count + self.chunk_size] = given, given[-1]
             return values.reshape(self.chunks, self.chunk_size, *values.shape[1:])
 
         def join(values: jax.Array) -> np.ndarray:
@@ -109,7 +114,10 @@ def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
 
 @functools.cache
 def _compiled(per_chunk: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return kernel(over_chunks(per_chunk), BATCHED)
+    block = over_chunks(per_chunk)
+    # Under its own name in profiles and in JAX's logs.
+    block.__name__ = per_chunk.__name__
+    return kernel(block, BATCHED)
 
 
 def available_workers() -> int:

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import jax
 
+from altjax.runtime.cache import for_a_compilation
 from altjax.runtime.precision import is_traced
 from altjax.runtime.settings import under_jit
+from altjax.runtime.waiting import compiling
 
 if TYPE_CHECKING:
     from altjax.runtime.kernel_cache import KernelCache
@@ -22,10 +24,16 @@ R = TypeVar("R")
 
 # On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
 _SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
-BATCHED = _SMALL_ARRAYS | {"xla_cpu_prefer_vector_width": 512}
+# Splitting each sum into a tree doubles the code, and gains nothing on a few hundred rows.
+_SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
+BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
 """For kernels that run thousands of times."""
 BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
-QUICK = BALANCED | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+QUICK = (
+    BALANCED
+    | _SHORT_SUMS
+    | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+)
 """For kernels whose compilation takes far longer than their run."""
 _LARGEST_QUICK_ARRAY = 1024
 _MOST_VERSIONS = 32
@@ -56,7 +64,11 @@ def kernel(
 
         def make() -> Callable[..., R]:
             small = all(math.prod(shape) <= _LARGEST_QUICK_ARRAY for shape in shapes)
-            return jitted(None if nested else options or (QUICK if small else BALANCED))
+            return (
+                jitted(None)
+                if nested
+                else _OnFirstUse(jitted(options or (QUICK if small else BALANCED)))
+            )
 
         def version() -> Callable[..., R]:
             return versions.get((structure, shapes, nested), make)
@@ -72,6 +84,24 @@ def kernel(
         return version()(*args)
 
     return call
+
+
+class _OnFirstUse:
+    """A jitted function whose first call, which compiles, is made alone and is announced."""
+
+    _compiler = threading.RLock()
+    """Without it, each thread that wants a kernel would compile its own."""
+
+    def __init__(self, jitted: Callable[..., object]) -> None:
+        self._jitted, self._used = jitted, False
+        self.lower = jitted.lower  # pyright: ignore[reportFunctionMemberAccess]
+
+    def __call__(self, *args: object) -> Any:
+        if self._used:
+            return self._jitted(*args)
+        with self._compiler, for_a_compilation() as uncached, compiling(advise=uncached):
+            result, self._used = self._jitted(*args), True
+        return result
 
 
 class _Versions:

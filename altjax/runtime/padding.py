@@ -12,3 +12,8 @@ def padded_size(size: int) -> int:
 def coarse_size(size: int) -> int:
     """For one fit, where compiling costs far more than wasted rows: 64, 256, 1024, 4096."""
     return next((step for step in (64, 256, 1024, 4096) if size <= step), padded_size(size))
+
+
+def study_size(size: int) -> int:
+    """For a short study, where compiling costs more than wasted rows: 128, 256, 512, 1024."""
+    return next((step for step in (128, 256, 512, 1024) if size <= step), padded_size(size))

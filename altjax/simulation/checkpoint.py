@@ -17,6 +17,7 @@ import numpy as np
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
+from altjax.plans.progressive import RemovalScheme
 from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import concatenate
 from altjax.simulation.executors import run_blocks
@@ -163,7 +164,9 @@ def _fingerprint(job: Job) -> dict[str, Floats]:
     scenario, layout = job.scenario, job.scenario.experiment.layout
     first = [tally for tally, _ in run_blocks(job, range(_PROBES), 1, None)]
     probe = functools.reduce(Tally.merged, first)
-    plan = [layout.n, layout.shares, layout.stress, layout.censorings, layout.inspections]
+    # The format has no place for a scheme of removals, which shows in the first replicates.
+    rules = [rule for rule in layout.censorings if not isinstance(rule, RemovalScheme)]
+    plan = [layout.n, layout.shares, layout.stress, rules, layout.inspections]
 
     def flat(tree: object) -> Floats:
         return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)

@@ -1,14 +1,13 @@
 """Where a study's blocks run: on this machine's cores, or on a Dask cluster."""
 
 import functools
-import itertools
 import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, cast
 
 from altjax.errors import InputError
-from altjax.runtime.batching import available_workers, in_order, in_threads
+from altjax.runtime.batching import in_order, in_threads
 from altjax.runtime.precision import one_call
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
@@ -31,10 +30,7 @@ def run_blocks(
     if client is not None:
         yield from _on_cluster(job, replicates, client)
         return
-    blocks = _spans(replicates, job.blocking.size)
-    # The first block runs alone, so that the kernel is compiled once and not by every thread.
-    yield from map(job.run, itertools.islice(blocks, 1))
-    yield from in_threads(job.run, blocks, workers or available_workers())
+    yield from in_threads(job.run, _spans(replicates, job.blocking.size), workers)
 
 
 def _on_cluster(job: Job, replicates: range, client: "Client") -> Iterator[Result]:

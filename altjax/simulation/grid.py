@@ -12,6 +12,8 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
+from altjax.runtime.precision import one_call
+from altjax.runtime.waiting import tell_of_compiling
 from altjax.simulation.study import simulate
 from altjax.stress.profile import as_tuple
 from altjax.support.atomic import expanded
@@ -31,6 +33,7 @@ def by_label(plans: Plans) -> dict[Hashable, Plan]:
     return labelled
 
 
+@one_call()
 def simulate_grid(
     model: Model,
     params: Params | Sequence[Params],
@@ -63,6 +66,7 @@ def simulate_grid(
     """
     import pandas as pd
 
+    tell_of_compiling(progress)
     points = [planning_point(model, each) for each in as_tuple(params)]
     sized = [
         (label, plan if size is None else plan.with_units(size))

@@ -1,15 +1,16 @@
 """Draw and fit a block of replicates. A job is all that a worker needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 
-from altjax.estimation.batch import solve_each
+from altjax.estimation.batch import Stack
 from altjax.estimation.intervals import linked_with_se, tail_scores, wald
-from altjax.estimation.search import Ascents, Search, is_rivalled
+from altjax.estimation.search import Search, is_rivalled
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model.model import Model
@@ -17,7 +18,7 @@ from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
 from altjax.plans.experiment import Experiment
-from altjax.runtime.arrays import Floats, Indices
+from altjax.runtime.arrays import Floats
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.settings import own_settings
@@ -32,26 +33,24 @@ class Scenario(NamedTuple):
     fit_model: Model
     seed: np.int64
 
-    def ascents(self, blocking: Blocking, start: Params, first: int) -> Ascents:
-        """On the replicates from number `first` on. A retry draws its data again."""
-
-        def block(indices: Indices, offsets: Floats | None) -> Solution:
-            replicates = (first + indices).astype(np.uint32)
-            return blocking.run(draw_and_fit, (self, start), (replicates, offsets))
-
-        return lambda at, offsets: (
-            block(at, None) if offsets is None else blocking.shared_out(block, at, offsets)
+    def drawn(self, blocking: Blocking, span: range) -> Stack:
+        """The data of these replicates."""
+        shared, indices = (
+            (self.model, self.params, self.experiment, self.seed),
+            np.array(span, np.uint32),
         )
+        own = blocking.shared_out(lambda some: blocking.run(draws, shared, some), indices)
+        common = self.experiment.common_rows(own)
+        return Stack(common, replace(own, stress=eqx.filter(common.stress, False)), blocking)
 
 
-def draw_and_fit(shared: tuple[Scenario, Params], chunk: tuple[Array, Array | None]) -> Solution:
-    """The kernel of a study: one ascent on each of a chunk of replicates."""
-    ((model, params, experiment, fit_model, seed), start), (indices, offsets) = shared, chunk
-
-    def rows_of(index: Array) -> Rows:
-        return experiment.draw(model, params, replicate_key(seed, index))
-
-    return solve_each(fit_model, rows_of, indices, start, offsets)
+def draws(shared: tuple[Model, Params, Experiment, Array], indices: Array) -> Rows:
+    """The kernel that draws a chunk of replicates, without the arrays that they all share."""
+    model, params, experiment, seed = shared
+    rows = jax.vmap(lambda index: experiment.draw(model, params, replicate_key(seed, index)))(
+        indices
+    )
+    return replace(rows, stress=None, count=None if experiment.has_fixed_counts else rows.count)
 
 
 def _track(tracked: tuple[Target, ...], model: Model, u: Array, covariance: Array) -> list[Array]:
@@ -86,9 +85,7 @@ class Job:
     def run(self, span: range) -> tuple[Tally, Records | None]:
         """At most one block of replicates."""
         model, count = self.scenario.fit_model, len(span)
-        found = self.search.run(
-            self.scenario.ascents(self.blocking, self.search.start, span.start), count
-        )
+        found = self.scenario.drawn(self.blocking, span).solve(model, self.search)
         # A short block is filled up, so that every call has one shape.
         filled = np.minimum(np.arange(self.blocking.size), count - 1)
         solution = found if count == len(filled) else Solution(*(each[filled] for each in found))

@@ -19,12 +19,13 @@ from altjax.model.parameters import OfParams, Params, ParamsOrFit
 from altjax.model.specification import fixed_at, snapshot
 from altjax.model.targets import Target
 from altjax.numerics.domains import Domain, real
-from altjax.plans.experiment import Experiment
-from altjax.plans.layout import checked, checked_layout, with_fine_ramps
+from altjax.plans.experiment import Experiment, layout_to_run
+from altjax.plans.layout import checked, in_whole_units, with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.runtime.arrays import Shaped
 from altjax.runtime.batching import Blocking, available_workers, concatenate
 from altjax.runtime.precision import float64
+from altjax.runtime.waiting import tell_of_compiling
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.drawing import checked_seed
 from altjax.simulation.executors import run_blocks
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from dask.distributed import Client
 
 Tracked = OfParams | tuple[OfParams, Domain]
+_TRIED_ON_RAMPS = 32
 
 
 @float64
@@ -89,7 +91,8 @@ def simulate(
         keep: Keep every replicate's estimates. Without them, memory stays flat.
         checkpoint: A file to save progress in and resume from. Asking for more replicates
             extends the study.
-        progress: Show a progress bar; by default, in a terminal.
+        progress: Show a progress bar, and say when a wait is compilation. By default a terminal
+            gets both, and a notebook the latter.
         client: A `dask.distributed.Client` to run on.
         workers: Threads on this machine; by default, two for each core.
         chunk_size: Replicates vectorised together; by default chosen for the platform.
@@ -101,6 +104,7 @@ def simulate(
         >>> print(study.summary().loc["scale", ["mean", "variance"]].round(1).tolist())
         [2.0, 0.2]
     """
+    tell_of_compiling(progress)
     values = planning_point(model, params)
     model = snapshot(fixed_at(model, values))
     fitted = model if fit_model is None else snapshot(_compatible(fit_model, model))
@@ -113,14 +117,18 @@ def simulate(
 
     quantities = _quantities(fitted, as_tuple(quantiles), track or {})
     size, units = len(fitted.parameter_names), float(checked(model, plan).n)
-    inspections = checked_layout(model, values, plan).inspections
+    layout = layout_to_run(model, values, plan)
+    inspections = layout.inspections
     at_once = workers * (chunk_size or Blocking.for_rows(int(units)).chunk_size)
     require_room_to_work(units, 0 if inspections is None else inspections.size, size, at_once)
     if keep:
         require_room_to_keep(replicates, size, len(quantities) - size)
     require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
-    experiment = Experiment.of(model, values, plan)
-    search = Search.of(fitted, isinstance(experiment.layout.stress, Constant), start, starts)
+    experiment = Experiment.of_layout(in_whole_units(layout))
+    surveyed = range(survey_size(len(experiment.group)))
+    experiment = experiment.for_a_study(model.distribution, fitted.distribution, replicates)
+    search = Search.of(fitted, isinstance(layout.stress, Constant), start, starts)
+    search = search.knowing(model, values) if fitted is model else search
     true_values = _truths(model, values, fitted, quantities, truth or {})
     blocking = Blocking.for_rows(
         len(experiment.group), chunk_size, workers if client is None else 1
@@ -128,8 +136,7 @@ def simulate(
     scenario = Scenario(model, values, experiment, fitted, checked_seed(seed))
     scenario = _with_fine_ramps(scenario, search, blocking)
     if search.starts > 1:
-        ascents = scenario.ascents(blocking, search.start, 0)
-        search = search.after_survey(ascents, survey_size(len(experiment.group)))
+        search = scenario.drawn(blocking, surveyed).surveyed(scenario.fit_model, search)
     symmetric, tracked = method == "symmetric", tuple(quantities.values())
     job = Job(scenario, tracked, true_values, level, symmetric, bool(keep), blocking, search)
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, list(quantities))
@@ -154,7 +161,7 @@ def _with_fine_ramps(scenario: Scenario, search: Search, blocking: Blocking) -> 
         return scenario._replace(model=model, fit_model=model)
     scenario = scenario._replace(model=model)
     if has_ramp(layout.stress):
-        found = search.run(scenario.ascents(blocking, search.start, 0), blocking.chunk_size)
+        found = scenario.drawn(blocking, range(_TRIED_ON_RAMPS)).solve(scenario.fit_model, search)
         for u in found.u[found.status == Status.CONVERGED][:1]:
             fitted = with_fine_ramps(
                 scenario.fit_model, scenario.fit_model.space.constrain(u), layout

@@ -14,6 +14,9 @@ from altjax.numerics.roots import log_root
 from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.stress.relations import Levels
 
+_MOST_SELECTED = 6
+"""From a table this small, a chain of choices is several times faster than indexing."""
+
 
 @dataclass(frozen=True)
 class LogRate:
@@ -131,7 +134,17 @@ def has_ramp(stress: Stress | None) -> bool:
 
 
 def _pick(tables: object, place: tuple[Numbers, Array]) -> Shaped:
-    return jax.tree.map(lambda table: jnp.asarray(table)[place], tables)
+    def pick(table: Numbers) -> Array:
+        if table.size > _MOST_SELECTED:
+            return jnp.asarray(table)[place]
+        cell = place[0] * table.shape[1] + place[1]
+        first, *others = jnp.unstack(jnp.ravel(table))
+        picked = jnp.broadcast_to(first, cell.shape)
+        for index, value in enumerate(others, 1):
+            picked = jnp.where(cell == index, value, picked)
+        return picked
+
+    return jax.tree.map(pick, tables)
 
 
 def _ramp(

@@ -25,12 +25,12 @@ def isolated(tmp_path, monkeypatch):
 def run():
     """Run a command line in this process. Arguments after the first are not split."""
 
-    def invoke(line, *more, stdin=None, code=0):
+    def invoke(line, *more, stdin=None, code=0, prints=False):
         arguments = [*shlex.split(line), *map(str, more)]
         result = CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
         assert result.exit_code == code, result.stderr
         assert "Traceback" not in result.stderr
-        assert not (code and result.stdout)
+        assert prints or not (code and result.stdout)
         wanted = "--json" in arguments and not code
         record = json.loads(result.stdout, parse_constant=refuse) if wanted else None
         return SimpleNamespace(stdout=result.stdout, stderr=result.stderr, json=record)

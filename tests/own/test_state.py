@@ -4,7 +4,6 @@ import dataclasses
 import gc
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 from cases import ISMAIL, TWO_GROUPS
@@ -79,18 +78,6 @@ def test_a_relation_and_a_function_follow_what_they_read(monkeypatch):
         monkeypatch.setitem(SETTINGS, "power", power)
         assert model.acceleration_factor({"scale": 1, "b": 1}, 3) == pytest.approx(np.exp(3**power))
         assert fit.estimate(powered).estimate == pytest.approx(TIMES.mean() ** power)
-
-
-@pytest.fixture
-def compilations():
-    seen = []
-
-    def listener(event, seconds, **details):
-        seen.extend([event] * event.endswith("jaxpr_to_mlir_module_duration"))
-
-    jax.monitoring.register_event_duration_secs_listener(listener)
-    yield seen
-    jax.monitoring.unregister_event_duration_listener(listener)
 
 
 def test_fresh_lambdas_compile_nothing(compilations):

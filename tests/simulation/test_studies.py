@@ -8,9 +8,6 @@ from scipy import stats
 
 import altjax as aj
 from altjax.plans import Group
-from altjax.runtime.batching import Blocking, over_chunks
-from altjax.simulation.job import draw_and_fit
-from altjax.simulation.result import run_of
 
 PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))
 EXPONENTIAL = aj.Model(aj.Exponential())
@@ -144,26 +141,6 @@ def test_what_cannot_fit_in_memory_is_refused_at_once():
         aj.simulate(TWO_GROUPS, ISMAIL, PLAN.with_units(10**12), 10)
     with pytest.raises(aj.InputError, match="keep=True"):
         _ = aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10, keep=False).estimates
-
-
-def test_kernels_export_for_cuda_and_call_nothing_outside():
-    scenario = run_of(aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10)).job.scenario
-    blocking = Blocking.for_rows(104, platform="gpu")
-    assert blocking.chunk_size > 100 * Blocking.for_rows(104, platform="cpu").chunk_size
-    leaves, structure = jax.tree.flatten(scenario)
-
-    def block(leaves, indices, live):
-        shared = (jax.tree.unflatten(structure, leaves), {})
-        return tuple(over_chunks(draw_and_fit)(shared, ((indices, None), live)))
-
-    with jax.enable_x64(True):
-        chunks = (
-            np.zeros((blocking.chunks, blocking.chunk_size), np.uint32),
-            np.ones(blocking.chunks, bool),
-        )
-        exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves, *chunks)
-    assert exported.platforms == ("cuda",)
-    assert "custom_call" not in exported.mlir_module()
 
 
 def test_plans_are_ranked_with_the_chance_of_no_estimate():

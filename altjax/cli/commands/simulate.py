@@ -57,6 +57,7 @@ def run(
         "keep": plotted,
         "progress": False if flags.no_progress else flags.progress,
         "workers": flags.workers,
+        "chunk_size": flags.chunk_size,
     }
     if not gc.isenabled():
         # A study may run for hours, so it does collect garbage, but not among the modules.

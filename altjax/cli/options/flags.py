@@ -233,7 +233,18 @@ class Studying(Flags):
     checkpoint: str | None = option("FOLDER", "Keep progress here, and resume from it.")
     progress: bool | None = option(None, "Show a progress bar even outside a terminal.")
     no_progress: bool | None = option(None, "Show none.")
-    workers: int | None = option("N", "Threads. Default: one for each core.")
+    workers: int | None = option("N", "Threads. Default: two for each core.")
+    chunk_size: int | None = option("N", "Replicates vectorised together; see altjax benchmark.")
+
+
+@dataclass(frozen=True)
+class Benchmarking(Flags):
+    heading = "Benchmark"
+
+    chunk_size: list[int] | None = option(
+        "N", "Replicates vectorised together. Repeat for several."
+    )
+    seconds: float | None = option("S", "About how long to time each run for. Default 1.")
 
 
 @dataclass(frozen=True)

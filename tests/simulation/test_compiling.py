@@ -1,0 +1,196 @@
+"""What a study compiles, and that compiling less has changed none of its data."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from cases import ISMAIL, LINEAR, TWO_GROUPS
+from seeded import CHEN, STUDIES, progressive, two_groups
+
+import altjax as aj
+from altjax.runtime import batching, waiting
+from altjax.runtime.batching import Blocking
+
+FROZEN = Path(__file__).parents[1] / "frozen"
+DEAR = ("shuffled twice", "own sampler", "gamma")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in DEAR)) for name in STUDIES]
+)
+def test_a_seed_gives_the_data_of_the_first_release(name):
+    expected = json.loads((FROZEN / "seeded-studies.json").read_text())[name]
+    found = aj.simulate(*STUDIES[name], 6, seed=7).estimates
+    assert found == {name: pytest.approx(values, rel=1e-7) for name, values in expected.items()}
+
+
+def test_the_first_releases_checkpoint_of_a_progressive_study_resumes(tmp_path):
+    path = shutil.copy(FROZEN / "checkpoint-1-progressive.npz", tmp_path)
+    resumed = aj.simulate(*STUDIES["own, by group"], 30, seed=7, checkpoint=path)
+    whole = aj.simulate(*STUDIES["own, by group"], 30, seed=7)
+    assert resumed.estimates["rate"] == pytest.approx(whole.estimates["rate"], rel=1e-7)
+    with pytest.raises(aj.InputError, match="different first replicates"):
+        aj.simulate(*CHEN, progressive([1] * 10, pooled=False), 30, seed=7, checkpoint=path)
+
+
+def test_a_new_scheme_or_size_compiles_nothing(compilations):
+    aj.simulate(*STUDIES["own, by group"], 10)
+    compilations.clear()
+    for m in (10, 15, 20, 25):
+        for removals in ([m] + [0] * (m - 1), [0] * (m - 1) + [m], [1] * m):
+            assert aj.simulate(*CHEN, progressive(removals, pooled=False), 40 + m).converged.all()
+    assert not compilations
+
+
+def test_a_new_plan_does_not_compile_the_fitter(compilations):
+    aj.simulate(*STUDIES["own, by group"], 10)
+    compilations.clear()
+    for rule in (aj.TypeII(50), aj.Hybrid(3.0, 60), aj.ProgressiveTypeI([0.2], 0.1, 4.0)):
+        aj.simulate(*CHEN, two_groups(80, rule), 10)
+    assert "jit(draws)" in compilations
+    assert set(compilations) <= {"jit(draws)", "jit(lay_out)"}
+
+
+def test_a_replicate_started_from_the_truth_has_the_estimate_of_a_single_fit():
+    study = aj.simulate(*STUDIES["own, by group"], 5)
+    fit = aj.fit(CHEN[0], aj.sample(*STUDIES["own, by group"], replicate=4))
+    assert {name: each[4] for name, each in study.estimates.items()} == pytest.approx(fit.params)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "rule",
+    [
+        aj.TypeI(4.0),
+        aj.TypeII(20, pooled=False),
+        aj.Hybrid(4.0, 40),
+        aj.ProgressiveTypeI([1, 2], [0.1, 0.9], 6),
+    ],
+    ids=lambda rule: type(rule).__name__,
+)
+def test_survivors_that_share_a_row_give_the_likelihood_of_scipy(rule):
+    from scipy import stats
+
+    model, plan = STUDIES["gamma"][0], two_groups(60, rule)
+    study = aj.simulate(model, ISMAIL, plan, 3)
+    for index in range(3):
+        data = aj.sample(model, ISMAIL, plan, replicate=index)
+        shape, scale, factor = (each[index] for each in study.estimates.values())
+        law = stats.gamma(shape, scale=scale / np.where(data.stress["group"] == "use", 1, factor))
+        terms = np.where(data.upper == np.inf, law.logsf(data.lower), law.logpdf(data.lower))
+        assert study.fits.log_likelihood[index] == pytest.approx(terms @ data.count, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        (TWO_GROUPS, ISMAIL, two_groups(6, aj.TypeII(1))),
+        pytest.param(
+            (*CHEN, aj.plans.step_partial(6, 2.0, censoring=aj.ProgressiveTypeII([1, 1, 1]))),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(STUDIES["gamma"], marks=pytest.mark.slow),
+        pytest.param(
+            (LINEAR, {"shape": 1.5, "scale": 20.0, "slope": -3.0}, aj.plans.ramp(40, 0, 0.2, 6)),
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["built-in", "own, step, progressive", "gamma", "ramp"],
+)
+@pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
+def test_every_kernel_of_a_study_exports_for_cuda_and_calls_nothing_outside(study, monkeypatch):
+    compiled, calls = batching._compiled, {}
+
+    def recorded(per_chunk):
+        def call(*args):
+            calls[per_chunk] = args
+            return compiled(per_chunk)(*args)
+
+        return call
+
+    monkeypatch.setattr(batching, "_compiled", recorded)
+    aj.simulate(*study, 200)
+    assert len(calls) >= 2
+    for per_chunk, args in calls.items():
+        leaves, structure = jax.tree.flatten(args)
+
+        def block(leaves, per_chunk=per_chunk, structure=structure):
+            return jax.tree.leaves(batching.over_chunks(per_chunk)(*structure.unflatten(leaves)))
+
+        with jax.enable_x64(True):
+            exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves)
+        assert exported.platforms == ("cuda",)
+        assert "custom_call" not in exported.mlir_module()
+    on_a_gpu, on_a_cpu = (Blocking.for_rows(128, platform=each) for each in ("gpu", "cpu"))
+    assert on_a_gpu.chunk_size > 100 * on_a_cpu.chunk_size
+
+
+def test_a_long_compilation_is_announced_once_and_only_to_those_who_watch(monkeypatch, capsys):
+    monkeypatch.setattr(waiting, "PATIENCE", 0.0)
+    model, params = aj.Model(aj.Exponential()), {"scale": 2.0}
+    plan = aj.plans.general(10, [aj.plans.Group()])
+
+    def printed(**options):
+        aj.simulate(model, params, plan, 10, **options)
+        return capsys.readouterr().err
+
+    assert printed(chunk_size=5, progress=True).count("altjax is compiling") == 1
+    assert "compiling" not in printed(chunk_size=5, progress=True)
+    assert not printed(chunk_size=6)
+
+
+SCRIPT = """
+import sys, jax, altjax as aj
+
+class Own(aj.Distribution):
+    parameters = {"scale": aj.positive}
+
+    def cumulative_hazard(self, t, scale):
+        return (t / scale) ** int(sys.argv[1])
+
+misses = []
+jax.monitoring.register_event_listener(lambda name, **_: misses.append("cache_misses" in name))
+if sys.argv[2:]:
+    aj.cache_compilation(sys.argv[2])
+fit = aj.fit(aj.Model(Own()), {"time": [3.0, 4.0]}, start={"scale": 3.0})
+print(fit.params["scale"], sum(misses))
+"""
+
+
+@pytest.mark.slow
+def test_the_cache_serves_python_follows_edits_and_mends_itself(tmp_path):
+    settings = {name: each for name, each in os.environ.items() if "ALTJAX" not in name}
+
+    def run(*arguments, **more):
+        command = [sys.executable, "-c", SCRIPT, *map(str, arguments)]
+        done = subprocess.run(command, env=settings | more, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+        scale, misses = done.stdout.split()
+        return pytest.approx(float(scale)), int(misses) > 0
+
+    assert run(1, tmp_path) == (3.5, True)
+    assert run(1, ALTJAX_CACHE_DIR=str(tmp_path)) == (3.5, False)
+    assert run(2, tmp_path) == (12.5**0.5, True)
+    for entry in (tmp_path / "compiled").glob("jit_solve*"):
+        entry.write_bytes(b"damaged")
+    assert run(1, tmp_path)[0] == 3.5
+    assert run(1, tmp_path)[0] == 3.5
+    assert run(1, tmp_path) == (3.5, False)
+
+
+def test_a_folder_that_cannot_hold_the_cache_is_named(tmp_path, monkeypatch):
+    monkeypatch.delenv("ALTJAX_NO_CACHE", raising=False)
+    (tmp_path / "file").touch()
+    with pytest.warns(aj.AltjaxWarning, match="not kept.*file"):
+        assert aj.cache_compilation(tmp_path / "file") is None
+    with pytest.raises(aj.InputError, match="give a path"):
+        aj.cache_compilation(True)
+    monkeypatch.setenv("ALTJAX_NO_CACHE", "1")
+    assert aj.cache_compilation(tmp_path) is None
+    assert not (tmp_path / "compiled").exists()
