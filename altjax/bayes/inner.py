@@ -75,8 +75,7 @@ class Sums(NamedTuple):
 
 def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
     """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
-    # A test's importance samples take more room than a fit of it would.
-    chunk_size = 1 << int(math.log2(Blocking.for_rows(2 * rows).chunk_size))
+    chunk_size = 1 << int(math.log2(Blocking.for_rows(rows).chunk_size))
     return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
 
 

@@ -12,17 +12,29 @@ from numpy.typing import NDArray
 
 from altjax.estimation.diagnosis import diagnose
 from altjax.estimation.search import Ascents, Search, is_rivalled, redone
-from altjax.estimation.solver import MOST_STEPS, Solution, solve, solve_from, start_of
+from altjax.estimation.solver import (
+    MOST_STEPS,
+    Solution,
+    ramp_error_at,
+    solve,
+    solve_from,
+    start_of,
+)
 from altjax.estimation.status import Status
+from altjax.model.accuracy import TOLERANCE, with_finer_ramps
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
+from altjax.model.specification import fineness_of
 from altjax.runtime.arrays import Floats, Indices, Shaped
 from altjax.runtime.batching import Blocking
+from altjax.stress.exposure import SHORT_RULE
 from altjax.support.text import Summarised, Summary, Table
 
-_USUAL_STEPS = 24
-"""Nearly every ascent that finds a peak takes fewer."""
+_USUAL_STEPS, _MORE_PATIENT = 11, 4
+"""Most ascents from a good start take fewer steps, and nearly all a few times as many."""
+_SHORT_RULE_TOLERANCE = 1e-9
+"""Strict, so that the estimates are those that `fit` finds with the usual rule."""
 
 
 def _for_each(work: Callable[..., object]) -> Callable[[tuple, tuple], object]:
@@ -35,11 +47,13 @@ def _for_each(work: Callable[..., object]) -> Callable[[tuple, tuple], object]:
             *chunk
         )
 
+    per_chunk.__qualname__ += " for each"
     return per_chunk
 
 
 # They are apart so that each compiles only when it is needed, and whatever the data came from.
-FAST_FITS, STARTS, ASCENTS, DIAGNOSES = map(_for_each, (solve, start_of, solve_from, diagnose))
+_FAST_FITS, _STARTS, _ASCENTS = map(_for_each, (solve, start_of, solve_from))
+_DIAGNOSES, _RAMP_ERRORS = map(_for_each, (diagnose, ramp_error_at))
 
 
 class Stack(NamedTuple):
@@ -64,12 +78,12 @@ class Stack(NamedTuple):
         def run(indices: Indices, offsets: Floats | None) -> Solution:
             if offsets is None:
                 # The fast fitter takes all the sets in order, and a copy would slow it.
-                return self.blocking.run(FAST_FITS, (model, self.common, {}, None), (self.own,))
+                return self.blocking.run(_FAST_FITS, (model, self.common, {}, None), (self.own,))
             if len(start) == len(names):
                 starts = np.tile([start[name] for name in names], (len(indices), 1))
             else:
                 sets, places = np.unique(indices, return_inverse=True)
-                starts = self._each(STARTS, (model, self.common, start), sets)[places]
+                starts = self._each(_STARTS, (model, self.common, start), sets)[places]
             return self._climbed(model, indices, starts, offsets)
 
         return run
@@ -79,26 +93,49 @@ class Stack(NamedTuple):
         named, every = functools.partial(self._named, model), np.arange(self.sets)
         return named(every, search.run(functools.partial(self.ascents, model), self.sets, named))
 
+    def solve_on_ramps(self, model: Model, search: Search) -> Solution:
+        """`solve`, and again with a finer rule for each set on which this one may have erred."""
+        found, finer = self.solve(model, search), with_finer_ramps(model)
+        errors = self._each(_RAMP_ERRORS, (model, self.common), np.arange(self.sets), found.u)
+        converged = found.status == Status.CONVERGED
+        if fineness_of(model).ramp == SHORT_RULE:
+            doubtful = ~(converged & (errors < _SHORT_RULE_TOLERANCE) & np.isnan(found.rival))
+        else:
+            doubtful = converged & (errors > TOLERANCE)
+        if finer is None:
+            return found._replace(status=np.where(doubtful, Status.NOT_CONVERGED, found.status))
+
+        def again(sets: Indices) -> Solution:
+            some = self._replace(own=jax.tree.map(lambda each: each[sets], self.own))
+            return some.solve_on_ramps(finer, search)
+
+        return redone(found, doubtful, again)
+
     def surveyed(self, model: Model, search: Search) -> Search:
         """The search for a batch of which these sets are a sample."""
         return search.after_survey(functools.partial(self.ascents, model), self.sets)
 
-    def _climbed(self, model: Model, indices: Indices, *origins: Floats) -> Solution:
+    def _climbed(
+        self, model: Model, indices: Indices, starts: Floats, offsets: Floats, patience: int = 1
+    ) -> Solution:
         """A chunk waits for its slowest ascent, so slow ones are cut off, and redone together."""
+        usual = np.where(offsets.any(axis=1), 2 * _USUAL_STEPS, _USUAL_STEPS)
+        last = patience > _MORE_PATIENT or len(indices) <= self.blocking.chunk_size
+        steps = np.full_like(usual, MOST_STEPS) if last else usual * patience
+        found = self._each(_ASCENTS, (model, self.common), indices, starts, offsets, steps)
 
-        def within(steps: int, among: Indices) -> Solution:
-            each = (*(each[among] for each in origins), np.full(len(among), steps))
-            return self._each(ASCENTS, (model, self.common), indices[among], *each)
+        def again(slow: Indices) -> Solution:
+            some = (each[slow] for each in (indices, starts, offsets))
+            return self._climbed(model, *some, patience * _MORE_PATIENT)
 
-        found = within(_USUAL_STEPS, np.arange(len(indices)))
-        cut_off = (found.iterations >= _USUAL_STEPS) & (found.status != Status.CONVERGED)
-        return redone(found, cut_off, functools.partial(within, MOST_STEPS))
+        cut_off = (found.iterations >= steps) & (steps < MOST_STEPS)
+        return redone(found, cut_off & (found.status != Status.CONVERGED), again)
 
     def _named(self, model: Model, indices: Indices, found: Solution) -> Solution:
         status = np.array(found.status)
         if (failed := status != Status.CONVERGED).any():
             shared = (model, self.common)
-            status[failed] = self._each(DIAGNOSES, shared, indices[failed], status[failed])
+            status[failed] = self._each(_DIAGNOSES, shared, indices[failed], status[failed])
         return found._replace(status=status)
 
     def _each(self, kernel: Callable, shared: tuple, indices: Indices, *each: Floats) -> Shaped:

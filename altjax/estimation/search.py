@@ -36,7 +36,7 @@ _REJECTED = 8.0
 """A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
 _RADII = (0.2, 2.0, 0.6, 0.2)
 """The offsets' sizes, in turn. An offset of 1 moves the log cumulative hazard by about 1."""
-_MOST_ROUNDS, _STARTS_A_PEAK = 4, 10
+_MOST_ROUNDS, _STARTS_A_PARAMETER, _STARTS_A_PEAK = 4, 8, 10
 _SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
 _FIRST_SURVEYED = 8
 _MOST_ASCENTS_HELD = 65_536
@@ -71,7 +71,7 @@ class Search:
         given = _unconstrained(model, start)
         one_peak = constant_stress and has_one_peak(model)
         own = sum(name in model.distribution.parameters for name in model.parameter_names)
-        usual = 8 * max(own - 1, 1)
+        usual = _STARTS_A_PARAMETER * max(own - 1, 1)
         count = (1 if one_peak else usual) if starts is None else whole("starts", starts)
         fast = one_peak and not given and count == 1
         return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
@@ -84,8 +84,9 @@ class Search:
     def after_survey(self, from_start: From, count: int) -> "Search":
         """This search for a batch: from one start, if more add nothing on `count` data sets."""
         ascents = from_start(self.truth or self.start)
-        # Where peaks are many, a few sets show it, and the search is dearest.
-        for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * (count > _FIRST_SURVEYED)):
+        # A law with many parameters often has many peaks. A few sets show it, and spare the rest.
+        in_two = count > _FIRST_SURVEYED and self.starts > _STARTS_A_PARAMETER
+        for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * in_two):
             ends = self._climb(ascents, sample, range(self.starts))
             peak, heights = _is_peak(ends), _heights(ends)
             above = heights > heights[:, :1] + SAME_HEIGHT

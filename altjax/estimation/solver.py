@@ -168,7 +168,7 @@ def solve_from(
     def chart(x: Vector) -> Vector:
         return jnp.stack(moved(jnp.unstack(jnp.sum(x[:, None] * basis, axis=0))))
 
-    def terms(x: Sequence[Scalar], masked: Masked) -> Array:
+    def terms(x: Sequence[Scalar], masked: Masked) -> Numbers:
         return rows.count * row_log_likelihoods(
             model, _params(model, moved(in_basis(x))), rows, masked
         )
@@ -239,6 +239,11 @@ def exposure_errors(model: Model, rows: Rows, params: Params) -> Errors:
     if rows.upper is not None:
         ends.append(jnp.where(rows.kind == INTERVAL, rows.upper, rows.time))
     return Errors(ramp=jnp.where(rows.count > 0, jnp.stack([*map(lives.ramp_error, ends)]), 0.0))
+
+
+def ramp_error_at(model: Model, rows: Rows, u: Vector) -> Scalar:
+    """The largest relative error of exposure at an estimate."""
+    return jnp.max(exposure_errors(model, rows, model.space.constrain(u)).ramp)
 
 
 def errors_of(model: Model, rows: Rows, solution: Solution) -> Errors:

@@ -61,7 +61,7 @@ def features_of(model: Model, effect: OfParams, rows: Rows) -> Columns:
 
     def effect_at(u: Vector) -> Array:
         moved = {n: domains[n].constrain(x) for n, x in zip(names, jnp.unstack(u), strict=True)}
-        return jnp.broadcast_to(effect(neutral | moved), rows.time.shape)
+        return jnp.broadcast_to(jnp.asarray(effect(neutral | moved)), rows.time.shape)
 
     return jax.jacfwd(effect_at)(jnp.stack([domains[n].unconstrain(neutral[n]) for n in names])).T
 

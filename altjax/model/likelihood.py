@@ -85,8 +85,8 @@ def _survived(law: Law, right: Numbers, y: PerRow, last: int | None, masked: Mas
     """The log survival, computed on the `last` rows alone if they are given."""
     if last is None:
         return log_probability(right, type(law).log_survival, law, y, masked=masked)
-    some = jax.tree.map(lambda each: each[-last:] if jnp.ndim(each) else each, (law, right, y))
-    return jnp.pad(_survived(*some, None, masked), (len(y) - last, 0))
+    law = jax.tree.map(lambda each: each[-last:] if jnp.ndim(each) else each, law)
+    return jnp.pad(_survived(law, right[-last:], y[-last:], None, masked), (len(y) - last, 0))
 
 
 def _inspected(law: Law, rows: Rows, y: PerRow, width: PerRow, masked: Masked) -> PerRow:

@@ -62,7 +62,7 @@ def invert(matrix: Float[Array, "size size"], ridge: Real = 0.0) -> Inverse:
         return work - (work[:, index] / firm)[:, None] * row, found
 
     if size > _SMALL:
-        _, (root, pivots) = jax.lax.scan(eliminate, work, np.arange(size))
+        _, (root, pivots) = jax.lax.scan(eliminate, work, jnp.arange(size))
         return Inverse(root, jnp.minimum(jnp.min(pivots), 1.0))
     rows, least = [], jnp.array(1.0)
     for index in range(size):

@@ -8,6 +8,8 @@ In logs most of them cancel: a user's Weibull is left with one exponential, as t
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,7 +17,9 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 
 from altjax.numerics.partials import logarithm
 from altjax.runtime.arrays import Real
-from altjax.runtime.jaxprs import Atom, Evaluation, retraced
+from altjax.runtime.jaxprs import Atom, part, variables
+
+_Mask = Array | np.ndarray | bool
 
 _LOG_OF_ZERO = -1e100
 """Finite, so that a power of 0 has derivatives of 0, and not NaN."""
@@ -28,21 +32,32 @@ class _Signed(NamedTuple):
     """A number as the log of its size, and its sign."""
 
     log: Real
-    negative: Array | bool = False
+    negative: _Mask = False
 
 
 def in_logs(closed: ClosedJaxpr) -> ClosedJaxpr:
     """The same function to rounding, except where a product had left the range of float64."""
-    return retraced(closed, _InLogs)
+    return jax.make_jaxpr(lambda *args: _InLogs(closed, args).results())(*closed.in_avals)
 
 
-class _InLogs(Evaluation):
+class _InLogs:
+    """One evaluation of a program."""
+
     def __init__(self, closed: ClosedJaxpr, args: Sequence[Array]) -> None:
-        super().__init__(closed, args)
+        self._jaxpr, inputs = closed.jaxpr, [*closed.jaxpr.constvars, *closed.jaxpr.invars]
+        self._values = dict(zip(inputs, [*closed.consts, *args], strict=True))
         self._makers = {step.outvars[0]: step for step in closed.jaxpr.eqns if _is_plain(step)}
         self._known: dict[Var, _Signed] = {}
 
-    def take(self, step: JaxprEqn) -> Sequence[Array]:
+    def results(self) -> list[Array]:
+        for step in self._jaxpr.eqns:
+            self._values.update(zip(step.outvars, self._take(step), strict=True))
+        return [*map(self._read, self._jaxpr.outvars)]
+
+    def _read(self, atom: Atom) -> Array:
+        return atom.val if isinstance(atom, Literal) else self._values[atom]
+
+    def _take(self, step: JaxprEqn) -> Sequence[Array]:
         name, result = step.primitive.name if _is_plain(step) else None, step.outvars[:1]
         # XLA has cheap forms for the powers that are written as numbers, such as 2 and 1/2.
         if name == "pow" and not isinstance(step.invars[1], Literal):
@@ -54,7 +69,9 @@ class _InLogs(Evaluation):
                 log = jnp.where(log < _OF_ZERO, -np.inf, jnp.where(log > -_OF_ZERO, np.inf, log))
             value = _choose(negative is not False and negative & (log > -np.inf), np.nan, 0.0) + log
         else:
-            return super().take(step)
+            inputs = variables(step.invars)
+            alone = part(self._jaxpr, inputs, [step], step.outvars)
+            return jax.core.eval_jaxpr(alone, [], *map(self._read, inputs))
         return [jnp.broadcast_to(value, _shape(result[0]))]
 
     def _factors(self, atom: Atom) -> Sequence[Atom] | None:
@@ -83,21 +100,21 @@ class _InLogs(Evaluation):
             factors = self._factors(atom)
             # A product of two unknowns takes one log whole, and two apart.
             whole = factors is None or (len(factors) == 2 and self._cost(atom) > 1)
-            self._known[atom] = _taken(self.read(atom)) if whole else self._derived(atom)
+            self._known[atom] = _taken(self._read(atom)) if whole else self._derived(atom)
         return self._known[atom]
 
     def _derived(self, result: Var) -> _Signed:
         step = self._makers[result]
         name, (first, *others) = step.primitive.name, step.invars
         if name == "exp":
-            return _Signed(self.read(first))
+            return _Signed(self._read(first))
         log, negative = self._signed(first)
         if name in ("mul", "div"):
             other = self._signed(others[0])
             log = log + other.log if name == "mul" else log - other.log
             return _Signed(log, _differ(negative, other.negative))
         if name in ("pow", "integer_pow", "sqrt"):
-            power = self.read(others[0]) if others else step.params.get("y", 0.5)
+            power = self._read(others[0]) if others else step.params.get("y", 0.5)
             if negative is False:
                 return _Signed(power * log)
             undefined = _choose(
@@ -128,9 +145,9 @@ def _taken(value: Array | np.ndarray) -> _Signed:
     return _Signed(log + jnp.where(zero, _LOG_OF_ZERO, 0.0), value < 0)
 
 
-def _differ(one: Array | bool, other: Array | bool) -> Array | bool:
+def _differ(one: _Mask, other: _Mask) -> _Mask:
     return other if one is False else one if other is False else one ^ other
 
 
-def _choose(mask: Array | bool, if_true: float, if_false: float) -> Real:
+def _choose(mask: _Mask, if_true: float, if_false: float) -> Real:
     return if_false if mask is False else jnp.where(mask, if_true, if_false)

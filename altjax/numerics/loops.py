@@ -9,10 +9,12 @@ from typing import TypeVar
 
 import jax
 import jax.core
-from jax.extend.core import Jaxpr, JaxprEqn
+import jax.numpy as jnp
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 from altjax.numerics.log_algebra import in_logs
-from altjax.runtime.jaxprs import part, unnested, variables
+from altjax.runtime.jaxprs import as_function, flattened, part, variables
 
 R = TypeVar("R")
 
@@ -20,20 +22,27 @@ R = TypeVar("R")
 def for_a_loop(function: Callable[..., R], *examples: object) -> Callable[..., R]:
     """`function` in its cheapest form, with what does not depend on its arguments computed now."""
     closed, shape = jax.make_jaxpr(function, return_shape=True)(*examples)
-    closed = in_logs(unnested(closed))
+    closed = in_logs(flattened(closed, keep_rules=True))
     jaxpr = closed.jaxpr
     before, inside = _split(jaxpr)
     made = {*jaxpr.invars, *(each for step in inside for each in step.outvars)}
     read = variables([*(each for step in inside for each in step.invars), *jaxpr.outvars])
     kept = [each for each in read if each not in made]
     ahead = jax.core.eval_jaxpr(part(jaxpr, jaxpr.constvars, before, kept), [], *closed.consts)
-    rest = part(jaxpr, [*kept, *jaxpr.invars], inside, jaxpr.outvars)
+    rest = part(jaxpr, jaxpr.invars, inside, jaxpr.outvars).replace(constvars=kept)
+    return as_function(ClosedJaxpr(rest, ahead), shape)
 
-    def prepared(*args: object) -> R:
-        results = jax.core.eval_jaxpr(rest, [], *ahead, *jax.tree.leaves(args))
-        return jax.tree.unflatten(jax.tree.structure(shape), results)
 
-    return prepared
+def without_repeats(function: Callable[..., R], *examples: object) -> Callable[..., R]:
+    """A function that is never differentiated, in a form that is quicker to batch and compile."""
+    closed, shape = jax.make_jaxpr(function, return_shape=True)(*examples)
+    return as_function(flattened(closed, keep_rules=False), shape)
+
+
+def batched_like(value: Array, state: R) -> R:
+    """A loop's first state, unchanged. `vmap` then needs no passes to find out what is batched."""
+    either = jnp.any(value > 0)
+    return jax.tree.map(lambda each: jax.lax.select(either, each, each), state)
 
 
 def _split(jaxpr: Jaxpr) -> tuple[list[JaxprEqn], list[JaxprEqn]]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from altjax.numerics.linalg import invert
+from altjax.numerics.loops import batched_like
 from altjax.runtime.arrays import Matrix, Scalar, Vector
 
 RUNNING, PEAK, PLATEAU, STALLED = range(4)
@@ -110,4 +111,4 @@ def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -
     zero, unknown = jnp.zeros((), int), jnp.full((start.size, start.size), jnp.nan)
     nowhere = Maximum(start, jnp.full((), -jnp.inf, float), unknown, zero + RUNNING, zero)
     first = _State(nowhere, jnp.zeros_like(start), jnp.ones(()), zero)
-    return jax.lax.while_loop(running, advance, first).best
+    return jax.lax.while_loop(running, advance, batched_like(start, first)).best

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from altjax.numerics.logs import slope
-from altjax.numerics.loops import for_a_loop
+from altjax.numerics.loops import batched_like, for_a_loop
 
 LOG_RANGE = 700.0
 """Beyond this, exp(y) leaves float64."""
@@ -74,9 +74,12 @@ def log_quantile(
     surveyed = jax.lax.stop_gradient(jax.vmap(log_survival, out_axes=-1)(_SURVEYED)) + np.log(2)
     first_past = jnp.min(jnp.where(surveyed < 0, _SURVEYED, np.inf), axis=-1, keepdims=True)
     early = (surveyed >= 0) & (first_past > _SURVEYED)
-    guess = jnp.max(jnp.where(early, _SURVEYED, _SURVEYED[0]), axis=-1) + jnp.zeros_like(target)
+    guess = jnp.max(jnp.where(early, _SURVEYED, _SURVEYED[0]), axis=-1)
     root = log_root(
-        lambda y: log_hazard(y) - target, guess, undefined_below=guess, largest_miss=largest_miss
+        lambda y: log_hazard(y) - target,
+        guess + 0 * target,
+        undefined_below=guess,
+        largest_miss=largest_miss,
     )
     return jnp.where(inside, root, quantile_at_ends(p, -np.inf))
 
@@ -113,10 +116,11 @@ def _solve(
 
     edge, unknown = jnp.full_like(guess, LOG_RANGE), jnp.full_like(guess, jnp.nan)
     going = jnp.zeros(guess.shape, bool)
+    first = _State(guess, unknown, unknown, -edge, edge, 2 * edge, unknown, going, jnp.array(0))
     found = jax.lax.while_loop(
         lambda state: ~jnp.all(state.done) & (state.iteration < _MOST_ITERATIONS),
         advance,
-        _State(guess, unknown, unknown, -edge, edge, 2 * edge, unknown, going, jnp.array(0)),
+        batched_like(guess, first),
     )
     root = jnp.where(found.miss <= largest_miss, found.y, jnp.nan)
     return jnp.where(jnp.abs(found.y) > LOG_RANGE - 1e-6, jnp.sign(found.y) * jnp.inf, root)

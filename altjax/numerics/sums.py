@@ -4,17 +4,16 @@ from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from altjax.numerics.logs import Masked, masked, masked_forward
-from altjax.numerics.loops import for_a_loop
+from altjax.numerics.loops import for_a_loop, without_repeats
 from altjax.numerics.newton import Derivatives, derivatives_of
-from altjax.runtime.arrays import Matrix, Real, Scalar, Vector
+from altjax.runtime.arrays import Matrix, Numbers, Real, Scalar, Vector
 
 FEW_PARAMETERS = 5
 """Up to here, each second derivative gets code of its own. That code grows as the square."""
 
-Terms = Callable[[Sequence[Scalar], Masked], Array]
+Terms = Callable[[Sequence[Scalar], Masked], Numbers]
 """Each row's term, from the parameters and the way to mask derivatives."""
 
 
@@ -61,7 +60,7 @@ def derivatives_of_sum(terms: Terms, size: int) -> Derivatives:
         total, *sums = sums_of([value, *gradient, *lower])
         return total, jnp.stack(sums[:size]), symmetric(size, sums[size:])
 
-    return derivatives
+    return without_repeats(derivatives, jnp.zeros(size))
 
 
 def _along(function: Callable[..., object], index: int) -> Callable[..., tuple]:

@@ -1,7 +1,5 @@
 """A plan in whole units, and what one run of it yields."""
 
-from dataclasses import replace
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -18,7 +16,7 @@ from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plans.outcomes import interval_rows
 from altjax.plans.plan import Plan
 from altjax.plans.pool import Cohort
-from altjax.runtime.arrays import Numbers
+from altjax.runtime.arrays import Numbers, Shaped
 from altjax.runtime.padding import padded_size, study_size
 from altjax.stress.exposure import Constant, Stress, Varying
 
@@ -101,41 +99,48 @@ class Experiment(eqx.Module):
         lives, leave = self.fates(model, params, key)
         inspected = np.array(layout.inspected)
 
-        parts, kinds = [], [RIGHT]
+        parts = []
         if not inspected.all():
             timed = (self.group >= 0) & ~jnp.asarray(inspected)[group]
             time = jnp.where(timed, jnp.minimum(lives, leave), 1.0)
             # A life that is NaN keeps its row, where it spoils the fit.
             count = timed & ~(lives > leave) if self.counts_survivors else timed
             parts.append((jnp.where(lives > leave, RIGHT, EXACT), time, time, count, group))
-            kinds += [EXACT]
         if self.counts_survivors:
             parts.append(_survivors(layout, members & (lives > leave), leave))
         if inspected.any():
             parts.append(_tally(layout, members & inspected[:, None], lives, leave))
-            kinds += [LEFT, INTERVAL]
         kind, time, upper, count, group = (
             jnp.concatenate(each) for each in zip(*parts, strict=True)
         )
         kind = jnp.where(count > 0, kind, EMPTY).astype(jnp.int8)
         upper = upper if inspected.any() else None
-        last = len(parts[-1][0]) if self.counts_survivors else None
-        columns = (kind, time, count.astype(float), self._stress(group), upper)
-        rows = Rows(*columns, kinds=tuple(sorted(kinds)), survivors=last)
-        return rows, group
+        return self._rows(kind, time, count.astype(float), upper, self._stress(group)), group
+
+    def _rows(
+        self, kind: Shaped, time: Shaped, count: Shaped, upper: Shaped, stress: Stress
+    ) -> Rows:
+        inspected = self.layout.inspected
+        kinds = (EXACT,) * (not all(inspected)) + (RIGHT,) + (LEFT, INTERVAL) * any(inspected)
+        last = time.shape[-1] - len(self.group) if self.counts_survivors else None
+        return Rows(kind, time, count, stress, upper, kinds=kinds, survivors=last)
 
     @property
     def has_fixed_counts(self) -> bool:
         """Whether every replicate's rows have the same counts."""
         return not (self.counts_survivors or any(self.layout.inspected))
 
-    def common_rows(self, drawn: Rows) -> Rows:
-        """The arrays that all replicates share, in the structure of these rows."""
-        size, groups = drawn.time.shape[-1], np.arange(len(self.layout.inspected))
+    def stacked(
+        self, kind: Shaped, time: Shaped, count: Shaped, upper: Shaped
+    ) -> tuple[Rows, Rows]:
+        """Many replicates' rows, as the arrays that all share, and these."""
+        groups = np.arange(len(self.layout.inspected))
         units = np.maximum(self.group, 0)[: 0 if all(self.layout.inspected) else None]
-        group = np.append(units, np.repeat(groups, (size - len(units)) // len(groups)))
-        count = (self.group >= 0).astype(float) if self.has_fixed_counts else None
-        return replace(eqx.filter(drawn, False), count=count, stress=self._stress(group))
+        group = np.append(units, np.repeat(groups, (time.shape[1] - len(units)) // len(groups)))
+        counts = (self.group >= 0).astype(float) if count is None else count
+        rows = self._rows(kind, time, counts, upper, self._stress(group))
+        own = {id(each) for each in (kind, time, count, upper)}
+        return eqx.partition(rows, lambda leaf: id(leaf) not in own)
 
     def _stress(self, group: Numbers) -> Stress:
         """That of rows in these groups."""
@@ -145,7 +150,7 @@ class Experiment(eqx.Module):
         return Varying(stress.start, stress.levels, stress.rates, group)
 
 
-def _survivors(layout: Layout, surviving: Array, leave: Array) -> tuple[Array, ...]:
+def _survivors(layout: Layout, surviving: Numbers, leave: Array) -> tuple[Array, ...]:
     """A row for each group's survivors at each stop. A rule with no timetable has one stop."""
     latest = jnp.max(jnp.where(surviving, leave, 0.0), axis=1, keepdims=True)
     stops = layout.timetable()

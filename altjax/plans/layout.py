@@ -16,6 +16,7 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
 from altjax.model.model import Model
 from altjax.model.parameters import Params
+from altjax.model.specification import fineness_of, with_fineness
 from altjax.plans.allocation import apportion
 from altjax.plans.censoring import Censoring, Slack, slack
 from altjax.plans.plan import Arrangement, Plan
@@ -23,11 +24,13 @@ from altjax.plans.pool import Pool, Stops
 from altjax.runtime.arrays import Numbers, Real
 from altjax.runtime.compiling import kernel
 from altjax.runtime.precision import is_traced, tree_as_float64
-from altjax.stress.exposure import Constant, Stress, Varying, has_ramp
+from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 
 TOLERANCE = 1e-7
 """How far below zero a slack may be in a plan that is still valid."""
+_AS_GOOD = 1e-10
+"""Two rules that differ by less give the same data, but for rounding."""
 
 
 class Layout(eqx.Module):
@@ -244,6 +247,14 @@ def with_fine_ramps(model: Model, params: Params, layout: Layout) -> Model:
     if not has_ramp(layout.stress):
         return model
     return refined(model, lambda model: (None, _ramp_errors(model, params, layout)))[0]
+
+
+def suits_short_rule(model: Model, params: Params, layout: Layout) -> bool:
+    """Whether the plan has ramps that the short rule integrates as well as the usual one."""
+    if not has_ramp(layout.stress) or fineness_of(model).ramp:
+        return False
+    errors = _ramp_errors(with_fineness(model, ramp=SHORT_RULE), params, layout)
+    return bool(np.max(errors.ramp) < _AS_GOOD)
 
 
 def in_whole_units(layout: Layout) -> Layout:

@@ -25,9 +25,9 @@ from altjax.runtime.settings import own_settings
 T = TypeVar("T")
 R = TypeVar("R")
 
-_ROWS_PER_CHUNK = {"cpu": 10_000}
+_ROWS_PER_CHUNK = {"cpu": 4_096}
 _ROWS_PER_CHUNK_ON_ACCELERATORS = 2_000_000
-_CHUNKS = 24
+_CHUNKS = 60
 """In a block on a CPU: enough that Python's work between blocks is a small share."""
 _ON_A_WORKER = ContextVar("on_a_worker", default=False)
 
@@ -114,10 +114,7 @@ def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
 
 @functools.cache
 def _compiled(per_chunk: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    block = over_chunks(per_chunk)
-    # Under its own name in profiles and in JAX's logs.
-    block.__name__ = per_chunk.__name__
-    return kernel(block, BATCHED)
+    return kernel(functools.wraps(per_chunk)(over_chunks(per_chunk)), BATCHED, kept_whole=True)
 
 
 def available_workers() -> int:

@@ -20,7 +20,8 @@ from altjax.support.atomic import expanded
 
 MOST_BYTES = 256_000_000
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
-_ON_THE_COMMAND_LINE = ContextVar("on_the_command_line", default=False)
+_OF_THE_COMMAND: ContextVar[tuple[Path | None] | None] = ContextVar("of_the_command", default=None)
+"""While a command runs: its folder, or that it has none."""
 _chosen: list[Path] = []
 """The folders that Python has turned on, the present one last."""
 
@@ -112,27 +113,26 @@ def _point_jax_at(folder: Path) -> None:
 @contextmanager
 def for_a_command(folder: Path | None) -> Iterator[None]:
     """The command line's choice, which its flags make whatever the environment says."""
-    token = _ON_THE_COMMAND_LINE.set(True)
+    token = _OF_THE_COMMAND.set((folder,))
     if folder is not None:
         _point_jax_at(folder)
     try:
         yield
     finally:
-        _ON_THE_COMMAND_LINE.reset(token)
+        _OF_THE_COMMAND.reset(token)
         if folder is not None:
             trim(folder)
 
 
 @contextmanager
-def for_a_compilation() -> Iterator[bool]:
-    """In Python: follow `ALTJAX_CACHE_DIR`, and mend the cache in silence. One thread at a time.
-
-    Yields whether `cache_compilation` is yet to be called.
-    """
-    if not _ON_THE_COMMAND_LINE.get():
-        _follow_the_environment()
-    if _ON_THE_COMMAND_LINE.get() or not _chosen:
-        yield not _ON_THE_COMMAND_LINE.get()
+def for_a_compilation() -> Iterator[Path | None]:
+    """Yields the cache in use. In Python it is mended in silence, so one thread at a time."""
+    if (of_the_command := _OF_THE_COMMAND.get()) is not None:
+        yield of_the_command[0]
+        return
+    _follow_the_environment()
+    if not _chosen:
+        yield None
         return
     with warnings.catch_warnings():
         warnings.filterwarnings("always", _COMPLAINT.pattern)
@@ -143,7 +143,12 @@ def for_a_compilation() -> Iterator[bool]:
                 show(message, *details)  # pyright: ignore[reportArgumentType]
 
         warnings.showwarning = unless_absorbed
-        yield False
+        yield _chosen[-1]
+
+
+def could_be_turned_on() -> bool:
+    """Whether `cache_compilation` is worth naming."""
+    return not (_OF_THE_COMMAND.get() or _chosen or _turned_off())
 
 
 @functools.cache

@@ -54,7 +54,7 @@ class Code(Generic[T]):
         kept = self.copied()
         return Code(kept.source, self.fingerprint_of, kept.fingerprint())
 
-    def tree_flatten(self) -> tuple[tuple[()], "_Key"]:
+    def tree_flatten(self) -> tuple[tuple[()], "Key"]:
         if self.expected is not None and self.fingerprint() != self.expected:
             raise InputError(
                 f"{self.source!r} has changed since this result was computed: its class, or a "
@@ -64,19 +64,21 @@ class Code(Generic[T]):
         return (), self._key()
 
     @classmethod
-    def tree_unflatten(cls, key: "_Key", _: tuple[()]) -> "Code":
+    def tree_unflatten(cls, key: "Key", _: tuple[()]) -> "Code":
         return key.code
 
     def fingerprint(self) -> Hashable | None:
         return once_per_call(self.fingerprint_of, self.source)
 
-    def _key(self) -> "_Key":
+    def _key(self) -> "Key":
         found = self.fingerprint()
-        return _Key(once_per_call(_unique, self.source) if found is None else found, self)
+        return Key(once_per_call(_unique, self.source) if found is None else found, self)
 
 
 @dataclass(frozen=True)
-class _Key:
+class Key:
+    """What a kernel knows of code. A bare `object` as the fingerprint matches nothing else."""
+
     fingerprint: Hashable
     code: Code = field(compare=False)
 

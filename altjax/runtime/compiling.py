@@ -5,14 +5,15 @@ import gc
 import math
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import jax
 
-from altjax.runtime.cache import for_a_compilation
+from altjax.runtime.cache import could_be_turned_on, for_a_compilation
 from altjax.runtime.precision import is_traced
 from altjax.runtime.settings import under_jit
 from altjax.runtime.waiting import compiling
@@ -39,17 +40,21 @@ _LARGEST_QUICK_ARRAY = 1024
 _MOST_VERSIONS = 32
 """Of one kernel: enough to compare every built-in distribution on two sizes of data."""
 KERNEL_CACHE: ContextVar["KernelCache | None"] = ContextVar("kernel_cache", default=None)
-"""Where top-level kernels are kept between runs. Only the command line sets it."""
+"""Where every top-level kernel is kept whole. Only the command line sets it."""
 
 
 def kernel(
-    function: Callable[..., R], options: Mapping[str, object] | None = None
+    function: Callable[..., R],
+    options: Mapping[str, object] | None = None,
+    *,
+    kept_whole: bool = False,
 ) -> Callable[..., R]:
     """Compile `function`, by default with more effort for larger arguments.
 
-    Inside another transformation, that one's options apply.
+    Inside another transformation, that one's options apply. With `kept_whole`, a cache on disk
+    spares tracing too. The function's name must then be its own, and its results plain arrays.
     """
-    versions = _Versions()
+    versions, name = _Versions(), f"{function.__module__}.{function.__qualname__}"
 
     def jitted(chosen: Mapping[str, object] | None) -> Callable[..., R]:
         # JAX keeps machine code for as long as the function lives, so each version has its own.
@@ -64,23 +69,16 @@ def kernel(
 
         def make() -> Callable[..., R]:
             small = all(math.prod(shape) <= _LARGEST_QUICK_ARRAY for shape in shapes)
-            return (
-                jitted(None)
-                if nested
-                else _OnFirstUse(jitted(options or (QUICK if small else BALANCED)))
-            )
+            if nested:
+                return jitted(None)
+            chosen = options or (QUICK if small else BALANCED)
+            return _OnFirstUse(jitted(chosen), name if kept_whole else None)
 
         def version() -> Callable[..., R]:
             return versions.get((structure, shapes, nested), make)
 
-        if (
-            not nested
-            and (kernel_cache := KERNEL_CACHE.get()) is not None
-            and "<" not in function.__qualname__
-        ):
-            return kernel_cache.call(
-                f"{function.__module__}.{function.__qualname__}", version, args
-            )
+        if not (nested or kept_whole or "<" in name) and (kernel_cache := KERNEL_CACHE.get()):
+            return kernel_cache.call(name, version, args)
         return version()(*args)
 
     return call
@@ -92,16 +90,46 @@ class _OnFirstUse:
     _compiler = threading.RLock()
     """Without it, each thread that wants a kernel would compile its own."""
 
-    def __init__(self, jitted: Callable[..., object]) -> None:
-        self._jitted, self._used = jitted, False
+    def __init__(self, jitted: Callable[..., object], kept_as: str | None) -> None:
+        self._jitted, self._kept_as = jitted, kept_as
+        self._ready: Callable[..., object] | None = None
         self.lower = jitted.lower  # pyright: ignore[reportFunctionMemberAccess]
 
     def __call__(self, *args: object) -> Any:
-        if self._used:
-            return self._jitted(*args)
-        with self._compiler, for_a_compilation() as uncached, compiling(advise=uncached):
-            result, self._used = self._jitted(*args), True
+        if self._ready is None:
+            with self._compiler:
+                if self._ready is None:
+                    return self._first(args)
+        return self._ready(*args)
+
+    def _first(self, args: tuple[object, ...]) -> object:
+        with for_a_compilation() as folder, compiling(could_be_turned_on()), _untracked():
+            run = self._jitted
+            if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
+                run = _through_cache(folder, self._kept_as, run)
+            result, self._ready = run(*args), run
         return result
+
+
+def _through_cache(folder: Path, name: str, jitted: Callable[..., R]) -> Callable[..., R]:
+    from altjax.runtime.kernel_cache import kernel_cache_in
+
+    return lambda *args: kernel_cache_in(folder).call(name, lambda: jitted, args)
+
+
+@contextmanager
+def _untracked() -> Iterator[None]:
+    """Without two kinds of bookkeeping that slow tracing: source lines, and garbage collection."""
+    setting, collecting = "jax_traceback_in_locations_limit", gc.isenabled()
+    before = getattr(jax.config, setting)
+    jax.config.update(setting, 0)
+    gc.disable()
+    try:
+        yield
+    finally:
+        jax.config.update(setting, before)
+        if collecting:
+            gc.enable()
 
 
 class _Versions:

@@ -1,13 +1,18 @@
 """Take traced programs apart."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
 
 import jax
 import jax.core
-from jax import Array
+import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 
+R = TypeVar("R")
 Atom = Var | Literal
+
+_CALLS = {"jit": "jaxpr", "pjit": "jaxpr"}
+"""The steps that only call another program, and where they keep it."""
 
 
 def variables(atoms: Iterable[Atom]) -> list[Var]:
@@ -27,43 +32,60 @@ def part(
     return whole.replace(constvars=[], invars=inputs, eqns=kept[::-1], outvars=outputs)
 
 
-class Evaluation:
-    """A program's values, found step by step."""
+def flattened(closed: ClosedJaxpr, *, keep_rules: bool) -> ClosedJaxpr:
+    """With inner calls written out, and no step that is repeated or unused.
 
-    def __init__(self, closed: ClosedJaxpr, args: Sequence[Array]) -> None:
-        self.jaxpr = closed.jaxpr
-        inputs = [*self.jaxpr.constvars, *self.jaxpr.invars]
-        self.values = dict(zip(inputs, [*closed.consts, *args], strict=True))
+    XLA does the same, but only after each `vmap` and the lowering have walked the whole program.
+    Without `keep_rules`, custom derivatives are lost, so the result must not be differentiated.
+    """
+    constants, steps = dict(zip(closed.jaxpr.constvars, closed.consts, strict=True)), []
+    seen: dict[Hashable, list[Var]] = {}
+    calls = _CALLS if keep_rules else _CALLS | {"custom_jvp_call": "call_jaxpr"}
 
-    def read(self, atom: Atom) -> Array:
-        return atom.val if isinstance(atom, Literal) else self.values[atom]
+    def write_out(jaxpr: Jaxpr, inputs: Sequence[Atom]) -> list[Atom]:
+        names = dict(zip([*jaxpr.constvars, *jaxpr.invars], inputs, strict=True))
 
-    def take(self, step: JaxprEqn) -> Sequence[Array]:
-        """The step's results, as it is written."""
-        inputs = variables(step.invars)
-        alone = self.jaxpr.replace(constvars=[], invars=inputs, eqns=[step], outvars=step.outvars)
-        return jax.core.eval_jaxpr(alone, [], *map(self.read, inputs))
+        def renamed(atoms: Sequence[Atom]) -> list[Atom]:
+            return [atom if isinstance(atom, Literal) else names[atom] for atom in atoms]
 
-    def results(self) -> list[Array]:
-        for step in self.jaxpr.eqns:
-            self.values.update(zip(step.outvars, self.take(step), strict=True))
-        return [*map(self.read, self.jaxpr.outvars)]
+        for step in jaxpr.eqns:
+            given = renamed(step.invars)
+            if step.primitive.name in calls:
+                inner = step.params[calls[step.primitive.name]]
+                own = [Var(each.aval) for each in inner.jaxpr.constvars]
+                constants.update(zip(own, inner.consts, strict=True))
+                results = write_out(inner.jaxpr, [*own, *given])
+            elif (results := seen.get(key := _identity(step, given))) is None:
+                results = seen[key] = [Var(each.aval) for each in step.outvars]
+                steps.append(step.replace(invars=given, outvars=results))
+            names.update(zip(step.outvars, results, strict=True))
+        return renamed(jaxpr.outvars)
 
-
-def retraced(
-    closed: ClosedJaxpr, evaluation: Callable[[ClosedJaxpr, Sequence[Array]], Evaluation]
-) -> ClosedJaxpr:
-    """The program that another way of evaluating it gives."""
-    return jax.make_jaxpr(lambda *args: evaluation(closed, args).results())(*closed.in_avals)
-
-
-class _Unnesting(Evaluation):
-    def take(self, step: JaxprEqn) -> Sequence[Array]:
-        if step.primitive.name in ("jit", "pjit"):
-            return _Unnesting(step.params["jaxpr"], [*map(self.read, step.invars)]).results()
-        return super().take(step)
+    whole = closed.jaxpr
+    outputs = write_out(whole, [*whole.constvars, *whole.invars])
+    jaxpr = part(whole, whole.invars, steps, outputs).replace(constvars=[*constants])
+    return ClosedJaxpr(jaxpr, [*constants.values()])
 
 
-def unnested(closed: ClosedJaxpr) -> ClosedJaxpr:
-    """With the steps of each `jit` inside it written out."""
-    return retraced(closed, _Unnesting)
+def _identity(step: JaxprEqn, given: Sequence[Atom]) -> Hashable:
+    """Equal for steps that must give equal results."""
+    inputs = [
+        (each.aval, np.asarray(each.val).tobytes()) if isinstance(each, Literal) else each
+        for each in given
+    ]
+    key = (step.primitive, *inputs, *step.params.items())
+    try:
+        hash(key)
+    except TypeError:
+        return object()
+    return object() if step.effects else key
+
+
+def as_function(closed: ClosedJaxpr, result: R) -> Callable[..., R]:
+    """The program as a function of pytrees, whose result has the structure of this one."""
+
+    def function(*args: object) -> R:
+        leaves = jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *jax.tree.leaves(args))
+        return jax.tree.unflatten(jax.tree.structure(result), leaves)
+
+    return function

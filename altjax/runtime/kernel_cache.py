@@ -1,7 +1,8 @@
 """Compiled kernels on disk, found by their arguments' structure.
 
 JAX's own cache is keyed by the traced program, so a short run still pays for tracing. This one
-is keyed by what determines that program, which is only safe when all the code is altjax's own.
+is keyed by what determines that program: altjax's files, and the traced programs of a user's
+distribution and relations. A kernel that holds any other code of a user's is not kept.
 """
 
 import functools
@@ -23,15 +24,21 @@ import jaxlib.version
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from altjax.runtime.code import Key
 from altjax.support.atomic import replacing
 
 _KNOWN_PACKAGES = ("altjax", "builtins", "copyreg", "equinox", "jax", "jaxlib", "numpy")
 _LOADED_AHEAD = 2
-"""A plain fit takes one kernel for the estimates and one for their intervals."""
+"""A plain fit takes one kernel for the estimates and one for their intervals; a study, one to
+draw and one to fit."""
 
 
 class _OwnCodePickler(pickle.Pickler):
     def reducer_override(self, obj: object, /) -> Any:
+        if isinstance(obj, Key):
+            if type(obj.fingerprint) is object:
+                raise pickle.PicklingError("No trace can vouch for this code.")
+            return tuple, ([obj.fingerprint],)
         is_code = isinstance(obj, type | types.FunctionType)
         if is_code and obj.__module__.partition(".")[0] not in _KNOWN_PACKAGES:
             raise pickle.PicklingError("A user's code may have changed since it was compiled.")
@@ -97,6 +104,9 @@ class KernelCache:
         except OSError:
             return []
         return usable[-_LOADED_AHEAD:]
+
+
+kernel_cache_in = functools.cache(KernelCache)
 
 
 def _file_name(key: str) -> str:

@@ -1,9 +1,8 @@
 """Draw and fit a block of replicates. A job is all that a worker needs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
@@ -15,15 +14,16 @@ from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params
-from altjax.model.rows import Rows
+from altjax.model.specification import with_fineness
 from altjax.model.targets import Target
 from altjax.plans.experiment import Experiment
-from altjax.runtime.arrays import Floats
+from altjax.runtime.arrays import Floats, Shaped
 from altjax.runtime.batching import Blocking
 from altjax.runtime.compiling import BALANCED, kernel
 from altjax.runtime.settings import own_settings
 from altjax.simulation.drawing import replicate_key
 from altjax.simulation.tally import Moments, Tally
+from altjax.stress.exposure import SHORT_RULE, has_ramp
 
 
 class Scenario(NamedTuple):
@@ -32,25 +32,28 @@ class Scenario(NamedTuple):
     experiment: Experiment
     fit_model: Model
     seed: np.int64
+    short_rule: bool = False
+    """Whether ramps are first integrated by the short rule."""
+
+    def as_run(self, model: Model) -> Model:
+        return with_fineness(model, ramp=SHORT_RULE) if self.short_rule else model
 
     def drawn(self, blocking: Blocking, span: range) -> Stack:
         """The data of these replicates."""
-        shared, indices = (
-            (self.model, self.params, self.experiment, self.seed),
-            np.array(span, np.uint32),
-        )
+        shared = (self.as_run(self.model), self.params, self.experiment, self.seed)
+        indices = np.arange(span.start, span.stop).astype(np.uint32)
         own = blocking.shared_out(lambda some: blocking.run(draws, shared, some), indices)
-        common = self.experiment.common_rows(own)
-        return Stack(common, replace(own, stress=eqx.filter(common.stress, False)), blocking)
+        return Stack(*self.experiment.stacked(**own), blocking)
 
 
-def draws(shared: tuple[Model, Params, Experiment, Array], indices: Array) -> Rows:
-    """The kernel that draws a chunk of replicates, without the arrays that they all share."""
+def draws(shared: tuple[Model, Params, Experiment, Array], indices: Array) -> dict[str, Shaped]:
+    """The kernel that draws a chunk of replicates: the arrays in which they differ."""
     model, params, experiment, seed = shared
     rows = jax.vmap(lambda index: experiment.draw(model, params, replicate_key(seed, index)))(
         indices
     )
-    return replace(rows, stress=None, count=None if experiment.has_fixed_counts else rows.count)
+    count = None if experiment.has_fixed_counts else rows.count
+    return {"kind": rows.kind, "time": rows.time, "count": count, "upper": rows.upper}
 
 
 def _track(tracked: tuple[Target, ...], model: Model, u: Array, covariance: Array) -> list[Array]:
@@ -85,7 +88,9 @@ class Job:
     def run(self, span: range) -> tuple[Tally, Records | None]:
         """At most one block of replicates."""
         model, count = self.scenario.fit_model, len(span)
-        found = self.scenario.drawn(self.blocking, span).solve(model, self.search)
+        data = self.scenario.drawn(self.blocking, span)
+        solve = data.solve_on_ramps if has_ramp(data.common.stress) else data.solve
+        found = solve(self.scenario.as_run(model), self.search)
         # A short block is filled up, so that every call has one shape.
         filled = np.minimum(np.arange(self.blocking.size), count - 1)
         solution = found if count == len(filled) else Solution(*(each[filled] for each in found))

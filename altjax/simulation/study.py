@@ -12,7 +12,6 @@ from altjax.design.information import planning_point
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import require_estimable
-from altjax.estimation.status import Status
 from altjax.model import targets
 from altjax.model.model import Model
 from altjax.model.parameters import OfParams, Params, ParamsOrFit
@@ -20,7 +19,7 @@ from altjax.model.specification import fixed_at, snapshot
 from altjax.model.targets import Target
 from altjax.numerics.domains import Domain, real
 from altjax.plans.experiment import Experiment, layout_to_run
-from altjax.plans.layout import checked, in_whole_units, with_fine_ramps
+from altjax.plans.layout import checked, in_whole_units, suits_short_rule, with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.runtime.arrays import Shaped
 from altjax.runtime.batching import Blocking, available_workers, concatenate
@@ -33,7 +32,7 @@ from altjax.simulation.job import Job, Records, Scenario
 from altjax.simulation.memory import require_room_to_keep, require_room_to_work
 from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
-from altjax.stress.exposure import Constant, has_ramp
+from altjax.stress.exposure import Constant
 from altjax.stress.profile import as_tuple
 from altjax.support.progress import progress_bar
 
@@ -41,7 +40,6 @@ if TYPE_CHECKING:
     from dask.distributed import Client
 
 Tracked = OfParams | tuple[OfParams, Domain]
-_TRIED_ON_RAMPS = 32
 
 
 @float64
@@ -133,10 +131,16 @@ def simulate(
     blocking = Blocking.for_rows(
         len(experiment.group), chunk_size, workers if client is None else 1
     )
-    scenario = Scenario(model, values, experiment, fitted, checked_seed(seed))
-    scenario = _with_fine_ramps(scenario, search, blocking)
+    true, same = with_fine_ramps(model, values, layout), fitted is model
+    short_rule = same and suits_short_rule(true, values, layout)
+    scenario = Scenario(
+        true, values, experiment, true if same else fitted, checked_seed(seed), short_rule
+    )
     if search.starts > 1:
-        search = scenario.drawn(blocking, surveyed).surveyed(scenario.fit_model, search)
+        sample = scenario.drawn(blocking, surveyed)
+        search = sample.surveyed(scenario.as_run(scenario.fit_model), search)
+    # A search among several peaks goes far from the truth, where the short rule is untried.
+    scenario = scenario._replace(short_rule=short_rule and search.starts == 1)
     symmetric, tracked = method == "symmetric", tuple(quantities.values())
     job = Job(scenario, tracked, true_values, level, symmetric, bool(keep), blocking, search)
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, list(quantities))
@@ -151,23 +155,6 @@ def simulate(
     for message in search.warnings:
         warnings.warn(message, AltjaxWarning, stacklevel=3)
     return study
-
-
-def _with_fine_ramps(scenario: Scenario, search: Search, blocking: Blocking) -> Scenario:
-    """With rules that serve the truth and, for another model, one of its first estimates."""
-    layout = scenario.experiment.layout
-    model = with_fine_ramps(scenario.model, scenario.params, layout)
-    if scenario.fit_model is scenario.model:
-        return scenario._replace(model=model, fit_model=model)
-    scenario = scenario._replace(model=model)
-    if has_ramp(layout.stress):
-        found = scenario.drawn(blocking, range(_TRIED_ON_RAMPS)).solve(scenario.fit_model, search)
-        for u in found.u[found.status == Status.CONVERGED][:1]:
-            fitted = with_fine_ramps(
-                scenario.fit_model, scenario.fit_model.space.constrain(u), layout
-            )
-            return scenario._replace(fit_model=fitted)
-    return scenario
 
 
 def _run(

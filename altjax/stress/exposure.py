@@ -9,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.numerics.quadrature import tanh_sinh
+from altjax.numerics.quadrature import gauss_legendre, tanh_sinh
 from altjax.numerics.roots import log_root
 from altjax.runtime.arrays import Numbers, Real, Shaped
 from altjax.stress.relations import Levels
 
+SHORT_RULE = -1
+"""The fineness of a rule with 12 nodes, which is enough for a smooth and moderate ramp."""
 _MOST_SELECTED = 6
 """From a table this small, a chain of choices is several times faster than indexing."""
 
@@ -150,7 +152,10 @@ def _pick(tables: object, place: tuple[Numbers, Array]) -> Shaped:
 def _ramp(
     log_rate: LogRate, levels: Mapping[str, Array], rates: Mapping[str, Array], length: Array
 ) -> Array:
-    nodes, weights = tanh_sinh(40 * 2**log_rate.fineness + 1, 3 + log_rate.fineness / 3)
+    level = log_rate.fineness
+    nodes, weights = (
+        gauss_legendre(12) if level == SHORT_RULE else tanh_sinh(40 * 2**level + 1, 3 + level / 3)
+    )
     # Nodes stay off the start of a ramp, where a power law has no logarithm.
     elapsed = jnp.maximum(length, 1e-30)[..., None] * nodes
     along = {name: levels[name][..., None] + rates[name][..., None] * elapsed for name in levels}

@@ -1,4 +1,4 @@
-"""Kernels kept between runs are found again, and never for a user's code."""
+"""Kernels kept between runs are found again, and never for code that has changed."""
 
 import jax
 import numpy as np
@@ -47,8 +47,22 @@ def test_kernels_come_back_whole_whether_or_not_they_load_ahead(tmp_path):
             assert result == {"third": pytest.approx([1 / 3] * size, 1e-15), "rest": (None, size)}
 
 
-def test_a_users_distribution_is_never_kept(tmp_path):
-    assert (
-        KernelCache(tmp_path).call("double", double, (aj.Model(PlainWeibull()), np.ones(()))) == 2
-    )
+def test_a_users_distribution_is_known_by_what_it_computes(tmp_path):
+    def model(cumulative_hazard):
+        own = type("Own", (PlainWeibull,), {"cumulative_hazard": cumulative_hazard})
+        return aj.Model(own()), np.ones(())
+
+    KernelCache(tmp_path).call("double", double, model(lambda _, t, shape, scale: 2 * t))
+    same, edited = model(lambda _, t, shape, scale: 2 * t), model(lambda _, t, shape, scale: 3 * t)
+    assert KernelCache(tmp_path).call("double", refuse, same) == 2
+    with pytest.raises(AssertionError):
+        KernelCache(tmp_path).call("double", refuse, edited)
+
+
+def test_code_that_calls_back_into_python_is_never_kept(tmp_path):
+    class Opaque(PlainWeibull):
+        def cumulative_hazard(self, t, shape, scale):
+            return jax.pure_callback(np.sqrt, t, t)
+
+    assert KernelCache(tmp_path).call("double", double, (aj.Model(Opaque()), np.ones(()))) == 2
     assert not list(tmp_path.iterdir())

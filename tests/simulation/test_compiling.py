@@ -156,9 +156,16 @@ class Own(aj.Distribution):
 
 misses = []
 jax.monitoring.register_event_listener(lambda name, **_: misses.append("cache_misses" in name))
+jax.monitoring.register_event_duration_secs_listener(
+    lambda _, __, fun_name="": misses.append(fun_name in ("draws", "solve_from"))
+)
 if sys.argv[2:]:
     aj.cache_compilation(sys.argv[2])
 fit = aj.fit(aj.Model(Own()), {"time": [3.0, 4.0]}, start={"scale": 3.0})
+plan = aj.plans.general(2000, [aj.plans.Group()])
+study = aj.simulate(aj.Model(Own()), {"scale": 1.0}, plan, 50)
+# The estimate's relative error is 1 / (power·√n).
+assert abs(study.se["scale"].mean() * int(sys.argv[1]) * 2000**0.5 - 1) < 0.02
 print(fit.params["scale"], sum(misses))
 """
 
@@ -177,7 +184,7 @@ def test_the_cache_serves_python_follows_edits_and_mends_itself(tmp_path):
     assert run(1, tmp_path) == (3.5, True)
     assert run(1, ALTJAX_CACHE_DIR=str(tmp_path)) == (3.5, False)
     assert run(2, tmp_path) == (12.5**0.5, True)
-    for entry in (tmp_path / "compiled").glob("jit_solve*"):
+    for entry in (tmp_path / "compiled").iterdir():
         entry.write_bytes(b"damaged")
     assert run(1, tmp_path)[0] == 3.5
     assert run(1, tmp_path)[0] == 3.5
@@ -194,3 +201,20 @@ def test_a_folder_that_cannot_hold_the_cache_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("ALTJAX_NO_CACHE", "1")
     assert aj.cache_compilation(tmp_path) is None
     assert not (tmp_path / "compiled").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slope", [-3.0, -40.0], ids=["short rule", "usual rule"])
+def test_every_replicate_on_a_ramp_has_the_likelihood_in_closed_form(slope):
+    # With so few units the estimates of the slope stray far beyond what suits the truth.
+    truth, plan = {"shape": 1.5, "scale": 20.0, "slope": slope}, aj.plans.ramp(8, 0, 0.2, 6)
+    study = aj.simulate(LINEAR, truth, plan, 60)
+    assert np.nanmin(study.estimates["slope"]) < 2 * slope
+    for index in np.flatnonzero(study.converged):
+        data = aj.sample(LINEAR, truth, plan, replicate=index)
+        shape, scale, found = (each[index] for each in study.estimates.values())
+        growth = -0.2 * found
+        age = np.expm1(growth * data.lower) / growth / scale
+        log_hazard = np.log(shape / scale) + (shape - 1) * np.log(age) + growth * data.lower
+        expected = np.sum(np.where(data.upper < np.inf, log_hazard, 0) - age**shape)
+        assert study.fits.log_likelihood[index] == pytest.approx(expected, abs=1e-5)
