@@ -31,7 +31,7 @@ def start_faults(probe: Probe, params: Mapping[str, float], grid: Grid) -> Itera
     if search.retries:
         heights = search.ends(ascents, np.arange(1)).log_likelihood[0]
     else:
-        heights = search.run(ascents, 1).log_likelihood
+        heights = ascents(np.arange(1), None).log_likelihood
     own = defines(probe.distribution, "starting_values")
     mend = "Correct starting_values" if own else "Define starting_values(self, shape, scale)"
     if not np.isfinite(heights[0]):

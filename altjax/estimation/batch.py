@@ -26,7 +26,7 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.specification import fineness_of
-from altjax.runtime.arrays import Floats, Indices, Shaped
+from altjax.runtime.arrays import Floats, Indices, Numbers, Shaped
 from altjax.runtime.batching import Blocking
 from altjax.stress.exposure import SHORT_RULE
 from altjax.support.text import Summarised, Summary, Table
@@ -80,7 +80,7 @@ class Stack(NamedTuple):
                 # The fast fitter takes all the sets in order, and a copy would slow it.
                 return self.blocking.run(_FAST_FITS, (model, self.common, {}, None), (self.own,))
             if len(start) == len(names):
-                starts = np.tile([start[name] for name in names], (len(indices), 1))
+                starts = np.tile(np.array([start[name] for name in names]), (len(indices), 1))
             else:
                 sets, places = np.unique(indices, return_inverse=True)
                 starts = self._each(_STARTS, (model, self.common, start), sets)[places]
@@ -125,8 +125,8 @@ class Stack(NamedTuple):
         found = self._each(_ASCENTS, (model, self.common), indices, starts, offsets, steps)
 
         def again(slow: Indices) -> Solution:
-            some = (each[slow] for each in (indices, starts, offsets))
-            return self._climbed(model, *some, patience * _MORE_PATIENT)
+            longer = patience * _MORE_PATIENT
+            return self._climbed(model, indices[slow], starts[slow], offsets[slow], longer)
 
         cut_off = (found.iterations >= steps) & (steps < MOST_STEPS)
         return redone(found, cut_off & (found.status != Status.CONVERGED), again)
@@ -138,8 +138,8 @@ class Stack(NamedTuple):
             status[failed] = self._each(_DIAGNOSES, shared, indices[failed], status[failed])
         return found._replace(status=status)
 
-    def _each(self, kernel: Callable, shared: tuple, indices: Indices, *each: Floats) -> Shaped:
-        def block(indices: Indices, *each: Floats) -> Shaped:
+    def _each(self, kernel: Callable, shared: tuple, indices: Indices, *each: Numbers) -> Shaped:
+        def block(indices: Indices, *each: Numbers) -> Shaped:
             # A slice spares a copy.
             chosen = (
                 slice(indices[0], indices[-1] + 1) if np.all(np.diff(indices) == 1) else indices
@@ -200,7 +200,7 @@ class Fits(Summarised):
     @property
     def se(self) -> dict[str, NDArray[np.float64]]:
         """Standard errors from the observed information, by name."""
-        variances = np.diagonal(self._solution.covariance, axis1=1, axis2=2)
+        variances = np.diagonal(self._covariance, axis1=1, axis2=2)
         se = self.model.space.stretch(self._u) * np.sqrt(variances)
         return dict(zip(self.model.parameter_names, se.T, strict=True))
 
@@ -208,7 +208,7 @@ class Fits(Summarised):
     def covariance(self) -> NDArray[np.float64]:
         """A matrix for each fit, in the order of `model.parameter_names`."""
         stretch = self.model.space.stretch(self._u)
-        return stretch[:, :, None] * self._solution.covariance * stretch[:, None, :]
+        return stretch[:, :, None] * self._covariance * stretch[:, None, :]
 
     @property
     def log_likelihood(self) -> NDArray[np.float64]:
@@ -218,6 +218,10 @@ class Fits(Summarised):
     @property
     def _u(self) -> NDArray[np.float64]:
         return np.where(self.converged[:, None], self._solution.u, np.nan)
+
+    @property
+    def _covariance(self) -> NDArray[np.float64]:
+        return np.where(self.converged[:, None, None], self._solution.covariance, np.nan)
 
     def _summary(self) -> Summary:
         outcomes = {Status.CONVERGED: int(self.converged.sum())} | self.failures

@@ -4,6 +4,7 @@
 answer whichever of them fits it. Each supplies `Ascents`, which hides how its rows are held.
 """
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -39,6 +40,8 @@ _RADII = (0.2, 2.0, 0.6, 0.2)
 _MOST_ROUNDS, _STARTS_A_PARAMETER, _STARTS_A_PEAK = 4, 8, 10
 _SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
 _FIRST_SURVEYED = 8
+_NEAR_THE_MEDIAN = 1.5
+"""A log generalised variance within this of a survey's median is no sign of a second peak."""
 _MOST_ASCENTS_HELD = 65_536
 _HOPELESS = (Status.NO_FAILURES, Status.NO_SURVIVORS)
 
@@ -59,6 +62,8 @@ class Search:
     """Whether `starts` is the default, which may be raised, or lowered by a survey."""
     surveyed: int = 0
     """The data sets on which a full search found one peak, if that is why `starts` is 1."""
+    vaguest: float = np.inf
+    """The log generalised variance past which a fit is unlike those surveyed, and is searched."""
     swappable: bool = False
     """Whether a survey found one maximum at several places, as a mixture's labels give."""
     truth: dict[str, np.float64] | None = None
@@ -85,17 +90,20 @@ class Search:
         """This search for a batch: from one start, if more add nothing on `count` data sets."""
         ascents = from_start(self.truth or self.start)
         # A law with many parameters often has many peaks. A few sets show it, and spare the rest.
-        in_two = count > _FIRST_SURVEYED and self.starts > _STARTS_A_PARAMETER
+        in_two, vagueness = count > _FIRST_SURVEYED and self.starts > _STARTS_A_PARAMETER, []
         for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * in_two):
             ends = self._climb(ascents, sample, range(self.starts))
             peak, heights = _is_peak(ends), _heights(ends)
             above = heights > heights[:, :1] + SAME_HEIGHT
-            elsewhere = peak & ~_same_place(ends, _column(ends, np.zeros_like(sample)))
+            first = _column(ends, np.zeros_like(sample))
+            elsewhere = peak & ~_same_place(ends, first)
             if not self.automatic or np.any(peak[:, :1] & (above | elsewhere)):
                 if self.truth:
                     ends = self._climb(from_start(self.start), sample, range(self.starts))
                 return self._in_full(ends)
-        return replace(self, starts=1, surveyed=count)
+            vagueness.extend(_vagueness(first)[peak[:, 0]])
+        vaguest = max(np.median(vagueness) + _NEAR_THE_MEDIAN, *vagueness) if vagueness else -np.inf
+        return replace(self, starts=1, surveyed=count, vaguest=float(vaguest))
 
     def _in_full(self, surveyed: Solution) -> "Search":
         # Among several peaks the truth would lead to its own, which `fit` cannot know.
@@ -126,8 +134,8 @@ class Search:
         if self.surveyed:
             found.append(
                 f"A search from {self.retries} starts changed no estimate in {self.surveyed} "
-                f"data sets, so only fits that failed were searched. starts={self.retries} "
-                "searches all."
+                f"data sets, so only fits that failed or were vaguer than those were searched. "
+                f"starts={self.retries} searches all."
             )
         return found
 
@@ -136,12 +144,19 @@ class Search:
         ascents, every = from_start(self.start), np.arange(sets)
         if not self.retries:
             return ascents(every, None)
+        searched = functools.partial(self.searched, ascents, named)
         if self.truth is None or self.starts > 1:
-            return self._searched(ascents, every, named)
-        found = _column(self._climb(from_start(self.truth), every, range(1)), 0 * every)
-        return redone(found, ~_is_peak(found), lambda lost: self._searched(ascents, lost, named))
+            found = searched(every)
+        else:
+            found = _column(self._climb(from_start(self.truth), every, range(1)), 0 * every)
+            found = redone(found, ~_is_peak(found), searched)
+        # A second peak that is too rare for the survey comes where the first is flat.
+        vague = _is_peak(found) & (_vagueness(found) > self.vaguest)
+        in_full = replace(self, starts=self.retries)
+        return redone(found, vague, functools.partial(in_full.searched, ascents, named))
 
-    def _searched(self, ascents: Ascents, indices: Indices, named: Naming) -> Solution:
+    def searched(self, ascents: Ascents, named: Naming, indices: Indices) -> Solution:
+        """The estimates for these data sets, with no help from the truth."""
         most = max(_MOST_ASCENTS_HELD // (self.starts + _MOST_ROUNDS * self.retries), 1)
 
         def in_parts(among: Indices, ends_of: Callable[[Indices], Solution]) -> Solution:
@@ -237,6 +252,12 @@ def _unconfirmed(ends: Solution, chosen: Solution) -> Flags:
 
 def _is_peak(ends: Solution) -> Flags:
     return np.asarray(ends.status) == Status.CONVERGED
+
+
+def _vagueness(found: Solution) -> Floats:
+    """The log of the generalised variance."""
+    with np.errstate(invalid="ignore"):
+        return np.linalg.slogdet(found.covariance).logabsdet
 
 
 def _heights(ends: Solution) -> Floats:

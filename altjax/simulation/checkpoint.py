@@ -52,7 +52,7 @@ class Checkpoint:
             "start": {name: float(value) for name, value in job.search.start.items()},
             "starts": None if job.search.automatic else job.search.starts,
         }
-        self._numbers, self._retries = _fingerprint(job), bool(job.search.retries)
+        self._numbers, self._search = _fingerprint(job), job.search
 
     def load(self, replicates: int) -> tuple[Tally | None, list[Records]]:
         """What an earlier run left, if anything."""
@@ -83,7 +83,7 @@ class Checkpoint:
             raise
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
             raise self._refusal("is not an altjax checkpoint, or is damaged", "Remove it") from None
-        unsearched = header["version"] == 1 and self._retries
+        unsearched = header["version"] == 1 and self._search.retries > 0
         if unsearched and differing == ["first replicates"]:
             return self._set_aside()
         if differing:
@@ -94,10 +94,16 @@ class Checkpoint:
             raise self._refusal(cause, "Undo that", Mend("Undo that", undo))
         if tally.replicates > replicates:
             raise self._refusal(f"holds {tally.replicates} replicates", "Ask for that many or more")
-        if unsearched and (lost := tally.statuses[list(_GIVEN_UP)].sum()):
+        lost = tally.statuses[list(_GIVEN_UP)].sum()
+        if unsearched and (lost or self._search.starts > 1):
+            doubt = (
+                f"{lost:,} of its replicates have no estimate"
+                if lost
+                else "this likelihood has several peaks, so some of its estimates may be lower ones"
+            )
             warnings.warn(
                 f"The checkpoint {self.path} is from a release that tried one start only, and "
-                f"{lost:,} of its replicates have no estimate. Remove it to have them searched.",
+                f"{doubt}. Remove it to have them searched.",
                 AltjaxWarning,
                 stacklevel=5,
             )

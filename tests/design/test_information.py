@@ -66,6 +66,7 @@ def test_information_is_the_variance_of_the_score():
     assert TWO_GROUPS.parameter_names == ("shape", "scale", "factor")
 
 
+@pytest.mark.slow
 def test_exponential_closed_form_under_jit_vmap_and_grad():
     model = aj.Model(aj.Exponential(), aj.AccelerationFactor("group"))
 

@@ -22,6 +22,7 @@ def seo_optimum(q, p_use, p_high, inspections):
     return aj.optimize(LINEAR, seo_values(p_use, p_high), plan, aj.LogQuantileVariance(q))
 
 
+@pytest.mark.slow
 def test_all_of_seos_plans():
     for row in reference("inspection_plans"):
         best = seo_optimum(row.q, row.p_use, row.p_high, row.inspections)
@@ -194,6 +195,7 @@ def test_criteria_match_a_direct_search(name):
     assert best.value == pytest.approx(simplex_minimum(direct), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_adding_units_to_a_test_already_run():
     earlier = aj.fit(
         EXPONENTIAL, aj.Data([1, 2, 3, 4, 9, 11], stress={"x": [1, 1, 1, 1, 0.5, 0.5]})
@@ -265,6 +267,7 @@ def test_a_budget_trades_units_against_time():
     assert 999.99 < 5 * n + 100 * end <= 1000
 
 
+@pytest.mark.slow
 def test_two_stresses_over_a_region_find_the_factorial():
     model = aj.Model(aj.Exponential(), [aj.LogLinear("a"), aj.LogLinear("b")], use={"a": 0, "b": 0})
     plan = aj.plans.over_region(40, {"a": (1, 2), "b": (3, 5)})

@@ -91,6 +91,56 @@ def test_an_own_draw_and_an_own_fit_in_one_kernel_give_the_built_ins_replicates(
     assert "changed no estimate in 128" in str(ours)
 
 
+class ExponentialPoisson(aj.Distribution):
+    parameters = {"scale": aj.positive, "mean": aj.real}
+
+    def log_survival(self, t, scale, mean):
+        return jnp.log(jnp.expm1(mean * jnp.exp(-t / scale)) / jnp.expm1(mean))
+
+    def log_density(self, t, scale, mean):
+        return jnp.log(mean / jnp.expm1(mean) / scale) - t / scale + mean * jnp.exp(-t / scale)
+
+
+@pytest.mark.slow
+def test_a_second_peak_that_is_too_rare_for_the_survey_is_found():
+    model = aj.Model(ExponentialPoisson(), aj.InversePower("v"), use={"v": 1})
+    truth = {"scale": 1.5, "mean": -2.0, "exponent": 1.2}
+    plan = aj.plans.two_level(60, 1, 2, 0.5, aj.TypeI(4))
+    study = aj.simulate(model, truth, plan, 400)
+    assert "changed no estimate in 128" in str(study)
+    # SciPy finds peaks of -69.756 at a mean of 0.44, and of -69.639 at 11.89.
+    assert study.estimates["mean"][318] == pytest.approx(11.89, abs=0.01)
+    searched = aj.simulate(model, truth, plan, 400, starts=8)
+    assert study.fits.log_likelihood == pytest.approx(searched.fits.log_likelihood, abs=1e-6)
+
+
+class LaterOfTwo(aj.Distribution):
+    parameters = {"scale": aj.positive, "shape": aj.positive}
+
+    def log_cdf(self, t, scale, shape):
+        return jnp.log(jnp.expm1(-t / scale) * jnp.expm1(-((t / scale) ** shape)))
+
+
+@pytest.mark.slow
+def test_an_unsearched_checkpoint_of_a_likelihood_with_several_peaks_warns(tmp_path):
+    model = aj.Model(LaterOfTwo(), aj.InversePower("v"), use={"v": 1})
+    truth = {"scale": 3.0, "shape": 1.6, "exponent": 1.2}
+    plan = aj.plans.simple_step(60, 1, 2, 1.8, 3.5, remove=0.1)
+    path = shutil.copy(FROZEN / "checkpoint-1-several-peaks.npz", tmp_path)
+    with pytest.warns(aj.AltjaxWarning, match="one start only, and this likelihood has several"):
+        assert aj.simulate(model, truth, plan, 110, seed=5, checkpoint=path).converged.all()
+
+
+def test_a_replicate_with_no_estimate_has_no_standard_error():
+    model = aj.Model(aj.Weibull(), aj.InversePower("v"), use={"v": 1})
+    plan = aj.plans.two_level(12, 1, 2, 0.5, aj.TypeI(2))
+    study = aj.simulate(model, {"shape": 2, "scale": 3, "exponent": 1.2}, plan, 400, seed=5)
+    failed = ~study.converged
+    assert failed.any()
+    assert np.array_equal(np.isnan(study.se["exponent"]), failed)
+    assert np.isnan(study.fits.covariance[failed]).all()
+
+
 def test_checkpoints_of_an_own_distribution_open_in_every_version(tmp_path):
     wanted = aj.simulate(TWO_GROUPS, PLAIN_TRUTH, PLAIN_PLAN, 60).estimates["shape"]
 

@@ -115,6 +115,7 @@ numpy.save({str(tmp_path / "scale.npy")!r}, study.estimates["scale"])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker_with_a_users_distribution():
     from dask.distributed import Client, LocalCluster
 
