@@ -139,7 +139,7 @@ class Stack(NamedTuple):
         return found._replace(status=status)
 
     def _each(self, kernel: Callable, shared: tuple, indices: Indices, *each: Numbers) -> Shaped:
-        def block(indices: Indices, *each: Numbers) -> Shaped:
+        def block(indices: Indices, *each: Floats) -> Shaped:
             # A slice spares a copy.
             chosen = (
                 slice(indices[0], indices[-1] + 1) if np.all(np.diff(indices) == 1) else indices
@@ -147,7 +147,7 @@ class Stack(NamedTuple):
             own = jax.tree.map(lambda values: values[chosen], self.own)
             return self.blocking.run(kernel, shared, (own, *each))
 
-        return self.blocking.shared_out(block, indices, *each)
+        return self.blocking.shared_out(block, indices, *map(np.asarray, each))
 
 
 def count_statuses(counts: Indices) -> dict[Status, int]:
