@@ -10,6 +10,7 @@ from scipy.special import polygamma
 
 import altjax as aj
 from altjax.bayes import inner, nested
+from altjax.bayes.prior import belief_of
 from altjax.bayes.proposals import ROUND, Emphasis, WideLaw
 from altjax.bayes.quantity import NamedQuantity
 
@@ -85,11 +86,11 @@ def test_with_an_unknown_shape_each_posterior_variance_agrees_with_nuts(volts, s
     prior = aj.Prior.from_intercept(
         volts, dist.Normal(16, 0.3), slope=dist.Normal(-2, 0.1), shape=dist.LogNormal(0.3, 0.3)
     )
-    plan, count = step(3000, 3, 0.1), 10
+    plan, count, belief = step(3000, 3, 0.1), 10, belief_of(prior)
     with jax.enable_x64(True):
         sought = NamedQuantity(0.1, None, True, None).under(volts, prior)
-        shared = nested._Round(WideLaw.fitted(sought, prior), Emphasis(), np.int64(0), 0)
-        tally = shared.run(nested._experiment(sought, prior, plan))
+        shared = nested._Round(WideLaw.fitted(sought, belief), Emphasis(), np.int64(0), 0)
+        tally = shared.run(nested._experiment(sought, belief, plan))
         truths = jax.vmap(sought.variables.params)(shared.truths.z)
     ratios = []
     for index in range(0, ROUND, ROUND // count):
