@@ -72,7 +72,7 @@ def kernel(
             if nested:
                 return jitted(None)
             chosen = options or (QUICK if small else BALANCED)
-            return _OnFirstUse(jitted(chosen), name if kept_whole else None)
+            return _OnFirstUse(functools.partial(jitted, chosen), name if kept_whole else None)
 
         def version() -> Callable[..., R]:
             return versions.get((structure, shapes, nested), make)
@@ -90,10 +90,13 @@ class _OnFirstUse:
     _compiler = threading.RLock()
     """Without it, each thread that wants a kernel would compile its own."""
 
-    def __init__(self, jitted: Callable[..., object], kept_as: str | None) -> None:
-        self._jitted, self._kept_as = jitted, kept_as
+    def __init__(self, jitted: Callable[[], Callable], kept_as: str | None) -> None:
+        # It is made late, since trying its options compiles too.
+        self._jitted, self._kept_as = functools.cache(jitted), kept_as
         self._ready: Callable[..., object] | None = None
-        self.lower = jitted.lower  # pyright: ignore[reportFunctionMemberAccess]
+
+    def lower(self, *args: object) -> jax.stages.Lowered:
+        return self._jitted().lower(*args)  # pyright: ignore[reportFunctionMemberAccess]
 
     def __call__(self, *args: object) -> Any:
         if self._ready is None:
@@ -104,7 +107,7 @@ class _OnFirstUse:
 
     def _first(self, args: tuple[object, ...]) -> object:
         with for_a_compilation() as folder, compiling(could_be_turned_on()), _untracked():
-            run = self._jitted
+            run = self._jitted()
             if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
                 run = _through_cache(folder, self._kept_as, run)
             result, self._ready = run(*args), run
