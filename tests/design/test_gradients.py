@@ -7,6 +7,7 @@ from cases import PlainWeibull
 
 import altjax as aj
 from altjax.plans import Group
+from altjax.runtime.compiling import QUICK, kernel
 
 pytestmark = pytest.mark.slow
 
@@ -54,9 +55,7 @@ def test_the_gradient_in_every_kind_of_free_value(law, own):
 
     with jax.enable_x64(True):
         # One compilation serves the differences too, and lets n be a fraction.
-        both = jax.jit(
-            jax.value_and_grad(gav), compiler_options={"xla_backend_optimization_level": 0}
-        )
+        both = kernel(jax.value_and_grad(gav), QUICK)
         value, gradient = both(AT)
         for name, at in AT.items():
             below, above = (both(AT | {name: at * each})[0] for each in (0.999, 1.001))

@@ -10,6 +10,7 @@ import typed
 
 import altjax as aj
 from altjax.plans import Group
+from altjax.runtime.compiling import QUICK, kernel
 
 pytestmark = [pytest.mark.twins, pytest.mark.slow]
 
@@ -74,7 +75,7 @@ def fit_and_posterior(model, params, plan_at, data):
 
 def information_and_optimum(model, params, plan_at, data):
     with jax.enable_x64(True):
-        gradient = float(jax.grad(lambda x: aj.gav(model, params, plan_at(x)))(1.4))
+        gradient = float(kernel(jax.grad(lambda x: aj.gav(model, params, plan_at(x))), QUICK)(1.4))
     best = aj.optimize(model, params, plan_at(aj.Free(0.1, 2.8, name="x")))
     information = aj.expected_information(model, params, plan_at(1.4))
     spreads = np.sqrt(np.diag(information))
