@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ import numpy as np
 
 import altjax as aj
 from altjax.support.text import number
+
+# Some of the published plans expect few failures, which is not what is measured here.
+warnings.simplefilter("ignore", aj.PlanWarning)
 
 HERE = Path(__file__).parent
 PEER_PYTHON = os.environ.get("PEER_PYTHON", sys.executable)

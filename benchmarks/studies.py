@@ -11,7 +11,7 @@ from common import HERE, ISMAIL, LINEAR, TWO_GROUPS, survreg, table, timed
 
 import altjax as aj
 
-ROUNDS = 3
+ROUNDS = 5
 FACTOR = aj.AccelerationFactor("group")
 
 
@@ -67,7 +67,7 @@ STUDIES = {
         LINEAR,
         {"shape": 1.5, "scale": 20.0, "slope": -3.0},
         aj.plans.ramp(100, 0, 0.2, 6),
-        5_000,
+        20_000,
     ),
 }
 
@@ -126,8 +126,9 @@ def compiled():
     rows = []
     for name, study in STUDIES.items():
         ours, theirs = [], []
+        # In full, since a rare replicate may need a kernel of its own.
+        aj.simulate(*study)
         for _ in range(ROUNDS):
-            aj.simulate(*study[:3], 500)
             began = time.perf_counter()
             failed = sum(aj.simulate(*study).failures.values())
             ours.append(study[3] / (time.perf_counter() - began))

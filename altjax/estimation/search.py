@@ -156,7 +156,7 @@ class Search:
         return redone(found, vague, functools.partial(in_full.searched, ascents, named))
 
     def searched(self, ascents: Ascents, named: Naming, indices: Indices) -> Solution:
-        """The estimates for these data sets, with no help from the truth."""
+        """The estimates for these data sets, from `starts` ascents and any further rounds."""
         most = max(_MOST_ASCENTS_HELD // (self.starts + _MOST_ROUNDS * self.retries), 1)
 
         def in_parts(among: Indices, ends_of: Callable[[Indices], Solution]) -> Solution:
