@@ -1,6 +1,7 @@
 """Many fits of one model at once."""
 
 import functools
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,11 +29,15 @@ from altjax.model.rows import Rows
 from altjax.model.specification import fineness_of
 from altjax.runtime.arrays import Floats, Indices, Numbers, Shaped
 from altjax.runtime.batching import Blocking
+from altjax.runtime.compiling import kernel
+from altjax.runtime.settings import own_settings
 from altjax.stress.exposure import SHORT_RULE
 from altjax.support.text import Summarised, Summary, Table
 
 _USUAL_STEPS, _MORE_PATIENT = 11, 4
 """Most ascents from a good start take fewer steps, and nearly all a few times as many."""
+_FEW_PILOTS = 32
+"""So few run sooner in turn, on a kernel that is quick to compile."""
 _SHORT_RULE_TOLERANCE = 1e-9
 """Strict, so that the estimates are those that `fit` finds with the usual rule."""
 
@@ -54,6 +59,7 @@ def _for_each(work: Callable[..., object]) -> Callable[[tuple, tuple], object]:
 # They are apart so that each compiles only when it is needed, and whatever the data came from.
 _FAST_FITS, _STARTS, _ASCENTS = map(_for_each, (solve, start_of, solve_from))
 _DIAGNOSES, _RAMP_ERRORS = map(_for_each, (diagnose, ramp_error_at))
+_START = kernel(start_of, kept_whole=True)
 
 
 class Stack(NamedTuple):
@@ -83,7 +89,7 @@ class Stack(NamedTuple):
                 starts = np.tile(np.array([start[name] for name in names]), (len(indices), 1))
             else:
                 sets, places = np.unique(indices, return_inverse=True)
-                starts = self._each(_STARTS, (model, self.common, start), sets)[places]
+                starts = self._pilots(model, start, sets)[places]
             return self._climbed(model, indices, starts, offsets)
 
         return run
@@ -114,6 +120,13 @@ class Stack(NamedTuple):
     def surveyed(self, model: Model, search: Search) -> Search:
         """The search for a batch of which these sets are a sample."""
         return search.after_survey(functools.partial(self.ascents, model), self.sets)
+
+    def _pilots(self, model: Model, start: Params, sets: Indices) -> Floats:
+        if len(sets) > _FEW_PILOTS:
+            return self._each(_STARTS, (model, self.common, start), sets)
+        owns = (jax.tree.map(operator.itemgetter(index), self.own) for index in sets)
+        with own_settings():
+            return np.array([_START(model, eqx.combine(own, self.common), start) for own in owns])
 
     def _climbed(
         self, model: Model, indices: Indices, starts: Floats, offsets: Floats, patience: int = 1
