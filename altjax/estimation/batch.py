@@ -1,7 +1,6 @@
 """Many fits of one model at once."""
 
 import functools
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -112,8 +111,7 @@ class Stack(NamedTuple):
             return found._replace(status=np.where(doubtful, Status.NOT_CONVERGED, found.status))
 
         def again(sets: Indices) -> Solution:
-            some = self._replace(own=jax.tree.map(lambda each: each[sets], self.own))
-            return some.solve_on_ramps(finer, search)
+            return self._replace(own=self._own_of(sets)).solve_on_ramps(finer, search)
 
         return redone(found, doubtful, again)
 
@@ -121,12 +119,15 @@ class Stack(NamedTuple):
         """The search for a batch of which these sets are a sample."""
         return search.after_survey(functools.partial(self.ascents, model), self.sets)
 
+    def _own_of(self, sets: int | slice | Indices) -> Rows:
+        return jax.tree.map(lambda values: values[sets], self.own)
+
     def _pilots(self, model: Model, start: Params, sets: Indices) -> Floats:
         if len(sets) > _FEW_PILOTS:
             return self._each(_STARTS, (model, self.common, start), sets)
-        owns = (jax.tree.map(operator.itemgetter(index), self.own) for index in sets)
+        each_rows = (eqx.combine(self._own_of(index), self.common) for index in sets)
         with own_settings():
-            return np.array([_START(model, eqx.combine(own, self.common), start) for own in owns])
+            return np.array([_START(model, rows, start) for rows in each_rows])
 
     def _climbed(
         self, model: Model, indices: Indices, starts: Floats, offsets: Floats, patience: int = 1
@@ -157,8 +158,7 @@ class Stack(NamedTuple):
             chosen = (
                 slice(indices[0], indices[-1] + 1) if np.all(np.diff(indices) == 1) else indices
             )
-            own = jax.tree.map(lambda values: values[chosen], self.own)
-            return self.blocking.run(kernel, shared, (own, *each))
+            return self.blocking.run(kernel, shared, (self._own_of(chosen), *each))
 
         return self.blocking.shared_out(block, indices, *map(np.asarray, each))
 
