@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from altjax.arrays import Real
 from altjax.errors import InputError, bad_value
-from altjax.runtime.arrays import Real
-from altjax.runtime.precision import is_traced
+from altjax.scope.precision import is_traced
 
 _MOST_SET_POINTS = 100_000
 

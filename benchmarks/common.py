@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import altjax as aj
-from altjax.support.text import number
+from altjax.display.text import number
 
 # Some of the published plans expect few failures, which is not what is measured here.
 warnings.simplefilter("ignore", aj.PlanWarning)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from altjax.display.text import Summary
 from altjax.report.contents import Plot
 from altjax.saving.strict_json import Record
-from altjax.support.text import Summary
 
 
 @dataclass(frozen=True)

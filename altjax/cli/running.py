@@ -17,10 +17,10 @@ from altjax.cli.answer import Answer, Deliver
 from altjax.cli.exits import Exit
 from altjax.cli.options.flags import Output
 from altjax.cli.options.groups import Flags, flag
+from altjax.compiling import cache
 from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
-from altjax.runtime import cache
 from altjax.saving import strict_json
-from altjax.support.spreadsheet import as_csv, for_excel, printable
+from altjax.writing.spreadsheet import as_csv, for_excel, printable
 
 
 @contextmanager
@@ -77,8 +77,8 @@ def delivery(
 
 @contextmanager
 def _whole_kernels(folder: Path) -> Iterator[None]:
-    from altjax.runtime.compiling import KERNEL_CACHE
-    from altjax.runtime.kernel_cache import KernelCache
+    from altjax.compiling.kernel_cache import KernelCache
+    from altjax.compiling.kernels import KERNEL_CACHE
 
     token = KERNEL_CACHE.set(KernelCache(folder))
     try:

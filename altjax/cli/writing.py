@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from altjax.errors import InputError
-from altjax.support.atomic import expanded, replacing
-from altjax.support.spreadsheet import printable
+from altjax.writing.atomic import expanded, replacing
+from altjax.writing.spreadsheet import printable
 
 
 def complain(label: str, message: object) -> None:

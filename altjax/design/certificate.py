@@ -11,19 +11,19 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from altjax.design.evaluation import Goal
+from altjax.arrays import Floats, Indices, Real, Shaped
+from altjax.compiling.kernels import BALANCED, kernel
+from altjax.design.judging.evaluation import Goal
+from altjax.display.text import Summarised, Summary
 from altjax.errors import InputError
 from altjax.model.accuracy import Errors, refined
-from altjax.numerics.descent import NO_SLOPE, RUNNING, minimize
 from altjax.numerics.linalg import invert
+from altjax.numerics.solvers.descent import NO_SLOPE, RUNNING, minimize
 from altjax.plans.layout import Layout, arrange
 from altjax.plans.plan import Group, Plan
-from altjax.runtime.arrays import Floats, Indices, Real, Shaped
-from altjax.runtime.compiling import BALANCED, kernel
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import as_tuple
-from altjax.support.text import Summarised, Summary
 
 GRID_POINTS = (401, 41, 15, 7)
 """For each stress that varies, where one does, or two, or three, or more."""

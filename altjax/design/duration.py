@@ -1,15 +1,15 @@
 """How long a test lasts."""
 
 from altjax.design.exact import Exact
-from altjax.design.information import planning_point
-from altjax.design.simulated import REPLICATES, mean_of_runs, simulated_durations
+from altjax.design.judging.information import planning_point
+from altjax.design.judging.simulated import REPLICATES, mean_of_runs, simulated_durations
 from altjax.estimation.intervals import Estimate
 from altjax.model.model import Model
 from altjax.model.parameters import ParamsOrFit
-from altjax.plans.censoring import NotExactError
 from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
-from altjax.runtime.precision import float64
+from altjax.plans.rules.censoring import NotExactError
+from altjax.scope.precision import float64
 
 
 @float64

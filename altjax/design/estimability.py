@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Flags, Floats, Indices
+from altjax.compiling.kernels import kernel
 from altjax.distributions.classic import Exponential
 from altjax.estimation.solver import solve
 from altjax.estimation.status import Status
@@ -19,9 +21,7 @@ from altjax.model.parameters import Params
 from altjax.model.specification import fixed_at, modes_of
 from altjax.plans.experiment import Experiment
 from altjax.plans.layout import Layout
-from altjax.runtime.arrays import Flags, Floats, Indices
-from altjax.runtime.compiling import kernel
-from altjax.runtime.settings import replicate_key
+from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import Varying
 
 _NEGLIGIBLE, _MOST_RUNS, _UNITS_DRAWN = 1e-5, 20_000, 2_000_000

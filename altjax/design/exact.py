@@ -13,6 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats, Indices, Shaped
+from altjax.compiling.batching import concatenate
+from altjax.compiling.kernels import BALANCED, kernel
 from altjax.distributions.reach import HIGHEST
 from altjax.errors import InputError
 from altjax.model.accuracy import TOLERANCE, not_regular
@@ -22,14 +25,11 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import EXACT, RIGHT, Rows
 from altjax.model.specification import fixed_at, modes_of
-from altjax.numerics.quadrature import gauss_legendre
-from altjax.plans.censoring import NotExactError, Rule, not_exact, set_times
+from altjax.numerics.integration.quadrature import gauss_legendre
 from altjax.plans.layout import Layout, in_whole_units, with_fine_ramps
 from altjax.plans.ranks import Chances, chances, ended_by
-from altjax.runtime.arrays import Floats, Indices, Shaped
-from altjax.runtime.batching import concatenate
-from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import is_traced
+from altjax.plans.rules.censoring import NotExactError, Rule, not_exact, set_times
+from altjax.scope.precision import is_traced
 from altjax.stress.exposure import Stress, Varying
 
 _NODES, _WEIGHTS = gauss_legendre(8)

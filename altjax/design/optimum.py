@@ -9,12 +9,12 @@ from functools import cached_property
 import jax
 import numpy as np
 
+from altjax.arrays import Shaped
+from altjax.compiling.kernels import kernel
 from altjax.design.certificate import Certificate, Region, certify
-from altjax.design.choosing import Origin, Request, analysable, choose
-from altjax.design.constraints import Constraints
-from altjax.design.criteria import CriterionLike, DOptimal, TargetVariance
-from altjax.design.evaluation import degree_of, evaluate, value_of
-from altjax.design.problem import Problem
+from altjax.design.constraints.statistical import Constraints
+from altjax.design.judging.criteria import CriterionLike, DOptimal, TargetVariance
+from altjax.design.judging.evaluation import degree_of, evaluate, value_of
 from altjax.design.schedule import (
     Schedule,
     cautions_of,
@@ -24,16 +24,16 @@ from altjax.design.schedule import (
     precision_table,
     title_of,
 )
-from altjax.design.whole import GAP
+from altjax.design.search.choosing import Origin, Request, analysable, choose
+from altjax.design.search.problem import Problem
+from altjax.design.search.whole import GAP
+from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import AltjaxWarning, Mend, PlanWarning
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Shaped
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64, tree_as_float64
-from altjax.support.text import Summarised, Summary, Table, number
+from altjax.scope.precision import float64, tree_as_float64
 
 _layouts = kernel(jax.vmap(Problem.layout, (None, 0)))
 _TAKING = Mend("It is this result's `alternative`", "A region plan finds it, and can be saved")

@@ -8,15 +8,15 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_positive, require_probability
+from altjax.arrays import Reals
+from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
 from altjax.estimation.start import neutral_params
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.numerics.linalg import invert
-from altjax.numerics.newton import maximize
-from altjax.runtime.arrays import Reals
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import as_float64, float64
+from altjax.numerics.solvers.newton import maximize
+from altjax.scope.precision import as_float64, float64
 from altjax.stress.exposure import Constant
 from altjax.stress.profile import Condition
 

@@ -8,7 +8,7 @@ from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError, Mend, unknown
 from altjax.model.model import Model
 from altjax.model.specification import Term, completed, modes_of
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.relations import BOLTZMANN, Arrhenius, Eyring, Humidity, InversePower, LogLinear
 

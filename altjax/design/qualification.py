@@ -11,18 +11,18 @@ from jax import Array
 from scipy import special
 
 from altjax.arguments import Free, require_positive, require_probability, whole
+from altjax.arrays import Floats, Real, Shaped
+from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
+from altjax.display.text import Summarised, Summary, number
 from altjax.errors import InputError, Mend
 from altjax.model import targets
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.scale_only import crossing, params_where, require_scale_only
 from altjax.model.specification import snapshot
-from altjax.runtime.arrays import Floats, Real, Shaped
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.profile import At, PlannedStress, Profile
-from altjax.support.text import Summarised, Summary, number
 
 _MOST_UNITS = 10**12
 _REQUIRING = Mend(

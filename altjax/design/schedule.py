@@ -11,9 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.design.criteria import RIDGE, Precision
+from altjax.arrays import Flags, Real, Shaped
+from altjax.compiling.kernels import kernel
 from altjax.design.estimability import chance_of_no_estimate
-from altjax.design.information import information, planning_point
+from altjax.design.judging.criteria import RIDGE, Precision
+from altjax.design.judging.information import information, planning_point
+from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import Mend, PlanWarning
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
@@ -21,16 +24,13 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at, modes_of, snapshot
 from altjax.numerics.linalg import invert
-from altjax.plans.censoring import set_times
 from altjax.plans.layout import Layout, checked_layout, in_whole_units, stress_of_group
 from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Flags, Real, Shaped
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
+from altjax.plans.rules.censoring import set_times
+from altjax.scope.precision import float64
 from altjax.stress.exposure import Constant, Varying
 from altjax.stress.profile import Profile
-from altjax.support.text import Summarised, Summary, Table, number
 
 _RISKY = 0.01
 """The chance of no estimate from which a plan gets a warning."""

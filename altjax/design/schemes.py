@@ -12,21 +12,21 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_positive
-from altjax.design.criteria import CriterionLike, DOptimal
-from altjax.design.evaluation import Goal
+from altjax.arrays import Floats, Indices
+from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.exact import Exact, units_of
+from altjax.design.judging.criteria import CriterionLike, DOptimal
+from altjax.design.judging.evaluation import Goal
+from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import AltjaxWarning, InputError
 from altjax.model.model import Model
 from altjax.model.parameters import ParamsOrFit
-from altjax.plans.censoring import Rule, TypeII, is_rule
-from altjax.plans.firsts import FirstFailure
 from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
-from altjax.plans.removals import ProgressiveTypeII
-from altjax.runtime.arrays import Floats, Indices
-from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import float64
-from altjax.support.text import Summarised, Summary, Table, number
+from altjax.plans.rules.censoring import Rule, TypeII, is_rule
+from altjax.plans.rules.firsts import FirstFailure
+from altjax.plans.rules.removals import ProgressiveTypeII
+from altjax.scope.precision import float64
 
 _MOST_SCHEMES, _MOST_WORK = 200_000, 10**8
 """To enumerate. The work is schemes times units times failures."""

@@ -9,8 +9,8 @@ import equinox as eqx
 import numpy as np
 
 from altjax.arguments import require, require_positive, require_probability
-from altjax.design.criteria import CriterionLike, LogQuantileVariance
-from altjax.design.evaluation import Goal, value_of
+from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
+from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of
 from altjax.errors import AltjaxWarning, InputError, Mend, PlanWarning
 from altjax.estimation.result import Fit
@@ -18,8 +18,8 @@ from altjax.model.model import Model
 from altjax.model.parameters import ParamsOrFit
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.plan import Plan
-from altjax.plans.removals import ProgressiveTypeII
-from altjax.runtime.precision import as_float64, float64
+from altjax.plans.rules.removals import ProgressiveTypeII
+from altjax.scope.precision import as_float64, float64
 
 _AS_A_SHARE = Mend("TypeII(fraction=...)", "--failure-fraction")
 

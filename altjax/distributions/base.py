@@ -11,15 +11,15 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require, require_share, whole
+from altjax.arrays import Real, Shaped
 from altjax.errors import InputError, unknown
 from altjax.numerics.domains import Domain
-from altjax.numerics.logs import branch, log1mexp, masked, slope
-from altjax.numerics.mean import mean_of
-from altjax.numerics.roots import log_quantile
-from altjax.runtime.arrays import Real, Shaped
-from altjax.runtime.code import is_built_in
-from altjax.runtime.precision import as_float64, float64, in_float64
-from altjax.runtime.settings import own_settings
+from altjax.numerics.elementary.logs import branch, log1mexp, masked, slope
+from altjax.numerics.integration.mean import mean_of
+from altjax.numerics.solvers.roots import log_quantile
+from altjax.scope.precision import as_float64, float64, in_float64
+from altjax.scope.settings import own_settings
+from altjax.tracing.code import is_built_in
 
 DEFINING = ("log_survival", "log_cdf", "cumulative_hazard")
 _LEADING_ARGUMENTS = {

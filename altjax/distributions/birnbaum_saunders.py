@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Distribution
 from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
-from altjax.numerics.normal import normal_log_density, normal_log_survival
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.special.normal import normal_log_density, normal_log_survival
 
 
 def _normal_score(t: Real, shape: Real, scale: Real) -> Array:

@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln, ndtri
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.numerics.domains import positive
-from altjax.numerics.extreme_value import extreme_value_log_cdf
-from altjax.numerics.normal import normal_log_density, normal_log_survival
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.special.extreme_value import extreme_value_log_cdf
+from altjax.numerics.special.normal import normal_log_density, normal_log_survival
 
 
 class _SmallestExtremeValue(LogLocationScale):

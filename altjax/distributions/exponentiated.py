@@ -7,12 +7,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import digamma
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Distribution, log_density_at_zero
 from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
-from altjax.numerics.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
-from altjax.numerics.logs import log1mexp
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.elementary.logs import log1mexp
+from altjax.numerics.special.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
 
 
 def _log_minus_log_cdf(z: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import digamma
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Distribution, as_shape, log_density_at_zero
-from altjax.numerics import log_gamma
 from altjax.numerics.domains import positive, real
-from altjax.numerics.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.special import log_gamma
+from altjax.numerics.special.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma
 
 
 class Gamma(Distribution):

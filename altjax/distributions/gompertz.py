@@ -5,14 +5,14 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Distribution
 from altjax.distributions.starts import weibull_median
 from altjax.numerics.domains import positive
-from altjax.numerics.extreme_value import extreme_value_log_cdf
-from altjax.numerics.incomplete_gamma import log_tail_integral
-from altjax.numerics.logs import log1mexp
-from altjax.numerics.polynomial import polynomial
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.elementary.logs import log1mexp
+from altjax.numerics.elementary.polynomial import polynomial
+from altjax.numerics.special.extreme_value import extreme_value_log_cdf
+from altjax.numerics.special.incomplete_gamma import log_tail_integral
 
 _EXPONENTIAL_INTEGRAL = (
     -np.euler_gamma,

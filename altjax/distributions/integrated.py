@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.numerics.logs import log1mexp, log_sum, masked, slope
-from altjax.runtime.arrays import Real
+from altjax.arrays import Real
+from altjax.numerics.elementary.logs import log1mexp, log_sum, masked, slope
 
 _STEPS, _STRIDE = np.linspace(-3.7, 2.05, 93, retstep=True)
 _DISTANCES = np.exp(np.pi / 2 * np.sinh(_STEPS))

@@ -6,9 +6,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.arrays import Real
 from altjax.distributions.base import Distribution, defines, ever_failing, open_uniform
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.runtime.arrays import Real
 
 
 class GeneralLaw(eqx.Module):

@@ -6,12 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import DEFINING, Distribution, log_density_at_zero
 from altjax.errors import InputError
 from altjax.numerics.domains import positive, real
-from altjax.numerics.logs import log1mexp, slope
-from altjax.numerics.roots import log_quantile
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.elementary.logs import log1mexp, slope
+from altjax.numerics.solvers.roots import log_quantile
 
 _FAR_BELOW = -300.0
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Real
 from altjax.distributions.laws import Law
-from altjax.numerics.roots import log_quantile
-from altjax.runtime.arrays import Real
+from altjax.numerics.solvers.roots import log_quantile
 
 LOWEST, HIGHEST = 1e-100, 1 - 1e-15
 """The shares failed between which a built-in law is used."""

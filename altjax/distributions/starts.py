@@ -2,8 +2,8 @@
 
 import math
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Distribution
-from altjax.runtime.arrays import Real, Shaped
 
 
 def weibull_median(shape: Real, scale: Real) -> Shaped:

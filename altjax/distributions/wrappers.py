@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Composite, Distribution, check_definition, open_uniform
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, unit_interval
-from altjax.numerics.logs import log_probability, log_sum, masked
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.elementary.logs import log_probability, log_sum, masked
 
 
 def _checked(part: object, wrapper: str, taken: str = "") -> Distribution:

@@ -10,6 +10,10 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arrays import Floats, Indices, Numbers, Shaped
+from altjax.compiling.batching import Blocking
+from altjax.compiling.kernels import kernel
+from altjax.display.text import Summarised, Summary, Table
 from altjax.distributions.base import is_bounded
 from altjax.estimation.bounded import NOT_REGULAR, is_irregular
 from altjax.estimation.diagnosis import diagnose
@@ -29,12 +33,8 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.specification import fineness_of
-from altjax.runtime.arrays import Floats, Indices, Numbers, Shaped
-from altjax.runtime.batching import Blocking
-from altjax.runtime.compiling import kernel
-from altjax.runtime.settings import own_settings
+from altjax.scope.settings import own_settings
 from altjax.stress.exposure import SHORT_RULE
-from altjax.support.text import Summarised, Summary, Table
 
 _USUAL_STEPS, _MORE_PATIENT = 11, 4
 """Most ascents from a good start take fewer steps, and nearly all a few times as many."""

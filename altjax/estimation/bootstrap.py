@@ -12,6 +12,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats
+from altjax.compiling.batching import Blocking, concatenate, in_threads
+from altjax.compiling.kernels import kernel
 from altjax.errors import AltjaxWarning
 from altjax.estimation.batch import Fits, Stack, solutions_of
 from altjax.estimation.search import Search
@@ -20,9 +23,6 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
-from altjax.runtime.arrays import Floats
-from altjax.runtime.batching import Blocking, concatenate, in_threads
-from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import Constant
 
 

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Matrix, Scalar, Vector
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.numerics.linalg import invert, matmul
-from altjax.numerics.newton import PEAK, Maximum, derivatives_of, maximize
-from altjax.runtime.arrays import Matrix, Scalar, Vector
+from altjax.numerics.solvers.newton import PEAK, Maximum, derivatives_of, maximize
 
 UNBOUNDED = -1
 """An outcome, beside those of `maximize`."""

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.intake import mode_column, unused_columns
 from altjax.model.hazards import Competition
@@ -15,7 +16,6 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import LEFT, RIGHT, Rows
 from altjax.model.specification import modes_of
-from altjax.runtime.compiling import kernel
 
 _EARLY = 0.1
 """The mode that rules is the one with most of the failures up to this quantile at use."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from altjax.display.text import Summarised, Summary, Table
 from altjax.distributions.base import name_of
 from altjax.errors import AltjaxError, AltjaxWarning, InputError, unknown
 from altjax.estimation.fitting import fit
@@ -18,7 +19,6 @@ from altjax.model.specification import modes_of
 from altjax.reading.table import Source, as_data
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import Categorical
-from altjax.support.text import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from altjax.arguments import whole
+from altjax.arrays import Real
 from altjax.errors import InputError, unknown
 from altjax.model.likelihood import log_likelihood
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import INTERVAL, LEFT, RIGHT, Rows
-from altjax.runtime.arrays import Real
 
 RESAMPLING = ("percentile", "bootstrap-t", "bca")
 """The intervals of the parametric bootstrap."""

@@ -7,6 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Vector
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.batch import Stack, for_each
 from altjax.estimation.estimator import (
@@ -24,11 +27,8 @@ from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import EXACT, Rows, pad, take
-from altjax.runtime.arrays import Vector
-from altjax.runtime.compiling import kernel
-from altjax.runtime.padding import coarse_size
-from altjax.runtime.programs import Program, written_for_jax
 from altjax.stress.exposure import Constant
+from altjax.tracing.programs import Program, written_for_jax
 
 _FEW_SPACINGS = 3
 

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, overload
 import jax
 import numpy as np
 
+from altjax.arrays import Floats, Indices
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
 from altjax.distributions.base import is_bounded
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.bounded import is_irregular
@@ -26,15 +29,12 @@ from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.rows import Rows, pad
 from altjax.model.specification import snapshot
 from altjax.reading.table import Profiles, Source, as_data
-from altjax.runtime.arrays import Floats, Indices
-from altjax.runtime.compiling import kernel
-from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.exposure import Constant
 
 if TYPE_CHECKING:
-    from altjax.bayes.estimator import BayesEstimator
-    from altjax.bayes.posterior import Posterior
+    from altjax.bayes.posteriors.posterior import Posterior
+    from altjax.bayes.studies.estimator import BayesEstimator
 
 _solve, _diagnose, _diagnose_modes = kernel(solve), kernel(diagnose), kernel(diagnose_modes)
 _is_irregular = kernel(is_irregular)

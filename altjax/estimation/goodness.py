@@ -7,18 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats, Numbers, Vector
+from altjax.compiling.kernels import kernel
+from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError
 from altjax.estimation.batch import for_each
 from altjax.estimation.result import Fit, peak_of
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
-from altjax.plans.censoring import Censoring
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Floats, Numbers, Vector
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
-from altjax.support.text import Summarised, Summary, Table
+from altjax.plans.rules.censoring import Censoring
+from altjax.scope.precision import float64
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,18 +10,18 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_probability
+from altjax.arrays import Matrix, Numbers, Real, Shaped, Vector
+from altjax.compiling.kernels import BALANCED, kernel
+from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import unknown
 from altjax.estimation.solver import Solution
 from altjax.model.model import Model
 from altjax.model.targets import ModeOptions, Parameter, Target
-from altjax.runtime.arrays import Matrix, Numbers, Real, Shaped, Vector
-from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.settings import own_settings
-from altjax.support.text import Summarised, Summary, Table
+from altjax.scope.settings import own_settings
 
 if TYPE_CHECKING:
-    from altjax.plans.censoring import Censoring
     from altjax.plans.plan import Plan
+    from altjax.plans.rules.censoring import Censoring
 
 Side = Literal["both", "lower", "upper"]
 METHOD_NAMES = {

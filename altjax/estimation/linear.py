@@ -12,15 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from altjax.arrays import Matrix, Real, Scalar, Vector
 from altjax.distributions.laws import StandardLaw
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.model.likelihood import Exposures, row_terms
 from altjax.model.rows import Rows
+from altjax.numerics.elementary.logs import masked_forward
 from altjax.numerics.linalg import invert, matmul
-from altjax.numerics.logs import masked_forward
-from altjax.numerics.newton import Maximum, maximize
-from altjax.numerics.sums import FEW_PARAMETERS, sums_of, symmetric
-from altjax.runtime.arrays import Matrix, Real, Scalar, Vector
+from altjax.numerics.solvers.newton import Maximum, maximize
+from altjax.numerics.solvers.sums import FEW_PARAMETERS, sums_of, symmetric
 
 Columns = Float[Array, "features rows"]
 

@@ -8,6 +8,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from altjax.arrays import Floats, Indices, Shaped
+from altjax.compiling.batching import Blocking, concatenate, in_threads
+from altjax.compiling.padding import padded_size
 from altjax.data.observations import Data
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import Fits, Stack
@@ -21,10 +24,7 @@ from altjax.model.parameters import ParamsOrFit
 from altjax.model.rows import EXACT, RIGHT, Rows, from_bounds, pad
 from altjax.model.specification import modes_of, snapshot
 from altjax.reading.table import Source, as_data
-from altjax.runtime.arrays import Floats, Indices, Shaped
-from altjax.runtime.batching import Blocking, concatenate, in_threads
-from altjax.runtime.padding import padded_size
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.exposure import Constant
 
 _ROLES = ("time", "event", "lower", "upper", "count", "entry")

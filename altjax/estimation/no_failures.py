@@ -8,7 +8,11 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_probability
+from altjax.arrays import Reals, Shaped
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
 from altjax.data.observations import Data
+from altjax.display.text import Summarised, Summary, number
 from altjax.errors import InputError
 from altjax.estimation.intervals import Estimate
 from altjax.estimation.solver import exposure_errors
@@ -20,13 +24,9 @@ from altjax.model.rows import Rows, pad
 from altjax.model.scale_only import params_where, require_scale_only
 from altjax.model.specification import snapshot
 from altjax.reading.table import Profiles, Source, as_data
-from altjax.runtime.arrays import Reals, Shaped
-from altjax.runtime.compiling import kernel
-from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.exposure import has_ramp
 from altjax.stress.profile import At
-from altjax.support.text import Summarised, Summary, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from altjax.arrays import Floats, Indices, Numbers
+from altjax.compiling.batching import Blocking
+from altjax.compiling.padding import padded_size
 from altjax.data.observations import Data
 from altjax.estimation.batch import Stack
 from altjax.estimation.estimator import RESAMPLING, Estimator, interval_of
@@ -24,12 +27,9 @@ from altjax.model.parameters import ParamsOrFit
 from altjax.model.rows import take
 from altjax.model.targets import Target
 from altjax.plans.experiment import causes_of
-from altjax.runtime.arrays import Floats, Indices, Numbers
-from altjax.runtime.batching import Blocking
-from altjax.runtime.padding import padded_size
 
 if TYPE_CHECKING:
-    from altjax.bayes.posterior import Posterior
+    from altjax.bayes.posteriors.posterior import Posterior
 
 _FITS_IN_A_POSTERIOR = 80
 _FITS_IN_A_PROFILE = 5

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Flags, Floats, Numbers
+from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import AltjaxWarning
@@ -21,9 +23,7 @@ from altjax.model.likelihood import log_likelihood
 from altjax.model.model import Model
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
-from altjax.numerics.newton import PEAK, PLATEAU, derivatives_of, maximize
-from altjax.runtime.arrays import Flags, Floats, Numbers
-from altjax.runtime.compiling import kernel
+from altjax.numerics.solvers.newton import PEAK, PLATEAU, derivatives_of, maximize
 
 STIFFNESS = 10.0  # times the curvature of the profile at its peak
 FARTHEST = 1e4  # standard errors

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats, Matrix, Numbers, Scalar, Vector
 from altjax.estimation.batch import Stack, for_each
 from altjax.estimation.profile import FARTHEST, STIFFNESS, STOPPED, has_run_off
 from altjax.estimation.solver import Solution, params_at
@@ -17,10 +18,9 @@ from altjax.model.likelihood import row_log_likelihoods
 from altjax.model.model import Model
 from altjax.model.rows import Rows
 from altjax.model.targets import Target
-from altjax.numerics.logs import Masked
-from altjax.numerics.newton import PEAK, PLATEAU, derivatives_of, maximize
-from altjax.numerics.sums import derivatives_of_sum
-from altjax.runtime.arrays import Floats, Matrix, Numbers, Scalar, Vector
+from altjax.numerics.elementary.logs import Masked
+from altjax.numerics.solvers.newton import PEAK, PLATEAU, derivatives_of, maximize
+from altjax.numerics.solvers.sums import derivatives_of_sum
 
 _ROUNDS, _STEPS = 40, 60
 _NEAR = 1e-3

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from altjax.arguments import checked_seed, whole
+from altjax.arrays import Floats, Numbers, Shaped
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.batch import Stack, count_statuses
 from altjax.estimation.estimator import Estimator
@@ -22,13 +23,12 @@ from altjax.model.model import Model
 from altjax.model.rows import EXACT, INTERVAL, Rows
 from altjax.model.specification import with_competition
 from altjax.model.targets import Target
-from altjax.plans.censoring import Censoring
 from altjax.plans.experiment import Experiment
 from altjax.plans.inspection import InspectAt
 from altjax.plans.layout import stress_of_group, with_fine_ramps
-from altjax.plans.own import as_rule
 from altjax.plans.plan import Group, Plan, general
-from altjax.runtime.arrays import Floats, Numbers, Shaped
+from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.user_defined import as_rule
 from altjax.stress.exposure import Constant, Varying
 
 _PLAN = Mend(

@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtr, ndtri
 
+from altjax.arrays import Floats, Numbers, Vector
 from altjax.estimation.batch import Stack, for_each
 from altjax.model.likelihood import log_likelihood
 from altjax.model.model import Model
 from altjax.model.rows import Rows
-from altjax.runtime.arrays import Floats, Numbers, Vector
 
 _LEAST_KEPT = 0.5
 """With a smaller share of its resamples left, there is no interval."""

@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.distributions.laws import StandardLaw
 from altjax.intake import stress_of
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
-from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import Stress
 
 if TYPE_CHECKING:

@@ -12,7 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from altjax.arguments import whole
+from altjax.arrays import Reals
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
 from altjax.data.observations import Data
+from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.batch import Fits
 from altjax.estimation.bootstrap import bootstrap_bounds, reweighted_fits
@@ -47,20 +51,16 @@ from altjax.model.model import Model
 from altjax.model.parameters import OfParams
 from altjax.model.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows, pad
 from altjax.numerics.domains import Domain, real
-from altjax.runtime.arrays import Reals
-from altjax.runtime.compiling import kernel
-from altjax.runtime.padding import coarse_size
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.profile import At
-from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from altjax.estimation.rerun import Rerun
-    from altjax.plans.censoring import Censoring
     from altjax.plans.plan import Plan
+    from altjax.plans.rules.censoring import Censoring
 
 _MAY_BE_ENDLESS = (
     "The data do not show that so large a share of the units will ever fail, so the quantile's "

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from altjax.arrays import Floats, Numbers
 from altjax.errors import InputError
 from altjax.estimation.spacings import conditions_of
 from altjax.model.rows import EXACT, INTERVAL, RIGHT, Rows
-from altjax.runtime.arrays import Floats, Numbers
 from altjax.stress.exposure import Constant, Varying
 
 _RUNS_COMPARED = 99

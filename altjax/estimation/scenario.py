@@ -6,14 +6,14 @@ import jax
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Indices, Numbers, Shaped
+from altjax.compiling.batching import Blocking
 from altjax.estimation.batch import Stack
 from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.specification import with_fineness
 from altjax.plans.experiment import Experiment
-from altjax.runtime.arrays import Indices, Numbers, Shaped
-from altjax.runtime.batching import Blocking
-from altjax.runtime.settings import replicate_key
+from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import SHORT_RULE
 
 RESAMPLES, SAMPLER = np.uint32(2**32 - 1), np.uint32(2**32 - 2)

@@ -12,14 +12,14 @@ import jax
 import numpy as np
 
 from altjax.arguments import whole
+from altjax.arrays import Flags, Floats, Indices
+from altjax.compiling.batching import concatenate
 from altjax.errors import InputError
 from altjax.estimation.solver import Solution, has_one_peak
 from altjax.estimation.status import Status
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import mode_of, modes_of
-from altjax.runtime.arrays import Flags, Floats, Indices
-from altjax.runtime.batching import concatenate
 
 Ascents = Callable[[Indices, Floats | None], Solution]
 """Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Numbers, Real, Scalar, Vector
+from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_bounded, is_own
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
@@ -22,16 +24,14 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import Rows
 from altjax.model.specification import modes_of
+from altjax.numerics.elementary.logs import Masked
 from altjax.numerics.linalg import invert, matmul
-from altjax.numerics.logs import Masked
-from altjax.numerics.loops import for_a_loop
-from altjax.numerics.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
-from altjax.numerics.sums import FEW_PARAMETERS, derivatives_of_sum
-from altjax.runtime.arrays import Numbers, Real, Scalar, Vector
-from altjax.runtime.compiling import kernel
-from altjax.runtime.programs import Program
+from altjax.numerics.solvers.loops import for_a_loop
+from altjax.numerics.solvers.newton import PEAK, PLATEAU, Maximum, derivatives_of, maximize
+from altjax.numerics.solvers.sums import FEW_PARAMETERS, derivatives_of_sum
 from altjax.stress.exposure import has_ramp
 from altjax.stress.relations import LinearRelation
+from altjax.tracing.programs import Program
 
 MOST_STEPS, _STEPS_FROM_OTHER_STARTS = 200, 70
 """A chunk waits for its slowest ascent, and one that finds a peak seldom takes 50 steps."""

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from altjax.arrays import Indices
 from altjax.errors import InputError
 from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows, take
-from altjax.runtime.arrays import Indices
 from altjax.stress.exposure import Constant
 
 _NARROW = 1e-4

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from altjax.arrays import Real, Shaped, Vector
 from altjax.distributions.base import Composite
 from altjax.distributions.classic import Weibull
 from altjax.distributions.laws import Law, law_of
@@ -23,10 +24,9 @@ from altjax.model.model import Model
 from altjax.model.parameters import OfParams, Params
 from altjax.model.rows import EMPTY, INTERVAL, Rows
 from altjax.model.specification import mode_of, modes_of, on_time, part_of
+from altjax.numerics.elementary.logs import slope
 from altjax.numerics.linalg import invert
-from altjax.numerics.logs import slope
-from altjax.numerics.newton import maximize
-from altjax.runtime.arrays import Real, Shaped, Vector
+from altjax.numerics.solvers.newton import maximize
 from altjax.stress.exposure import Constant
 
 _PILOT_PULL = 0.02

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import Choosable, is_known, require, require_finite
+from altjax.arrays import Numbers, Real, Shaped
 from altjax.errors import InputError, unknown
-from altjax.runtime.arrays import Numbers, Real, Shaped
-from altjax.runtime.code import Code
-from altjax.runtime.precision import as_float64, is_traced
+from altjax.scope.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import Categorical, Level, label, parts
 from altjax.stress.profile import At, Profile
 from altjax.stress.relations import InversePower, Relation, Transformed
+from altjax.tracing.code import Code
 
 
 class Coding(eqx.Module):

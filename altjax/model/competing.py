@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from altjax.arguments import require
+from altjax.arrays import Reals, Shaped
 from altjax.distributions.wrappers import FirstOf
 from altjax.errors import InputError, unknown
 from altjax.model import targets
@@ -13,11 +14,10 @@ from altjax.model.model import Model, rebuilt
 from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
 from altjax.model.specification import Fineness, Mode, Modes, completed, modes_of
 from altjax.numerics.domains import Domain
-from altjax.runtime.arrays import Reals, Shaped
-from altjax.runtime.code import Code
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.factors import Level, label
 from altjax.stress.profile import At, as_tuple
+from altjax.tracing.code import Code
 
 T = TypeVar("T")
 Shared = str | Sequence[str] | Mapping[str, Sequence[str]]

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 from altjax.distributions.base import DEFINING, Composite, Distribution, is_own
-from altjax.runtime.code import is_built_in
-from altjax.runtime.programs import Program
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import CustomRelation, Relation
+from altjax.tracing.code import is_built_in
+from altjax.tracing.programs import Program
 
 _ONE, _SOME = np.float64(1), np.ones(3)
 _OF_TIME = (*DEFINING, "log_density", "hazard", "quantile")

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from altjax.arrays import Real
 from altjax.errors import InputError, Mend, unknown
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_relation
-from altjax.runtime.arrays import Real
-from altjax.runtime.code import Code
-from altjax.runtime.precision import as_float64
+from altjax.scope.precision import as_float64
 from altjax.stress.factors import (
     AccelerationFactor,
     Categorical,
@@ -20,6 +19,7 @@ from altjax.stress.factors import (
     with_levels,
 )
 from altjax.stress.relations import Relation
+from altjax.tracing.code import Code
 
 DEFAULT_GROUPS = ("use", "accelerated")
 _MOST_LEVELS = 50

@@ -13,16 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Real
 from altjax.distributions.base import is_own
 from altjax.distributions.classic import Exponential
 from altjax.distributions.laws import StandardLaw
 from altjax.distributions.reach import HIGHEST, SHARES_TRIED, reach_among
 from altjax.model.lives import End, Lives
 from altjax.model.rows import EXACT, INTERVAL, LEFT, Rows
-from altjax.numerics.logs import log_sum, masked
-from altjax.numerics.quadrature import tanh_sinh
-from altjax.numerics.roots import log_root
-from altjax.runtime.arrays import Real
+from altjax.numerics.elementary.logs import log_sum, masked
+from altjax.numerics.integration.quadrature import tanh_sinh
+from altjax.numerics.solvers.roots import log_root
 from altjax.stress.exposure import Constant, LogRate, Stress, Varying
 
 UNIT_EXPONENTIAL = StandardLaw(Exponential(), 1.0, 0.0)

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from altjax.arrays import Numbers, Scalar
 from altjax.distributions.laws import Law
 from altjax.model.lives import Lives
 from altjax.model.parameters import Params
 from altjax.model.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
 from altjax.model.specification import Specification
-from altjax.numerics.logs import Masked, log1mexp, log_probability, masked
-from altjax.numerics.quadrature import gauss_legendre
-from altjax.runtime.arrays import Numbers, Scalar
+from altjax.numerics.elementary.logs import Masked, log1mexp, log_probability, masked
+from altjax.numerics.integration.quadrature import gauss_legendre
 
 PerRow = Float[Array, "*groups rows"]
 

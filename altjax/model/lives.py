@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Composite, is_bounded, is_own
 from altjax.distributions.laws import GeneralLaw, Law, StandardLaw, law_of
 from altjax.distributions.reach import Reach, reach_of, rough_log_quantile
@@ -15,9 +16,8 @@ from altjax.errors import InputError
 from altjax.model.parameters import Params
 from altjax.model.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.model.specification import Specification, competition_of, fineness_of, mode_of, modes_of
-from altjax.numerics.logs import log_probability, masked, slope
-from altjax.numerics.mean import mean_of
-from altjax.runtime.arrays import Real, Shaped
+from altjax.numerics.elementary.logs import log_probability, masked, slope
+from altjax.numerics.integration.mean import mean_of
 from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
 from altjax.stress.relations import Levels
 

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Real
+from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_integrated, is_own, name_of
 from altjax.distributions.laws import GeneralLaw
 from altjax.distributions.reach import HIGHEST, rough_log_quantile
@@ -16,11 +18,9 @@ from altjax.model.lives import Lives
 from altjax.model.parameters import Params
 from altjax.model.rows import EMPTY, EXACT, LEFT, Rows
 from altjax.model.specification import Specification
-from altjax.numerics.logs import slope
-from altjax.runtime.arrays import Real
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import is_traced
-from altjax.runtime.settings import under_jit
+from altjax.numerics.elementary.logs import slope
+from altjax.scope.precision import is_traced
+from altjax.scope.settings import under_jit
 from altjax.stress.exposure import Stress
 
 _STEP, _MISMATCH = 1e-5, 0.1

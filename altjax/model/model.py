@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import equinox as eqx
 
+from altjax.arrays import Real, Reals, Shaped
 from altjax.distributions.base import Distribution, check_definition
 from altjax.errors import InputError, unknown
 from altjax.model import targets
@@ -14,12 +15,11 @@ from altjax.model.groups import settle
 from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
 from altjax.model.specification import Fineness, Specification, Term, completed, modes_of
 from altjax.model.targets import ModeOptions
-from altjax.runtime.arrays import Real, Reals, Shaped
-from altjax.runtime.code import Code
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.factors import Level
 from altjax.stress.profile import At, as_tuple
 from altjax.stress.relations import Relation
+from altjax.tracing.code import Code
 
 
 class Model(Specification):

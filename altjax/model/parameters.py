@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arrays import Numbers, Real, Reals, Shaped
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain
-from altjax.runtime.arrays import Numbers, Real, Reals, Shaped
-from altjax.runtime.precision import as_float64
+from altjax.scope.precision import as_float64
 
 Params = Mapping[str, Real]
 OfParams = Callable[[Mapping[str, Shaped]], Reals]

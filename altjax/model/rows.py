@@ -5,7 +5,7 @@ from dataclasses import replace
 import equinox as eqx
 import numpy as np
 
-from altjax.runtime.arrays import Numbers, Shaped
+from altjax.arrays import Numbers, Shaped
 from altjax.stress.exposure import Constant, Stress, Varying
 
 EXACT, RIGHT, LEFT, INTERVAL, EMPTY = range(5)

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats, Shaped
+from altjax.compiling.kernels import kernel
 from altjax.distributions.laws import law_of
 from altjax.errors import InputError, Mend
 from altjax.model.model import Model
-from altjax.runtime.arrays import Floats, Shaped
-from altjax.runtime.compiling import kernel
 
 _POINTS, _ZOOMS = 129, 6
 _WIDE = np.sinh(np.linspace(-1, 1, _POINTS) * np.arcsinh(300))

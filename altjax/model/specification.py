@@ -5,16 +5,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 
+from altjax.arrays import Real, Shaped
 from altjax.distributions.base import Composite, Distribution, is_own, name_of
 from altjax.errors import InputError
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import is_own_relation, of_distribution
 from altjax.model.parameters import ParameterSpace, Params
 from altjax.numerics.domains import Domain
-from altjax.runtime.arrays import Real, Shaped
-from altjax.runtime.code import Code
 from altjax.stress.factors import Categorical, parts
 from altjax.stress.relations import Relation
+from altjax.tracing.code import Code
 
 M = TypeVar("M", bound="Specification")
 

@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
+from altjax.arrays import Real, Reals, Shaped
+from altjax.compiling.kernels import kernel
 from altjax.distributions.base import may_never_fail
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.model.accuracy import Errors, refined
@@ -28,14 +30,12 @@ from altjax.model.specification import (
     with_fineness,
 )
 from altjax.numerics.domains import Domain, positive, real, unit_interval
-from altjax.numerics.logs import masked
-from altjax.runtime.arrays import Real, Reals, Shaped
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import as_float64, is_traced
-from altjax.runtime.programs import Program, written_for_jax
+from altjax.numerics.elementary.logs import masked
+from altjax.scope.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, has_ramp
 from altjax.stress.factors import label
 from altjax.stress.profile import At, as_tuple
+from altjax.tracing.programs import Program, written_for_jax
 
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 """The quantiles whose ratios must agree for there to be an acceleration factor."""

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import require
+from altjax.arrays import Real, Shaped
 from altjax.errors import InputError
-from altjax.runtime.arrays import Real, Shaped
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from altjax.runtime.arrays import Numbers, Real
+from altjax.arrays import Numbers, Real
 
 _TINY = 1e-290
 _SMALL = 8

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Int
 
-from altjax.runtime.arrays import Real
+from altjax.arrays import Real
 
 _ABOVE_ALL = np.iinfo(np.int64).max
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from altjax.runtime.arrays import Floats, Shaped
+from altjax.arrays import Floats, Shaped
 
 
 def tail_index(values: Floats) -> Shaped:

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from altjax.arguments import Choosable
-from altjax.plans.censoring import Count, is_rule
+from altjax.arrays import Floats
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Floats
+from altjax.plans.rules.censoring import Count, is_rule
 from altjax.stress.profile import as_tuple
 
 _BY_NAME = {"fraction": 1, "low_fraction": 0, "middle_fraction": 1}

@@ -8,18 +8,18 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import checked_seed
+from altjax.arrays import Floats, Indices
+from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.errors import AltjaxWarning, InputError
 from altjax.intake import mode_column
-from altjax.plans.censoring import Censoring, Rule, holds_free
-from altjax.plans.firsts import FirstUnobserved
-from altjax.plans.own import as_rule, recorded, require_times
-from altjax.plans.pool import Cohort
+from altjax.plans.rules.censoring import Censoring, Rule, holds_free
+from altjax.plans.rules.firsts import FirstUnobserved
+from altjax.plans.rules.pool import Cohort
+from altjax.plans.rules.user_defined import as_rule, recorded, require_times
 from altjax.reading.table import Source, as_data
-from altjax.runtime.arrays import Floats, Indices
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64, tree_as_float64
-from altjax.runtime.settings import replicate_key
+from altjax.scope.precision import float64, tree_as_float64
+from altjax.scope.settings import replicate_key
 from altjax.stress.profile import as_tuple
 
 

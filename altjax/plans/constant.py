@@ -11,14 +11,14 @@ from typing import Any
 import jax.numpy as jnp
 
 from altjax.arguments import Choosable, Free, require_positive, require_share, whole
+from altjax.arrays import Real, Shaped
 from altjax.errors import InputError, Mend
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
-from altjax.plans.censoring import Censoring
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
-from altjax.runtime.arrays import Real, Shaped
+from altjax.plans.rules.censoring import Censoring
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.profile import PlannedStress, as_tuple
 

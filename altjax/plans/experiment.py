@@ -10,6 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Numbers, Shaped
+from altjax.compiling.batching import Blocking
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import padded_size, study_size
 from altjax.distributions.base import Distribution, defines
 from altjax.errors import AltjaxWarning, InputError
 from altjax.model.lives import Lives
@@ -17,20 +21,16 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.model.specification import competition_of, modes_of
-from altjax.plans.censoring import Rule, is_rule, nested
-from altjax.plans.changes import so_far
-from altjax.plans.firsts import FirstUnobserved
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
-from altjax.plans.own import Recorded, recorded, require_times
 from altjax.plans.plan import Plan
-from altjax.plans.pool import Cohort
+from altjax.plans.rules.censoring import Rule, is_rule, nested
+from altjax.plans.rules.changes import so_far
+from altjax.plans.rules.firsts import FirstUnobserved
+from altjax.plans.rules.pool import Cohort
+from altjax.plans.rules.user_defined import Recorded, recorded, require_times
 from altjax.plans.tallies import inspected_rows, survivor_rows
-from altjax.runtime.arrays import Numbers, Shaped
-from altjax.runtime.batching import Blocking
-from altjax.runtime.compiling import kernel
-from altjax.runtime.padding import padded_size, study_size
-from altjax.runtime.precision import is_traced
-from altjax.runtime.settings import replicate_key
+from altjax.scope.precision import is_traced
+from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import Constant, Stress, Varying
 
 _MOST_WASTED_ROWS = 10_000_000

@@ -15,9 +15,9 @@ from jaxtyping import Float
 
 from altjax.distributions.reach import HIGHEST, LOWEST
 from altjax.model.lives import Lives
-from altjax.numerics.panels import adapted
-from altjax.numerics.quadrature import fejer, halved, tanh_sinh
-from altjax.plans.pool import Stops
+from altjax.numerics.integration.panels import adapted
+from altjax.numerics.integration.quadrature import fejer, halved, tanh_sinh
+from altjax.plans.rules.pool import Stops
 
 # In the probability of failure, the integrand has only logarithmic singularities at the ends.
 _SHARES, _SHARE_WEIGHTS = tanh_sinh(41)

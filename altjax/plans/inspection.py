@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import Choosable, require_positive, whole
+from altjax.arrays import Real, Reals, Shaped
 from altjax.model.lives import Lives
-from altjax.plans.censoring import Slack, slack
-from altjax.runtime.arrays import Real, Reals, Shaped
+from altjax.plans.rules.censoring import Slack, slack
 from altjax.stress.profile import as_tuple, require_increasing
 
 

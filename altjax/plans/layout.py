@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Flags, Numbers, Real
+from altjax.compiling.kernels import kernel
 from altjax.distributions.base import ever_failing
 from altjax.errors import InputError, Mend
 from altjax.model.accuracy import Errors, refined
@@ -19,14 +21,12 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.model.specification import fineness_of, with_fineness
 from altjax.plans.allocation import apportion
-from altjax.plans.censoring import Rule, Slack, holds_free, no_limit, set_times, slack
-from altjax.plans.changes import so_far
-from altjax.plans.own import own_rules
 from altjax.plans.plan import Arrangement, Plan
-from altjax.plans.pool import Pool, Stops
-from altjax.runtime.arrays import Flags, Numbers, Real
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import is_traced, tree_as_float64
+from altjax.plans.rules.censoring import Rule, Slack, holds_free, no_limit, set_times, slack
+from altjax.plans.rules.changes import so_far
+from altjax.plans.rules.pool import Pool, Stops
+from altjax.plans.rules.user_defined import own_rules
+from altjax.scope.precision import is_traced, tree_as_float64
 from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 

@@ -17,7 +17,7 @@ from altjax.model.lives import Lives
 from altjax.model.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.plans.failure_times import failing_between, in_probability, on_panels
 from altjax.plans.layout import Layout
-from altjax.plans.pool import Stops
+from altjax.plans.rules.pool import Stops
 from altjax.stress.exposure import Varying
 
 _NEGLIGIBLE = 1e-100

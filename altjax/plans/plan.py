@@ -9,15 +9,15 @@ import jax
 import numpy as np
 
 from altjax.arguments import Choosable, Free, is_known, require, require_share, whole
+from altjax.arrays import Shaped
 from altjax.errors import InputError
 from altjax.model.coding import Coding
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import completed, snapshot
-from altjax.plans.censoring import Censoring, Rule, Slack, TypeI
 from altjax.plans.inspection import Inspection
-from altjax.plans.own import as_rule
-from altjax.runtime.arrays import Shaped
+from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI
+from altjax.plans.rules.user_defined import as_rule
 from altjax.stress.profile import PlannedStress, Profile, labelled
 from altjax.stress.relations import InversePower
 

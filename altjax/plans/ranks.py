@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 from scipy.special import gammaln
 
-from altjax.runtime.arrays import Flags, Floats, Indices
+from altjax.arrays import Flags, Floats, Indices
 
 _LEAST_LOG = -1e4
 

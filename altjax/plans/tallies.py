@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Numbers, Real
 from altjax.model.rows import RIGHT
 from altjax.plans.layout import Layout
 from altjax.plans.outcomes import interval_rows
-from altjax.runtime.arrays import Numbers, Real
 
 
 def survivor_rows(layout: Layout, surviving: Numbers, leave: Array) -> tuple[Array, ...]:

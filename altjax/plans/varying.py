@@ -15,12 +15,12 @@ from altjax.arguments import Choosable, is_known, require, require_positive
 from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.parameters import Params
-from altjax.plans.censoring import Censoring, Rule, TypeI, TypeII, is_rule
 from altjax.plans.constant import use_and_accelerated
-from altjax.plans.firsts import as_part
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncensored
-from altjax.plans.progressive import ProgressiveTypeI
+from altjax.plans.rules.censoring import Censoring, Rule, TypeI, TypeII, is_rule
+from altjax.plans.rules.firsts import as_part
+from altjax.plans.rules.progressive import ProgressiveTypeI
 from altjax.stress.profile import PlannedStress, Profile, as_tuple, require_increasing
 
 

@@ -3,16 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from altjax.bayes.posterior import Posterior, values_of
-from altjax.bayes.prior import belief_of
+from altjax.arrays import Floats
+from altjax.bayes.posteriors.posterior import Posterior, values_of
+from altjax.bayes.priors.prior import belief_of
+from altjax.display.text import number
 from altjax.errors import InputError
 from altjax.model import targets
 from altjax.model.parameters import OfParams
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
-from altjax.runtime.arrays import Floats
-from altjax.runtime.precision import float64
-from altjax.support.text import number
+from altjax.scope.precision import float64
 
 _BINS = 40
 _WIDEST_VIEW = 8

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 
 from altjax.design.certificate import GRID_POINTS, Certificate
 from altjax.design.optimum import Optimum, origin_of
+from altjax.display.text import summary_of
 from altjax.errors import InputError, unknown
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
 from altjax.plot.life import stress_axis
 from altjax.plot.observed import is_factor
-from altjax.runtime.precision import float64
-from altjax.support.text import summary_of
+from altjax.scope.precision import float64
 
 _OWN: dict[str, Any] = {"color": RED, "clip_on": False, "zorder": 4, "label": "the plan's levels"}
 

@@ -10,17 +10,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from altjax.arrays import Floats, Numbers
+from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.optimum import Optimum, origin_of
-from altjax.design.problem import Problem
+from altjax.design.search.problem import Problem
+from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import in_words
 from altjax.plot.scales import log_axis
-from altjax.runtime.arrays import Floats, Numbers
-from altjax.runtime.compiling import BALANCED, kernel
-from altjax.runtime.precision import float64
-from altjax.support.text import number
+from altjax.scope.precision import float64
 
 _VISIBLE_ERROR = 1e-3
 """The rules are those that served the optimum. A plan that they serve worse is left blank."""

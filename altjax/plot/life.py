@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from altjax.arrays import Floats
 from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
 from altjax.intake import stress_of
@@ -13,8 +14,7 @@ from altjax.model.model import Model
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
 from altjax.plot.scales import Warp, log_axis
-from altjax.runtime.arrays import Floats
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import InversePower, LogLinear

@@ -11,6 +11,8 @@ from jax import Array
 from matplotlib.axes import Axes
 from scipy.special import logit
 
+from altjax.arrays import Floats, Indices, Numbers, Shaped
+from altjax.compiling.kernels import kernel
 from altjax.estimation.nonparametric import turnbull
 from altjax.estimation.result import Fit
 from altjax.intake import stress_of
@@ -20,8 +22,6 @@ from altjax.model.parameters import Params
 from altjax.model.specification import scales_time
 from altjax.plot.canvas import BLUE, GREY
 from altjax.plot.scales import distinct, log_axis
-from altjax.runtime.arrays import Floats, Indices, Numbers, Shaped
-from altjax.runtime.compiling import kernel
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import At, Profile

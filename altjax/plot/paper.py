@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import expit, logit
 
+from altjax.arrays import Floats
+from altjax.compiling.kernels import kernel
 from altjax.distributions.laws import law_of
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
@@ -16,9 +18,7 @@ from altjax.model.targets import share_ever_failing
 from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
-from altjax.runtime.arrays import Floats
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile
 
 _MOST_CONDITIONS = 10

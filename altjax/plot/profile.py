@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from altjax.display.text import number
 from altjax.errors import InputError
 from altjax.estimation.intervals import delta_method, tail_scores
 from altjax.estimation.profile import Point, Profiler
@@ -12,9 +13,8 @@ from altjax.model.parameters import OfParams
 from altjax.numerics.domains import Domain, real
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.profile import At
-from altjax.support.text import number
 
 _STRIDE = 0.1  # standard errors
 _MOST_POINTS = 90

@@ -10,7 +10,7 @@ from altjax.plot.canvas import BLUE, INK, axes, expect, finish
 from altjax.plot.life import chosen_stress, stress_axis
 from altjax.plot.observed import draw_rows, last_levels, positions
 from altjax.plot.scales import log_axis, log_limits
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
 
 _RESIDUAL = "Cox-Snell residual"

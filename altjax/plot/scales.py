@@ -9,8 +9,8 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from scipy.special import expit, logit
 
-from altjax.runtime.arrays import Floats, Indices
-from altjax.support.text import number
+from altjax.arrays import Floats, Indices
+from altjax.display.text import number
 
 
 def _interpolate(x: Floats, known_x: Floats, known_y: Floats) -> Floats:

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import GroupSchedule, Schedule
+from altjax.display.text import summary_of
 from altjax.plot.canvas import COLOURS, DASHES, INK, axes, expect, finish, literal
 from altjax.plot.life import chosen_stress
 from altjax.plot.observed import in_words
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.profile import Profile
-from altjax.support.text import summary_of
 
 _INSPECTION: dict[str, Any] = {"color": INK, "marker": "|", "markersize": 14, "linestyle": ""}
 

@@ -3,7 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from altjax.design.information import accurate_information
+from altjax.arrays import Floats
+from altjax.compiling.kernels import kernel
+from altjax.design.judging.information import accurate_information
+from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import is_likelihood
 from altjax.estimation.intervals import delta_method
@@ -14,11 +17,8 @@ from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
-from altjax.runtime.arrays import Floats
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.simulation.result import Study, run_of
-from altjax.support.text import number
 
 _covariance = kernel(lambda information: invert(information).matrix)
 

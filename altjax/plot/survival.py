@@ -12,7 +12,7 @@ from altjax.model.targets import share_ever_failing
 from altjax.plot.canvas import COLOURS, axes, expect, finish, literal
 from altjax.plot.observed import LATE_ENTRY, Conditions, in_words
 from altjax.plot.scales import log_axis
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile, as_tuple
 
 

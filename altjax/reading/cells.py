@@ -10,8 +10,8 @@ import numpy as np
 
 from altjax.data import numbers
 from altjax.data.column import Column, Rows, as_array, as_column, as_label
+from altjax.display.text import Doubt
 from altjax.errors import InputError
-from altjax.support.text import Doubt
 
 _CELLS_THAT_VOTE = 1000
 

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from altjax.arrays import Floats
 from altjax.data import headers
 from altjax.data.column import Column, as_label
+from altjax.display.text import Doubt
 from altjax.errors import InputError, unknown
 from altjax.reading import evidence, roles
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
-from altjax.runtime.arrays import Floats
-from altjax.support.text import Doubt
 
 SECONDS = {
     "seconds": 1,

@@ -9,6 +9,7 @@ from typing import Any
 from altjax.arguments import whole
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
+from altjax.display.text import Doubt
 from altjax.errors import InputError, naming_flags_too, unknown
 from altjax.reading import roles, status, table
 from altjax.reading.cells import Cells, is_frame
@@ -17,8 +18,7 @@ from altjax.reading.encoding import decode
 from altjax.reading.layout import Hints
 from altjax.reading.limits import LIMITS, require_within
 from altjax.reading.options import LAYOUTS, Options
-from altjax.support.atomic import expanded
-from altjax.support.text import Doubt
+from altjax.writing.atomic import expanded
 
 Codes = str | float | Iterable[str | float] | None
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -8,10 +8,10 @@ import numpy as np
 
 from altjax.data import headers
 from altjax.data.column import Column
+from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.reading import evidence, status
 from altjax.reading.options import AmbiguousTableError, Named, Reading, option
-from altjax.support.text import number
 
 _BOUND = "(time|bound|limit|endpoint)?"
 _PATTERNS = {

@@ -8,11 +8,11 @@ import numpy as np
 from altjax.data import headers, numbers
 from altjax.data.amounts import amount_in
 from altjax.data.column import Column, Rows
+from altjax.display.text import Doubt
 from altjax.errors import InputError
 from altjax.reading import evidence, roles, status
 from altjax.reading.cells import Cells, stacked
 from altjax.reading.options import Options, Table, option
-from altjax.support.text import Doubt
 
 _LEVEL = re.compile(r"(\D*?)[ =_:@]*([-−]?\d[\d.,]*\D*)")
 _OF_SURVIVORS = re.compile(r"(right[ _]?)?censor[a-z]*|suspen[a-z]*|surviv[a-z]*", re.IGNORECASE)

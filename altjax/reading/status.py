@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from altjax.data import headers, numbers
 from altjax.data.column import Column, as_label
+from altjax.display.text import Doubt
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.reading.evidence import Times
 from altjax.reading.options import AmbiguousTableError, Reading
-from altjax.support.text import Doubt
 
 _CODES = Mend('failed="CODE", censored="CODE" or left="CODE"', "--failed, --censored or --left")
 _SURVIVOR = Mend('censored="MODE"', "--censored MODE")

@@ -17,6 +17,7 @@ from altjax.data.observations import (
     with_misgivings,
     with_profiles,
 )
+from altjax.display.text import Doubt, number
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.reading import profiles as profile_tables
 from altjax.reading import roles, status
@@ -27,7 +28,6 @@ from altjax.reading.options import AmbiguousTableError, Options, Reading, Table,
 from altjax.reading.status import Kind
 from altjax.reading.unused import misgivings
 from altjax.stress.profile import Profile
-from altjax.support.text import Doubt, number
 
 # In a terminal each reading gets a line of its own.
 _GIVE, _OR = Mend(" Settle it: give ", "\nGive "), Mend(" Or give ", "\nOr give ")

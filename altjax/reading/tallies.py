@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from altjax.arrays import Floats, Indices
 from altjax.data import headers, validation
 from altjax.data.column import Column
+from altjax.display.text import Doubt
 from altjax.errors import AltjaxWarning, InputError
 from altjax.reading import evidence, roles
 from altjax.reading.cells import Cells
@@ -23,8 +25,6 @@ from altjax.reading.tally_columns import (
     from_readout_columns,
     from_rows,
 )
-from altjax.runtime.arrays import Floats, Indices
-from altjax.support.text import Doubt
 
 _STILL_ON = re.compile(r"ontest|intest|risk|entering|remaining")
 _SEVERAL = re.compile(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from altjax.arrays import Indices
 from altjax.data import headers, numbers
 from altjax.data.amounts import amount_in
 from altjax.data.column import Column, as_label
@@ -14,7 +15,6 @@ from altjax.errors import AltjaxWarning, InputError
 from altjax.reading import evidence, roles, side_by_side
 from altjax.reading.cells import Cells, stacked
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
-from altjax.runtime.arrays import Indices
 
 LAYOUTS = {
     "counts": "failures and survivors left the test at the times given",

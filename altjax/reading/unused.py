@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from altjax.arrays import Flags
 from altjax.data.column import Column
 from altjax.errors import AltjaxWarning
 from altjax.reading import evidence, status
 from altjax.reading.evidence import Times
 from altjax.reading.options import Named, Reading, Table, option
-from altjax.runtime.arrays import Flags
 
 _MOST_CODES = 12
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from altjax.data.column import Column, as_label
+from altjax.display.text import Doubt
 from altjax.errors import InputError
 from altjax.reading.options import Options, Table
 from altjax.reading.status import code_key
-from altjax.support.text import Doubt
 
 _NAMES = ("x", "xl", "xr", "c", "n", "tl", "tr")
 _CODES = {"0": "failed", "1": "survived", "-1": "left", "2": "interval"}

@@ -11,9 +11,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from altjax import plot as plots
+from altjax.display.text import Summary, Table
 from altjax.errors import AltjaxWarning, InputError
 from altjax.report.contents import Plot
-from altjax.support.text import Summary, Table
 
 _TITLES = {
     "fit": "Fit of life data",

@@ -9,8 +9,8 @@ from altjax.design.schedule import Schedule, instructions
 from altjax.errors import InputError
 from altjax.saving.plan import SavedPlan
 from altjax.stress.profile import Profile
-from altjax.support.atomic import expanded, replacing
-from altjax.support.spreadsheet import as_csv, for_excel
+from altjax.writing.atomic import expanded, replacing
+from altjax.writing.spreadsheet import as_csv, for_excel
 
 _MOST_UNITS = 1_000_000
 _OWN_COLUMNS = ("serial", "profile", "time", "status", "lower", "upper", "start")

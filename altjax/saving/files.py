@@ -13,20 +13,20 @@ from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
 from altjax.reading.limits import LIMITS, require_within
-from altjax.runtime.precision import float64
 from altjax.saving import strict_json
 from altjax.saving.fit import fit_from, fit_record
 from altjax.saving.model import OwnCode, WrongCodeError, own_code_of
 from altjax.saving.strict_json import Record
+from altjax.scope.precision import float64
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import Relation
-from altjax.support.atomic import expanded, replacing
+from altjax.writing.atomic import expanded, replacing
 
 if TYPE_CHECKING:
-    from altjax.bayes.posterior import Posterior
+    from altjax.bayes.posteriors.posterior import Posterior
     from altjax.design.optimum import Optimum
-    from altjax.plans.censoring import Censoring
     from altjax.plans.plan import Plan
+    from altjax.plans.rules.censoring import Censoring
     from altjax.saving.plan import SavedPlan
 
 FIT, PLAN, POSTERIOR = "altjax-fit", "altjax-plan", "altjax-posterior"
@@ -97,7 +97,7 @@ def _record(result: object) -> Record:
 
     if isinstance(result, Optimum | SavedPlan):
         return {"format": PLAN} | plan_record(result)
-    from altjax.bayes.posterior import Posterior
+    from altjax.bayes.posteriors.posterior import Posterior
     from altjax.saving.posterior import posterior_record
 
     if isinstance(result, Posterior):

@@ -9,15 +9,15 @@ from altjax.errors import AltjaxError, Mend, unknown
 from altjax.model.competing import Competing
 from altjax.model.model import Model
 from altjax.model.specification import modes_of
-from altjax.runtime.code import is_built_in
 from altjax.saving.strict_json import Record
 from altjax.saving.vocabulary import DISTRIBUTIONS, built_in, word_for
 from altjax.stress.factors import AccelerationFactor, Categorical, Interaction, parts
 from altjax.stress.relations import Arrhenius, Eyring, Humidity, InversePower, LogLinear, Relation
+from altjax.tracing.code import is_built_in
 
 if TYPE_CHECKING:
     from altjax.estimation.estimator import Estimator
-    from altjax.plans.censoring import Censoring
+    from altjax.plans.rules.censoring import Censoring
 
 RELATIONS: dict[str, tuple[type[Relation], tuple[str, ...]]] = {
     "arrhenius": (Arrhenius, ("column", "unit")),

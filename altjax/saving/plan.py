@@ -12,26 +12,26 @@ import jax
 from altjax import plans
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, schedule_of
+from altjax.display.text import Summarised, Summary, summary_of
 from altjax.errors import InputError, unknown
 from altjax.model.accuracy import NoInformationError
 from altjax.model.model import Model
 from altjax.model.specification import completed
-from altjax.plans.censoring import NoLimitError, Rule, TypeI, TypeII, is_rule, nested
-from altjax.plans.combined import Earliest, Hybrid, Latest
-from altjax.plans.firsts import FirstFailure, FirstUnobserved
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt
 from altjax.plans.layout import checked, checked_layout
-from altjax.plans.own import Own
 from altjax.plans.plan import Group, Plan
-from altjax.plans.progressive import ProgressiveTypeI
-from altjax.plans.removals import BinomialRemovals, ProgressiveTypeII
-from altjax.runtime.precision import float64
+from altjax.plans.rules.censoring import NoLimitError, Rule, TypeI, TypeII, is_rule, nested
+from altjax.plans.rules.combined import Earliest, Hybrid, Latest
+from altjax.plans.rules.firsts import FirstFailure, FirstUnobserved
+from altjax.plans.rules.progressive import ProgressiveTypeI
+from altjax.plans.rules.removals import BinomialRemovals, ProgressiveTypeII
+from altjax.plans.rules.user_defined import Own
 from altjax.saving.fit import profile_record
 from altjax.saving.model import OwnCode, model_from, model_record, version_for
 from altjax.saving.own_parts import own_from, own_record
 from altjax.saving.strict_json import Record
+from altjax.scope.precision import float64
 from altjax.stress.profile import Profile, as_tuple
-from altjax.support.text import Summarised, Summary, summary_of
 
 _KINDS: dict[str, Callable[..., Plan]] = {
     "partial": plans.partial,

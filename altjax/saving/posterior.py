@@ -7,12 +7,12 @@ import dataclasses
 
 import numpy as np
 
-from altjax.bayes.credible import INTERVALS
-from altjax.bayes.losses import GeneralEntropy, Linex, Loss, SquaredError
-from altjax.bayes.posterior import Posterior, divergent_steps
-from altjax.core import log_likelihood
+from altjax.bayes.posteriors.credible import INTERVALS
+from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, Loss, SquaredError
+from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
 from altjax.errors import InputError, unknown
 from altjax.model.specification import snapshot
+from altjax.pure_functions import log_likelihood
 from altjax.saving.fit import data_from, data_record
 from altjax.saving.model import OwnCode, WrongCodeError, model_from, model_record, version_for
 from altjax.saving.strict_json import Record

@@ -14,18 +14,18 @@ from typing import Any
 import jax
 import numpy as np
 
+from altjax.arrays import Floats
+from altjax.compiling.batching import concatenate
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.estimator import Estimator, interval_of
 from altjax.estimation.procedure import resamples_of
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
-from altjax.plans.removals import RemovalScheme
-from altjax.runtime.arrays import Floats
-from altjax.runtime.batching import concatenate
+from altjax.plans.rules.removals import RemovalScheme
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Moments, Tally
-from altjax.support.atomic import replacing
+from altjax.writing.atomic import replacing
 
 FORMAT = "altjax-checkpoint"
 VERSION = 3

@@ -7,8 +7,9 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import checked_seed, whole
+from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.design.information import planning_point
+from altjax.design.judging.information import planning_point
 from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
@@ -17,9 +18,8 @@ from altjax.model.specification import competition_of, modes_of
 from altjax.plans.experiment import Experiment
 from altjax.plans.layout import stress_of_group, with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
-from altjax.runtime.settings import replicate_key
+from altjax.scope.precision import float64
+from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import Constant
 
 

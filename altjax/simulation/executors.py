@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, cast
 
+from altjax.compiling.batching import in_order, in_threads
 from altjax.errors import InputError
-from altjax.runtime.batching import in_order, in_threads
-from altjax.runtime.precision import one_call
+from altjax.scope.precision import one_call
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
 

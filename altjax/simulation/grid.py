@@ -6,7 +6,9 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from altjax.design.information import planning_point
+from altjax.compiling.waiting import tell_of_compiling
+from altjax.design.judging.information import planning_point
+from altjax.display.progress import progress_bar
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, checked_estimator, interval_of
 from altjax.estimation.procedure import share_work
@@ -14,13 +16,11 @@ from altjax.model.model import Model
 from altjax.model.parameters import Params
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
-from altjax.runtime.precision import one_call
-from altjax.runtime.waiting import tell_of_compiling
+from altjax.scope.precision import one_call
 from altjax.simulation.result import DOUBTS, Study
 from altjax.simulation.study import studies, with_method
 from altjax.stress.profile import as_tuple
-from altjax.support.atomic import expanded
-from altjax.support.progress import progress_bar
+from altjax.writing.atomic import expanded
 
 if TYPE_CHECKING:
     import pandas as pd

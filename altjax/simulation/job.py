@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from altjax.arrays import Floats
 from altjax.estimation.procedure import Procedure
 from altjax.estimation.scenario import Scenario
 from altjax.estimation.search import is_rivalled
 from altjax.estimation.solver import Solution
 from altjax.estimation.status import Status
-from altjax.runtime.arrays import Floats
-from altjax.runtime.settings import own_settings
+from altjax.scope.settings import own_settings
 from altjax.simulation.tally import Moments, Tally
 
 

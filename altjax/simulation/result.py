@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.display.text import Summarised, Summary, Table, number
 from altjax.distributions.base import is_bounded
 from altjax.errors import InputError
 from altjax.estimation.batch import Fits, count_statuses
@@ -19,7 +20,6 @@ from altjax.model.model import Model
 from altjax.plans.plan import Plan
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
-from altjax.support.text import Summarised, Summary, Table, number
 
 if TYPE_CHECKING:
     import pandas as pd

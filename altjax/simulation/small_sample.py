@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require_positive, whole
-from altjax.design.criteria import (
+from altjax.arrays import Flags, Floats
+from altjax.compiling.kernels import kernel
+from altjax.design.judging.criteria import (
     Criterion,
     CriterionLike,
     DOptimal,
@@ -19,9 +21,10 @@ from altjax.design.criteria import (
     TargetVariance,
     bind,
 )
-from altjax.design.evaluation import Goal, simulated_value, value_of
-from altjax.design.information import planning_point
+from altjax.design.judging.evaluation import Goal, simulated_value, value_of
+from altjax.design.judging.information import planning_point
 from altjax.design.optimum import Optimum, origin_of
+from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import AltjaxWarning, InputError
 from altjax.estimation.batch import solutions_of
 from altjax.model.model import Model
@@ -29,12 +32,9 @@ from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
 from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Flags, Floats
-from altjax.runtime.compiling import kernel
-from altjax.runtime.precision import float64
+from altjax.scope.precision import float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.simulation.study import simulate
-from altjax.support.text import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from altjax.arguments import checked_seed, require, require_probability, whole
-from altjax.design.information import planning_point
+from altjax.arrays import Shaped
+from altjax.compiling.batching import Blocking, available_workers, concatenate
+from altjax.compiling.waiting import tell_of_compiling
+from altjax.design.judging.information import planning_point
+from altjax.display.progress import progress_bar
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.procedure import Setting, cost_of, procedure_of
@@ -24,10 +28,7 @@ from altjax.numerics.domains import Domain, real
 from altjax.plans.experiment import Experiment, layout_to_run
 from altjax.plans.layout import checked, in_whole_units, suits_short_rule, with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.runtime.arrays import Shaped
-from altjax.runtime.batching import Blocking, available_workers, concatenate
-from altjax.runtime.precision import float64
-from altjax.runtime.waiting import tell_of_compiling
+from altjax.scope.precision import float64
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
@@ -35,7 +36,6 @@ from altjax.simulation.memory import require_room_to_keep, require_room_to_work
 from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
 from altjax.stress.profile import as_tuple
-from altjax.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from dask.distributed import Client

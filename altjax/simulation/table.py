@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.estimation.intervals import INTERVAL_NAMES
 from altjax.simulation.result import with_error
 from altjax.stress.profile import as_tuple
-from altjax.support.text import number
 
 if TYPE_CHECKING:
     import pandas as pd

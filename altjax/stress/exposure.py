@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.numerics.quadrature import gauss_legendre, tanh_sinh
-from altjax.numerics.roots import log_root
-from altjax.runtime.arrays import Numbers, Real, Shaped
+from altjax.arrays import Numbers, Real, Shaped
+from altjax.numerics.integration.quadrature import gauss_legendre, tanh_sinh
+from altjax.numerics.solvers.roots import log_root
 from altjax.stress.relations import Levels
 
 SHORT_RULE = -1

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 
+from altjax.arrays import Shaped
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, real
-from altjax.runtime.arrays import Shaped
 from altjax.stress.relations import ColumnRelation, Levels, LinearRelation, Relation
 
 Level = str | float

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from altjax.arguments import Choosable, is_known, require_finite, require_not_negative
+from altjax.arrays import Reals, Shaped
 from altjax.errors import InputError
-from altjax.runtime.arrays import Reals, Shaped
 
 Condition = Reals | str | Sequence[str] | Mapping[str, Reals | str | Sequence[str]]
 """Levels by column, or a bare level for a model with one stress."""

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import Choosable, require, require_finite, require_positive
+from altjax.arrays import Real, Shaped
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain, real
-from altjax.runtime.arrays import Real, Shaped
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin

@@ -2,7 +2,7 @@
 
 import re
 
-from altjax.runtime.arrays import Real, Shaped
+from altjax.arrays import Real, Shaped
 
 _SPELLINGS = {
     "C": r"c|celsius|centigrade|℃",

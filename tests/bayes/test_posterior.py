@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import altjax as aj
-from altjax.bayes import mixing
+from altjax.bayes.posteriors import mixing
 
 FLAT_IN_LOGS = aj.Prior(
     {"u": dist.ImproperUniform(dist.constraints.real, (), ())}, lambda u: {"scale": jnp.exp(u)}

@@ -9,10 +9,10 @@ import pytest
 from scipy.special import polygamma
 
 import altjax as aj
-from altjax.bayes import inner, nested
-from altjax.bayes.prior import belief_of
-from altjax.bayes.proposals import ROUND, Emphasis, WideLaw
-from altjax.bayes.quantity import NamedQuantity
+from altjax.bayes.planning import inner, nested
+from altjax.bayes.planning.proposals import ROUND, Emphasis, WideLaw
+from altjax.bayes.planning.quantity import NamedQuantity
+from altjax.bayes.priors.prior import belief_of
 
 with (Path(__file__).parents[1] / "reference" / "bayesian_plans.csv").open() as file:
     REFERENCE = [{name: float(cell) for name, cell in row.items()} for row in csv.DictReader(file)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from altjax.support.spreadsheet import as_csv
+from altjax.writing.spreadsheet import as_csv
 
 GROUPS = "--dist exponential --stress group:factor --param scale=5 --param factor=3 --units 20"
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from altjax import fit
-from altjax.runtime import cache
+from altjax.compiling import cache
 
 FIT = ["fit", "lives.csv", "--dist", "exponential"]
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "ascii"}

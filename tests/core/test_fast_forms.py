@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import altjax as aj
-from altjax.numerics.loops import for_a_loop
 from altjax.numerics.selection import kth_smallest
-from altjax.numerics.sums import derivatives_of_sum
+from altjax.numerics.solvers.loops import for_a_loop
+from altjax.numerics.solvers.sums import derivatives_of_sum
 
 X = np.array([-3.0, -0.5, 0.0, 1e-3, 0.5, 1.0, 7.0, np.inf, np.nan])
 FORMULAS = {

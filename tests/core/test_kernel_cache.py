@@ -6,7 +6,7 @@ import pytest
 from cases import PlainWeibull
 
 import altjax as aj
-from altjax.runtime.kernel_cache import KernelCache
+from altjax.compiling.kernel_cache import KernelCache
 
 
 def refuse():

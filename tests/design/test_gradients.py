@@ -7,8 +7,8 @@ from cases import PlainWeibull
 from sweeps import thinned
 
 import altjax as aj
+from altjax.compiling.kernels import QUICK, kernel
 from altjax.plans import Group
-from altjax.runtime.compiling import QUICK, kernel
 
 pytestmark = pytest.mark.slow
 

@@ -7,8 +7,8 @@ from cases import EXPONENTIAL, INVERSE_WEIBULL, ISMAIL, LINEAR, TWO_GROUPS, refe
 from scipy import integrate, stats
 
 import altjax as aj
+from altjax.compiling.kernels import kernel
 from altjax.plans import Group
-from altjax.runtime.compiling import kernel
 
 PARAMS = {"shape": 1.5, "scale": 40.0, "slope": -1.0}
 

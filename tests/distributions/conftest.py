@@ -1,7 +1,7 @@
 import jax
 import pytest
 
-from altjax.runtime.compiling import QUICK, kernel
+from altjax.compiling.kernels import QUICK, kernel
 
 
 @pytest.fixture(scope="session")

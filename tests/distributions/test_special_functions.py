@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import altjax as aj
-from altjax.numerics import log_gamma
-from altjax.numerics.extreme_value import extreme_value_log_cdf
-from altjax.numerics.incomplete_gamma import log_incomplete_gamma
-from altjax.numerics.logs import log1mexp
+from altjax.numerics.elementary.logs import log1mexp
+from altjax.numerics.special import log_gamma
+from altjax.numerics.special.extreme_value import extreme_value_log_cdf
+from altjax.numerics.special.incomplete_gamma import log_incomplete_gamma
 
 # fmt: off
 # a, x; then log Q and its derivatives in a, x, aa, ax, xx, aaa, aax, axx, xxx.

@@ -7,7 +7,7 @@ from cases import ISMAIL, TWO_GROUPS
 from scipy import optimize, special, stats
 
 import altjax as aj
-from altjax.bayes import batched
+from altjax.bayes.studies import batched
 from altjax.plans import Group, general, partial
 
 EXPONENTIAL, TRUE = aj.Model(aj.Exponential()), {"scale": 2}

@@ -10,8 +10,8 @@ import typed
 from sweeps import thinned
 
 import altjax as aj
+from altjax.compiling.kernels import QUICK, kernel
 from altjax.plans import Group
-from altjax.runtime.compiling import QUICK, kernel
 
 pytestmark = [pytest.mark.twins, pytest.mark.slow]
 

@@ -14,8 +14,8 @@ from cases import ISMAIL, LINEAR, TWO_GROUPS
 from seeded import CHEN, STUDIES, progressive, two_groups
 
 import altjax as aj
-from altjax.runtime import batching, waiting
-from altjax.runtime.batching import Blocking
+from altjax.compiling import batching, waiting
+from altjax.compiling.batching import Blocking
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 DEAR = ("shuffled twice", "own sampler", "gamma")

@@ -15,23 +15,23 @@ import numpy as np
 
 from altjax import plans
 from altjax.arguments import require_positive, whole
+from altjax.arrays import Floats, Real, Shaped
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Benchmarking
+from altjax.compiling.batching import Blocking, available_workers
+from altjax.compiling.padding import study_size
+from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull
 from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
 from altjax.numerics.domains import positive
-from altjax.plans.censoring import TypeI
 from altjax.plans.plan import Plan
-from altjax.plans.removals import ProgressiveTypeII
-from altjax.runtime.arrays import Floats, Real, Shaped
-from altjax.runtime.batching import Blocking, available_workers
-from altjax.runtime.padding import study_size
+from altjax.plans.rules.censoring import TypeI
+from altjax.plans.rules.removals import ProgressiveTypeII
 from altjax.simulation.result import Study
 from altjax.simulation.study import simulate
 from altjax.stress.factors import AccelerationFactor
-from altjax.support.text import Summary, Table
 
 _UNITS, _CHECKED = 100, 256
 _TOLERANCE = 1e-6

@@ -10,11 +10,11 @@ from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
 from altjax.cli.options.modelling import build_model, unit_notes
 from altjax.cli.options.reading import around, read_data
+from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import AltjaxError, AltjaxWarning, InputError
 from altjax.estimation.comparison import compare
 from altjax.saving.strict_json import Record
 from altjax.saving.vocabulary import word_for
-from altjax.support.text import Summary, Table, summary_of
 
 _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 

@@ -4,7 +4,7 @@ import sys
 
 from altjax.cli import writing
 from altjax.errors import InputError, unknown
-from altjax.support.atomic import expanded
+from altjax.writing.atomic import expanded
 
 EXAMPLES = ("constant", "messy", "step", "step-profile")
 

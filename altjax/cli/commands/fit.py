@@ -11,10 +11,10 @@ from altjax.cli.options.estimators import estimators
 from altjax.cli.options.flags import Choosing, Estimating, Modelling, Reading, Starting
 from altjax.cli.options.modelling import build_model, unit_notes
 from altjax.cli.options.reading import around, read_data
+from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import InputError
 from altjax.estimation.fitting import fit
 from altjax.estimation.result import Fit
-from altjax.support.text import Summary, Table, summary_of
 
 
 def run(

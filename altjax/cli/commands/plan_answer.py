@@ -8,9 +8,9 @@ from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
 from altjax.design.certificate import Region
-from altjax.design.criteria import Criterion, LogQuantileVariance
-from altjax.design.evaluation import evaluate
-from altjax.design.information import earlier_information
+from altjax.design.judging.criteria import Criterion, LogQuantileVariance
+from altjax.design.judging.evaluation import evaluate
+from altjax.design.judging.information import earlier_information
 from altjax.design.optimum import Optimum, origin_of
 from altjax.design.schedule import (
     Schedule,
@@ -21,16 +21,16 @@ from altjax.design.schedule import (
     schedule_of,
     title_of,
 )
+from altjax.display.text import Summary, Table, number, summary_of
 from altjax.errors import AltjaxWarning
 from altjax.estimation.result import Fit
 from altjax.model.specification import completed
 from altjax.plans.layout import checked_layout
 from altjax.report.contents import Plot
-from altjax.runtime.precision import float64
 from altjax.saving.model import model_record
 from altjax.saving.plan import SavedPlan, group_records
 from altjax.saving.strict_json import Record
-from altjax.support.text import Summary, Table, number, summary_of
+from altjax.scope.precision import float64
 
 _MOST_CHOICES_PLOTTED = 4
 

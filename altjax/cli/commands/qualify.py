@@ -6,8 +6,8 @@ from altjax.cli.options import values
 from altjax.cli.options.flags import Modelling, Qualifying
 from altjax.cli.options.modelling import build_model, unit_notes
 from altjax.design.qualification import qualification
+from altjax.display.text import Summary, summary_of
 from altjax.saving.model import model_record
-from altjax.support.text import Summary, summary_of
 
 
 def run(modelling: Modelling, flags: Qualifying) -> Answer:

@@ -10,9 +10,9 @@ from altjax.cli.options.reading import around, read_data
 from altjax.data import headers
 from altjax.data.column import as_label
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
+from altjax.display.text import Summary, Table
 from altjax.errors import InputError
 from altjax.saving.strict_json import Record
-from altjax.support.text import Summary, Table
 
 _SHOWN = 20
 

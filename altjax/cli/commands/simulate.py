@@ -16,15 +16,16 @@ from altjax.cli.options.estimators import estimators
 from altjax.cli.options.flags import Arranging, Assuming, Choosing, Modelling, Stopping, Studying
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
+from altjax.display.text import Summary, summary_of
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.estimation.estimator import RESAMPLING, Estimator, interval_of
 from altjax.estimation.procedure import Sampling
 from altjax.estimation.result import Fit
 from altjax.model.model import Model, rebuilt
 from altjax.model.specification import modes_of
-from altjax.plans.censoring import TypeII
 from altjax.plans.plan import Plan
-from altjax.plans.removals import BinomialRemovals
+from altjax.plans.rules.censoring import TypeII
+from altjax.plans.rules.removals import BinomialRemovals
 from altjax.report.contents import Plot
 from altjax.saving.files import load
 from altjax.saving.model import model_record
@@ -34,8 +35,7 @@ from altjax.simulation.grid import joined
 from altjax.simulation.result import Study, run_of
 from altjax.simulation.study import simulate, with_method
 from altjax.simulation.table import FORMATS, paper_table
-from altjax.support.atomic import expanded
-from altjax.support.text import Summary, summary_of
+from altjax.writing.atomic import expanded
 
 Scene = tuple[Model, dict[str, float], list[Plan]]
 

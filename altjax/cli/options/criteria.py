@@ -11,8 +11,9 @@ from altjax.arguments import Free
 from altjax.cli.options import values
 from altjax.cli.options.flags import Judging, Searching
 from altjax.cli.options.groups import flag
-from altjax.design.constraints import Budget, Constraint, MaxFailures, MinFailures
-from altjax.design.criteria import (
+from altjax.design.constraints.laboratory import Chambers, Forbidden, MaxConditions
+from altjax.design.constraints.statistical import Budget, Constraint, MaxFailures, MinFailures
+from altjax.design.judging.criteria import (
     AOptimal,
     Averaged,
     Criterion,
@@ -22,11 +23,10 @@ from altjax.design.criteria import (
     Variance,
     Worst,
 )
-from altjax.design.laboratory import Chambers, Forbidden, MaxConditions
+from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.model.model import Model
 from altjax.model.specification import completed
-from altjax.support.text import number
 
 _CRITERIA = ("criterion", "quantile", "reliability", "variance_of")
 _LETTERS = {"d": (DOptimal, "the GAV"), "a": (AOptimal, "the sum of the parameters' variances")}

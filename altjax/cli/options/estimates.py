@@ -7,6 +7,7 @@ import numpy as np
 
 from altjax.cli.options import values
 from altjax.cli.options.flags import Estimating
+from altjax.display.text import number
 from altjax.errors import unknown
 from altjax.estimation.estimator import RESAMPLING, is_likelihood
 from altjax.estimation.intervals import METHOD_NAMES, Estimate, cells_of, tail_scores
@@ -16,10 +17,9 @@ from altjax.model.model import Model
 from altjax.report.contents import Plot
 from altjax.saving.model import model_record
 from altjax.saving.strict_json import Record
-from altjax.support.text import number
 
 if TYPE_CHECKING:
-    from altjax.bayes.posterior import Posterior
+    from altjax.bayes.posteriors.posterior import Posterior
     from altjax.estimation.goodness import GoodnessOfFit
     from altjax.estimation.no_failures import LifeBound
 

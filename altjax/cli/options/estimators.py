@@ -33,9 +33,9 @@ def estimators(flags: Choosing) -> list[Estimator]:
 def _bayes(flags: Choosing) -> list[Estimator]:
     from numpyro import distributions
 
-    from altjax.bayes.estimator import BayesEstimator
-    from altjax.bayes.losses import GeneralEntropy, Linex, SquaredError, checked_loss
-    from altjax.bayes.prior import Prior
+    from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, SquaredError, checked_loss
+    from altjax.bayes.priors.prior import Prior
+    from altjax.bayes.studies.estimator import BayesEstimator
 
     if not flags.prior:
         raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Modelling
 from altjax.data.observations import Data, header_with_unit
+from altjax.display.text import Doubt, number
 from altjax.distributions.base import Distribution
 from altjax.errors import AltjaxWarning, InputError, unknown
 from altjax.intake import adapt
@@ -19,7 +20,6 @@ from altjax.saving.vocabulary import built_in
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
 from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
-from altjax.support.text import Doubt, number
 
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "humidity-fraction": ("humidity", {"percent": False})

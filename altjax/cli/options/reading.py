@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from altjax.cli.options import values
 from altjax.cli.options.flags import Reading
 from altjax.data.observations import Data
+from altjax.display.text import Doubt, Summary
 from altjax.errors import InputError
 from altjax.reading.limits import LIMITS
 from altjax.reading.read import read
-from altjax.support.text import Doubt, Summary
 
 
 def read_data(file: str, flags: Reading) -> Data:

@@ -7,8 +7,8 @@ from altjax.arguments import Free
 from altjax.cli.options.calls import made
 from altjax.cli.options.own_code import instance
 from altjax.errors import InputError
-from altjax.plans.censoring import Censoring
-from altjax.plans.own import as_rule
+from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.user_defined import as_rule
 
 _RULES = (
     "TypeI",

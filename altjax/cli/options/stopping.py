@@ -10,11 +10,11 @@ from altjax.cli.options.flags import Stopping
 from altjax.cli.options.groups import flag
 from altjax.cli.options.rules import rule
 from altjax.errors import InputError, unknown
-from altjax.plans.censoring import Censoring, TypeI, TypeII
-from altjax.plans.combined import Hybrid
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt, Inspection
-from altjax.plans.progressive import ProgressiveTypeI
-from altjax.plans.removals import ProgressiveTypeII
+from altjax.plans.rules.censoring import Censoring, TypeI, TypeII
+from altjax.plans.rules.combined import Hybrid
+from altjax.plans.rules.progressive import ProgressiveTypeI
+from altjax.plans.rules.removals import ProgressiveTypeII
 
 _SPACINGS = {
     "equal-time": EqualTime,

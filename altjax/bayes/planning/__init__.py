@@ -1,0 +1,1 @@
+"""Plans are judged by the posterior variance that they are expected to leave."""

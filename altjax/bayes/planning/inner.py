@@ -1,0 +1,128 @@
+"""The posterior variance after one simulated test, by importance sampling.
+
+Most points come from a heavy-tailed law fitted to that posterior's peak, so the sample follows the
+posterior however narrow it is. The rest come from the wide law, which bounds the weights.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Numbers, Shaped
+from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
+from altjax.bayes.planning.quantity import Quantity
+from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
+from altjax.compiling.batching import Blocking
+from altjax.compiling.kernels import BALANCED, BATCHED, kernel
+from altjax.model.rows import Rows
+from altjax.plans.experiment import Experiment
+from altjax.scope.settings import replicate_key
+
+_NEWTON_STEPS = 25
+
+
+class Tests(NamedTuple):
+    """Simulated tests, along a leading axis."""
+
+    rows: Rows
+    whitening: Whitening
+    """Of the normal law that fits the posterior's peak."""
+    true_value: Numbers
+
+
+class Sums(NamedTuple):
+    """Weighted sums over an inner sample, with the two halves along the last axis."""
+
+    log_scale: Numbers
+    """What the weights were divided by."""
+    weight: Numbers
+    weight_squared: Numbers
+    first: Numbers
+    """Of the quantity less its true value, which keeps the digits of a small variance."""
+    second: Numbers
+
+    def rescaled(self, log_scale: Numbers) -> "Sums":
+        factor = np.exp(self.log_scale - log_scale)
+        weight, squared, first, second = (factor * each for each in self[1:])
+        return Sums(log_scale, weight, factor * squared, first, second)
+
+    def joined(self, other: "Sums") -> "Sums":
+        log_scale = np.maximum(self.log_scale, other.log_scale)
+        parts = zip(self.rescaled(log_scale)[1:], other.rescaled(log_scale)[1:], strict=True)
+        return Sums(log_scale, *(mine + theirs for mine, theirs in parts))
+
+    def half(self, index: int) -> "Sums":
+        return Sums(*(each[..., index] for each in self))
+
+    @property
+    def mean(self) -> Shaped:
+        return self.first / self.weight
+
+    @property
+    def variance(self) -> Shaped:
+        return self.second / self.weight - self.mean**2
+
+    @property
+    def effective_size(self) -> Shaped:
+        return self.weight**2 / self.weight_squared
+
+
+def proposal_density(
+    near: Whitening, wide: Whitening, log_prior: Array, sizes: tuple[int, int, int], z: Array
+) -> Array:
+    """That of so many points from `near`, from `wide` and from the prior, times their number."""
+    density = sizes[0] * student_density(near, z) + sizes[1] * student_density(wide, z)
+    return density + sizes[2] * jnp.exp(log_prior) if sizes[2] else density
+
+
+def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
+    """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
+    chunk_size = 1 << int(math.log2(Blocking.for_rows(rows).chunk_size))
+    return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
+
+
+def _run_tests(
+    sought: Quantity, experiment: Experiment, seed: Array, indices: Array, z: Array
+) -> Tests:
+    model, variables = sought.model, sought.variables
+
+    def one(index: Array, truth: Array) -> Tests:
+        rows = experiment.draw(model, variables.complete(model, truth), replicate_key(seed, index))
+        density = functools.partial(log_posterior, model, variables, rows)
+        # The truth is only a handy start: the weights correct for wherever the search ends.
+        whitening, _ = laplace(density, sought.whitening, truth, _NEWTON_STEPS)
+        return Tests(rows, whitening, sought.value(truth))
+
+    return _in_chunks(one, (indices, z), len(experiment.group))
+
+
+def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints) -> Sums:
+    model, variables = sought.model, sought.variables
+
+    def one(test: Tests, points: InnerPoints) -> Sums:
+        def at(z: Array) -> tuple[Array, Array, Array]:
+            log_prior, sizes = variables.log_density(model, z), (NEAR, WIDE // 2, WIDE // 2)
+            proposal = proposal_density(test.whitening, tail, log_prior, sizes, z)
+            return log_posterior(model, variables, test.rows, z), proposal, sought.value(z)
+
+        z = jnp.concatenate([test.whitening.out(points.near), points.wide], axis=1)
+        log_density, proposal, value = jax.vmap(jax.vmap(at))(z)
+        log_scale = jnp.max(log_density, axis=1)
+        weight = jnp.exp(log_density - log_scale[:, None]) / proposal
+        offset = jnp.where(weight > 0, value - test.true_value, 0.0)
+        terms = (weight, weight**2, weight * offset, weight * offset * offset)
+        return Sums(log_scale, *(jnp.sum(each, axis=1) for each in terms))
+
+    return _in_chunks(one, (tests, points), tests.rows.time.shape[-1] * NEAR // 4)
+
+
+run_tests = kernel(_run_tests, BALANCED)
+"""A test under each of the truths `z`, with its posterior's peak."""
+weigh = kernel(_weigh, BATCHED)
+"""The sums over one set of inner points for each test."""

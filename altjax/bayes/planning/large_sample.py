@@ -1,0 +1,155 @@
+"""A smooth stand-in for the expected posterior variance, which a gradient search can follow."""
+
+from collections.abc import Mapping
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import require, whole
+from altjax.arrays import Numbers, Real, Shaped
+from altjax.bayes.planning.proposals import WideLaw
+from altjax.bayes.planning.quantity import NamedQuantity, Quantity, What
+from altjax.bayes.priors.belief import BLOCK
+from altjax.bayes.priors.prior import Prior, belief_of
+from altjax.compiling.kernels import kernel
+from altjax.design.judging.criteria import Criterion, Precision
+from altjax.errors import InputError
+from altjax.model.model import Model
+from altjax.model.parameters import Params
+from altjax.numerics.linalg import invert, matmul
+from altjax.stress.profile import At
+
+_MOST_DRAWS = 4096
+_CANDIDATES = 128
+_POOL = 16 * BLOCK
+
+
+class PosteriorVariance(Criterion):
+    """The large-sample expected posterior variance, as a criterion for `optimize` and `evaluate`.
+
+    It is the prior mean of g'ᵀ (S⁻¹ + F)⁻¹ g', where g' is the gradient of the quantity, S the
+    prior's covariance and F the plan's expected information, all in the prior's unconstrained
+    variables. With few failures it is only a guide: check it with `preposterior_variance`.
+
+    Args:
+        prior: A proper prior. Pass it as the planning values too.
+        quantile: The quantity, with `of`, `log` and `at`, as for `preposterior_variance`.
+        draws: The points that stand for the prior. Constraints hold on average over them.
+    """
+
+    _prior: Prior = eqx.field(static=True)
+    _named: NamedQuantity = eqx.field(static=True)
+    _draws: int = eqx.field(static=True)
+
+    def __init__(
+        self,
+        prior: Prior,
+        *,
+        quantile: float | None = None,
+        of: What | None = None,
+        log: bool = False,
+        at: At = None,
+        draws: int = 64,
+    ) -> None:
+        self._prior, self._named = prior, NamedQuantity(quantile, of, log, at)
+        self._draws = whole("draws", draws, least=8)
+        require("draws", draws, lambda draws: draws <= _MOST_DRAWS, f"{_MOST_DRAWS} at most")
+
+    def __repr__(self) -> str:
+        return f"PosteriorVariance({self._named.name})"
+
+    def bind(self, model: Model, params: Params) -> Criterion:
+        # The prior's points are constants, even where a user's jit surrounds the call.
+        with jax.ensure_compile_time_eval():
+            return _bound(
+                self._named.under(model, self._prior), self._prior, self._named, self._draws
+            )
+
+
+class _Bound(Criterion):
+    """The criterion at points of the prior, in coordinates where its covariance is the identity."""
+
+    points: dict[str, Numbers]
+    jacobians: Numbers
+    """Of the model's unconstrained parameters."""
+    slopes: Numbers
+    name: str = eqx.field(static=True)
+
+    @property
+    def label(self) -> str:
+        return f"large-sample posterior variance of {self.name}"
+
+    @property
+    def needs_an_estimate(self) -> bool:
+        return False
+
+    def bind(self, model: Model, params: Params) -> Criterion:
+        return self
+
+    def scenarios(self, params: Params) -> Mapping[str, Numbers]:
+        return self.points
+
+    def value(self, precision: Precision) -> Array:
+        raise InputError("PosteriorVariance is an average over its prior. Give it without draws.")
+
+    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Real) -> Array:
+        def one(information: Array, jacobian: Numbers, slope: Numbers) -> Array:
+            precision = jnp.eye(len(slope)) + matmul(jacobian.T, matmul(information, jacobian))
+            return jnp.sum(invert(precision).whiten(slope) ** 2)
+
+        # A point where the quantity is flat must not pass for one that cannot be estimated.
+        return jax.vmap(one)(informations, self.jacobians, self.slopes) + 1e-300
+
+
+@kernel
+def _linearised(sought: Quantity, points: Array) -> tuple[dict[str, Numbers], Array, Array]:
+    model, whitening = sought.model, sought.whitening
+
+    def at(x: Array) -> tuple[tuple[Array, Array], dict[str, Shaped]]:
+        params = sought.variables.complete(model, whitening.out(x))
+        return (model.space.unconstrain(params), sought.value(whitening.out(x))), params
+
+    (jacobians, slopes), params = jax.vmap(jax.jacfwd(at, has_aux=True))(whitening.into(points))
+    return params, jacobians, slopes
+
+
+def _bound(sought: Quantity, prior: Prior, named: NamedQuantity, count: int) -> _Bound:
+    """One point for each of `count` equally likely strata of the quantity."""
+    law = WideLaw.fitted(sought, belief_of(prior))
+    law.prior_variance(named.name)
+    z, weight, survey = law.weighted(_POOL, np.random.default_rng(2))
+    order = np.argsort(survey.quantity)
+    z, weight, steepness = z[order], weight[order] / weight.sum(), survey.steepness[order]
+    if not weight @ steepness > 0:
+        raise InputError(
+            f"Large-sample theory needs the gradient of {named.name}, which is 0 or undefined. "
+            "Judge plans with aj.preposterior_variance instead."
+        )
+    # The floor keeps a stratum in which the quantity is flat from having no points.
+    totals = np.cumsum(weight * (steepness + 1e-9 * (weight @ steepness)))
+    edges = np.interp(np.linspace(0, 1, count + 1), np.r_[0, np.cumsum(weight)], np.r_[0, totals])
+    # Candidates are from the middle of a stratum as the criterion weights it, by steepness.
+    marks = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(3 / 8, 5 / 8, _CANDIDATES)
+    chosen = _balanced(sought.whitening.into(z), weight, np.searchsorted(totals, marks))
+    params, jacobians, slopes = jax.tree.map(np.asarray, _linearised(sought, z[chosen]))
+    # One point cannot stand for a long tail, so each takes its stratum's mean steepness.
+    own = np.where(steepness[chosen] > 0, steepness[chosen], np.inf)
+    slopes = np.nan_to_num(slopes) * np.sqrt(count * np.diff(edges) / own)[:, None]
+    return _Bound(params, jacobians, slopes, named.name)
+
+
+def _balanced(x: np.ndarray, weight: np.ndarray, candidates: np.ndarray) -> Shaped:
+    """One index from each row of candidates, so that together they have about the moments of x."""
+    rows, columns = np.triu_indices(x.shape[1])
+    moments = np.column_stack([x, x[:, rows] * x[:, columns] / 2, x**3 / 6])
+    moments -= weight @ moments
+    chosen = candidates[:, _CANDIDATES // 2].copy()
+    total = moments[chosen].sum(axis=0)
+    for index in np.tile(np.arange(len(chosen)), 2):
+        totals = total - moments[chosen[index]] + moments[candidates[index]]
+        best = np.argmin(np.sum(totals**2, axis=1))
+        chosen[index], total = candidates[index, best], totals[best]
+    return chosen

@@ -1,0 +1,216 @@
+"""Nested simulation of several plans on common random numbers, until each is precise enough."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from altjax.arguments import checked_seed, require_probability, whole
+from altjax.arrays import Floats
+from altjax.bayes.planning.inner import Sums, run_tests, weigh
+from altjax.bayes.planning.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
+from altjax.bayes.planning.quantity import NamedQuantity, Quantity
+from altjax.bayes.priors.belief import Belief
+from altjax.compiling.batching import concatenate, in_threads
+from altjax.display.progress import progress_bar
+from altjax.errors import InputError
+from altjax.model.specification import completed
+from altjax.plans.experiment import Experiment
+from altjax.plans.layout import with_fine_ramps
+from altjax.plans.plan import Plan
+from altjax.scope.precision import float64
+
+LEAST_ESS = 30
+"""The effective inner size that 19 in 20 simulated tests must reach."""
+LARGEST_BIAS = 0.01
+"""As a share of the variance, before it is corrected."""
+_MOST_SETS = 64
+_FIRST_ROUNDS = 2
+_PILOT_PLANS = 7
+_SET_SIZE = 2 * (NEAR + WIDE)
+
+
+class Tally(NamedTuple):
+    """What a round leaves of a plan."""
+
+    variances: Floats
+    """The weighted posterior variances."""
+    means: Floats
+    """Weighted means of each half's posterior mean, and of their product."""
+    ess: Floats
+    bias: Floats
+    inner_draws: Floats
+
+    @property
+    def relative_bias(self) -> float:
+        return abs(float(self.bias.mean() / self.variances.mean()))
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether the inner samples are too small to trust."""
+        return not (self.relative_bias <= LARGEST_BIAS and self.ess.min() >= LEAST_ESS)
+
+
+class _Round:
+    """One round's random numbers, which every plan shares."""
+
+    def __init__(self, law: WideLaw, emphasis: Emphasis, seed: np.int64, number: int) -> None:
+        self.law, self.seed, self.number = law, seed, number
+        self.truths = law.truths(self._random(0), emphasis)
+        self.points = functools.cache(self._points)
+
+    def _points(self, index: int) -> InnerPoints:
+        return self.law.inner_points(self._random(index + 1))
+
+    def _random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([int(self.seed), self.number, stream])
+
+    # The float64 scope is per thread, and this may run on a worker's.
+    @float64
+    def run(self, experiment: Experiment) -> Tally:
+        """Simulate a plan, doubling the inner sample for as long as it is thin."""
+        sought, first = self.law.sought, self.number * ROUND
+        indices = np.arange(first, first + ROUND, dtype=np.uint32)
+        tests = run_tests(sought, experiment, self.seed, indices, self.truths.z)
+
+        def sums(index: int) -> Sums:
+            return Sums(*map(np.asarray, weigh(sought, self.law.tail, tests, self.points(index))))
+
+        total, sets = sums(0), 1
+        while (tally := self._tally(total, sets)).is_thin and sets < _MOST_SETS:
+            total = functools.reduce(Sums.joined, map(sums, range(sets, 2 * sets)), total)
+            sets *= 2
+        return tally
+
+    def _tally(self, halves: Sums, sets: int) -> Tally:
+        weight, both = self.truths.weight, halves.half(0).joined(halves.half(1))
+        # Normalised weights bias a variance by 1/size, which the gap to the halves' reveals.
+        bias = halves.variance.mean(axis=1) - both.variance
+        variances = weight * (both.variance - bias)
+        if not np.isfinite(variances).all():
+            raise InputError(
+                "Some simulated tests have no finite posterior variance, because lives or the "
+                "quantity overflow under this prior. Narrow the prior, or ask for log=True."
+            )
+        first, second = (halves.mean + (self.truths.quantity - self.law.typical)[:, None]).T
+        return Tally(
+            variances,
+            np.average([first, second, first * second], axis=1, weights=weight)[None],
+            np.quantile(both.effective_size, [0.05]),
+            np.array([np.mean(weight * bias)]),
+            np.array([sets * _SET_SIZE]),
+        )
+
+
+@dataclass(frozen=True)
+class NestedRun:
+    """The nested simulation of some plans."""
+
+    tallies: list[Tally]
+    weights: Floats
+    """The mean weight in each batch."""
+    prior_variance: float
+
+    @functools.cached_property
+    def batches(self) -> Floats:
+        """Plans by batches. The weights have a known mean, so their luck is regressed away."""
+        values = np.array([tally.variances for tally in self.tallies])
+        luck = self.weights - self.weights.mean()
+        if np.abs(luck).max() < 1e-9:
+            return values
+        return values - np.outer(values @ luck / (luck @ luck), self.weights - 1)
+
+    @property
+    def replicates(self) -> int:
+        return BATCH * len(self.weights)
+
+    @property
+    def learned(self) -> Floats:
+        """The share of the prior variance that each plan removes, precise even when it is tiny.
+
+        It comes from the variance of the posterior means, in which the halves' errors cancel.
+        """
+        first, second, product = np.array([each.means.mean(axis=0) for each in self.tallies]).T
+        explained = product - first * second
+        return explained / (explained + self.batches.mean(axis=1))
+
+    @property
+    def relative_error(self) -> float:
+        """The largest among the plans."""
+        estimate, se = mean_and_error(self.batches)
+        return float(np.max(se / np.abs(estimate)))
+
+
+def mean_and_error(batches: Floats) -> tuple[Floats, Floats]:
+    return batches.mean(axis=-1), batches.std(axis=-1, ddof=2) / math.sqrt(batches.shape[-1])
+
+
+@dataclass(frozen=True)
+class Effort:
+    relative_error: float
+    max_replicates: int
+    seed: int
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        require_probability("relative_error", self.relative_error)
+        whole("max_replicates", self.max_replicates, least=_FIRST_ROUNDS * ROUND)
+        checked_seed(self.seed)
+
+
+def simulate_nested(
+    named: NamedQuantity, sought: Quantity, prior: Belief, plans: Sequence[Plan], effort: Effort
+) -> NestedRun:
+    seed = checked_seed(effort.seed)
+    experiments = [_experiment(sought, prior, plan) for plan in plans]
+    model, typical = sought.model, completed(sought.model, prior.medians)
+    for experiment in experiments:
+        model = with_fine_ramps(model, typical, experiment.layout)
+    model = sought.target.fine_enough(model, typical)
+    sought = Quantity(model, sought.variables, sought.whitening, sought.target, sought.log)
+    law = WideLaw.fitted(sought, prior)
+    prior_variance = law.prior_variance(named.name)
+    # A pilot, which is then thrown away, shows which truths matter. It also compiles the kernels
+    # once, where the threads would each do so.
+    pilot = _Round(law, Emphasis(), seed, 0)
+    tried = experiments[:: -(-len(experiments) // _PILOT_PLANS)]
+    emphasis = Emphasis.from_pilot(pilot.truths, np.array([pilot.run(b).variances for b in tried]))
+    tallies: list[list[Tally]] = [[] for _ in plans]
+    weights, wanted, most = [], _FIRST_ROUNDS, int(effort.max_replicates) // ROUND
+
+    def jobs(numbers: range) -> Iterator[tuple[_Round, Experiment]]:
+        for number in numbers:
+            shared = _Round(law, emphasis, seed, number + 1)
+            weights.append(_by_batch(shared.truths.weight))
+            yield from ((shared, experiment) for experiment in experiments)
+
+    while True:
+        numbers = range(len(weights), wanted)
+        work = len(numbers) * len(plans) * ROUND
+        with progress_bar("Simulated tests", work, effort.progress) as advance:
+            for index, tally in enumerate(in_threads(lambda job: _Round.run(*job), jobs(numbers))):
+                kept = tally._replace(variances=_by_batch(tally.variances))
+                tallies[index % len(plans)].append(kept)
+                advance(ROUND)
+        run = NestedRun(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
+        shortfall = (run.relative_error / effort.relative_error) ** 2
+        if shortfall <= 1 or wanted >= most:
+            return run
+        wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
+
+
+def _by_batch(values: Floats) -> Floats:
+    return values.reshape(-1, BATCH).mean(axis=1)
+
+
+def _experiment(sought: Quantity, prior: Belief, plan: Plan) -> Experiment:
+    model = sought.model
+    experiment = Experiment.of(model, completed(model, prior.medians), prior.pinned(model, plan))
+    # Every row is paid for at each inner point, so small tests keep little of their padding.
+    units = int(np.sum(experiment.group >= 0))
+    size = -(-units // 4) * 4 if units < 32 else len(experiment.group)
+    return eqx.tree_at(lambda each: each.group, experiment, experiment.group[:size])

@@ -1,0 +1,135 @@
+"""The variance that a test is expected to leave, before it is run."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+from altjax.bayes.planning.nested import (
+    LARGEST_BIAS,
+    LEAST_ESS,
+    Effort,
+    NestedRun,
+    mean_and_error,
+    simulate_nested,
+)
+from altjax.bayes.planning.quantity import NamedQuantity, What
+from altjax.bayes.priors.prior import Prior, belief_of
+from altjax.display.text import Summarised, Summary, Table, number
+from altjax.errors import AltjaxWarning
+from altjax.model.model import Model
+from altjax.plans.plan import Plan
+from altjax.scope.precision import float64
+from altjax.stress.profile import At
+
+_LEAST_LESSON = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PreposteriorVariance(Summarised):
+    """An expected posterior variance, as `preposterior_variance` returns it."""
+
+    estimate: float
+    se: float
+    """Its Monte Carlo standard error, from both loops of the simulation."""
+    prior_variance: float
+    """The variance with no test at all."""
+    replicates: int
+    """The number of simulated tests."""
+    inner_draws: int
+    """The most points that one posterior was given."""
+    inner_ess: float
+    """The effective number of points that 19 in 20 posteriors reached."""
+    warnings: list[str]
+    """What to bear in mind when reading the estimate."""
+    label: str
+
+    def _summary(self) -> Summary:
+        rows = [
+            ["before the test", self.prior_variance, "", math.sqrt(self.prior_variance)],
+            ["after it", self.estimate, number(self.se, 2), math.sqrt(max(self.estimate, 0))],
+        ]
+        effort = (
+            f"{self.replicates:,} simulated tests, with up to {self.inner_draws:,} points for "
+            f"each posterior (effective size {self.inner_ess:.0f} or more in 95%)"
+        )
+        table = Table(["", "variance", "se", "square root"], rows)
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        return Summary(f"Expected posterior variance of {self.label}", [table, effort, *cautions])
+
+
+def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
+    """Issue the warnings that a nested simulation calls for, and list them."""
+    found = []
+    if run.learned.max() < _LEAST_LESSON:
+        found.append(
+            f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "
+            f"of {named.name}, so the plan hardly matters. The prior is too tight, or the test too "
+            "small or too mild. Check the prior's spread."
+        )
+    if thin := [tally for tally in run.tallies if tally.is_thin]:
+        ess, bias = min(t.ess.min() for t in thin), max(t.relative_bias for t in thin)
+        found.append(
+            "The posteriors are too far from normal for the inner sample, so the variance may be "
+            f"too small: its effective size is {ess:.0f} ({LEAST_ESS} is wanted), and its bias "
+            f"before correction is {bias:.1%} ({LARGEST_BIAS:.0%} is allowed). Use a plan that can "
+            "estimate every parameter, a tighter prior, or log=True."
+        )
+    if run.relative_error > effort.relative_error:
+        found.append(
+            f"After {run.replicates:,} simulated tests the standard error is still "
+            f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
+        )
+    for message in found:
+        warnings.warn(message, AltjaxWarning, stacklevel=4)
+    return found
+
+
+@float64
+def preposterior_variance(
+    model: Model,
+    prior: Prior,
+    plan: Plan,
+    *,
+    quantile: float | None = None,
+    of: What | None = None,
+    log: bool = False,
+    at: At = None,
+    relative_error: float = 0.01,
+    max_replicates: int = 65_536,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> PreposteriorVariance:
+    """E[Var(g | data)] over the data that a plan may yield under a prior, by nested simulation.
+
+    Args:
+        model: The model.
+        prior: A proper prior.
+        plan: The plan. Inspections that follow from planning values are set at `prior.params`.
+        quantile: The quantity g is the time by which this share fails.
+        of: Or g is a parameter, by name, or a JAX function of the dict of parameters.
+        log: Take the log of g, whose variance is far less heavy-tailed.
+        at: The stress for the quantile; by default, use.
+        relative_error: Simulate until the standard error is this share of the estimate.
+        max_replicates: But stop, with a warning, at this many simulated tests.
+        seed: The seed. To compare plans on common random numbers, use `preposterior_search`.
+        progress: Whether to show a progress bar; by default, only in a terminal.
+
+    Raises:
+        InputError: The prior is improper, gives invalid parameters, or gives g no finite variance.
+    """
+    named, effort = (
+        NamedQuantity(quantile, of, log, at),
+        Effort(relative_error, max_replicates, seed, progress),
+    )
+    run = simulate_nested(named, named.under(model, prior), belief_of(prior), [plan], effort)
+    (tally,), (estimate, se) = run.tallies, mean_and_error(run.batches[0])
+    return PreposteriorVariance(
+        float(estimate),
+        float(se),
+        run.prior_variance,
+        run.replicates,
+        int(tally.inner_draws.max()),
+        float(tally.ess.min()),
+        warn_of(run, named, effort),
+        named.name,
+    )

@@ -1,0 +1,173 @@
+"""Where the nested simulation draws from: truths for the outer loop, points for the inner.
+
+The variance of a raw quantile comes mostly from the prior's far upper tail. So both loops use a
+wide law, half the prior and half a heavy-tailed one that sits on that tail.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.stats import qmc
+
+from altjax.arrays import Floats, Numbers, Shaped
+from altjax.bayes.planning.quantity import Quantity, Survey
+from altjax.bayes.posteriors.laplace import Whitening
+from altjax.bayes.priors.belief import BLOCK, Belief
+from altjax.errors import InputError
+
+BATCH = 16
+"""Truths that are stratified together. Batches are independent, and give the standard error."""
+ROUND = 512
+"""Truths drawn at a time."""
+NEAR, WIDE = 32, 4
+"""In each of the two halves of an inner set: points near the peak, and from the wide law."""
+_POOL = 512
+BITS = 30
+_KNOTS = 16
+_LEAST_EMPHASIS = 0.25
+_ADAPTATIONS = 6
+_LEAST_TAIL_ESS = 100
+
+
+def shifted_points(net: Numbers, shifts: Numbers) -> Shaped:
+    """A net of whole numbers, digitally shifted, as Student's t with 4 degrees of freedom.
+
+    Its tails outlast any normal or exponential.
+    """
+    xp = jnp if isinstance(shifts, jax.Array) else np
+    u = ((net ^ shifts).astype(float) + 0.5) / 2**BITS
+    root = 2 * xp.sqrt(u * (1 - u))
+    return 2 * xp.sign(u - 0.5) * xp.sqrt(xp.maximum(xp.cos(xp.arccos(root) / 3) / root - 1, 0))
+
+
+def student_density(whitening: Whitening, z: Numbers) -> Shaped:
+    """The density of independent such variables along the axes of a whitening."""
+    xp, axes = jnp if isinstance(z, jax.Array) else np, range(z.shape[-1])
+    x = whitening.into(z)
+    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
+    height = math.prod(3 / 8 * whitening.inverse[axis, axis] for axis in axes)
+    return height / (kernel**2 * xp.sqrt(kernel))
+
+
+def sobol(count: int, size: int, seed: int | np.random.Generator) -> Floats:
+    """A scrambled Sobol net in the unit cube."""
+    # SciPy 1.15 renamed `seed` to `rng`, and only `seed` works on both sides of that.
+    return qmc.Sobol(size, bits=BITS, seed=seed).random(count)  # pyright: ignore[reportCallIssue]
+
+
+class Truths(NamedTuple):
+    z: Floats
+    weight: Floats
+    """Of mean 1."""
+    quantity: Numbers
+
+
+class Emphasis(NamedTuple):
+    """How much more often to draw truths, as a broken line in the quantity."""
+
+    knots: Floats = np.zeros(1)
+    factors: Floats = np.ones(1)
+
+    @classmethod
+    def from_pilot(cls, truths: Truths, variances: Floats) -> "Emphasis":
+        """In proportion to the root mean square of weighted variances, given plans by truths."""
+        bins = np.argsort(truths.quantity).reshape(_KNOTS, -1)
+        relative = variances / variances.mean(axis=1, keepdims=True)
+        sizes = np.sqrt(np.mean(relative[:, bins] ** 2, axis=(0, 2)))
+        # A pilot may miss a rare, large variance, so no region is starved.
+        return cls(np.median(truths.quantity[bins], axis=1), np.maximum(sizes, _LEAST_EMPHASIS))
+
+
+class InnerPoints(NamedTuple):
+    """For each truth, two independent halves."""
+
+    near: Floats
+    """Standard points, to be put in the whitening of the posterior."""
+    wide: Floats
+
+
+@dataclass(frozen=True)
+class WideLaw:
+    sought: Quantity
+    prior: Belief
+    tail: Whitening
+    steepness: float
+    """Its mean under the prior."""
+    typical: float
+    """The quantity's median, from which means are measured so as to keep their digits."""
+
+    @classmethod
+    def fitted(cls, sought: Quantity, prior: Belief) -> "WideLaw":
+        """With its tail moved, in a few steps, to where the quantity's variance comes from."""
+        typical = float(np.median(sought.survey(prior.reference[0][:BLOCK]).quantity))
+        law, random = cls(sought, prior, sought.whitening, 0.0, typical), np.random.default_rng(0)
+        for _ in range(_ADAPTATIONS):
+            z, weight, survey = law.weighted(2 * BLOCK, random)
+            with np.errstate(over="ignore", invalid="ignore"):
+                tilted = weight * survey.steepness
+                if not effective_size(tilted) > 4 * z.shape[1]:
+                    break
+            law = replace(law, tail=Whitening.of(z, tilted), steepness=tilted.sum() / weight.sum())
+        return law
+
+    def prior_variance(self, name: str) -> float:
+        _, weight, survey = self.weighted(16 * BLOCK, np.random.default_rng(1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            shares = weight * (survey.quantity - np.average(survey.quantity, weights=weight)) ** 2
+            if not effective_size(shares) > _LEAST_TAIL_ESS:
+                raise InputError(
+                    f"Under this prior the variance of {name} is infinite, or comes from a tail "
+                    "too remote to sample. Ask for its log with log=True, or truncate the prior."
+                )
+        return float(shares.sum() / weight.sum())
+
+    def truths(self, random: np.random.Generator, emphasis: Emphasis) -> Truths:
+        """A round of draws, tilted to where the quantity is steep, and stratified by its value.
+
+        Each batch is picked from a pool of its own, so the pools' luck is in the standard error.
+        """
+        batches = ROUND // BATCH
+        z, weight, survey = self.weighted(batches * _POOL, random)
+        tilt = 1 + survey.steepness / (self.steepness or np.inf)
+        tilt *= np.interp(survey.quantity, *emphasis)
+        order = np.argsort(survey.quantity.reshape(batches, _POOL), axis=1)
+        order += _POOL * np.arange(batches)[:, None]
+        totals = np.cumsum((weight * tilt)[order], axis=1)
+        marks = totals[:, -1:] * (np.arange(BATCH) + random.random((batches, BATCH))) / BATCH
+        places = np.sum(totals[:, None, :] <= marks[..., None], axis=-1)
+        picked = np.take_along_axis(order, places, axis=1)
+        mean_tilt = totals[:, -1:] / weight[order].sum(axis=1, keepdims=True)
+        weights = (mean_tilt / tilt[picked]).ravel()
+        return Truths(z[picked.ravel()], weights, survey.quantity[picked.ravel()])
+
+    def inner_points(self, random: np.random.Generator) -> InnerPoints:
+        """One set for each truth of a round: a Sobol net, with its own random digital shifts."""
+        size = len(self.tail.centre)
+        net = sobol(NEAR, size, random) * 2**BITS
+        shifts = random.integers(2**BITS, size=(ROUND, 2, 1, size))
+        near = shifted_points(net.astype(np.int64), shifts)
+        return InnerPoints(near, self._draw(ROUND * 2 * WIDE, random).reshape(ROUND, 2, WIDE, size))
+
+    def _draw(self, count: int, random: np.random.Generator) -> Floats:
+        """Points from the prior and from the tail in turn."""
+        from_prior = self.prior.draw(count // 2, random.integers(2**63))[0]
+        from_tail = self.tail.out(random.standard_t(4, from_prior.shape))
+        return np.stack([from_prior, from_tail], axis=1).reshape(count, -1)
+
+    def weighted(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats, Survey]:
+        """Draws, the weights that make them the prior's, and their survey."""
+        z = self._draw(count, random)
+        log_density, quantity, steepness = self.sought.survey(z)
+        density = np.exp(log_density)
+        weight = 2 * density / (density + student_density(self.tail, z))
+        steepness = np.where((weight > 0) & np.isfinite(steepness), steepness, 0.0)
+        return z, weight, Survey(log_density, np.where(weight > 0, quantity, 0.0), steepness)
+
+
+def effective_size(weights: Floats) -> float:
+    """How many equal weights these are worth: NaN if they are all 0, or not all finite."""
+    return float(1 / np.sum((weights / weights.sum()) ** 2))

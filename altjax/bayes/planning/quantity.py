@@ -1,0 +1,125 @@
+"""The quantity whose posterior variance a plan should make small, under a prior."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Floats, Numbers
+from altjax.bayes.posteriors.laplace import Whitening
+from altjax.bayes.priors.belief import BLOCK
+from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
+from altjax.bayes.priors.variables import Variables
+from altjax.compiling.batching import concatenate
+from altjax.compiling.kernels import BALANCED, kernel
+from altjax.errors import InputError
+from altjax.model import targets
+from altjax.model.model import Model
+from altjax.model.parameters import OfParams
+from altjax.model.targets import Quantile, Target
+from altjax.stress.profile import At
+
+What = str | OfParams
+
+
+class Quantity(eqx.Module):
+    model: Model
+    variables: Variables
+    whitening: Whitening
+    """The prior's mean and covariance."""
+    target: Target
+    log: bool = eqx.field(static=True)
+
+    def value(self, z: Array) -> Array:
+        linked = self.target.linked(self.model, self.variables.complete(self.model, z))
+        if jnp.size(linked) != 1:
+            raise InputError(
+                f"The quantity has the shape {jnp.shape(linked)}, but it must be one number. Ask "
+                "for one at a time."
+            )
+        linked = jnp.reshape(linked, ())
+        if self.log and isinstance(self.target, Quantile):
+            return linked
+        return jnp.log(self.target.natural(linked)) if self.log else self.target.natural(linked)
+
+    def survey(self, z: Floats) -> "Survey":
+        """The prior and the quantity at a whole number of blocks of points."""
+        return concatenate(_survey_block(self, block) for block in np.split(z, len(z) // BLOCK))
+
+
+class Survey(NamedTuple):
+    log_density: Numbers
+    quantity: Numbers
+    steepness: Numbers
+    """The variance that the prior would give the quantity if it kept the slope it has here."""
+
+
+def _survey(sought: Quantity, points: Array) -> Survey:
+    def at(z: Array) -> Survey:
+        def along(direction: Numbers) -> tuple[Array, Array]:
+            return jax.jvp(sought.value, (z,), (direction,))
+
+        values, slopes = jax.vmap(along)(sought.whitening.root.T)
+        return Survey(sought.variables.log_density(sought.model, z), values[0], slopes @ slopes)
+
+    return jax.vmap(at)(points)
+
+
+_survey_block = kernel(_survey, BALANCED)
+
+
+@dataclass(frozen=True, eq=False)
+class NamedQuantity:
+    """A quantity as the user named it."""
+
+    quantile: float | None
+    of: What | None
+    log: bool
+    at: At
+
+    def __post_init__(self) -> None:
+        if (self.quantile is None) == (self.of is None):
+            raise InputError(
+                "Name one quantity: quantile=0.1, or of= a parameter's name or a function of the "
+                "parameters."
+            )
+        if self.quantile is not None and np.ndim(self.quantile):
+            raise InputError("quantile must be one number. Ask for one at a time.")
+        if self.at is not None and self.quantile is None:
+            raise InputError("`at` is for a quantile. Put the stress in the function instead.")
+
+    @property
+    def name(self) -> str:
+        if self.quantile is not None:
+            name = f"the {self.quantile:g} quantile{' at use' if self.at is None else ''}"
+        else:
+            name = self.of if isinstance(self.of, str) else "the function"
+        return f"the log of {name}" if self.log else name
+
+    def under(self, model: Model, prior: Prior) -> Quantity:
+        z = checked_prior(model, prior).reference[0]
+        if self.quantile is not None:
+            target = targets.quantile(model, self.quantile, self.at)
+        else:
+            assert self.of is not None
+            target = targets.of(model, self.of)
+        try:
+            whitening = Whitening.of(z)
+        except np.linalg.LinAlgError:
+            raise InputError("A variable of the prior never varies. Give it as a number.") from None
+        sought = Quantity(model, belief_of(prior).variables, whitening, target, bool(self.log))
+        survey = sought.survey(z)
+        if not np.isfinite(survey.log_density).all():
+            raise InputError("The prior has no density at its own draws. Check its numbers.")
+        if (wrong := ~np.isfinite(survey.quantity)).any():
+            raise InputError(
+                f"At {100 * wrong.mean():.2g}% of the prior's draws, {self.name} is "
+                f"{survey.quantity[wrong][0]}. Narrow the prior, or ask for another quantity."
+            )
+        if np.ptp(survey.quantity) <= 1e-12 * np.abs(survey.quantity).max():
+            raise InputError(f"The prior holds {self.name} fixed, so there is nothing to learn.")
+        return sought

@@ -1,0 +1,156 @@
+"""Choose among plans by their expected posterior variance."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from scipy.special import stdtrit
+
+from altjax.arguments import Free
+from altjax.arrays import Floats
+from altjax.bayes.planning.candidates import ConstraintsByPlan, allowed, shortlist
+from altjax.bayes.planning.large_sample import PosteriorVariance
+from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested
+from altjax.bayes.planning.preposterior import warn_of
+from altjax.bayes.planning.proposals import BATCH
+from altjax.bayes.planning.quantity import NamedQuantity, What
+from altjax.bayes.priors.prior import Prior, belief_of
+from altjax.display.text import Summarised, Summary, Table, number
+from altjax.model.model import Model
+from altjax.plans.plan import Plan
+from altjax.scope.precision import float64
+from altjax.simulation.grid import Plans, by_label
+from altjax.stress.profile import At
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = 10
+_DRAWS_FOR_CONSTRAINTS = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PreposteriorRanking(Summarised):
+    """Plans in order of expected posterior variance, as `preposterior_search` returns them."""
+
+    plans: dict[Hashable, Plan]
+    """By label, best first."""
+    excluded: list[Any]
+    """The labels of the plans that break a constraint."""
+    prior_variance: float
+    replicates: int
+    """The number of simulated tests of each plan."""
+    warnings: list[str]
+    _columns: dict[str, Floats]
+    label: str
+
+    @property
+    def best(self) -> Plan:
+        """The plan with the least estimate."""
+        return next(iter(self.plans.values()))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each plan: `variance` and `excess` over the best, each with its `_se`.
+
+        The plans share their random numbers, so an excess is far more precise than a variance.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns, index=pd.Index(list(self.plans)))
+
+    @property
+    def tied(self) -> list[Any]:
+        """The plans that Monte Carlo error cannot tell from the best, the best included.
+
+        The bar allows for the number of comparisons, so that the true best is among them with
+        about 95% confidence or more.
+        """
+        bar = stdtrit(self.replicates // BATCH - 2, 1 - 0.05 / max(len(self.plans) - 1, 2))
+        close = self._columns["excess"] <= bar * self._columns["excess_se"]
+        return [label for label, tied in zip(self.plans, close, strict=True) if tied]
+
+    def _summary(self) -> Summary:
+        tied, count = self.tied, len(self.plans)
+        rows = [
+            [str(label), *(each[index] for each in self._columns.values()), "yes" * (label in tied)]
+            for index, label in enumerate(list(self.plans)[:_SHOWN])
+        ]
+        notes = [
+            f"{count:,} plans, with {self.replicates:,} simulated tests each"
+            + (f"; the best {_SHOWN} are shown." if count > _SHOWN else "."),
+            f"With no test, the variance is {number(self.prior_variance, 3)}.",
+        ]
+        if self.excluded:
+            notes.append(f"Left out for breaking a constraint: {len(self.excluded):,}.")
+        if len(tied) > 1:
+            notes.append(f"{len(tied):,} plans cannot be told apart within Monte Carlo error.")
+        table = Table(["plan", *self._columns, "tied"], rows)
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        title = f"Plans by expected posterior variance of {self.label}"
+        return Summary(title, [table, "\n".join(notes), *cautions])
+
+
+@float64
+def preposterior_search(
+    model: Model,
+    prior: Prior,
+    plans: Plans,
+    *,
+    quantile: float | None = None,
+    of: What | None = None,
+    log: bool = False,
+    at: At = None,
+    constraints: ConstraintsByPlan = (),
+    relative_error: float = 0.02,
+    max_replicates: int = 65_536,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> PreposteriorRanking:
+    """Rank plans by `preposterior_variance`, on common random numbers.
+
+    Args:
+        model: The model.
+        prior: A proper prior.
+        plans: A list of plans, or a dict of them by label. Or one plan with `Free` values: then
+            `optimize` follows the gradient of `PosteriorVariance`, and its optimum is ranked
+            with up to seven runners-up.
+        constraints: As for `optimize`, on average over the prior. For a list of plans, this may
+            also be a function that gives each plan its constraints.
+
+    The other arguments are those of `preposterior_variance`.
+    """
+    quantity = {"quantile": quantile, "of": of, "log": log, "at": at}
+    criterion = PosteriorVariance(prior, **quantity)
+    named, effort = (
+        NamedQuantity(quantile, of, log, at),
+        Effort(relative_error, max_replicates, seed, progress),
+    )
+    sought = named.under(model, prior)
+    if isinstance(plans, Plan) and any(isinstance(x, Free) for x in jax.tree.leaves(plans)):
+        found = shortlist(model, prior, criterion, plans, constraints, int(seed))
+        kept = given = {
+            label: belief_of(prior).pinned(model, plan) for label, plan in found.items()
+        }
+    else:
+        given = {
+            label: belief_of(prior).pinned(model, plan) for label, plan in by_label(plans).items()
+        }
+        finer = PosteriorVariance(prior, **quantity, draws=_DRAWS_FOR_CONSTRAINTS)
+        kept = allowed(model, prior, finer, given, constraints)
+    run = simulate_nested(named, sought, belief_of(prior), list(kept.values()), effort)
+    order = np.argsort(run.batches.mean(axis=1), kind="stable")
+    batches, labels, columns = run.batches[order], list(kept), {}
+    for name, values in (("variance", batches), ("excess", batches - batches[0])):
+        columns[name], columns[f"{name}_se"] = mean_and_error(values)
+    return PreposteriorRanking(
+        {labels[index]: kept[labels[index]] for index in order},
+        [label for label in given if label not in kept],
+        run.prior_variance,
+        run.replicates,
+        warn_of(run, named, effort),
+        columns,
+        named.name,
+    )

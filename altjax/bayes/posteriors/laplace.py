@@ -1,0 +1,61 @@
+"""Centred and scaled coordinates, and the normal approximation to a posterior in them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Numbers, Shaped
+from altjax.bayes.priors.variables import Variables
+from altjax.model.likelihood import log_likelihood
+from altjax.model.model import Model
+from altjax.model.rows import Rows
+from altjax.numerics.linalg import invert, matmul
+from altjax.numerics.solvers.newton import PEAK, derivatives_of, maximize
+
+
+class Whitening(NamedTuple):
+    """The map z = centre + root·x, with `root` lower triangular. It takes NumPy or JAX arrays."""
+
+    centre: Numbers
+    root: Numbers
+    inverse: Numbers
+
+    @classmethod
+    def of(cls, points: Numbers, weights: Numbers | None = None) -> "Whitening":
+        """The whitening in which these points have mean 0 and unit covariance."""
+        covariance = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True))
+        root = np.linalg.cholesky(covariance)
+        return cls(np.average(points, axis=0, weights=weights), root, np.linalg.inv(root))
+
+    def out(self, x: Numbers) -> Shaped:
+        return self.centre + sum(x[..., i, None] * self.root[:, i] for i in range(len(self.root)))
+
+    def into(self, z: Numbers) -> Shaped:
+        offset = z - self.centre
+        return sum(offset[..., i, None] * self.inverse[:, i] for i in range(len(self.root)))
+
+
+def log_posterior(model: Model, variables: Variables, rows: Rows, z: Numbers) -> Array:
+    """Up to a constant, and minus infinity where it is not defined."""
+    total = variables.log_density(model, z)
+    total += log_likelihood(model, variables.complete(model, z), rows)
+    return jnp.where(jnp.isfinite(total), total, -jnp.inf)
+
+
+def laplace(
+    log_density: Callable[[Array], Array], whitening: Whitening, start: Array, iterations: int
+) -> tuple[Whitening, Array]:
+    """Whitening by the normal law that fits the peak nearest `start`, and whether there is one."""
+    derivatives = derivatives_of(lambda x: log_density(whitening.out(x)))
+    top = maximize(derivatives, whitening.into(start), iterations)
+    usable = jnp.all(jnp.isfinite(top.covariance))
+    covariance = jnp.where(usable, top.covariance, jnp.eye(len(start)))
+    inverse = invert(covariance).root
+    root = jnp.tril(matmul(covariance, inverse.T))
+    found = Whitening(
+        whitening.out(top.x), matmul(whitening.root, root), matmul(inverse, whitening.inverse)
+    )
+    return found, top.outcome == PEAK

@@ -1,0 +1,394 @@
+"""What is believed of a model's parameters after a test."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.arguments import checked_seed, require_probability, whole
+from altjax.arrays import Floats, Reals, Shaped
+from altjax.bayes.posteriors import mixing
+from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
+from altjax.bayes.posteriors.credible import INTERVALS, credible_bounds
+from altjax.bayes.posteriors.laplace import Whitening, log_posterior
+from altjax.bayes.posteriors.losses import Loss, checked_loss, estimate_under, no_expectation
+from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
+from altjax.bayes.priors.belief import values_at
+from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
+from altjax.bayes.priors.variables import Variables
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
+from altjax.data.observations import Data
+from altjax.display.progress import progress_bar
+from altjax.display.text import Summarised, Summary, Table
+from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.estimation.intervals import Estimate, Side, cells_of, tail_scores
+from altjax.estimation.solver import exposure_errors, has_integrals
+from altjax.intake import adapt, from_data
+from altjax.model import targets
+from altjax.model.accuracy import Errors, refined
+from altjax.model.model import Model
+from altjax.model.parameters import OfParams, Params
+from altjax.model.rows import Rows, pad
+from altjax.model.specification import snapshot
+from altjax.model.targets import Parameter, Target
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.scope.precision import float64
+from altjax.stress.profile import At
+
+_LARGEST_R_HAT = 1.01
+_LEAST_ESS_PER_CHAIN = 100
+
+What = str | OfParams
+
+
+class CredibleOptions(targets.ModeOptions, total=False):
+    """Every method of `Posterior` that gives an `Estimate` takes these."""
+
+    level: float
+    """0.95."""
+    side: Side
+    """`"both"`, or `"lower"` or `"upper"` for a one-sided bound."""
+    loss: Loss | None
+    """The estimate is that of least expected loss. With none, it is the median."""
+    interval: str
+    """`"equal-tailed"`, or `"hpd"` for the shortest."""
+
+
+@kernel
+def _far_out(
+    model: Model, variables: Variables, rows: Rows, whitening: Whitening
+) -> tuple[Array, Params]:
+    def at(z: Array) -> tuple[Array, Params]:
+        return log_posterior(model, variables, rows, z), variables.complete(model, z)
+
+    return jax.vmap(at)(remote_points(whitening))
+
+
+@kernel
+def _each_linked(target: Target, model: Model, draws: Params) -> Array:
+    return jax.vmap(lambda params: target.linked(model, params), out_axes=-1)(draws)
+
+
+@kernel
+def _each(target: Target, model: Model, draws: Params) -> Array:
+    return jax.vmap(lambda params: target.natural(target.linked(model, params)))(draws)
+
+
+@float64
+def values_of(target: Target, model: Model, draws: Params) -> Shaped:
+    """A target at each of a flat set of draws of all the parameters."""
+    if isinstance(target, Parameter):
+        return draws[target.name]
+    typical = {name: np.median(each) for name, each in draws.items()}
+    values = _each(target, target.fine_enough(model, typical), draws)
+    target.check(model, typical, values)
+    return values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Summarised):
+    """Draws from a posterior, as `posterior` returns them.
+
+    Each `Estimate` holds the posterior median, the posterior standard deviation as `se`, and an
+    equal-tailed credible interval. The keywords `loss` and `interval` change those: see `estimate`.
+    `at`, `level` and `side` are as for a `Fit`.
+    """
+
+    model: Model
+    prior: Prior | None
+    """`None` if the posterior was loaded from a file, which holds no code."""
+    data: Data
+    draws: dict[str, Floats]
+    """Every parameter by name, fixed ones included, as an array of chains by draws."""
+    variables: dict[str, Floats]
+    """The same for the prior's own variables."""
+    _diverged: Floats
+    loss: Loss | None = None
+    """The default for every estimate, as `fit` sets it from a `BayesEstimator`."""
+    interval: str = INTERVALS[0]
+    """The same."""
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Each parameter's median, or its estimate under `loss`. They serve as planning values."""
+        found = {name: float(np.median(draws)) for name, draws in self.draws.items()}
+        uncertain = () if self.loss is None else self._uncertain
+        return found | {name: float(self.estimate(name).estimate) for name in uncertain}
+
+    @property
+    def se(self) -> dict[str, float]:
+        """The posterior standard deviation of each uncertain parameter."""
+        return {name: float(draws.std(ddof=1)) for name, draws in self._uncertain.items()}
+
+    @cached_property
+    def r_hat(self) -> dict[str, float]:
+        """Rank-normalised split R-hat of each uncertain parameter. It should be below 1.01."""
+        return {name: mixing.r_hat(draws) for name, draws in self._uncertain.items()}
+
+    @cached_property
+    def ess(self) -> dict[str, float]:
+        """The bulk effective sample size of each uncertain parameter, over all chains."""
+        return {name: mixing.bulk_ess(draws) for name, draws in self._uncertain.items()}
+
+    @property
+    def divergences(self) -> int:
+        """The steps after warm-up that diverged."""
+        return int(self._diverged.sum())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the draws."""
+        found, least = [], _LEAST_ESS_PER_CHAIN * len(self._diverged)
+        if not self._uncertain:
+            found.append("No parameter moved. Check that `params` uses the prior's variables.")
+        if self.divergences:
+            found.append(
+                f"{self.divergences} of {self._diverged.size} steps diverged, so the draws may "
+                "miss part of the posterior. Raise target_accept to 0.99, or tighten the prior."
+            )
+        if apart := [name for name, value in self.r_hat.items() if not value <= _LARGEST_R_HAT]:
+            found.append(
+                f"The chains disagree on {', '.join(apart)}: R-hat is above {_LARGEST_R_HAT}. "
+                "Raise warmup and draws, or tighten the prior."
+            )
+        if few := [name for name, value in self.ess.items() if not value >= least]:
+            found.append(
+                f"The effective sample size of {', '.join(few)} is below {least}. Raise draws."
+            )
+        return found
+
+    @float64
+    def values(self, what: What) -> Shaped:
+        """A parameter, or a JAX function of the dict of parameters, as chains by draws."""
+        values = values_of(targets.of(self.model, what), self.model, self._flat)
+        return values.reshape(*self._diverged.shape, *values.shape[1:])
+
+    @float64
+    def estimate(self, what: What, **options: Unpack[CredibleOptions]) -> Estimate:
+        """A parameter by name, or a JAX function of the dict of parameters.
+
+        Args:
+            what: The name, or the function.
+            **options: `level` and `side`; `loss`, such as `aj.Linex(0.5)`, with a warning if its
+                expectation does not exist; and `interval`, `"equal-tailed"` or `"hpd"`.
+        """
+        return self._interval(targets.of(self.model, what), options)
+
+    @float64
+    def quantile(self, p: Reals, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
+        """The time by which a share `p` fails: 0.1 gives B10."""
+        return self._interval(targets.quantile(self.model, p, at), options)
+
+    @float64
+    def reliability(
+        self, time: Reals, at: At = None, **options: Unpack[CredibleOptions]
+    ) -> Estimate:
+        """The probability of surviving past `time`."""
+        return self._interval(targets.reliability(self.model, time, at), options)
+
+    @float64
+    def hazard(self, time: Reals, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
+        """The failure rate among survivors at `time`."""
+        return self._interval(targets.hazard(self.model, time, at), options)
+
+    @float64
+    def mean_life(self, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
+        """The mean life."""
+        return self._interval(targets.mean_life(self.model, at), options)
+
+    @float64
+    def acceleration_factor(self, at: At, **options: Unpack[CredibleOptions]) -> Estimate:
+        """How many times faster than at use a unit ages at the levels `at`."""
+        return self._interval(targets.acceleration_factor(self.model, at), options)
+
+    @float64
+    def share(
+        self,
+        mode: str,
+        /,
+        time: Reals | None = None,
+        at: At = None,
+        **options: Unpack[CredibleOptions],
+    ) -> Estimate:
+        """Where modes compete: one's share of the failures by `time`, or of them all."""
+        return self._interval(targets.share(self.model, mode, time, at), options)
+
+    def to_arviz(self) -> Any:
+        """The uncertain parameters, the prior's variables and the divergences, for ArviZ."""
+        import arviz
+
+        groups: Any = {
+            "posterior": self.variables | self._uncertain,
+            "sample_stats": {"diverging": self._diverged},
+        }
+        is_old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
+
+    @property
+    def _uncertain(self) -> dict[str, Shaped]:
+        return {name: each for name, each in self.draws.items() if each.min() != each.max()}
+
+    @property
+    def _flat(self) -> dict[str, Shaped]:
+        return {name: draws.ravel() for name, draws in self.draws.items()}
+
+    @cached_property
+    def _remote(self) -> tuple[Floats, Params] | None:
+        """Points far beyond the draws. Only the prior can tell the posterior's density there."""
+        if self.prior is None:
+            return None
+        rows = pad(from_data(self.model, self.data), coarse_size(len(self.data)))
+        belief = belief_of(self.prior)
+        whitening = posterior_whitening(self.model, belief, rows)
+        log_density, params = _far_out(self.model, belief.variables, rows, whitening)
+        return falls(np.asarray(log_density)), params
+
+    def _under(self, loss: Loss, target: Target, values: Floats) -> Shaped:
+        values, nothing = np.moveaxis(values, 0, -1), np.zeros((*values.shape[1:], 0))
+        with np.errstate(all="ignore"):
+            remote = (nothing, nothing, nothing)
+            if self._remote is not None:
+                linked = np.asarray(_each_linked(target, self.model, self._remote[1]))
+                remote = (*with_logs(target, linked), self._remote[0])
+            weights = np.full(values.shape[-1], 1 / values.shape[-1])
+            found, doubts = estimate_under(loss, values, np.log(np.abs(values)), weights, remote)
+        if np.any(np.isnan(found) & (values.min(axis=-1) < 0)):
+            raise InputError(
+                f"{loss.label.capitalize()} loss is for a positive quantity, and this one is "
+                "negative at some draws. Take another loss."
+            )
+        if np.any(doubts & (values.min(axis=-1) < values.max(axis=-1))):
+            what = target.name if isinstance(target, Parameter) else "this quantity"
+            warnings.warn(no_expectation(loss, what), AltjaxWarning, stacklevel=5)
+        return found[()]
+
+    def _interval(self, target: Target, options: CredibleOptions) -> Estimate:
+        for name in options.keys() - CredibleOptions.__optional_keys__:
+            raise unknown("option", name, sorted(CredibleOptions.__optional_keys__))
+        target = targets.of_modes(self.model, target, options)
+        level, side = options.get("level", 0.95), options.get("side", "both")
+        scores, loss = tail_scores(level, side), options.get("loss", self.loss)
+        kind = options.get("interval", self.interval if side == "both" else INTERVALS[0])
+        if kind not in INTERVALS:
+            raise unknown("interval", kind, INTERVALS)
+        if kind == "hpd" and side != "both":
+            raise InputError("An HPD interval has two sides. Leave out `side`, or `interval`.")
+        values = values_of(target, self.model, self._flat)
+        if (undefined := np.isnan(values)).any():
+            raise InputError(
+                f"The quantity is NaN at {100 * undefined.mean():.2g}% of the posterior's draws. "
+                "Ask for one that is defined wherever the posterior has weight."
+            )
+
+        def point(z: float) -> Shaped:
+            if np.isinf(z):
+                return np.full(values.shape[1:], target.natural(np.float64(z)))[()]
+            # Without interpolation, infinite draws give an infinite bound and not NaN.
+            return np.quantile(values, NormalDist().cdf(z), axis=0, method="nearest")
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread = np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))[()]
+        lower, upper = map(point, scores)
+        if kind == "hpd":
+            weights = np.full(len(values), 1 / len(values))
+            with np.errstate(invalid="ignore"):
+                bounds = credible_bounds(np.moveaxis(values, 0, -1), weights, np.asarray, level)
+            lower, upper = bounds[kind]
+        middle = np.median(values, axis=0)
+        middle = middle if loss is None else self._under(checked_loss(loss), target, values)
+        method = kind if kind == "hpd" else "credible"
+        return Estimate(middle, spread, lower, upper, level, method, side)
+
+    def _summary(self) -> Summary:
+        chains, draws = self._diverged.shape
+        rows = [
+            [name, *cells_of(self.estimate(name))[0], f"{self.r_hat[name]:.3f}", round(ess)]
+            for name, ess in self.ess.items()
+        ]
+        facts = [f"{self.data.count.sum():,.0f} units; {chains} chains of {draws:,} draws"]
+        if self.model.terms:
+            facts.append(f"Use condition: {self.model.coding.describe(self.model.coding.use)}")
+        if held := [f"{n} = {v[0, 0]:.5g}" for n, v in self.draws.items() if n not in self.ess]:
+            facts.append(f"Fixed: {', '.join(held)}")
+        facts += [] if self.loss is None else [f"Loss: {self.loss.label}"]
+        middle = "median" if self.loss is None else "estimate"
+        table = Table(["parameter", middle, "sd", "lower", "upper", "R-hat", "ESS"], rows)
+        kind = "HPD " * (self.interval == "hpd")
+        closing = f"Bounds: 95% {kind}credible interval\nDivergences: {self.divergences}"
+        cautions = [f"Warning: {warning}" for warning in self.warnings]
+        title = f"Posterior: {self.model.title}"
+        return Summary(title, ["\n".join(facts), table, closing, *cautions])
+
+
+def divergent_steps(posterior: Posterior) -> Shaped:
+    """Whether each step diverged, as chains by draws."""
+    return posterior._diverged  # noqa: SLF001
+
+
+@float64
+def posterior(
+    model: Model,
+    prior: Prior,
+    data: Source,
+    *,
+    chains: int = 4,
+    draws: int = 2000,
+    warmup: int = 1000,
+    target_accept: float = 0.9,
+    seed: int = 0,
+    profiles: Profiles = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Sample the posterior with NumPyro's NUTS. It warns if there is reason to doubt the draws.
+
+    Args:
+        model: The model.
+        prior: The prior. It may be improper, if the data make up for that.
+        data: As for `fit`. It need not have any failures.
+        chains: The number of chains.
+        draws: Kept from each chain.
+        warmup: Steps of tuning before them.
+        target_accept: Nearer 1, steps are shorter and fewer diverge.
+        seed: The seed.
+        profiles: As for `fit`.
+        progress: Whether to show a progress bar; by default, only in a terminal.
+    """
+    chains, draws = whole("chains", chains), whole("draws", draws, least=10)
+    run, root = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
+    require_probability("target_accept", target_accept)
+    data = as_data(data, profiles)
+    model = snapshot(adapt(model, [data])) if isinstance(model, Model) else model
+    variables = checked_prior(model, prior, for_planning=False).variables
+    rows = pad(from_data(model, data), coarse_size(len(data)))
+
+    def whitened(model: Model) -> tuple[Whitening, Errors]:
+        whitening = posterior_whitening(model, belief_of(prior), rows)
+        if not has_integrals(model, rows):
+            return whitening, Errors()
+        return whitening, exposure_errors(model, rows, variables.complete(model, whitening.centre))
+
+    model, whitening = refined(model, whitened)
+    shared = (model, variables, rows, whitening, np.float64(target_accept))
+    runs = []
+    with progress_bar("Chains", chains, progress) as advance:
+        for index in np.arange(chains, dtype=np.uint32):
+            runs.append([np.asarray(each) for each in run(*shared, root, index)])
+            advance(1)
+    z, diverged = (np.array(each) for each in zip(*runs, strict=True))
+    values, params = jax.tree.map(
+        lambda each: np.asarray(each).reshape(chains, draws, *each.shape[1:]),
+        values_at(variables, z.reshape(chains * draws, -1)),
+    )
+    params |= {name: np.full((chains, draws), value) for name, value in model.fixed.items()}
+    ordered = {name: params[name] for name in model.domains}
+    own = {name: values[name] for name in variables.random}
+    result = Posterior(model, prior, data, ordered, own, diverged)
+    for message in result.warnings:
+        warnings.warn(message, AltjaxWarning, stacklevel=3)
+    return result

@@ -1,0 +1,1 @@
+"""What is believed of the parameters before a test."""

@@ -1,0 +1,1 @@
+"""Bayes estimates for every replicate of a simulation study."""

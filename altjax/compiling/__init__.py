@@ -1,0 +1,1 @@
+"""Kernels are compiled, cached, and run over many replicates at once."""

@@ -1,0 +1,170 @@
+"""Run a per-chunk kernel over many replicates, on all cores and local devices.
+
+Replicates are vectorised in chunks that fit the cache. One call loops over a block of chunks,
+whose shape is fixed so that any number of replicates shares one compilation.
+"""
+
+import functools
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from altjax.compiling.kernels import BATCHED, kernel
+from altjax.scope.settings import own_settings
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_ROWS_PER_CHUNK = {"cpu": 4_096}
+_ROWS_PER_CHUNK_ON_ACCELERATORS = 2_000_000
+_CHUNKS = 60
+"""In a block on a CPU: enough that Python's work between blocks is a small share."""
+_ON_A_WORKER = ContextVar("on_a_worker", default=False)
+
+
+@dataclass(frozen=True)
+class Blocking:
+    """Replicates in a chunk, chunks in a block, and threads to run blocks on."""
+
+    chunk_size: int
+    chunks: int
+    workers: int
+
+    @classmethod
+    def for_rows(
+        cls,
+        rows: int,
+        chunk_size: int | None = None,
+        workers: int | None = None,
+        platform: str = "",
+    ) -> "Blocking":
+        """The shape for replicates of this many rows."""
+        platform = platform or jax.default_backend()
+        budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
+        most = 128 if platform == "cpu" else 32_768
+        per_device = min(max(_CHUNKS * budget // rows, 1), _CHUNKS) if platform == "cpu" else 1
+        chunk_size = chunk_size or min(max(budget // rows, 1), most)
+        return cls(
+            chunk_size, per_device * jax.local_device_count(), workers or available_workers()
+        )
+
+    @property
+    def size(self) -> int:
+        return self.chunk_size * self.chunks
+
+    def shared_out(self, job: Callable[..., T], *arrays: np.ndarray) -> T:
+        """`job` on slices of the arrays, a block long at most, on as many threads as are idle."""
+        count, workers = len(arrays[0]), 1 if _ON_A_WORKER.get() else self.workers
+        size = min(self.size, -(-count // (workers * self.chunk_size)) * self.chunk_size)
+        slices = [[each[at : at + size] for each in arrays] for at in range(0, count, size)]
+        parts = list(in_threads(lambda part: job(*part), slices, workers))
+        return concatenate(parts) if len(parts) > 1 else parts[0]
+
+    def run(self, per_chunk: Callable[[Any, Any], Any], shared: Any, each: Any) -> Any:
+        """`per_chunk(shared, chunk)` over up to one block of replicates, joined as NumPy arrays."""
+        count = len(jax.tree.leaves(each)[0])
+
+        def split(values: np.ndarray) -> np.ndarray:
+            if count < self.size:
+                # Only the last chunk in use is filled up, since later ones are skipped.
+                given, values = values, np.zeros((self.size, *values.shape[1:]), values.dtype)
+                values[:count], values[count : count + self.chunk_size] = given, given[-1]
+            return values.reshape(self.chunks, self.chunk_size, *values.shape[1:])
+
+        def join(values: jax.Array) -> np.ndarray:
+            return np.asarray(values).reshape(self.size, *values.shape[2:])[:count]
+
+        chunks = jax.tree.map(split, each), np.arange(self.chunks) * self.chunk_size < count
+        # The scope is per thread, and this may be a worker's.
+        with own_settings():
+            return jax.tree.map(join, _compiled(per_chunk)(shared, chunks))
+
+
+def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """The pure function that a block runs, with its chunks sharded over the local devices.
+
+    Each chunk comes with a flag. One that only fills the block up is skipped.
+    """
+
+    def block(shared: Any, chunks: Any) -> Any:
+        # Under jit the one trace serves both the call and the shapes of the blanks.
+        work = jax.jit(lambda chunk: per_chunk(shared, chunk), inline=True)
+
+        def blanks(chunk: Any) -> Any:
+            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), work.eval_shape(chunk))
+
+        return jax.lax.map(lambda pair: jax.lax.cond(pair[1], work, blanks, pair[0]), chunks)
+
+    if jax.local_device_count() == 1:
+        return block
+    mesh, split = Mesh(np.array(jax.local_devices()), ("chunks",)), PartitionSpec("chunks")
+    specs = (PartitionSpec(), split)
+    return jax.shard_map(block, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+
+
+@functools.cache
+def _compiled(per_chunk: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return kernel(functools.wraps(per_chunk)(over_chunks(per_chunk)), BATCHED, kept_whole=True)
+
+
+def available_workers() -> int:
+    """Threads to feed blocks with: two a core, since each waits on the others for Python's lock.
+
+    Where JAX itself spreads the work over devices, there is one.
+    """
+    if jax.default_backend() != "cpu" or jax.local_device_count() > 1:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return 2 * (cores or 1)
+
+
+def in_threads(
+    job: Callable[[T], R], items: Iterable[T], workers: int | None = None
+) -> Iterator[R]:
+    """`map` over threads, in order, with few results held at once."""
+    workers, items = workers or available_workers(), iter(items)
+    first = list(itertools.islice(items, 2))
+    if workers == 1 or len(first) < 2:
+        yield from map(job, itertools.chain(first, items))
+        return
+
+    def on_a_worker(item: T) -> R:
+        _ON_A_WORKER.set(True)
+        return job(item)
+
+    with ThreadPoolExecutor(workers) as pool:
+        yield from in_order(
+            lambda item: pool.submit(copy_context().run, on_a_worker, item),
+            itertools.chain(first, items),
+            2 * workers,
+        )
+
+
+def in_order(submit: Callable[[T], "Future[R]"], items: Iterable[T], ahead: int) -> Iterator[R]:
+    """The results of submitted jobs, in order, with at most `ahead` of them outstanding."""
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def concatenate(parts: Iterable[T]) -> T:
+    """Join pytrees of NumPy arrays along their first axis."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)

@@ -1,0 +1,196 @@
+"""`jax.jit` with CPU compiler options that suit the kind of work, and a bound on its memory."""
+
+import functools
+import gc
+import math
+import threading
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import jax
+
+from altjax.compiling.cache import could_be_turned_on, for_a_compilation
+from altjax.compiling.waiting import compiling
+from altjax.scope.precision import is_traced
+from altjax.scope.settings import under_jit
+
+if TYPE_CHECKING:
+    from altjax.compiling.kernel_cache import KernelCache
+
+R = TypeVar("R")
+
+# On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
+_SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
+# Splitting each sum into a tree doubles the code, and gains nothing on a few hundred rows.
+_SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
+BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
+"""For kernels that run thousands of times."""
+BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
+QUICK = (
+    BALANCED
+    | _SHORT_SUMS
+    | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+)
+"""For kernels whose compilation takes far longer than their run."""
+_LARGEST_QUICK_ARRAY = 1024
+_MOST_VERSIONS = 32
+"""Of one kernel: enough to compare every built-in distribution on two sizes of data."""
+KERNEL_CACHE: ContextVar["KernelCache | None"] = ContextVar("kernel_cache", default=None)
+"""Where every top-level kernel is kept whole. Only the command line sets it."""
+
+
+def kernel(
+    function: Callable[..., R],
+    options: Mapping[str, object] | None = None,
+    *,
+    kept_whole: bool = False,
+) -> Callable[..., R]:
+    """Compile `function`, by default with more effort for larger arguments.
+
+    Inside another transformation, that one's options apply. With `kept_whole`, a cache on disk
+    spares tracing too. The function's name must then be its own, and its results plain arrays.
+    """
+    versions, name = _Versions(), f"{function.__module__}.{function.__qualname__}"
+
+    def jitted(chosen: Mapping[str, object] | None) -> Callable[..., R]:
+        # JAX keeps machine code for as long as the function lives, so each version has its own.
+        own = functools.wraps(function)(lambda *args: function(*args))
+        return jax.jit(own, compiler_options=_supported(tuple(chosen.items())) if chosen else None)
+
+    @functools.wraps(function)
+    def call(*args: object) -> R:
+        leaves, structure = jax.tree.flatten(args)
+        shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
+        nested = is_traced(leaves) or under_jit()
+
+        def make() -> Callable[..., R]:
+            small = all(math.prod(shape) <= _LARGEST_QUICK_ARRAY for shape in shapes)
+            if nested:
+                return jitted(None)
+            chosen = options or (QUICK if small else BALANCED)
+            return _OnFirstUse(functools.partial(jitted, chosen), name if kept_whole else None)
+
+        def version() -> Callable[..., R]:
+            return versions.get((structure, shapes, nested), make)
+
+        if not (nested or kept_whole or "<" in name) and (kernel_cache := KERNEL_CACHE.get()):
+            return kernel_cache.call(name, version, args)
+        return version()(*args)
+
+    return call
+
+
+class _OnFirstUse:
+    """A jitted function whose first call, which compiles, is made alone and is announced."""
+
+    _compiler = threading.RLock()
+    """Without it, each thread that wants a kernel would compile its own."""
+
+    def __init__(self, jitted: Callable[[], Callable], kept_as: str | None) -> None:
+        # It is made late, since trying its options compiles too.
+        self._jitted, self._kept_as = functools.cache(jitted), kept_as
+        self._ready: Callable[..., object] | None = None
+
+    def lower(self, *args: object) -> jax.stages.Lowered:
+        return self._jitted().lower(*args)  # pyright: ignore[reportFunctionMemberAccess]
+
+    def __call__(self, *args: object) -> Any:
+        if self._ready is None:
+            with self._compiler:
+                if self._ready is None:
+                    return self._first(args)
+        return self._ready(*args)
+
+    def _first(self, args: tuple[object, ...]) -> object:
+        with for_a_compilation() as folder, compiling(could_be_turned_on()), _untracked():
+            run = self._jitted()
+            if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
+                run = _through_cache(folder, self._kept_as, run)
+            result, self._ready = run(*args), run
+        return result
+
+
+def _through_cache(folder: Path, name: str, jitted: Callable[..., R]) -> Callable[..., R]:
+    from altjax.compiling.kernel_cache import kernel_cache_in
+
+    return lambda *args: kernel_cache_in(folder).call(name, lambda: jitted, args)
+
+
+@contextmanager
+def _untracked() -> Iterator[None]:
+    """Without two kinds of bookkeeping that slow tracing: source lines, and garbage collection."""
+    setting, collecting = "jax_traceback_in_locations_limit", gc.isenabled()
+    before = getattr(jax.config, setting)
+    jax.config.update(setting, 0)
+    gc.disable()
+    try:
+        yield
+    finally:
+        jax.config.update(setting, before)
+        if collecting:
+            gc.enable()
+
+
+class _Versions:
+    """The versions of one kernel that stay in memory. Those unused the longest make room."""
+
+    _everyone: ClassVar[weakref.WeakSet["_Versions"]] = weakref.WeakSet()
+    _lock = threading.Lock()
+
+    def __init__(self) -> None:
+        self.kept: dict[Hashable, Callable] = {}
+        with self._lock:
+            self._everyone.add(self)
+
+    def get(self, signature: Hashable, make: Callable[[], Callable]) -> Callable:
+        with self._lock:
+            found = self.kept.pop(signature, None)
+            if found is None:
+                self._make_room()
+                found = make()
+            self.kept[signature] = found
+            return found
+
+    def _make_room(self) -> None:
+        if _short_of_mappings():
+            surplus = {each: (len(each.kept) + 1) // 2 for each in self._everyone}
+        elif len(self.kept) >= _MOST_VERSIONS:
+            surplus = {self: 1}
+        else:
+            return
+        for each, count in surplus.items():
+            each.kept = dict(list(each.kept.items())[count:])
+        # Traced programs refer to one another in cycles.
+        gc.collect()
+
+
+def _short_of_mappings() -> bool:
+    """Each kernel takes hundreds of memory mappings, and XLA crashes when Linux allows no more."""
+    try:
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > 0.6 * allowed
+    except (OSError, ValueError):
+        return False
+
+
+@functools.cache
+def _supported(options: tuple[tuple[str, object], ...]) -> dict[str, Any]:
+    """Those of the options that this release of XLA knows. They only affect speed."""
+    if jax.default_backend() != "cpu":
+        return {}
+    probe = jax.jit(lambda: ()).lower()
+
+    def accepted(chosen: dict[str, object]) -> bool:
+        try:
+            probe.compile(compiler_options=chosen)  # pyright: ignore[reportArgumentType]
+        except (jax.errors.JaxRuntimeError, ValueError):
+            return False
+        return True
+
+    if accepted(dict(options)):
+        return dict(options)
+    return {name: value for name, value in options if accepted({name: value})}

@@ -1,0 +1,1 @@
+"""Conditions that the best plan must meet."""

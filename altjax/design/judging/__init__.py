@@ -1,0 +1,1 @@
+"""The information that a plan yields, and the criteria that judge it."""

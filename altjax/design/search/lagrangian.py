@@ -1,0 +1,87 @@
+"""Descend under constraints: raise the price of the broken ones until they hold."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from altjax.arrays import Floats
+from altjax.design.constraints.statistical import Constraint
+from altjax.design.search.problem import MARGIN, Point, Problem, Start, descend, slack_layout
+from altjax.numerics.solvers.descent import RUNNING
+from altjax.plans.layout import TOLERANCE
+
+MOST_EVALUATIONS = 600
+_ROUNDS = 15
+_STIFFEST, _SHARPEST = 1e7, 1e5
+_HOPELESS_FORCE = 1e3
+"""A constraint that stays broken against this, in the log criterion, cannot be met nearby."""
+
+
+def angles_at(position: Floats) -> Floats:
+    return np.arcsin(np.sqrt(position))
+
+
+def off_the_bounds(point: Point) -> Floats:
+    """A bound is stationary whatever the problem, so a changed problem must step off it."""
+    return angles_at(np.clip(point.position, 1e-6, 1 - 1e-6))
+
+
+def solve(problem: Problem, starts: Sequence[Start], ceiling: float = math.inf) -> list[Point]:
+    """Where each start ends. One that cannot get below the criterion `ceiling` is given up."""
+    ends: dict[int, Point] = {}
+    going = dict(enumerate(starts))
+    for _ in range(_ROUNDS):
+        points = descend(problem, list(going.values()), MOST_EVALUATIONS)
+        earlier, ends = ends, ends | dict(zip(going, points, strict=True))
+        going = {
+            index: _pressed(ends[index])
+            for index in going
+            if not _is_over(problem, ends[index], earlier.get(index), ceiling)
+        }
+    return list(ends.values())
+
+
+def _is_over(problem: Problem, point: Point, before: Point | None, ceiling: float) -> bool:
+    settings = point.settings
+    if not math.isfinite(point.objective):
+        return True
+    if problem.goal.criterion.has_corners and settings.sharpness < _SHARPEST:
+        return False
+    if np.all(
+        np.abs(np.minimum(point.plan.slacks, settings.prices / settings.stiffness)) <= TOLERANCE
+    ):
+        return True
+    # The Lagrangian's least value is below that of any plan nearby that meets the constraints.
+    floor = point.objective - settings.prices @ settings.prices / (2 * settings.stiffness)
+    if point.outcome != RUNNING and floor > math.log(ceiling):
+        return True
+    stalled = before is not None and point.violation > 0.8 * before.violation
+    return stalled and settings.stiffness * point.violation > _HOPELESS_FORCE
+
+
+def _pressed(point: Point) -> Start:
+    settings = point.settings
+    return off_the_bounds(point), settings._replace(
+        prices=np.maximum(settings.prices - settings.stiffness * point.plan.slacks, 0.0),
+        stiffness=min(4 * settings.stiffness, _STIFFEST),
+        sharpness=min(8 * settings.sharpness, _SHARPEST),
+    )
+
+
+def slacks_by_constraint(problem: Problem, point: Point) -> list[tuple[Constraint, float]]:
+    """Each constraint with its least slack, which is 0 or more where it holds."""
+    asked = np.split(point.plan.slacks, np.cumsum(slack_layout(problem)[0]))[2:]
+    least = (float(np.min(each + MARGIN * (each != 0), initial=np.inf)) for each in asked)
+    return list(zip(problem.constraints, least, strict=False))
+
+
+def broken(problem: Problem, point: Point) -> list[str]:
+    """In words, what a plan fails to meet."""
+    counts, names = slack_layout(problem)
+    own, shares, *_ = np.split(point.plan.slacks, np.cumsum(counts))
+    found = [name for name, slack in zip(names, own, strict=True) if slack < -TOLERANCE]
+    found += ["the shares keep their bounds and sum to 1"] * bool(np.any(shares < -TOLERANCE))
+    for constraint, slack in slacks_by_constraint(problem, point):
+        found += [constraint.shortfall(slack)] * (slack < MARGIN - TOLERANCE and slack != 0)
+    return list(dict.fromkeys(found))

@@ -1,0 +1,215 @@
+"""The values that a laboratory can run: whole units, whole counts, and set points."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from altjax.arguments import Free
+from altjax.arrays import Floats
+from altjax.design.search.problem import Point
+from altjax.design.search.space import frees_of
+from altjax.errors import InputError
+from altjax.plans.allocation import apportion, counts, given_shares
+from altjax.plans.plan import Plan
+
+_ON_A_VALUE = 1e-6
+
+
+class Variable(NamedTuple):
+    place: int
+    """In `Settings.pins`: a choice, or after those the units of a group."""
+    allowed: Sequence[float]
+    settles: bool
+    """Whether it must be pinned even if it is on a value, since a rounding rests on it."""
+
+
+@dataclass(frozen=True)
+class Lattice:
+    frees: list[Free]
+    values: dict[int, Sequence[float]]
+    """By choice, for the set points and the whole numbers."""
+    size: int | None
+    """The choice that is the number of units."""
+    fractions: dict[int, bool]
+    """The choices that are counts given as shares, and whether each is of all the units."""
+    rounded_by: frozenset[str]
+    """The kinds of count that are given as a share, and so are rounded."""
+    shares: list[Free | None]
+    """For each group whose share the search chooses, its range."""
+    owned: list[list[int]]
+    """For each group, the choices that belong to it alone."""
+    kinds: list[int]
+    """Groups with the same number here could swap places."""
+    either_way: bool
+    """Whether a fixed share may be rounded up or down, and not only as a simulation rounds it."""
+
+    @classmethod
+    def of(cls, plan: Plan, either_way: bool) -> "Lattice":
+        frees, given = frees_of(plan), given_shares(plan)
+        any_free = any(isinstance(share, Free) for share in given)
+        rest = Free(0, 1) if any_free else None
+        shares = [rest if s is None else s if isinstance(s, Free) else None for s in given]
+        values: dict[int, Sequence[float]] = {
+            i: free.set_points
+            for i, free in enumerate(frees)
+            if free.set_points and free not in shares
+        }
+        fractions = {}
+        for free, kind in counts(plan):
+            if not isinstance(free, Free):
+                continue
+            if kind == "units":
+                values[frees.index(free)] = _whole_numbers(free)
+            elif not free.set_points:
+                fractions[frees.index(free)] = kind == "share of all"
+        given_counts = ((x, kind) for x, kind in counts(plan) if kind != "units")
+        kinds = frozenset(kind for x, kind in given_counts if isinstance(x, Free) or x > 0)
+        size = frees.index(plan.n) if isinstance(plan.n, Free) else None
+        return cls(
+            frees, values, size, fractions, kinds, shares, *_owned_and_kinds(plan), either_way
+        )
+
+    @property
+    def has_set_points(self) -> bool:
+        return any(free.set_points for free in self.frees)
+
+    @property
+    def roundings(self) -> int:
+        """How many shares are rounded in a way that the search does not choose."""
+        fixed = sum(share is None for share in self.shares) * (len(self.shares) > 1)
+        return fixed + len(self.shares) * len(self.rounded_by)
+
+    def idle(self, point: Point) -> set[int]:
+        """The choices that belong to groups with no units."""
+        return {
+            i for own, used in zip(self.owned, point.used, strict=True) if not used for i in own
+        }
+
+    def signature(self, point: Point) -> Hashable:
+        """The same for branches that differ only in which group is which."""
+        pins, rounded = np.nan_to_num(point.settings.pins, nan=-np.inf), point.plan.levels.round(2)
+        units, shared = pins[len(self.frees) :], set(range(len(self.frees))).difference(*self.owned)
+        groups = (
+            (kind, units[i], *((*pins[own], *rounded[i]) if point.used[i] else ()))
+            for i, (kind, own) in enumerate(zip(self.kinds, self.owned, strict=True))
+        )
+        places = np.where(
+            np.isinf(pins[: len(self.frees)]), point.position.round(1), pins[: len(self.frees)]
+        )
+        return (*places[sorted(shared)], *sorted(groups), f"{point.value:.3e}")
+
+    def variables(self, point: Point) -> list[Variable]:
+        """Those not yet pinned, in the order of branching."""
+        loose, first_group, found = np.isnan(point.settings.pins), len(self.frees), []
+        # Counts come first: one that is idle in a hybrid rule may not be once the time is pinned.
+        for choice in sorted(
+            self.values, key=lambda c: bool(self.frees[c].set_points) and c != self.size
+        ):
+            found.append(Variable(choice, self.values[choice], choice == self.size))
+        by_group = "share of a group" in self.rounded_by
+        for group in sorted(range(len(self.shares)), key=lambda g: self.shares[g] is not None):
+            settles = (by_group or self.shares[group] is None) and loose[first_group:].sum() > 1
+            if loose[first_group + group]:
+                found.append(
+                    Variable(first_group + group, self.units_allowed(point, group), settles)
+                )
+        for choice, pooled in self.fractions.items():
+            shares = self._fractions(self.frees[choice], point.plan.units, pooled)
+            found.append(Variable(choice, shares, True))
+        # Until those that settle a rounding are pinned, no bound is sure.
+        found.sort(key=lambda each: not each.settles)
+        return [each for each in found if loose[each.place]]
+
+    def units_allowed(self, point: Point, group: int) -> Sequence[float]:
+        share, n = self.shares[group], round(point.plan.units.sum())
+        pinned = point.settings.pins[len(self.frees) :]
+        most = n - round(np.nansum(pinned))
+        least = most if np.isnan(pinned).sum() == 1 else 0
+        if share is None:
+            exact = point.plan.given_units[group]
+            lower, upper = math.floor(exact + _ON_A_VALUE), math.ceil(exact - _ON_A_VALUE)
+            if not self.either_way:
+                lower = upper = round(apportion(n, point.plan.given_units)[group])
+            return range(max(least, lower, int(exact > 0.01)), min(most, upper) + 1)
+        least = max(least, math.ceil(n * share.lower - _ON_A_VALUE))
+        most = min(most, math.floor(n * share.upper + _ON_A_VALUE))
+        # One `Free` for several groups asks that they be equal, as nearly as whole units can be.
+        for twin, units in zip(self.shares, pinned, strict=True):
+            if twin is share and not np.isnan(units):
+                least, most = max(least, round(units) - 1), min(most, round(units) + 1)
+        if share.set_points:
+            return sorted(
+                {round(n * each) for each in share.set_points} & {*range(least, most + 1)}
+            )
+        return range(least, most + 1)
+
+    @staticmethod
+    def _fractions(free: Free, units: Floats, pooled: bool) -> Sequence[float]:
+        sizes = np.round([units.sum()] if pooled else units[units > 0.5])
+        shares = np.concatenate([np.arange(size + 1) / size for size in sizes])
+        inside = shares[(shares > free.lower) & (shares < free.upper)]
+        return np.union1d(inside, [free.lower, free.upper]).tolist()
+
+    def allows(self, point: Point) -> bool:
+        """Whether the groups of a whole plan keep the bounds on their shares."""
+        shares = point.plan.units / point.plan.units.sum()
+        pairs = zip(self.shares, shares, strict=True)
+        return all(not free or free.lower - 1e-9 <= x <= free.upper + 1e-9 for free, x in pairs)
+
+    def rounded(self, point: Point) -> Floats:
+        """Pins that hold a plan as it is, but for rounding: every choice, and whole units."""
+        choices = point.plan.choices.copy()
+        for choice, values in self.values.items():
+            if choice == self.size:
+                choices[choice] = values[
+                    max(bisect_left(values, choices[choice] + _ON_A_VALUE) - 1, 0)
+                ]
+            else:
+                choices[choice] = nearest(values, choices[choice])
+        n = point.plan.units.sum() if self.size is None else choices[self.size]
+        return np.concatenate([choices, apportion(n, point.plan.units)])
+
+
+def _owned_and_kinds(plan: Plan) -> tuple[list[list[int]], list[int]]:
+    frees, everywhere = frees_of(plan), jax.tree.leaves(plan)
+    if not (groups := plan.arguments.get("groups")):
+        count = len(given_shares(plan))
+        return [[] for _ in range(count)], list(range(count))
+    owned, outlines = [], []
+    for group in groups:
+        leaves, structure = jax.tree.flatten(group)
+        alone = [f for f in frees_of(group) if _uses(f, everywhere) == _uses(f, leaves)]
+        owned.append([frees.index(free) for free in alone])
+        ranges = ((x.lower, x.upper, x.set_points) if _uses(x, alone) else x for x in leaves)
+        outlines.append(
+            (structure, [x.tolist() if isinstance(x, np.ndarray) else x for x in ranges])
+        )
+    return owned, [outlines.index(each) for each in outlines]
+
+
+def _uses(free: object, leaves: Sequence[object]) -> int:
+    return sum(leaf is free for leaf in leaves)
+
+
+def _whole_numbers(free: Free) -> Sequence[float]:
+    every = range(math.ceil(free.lower), math.floor(free.upper) + 1)
+    if not every or any(not point.is_integer() for point in free.set_points):
+        raise InputError(f"{free} is a count, so it must offer whole numbers. Change it.")
+    return free.set_points or every
+
+
+def nearest(values: Sequence[float], value: float) -> float:
+    place = bisect_left(values, value)
+    return min(values[max(place - 1, 0) : place + 1], key=lambda each: abs(each - value))
+
+
+def is_among(values: Sequence[float], value: float) -> bool:
+    if not values:
+        return False
+    spacing = min(values[1] - values[0], 1) if len(values) > 1 else 1
+    return abs(nearest(values, value) - value) <= _ON_A_VALUE * spacing

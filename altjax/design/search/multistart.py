@@ -1,0 +1,223 @@
+"""The search for the best plan in fractional units: many starts, polishing, and a proof."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from altjax.arrays import Flags, Floats
+from altjax.design.judging.criteria import RIDGE
+from altjax.design.search.lagrangian import MOST_EVALUATIONS, angles_at, broken, solve
+from altjax.design.search.problem import (
+    WIDTH,
+    Point,
+    Problem,
+    Settings,
+    descend,
+    never_met,
+    unpinned,
+)
+from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.model.accuracy import Errors, refined
+from altjax.model.model import Model
+from altjax.numerics.solvers.descent import NO_SLOPE, RUNNING
+from altjax.plans.layout import TOLERANCE
+
+AGREEMENT = 1e-4
+"""Starts agree if their criteria are within this share of one another."""
+_ENOUGH_AGREE, _LEAST_WAVES, _MOST_WAVES = 6, 2, 6
+"""Where starts disagree, waves of them are added until the best is not a rare find."""
+_FRUITLESS_POLISHES, _MOST_POLISHES = 2, 8
+_RIDGES = (1e-3, 1e-6, 1e-9, RIDGE)
+"""A singular optimum lies in a valley too narrow to follow, which a larger ridge widens."""
+_NEAR_BOUND = 5e-3
+_PROBES = (1e-3, 3e-2)
+"""Changes of angle by which an optimum is tested. The longer one also steps off a bound."""
+_LEAST_GAIN = 2e-7
+"""In the log criterion. A smaller one is within the tolerance of a constraint or a quadrature."""
+_RESUMPTIONS = 4
+_FIXING = Mend("Model(fixed=...)", "--fix PARAMETER=VALUE")
+_MORE_STARTS = Mend("a larger starts=", "a larger --starts")
+
+
+class Found(NamedTuple):
+    problem: Problem
+    """With the rules of quadrature that the best plan needs."""
+    best: Point
+    others: list[Point]
+    """Where every descent ended, best first."""
+    starts: int
+    agreed: int
+    doubts: list[AltjaxWarning]
+    """Why the plan is not shown to be the best, if it is not."""
+
+
+def search(problem: Problem, starts: int | None, seed: int, subsets: Sequence[Flags]) -> Found:
+    """`subsets` has each choice of the groups that may have units, to be searched by itself."""
+
+    def under(model: Model) -> tuple[Found, Errors]:
+        found = _search(problem.under(model), starts, np.random.default_rng(seed), subsets)
+        return found, Errors(*found.best.plan.errors)
+
+    return refined(problem.goal.model, under)[1]
+
+
+def _search(
+    problem: Problem, starts: int | None, random: np.random.Generator, subsets: Sequence[Flags]
+) -> Found:
+    open_settings, size = unpinned(problem), len(problem.space.names)
+    pins = [np.append(open_settings.pins[:size], np.where(each, np.nan, 0.0)) for each in subsets]
+    searches = [
+        _from_fresh_starts(problem, open_settings._replace(pins=each), starts, random)
+        for each in pins
+    ]
+    every, ends = [*itertools.chain(*searches)], min(searches, key=lambda ends: _best(ends).score)
+    if not math.isfinite(_best(ends).score):
+        raise _impossible(problem, every)
+    polished = _polished(problem, open_settings._replace(pins=ends[0].settings.pins), ends, random)
+    best, doubt = _proved(problem, _best(ends + polished), _RESUMPTIONS)
+    others = sorted(every + polished, key=lambda point: point.score)
+    agreed = len(_agreeing(ends, best))
+    if doubt is None and agreed < 2 and len(ends) >= WIDTH:
+        doubt = (
+            f"{agreed} of {len(ends)} starts led straight to this plan, so there may be a better "
+            f"one. Give {_MORE_STARTS}, or narrow the bounds."
+        )
+    doubts = [] if doubt is None else [AltjaxWarning(doubt, _MORE_STARTS)]
+    return Found(problem, best, others, len(ends), agreed, doubts)
+
+
+def _best(points: list[Point]) -> Point:
+    return min(points, key=lambda point: point.score)
+
+
+def _agreeing(points: list[Point], best: Point) -> list[Point]:
+    return [point for point in points if point.score <= best.score * (1 + AGREEMENT) < math.inf]
+
+
+def _wave(problem: Problem) -> int:
+    return WIDTH * min(math.ceil(len(problem.space.names) / 2), 6)
+
+
+def _in_order(problem: Problem, positions: Floats) -> Floats:
+    """Times out of order would start with steps of no length, which a descent seldom revives."""
+    for series in problem.space.series:
+        positions[:, series] = np.sort(positions[:, series], axis=1)
+    return positions
+
+
+def _from_fresh_starts(
+    problem: Problem, settings: Settings, starts: int | None, random: np.random.Generator
+) -> list[Point]:
+    count, ends = starts or _wave(problem), []
+    for wave in range(1, 2 if starts else _MOST_WAVES + 1):
+        strata = np.stack([random.permutation(count) for _ in problem.space.names], axis=1)
+        positions = _in_order(problem, (strata + random.uniform(0.1, 0.9, strata.shape)) / count)
+        found = solve(problem, [(angles, settings) for angles in angles_at(positions)])
+        if not any(math.isfinite(point.value) for point in found):
+            # A generous range of times may be useful only in its first sliver: spread over decades.
+            decades = _in_order(problem, 1e-8**positions)
+            found = solve(problem, [(angles, settings) for angles in angles_at(decades)])
+        ends += found
+        agreed = len(_agreeing(ends, _best(ends)))
+        if 4 * agreed >= 3 * len(ends) or (wave >= _LEAST_WAVES and not 0 < agreed < _ENOUGH_AGREE):
+            break
+    return ends
+
+
+def _polished(
+    problem: Problem, settings: Settings, ends: list[Point], random: np.random.Generator
+) -> list[Point]:
+    """Descents from the best plan with a few choices drawn anew, for as long as that pays."""
+    best, size, fruitless, found = _best(ends), len(problem.space.names), 0, []
+    rough = size > 2 and 4 * len(_agreeing(ends, best)) < 3 * len(ends)
+    for _ in range(_MOST_POLISHES * rough):
+        shape = (_wave(problem), size)
+        drawn = random.uniform(size=shape).argsort(axis=1) <= random.integers(1, 3, (shape[0], 1))
+        kept = np.clip(best.position, 0.01, 0.99)
+        positions = _in_order(problem, np.where(drawn, random.uniform(size=shape), kept))
+        found += solve(problem, [(angles, settings) for angles in angles_at(positions)], best.score)
+        fruitless = 0 if _best(found).score < best.score * (1 - AGREEMENT) else fruitless + 1
+        best = _best([best, *found])
+        if fruitless == _FRUITLESS_POLISHES:
+            break
+    if best.is_singular:
+        along = _agreeing(ends + found, best)[:1] + (ends + found)[: WIDTH - 1]
+        for ridge in _RIDGES:
+            along = solve(problem, [(p.angles, settings._replace(ridge=ridge)) for p in along])
+        found += along
+    return found
+
+
+def _proved(problem: Problem, best: Point, resumptions: int) -> tuple[Point, str | None]:
+    """The search resumes from the best point for as long as a neighbour is better."""
+    best = _snapped(problem, best)
+    lower = _lower_nearby(problem, best)
+    if resumptions and (lower is not None or best.outcome == RUNNING):
+        (resumed,) = solve(problem, [((lower or best).angles, best.settings)])
+        if resumed.score < best.score:
+            return _proved(problem, resumed, resumptions - 1)
+    return best, _doubt(problem, best, lower is not None)
+
+
+def _lower_nearby(problem: Problem, best: Point) -> Point | None:
+    """A better neighbour, if any. Values alone decide, so no gradient can mislead."""
+    axes = np.eye(len(best.angles))
+    moves = np.concatenate([sign * step * axes for step in _PROBES for sign in (1, -1)])
+    tried = descend(problem, [(best.angles + move, best.settings) for move in moves], 1)
+    lowest = min(tried, key=lambda point: point.objective)
+    return lowest if best.objective - lowest.objective > _LEAST_GAIN else None
+
+
+def _doubt(problem: Problem, best: Point, beaten: bool) -> str | None:
+    # A singular plan on a bound has a value but no slope, and its neighbours vouch for it.
+    on_a_bound = np.any(np.abs(best.position - np.round(best.position)) < 1e-12)
+    if (best.outcome != NO_SLOPE or on_a_bound) and not beaten and best.outcome != RUNNING:
+        return None
+    if best.outcome == RUNNING:
+        return (
+            "The search was still improving when it stopped, so the plan may fall short of the "
+            "best. Check its certificate, or narrow the bounds."
+        )
+    fault = "is not finite" if best.outcome == NO_SLOPE else "does not lead downhill"
+    return (
+        f"This plan is not an optimum that can be trusted: the gradient of the "
+        f"{problem.goal.criterion.label} {fault} there, so the search could not reach a stationary "
+        "point or a bound. Test the distribution with aj.check_distribution(distribution, params), "
+        "and look in a relation or criterion of your own for stop_gradient, rounding, or a "
+        "jnp.where with an unsafe branch."
+    )
+
+
+def _snapped(problem: Problem, best: Point) -> Point:
+    """Try values that are near a bound on it: the search only creeps up to a singular optimum."""
+    distance = np.abs(best.position - np.round(best.position))
+    near, nearest_first = np.sum(distance < _NEAR_BOUND), np.argsort(np.argsort(distance))
+    bounds = np.round(best.position) * math.pi / 2
+    starts = [
+        (np.where(nearest_first < count, bounds, best.angles), best.settings)
+        for count in range(near, max(near - WIDTH, 0), -1)
+    ]
+    tried = descend(problem, starts, MOST_EVALUATIONS)
+    least = _best([best, *tried]).score
+    return next((point for point in tried if point.score <= least * (1 + _LEAST_GAIN)), best)
+
+
+def _impossible(problem: Problem, ends: list[Point]) -> InputError:
+    nearest = min(ends, key=lambda point: point.violation)
+    if not TOLERANCE < nearest.violation < np.inf:
+        for name in never_met(problem, [point.position for point in ends]):
+            return InputError(f"A plan needs that {name}, and none in these bounds does. Mend it.")
+        return InputError(
+            f"No plan in these bounds gives a finite, positive {problem.goal.criterion.label}. It "
+            "takes failures, at enough different stresses, to estimate every parameter: add a "
+            "level, lengthen the test, narrow the bounds, or declare a parameter known with "
+            f"{_FIXING}.",
+            _FIXING,
+        )
+    return InputError(
+        f"No plan in these bounds meets: {'; and '.join(broken(problem, nearest))}. "
+        "Relax that, widen the bounds, or add units."
+    )

@@ -1,0 +1,269 @@
+"""A design problem as one smooth function, and the kernel that descends it from many points.
+
+A position in the cube is sin² of an unbounded angle. A bound is then an ordinary stationary
+point, which a descent reaches exactly. Constraints enter by an augmented Lagrangian. Whatever
+tells one descent from another is data, so the search, the breaking of ties and the rounding to
+whole units all share one compilation.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from altjax.arrays import Numbers, Shaped
+from altjax.compiling.kernels import BALANCED, kernel
+from altjax.design.constraints.statistical import Candidate, Constraint
+from altjax.design.judging.criteria import RIDGE
+from altjax.design.judging.evaluation import Goal
+from altjax.design.search.space import Space
+from altjax.model.accuracy import Errors
+from altjax.model.model import Model
+from altjax.numerics.linalg import invert
+from altjax.numerics.solvers.descent import minimize
+from altjax.plans.layout import TOLERANCE, Layout, lay_out
+
+WIDTH = 8
+"""Descents in one call of the kernel, which lasts as long as the slowest of them."""
+MARGIN = 2 * TOLERANCE
+"""By which a constraint must hold, so that it holds outright and not only within the tolerance."""
+_EXACT = 1e-12
+"""A slack this small is one that round numbers meet exactly, and needs no margin."""
+_SOFT_RIDGE = 1e-9
+"""Gives the GAV of a singular plan a finite slope."""
+_LEAST_PIVOT = 1e-7
+_UNUSED = 1e-6
+"""A group with a smaller share has none."""
+
+
+class Settings(NamedTuple):
+    """What one descent is held to."""
+
+    pins: Shaped
+    """A value for each choice, and then units for each group; NaN for what is not pinned."""
+    whole: Shaped
+    """Whether counts of failures and of removals are rounded too."""
+    prices: Shaped
+    stiffness: Shaped
+    sharpness: Shaped
+    """For a criterion with corners."""
+    ridge: Shaped
+    tie_break: Shaped
+    """The weight of the log GAV beside the log criterion."""
+
+
+class Problem(eqx.Module):
+    goal: Goal
+    space: Space
+    constraints: tuple[Constraint, ...]
+    optional_groups: bool = eqx.field(static=True, default=False)
+
+    def under(self, model: Model) -> "Problem":
+        return Problem(self.goal.under(model), self.space, self.constraints, self.optional_groups)
+
+    def layout(self, choices: Array) -> Layout:
+        return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
+
+    def slacks(self, choices: Array, layout: Layout) -> list[Numbers]:
+        """The plan's own conditions, the shares' bounds, and then each constraint's."""
+        space, asked = self.space, []
+        if self.constraints:
+            values, spans = (
+                dict(zip(space.names, v, strict=True)) for v in (choices, space.upper - space.lower)
+            )
+            candidate = Candidate(
+                layout, self.goal.expected(layout), values, spans, self.optional_groups
+            )
+            asked = [each.slacks(candidate) for each in self.constraints]
+        asked = [jnp.where(jnp.abs(each) < _EXACT, 0.0, each - MARGIN) for each in asked]
+        return [layout.slacks, space.share_slacks(choices), *asked]
+
+
+class Judged(NamedTuple):
+    """A plan, in the numbers that a search decides by."""
+
+    choices: Shaped
+    units: Shaped
+    given_units: Shaped
+    """As the plan's shares would have them with none pinned."""
+    levels: Shaped
+    """A row for each group."""
+    slacks: Shaped
+    """Those of `Problem.slacks`, and last the distance of the units from their shares."""
+    informations: Shaped
+    log_gav: Shaped
+    least_pivot: Shaped
+    errors: Shaped
+    """Those of `Errors`."""
+
+
+def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged:
+    goal, space = problem.goal, problem.space
+    pins, units = jnp.split(settings.pins, [len(space.names)])
+    choices = jnp.where(jnp.isnan(pins), space.choices(jnp.sin(angles) ** 2), pins)
+    plan, pinned, given = space.fill(choices), ~jnp.isnan(units), []
+
+    def allot(shares: Array) -> Array:
+        given.append(plan.n * shares)
+        held, weights = jnp.where(pinned, units, 0.0) / plan.n, ~pinned * (shares + 1e-12)
+        rest = jnp.maximum(1 - jnp.sum(held), 0.0) * weights / (jnp.sum(weights) + jnp.all(pinned))
+        return jnp.where(jnp.any(pinned), held + rest, shares)
+
+    layout = lay_out(goal.model, goal.params, plan, allot)
+    rules = [(each.censorings, each.changes) for each in (layout.with_whole_counts(), layout)]
+    rules = jax.tree.map(lambda a, b: a if a is b else jnp.where(settings.whole, a, b), *rules)
+    layout = replace(layout, censorings=rules[0], changes=rules[1])
+    choices, units = space.with_shares(choices, layout.shares), layout.n * layout.shares
+    slacks = problem.slacks(choices, layout)
+    if isinstance(plan.arguments.get("shares"), str):
+        # Such shares follow from the levels, which must not stray from the units once pinned.
+        slacks.append(jnp.concatenate([1 + units - given[0], 1 - units + given[0]]) / layout.n)
+    informations, errors = goal.informations(layout)
+    matrices = informations + goal.earlier + 1e-30 * np.eye(len(goal.earlier))
+    inverses = jax.vmap(invert, (0, None))(matrices, _SOFT_RIDGE)
+    levels = [each.reshape(len(units), -1) for each in layout.stress.levels.values()]
+    return Judged(
+        choices,
+        units,
+        given[0],
+        jnp.concatenate([jnp.zeros((len(units), 0)), *levels], axis=1),
+        jnp.concatenate(slacks),
+        informations,
+        jnp.mean(jax.vmap(lambda each: each.log_det)(inverses)),
+        jnp.min(inverses.least_pivot),
+        jnp.max(jnp.stack(errors), axis=1),
+    )
+
+
+class Point(NamedTuple):
+    """Where a descent has got to."""
+
+    angles: Shaped
+    settings: Settings
+    plan: Judged
+    value: float
+    """The criterion."""
+    objective: float
+    """What is descended: the log criterion, with the constraints' penalty."""
+    outcome: int
+
+    @property
+    def position(self) -> Shaped:
+        return np.sin(self.angles) ** 2
+
+    @property
+    def violation(self) -> float:
+        worst = np.max(-self.plan.slacks, initial=0.0)
+        return np.inf if np.isnan(worst) else float(worst)
+
+    @property
+    def score(self) -> float:
+        """The criterion with any tie-break, or infinity for a plan that is not allowed."""
+        if not (self.violation <= TOLERANCE and self.value > 0):
+            return np.inf
+        return self.value * math.exp(self.settings.tie_break * self.plan.log_gav)
+
+    @property
+    def used(self) -> Shaped:
+        """Which groups have units."""
+        return self.plan.units > _UNUSED * self.plan.units.sum()
+
+    @property
+    def is_singular(self) -> bool:
+        return bool(self.plan.least_pivot < _LEAST_PIVOT)
+
+
+Start = tuple[Shaped, Settings]
+"""Angles, and the settings to descend from them with."""
+
+
+def _descend(
+    problem: Problem,
+    angles: Float[Array, "starts choices"],
+    settings: Settings,
+    evaluations: Int[Array, " starts"],
+) -> tuple[object, ...]:
+    goal = problem.goal
+
+    def objective(angles: Array, settings: Settings) -> tuple[Array, Judged]:
+        plan = _judge(problem, angles, settings)
+        values = goal.values(plan.informations, settings.ridge)
+        smooth = jnp.log(goal.criterion.combine(values, settings.sharpness))
+        excess = jnp.maximum(settings.prices - settings.stiffness * plan.slacks, 0.0)
+        charge = jnp.sum(excess**2) / (2 * settings.stiffness)
+        return smooth + charge + settings.tie_break * plan.log_gav, plan
+
+    size, steps = angles.shape[1], _shapes(problem)[1].steps
+    groups, levels = len(steps), len(goal.model.coding.columns) * max(steps)
+    scenarios = len(next(iter(goal.criterion.scenarios(goal.params).values())))
+    shapes = Judged(
+        *((size,), (groups,), (groups,), (groups, levels), settings.prices.shape[1:]),
+        *((scenarios, *goal.earlier.shape), (), (), (len(Errors._fields),)),
+    )
+    nothing = Judged(*(jnp.full(shape, jnp.nan, float) for shape in shapes))
+    best = minimize(objective, angles, settings, nothing, evaluations)
+    value = jax.vmap(goal.value)(best.aux.informations)
+    value = jnp.where(jnp.isfinite(best.value), value, jnp.inf)
+    return best.x, best.aux, value, best.value, best.outcome
+
+
+_descend_all = kernel(_descend, BALANCED)
+
+
+@kernel
+def _slacks(problem: Problem, choices: Array) -> tuple[list[Numbers], Layout]:
+    layout = problem.layout(choices)
+    return problem.slacks(choices, layout), layout
+
+
+def _shapes(problem: Problem) -> tuple[list[Numbers], Layout]:
+    # Through a kernel, whose trace is kept.
+    return jax.eval_shape(lambda *args: _slacks(*args), problem, problem.space.lower)
+
+
+def slack_layout(problem: Problem) -> tuple[list[int], tuple[str, ...]]:
+    """The length of each part of `Judged.slacks`, and the names of the plan's own."""
+    slacks, layout = _shapes(problem)
+    tethers = (
+        2 * len(layout.steps) * isinstance(problem.space.template.arguments.get("shares"), str)
+    )
+    return [*(each.size for each in slacks), tethers], layout.slack_names
+
+
+def never_met(problem: Problem, positions: Sequence[Shaped]) -> list[str]:
+    """Those of the plan's own conditions that hold at none of these places."""
+    layouts = [_slacks(problem, problem.space.choices(each))[1] for each in positions]
+    held = np.any([layout.slacks >= -TOLERANCE for layout in layouts], axis=0)
+    return [name for name, holds in zip(layouts[0].slack_names, held, strict=True) if not holds]
+
+
+def unpinned(problem: Problem) -> Settings:
+    """The settings that a search begins with."""
+    pins = np.full(len(problem.space.names) + len(problem.space.share_choices), np.nan)
+    prices = np.zeros(sum(slack_layout(problem)[0]))
+    return Settings(pins, False, prices, 100.0, 10.0, RIDGE, 0.0)
+
+
+def descend(problem: Problem, starts: Sequence[Start], evaluations: int) -> list[Point]:
+    """With one evaluation, the points are the starts."""
+    points = []
+    for first in range(0, len(starts), WIDTH):
+        batch = list(starts[first : first + WIDTH])
+        allowed = np.where(np.arange(WIDTH) < len(batch), evaluations, 0)
+        angles, settings = zip(*batch, *[batch[0]] * (WIDTH - len(batch)), strict=True)
+        stacked = Settings(*map(np.array, zip(*settings, strict=True)))
+        ends, plans, *rest = jax.device_get(
+            _descend_all(problem, np.array(angles), stacked, allowed)
+        )
+        values, objectives, outcomes = (each.tolist() for each in rest)
+        for i in range(len(batch)):
+            plan = Judged(*(each[i] for each in plans))
+            points.append(Point(ends[i], settings[i], plan, values[i], objectives[i], outcomes[i]))
+    return points

@@ -1,0 +1,1 @@
+"""What a user sees while a call runs, and when a result is printed."""

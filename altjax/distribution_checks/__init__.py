@@ -1,0 +1,1 @@
+"""The tests that `check_distribution` runs on a user-defined distribution."""

@@ -1,0 +1,147 @@
+"""A test of a new distribution that says in words what is wrong."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from altjax.display.text import Summarised, Summary, number
+from altjax.distribution_checks.derivatives import derivative_faults
+from altjax.distribution_checks.grid import grid_at
+from altjax.distribution_checks.probe import Probe
+from altjax.distribution_checks.rounding import losses
+from altjax.distribution_checks.starting import start_faults
+from altjax.distribution_checks.tracing import mixing_problems, tracing_problems
+from altjax.distribution_checks.values import override_faults, survival_faults
+from altjax.distributions.base import Distribution, check_definition
+from altjax.errors import InputError, unknown
+from altjax.scope.precision import float64
+
+Point = Mapping[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class DistributionCheck(Summarised):
+    """What `check_distribution` found."""
+
+    distribution: Distribution
+    points: tuple[Point, ...]
+    """The parameters that were tried."""
+    problems: tuple[str, ...]
+    """Each fault, with its likely mend."""
+    notes: tuple[str, ...] = ()
+    """Limits that are no fault: far tails that the formula loses to rounding."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _summary(self) -> Summary:
+        notes = [f"Note: {note}" for note in self.notes]
+        if self.ok:
+            tried = "\n".join(map(_describe, self.points))
+            return Summary(f"{self.distribution!r} passes every check at:", [tried, *notes])
+        count = f"{len(self.problems)} problem{'s' if len(self.problems) > 1 else ''}"
+        return Summary(f"{self.distribution!r} has {count}.", [*self.problems, *notes])
+
+
+@float64
+def check_distribution(
+    distribution: Distribution, params: Point | Sequence[Point] | None = None
+) -> DistributionCheck:
+    """Test a distribution before trusting a fit or a plan to it.
+
+    The methods must be traceable and elementwise. The survival must fall from 1 to 0, and the
+    quantile and every override must agree with it. Derivatives in the time, the share failed and
+    the parameters must be right in forward and reverse mode, out to a probability of 1e-12 in each
+    tail or as far as rounding lets the formula reach. The score must have mean zero, the
+    parameters must be identifiable, and a fit must find its way from the default start. A fault in
+    the definition hides the checks that build on it, so run the check again after mending one.
+
+    Args:
+        distribution: The distribution to test.
+        params: The parameters to test at, as a dict or a list of dicts. The default is three
+            points of moderate size.
+
+    Example:
+        >>> import altjax as aj
+        >>> class Overstated(aj.Distribution):
+        ...     parameters = {"rate": aj.positive, "scale": aj.positive}
+        ...
+        ...     def cumulative_hazard(self, t, rate, scale):
+        ...         return rate * t / scale
+        >>> check = aj.check_distribution(Overstated())
+        >>> check.ok, "rate and scale are not identifiable" in check.problems[0]
+        (False, True)
+    """
+    if not isinstance(distribution, Distribution):
+        is_class = isinstance(distribution, type) and issubclass(distribution, Distribution)
+        mend = f"Write {distribution.__name__}()." if is_class else "Subclass aj.Distribution."
+        raise InputError(f"{distribution!r} is not an instance of a distribution. {mend}")
+    try:
+        check_definition(distribution)
+    except InputError as error:
+        return DistributionCheck(distribution, (), (str(error),))
+    probe = Probe(distribution)
+    points = _default_points(probe) if params is None else _given_points(distribution, params)
+    with np.errstate(all="ignore"):
+        problems = list(tracing_problems(distribution, points[0])) or list(
+            mixing_problems(probe, points[0])
+        )
+        problems, notes = (problems, []) if problems else _first_of_each(probe, points)
+    plain = tuple({name: float(value) for name, value in point.items()} for point in points)
+    return DistributionCheck(distribution, plain, tuple(problems), tuple(notes))
+
+
+def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], list[str]]:
+    problems: dict[str, str] = {}
+    notes: dict[str, str] = {}
+    for point in points:
+        grid, at = grid_at(probe, point), f"At {_describe(point)}"
+        lost = list(losses(grid))
+        for loss in lost:
+            grid = grid._replace(usable=grid.usable & ~loss.points)
+        # Each stage is measured against what the one before it has found sound.
+        faults = list(survival_faults(probe, point, grid))
+        for loss in [] if faults else lost:
+            if loss.is_fault or loss.is_notable:
+                (problems if loss.is_fault else notes).setdefault(loss.tail, f"{at}: {loss}")
+        faults = (
+            faults
+            or list(override_faults(probe, point, grid))
+            or list(derivative_faults(probe, point, grid))
+            or start_faults(probe, point, grid)
+        )
+        for kind, message in faults:
+            problems.setdefault(kind, f"{at}: {message}")
+    return list(problems.values()), [note for tail, note in notes.items() if tail not in problems]
+
+
+def _describe(point: Point) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in point.items())
+
+
+def _default_points(probe: Probe) -> list[Point]:
+    # Unequal and not round, since a sound family may be degenerate where two parameters meet.
+    places = np.arange(len(probe.distribution.parameters))
+    return [probe.constrain(np.cos(start + 2.4 * places)) for start in (0.6, 2.3, 5.0)]
+
+
+def _given_points(distribution: Distribution, params: Point | Sequence[Point]) -> list[Point]:
+    points = list(params) if isinstance(params, list | tuple) else [params]
+    domains, checked = distribution.parameters, []
+    for point in points or [None]:
+        if not isinstance(point, Mapping):
+            raise InputError(f"params is {params!r}, but it must be a dict or a list of dicts.")
+        for name in point.keys() - domains.keys():
+            raise unknown("parameter", name, domains)
+        for name, domain in domains.items():
+            if name not in point or np.ndim(point[name]):
+                raise InputError(f"{distribution!r} needs one value for {name}.")
+            domain.check(name, point[name])
+        checked.append({name: np.float64(point[name]) for name in domains})
+    return checked

@@ -1,0 +1,133 @@
+"""Checks on the derivatives that fits and plans rely on."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from altjax.arrays import Floats, Real
+from altjax.distribution_checks.grid import (
+    LOG_ODDS,
+    LOG_SURVIVALS,
+    SHARES,
+    Fault,
+    Grid,
+    nearest_median,
+)
+from altjax.distribution_checks.probe import DIFFERENTIATED, FEW, SIZE, Probe
+
+
+def derivative_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+    """Derivatives must be finite and right, and the score must have mean zero and full rank."""
+    forward, reverse, hessian = map(np.asarray, probe.derivatives(grid.y, params))
+    first = np.isfinite(forward).all(axis=(1, 2)) & np.isfinite(reverse).all(axis=1)
+    broken = grid.usable & ~(first & np.isfinite(hessian).all(axis=(1, 2)))
+    if broken.any():
+        at = nearest_median(broken)
+        tail = "lower" if LOG_ODDS[at] < 0 else "upper"
+        share = np.exp(-np.logaddexp(0.0, abs(LOG_ODDS[at])))
+        yield Fault(
+            "finite",
+            f"A {'second' if np.asarray(first)[at] else 'first'} derivative is not finite at t = "
+            f"{np.exp(grid.y[at]):.4g}, which leaves {share:.2g} in the {tail} tail. Work in "
+            "logs, with log1p, expm1 and logaddexp, and give each branch of a jnp.where a safe "
+            "input, since the branch not taken is differentiated too.",
+        )
+        return
+
+    names = list(probe.distribution.parameters)
+    slopes = forward[:, DIFFERENTIATED.index("log_survival")]
+    wrong = list(_misdifferentiated(probe, params, grid, slopes))
+    for name in wrong:
+        yield Fault(
+            f"slope {name}",
+            f"The derivative in {name} does not match the change in the log survival. Look for "
+            "stop_gradient, rounding, or a wrong custom derivative.",
+        )
+    if not wrong:
+        yield from _quantile_faults(probe, params, grid, slopes)
+
+    weights = (SHARES * np.exp(LOG_SURVIVALS))[grid.usable] * (LOG_ODDS[1] - LOG_ODDS[0])
+    scores = forward[grid.usable, DIFFERENTIATED.index("log_density"), :-1]
+    information = scores.T @ (weights[:, None] * scores)
+    spread = np.sqrt(np.diag(information))
+    # With part of the mass out of range, the mean of the rest says nothing.
+    biased = (np.abs(weights @ scores) > 0.01 * spread + 1e-9) & (weights.sum() > 1 - 1e-4)
+    support = probe.distribution.support
+    for name in np.array(names)[biased]:
+        # A fit knows of an end that is stated, and refuses what does not hold there.
+        if not np.array_equal(
+            support(**params), support(**{**params, name: _nudged(probe, params, name)})
+        ):
+            continue
+        yield Fault(
+            f"score {name}",
+            f"The score for {name} does not have mean zero, so standard errors would be wrong. "
+            f"The density must integrate to 1, and {name} must not move an end of the support "
+            "or a jump in the density.",
+        )
+    yield from _identifiability(names, information)
+
+
+def _nudged(probe: Probe, params: Mapping[str, Real], name: str) -> Real:
+    domain = probe.distribution.parameters[name]
+    return domain.constrain(domain.unconstrain(params[name]) + 0.1)
+
+
+def _misdifferentiated(
+    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
+) -> Iterator[str]:
+    free, middle = probe.unconstrain(params), grid.usable & (np.abs(LOG_ODDS) < 3)
+    for index, name in enumerate([*probe.distribution.parameters, "t"]):
+        exact = slopes[middle, index]
+        size = np.max(np.abs(exact), initial=0.0)
+        step = 1e-5 / max(size, 1e-3) * (np.arange(len(free) + 1) == index)
+        above, below = (
+            probe.log_survival(grid.y + each[-1], probe.constrain(free + each[:-1]))
+            for each in (step, -step)
+        )
+        error = np.abs((above - below)[middle] / (2 * step[index]) - exact)
+        # A kink spoils the difference at the few times that it crosses.
+        if np.sum(error > 1e-3 * size + 1e-9) > 0.02 * len(error):
+            yield name
+
+
+def _quantile_faults(
+    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
+) -> Iterator[Fault]:
+    """A design gradient runs back through the quantile, whose slopes the survival implies."""
+    tried = np.s_[:: SIZE // FEW]
+    given = probe.quantile_slopes(SHARES[tried], params)
+    implied = -np.column_stack([slopes[:, :-1], np.exp(-LOG_SURVIVALS)]) / slopes[:, -1:]
+    # A slope that is nearly nil is held to the size of the others.
+    size = np.abs(implied[tried])
+    size[:, :-1] = size[:, :-1].max(axis=1, keepdims=True)
+    wrong = grid.body[tried, None] & ~(np.abs(given - implied[tried]) <= 1e-3 * size)
+    names = np.array([*probe.distribution.parameters, "p"])
+    if len(faulty := names[wrong.sum(axis=0) > 1]):
+        fault = "is not finite" if not np.isfinite(given[wrong]).all() else "is wrong"
+        yield Fault(
+            "quantile slope",
+            f"The reverse-mode derivative of quantile in {', '.join(faulty)} {fault}, so no plan "
+            "can be optimised. Give each branch of a jnp.where a safe input, with no inf * x; or "
+            "remove your quantile to have it derived.",
+        )
+
+
+def _identifiability(names: list[str], information: Floats) -> Iterator[Fault]:
+    spread = np.sqrt(np.diag(information))
+    idle = spread < 1e-13
+    for name in np.array(names)[idle]:
+        yield Fault(
+            f"idle {name}",
+            (f"{name} is not identifiable: it has no effect on the density. Use it or remove it."),
+        )
+    if (~idle).sum() > 1:
+        kept = np.ix_(~idle, ~idle)
+        values, vectors = np.linalg.eigh(information[kept] / np.outer(spread, spread)[kept])
+        if values[0] < 1e-12:
+            tied = np.array(names)[~idle][np.abs(vectors[:, 0]) > 1e-3]
+            yield Fault(
+                "identifiable",
+                f"{' and '.join(tied)} are not identifiable: a change in one can be undone by "
+                "the rest, so no data can separate them. Merge them, or fix one.",
+            )

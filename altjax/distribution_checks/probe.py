@@ -1,0 +1,131 @@
+"""Compiled views of a distribution, for `check_distribution` to examine with NumPy."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Floats, Numbers, Real
+from altjax.compiling.kernels import QUICK, kernel
+from altjax.distributions.base import Distribution
+from altjax.distributions.laws import law_of
+from altjax.numerics.elementary.logs import slope
+from altjax.numerics.integration.mean import mean_of
+from altjax.scope.settings import key_of
+
+SIZE = 4096
+"""Every array of times has this length, so that each function compiles once."""
+FEW = 128
+"""The length for quantiles and means, which may cost a search or an integral each."""
+LOG_TIME_RANGE = 690.0
+DIFFERENTIATED = ("log_survival", "log_cdf", "log_density")
+_UNOPTIMISED = QUICK | {"xla_backend_optimization_level": 0}
+
+
+class Derivatives(NamedTuple):
+    """With respect to each unconstrained parameter and, last, to log time. A row is a time."""
+
+    forward: Numbers
+    """The first derivatives of each of `DIFFERENTIATED`."""
+    reverse: Numbers
+    """The gradient of their sum."""
+    hessian: Numbers
+    """The Hessian of their sum."""
+
+
+class Probe:
+    """Evaluates one distribution. Log time is `y`."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self._compiled: dict[str, Callable[..., Any]] = {}
+
+    def _run(self, name: str, function: Callable[..., Any], /, *args: Any, **params: Any) -> Any:
+        if name not in self._compiled:
+            # Only the bisection calls a function often enough to repay optimising it.
+            options = QUICK if name == "log_survival" else _UNOPTIMISED
+            self._compiled[name] = kernel(lambda args, params: function(*args, **params), options)
+        return jax.tree.map(np.asarray, self._compiled[name](args, params))
+
+    def call(self, method: str, /, *args: Any, **params: Any) -> Any:
+        """One of the distribution's methods, with each parameter spread to the argument's shape."""
+        shape = np.shape(args[0]) if args else FEW
+        spread = {name: np.broadcast_to(value, shape) for name, value in params.items()}
+        return self._run(method, getattr(self.distribution, method), *args, **spread)
+
+    def log_survival(self, y: Floats, params: Mapping[str, Real]) -> Floats:
+        return self.call("log_survival", np.exp(y), **params)
+
+    def log_hazard(self, y: Floats, params: Mapping[str, Real]) -> Floats:
+        """From the slope of the log survival, whatever else is overridden."""
+
+        def implied(y: Array, params: dict[str, Array]) -> Array:
+            _, change = slope(lambda y: self.distribution.log_survival(jnp.exp(y), **params), y)
+            return jnp.log(-change) - y
+
+        return self._run("log_hazard", implied, y, params)
+
+    def log_times(self, log_survivals: Floats, params: Mapping[str, Real]) -> Floats:
+        """Where the log survival falls to each level, by bisection rather than by `quantile`."""
+        low, high = np.full(SIZE, -LOG_TIME_RANGE), np.full(SIZE, LOG_TIME_RANGE)
+        for _ in range(62):
+            middle = (low + high) / 2
+            value = self.log_survival(middle, params)
+            # A NaN comes of overflow, which happens far from a time of 1.
+            passed = np.where(np.isnan(value), middle > 0, value <= log_survivals)
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return high
+
+    def sample(self, params: Mapping[str, Real]) -> Floats:
+        draw = functools.partial(self.distribution.sample, size=SIZE)
+        return self._run("sample", draw, key_of(0), **params)
+
+    def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Real]) -> Floats:
+        """The mean by quadrature, whether or not `mean` is overridden."""
+
+        def log_survival(params: dict[str, Array], y: Array) -> Array:
+            return self.distribution.log_survival(jnp.exp(y), **params)
+
+        return self._run(
+            "integral", functools.partial(mean_of, log_survival), params, log_quartiles
+        )
+
+    def unconstrain(self, params: Mapping[str, Real]) -> Floats:
+        domains = self.distribution.parameters
+        return np.array([domain.unconstrain(params[name]) for name, domain in domains.items()])
+
+    def constrain(self, free: Numbers) -> dict[str, Any]:
+        domains = self.distribution.parameters.items()
+        return {name: domain.constrain(free[i]) for i, (name, domain) in enumerate(domains)}
+
+    def quantile_slopes(self, p: Floats, params: Mapping[str, Real]) -> Floats:
+        """The log quantile's reverse-mode gradient in each unconstrained parameter and then p."""
+
+        def log_quantile(point: Array) -> Array:
+            return law_of(self.distribution, self.constrain(point)).log_quantile(point[-1])
+
+        points = np.column_stack([np.tile(self.unconstrain(params), (len(p), 1)), p])
+        return self._run("quantile_slopes", jax.vmap(jax.grad(log_quantile)), points)
+
+    def derivatives(self, y: Floats, params: Mapping[str, Real]) -> Derivatives:
+        """Taken as a fit takes them: forward over reverse mode, in log time."""
+
+        def total(point: Array) -> tuple[Array, Array]:
+            law = law_of(self.distribution, self.constrain(point))
+            values = jnp.stack([getattr(law, method)(point[-1]) for method in DIFFERENTIATED])
+            return jnp.sum(values), values
+
+        def gradient(point: Array) -> tuple[tuple[Array, Array], Array]:
+            reverse, values = jax.grad(total, has_aux=True)(point)
+            return (reverse, values), reverse
+
+        def row(point: Array) -> Derivatives:
+            (hessian, forward), reverse = jax.jacfwd(gradient, has_aux=True)(point)
+            return Derivatives(forward, reverse, hessian)
+
+        points = np.column_stack([np.tile(self.unconstrain(params), (SIZE, 1)), y])
+        return self._run("derivatives", jax.vmap(row), points)

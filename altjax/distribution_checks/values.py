@@ -1,0 +1,162 @@
+"""Checks on the values of a distribution's methods."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from altjax.arrays import Real
+from altjax.distribution_checks.grid import (
+    BODY,
+    LOG_SURVIVALS,
+    SHARES,
+    TAIL,
+    Fault,
+    Grid,
+    nearest_median,
+)
+from altjax.distribution_checks.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
+from altjax.distribution_checks.tracing import own_methods
+from altjax.distributions.base import defines, ever_failing
+from altjax.distributions.location_scale import LogLocationScale
+
+_TOLERANCE = 1e-6
+_ROUNDING = 1e-12
+
+
+def survival_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+    """The survival must be defined, and fall from 1 to 0."""
+    margin = np.ptp(grid.log_quartiles) + 1e-9
+    wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
+    even = np.linspace(grid.y.min() - margin, grid.y.max() + margin, SIZE)
+    y = np.concatenate([wide, even])
+    values = np.concatenate([probe.log_survival(wide, params), probe.log_survival(even, params)])
+    order = np.argsort(y)
+    y, values = y[order], values[order]
+    known = ~np.isnan(values)
+    times, survival = np.exp(y[known]), np.exp(values[known])
+    # A NaN is harmless only well past where all the probability has been counted.
+    undefined = ~known & (y >= even[0]) & (y <= even[-1])
+    if grid.usable.any() and known.any() and not grid.usable.all():
+        # In a tail that is lost to rounding, NaNs come and go. Undefined ones stay to the end.
+        first, last = grid.y[grid.usable][[0, -1]]
+        undefined &= ((y >= first) & (y <= last)) | (y < y[known][0]) | (y > y[known][-1])
+    undefined &= np.abs(y) < LOG_TIME_RANGE / 7
+    if undefined.any():
+        time = np.exp(y[undefined][np.argmin(np.abs(y[undefined]))])
+        yield Fault(
+            "defined",
+            f"The log survival is NaN at t = {time:.4g}. Look for the log or the root of a "
+            "negative number, a probability above 1, or a parameter whose range is too wide.",
+        )
+        return
+    rises = np.diff(survival) > _ROUNDING
+    if rises.any():
+        yield Fault(
+            "monotone",
+            f"The survival is not monotone: it rises near t = {times[1:][rises][0]:.4g}. Check "
+            "the signs, and whether a parameter's range lets the hazard go negative.",
+        )
+        return
+    # A very long tail is still on its way at the end of float64; a defect has stopped moving.
+    log_times = np.log(times)
+    early, late = np.interp([log_times[0] / 2, log_times[-1] / 2], log_times, survival)
+    if survival[0] > 1 + BODY or 1 - survival[0] > max(BODY, 0.99 * (1 - early)):
+        yield Fault(
+            "start",
+            f"The total mass is not 1: the survival starts at {survival[0]:.6g}. Normalise it, "
+            "so that the cumulative hazard is 0 at t = 0.",
+        )
+    if survival[-1] > max(TAIL, 0.99 * late) and ever_failing(probe.distribution, params) == 1:
+        yield Fault(
+            "end",
+            f"The total mass is not 1: the survival levels off at {survival[-1]:.6g}, so some "
+            "units never fail. Remove any clipping, or narrow the parameters' ranges.",
+        )
+
+
+def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+    """The quantile, and each method defined twice over, must agree with the survival."""
+    own, times = own_methods(probe.distribution), np.exp(grid.y)
+    log_hazard = probe.log_hazard(grid.y, params)
+    implied_logs = {
+        "log_cdf": np.log(-np.expm1(grid.log_survival)),
+        "log_density": log_hazard + grid.log_survival,
+        "cumulative_hazard": np.log(-grid.log_survival),
+        "hazard": log_hazard,
+    }
+    for method in (each for each in own if each in implied_logs):
+        given, implied = probe.call(method, times, **params), implied_logs[method]
+        in_logs = method.startswith("log_")
+        wrong = grid.body & ~(np.abs((given if in_logs else np.log(given)) - implied) < _TOLERANCE)
+        if wrong.any():
+            at = nearest_median(wrong)
+            wanted = implied[at] if in_logs else np.exp(implied[at])
+            yield Fault(method, _disagrees(f"{method} at t = {times[at]:.4g}", given[at], wanted))
+
+    stride = SIZE // FEW
+    quantiles = np.repeat(probe.call("quantile", SHARES[::stride], **params), stride)
+    returned = probe.log_survival(np.log(quantiles), params)
+    tried = grid.body & (np.arange(SIZE) % stride == 0)
+    wrong = tried & ~(np.abs(returned / LOG_SURVIVALS - 1) < _TOLERANCE)
+    if wrong.any():
+        at = nearest_median(wrong)
+        mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
+        if quantiles[at] <= 1e-300 or quantiles[at] >= 1e300:
+            mend = "The tail runs past the range of floating point, where lives cannot be drawn"
+        yield Fault(
+            "quantile",
+            f"The quantile round trip fails: quantile({SHARES[at]:.8g}) is {quantiles[at]:.6g}, "
+            f"but the share failed by then is {-np.expm1(returned[at]):.8g}. {mend}.",
+        )
+
+    if "mean" in own:
+        given = probe.call("mean", **params)[0]
+        implied = probe.integrated_mean(grid.log_quartiles, params)
+        if not np.isclose(given, implied, rtol=1e-4, atol=0):
+            yield Fault("mean", _disagrees("mean", given, implied))
+
+    if "sample" in own:
+        shares = np.sort(-np.expm1(probe.log_survival(np.log(probe.sample(params)), params)))
+        distance = np.max(np.abs(shares - (np.arange(SIZE) + 0.5) / SIZE))
+        # Kolmogorov's bound, which a sound sampler passes all but once in a million times.
+        if not distance < 2.7 / np.sqrt(SIZE):
+            yield Fault(
+                "sample",
+                f"sample does not follow the distribution: the CDF of {SIZE} draws is out by "
+                f"{distance:.2g}. Correct it, or remove it to have it derived.",
+            )
+    yield from _conversions(probe, params)
+
+
+def _disagrees(what: str, given: Real, implied: Real) -> str:
+    return (
+        f"{what} is {given:.8g}, but the survival function implies {implied:.8g}. "
+        "Correct the override, or remove it to have it derived."
+    )
+
+
+def _conversions(probe: Probe, params: Mapping[str, Real]) -> Iterator[Fault]:
+    distribution = probe.distribution
+    domains = distribution.parameters
+    if isinstance(distribution, LogLocationScale):
+        back = distribution.from_location_scale(*distribution.location_scale(**params))
+        if not all(
+            np.isclose(back.get(name, np.nan), params[name], atol=1e-12) for name in domains
+        ):
+            yield Fault(
+                "location_scale",
+                "from_location_scale does not undo location_scale. Make each the other's inverse.",
+            )
+    if defines(distribution, "starting_values"):
+        for shape in (0.5, 1.0, 5.0):
+            start = probe.call("starting_values", shape, 100.0)
+            if start is not None and not (
+                isinstance(start, Mapping)
+                and start.keys() == domains.keys()
+                and all(np.all(domains[name].contains(start[name])) for name in domains)
+            ):
+                yield Fault(
+                    "starting_values",
+                    f"starting_values({shape:g}, 100) must give a dict with a value in range for "
+                    f"each of {', '.join(domains)}. Correct it, or remove it to have it derived.",
+                )

@@ -1,0 +1,1 @@
+"""Elementwise functions whose derivatives stay finite and compact."""

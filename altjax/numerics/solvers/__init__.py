@@ -1,0 +1,1 @@
+"""Maxima, minima and roots, and the preparation of the functions that they iterate."""

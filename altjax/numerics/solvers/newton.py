@@ -1,0 +1,114 @@
+"""Safeguarded Newton ascent that runs under `vmap` and tells a peak from a plateau."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.arrays import Matrix, Scalar, Vector
+from altjax.numerics.linalg import invert
+from altjax.numerics.solvers.loops import batched_like
+
+RUNNING, PEAK, PLATEAU, STALLED = range(4)
+
+_LEAST_PIVOT, _WORST_CONDITION = 1e-11, 1e12
+"""Past these, rounding decides the sign of the weakest curvature."""
+_WIDEST_PEAK = 1e8
+"""A variance above this times the squared distance travelled belongs to a plateau."""
+_SETTLED_STEP = 1e-6
+"""Newton's method squares the error, so after this step the point is exact to rounding."""
+_STEADY = 0.1
+"""Beside a ridge the weakest curvature seems firm, but shrinks by more than this at each step."""
+_NO_GAIN, _MOST_FLAT_STEPS = 1e-9, 5
+"""This many steps that gain so little, and yet stay long, mark a plateau."""
+_FARTHEST = 1e7
+"""No finite maximum lies this far from the start, where 1 is a moderate change."""
+_LONGEST_STEP = 2
+"""In distances travelled, so that a runaway shows soon and a first step cannot overflow."""
+_BACKTRACK, _SHORTEST_STEP = 3, 1e-13
+"""A failed step is cut by this factor, until it is lost in rounding."""
+_ROUNDING, _LEAST_SIZE = 1e-12, 100
+"""A sum's relative error. One near zero still has the error of terms of some size."""
+
+Derivatives = Callable[[Vector], tuple[Scalar, Vector, Matrix]]
+
+
+class Maximum(NamedTuple):
+    x: Vector
+    value: Scalar
+    covariance: Matrix
+    """The inverse of minus the Hessian."""
+    outcome: Array
+    iterations: Array
+
+
+class _State(NamedTuple):
+    best: Maximum
+    step: Vector
+    length: Scalar
+    flat_steps: Array
+
+
+def derivatives_of(function: Callable[[Vector], Scalar]) -> Derivatives:
+    """A function's value, gradient and Hessian from one pass, as `jax.hessian` takes it."""
+
+    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slope = jax.value_and_grad(function)(x)
+        return slope, (value, slope)
+
+    def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
+        return value, slope, hessian
+
+    return derivatives
+
+
+def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -> Maximum:
+    """Climb from `start`, in coordinates where 1 is a moderate change.
+
+    A small gradient is not enough for a `PEAK`: a likelihood with no finite maximum flattens out
+    while its Newton steps stay long. A peak needs short steps and firm, steady curvature.
+    """
+
+    def advance(state: _State) -> _State:
+        # The line search shares this one evaluation, so the objective is compiled once.
+        best = state.best
+        x = best.x + state.length * state.step
+        value, gradient, hessian = derivatives(x)
+        inverse = invert(-hessian)
+        step, covariance = inverse.times(gradient), inverse.matrix
+        gain = jnp.sum(gradient * step)
+        uphill = jnp.isfinite(value + gain) & (
+            value >= best.value - _ROUNDING * (_LEAST_SIZE + jnp.abs(value))
+        )
+
+        reach = 1 + jnp.max(jnp.abs(x))
+        size = jnp.max(jnp.abs(step)) / reach
+        variance = jnp.max(jnp.diagonal(covariance))
+        condition = variance * jnp.max(jnp.abs(jnp.diagonal(hessian)))
+        firm = (inverse.least_pivot > _LEAST_PIVOT) & (condition < _WORST_CONDITION)
+        firm &= variance < _WIDEST_PEAK * reach**2
+        flat_steps = jnp.where(gain < _NO_GAIN, state.flat_steps + 1, 0)
+        steady = jnp.abs(variance / jnp.max(jnp.diagonal(best.covariance)) - 1) < _STEADY
+        peak = firm & steady & (size < _SETTLED_STEP)
+        plateau = (flat_steps > _MOST_FLAT_STEPS) | (reach > _FARTHEST)
+        outcome = jnp.where(peak, PEAK, jnp.where(plateau, PLATEAU, RUNNING))
+
+        count = best.iterations + 1
+        reached = Maximum(jnp.where(peak, x + step, x), value, covariance, outcome, count)
+        forward = _State(reached, step, jnp.minimum(1.0, _LONGEST_STEP / size), flat_steps)
+        stuck = state.length * jnp.max(jnp.abs(state.step)) < _SHORTEST_STEP * reach
+        gave_up = jnp.where(state.flat_steps > 0, PLATEAU, STALLED)
+        kept = best._replace(outcome=jnp.where(stuck, gave_up, RUNNING), iterations=count)
+        back = state._replace(best=kept, length=state.length / _BACKTRACK)
+        return jax.tree.map(lambda new, old: jnp.where(uphill, new, old), forward, back)
+
+    def running(state: _State) -> Array:
+        return (state.best.outcome == RUNNING) & (state.best.iterations < iterations)
+
+    zero, unknown = jnp.zeros((), int), jnp.full((start.size, start.size), jnp.nan)
+    nowhere = Maximum(start, jnp.full((), -jnp.inf, float), unknown, zero + RUNNING, zero)
+    first = _State(nowhere, jnp.zeros_like(start), jnp.ones(()), zero)
+    return jax.lax.while_loop(running, advance, batched_like(start, first)).best

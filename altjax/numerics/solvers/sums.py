@@ -1,0 +1,75 @@
+"""Sums over rows, with their first and second derivatives, as Newton's method takes them."""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+
+from altjax.arrays import Matrix, Numbers, Real, Scalar, Vector
+from altjax.numerics.elementary.logs import Masked, masked, masked_forward
+from altjax.numerics.solvers.loops import for_a_loop, without_repeats
+from altjax.numerics.solvers.newton import Derivatives, derivatives_of
+
+FEW_PARAMETERS = 5
+"""Up to here, each second derivative gets code of its own. That code grows as the square."""
+
+Terms = Callable[[Sequence[Scalar], Masked], Numbers]
+"""Each row's term, from the parameters and the way to mask derivatives."""
+
+
+def sums_of(terms: Sequence[Real]) -> Sequence[Scalar]:
+    """All in one loop. Summed one by one, each would repeat the work that they share."""
+    whole = jnp.broadcast_arrays(*terms)
+
+    def add(totals: Sequence[Scalar], more: Sequence[Scalar]) -> list[Scalar]:
+        return [*map(jax.lax.add, totals, more)]
+
+    return jax.lax.reduce([*whole], [0.0] * len(whole), add, range(whole[0].ndim))
+
+
+def symmetric(size: int, lower: Sequence[Scalar]) -> Matrix:
+    """From the lower triangle, row by row."""
+
+    def place(i: int, j: int) -> int:
+        return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+
+    entries = [lower[place(i, j)] for i in range(size) for j in range(size)]
+    return jnp.stack(entries).reshape(size, size)
+
+
+def derivatives_of_sum(terms: Terms, size: int) -> Derivatives:
+    """The value, gradient and Hessian of the sum of the terms.
+
+    A few parameters are differentiated row by row in forward mode. JAX then knows which parts of
+    the formula each one leaves alone, and nothing is stored between two passes.
+    """
+    few = size <= FEW_PARAMETERS
+    prepared = for_a_loop(
+        lambda *x: terms(x, masked_forward if few else masked), *[jnp.zeros(())] * size
+    )
+    if not few:
+        return derivatives_of(lambda x: jnp.sum(prepared(*jnp.unstack(x))))
+
+    def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
+        at, value, gradient, lower = jnp.unstack(x), 0.0, [], []
+        for i in range(size):
+            row = [_along(_along(prepared, i), j)(*at) for j in range(i + 1)]
+            value, slope = row[0][0]
+            gradient.append(slope)
+            lower += [curve for _, (_, curve) in row]
+        total, *sums = sums_of([value, *gradient, *lower])
+        return total, jnp.stack(sums[:size]), symmetric(size, sums[size:])
+
+    return without_repeats(derivatives, jnp.zeros(size))
+
+
+def _along(function: Callable[..., object], index: int) -> Callable[..., tuple]:
+    """The function's result, and its derivative in one argument."""
+
+    def both(*x: Scalar) -> tuple:
+        def moved(value: Scalar) -> object:
+            return function(*x[:index], value, *x[index + 1 :])
+
+        return jax.jvp(moved, (x[index],), (jnp.ones(()),))
+
+    return both

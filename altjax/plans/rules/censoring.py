@@ -1,0 +1,328 @@
+"""What a censoring rule is, and the two that stop a test: at a time, and at a count of failures."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import Choosable, Free, is_known, require, whole
+from altjax.arrays import Flags, Floats, Indices, Numbers, Real, Shaped
+from altjax.display.text import number
+from altjax.errors import InputError, Mend
+from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at
+from altjax.scope.precision import is_traced
+
+Slack = tuple[str, Real]
+"""A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
+Count = tuple[Shaped, Literal["units", "share of all", "share of a group"]]
+"""A number in a plan that stands for whole units, and how it is given."""
+
+
+def slack(earlier: Real, later: Real) -> Array:
+    """How far `later` is above `earlier`, relative to both; 1 if it is infinite."""
+    finite = jnp.isfinite(later)
+    later = jnp.where(finite, later, 1.0)
+    return jnp.where(finite, (later - earlier) / (jnp.abs(later) + jnp.abs(earlier) + 1e-100), 1.0)
+
+
+def require_end(name: str, time: Choosable) -> None:
+    require(name, time, lambda t: t > 0, "a time above 0")
+
+
+class Censoring:
+    """A rule that says when each unit leaves the test. Subclass it, and define `leave`.
+
+    One rule serves all groups together. Set `pooled = False` to run it in each group by itself.
+
+    Example:
+        >>> import altjax as aj, jax.numpy as jnp
+        >>> class TwiceTheFifth(aj.Censoring):
+        ...     def leave(self, cohort):
+        ...         return 2 * jnp.sort(cohort.lives)[4]
+        >>> data = aj.censor(aj.Data(range(1, 21)), TwiceTheFifth())
+        >>> print(data.lower.max())
+        10.0
+    """
+
+    def leave(self, cohort: Cohort) -> Array:
+        """When units are taken off test, unless they fail first: one time, or one for each.
+
+        Write it with `jax.numpy`. A decision may rest only on what has been seen by then.
+        """
+        raise InputError(f"{type(self).__name__} must define leave(self, cohort).")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+_BY_SIMULATION = Mend(
+    "aj.simulated_information, aj.evaluate or aj.compare_plans", "altjax simulate"
+)
+
+
+class Rule(eqx.Module, Censoring):
+    """A rule as plans hold it: a pytree, with what the large-sample and exact forms need."""
+
+    @property
+    def parts(self) -> tuple["Rule", ...]:
+        """The rules that it is made of."""
+        return ()
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether one rule serves all groups together."""
+        return True
+
+    @property
+    def timetable(self) -> Array | None:
+        """The times of the stops, where they are set beforehand."""
+        return None
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether a unit's information is the same whatever other units are on test."""
+        return self.timetable is not None
+
+    @property
+    def removes(self) -> bool:
+        """Whether it is known to take working units off before the end."""
+        return any(part.removes for part in self.parts)
+
+    @property
+    def hides_failures(self) -> bool:
+        """Whether some failures are not timed."""
+        return False
+
+    @property
+    def has_limit(self) -> bool:
+        """Whether it has `stops`."""
+        return False
+
+    def stops(self, pool: Pool) -> Stops:
+        """The large-sample limit of the rule."""
+        raise no_limit(self.name)
+
+    def at_risk(self, units: Floats) -> Indices:
+        """How many are on test before each failure, given the units in each of its groups."""
+        return np.arange(round(units.sum()), 0, -1)
+
+    def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
+        """Whether the test still runs at `time`, after each of these counts of failures."""
+        raise not_exact(self.name)
+
+    def to_run(self) -> "Rule":
+        """The rule in the form that replicates are drawn with."""
+        return self.with_parts(lambda part: part.to_run())
+
+    def with_parts(self, change: Callable[["Rule"], "Rule"]) -> "Rule":
+        if not self.parts:
+            return self
+        return jax.tree.map(
+            lambda node: change(node) if is_rule(node) else node,
+            self,
+            is_leaf=lambda node: node is not self and is_rule(node),
+        )
+
+    def check_units(self, units: float) -> None:
+        """Raise if the rule cannot apply to this many units."""
+        for part in self.parts:
+            part.check_units(units)
+
+    def check_groups(self, units: Floats) -> None:
+        """The same, given the whole units in each of its groups."""
+        self.check_units(units.sum())
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        for part in self.parts:
+            yield from part.slacks(units)
+
+    def counts(self) -> Iterator[Count]:
+        for part in self.parts:
+            yield from part.counts()
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "Rule":
+        """The rule with its counts rounded as a run rounds them.
+
+        `units` has every group of the plan, and the rule watches `watched` of them in all.
+        """
+        return self.with_parts(lambda part: part.in_whole_units(units, watched))
+
+    def moment(self, units: int) -> str:
+        """For a rule that stops a test: when, in words."""
+        return f"the time that {self.name} sets"
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        """The rule in words, for these units in each of its groups."""
+        over = len(units) > 1 and any(isinstance(each, TypeII) for each in nested(self))
+        return f"Stop at {self.moment(sum(units.values()))}{' over all groups' * over}"
+
+
+def is_rule(node: object) -> bool:
+    return isinstance(node, Rule)
+
+
+def holds_free(tree: object) -> bool:
+    return any(isinstance(leaf, Free) for leaf in jax.tree.leaves(tree))
+
+
+def nested(rule: Rule) -> Iterator[Rule]:
+    """A rule, and every rule inside it."""
+    yield rule
+    for part in rule.parts:
+        yield from nested(part)
+
+
+def set_times(rule: Rule) -> list[float]:
+    """The times, set beforehand, at which a rule may end a test."""
+    found = (getattr(each, name, None) for each in nested(rule) for name in ("time", "end"))
+    return [float(time) for time in found if time is not None]
+
+
+class NoLimitError(InputError):
+    """A plan has no large-sample form."""
+
+
+def no_limit(what: str) -> InputError:
+    return NoLimitError(
+        f"{what} has no large-sample form, which a search, a schedule and a sample size need. "
+        f"Judge such plans by simulation: {_BY_SIMULATION}.",
+        _BY_SIMULATION,
+    )
+
+
+class NotExactError(InputError):
+    """A figure has no exact form for this plan, but simulation gives it."""
+
+
+def not_exact(what: str) -> InputError:
+    return NotExactError(
+        f"There is no exact form for {what}. It covers stops at times and counts of failures, and "
+        "progressive Type-II removals that are fixed beforehand. Use aj.simulated_information."
+    )
+
+
+class TypeI(Rule):
+    """Stop at a fixed `time`."""
+
+    time: Shaped
+
+    def __check_init__(self) -> None:
+        require_end("The censoring time", self.time)
+
+    @property
+    def timetable(self) -> Array:
+        return jnp.asarray(self.time, float)[None]
+
+    @property
+    def has_limit(self) -> bool:
+        return True
+
+    def stops(self, pool: Pool) -> Stops:
+        return ending_at(self.time)
+
+    def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
+        return np.full(failures.shape, time < self.time)
+
+    def leave(self, cohort: Cohort) -> Array:
+        return jnp.asarray(self.time, float)
+
+    def moment(self, units: int) -> str:
+        return number(self.time)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        return super().describe(units) if self.time < math.inf else "Run until all fail"
+
+
+class TypeII(Rule):
+    """Stop at a count of failures.
+
+    Args:
+        failures: The count, r.
+        fraction: Or r as a share of the units, rounded down in a simulation.
+        pooled: Count over all groups, which stop together; or, if false, in each group.
+    """
+
+    failures: Shaped | None = None
+    fraction: Shaped | None = eqx.field(default=None, kw_only=True)
+    pooled: bool = eqx.field(static=True, default=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if (self.failures is None) == (self.fraction is None):
+            raise InputError("Give a count of failures, as in TypeII(75), or else fraction=0.75.")
+        if self.fraction is not None:
+            require(
+                "fraction", self.fraction, lambda x: (x > 0) & (x <= 1), "above 0, and 1 at most"
+            )
+        elif is_known(self.failures):
+            if isinstance(self.failures, float) and 0 < self.failures < 1:
+                raise InputError(f"failures is {self.failures}. For a share, give fraction=...")
+            whole("failures", self.failures)
+        else:
+            require("failures", self.failures, lambda r: r >= 1, "1 or more")
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.pooled
+
+    @property
+    def is_additive(self) -> bool:
+        return not self.pooled and self.fraction is not None
+
+    @property
+    def has_limit(self) -> bool:
+        return True
+
+    def _failures_among(self, units: Real) -> Shaped:
+        return self.failures if self.fraction is None else self.fraction * units
+
+    def stops(self, pool: Pool) -> Stops:
+        failed = self._failures_among(pool.n) / pool.n
+        return ending_at(pool.time_at(pool.latent(jnp.asarray(failed, float))[None])[0])
+
+    def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
+        return failures < self._whole_failures(units)
+
+    def leave(self, cohort: Cohort) -> Array:
+        return cohort.failure_time(self._whole_failures(jnp.sum(cohort.inside)))
+
+    def _whole_failures(self, units: Real) -> Shaped:
+        wanted = self._failures_among(units)
+        xp = jnp if is_traced(wanted) else np
+        return xp.maximum(xp.floor(wanted + 1e-9), 1) if self.failures is None else xp.round(wanted)
+
+    def counts(self) -> Iterator[Count]:
+        if self.fraction is None:
+            yield self.failures, "units"
+        else:
+            yield self.fraction, "share of all" if self.pooled else "share of a group"
+
+    def in_whole_units(self, units: Numbers, watched: Real) -> "TypeII":
+        if self.fraction is None:
+            return eqx.tree_at(lambda rule: rule.failures, self, self._whole_failures(watched))
+        watched = watched + (watched < 0.5)
+        fraction = self._whole_failures(watched) / watched
+        return eqx.tree_at(lambda rule: rule.fraction, self, fraction)
+
+    def check_units(self, units: float) -> None:
+        least = self.failures.lower if isinstance(self.failures, Free) else self.failures
+        if least is not None and is_known(least) and np.any(least > units + 1e-6):
+            raise InputError(
+                f"The test would stop at r = {np.max(least):g} failures, but there are only "
+                f"n = {units:g} units to fail. Await fewer failures, or add units."
+            )
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        if self.failures is not None:
+            yield "no more failures are awaited than there are units", slack(self.failures, units)
+
+    def moment(self, units: int) -> str:
+        return f"failure {int(self._whole_failures(units)):,}"

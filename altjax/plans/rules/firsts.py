@@ -1,0 +1,164 @@
+"""Rules about first failures: in each set of units, and at the start of a test."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import is_known, whole
+from altjax.arrays import Flags, Floats, Indices, Real, Shaped
+from altjax.errors import InputError
+from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI, TypeII, nested, not_exact
+from altjax.plans.rules.pool import Cohort
+from altjax.plans.rules.user_defined import as_rule
+
+
+def as_part(given: object, argument: str) -> Rule:
+    """A rule that is to stand inside another."""
+    if isinstance(given, FirstUnobserved):
+        raise InputError(
+            f"{argument} cannot be FirstUnobserved, which goes around the whole rule: "
+            "FirstUnobserved(failures, rule)."
+        )
+    return as_rule(given, argument)
+
+
+class _Around(Rule):
+    censoring: Rule
+
+    @property
+    def parts(self) -> tuple[Rule, ...]:
+        return (self.censoring,)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.censoring.is_pooled
+
+
+class FirstFailure(_Around):
+    """Units run in sets of `size`, and a whole set leaves at its first failure.
+
+    The plan's `n` counts units, and each group must divide into sets. `censoring` counts sets, so
+    with a `ProgressiveTypeII` this is progressive first-failure censoring.
+    """
+
+    size: int = eqx.field(static=True)
+
+    def __init__(self, size: int, censoring: Censoring | None = None) -> None:
+        self.size = whole("The size of a set", size)
+        self.censoring = as_part(TypeI(math.inf) if censoring is None else censoring, "censoring")
+
+    @property
+    def removes(self) -> bool:
+        return True
+
+    def leave(self, cohort: Cohort) -> Array:
+        inside, count = cohort.inside, len(cohort.lives) // self.size
+        # Units in a group are exchangeable, so neighbours make a random set.
+        belongs = jnp.where(inside, (jnp.cumsum(inside) - 1) // self.size, count)
+        lives = jax.ops.segment_min(cohort.lives, belongs, count)
+        members = jax.ops.segment_sum(jnp.asarray(cohort.members, int).T, belongs, count).T > 0
+        leave = self.censoring.leave(Cohort(lives, members, cohort.key))
+        return jnp.minimum(lives, leave)[jnp.minimum(belongs, count - 1)]
+
+    def at_risk(self, units: Floats) -> Indices:
+        if np.count_nonzero(units) > 1:
+            raise not_exact("sets that are counted over several groups")
+        return self.size * self.censoring.at_risk(units / self.size)
+
+    def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
+        return self.censoring.goes_on(failures, units // self.size, time)
+
+    def check_units(self, units: float) -> None:
+        try:
+            self.censoring.check_units(units / self.size)
+        except InputError as error:
+            raise InputError(
+                f"Under FirstFailure the rule counts sets, and {units:g} units make "
+                f"{units / self.size:g} sets of {self.size}. {error}"
+            ) from None
+
+    def check_groups(self, units: Floats) -> None:
+        for count in units[units % self.size > 0]:
+            raise InputError(
+                f"A group of {count:g} units does not divide into sets of {self.size}. The plan's "
+                "n counts units, so give each group a multiple of the size."
+            )
+        self.check_units(units.sum())
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        return self.censoring.slacks(units / self.size)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        sets = {group: count // self.size for group, count in units.items()}
+        opening = f"Run sets of {self.size}, each until its first failure, and count sets"
+        return f"{opening}. {self.censoring.describe(sets)}"
+
+
+class FirstUnobserved(_Around):
+    """The first `failures` are not timed: they are known only to precede the next one.
+
+    If the test ends first, they are known to precede its end. The counts in `censoring` include
+    them. With a `TypeII` this is doubly Type-II censoring, and with a `ProgressiveTypeII` whose
+    first removals are 0, general progressive censoring.
+    """
+
+    failures: Shaped
+    pooled: bool = eqx.field(static=True)
+
+    def __init__(
+        self, failures: int, censoring: Censoring | None = None, *, pooled: bool | None = None
+    ) -> None:
+        self.failures = whole("The number of failures that are not timed", failures)
+        self.censoring = as_part(TypeI(math.inf) if censoring is None else censoring, "censoring")
+        self.pooled = self.censoring.is_pooled if pooled is None else pooled
+        if self.pooled != self.censoring.is_pooled and self.censoring.timetable is None:
+            raise InputError("FirstUnobserved and its rule must have the same `pooled`.")
+        for rule in nested(self.censoring):
+            if _first_action(rule) <= self.failures:
+                raise InputError(
+                    f"{rule.name} acts at one of the first {self.failures} failures, which would "
+                    "show its time. Have it begin after those that are not timed."
+                )
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.pooled
+
+    @property
+    def hides_failures(self) -> bool:
+        return True
+
+    def leave(self, cohort: Cohort) -> Array:
+        return self.censoring.leave(cohort)
+
+    def found_at(self, cohort: Cohort, leave: Array) -> Array:
+        """For each failure that is not timed, when it is known to have happened; otherwise 0."""
+        first_timed = cohort.as_seen(leave).failure_time(self.failures + 1)
+        missed = cohort.inside & (cohort.lives <= leave) & (cohort.lives < first_timed)
+        return jnp.where(missed, jnp.minimum(first_timed, leave), 0.0)
+
+    def check_units(self, units: float) -> None:
+        if units < self.failures + 0.5:
+            raise InputError(
+                f"The first {self.failures:g} failures are not timed, which leaves none of the "
+                f"{units:g} units. Add units."
+            )
+        self.censoring.check_units(units)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        return (
+            f"The first {self.failures:g} failures are not timed. {self.censoring.describe(units)}"
+        )
+
+
+def _first_action(rule: Rule) -> float:
+    """The first failure at which a rule may take units off test."""
+    if isinstance(rule, TypeII):
+        known = rule.failures is not None and is_known(rule.failures)
+        return float(rule.failures) if known else math.inf  # pyright: ignore[reportArgumentType]
+    return 1 if isinstance(rule, FirstFailure) else getattr(rule, "first_removal", math.inf)

@@ -1,0 +1,89 @@
+"""The units that one censoring rule watches: in the large-sample limit, and in one replicate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float
+
+from altjax.arrays import Numbers, Real
+from altjax.model.lives import Lives
+from altjax.numerics.selection import kth_smallest
+from altjax.numerics.solvers.roots import log_root
+
+
+class Stops(NamedTuple):
+    """When survivors leave the test. The last stop ends it."""
+
+    times: Array
+    leaving: Array
+    """The share of survivors that leaves at each stop; it may have a row for each group."""
+    leaving_unfailed: Array
+    """The same, on a run of the test in which no unit fails."""
+
+
+def ending_at(time: Real) -> Stops:
+    return Stops(jnp.asarray(time, float)[None], jnp.ones(1), jnp.ones(1))
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A mixture of groups. Arrays have a row for each group of the plan."""
+
+    n: Real
+    weights: Numbers
+    lives: Lives
+    latent: Callable[[Array], Array] = jnp.asarray
+    """From the share that is seen to fail to the share that would have, had none been removed."""
+
+    def time_at(self, failed: Array) -> Array:
+        """The times by which these shares of the pool fail; infinite for a share of 1."""
+        inside = failed < 1
+        failed = jnp.where(inside, failed, 0.5)
+
+        def excess_log_odds(log_time: Array) -> Array:
+            log_survival = self.lives.log_survival(jnp.exp(log_time)[None])
+            failing = jnp.sum(self.weights[:, None] * -jnp.expm1(log_survival), axis=0)
+            surviving = jnp.sum(self.weights[:, None] * jnp.exp(log_survival), axis=0)
+            return jnp.log(failing / surviving) - jnp.log(failed / (1 - failed))
+
+        # The implicit derivative is what lets the stopping time move with the shares.
+        return jnp.where(inside, jnp.exp(log_root(excess_log_odds, 0 * failed)), jnp.inf)
+
+
+class Cohort(NamedTuple):
+    """The units that a rule watches in one run of a test. Your own rule sees no others."""
+
+    lives: Float[Array, " units"]
+    """When each would fail, in no order within a group. Infinite for one that another rule has
+    taken off test."""
+    members: Bool[Array, "groups units"] | np.ndarray
+    """A row for each group, true for the units that belong to it."""
+    key: Array
+    """For `jax.random`."""
+
+    @property
+    def inside(self) -> Array:
+        """Which units belong to any of the groups."""
+        return jnp.any(self.members, axis=0)
+
+    def as_seen(self, leave: Array) -> "Cohort":
+        """Without the failures of units that have left by then."""
+        return self._replace(lives=jnp.where(self.lives > leave, jnp.inf, self.lives))
+
+    def nth_failing(self, rank: Real, among: Array) -> Array:
+        """The index of the unit that is the `rank`-th to fail among some."""
+        # Numbers that are not negative are in the order of their bits.
+        keys = jax.lax.bitcast_convert_type(jnp.abs(jax.lax.stop_gradient(self.lives)), jnp.int64)
+        found = among & (keys == kth_smallest(keys, among, rank))
+        return jnp.max(jnp.where(found, np.arange(len(keys), dtype=np.int32), 0))
+
+    def failure_time(self, rank: Real) -> Array:
+        """The time of the `rank`-th failure, from 1: 0 for none, and infinite past the last."""
+        inside, rank = self.inside, jnp.asarray(rank).astype(int)
+        time = self.lives[self.nth_failing(rank, inside)]
+        return jnp.where(rank <= jnp.sum(inside), jnp.where(rank < 1, 0.0, time), jnp.inf)

@@ -1,0 +1,282 @@
+"""Rules that take working units off test after failures."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import Free, require, require_share, whole
+from altjax.arrays import Flags, Floats, Indices, Numbers, Real, Shaped
+from altjax.compiling.padding import study_size
+from altjax.display.text import number
+from altjax.errors import InputError
+from altjax.numerics.selection import kth_smallest
+from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeII, not_exact, slack
+from altjax.plans.rules.firsts import as_part
+from altjax.plans.rules.pool import Cohort, Pool, Stops
+from altjax.stress.profile import as_tuple
+
+_SHUFFLED_IN_ONE_ROUND = 1625
+
+
+class _AfterFailures(Rule):
+    until: Shaped | None
+    stop: Rule | None
+    pooled: bool = eqx.field(static=True)
+
+    def _settle(self, until: float | None, stop: Censoring | None, pooled: bool) -> None:
+        if isinstance(until, Free):
+            raise InputError(
+                "until cannot be Free, since the information jumps as it passes each removal. "
+                "Rank a few values with aj.compare_plans."
+            )
+        if until is not None:
+            require("until", until, lambda time: time >= 0, "a time, 0 or more")
+        self.until, self.pooled = until, bool(pooled)
+        self.stop = None if stop is None else as_part(stop, "stop")
+        if self.stop is not None and self.stop.removes:
+            raise _not_a_stop(self.stop)
+        if self.stop is not None and pooled and not self.stop.is_pooled:
+            raise InputError(
+                "`stop` counts in each group, but the removals over all groups. Give "
+                f"{self.name} pooled=False too."
+            )
+
+    @property
+    def parts(self) -> tuple[Rule, ...]:
+        return () if self.stop is None else (self.stop,)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.pooled
+
+    @property
+    def removes(self) -> bool:
+        return True
+
+    def _leave(self, cohort: Cohort, awaited: Numbers, removed: Numbers) -> Array:
+        """At each stage some more failures are awaited, and then survivors are removed."""
+        awaited, removed = jnp.asarray(awaited, int), jnp.asarray(removed, int)
+        fixed = cohort._replace(lives=jax.lax.stop_gradient(cohort.lives))
+        turns, stages = _random_order(cohort.key, cohort.lives.size), jnp.sum(awaited > 0)
+        is_plain = self.until is None and self.stop is None
+
+        def stage(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            working, removed_after = state
+            failing = fixed.nth_failing(awaited[index], working)
+            working &= fixed.lives > fixed.lives[failing]
+            due = removed[index] > 0
+            if self.until is not None:
+                due &= fixed.lives[failing] <= self.until
+            last = jnp.where(due, kth_smallest(turns, working, removed[index]), -1)
+            taken = working & (turns <= last)
+            return working & ~taken, jnp.where(taken, failing, removed_after)
+
+        # The last removal is of whoever is left, which only a plain scheme knows beforehand.
+        first = cohort.inside, jnp.full(cohort.lives.shape, -1, jnp.int32)
+        _, removed_after = jax.lax.fori_loop(0, stages - (not is_plain), stage, first)
+        leave = jnp.where(removed_after < 0, math.inf, cohort.lives[removed_after])
+        if is_plain:
+            return leave
+        if self.stop is None:
+            return jnp.minimum(leave, cohort.as_seen(leave).failure_time(jnp.sum(awaited)))
+        if (end := self.stop.leave(cohort.as_seen(leave))).ndim:
+            raise _not_a_stop(self.stop)
+        return jnp.minimum(leave, end)
+
+    def _ending(self, failures: int) -> Rule:
+        return TypeII(failures) if self.stop is None else self.stop
+
+    def _in_words(self, removals: str, failures: int, units: Mapping[int, int]) -> str:
+        until = "" if self.until is None else f", but none after {number(self.until)}"
+        removing = f"Remove survivors at random: {removals}{until}. " if removals else ""
+        return removing + self._ending(failures).describe(units)
+
+
+def _not_a_stop(rule: Rule) -> InputError:
+    return InputError(
+        f"`stop` must give one time for all units, but {rule.name} takes them off one by one. "
+        "Build it from TypeI, TypeII, Earliest and Latest."
+    )
+
+
+class ProgressiveTypeII(_AfterFailures):
+    """After the i-th failure, remove `removals[i]` survivors at random; stop at the last.
+
+    Args:
+        removals: One for each planned failure. With the failures they add up to the units on test.
+        until: No planned removal is made after this time.
+        stop: A rule that ends the test, in place of the last failure. It counts the failures that
+            are seen, among the same units. Whoever is left leaves then.
+        pooled: Count and remove over all groups; or, if false, run the scheme in each group.
+    """
+
+    removals: tuple[int, ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        removals: Sequence[int],
+        *,
+        until: float | None = None,
+        stop: Censoring | None = None,
+        pooled: bool = True,
+    ) -> None:
+        self.removals = tuple(whole("A removal", each, least=0) for each in as_tuple(removals))
+        if not self.removals:
+            raise InputError("removals is empty. Give a count, 0 or more, for each failure.")
+        self._settle(until, stop, pooled)
+
+    def __repr__(self) -> str:
+        given = {"until": self.until, "stop": self.stop}
+        others = "".join(f", {name}={each!r}" for name, each in given.items() if each is not None)
+        return f"ProgressiveTypeII(removals={self.removals}{others}, pooled={self.pooled})"
+
+    @property
+    def has_limit(self) -> bool:
+        return self.stop is None or self.stop.has_limit
+
+    @property
+    def first_removal(self) -> int:
+        return int(self._stages[0]) + 1
+
+    @property
+    def _units(self) -> int:
+        return len(self.removals) + sum(self.removals)
+
+    @property
+    def _stages(self) -> np.ndarray:
+        """The failures, from 0, at which something happens."""
+        return np.append(np.flatnonzero(self.removals[:-1]), len(self.removals) - 1)
+
+    def stops(self, pool: Pool) -> Stops:
+        removals, stages = np.array(self.removals), self._stages
+        at_risk = np.cumsum(removals[::-1] + 1)[::-1]
+        times = pool.time_at(jnp.asarray(1 - np.cumprod(1 - 1 / at_risk)[stages]))
+        leaving = jnp.asarray(np.append((removals[:-1] / (at_risk[:-1] - 1))[stages[:-1]], 1))
+        if self.until is None and self.stop is None:
+            return Stops(times, leaving, leaving)
+        made = times[:-1] <= (math.inf if self.until is None else self.until)
+        removed = jnp.zeros(self._units).at[stages[:-1] + 1].set(made * removals[stages[:-1]])
+        on_test = np.arange(self._units, 0, -1) - jnp.cumsum(removed)
+        failed = jnp.append(0.0, 1 - jnp.cumprod(1 - 1 / jnp.maximum(on_test, 1)))
+        seen = np.linspace(0, 1, self._units + 1)
+        # The stop counts failures among this scheme's units, whatever the size of the pool.
+        thinned = replace(pool, n=self._units, latent=lambda share: jnp.interp(share, seen, failed))
+        end = self._ending(len(removals)).stops(thinned).times[-1]
+        leaving = leaving * jnp.append(made & (times[:-1] < end), True)
+        return Stops(jnp.append(jnp.minimum(times[:-1], end), end), leaving, leaving)
+
+    def at_risk(self, units: Floats) -> Indices:
+        planned = np.cumsum(np.array(self.removals[::-1]) + 1)[::-1]
+        return np.append(planned, np.arange(self.removals[-1], 0, -1))
+
+    def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
+        if self.until is not None:
+            raise not_exact("removals that end at a time, with `until`")
+        return self._ending(len(self.removals)).goes_on(failures, units, time)
+
+    def to_run(self) -> "RemovalScheme":
+        stages, size = self._stages, study_size(self._units)
+        tables = (np.diff(stages, prepend=-1), np.array(self.removals)[stages])
+        awaited, removed = (np.pad(each, (0, size - len(stages))).astype(float) for each in tables)
+        return RemovalScheme(self.until, self.stop, self.pooled, awaited, removed)
+
+    def leave(self, cohort: Cohort) -> Array:
+        return self.to_run().leave(cohort)
+
+    def check_units(self, units: float) -> None:
+        self.to_run().check_units(units)
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        return self.to_run().slacks(units)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        steps = [f"{self.removals[i]} after failure {i + 1}" for i in self._stages[:-1]]
+        return self._in_words(", ".join(steps), len(self.removals), units)
+
+
+class RemovalScheme(_AfterFailures):
+    """`ProgressiveTypeII` as arrays of a fixed length, so that all schemes share their kernels."""
+
+    awaited: Numbers
+    """Padded with 0."""
+    removed: Numbers
+
+    def leave(self, cohort: Cohort) -> Array:
+        return self._leave(cohort, self.awaited, self.removed)
+
+    def check_units(self, units: float) -> None:
+        failures, removals = int(self.awaited.sum()), int(self.removed.sum())
+        if abs(units - failures - removals) > 0.5:
+            raise InputError(
+                f"{failures} failures and {removals} removals make {failures + removals} units, "
+                f"but {units:g} are on test. Change one or the other."
+            )
+        super().check_units(units)
+
+    def slacks(self, units: Real) -> Iterator[Slack]:
+        words = "the failures and removals add up to the units"
+        needed = self.awaited.sum() + self.removed.sum()
+        yield from ((words, slack(needed, units)), (words, slack(units, needed)))
+        yield from super().slacks(units)
+
+
+class BinomialRemovals(_AfterFailures):
+    """Progressive Type-II censoring with random removals, which stops at a count of `failures`.
+
+    After each failure, each of the units that the test can still spare is removed with chance `p`.
+    So with n units, the i-th removal is Binomial(n − failures − earlier removals, p). The keywords
+    are those of `ProgressiveTypeII`.
+    """
+
+    failures: Shaped
+    p: Shaped
+
+    def __init__(
+        self,
+        failures: int,
+        p: float,
+        *,
+        until: float | None = None,
+        stop: Censoring | None = None,
+        pooled: bool = True,
+    ) -> None:
+        require_share("p", p)
+        self.failures, self.p = whole("failures", failures), p
+        self._settle(until, stop, pooled)
+
+    @property
+    def first_removal(self) -> int:
+        return 1
+
+    def leave(self, cohort: Cohort) -> Array:
+        size, inside = len(cohort.lives), cohort.inside
+        # Each unit that can be spared waits a geometric number of failures for its turn.
+        luck = jax.random.uniform(jax.random.fold_in(cohort.key, 2), (size,))
+        waits = jnp.where(self.p > 0, jnp.floor(jnp.log1p(-luck) / jnp.log1p(-self.p)), jnp.inf)
+        spare = inside & (jnp.cumsum(inside) > self.failures)
+        turns = jnp.minimum(waits, self.failures - 1).astype(int)
+        removed = jnp.zeros(size, int).at[turns].add(spare)
+        return self._leave(cohort, np.arange(size) < self.failures, removed)
+
+    def check_units(self, units: float) -> None:
+        TypeII(self.failures).check_units(units)
+        super().check_units(units)
+
+    def describe(self, units: Mapping[int, int]) -> str:
+        removals = f"after each failure, each that can be spared with chance {number(self.p)}"
+        return self._in_words(removals, int(self.failures), units)
+
+
+def _random_order(key: Array, size: int) -> Array:
+    """Distinct whole numbers, in the order that `jax.random.permutation` gives the units."""
+    if size > _SHUFFLED_IN_ONE_ROUND:
+        return jnp.argsort(jax.random.permutation(key, size))
+    # That order is by these bits, so it needs no sort, and padding does not change it.
+    bits = jax.random.bits(jax.random.split(key)[1], (size,), jnp.uint32)
+    return bits.astype(int) * size + np.arange(size)

@@ -1,0 +1,188 @@
+"""The likelihood itself, for a user's own estimators, samplers and transformations."""
+
+import dataclasses
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from altjax.arrays import Matrix, Shaped
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
+from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.estimation.solver import exposure_errors, has_integrals, require_estimable
+from altjax.intake import adapt, from_data
+from altjax.model.accuracy import Errors, refined
+from altjax.model.likelihood import row_log_likelihoods
+from altjax.model.lost_tails import lost_in
+from altjax.model.model import Model
+from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.rows import Rows, pad
+from altjax.model.specification import completed, modes_of
+from altjax.plans.experiment import Experiment
+from altjax.plans.layout import with_fine_ramps
+from altjax.plans.plan import Plan
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.scope.precision import float64, is_traced
+
+_MODES = "the failure mode"
+
+
+@float64
+def log_likelihood(
+    model: Model,
+    params: ParamsOrFit,
+    data: Source | Rows,
+    *,
+    pointwise: bool = False,
+    fixed: Params | None = None,
+    profiles: Profiles = None,
+) -> Shaped:
+    """The log-likelihood that `fit` maximises, with densities on the time scale.
+
+    `jax.jit`, `grad`, `hessian` and `vmap` work through it in `params`, with JAX in 64-bit mode.
+
+    Args:
+        model: The model.
+        params: A number for each parameter: a dict, or a fit. Fixed ones keep their fixed values.
+        data: As for `fit`, or a replicate from `draw`.
+        pointwise: Give each row's value, times its count, in place of their sum.
+        fixed: As for `fit`.
+        profiles: As for `fit`.
+
+    Example:
+        >>> import altjax as aj
+        >>> data = {"time": [1, 3], "event": [1, 0]}
+        >>> aj.log_likelihood(aj.Model(aj.Exponential()), {"scale": 1}, data, pointwise=True)
+        array([-1., -3.])
+    """
+    model, values, rows, size = _prepared(model, params, data, fixed, profiles)
+    terms = refined(model, lambda m: (_terms(m, values, rows), _errors(m, values, rows)))[1]
+    terms = terms if is_traced(terms) else np.asarray(terms)
+    _warn_of_rounding(model, values, rows)
+    return terms[:size] if pointwise else terms.sum()
+
+
+@float64
+def observed_information(
+    model: Model,
+    params: ParamsOrFit,
+    data: Source | Rows,
+    *,
+    fixed: Params | None = None,
+    profiles: Profiles = None,
+) -> Shaped:
+    """Minus the Hessian of `log_likelihood`, in the order of `model.parameter_names`.
+
+    Those named in `fixed` are left out. It is in the parameters themselves, at any point.
+    At a fit, its inverse is `fit.covariance`.
+    """
+    model, values, rows, _ = _prepared(model, params, data, fixed, profiles)
+    require_estimable(model)
+    _warn_of_rounding(model, values, rows)
+    return refined(model, lambda m: (_curvature(m, values, rows), _errors(m, values, rows)))[1]
+
+
+@float64
+def draw(model: Model, params: ParamsOrFit, plan: Plan, key: Array) -> Rows:
+    """One simulated run of a plan, as a pure function of a `jax.random` key and of `params`.
+
+    The result is a pytree of fixed shape, for `log_likelihood` and `observed_information` under
+    the same `vmap`. Rows that only pad it have a `count` of 0. The key
+    `jax.random.fold_in(jax.random.key(seed), i)` gives replicate `i` of `simulate` with that seed.
+    """
+    require_estimable(model)
+    values = _single(completed(model, params))
+    if is_traced(plan):
+        raise InputError("A plan sets the shape of its data, so its numbers cannot be traced.")
+    if not isinstance(key, jax.Array) or jnp.ndim(jax.random.key_data(key)) != 1:
+        raise InputError("key must be one key, such as jax.random.key(0). For several, use vmap.")
+    # The layout is a constant. NaN stands for traced values, and shows if the layout needs them.
+    known = {n: np.float64(np.nan) if is_traced(each) else each for n, each in values.items()}
+    with jax.ensure_compile_time_eval():
+        experiment = Experiment.of(model, known, plan)
+    rows = _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
+    return dataclasses.replace(rows, labels=_labels_of(model))
+
+
+def _prepared(
+    model: Model, params: ParamsOrFit, data: Source | Rows, fixed: Params | None, profiles: Profiles
+) -> tuple[Model, Params, Rows, int]:
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is not a model. Pass one such as aj.Model(aj.Weibull()).")
+    if isinstance(data, Rows):
+        if np.ndim(data.time) != 1:
+            raise InputError("The data hold several replicates. Map over them with jax.vmap.")
+        _require_same_coding(model, data)
+        rows, size = data, len(data.time)
+    elif is_traced(data):
+        raise InputError(
+            "The data are traced, but a table is read once and must be a constant. Close over it, "
+            "or make the data with aj.draw."
+        )
+    else:
+        table = as_data(data, profiles)
+        with jax.ensure_compile_time_eval():
+            model, size = adapt(model, [table]), len(table)
+            rows = pad(from_data(model, table), coarse_size(size))
+    model = model.fix(**fixed) if fixed else model
+    return model, _single(completed(model, params) | model.fixed), rows, size
+
+
+def _labels_of(model: Model) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    modes = tuple(mode.label for mode in modes_of(model))
+    return model.coding.labels + ((_MODES, modes),) * bool(modes)
+
+
+def _require_same_coding(model: Model, rows: Rows) -> None:
+    """A replicate holds text as its place among the labels of the model that drew it."""
+    ours, theirs = dict(_labels_of(model)), dict(rows.labels)
+    for column in (*model.coding.columns, *ours.keys() & {_MODES}):
+        if column not in (*rows.stress.levels, _MODES):
+            raise unknown("stress of this replicate", column, rows.stress.levels)
+        if ours.get(column) != theirs.get(column):
+            raise InputError(
+                f"The replicate was drawn with the levels {theirs.get(column, 'as numbers')} of "
+                f"{column}, but this model has {ours.get(column, 'numbers')}. Give both models "
+                "the same levels, in the same order and with the same use level."
+            )
+
+
+def _warn_of_rounding(model: Model, params: Params, rows: Rows) -> None:
+    if lost := lost_in(model, params, rows):
+        warnings.warn(lost, AltjaxWarning, stacklevel=4)
+
+
+def _single(values: Params) -> Params:
+    for name, value in values.items():
+        if np.ndim(value):
+            raise InputError(f"{name} has {np.size(value)} values. Give one, and use jax.vmap.")
+    return values
+
+
+def _errors(model: Model, params: Params, rows: Rows) -> Errors:
+    return exposure_errors(model, rows, params) if has_integrals(model, rows) else Errors()
+
+
+@kernel
+def _terms(model: Model, params: Params, rows: Rows) -> Float[Array, " rows"]:
+    return row_log_likelihoods(model, params, rows) * rows.count
+
+
+@kernel
+def _curvature(model: Model, params: Params, rows: Rows) -> Matrix:
+    names = model.parameter_names
+
+    def total(vector: Array) -> Array:
+        return jnp.sum(_terms(model, {**params, **dict(zip(names, vector, strict=True))}, rows))
+
+    matrix = -jax.hessian(total)(jnp.stack([params[name] for name in names]))
+    return (matrix + matrix.T) / 2
+
+
+@kernel
+def _draw(model: Model, params: Params, experiment: Experiment, key: Array) -> Rows:
+    return experiment.draw(model, params, key)

@@ -1,0 +1,1 @@
+"""The JAX settings and the precision under which every public call runs."""

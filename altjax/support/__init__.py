@@ -1,1 +1,0 @@
-"""Printed text, progress and safe writes."""

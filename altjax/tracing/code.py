@@ -1,0 +1,87 @@
+"""An object whose methods are compiled into kernels: a distribution, or a relation.
+
+Such an object is the user's, and may change at any time: through an attribute, its class, a global
+or a helper that it calls. So kernels are keyed by a fingerprint of what its methods compute now.
+"""
+
+import copy
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+import jax
+
+from altjax.errors import InputError
+from altjax.scope.precision import once_per_call
+
+T = TypeVar("T")
+
+
+def is_built_in(thing: object) -> bool:
+    """Whether a class or a function is altjax's own, and so never changes."""
+    return getattr(thing, "__module__", "").startswith("altjax.")
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True, eq=False)
+class Code(Generic[T]):
+    """A pytree with no leaves, whose structure is the present fingerprint of `source`."""
+
+    source: T
+    fingerprint_of: Callable[[T], Hashable | None]
+    """It gives `None` for a source that no fingerprint can vouch for."""
+    expected: Hashable | None = None
+    """In a result, the fingerprint that the result was computed with."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and self._key() == other._key()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # A fingerprint holds for one version of JAX, and a pickle may be opened with another.
+        return Code, (self.source, self.fingerprint_of)
+
+    def copied(self) -> "Code[T]":
+        """With a copy of the source, which later edits of its attributes do not reach."""
+        if not self.source.__getstate__() or self.fingerprint() is None:
+            return Code(self.source, self.fingerprint_of)
+        try:
+            return Code(copy.deepcopy(self.source), self.fingerprint_of)
+        except (TypeError, copy.Error):
+            return Code(self.source, self.fingerprint_of)
+
+    def sealed(self) -> "Code[T]":
+        """A copy for a result to keep. It refuses to run once it would compute something else."""
+        kept = self.copied()
+        return Code(kept.source, self.fingerprint_of, kept.fingerprint())
+
+    def tree_flatten(self) -> tuple[tuple[()], "Key"]:
+        if self.expected is not None and self.fingerprint() != self.expected:
+            raise InputError(
+                f"{self.source!r} has changed since this result was computed: its class, or a "
+                "global or function that it uses, was edited. Compute the result again, or undo "
+                "the edit. To keep several versions side by side, hold the setting in an attribute."
+            )
+        return (), self._key()
+
+    @classmethod
+    def tree_unflatten(cls, key: "Key", _: tuple[()]) -> "Code":
+        return key.code
+
+    def fingerprint(self) -> Hashable | None:
+        return once_per_call(self.fingerprint_of, self.source)
+
+    def _key(self) -> "Key":
+        found = self.fingerprint()
+        return Key(once_per_call(_unique, self.source) if found is None else found, self)
+
+
+@dataclass(frozen=True)
+class Key:
+    """What a kernel knows of code. A bare `object` as the fingerprint matches nothing else."""
+
+    fingerprint: Hashable
+    code: Code = field(compare=False)
+
+
+def _unique(source: object) -> object:
+    return object()

@@ -1,0 +1,1 @@
+"""Files are written so that a crash loses nothing, and a user's text stays text."""
