@@ -1,15 +1,15 @@
 """The door between a user's data and a model. Column names are resolved here, and not below."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from altjax.cautions import warn
 from altjax.data import headers
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
-from altjax.errors import AltjaxWarning, InputError, Mend, unknown
+from altjax.errors import InputError, Mend, unknown
 from altjax.model.groups import group_columns
 from altjax.model.model import Model, rebuilt
 from altjax.model.rows import Rows, from_bounds
@@ -71,11 +71,9 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
             header = header_with_unit(datasets[0], relation.column)
             unit = temperature_unit(header)
             if unit is None and not (headers.split(header).unit or "").isascii():
-                warnings.warn(
+                warn(
                     f"The unit in {header!r} cannot be read, and is taken to be {relation.unit}. "
-                    "If the header looks garbled, name the file's encoding.",
-                    AltjaxWarning,
-                    stacklevel=4,
+                    "If the header looks garbled, name the file's encoding."
                 )
             if unit not in (None, relation.unit, temperature_unit(relation.column)):
                 mend = Mend(f"unit={unit!r}", f"arrhenius-{str(unit).lower()}")
@@ -87,7 +85,7 @@ def adapt(model: Model, datasets: Sequence[Data]) -> Model:
     for data in datasets:
         for header in unused_columns(model, data) if misgivings_of(data) else ():
             if header in misgivings_of(data):
-                warnings.warn(misgivings_of(data)[header], stacklevel=4)
+                warn(misgivings_of(data)[header])
     found = {
         column: sorted(
             {level for data in datasets for level in _levels_in(data, column)}, key=_order

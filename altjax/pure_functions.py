@@ -1,7 +1,6 @@
 """The likelihood itself, for a user's own estimators, samplers and transformations."""
 
 import dataclasses
-import warnings
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +9,10 @@ from jax import Array
 from jaxtyping import Float
 
 from altjax.arrays import Matrix, Shaped
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.solver import exposure_errors, has_integrals, require_estimable
 from altjax.intake import adapt, from_data
 from altjax.model.accuracy import Errors, refined
@@ -153,7 +153,7 @@ def _require_same_coding(model: Model, rows: Rows) -> None:
 
 def _warn_of_rounding(model: Model, params: Params, rows: Rows) -> None:
     if lost := lost_in(model, params, rows):
-        warnings.warn(lost, AltjaxWarning, stacklevel=4)
+        warn(lost)
 
 
 def _single(values: Params) -> Params:

@@ -15,7 +15,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from altjax.errors import AltjaxWarning, InputError
+from altjax.cautions import warn
+from altjax.errors import InputError
 from altjax.writing.atomic import expanded
 
 MOST_BYTES = 256_000_000
@@ -48,11 +49,9 @@ def cache_compilation(folder: str | os.PathLike[str] | None = None) -> Path | No
             atexit.register(trim, opened)
         _chosen.append(opened)
     elif not _turned_off():
-        warnings.warn(
+        warn(
             f"Compiled code is not kept: {folder or 'the cache folder'} cannot hold a folder that "
-            "only you can write to. Name another, in aj.cache_compilation or ALTJAX_CACHE_DIR.",
-            AltjaxWarning,
-            stacklevel=2,
+            "only you can write to. Name another, in aj.cache_compilation or ALTJAX_CACHE_DIR."
         )
     return opened
 

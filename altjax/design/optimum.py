@@ -1,7 +1,6 @@
 """Choose a plan's `Free` values."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +9,7 @@ import jax
 import numpy as np
 
 from altjax.arrays import Shaped
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.design.certificate import Certificate, Region, certify
 from altjax.design.constraints.statistical import Constraints
@@ -161,7 +161,7 @@ class Optimum(Summarised):
         held = evaluate(self.model, params, self.plan, request.criterion, earlier=request.earlier)
         knowing = choose(self.model, params, request)
         for doubt in knowing.found.doubts:
-            warnings.warn(doubt, stacklevel=3)
+            warn(doubt)
         is_rounded = knowing.chosen.settings.whole and knowing.lattice.rounded_by
         least = (
             value_of(knowing.problem.goal, knowing.layout) if is_rounded else knowing.chosen.value
@@ -272,7 +272,7 @@ def optimize(
     split = analysable(origin) if singular else None
     best = optimum_of(origin, split and optimum_of(split))
     for caution in _cautions(best):
-        warnings.warn(caution, stacklevel=3)
+        warn(caution)
     return best
 
 

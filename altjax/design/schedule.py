@@ -1,7 +1,6 @@
 """A plan in whole units and natural levels, as a laboratory would follow it."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Flags, Real, Shaped
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.design.estimability import chance_of_no_estimate
 from altjax.design.judging.criteria import RIDGE, Precision
@@ -307,7 +307,7 @@ def schedule(model: Model, params: ParamsOrFit, plan: Plan) -> Schedule:
     values = planning_point(model, params)
     found = schedule_of(model, values, checked_layout(model, values, plan))
     for caution in cautions_of(found):
-        warnings.warn(caution, stacklevel=3)
+        warn(caution)
     return found
 
 

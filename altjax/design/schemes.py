@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,12 +12,13 @@ from jax import Array
 
 from altjax.arguments import require_positive
 from altjax.arrays import Floats, Indices
+from altjax.cautions import warn
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.exact import Exact, units_of
 from altjax.design.judging.criteria import CriterionLike, DOptimal
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.model.model import Model
 from altjax.model.parameters import ParamsOrFit
 from altjax.plans.layout import checked_layout
@@ -272,7 +272,7 @@ def best_removals(
         )
     if not np.isfinite(value):
         message = "No scheme lets this plan estimate what the criterion asks for."
-        warnings.warn(message, AltjaxWarning, stacklevel=3)
+        warn(message)
     chosen = {id(s.rule): s.with_removals(r) for s, r in zip(slots, judge.split(best), strict=True)}
     changed = jax.tree.map(lambda node: chosen.get(id(node), node), plan, is_leaf=is_rule)
     removals = tuple(tuple(each.tolist()) for each in judge.split(best))

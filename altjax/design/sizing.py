@@ -2,13 +2,13 @@
 
 import bisect
 import math
-import warnings
 from statistics import NormalDist
 
 import equinox as eqx
 import numpy as np
 
 from altjax.arguments import require, require_positive, require_probability
+from altjax.cautions import warn
 from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
 from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of
@@ -69,7 +69,7 @@ def sample_size(
         raise InputError("No number of units reaches that goal with this plan. Change the plan.")
     needed = bisect.bisect_left(range(most), True, key=enough)
     for caution in _cautions(goal, layout, needed) if needed else ():
-        warnings.warn(caution, stacklevel=3)
+        warn(caution)
     return needed
 
 

@@ -4,7 +4,6 @@ Each unit gets an exponential weight. No replicate loses its failures, as resamp
 heavy censoring, and the censoring plan need not be known.
 """
 
-import warnings
 from statistics import NormalDist
 
 import equinox as eqx
@@ -13,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Floats
+from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, concatenate, in_threads
 from altjax.compiling.kernels import kernel
-from altjax.errors import AltjaxWarning
 from altjax.estimation.batch import Fits, Stack, solutions_of
 from altjax.estimation.search import Search
 from altjax.estimation.solver import Solution, has_one_peak
@@ -54,11 +53,9 @@ def bootstrap_bounds(
     """The standard error, and bias-corrected percentile bounds."""
     if fits.failures:
         causes = ", ".join(f"{count} {status.name}" for status, count in fits.failures.items())
-        warnings.warn(
+        warn(
             f"Of {len(fits)} bootstrap fits some had no answer ({causes}). The interval rests on "
-            'the others and may be too short; compare method="likelihood".',
-            AltjaxWarning,
-            stacklevel=2,
+            'the others and may be too short; compare method="likelihood".'
         )
     draws = np.asarray(_linked(target, model, solutions_of(fits).u))[fits.converged]
     if len(draws) < 2:

@@ -1,6 +1,5 @@
 """An estimator as kernels run it, for data sets of one shape."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
@@ -8,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Vector
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.batch import Stack, for_each
 from altjax.estimation.estimator import (
     Estimator,
@@ -115,12 +115,10 @@ def for_one_data_set(estimator: Estimator, model: Model, rows: Rows) -> tuple[Fi
         return Fitter.of(estimator, model, by_unit), by_unit
     failures = np.bincount(conditions_of(rows)[1], rows.count * (rows.kind == EXACT))
     if np.count_nonzero(failures) > 1 and failures[failures > 0].mean() < _FEW_SPACINGS:
-        warnings.warn(
+        warn(
             "Spacings are taken within each stress level, and the levels have under "
             f"{_FEW_SPACINGS} failures each. The estimate is then biased, however many levels "
-            "there are. Prefer maximum likelihood.",
-            AltjaxWarning,
-            stacklevel=7,
+            "there are. Prefer maximum likelihood."
         )
     rows = spaced(with_ties_apart(rows))
     return Fitter(spacings=True), pad(rows, coarse_size(len(rows.time)))

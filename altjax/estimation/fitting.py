@@ -1,17 +1,17 @@
 """Fit one model to one data set."""
 
 import copy
-import warnings
 from typing import TYPE_CHECKING, overload
 
 import jax
 import numpy as np
 
 from altjax.arrays import Floats, Indices
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
 from altjax.distributions.base import is_bounded
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.estimation.bounded import is_irregular
 from altjax.estimation.causes import failures_by_mode
 from altjax.estimation.diagnosis import diagnose, diagnose_modes
@@ -132,7 +132,7 @@ def fit(
         raise FitError(status, f"{_last_position(model, solution)} {lost or ''}" if vague else "")
     result = Fit(model, data, solution, rivals, copy.copy(estimator))
     for message in filter(None, [*result.warnings, lost]):
-        warnings.warn(message, AltjaxWarning, stacklevel=3)
+        warn(message)
     return result
 
 

@@ -1,6 +1,5 @@
 """`fit_many`: from a list of data sets, or a dict of arrays, to stacks of rows."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
@@ -9,10 +8,11 @@ import jax
 import numpy as np
 
 from altjax.arrays import Floats, Indices, Shaped
+from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, concatenate, in_threads
 from altjax.compiling.padding import padded_size
 from altjax.data.observations import Data
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.estimation.batch import Fits, Stack
 from altjax.estimation.search import Search, survey_size
 from altjax.estimation.solver import Solution, errors_of, has_integrals, require_estimable
@@ -59,7 +59,7 @@ def fit_many(
     else:
         raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
     for message in fits.warnings:
-        warnings.warn(message, AltjaxWarning, stacklevel=3)
+        warn(message)
     return fits
 
 

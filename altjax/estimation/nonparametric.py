@@ -5,14 +5,13 @@ In their cumulative hazards the log-likelihood is concave, with late entry too. 
 by turns of EM and of the iterative convex minorant, since EM alone takes thousands of steps.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from altjax.errors import AltjaxWarning
+from altjax.cautions import warn
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.intp]
@@ -119,11 +118,9 @@ class _Likelihood(NamedTuple):
             if np.all(np.where(hazard > 0, np.abs(factor - 1), factor - 1) < _TOLERANCE):
                 return hazard
             hazard = hazard * factor
-        warnings.warn(
+        warn(
             "The nonparametric estimate was still moving when its search stopped, so the plotted "
-            "points are approximate.",
-            AltjaxWarning,
-            stacklevel=2,
+            "points are approximate."
         )
         return hazard
 

@@ -5,7 +5,6 @@ exactly on the profile, at whatever value the target then takes. So no constrain
 moving the spring's anchor traces the curve.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,10 +13,10 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Flags, Floats, Numbers
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.errors import AltjaxWarning
 from altjax.estimation.solver import Solution
 from altjax.model.likelihood import log_likelihood
 from altjax.model.model import Model
@@ -121,11 +120,9 @@ class Profiler:
                 return outer.linked if stopped and abs(outer.distance) > FARTHEST else z * np.inf
             else:
                 inner, stride = outer, stride * 1.5
-        warnings.warn(
+        warn(
             "A likelihood-ratio bound could not be found and is NaN: the likelihood is irregular "
-            'there. Try method="bootstrap", or fix a parameter.',
-            AltjaxWarning,
-            stacklevel=2,
+            'there. Try method="bootstrap", or fix a parameter.'
         )
         return np.nan
 
@@ -139,12 +136,10 @@ class Profiler:
             if not point.settled or abs(point.root) > 3 * abs(z) or self._out_of_range(point):
                 return
             if abs(point.root) < abs(z):
-                warnings.warn(
+                warn(
                     f"The likelihood rises again {'below' if z < 0 else 'above'} this interval: "
                     f"the data do not rule out {float(self.target.natural(point.linked)):.3g} "
-                    "either. The bounds are those of the piece around the estimate.",
-                    AltjaxWarning,
-                    stacklevel=2,
+                    "either. The bounds are those of the piece around the estimate."
                 )
                 return
 

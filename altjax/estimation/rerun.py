@@ -1,6 +1,5 @@
 """A fit's own test, run again under the fitted model: the parametric bootstrap of one data set."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Floats, Numbers, Shaped
-from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.cautions import warn
+from altjax.errors import InputError, Mend
 from altjax.estimation.batch import Stack, count_statuses
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.intervals import linked_in_batch
@@ -89,7 +89,7 @@ class Rerun:
             lost = count_statuses(np.bincount(self.solution.status, minlength=len(Status)))
             causes = ", ".join(f"{count} {status.name}" for status, count in lost.items())
             message = f"Of {self.data.sets} resamples some had no estimate ({causes}). "
-            warnings.warn(message + consequence, AltjaxWarning, stacklevel=5)
+            warn(message + consequence)
 
     @cached_property
     def _scores(self) -> Floats:
@@ -121,11 +121,9 @@ def _plan_of(model: Model, rows: Rows, rule: Censoring | None) -> Plan:
     units, stress = np.bincount(condition, rows.count), rows.stress
     failed, inspected = rows.time[rows.kind == EXACT], rows.failed & (rows.kind != EXACT)
     if isinstance(stress, Varying) and np.isin(stress.start, failed).any():
-        warnings.warn(
+        warn(
             "The stress changes just at a failure. The test is run again with that time fixed; if "
-            "a count of failures set it, give the whole plan, with change_at=aj.TypeII(count).",
-            AltjaxWarning,
-            stacklevel=7,
+            "a count of failures set it, give the whole plan, with change_at=aj.TypeII(count)."
         )
 
     def inspection(group: int) -> InspectAt | None:

@@ -3,7 +3,6 @@
 import copy
 import math
 import re
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
@@ -13,11 +12,12 @@ from numpy.typing import NDArray
 
 from altjax.arguments import whole
 from altjax.arrays import Reals
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.batch import Fits
 from altjax.estimation.bootstrap import bootstrap_bounds, reweighted_fits
 from altjax.estimation.bounded import NOT_REGULAR
@@ -391,7 +391,7 @@ class Fit(Summarised):
         endless = self._may_be_endless(target, method, level, side) & np.isfinite(estimate)
         if endless.any():
             upper = np.where(endless, np.inf, upper)
-            warnings.warn(_MAY_BE_ENDLESS, AltjaxWarning, stacklevel=4)
+            warn(_MAY_BE_ENDLESS)
         if method == "likelihood":
             lower, upper = np.array(lower), np.array(upper)
             for index in np.flatnonzero(se > 0).tolist():

@@ -10,14 +10,7 @@ from altjax.errors import InputError, Mend, unknown
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_relation
 from altjax.scope.precision import as_float64
-from altjax.stress.factors import (
-    AccelerationFactor,
-    Categorical,
-    Level,
-    label,
-    parts,
-    with_levels,
-)
+from altjax.stress.factors import AccelerationFactor, Categorical, Level, label, parts, with_levels
 from altjax.stress.relations import Relation
 from altjax.tracing.code import Code
 

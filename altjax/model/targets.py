@@ -1,6 +1,5 @@
 """Functions of the parameters that are estimated, planned for or tracked in a study."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -12,9 +11,10 @@ from jax import Array
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
 from altjax.arrays import Real, Reals, Shaped
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import may_never_fail
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.model.accuracy import Errors, refined
 from altjax.model.lives import Lives, effect_of
 from altjax.model.lost_tails import lost_tail
@@ -89,15 +89,13 @@ class Target(eqx.Module):
         elif isinstance(self, Reliability | Hazard) and (
             lost := lost_tail(model, params, self.stress, self.time, RIGHT)
         ):
-            warnings.warn(lost, AltjaxWarning, stacklevel=2)
+            warn(lost)
 
     def _undefined(self, law: str) -> None:
-        warnings.warn(
+        warn(
             f"The {type(self).__name__.lower()} is NaN at some of the points asked for: they lie "
             f"in a tail that the formula of {law} loses to rounding, or on a ramp that has left "
-            "its relation's range. aj.check_distribution shows how far a formula reaches.",
-            AltjaxWarning,
-            stacklevel=2,
+            "its relation's range. aj.check_distribution shows how far a formula reaches."
         )
 
     @property
@@ -328,11 +326,9 @@ def _explain_endless(target: "Quantile | MeanLife", model: Specification, params
     if is_traced(params) or (share := float(_ever_failing(model, params, target.stress))) == 1:
         return
     what = "mean life" if isinstance(target, MeanLife) else "quantile of a larger share"
-    warnings.warn(
+    warn(
         f"Only {100 * share:.3g}% of the units ever fail under this model, so the {what} is "
-        "infinite. Ask for a smaller share, or for the reliability at a time.",
-        AltjaxWarning,
-        stacklevel=3,
+        "infinite. Ask for a smaller share, or for the reliability at a time."
     )
 
 

@@ -1,6 +1,5 @@
 """Censor a complete data set, as if its test had been run under a rule."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 import jax.numpy as jnp
@@ -9,9 +8,10 @@ from jax import Array
 
 from altjax.arguments import checked_seed
 from altjax.arrays import Floats, Indices
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.intake import mode_column
 from altjax.plans.rules.censoring import Censoring, Rule, holds_free
 from altjax.plans.rules.firsts import FirstUnobserved
@@ -67,11 +67,9 @@ def censor(
         and len(members) > max(len(lives) / 2, 1)
         and (not rule.is_pooled or rule.removes)
     ):
-        warnings.warn(
+        warn(
             f"The columns {', '.join(data.stress)} make {len(members)} groups of {len(lives)} "
-            "units. If one is no stress, such as a serial number, name the others in by=.",
-            AltjaxWarning,
-            stacklevel=3,
+            "units. If one is no stress, such as a serial number, name the others in by=."
         )
     leave, found = np.zeros((2, len(lives)))
     for index, pool in enumerate([members] if rule.is_pooled else members[:, None]):

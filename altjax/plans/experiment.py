@@ -1,6 +1,5 @@
 """A plan in whole units, and what one run of it yields."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +10,12 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Numbers, Shaped
+from altjax.cautions import warn
 from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import padded_size, study_size
 from altjax.distributions.base import Distribution, defines
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.model.lives import Lives
 from altjax.model.model import Model
 from altjax.model.parameters import Params
@@ -96,12 +96,10 @@ class Experiment(eqx.Module):
             leave, foresees = map(np.asarray, _trial(model, params, self))
             require_times(own[0].name, leave)
             if foresees.any():
-                warnings.warn(
+                warn(
                     f"{own[0].name} looks ahead: when it takes units off depends on lives that had "
                     "not ended by then. No test can be run so, and the likelihood does not hold "
-                    "for its data.",
-                    AltjaxWarning,
-                    stacklevel=4,
+                    "for its data."
                 )
         return self
 

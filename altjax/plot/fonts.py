@@ -1,13 +1,12 @@
 """Fonts for a user's text in scripts that Matplotlib's own font lacks."""
 
 import functools
-import warnings
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from altjax.errors import AltjaxWarning
+from altjax.cautions import warn
 
 
 def cover(ax: Axes) -> None:
@@ -22,11 +21,9 @@ def cover(ax: Axes) -> None:
         text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, set(families.values())))])
         lacking |= {each for each, family in families.items() if family is None}
     if lacking:
-        warnings.warn(
+        warn(
             f"No installed font has {''.join(sorted(lacking)[:10])!r}, so the plot shows boxes in "
-            "their place. Install one, such as Noto Sans CJK, and clear Matplotlib's font cache.",
-            AltjaxWarning,
-            stacklevel=4,
+            "their place. Install one, such as Noto Sans CJK, and clear Matplotlib's font cache."
         )
 
 

@@ -1,13 +1,13 @@
 """Status codes: which rows are failures, and which are censored in which way."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.cautions import warn
 from altjax.data import headers, numbers
 from altjax.data.column import Column, as_label
 from altjax.display.text import Doubt
@@ -141,7 +141,7 @@ def kinds_by_mode(
             f"{', '.join(map(repr, labels[:12]))}. If one marks a survivor, give {_SURVIVOR}. If "
             f"all failed, give {_ALL_FAILED}."
         )
-        warnings.warn(AltjaxWarning(message, _SURVIVOR, _ALL_FAILED), stacklevel=2)
+        warn(AltjaxWarning(message, _SURVIVOR, _ALL_FAILED))
     survivors = ", ".join(repr(each) if each else "empty" for each in labels if not kind(each))
     note = f"{column.header!r} names each failure's mode. A survivor has: {survivors or 'none'}."
     return np.array([*map(kind, labels)])[places], Doubt(note) if "" in labels else note

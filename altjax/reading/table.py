@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.cautions import warn
 from altjax.data import headers, numbers, validation
 from altjax.data.column import Column
 from altjax.data.observations import (
@@ -225,7 +226,7 @@ def _from_times(table: Table, options: Options, notes: list[str]) -> tuple[Colum
                 f"{note}, yet {tied:,.0f} units share the longest time, as survivors do. Mark "
                 f"survivors with a status, or a + after the time. If all failed, give {mend}."
             )
-            warnings.warn(AltjaxWarning(message, mend), stacklevel=2)
+            warn(AltjaxWarning(message, mend))
     lower = np.where(kinds == Kind.LEFT, 0, values)
     return time.holding(lower), time.holding(np.where(kinds == Kind.SURVIVED, np.inf, values))
 

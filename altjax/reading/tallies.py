@@ -1,7 +1,6 @@
 """Tables that count failures at each time: beside survivors, or beside the units on test."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Floats, Indices
+from altjax.cautions import warn
 from altjax.data import headers, validation
 from altjax.data.column import Column
 from altjax.display.text import Doubt
@@ -86,7 +86,7 @@ def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     table = _table(tally, rows, None if layouts[0] in ("counts", "groups") else series, notes)
     misgivings = dict(_other_counts(tally, series))
     for header in misgivings.keys() - table.others.keys():
-        warnings.warn(misgivings[header], stacklevel=2)
+        warn(misgivings[header])
     return table._replace(misgivings=misgivings)
 
 

@@ -1,17 +1,17 @@
 """Where a table of counts keeps its times, its failures and its units."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from altjax.arrays import Indices
+from altjax.cautions import warn
 from altjax.data import headers, numbers
 from altjax.data.amounts import amount_in
 from altjax.data.column import Column, as_label
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.reading import evidence, roles, side_by_side
 from altjax.reading.cells import Cells, stacked
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
@@ -199,7 +199,7 @@ def _check_blanks(counts: Column, size: Column) -> None:
             f"An empty cell in {counts.rows.name(int(is_blank.argmax()))} is read as a readout "
             "that was not made, yet no cell is 0. Write 0 where none failed, and NA for no readout."
         )
-        warnings.warn(message, AltjaxWarning, stacklevel=2)
+        warn(message)
 
 
 def from_readout_columns(cells: Cells, options: Options) -> Tally | None:

@@ -11,8 +11,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from altjax import plot as plots
+from altjax.cautions import warn
 from altjax.display.text import Summary, Table
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import InputError
 from altjax.report.contents import Plot
 
 _TITLES = {
@@ -83,7 +84,7 @@ def _figure(plot: Plot) -> str | None:
         return None
     except Exception as error:
         message = f"The {plot.function} plot is left out. {type(error).__name__}: {error}"
-        warnings.warn(message, AltjaxWarning, stacklevel=1)
+        warn(message)
         return None
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     alternative = f"{plot.function.replace('_', ' ')} plot"

@@ -2,13 +2,13 @@
 
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from altjax.cautions import warn
 from altjax.distributions.base import Distribution
-from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.errors import InputError, Mend
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
 from altjax.model.model import Model
@@ -64,7 +64,7 @@ def save(
         plan_from(json.loads(text), code)
     if record.get("groups") and not result.schedule.stands_alone:  # pyright: ignore
         message = "The file holds the new test alone, without the earlier one that it adds to."
-        warnings.warn(message, AltjaxWarning, stacklevel=2)
+        warn(message)
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {str(path)!r}: it is not a plain file. Name another.")
     try:

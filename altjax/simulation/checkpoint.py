@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import time
-import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,8 +14,9 @@ import jax
 import numpy as np
 
 from altjax.arrays import Floats
+from altjax.cautions import warn
 from altjax.compiling.batching import concatenate
-from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.errors import InputError, Mend
 from altjax.estimation.estimator import Estimator, interval_of
 from altjax.estimation.procedure import resamples_of
 from altjax.estimation.solver import Solution
@@ -126,11 +126,9 @@ class Checkpoint:
                 if lost
                 else "this likelihood has several peaks, so some of its estimates may be lower ones"
             )
-            warnings.warn(
+            warn(
                 f"The checkpoint {self.path} is from a release that tried one start only, and "
-                f"{doubt}. Remove it to have them searched.",
-                AltjaxWarning,
-                stacklevel=7,
+                f"{doubt}. Remove it to have them searched."
             )
         return tally, records
 
@@ -138,12 +136,10 @@ class Checkpoint:
         """Keep a version 1 file whose results cannot be continued, and begin again."""
         names = (self.path.with_name(f"{self.path.name}.old{n or ''}") for n in itertools.count())
         kept = self.path.rename(next(name for name in names if not name.exists()))
-        warnings.warn(
+        warn(
             f"The checkpoint {self.path} has other estimates than this study gives: the release "
             "that wrote it lost or misplaced replicates of such models, or your code has changed. "
-            f"It is kept as {kept}, and the study runs again from its seed.",
-            AltjaxWarning,
-            stacklevel=8,
+            f"It is kept as {kept}, and the study runs again from its seed."
         )
         return None, []
 
@@ -169,11 +165,9 @@ class Checkpoint:
         except OSError as error:
             # The study in memory is worth more than its file, so it goes on.
             if self._fault is None:
-                warnings.warn(
+                warn(
                     f"Cannot write the checkpoint {self.path}: {error.strerror or error}. The "
-                    "study goes on and tries again, but an interruption loses what is not saved.",
-                    AltjaxWarning,
-                    stacklevel=7,
+                    "study goes on and tries again, but an interruption loses what is not saved."
                 )
             self._fault = error
         # Writing takes a twentieth of the time at most, however large the file grows.

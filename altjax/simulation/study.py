@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, cast
 
@@ -10,11 +9,12 @@ import numpy as np
 
 from altjax.arguments import checked_seed, require, require_probability, whole
 from altjax.arrays import Shaped
+from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, available_workers, concatenate
 from altjax.compiling.waiting import tell_of_compiling
 from altjax.design.judging.information import planning_point
 from altjax.display.progress import progress_bar
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.procedure import Setting, cost_of, procedure_of
 from altjax.estimation.scenario import Scenario
@@ -211,7 +211,7 @@ def studies(
         for index, each in enumerate(variants)
     ]
     for message in dict.fromkeys(message for study in found for message in study.warnings):
-        warnings.warn(message, AltjaxWarning, stacklevel=5)
+        warn(message)
     return found
 
 

@@ -1,7 +1,6 @@
 """The variance that a test is expected to leave, before it is run."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 from altjax.bayes.planning.nested import (
@@ -14,8 +13,8 @@ from altjax.bayes.planning.nested import (
 )
 from altjax.bayes.planning.quantity import NamedQuantity, What
 from altjax.bayes.priors.prior import Prior, belief_of
+from altjax.cautions import warn
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
@@ -80,7 +79,7 @@ def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
             f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
         )
     for message in found:
-        warnings.warn(message, AltjaxWarning, stacklevel=4)
+        warn(message)
     return found
 
 

@@ -1,6 +1,5 @@
 """What is believed of a model's parameters after a test."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -21,12 +20,13 @@ from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.bayes.priors.variables import Variables
+from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
 from altjax.data.observations import Data
 from altjax.display.progress import progress_bar
 from altjax.display.text import Summarised, Summary, Table
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.intervals import Estimate, Side, cells_of, tail_scores
 from altjax.estimation.solver import exposure_errors, has_integrals
 from altjax.intake import adapt, from_data
@@ -265,7 +265,7 @@ class Posterior(Summarised):
             )
         if np.any(doubts & (values.min(axis=-1) < values.max(axis=-1))):
             what = target.name if isinstance(target, Parameter) else "this quantity"
-            warnings.warn(no_expectation(loss, what), AltjaxWarning, stacklevel=5)
+            warn(no_expectation(loss, what))
         return found[()]
 
     def _interval(self, target: Target, options: CredibleOptions) -> Estimate:
@@ -390,5 +390,5 @@ def posterior(
     own = {name: values[name] for name in variables.random}
     result = Posterior(model, prior, data, ordered, own, diverged)
     for message in result.warnings:
-        warnings.warn(message, AltjaxWarning, stacklevel=3)
+        warn(message)
     return result

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 from altjax import plans
 from altjax.arguments import require_positive, whole
 from altjax.arrays import Floats, Real, Shaped
+from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Benchmarking
 from altjax.compiling.batching import Blocking, available_workers
@@ -23,7 +23,6 @@ from altjax.compiling.padding import study_size
 from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull
-from altjax.errors import AltjaxWarning
 from altjax.model.model import Model
 from altjax.numerics.domains import positive
 from altjax.plans.plan import Plan
@@ -127,11 +126,9 @@ def _difference(results: Floats, reference: Floats) -> float:
 def _answer(rows: Sequence[dict], usual: int) -> Answer:
     devices, agrees = jax.local_devices(), all(row["difference"] <= _TOLERANCE for row in rows)
     if not agrees:
-        warnings.warn(
+        warn(
             f"Results here differ from the CPU's by more than {_TOLERANCE:g}. Do not rely on this "
-            "device: set JAX_PLATFORMS=cpu.",
-            AltjaxWarning,
-            stacklevel=2,
+            "device: set JAX_PLATFORMS=cpu."
         )
     by_speed = sorted(rows, key=lambda row: row["replicates_per_second"])
     best = {row["work"]: row["chunk_size"] for row in by_speed}

@@ -1,9 +1,9 @@
 """`altjax compare`."""
 
 import itertools
-import warnings
 from dataclasses import replace
 
+from altjax.cautions import warn
 from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options import own_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
@@ -39,7 +39,7 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
     best = comparison.best
     for name, error in comparison.errors.items():
         mends = error.mends if isinstance(error, AltjaxError) else ()
-        warnings.warn(AltjaxWarning(f"{name} has no estimate. {error}", *mends), stacklevel=1)
+        warn(AltjaxWarning(f"{name} has no estimate. {error}", *mends))
     records = [
         {"name": name, "delta_aic": fit.aic - best.aic} | request.record(fit)
         for name, fit in comparison.fits.items()

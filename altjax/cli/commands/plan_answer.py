@@ -1,9 +1,9 @@
 """What `altjax plan` found, in words, as a record and as plots."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
+from altjax.cautions import warn
 from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
@@ -85,7 +85,7 @@ class PlanAnswer:
             factor = number(precision_factor(value), 3)
             lines.append(f"Expect a 95% interval within a factor of {factor} of the estimate.")
         for caution in cautions:
-            warnings.warn(caution, stacklevel=1)
+            warn(caution)
         parts = [*instructions(self._schedule), "\n".join(lines), precision_table(self._schedule)]
         self._sections.append(Summary(title_of(self._schedule), parts))
 
@@ -106,7 +106,7 @@ class PlanAnswer:
                 message = (
                     f"A plan of {needed:,} units may break the constraints. Check it with --units."
                 )
-                warnings.warn(message, AltjaxWarning, stacklevel=1)
+                warn(message)
         self._sections.insert(0, Summary("Sample size", [sentence]))
 
     def add_certificate(self, best: Optimum, region: Region) -> None:

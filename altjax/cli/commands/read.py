@@ -1,9 +1,8 @@
 """`altjax read`."""
 
-import warnings
-
 import numpy as np
 
+from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Reading
 from altjax.cli.options.reading import around, read_data
@@ -20,7 +19,7 @@ _SHOWN = 20
 def run(file: str, reading: Reading) -> Answer:
     data = read_data(file, reading)
     for misgiving in misgivings_of(data).values():
-        warnings.warn(misgiving, stacklevel=1)
+        warn(misgiving)
     columns = _columns(data)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     shown = [

@@ -2,12 +2,12 @@
 
 import dataclasses
 import gc
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from altjax.arguments import whole
+from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options import own_code, values
 from altjax.cli.options import plans as ready_made
@@ -17,7 +17,7 @@ from altjax.cli.options.flags import Arranging, Assuming, Choosing, Modelling, S
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
 from altjax.display.text import Summary, summary_of
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import RESAMPLING, Estimator, interval_of
 from altjax.estimation.procedure import Sampling
 from altjax.estimation.result import Fit
@@ -167,7 +167,7 @@ def _from_file(
         raise InputError(f"{path!r} is a posterior. Give a file from altjax plan --save.")
     if any(size != saved.plan.n for size in sizes) and _stops_at_a_count(saved.plan):
         message = "The plan stops at a count of failures, which --units leaves as it is."
-        warnings.warn(f"{message} --failure-fraction scales.", AltjaxWarning, stacklevel=1)
+        warn(f"{message} --failure-fraction scales.")
     plans = [saved.plan.with_units(size) for size in sizes] or [saved.plan]
     return *amended(saved.model, saved.params, modelling, assuming), plans
 

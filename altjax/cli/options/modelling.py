@@ -1,16 +1,16 @@
 """Build the model that the flags describe."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from altjax.cautions import warn
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Modelling
 from altjax.data.observations import Data, header_with_unit
 from altjax.display.text import Doubt, number
 from altjax.distributions.base import Distribution
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import InputError, unknown
 from altjax.intake import adapt
 from altjax.model.competing import Competing
 from altjax.model.groups import group_columns
@@ -98,7 +98,7 @@ def _relation(flag: str, text: str, data: Data | None) -> Any:
         settings = {"unit": stated} | settings
         if settings["unit"] != stated and temperature_unit(column):
             message = f"{header!r} looks to be in {stated}, but {text} reads {settings['unit']}."
-            warnings.warn(message, AltjaxWarning, stacklevel=1)
+            warn(message)
     return kind(column, **settings)
 
 

@@ -11,13 +11,7 @@ from jax import Array
 from altjax.arrays import Numbers, Real, Shaped
 from altjax.compiling.kernels import kernel
 from altjax.design.exact import exact_information
-from altjax.design.judging.criteria import (
-    RIDGE,
-    Criterion,
-    CriterionLike,
-    DOptimal,
-    bind,
-)
+from altjax.design.judging.criteria import RIDGE, Criterion, CriterionLike, DOptimal, bind
 from altjax.design.judging.information import (
     earlier_information,
     expected_information,
@@ -145,7 +139,7 @@ def evaluate(
         matrices = [exact_information(model, each, layout) for each in goal.each_scenario()]
         return _value_from(goal, np.array(matrices))
     value, error = simulated_value(goal, plan)
-    warn_of_simulation(str(layout.without_limit), error, stacklevel=3)
+    warn_of_simulation(str(layout.without_limit), error)
     return value
 
 

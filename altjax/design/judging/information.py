@@ -160,7 +160,7 @@ def expected_information(
         return _in_natural_units(model, values, exact_information(model, values, layout))
     if what := layout.without_limit:
         found = mean_of_runs(observed_informations(model, values, plan))
-        warn_of_simulation(what, float(_relative(found.se, found.estimate)), stacklevel=3)
+        warn_of_simulation(what, float(_relative(found.se, found.estimate)))
         return _in_natural_units(model, values, found.estimate)
     return refined(model, lambda model: _natural_information(model, values, layout))[1]
 

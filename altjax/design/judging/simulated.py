@@ -1,6 +1,5 @@
 """What to expect of a plan under any rule, as a mean over simulated tests."""
 
-import warnings
 from collections.abc import Callable
 
 import jax
@@ -10,7 +9,8 @@ from jax import Array
 
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Floats, Shaped
-from altjax.errors import AltjaxWarning, InputError
+from altjax.cautions import warn
+from altjax.errors import InputError
 from altjax.estimation.intervals import Estimate, tail_scores
 from altjax.model.accuracy import not_regular
 from altjax.model.likelihood import log_likelihood
@@ -92,11 +92,9 @@ def simulated_durations(
 ) -> Floats:
     durations = _over_runs(_durations, model, params, plan, replicates, seed)
     if tail_index(durations) > 0.5:
-        warnings.warn(
+        warn(
             "The duration has so long a tail that its variance, and perhaps its mean, is infinite. "
-            "Trust neither figure. End the test at a time too, with aj.Earliest.",
-            AltjaxWarning,
-            stacklevel=4,
+            "Trust neither figure. End the test at a time too, with aj.Earliest."
         )
     return durations
 
@@ -108,11 +106,9 @@ def mean_of_runs(values: Floats) -> Estimate:
     return Estimate(mean, se, lower, upper, 0.95, "Monte Carlo")
 
 
-def warn_of_simulation(what: str, error: float, stacklevel: int) -> None:
-    warnings.warn(
+def warn_of_simulation(what: str, error: float) -> None:
+    warn(
         f"{what} has no large-sample form, so the information comes from {REPLICATES:,} simulated "
         f"tests. The result has a Monte Carlo error of {100 * error:.2g}%. "
-        "aj.simulated_information gives each entry's error, and takes more replicates.",
-        AltjaxWarning,
-        stacklevel=stacklevel + 1,
+        "aj.simulated_information gives each entry's error, and takes more replicates."
     )
