@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from altjax.arrays import Real
 from altjax.errors import InputError, bad_value
 from altjax.scope.precision import is_traced
+
+T = TypeVar("T", bound=None)
 
 _MOST_SET_POINTS = 100_000
 
@@ -83,6 +85,11 @@ class Free:
 
 Choosable = Real | Free
 """A number in a plan."""
+
+
+def chosen_later(value: Choosable | T) -> Real | T:
+    """A plan's field has a number in place of any `Free` by the time that it is computed with."""
+    return cast("Real | T", value)
 
 
 def _is_finite(value: Any) -> bool:

@@ -1,8 +1,10 @@
 """The kinds of number that pass between users, the host and kernels."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from types import ModuleType
+from typing import Protocol, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
@@ -22,11 +24,22 @@ Real = float | Numbers
 """A number or an array of them, known or traced."""
 Reals = Real | Sequence[float] | Sequence[Sequence[float]] | _HasArray
 """The same as a user may give it: also in a list or a DataFrame's column."""
-Shaped = Any
-"""For results alone: a number or an array, NumPy's or JAX's, as the arguments decide. A union
-would make every caller test which."""
+Figure = float | Floats
+"""A result: one number, or an array in the shape of the arguments."""
+N = TypeVar("N", bound=Real)
+Same = TypeVar("Same", bound=Numbers)
+"""These two are for a function that returns the kind of number or array that it is given."""
 
 # Inside kernels. The size is that of the vector of parameters.
 Scalar = Float[Array, ""]
 Vector = Float[Array, " size"]
 Matrix = Float[Array, "size size"]
+
+
+def as_figure(values: Real) -> Figure:
+    return float(values) if np.ndim(values) == 0 else np.asarray(values)
+
+
+def array_module(*values: object) -> ModuleType:
+    """`jax.numpy` if any of the values is a JAX array, and otherwise NumPy."""
+    return jnp if any(isinstance(each, Array) for each in values) else np

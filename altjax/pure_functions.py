@@ -8,24 +8,23 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from altjax.arrays import Matrix, Shaped
+from altjax.arrays import Matrix, Real
 from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
 from altjax.errors import InputError, unknown
-from altjax.estimation.solver import exposure_errors, has_integrals, require_estimable
-from altjax.intake import adapt, from_data
-from altjax.model.accuracy import Errors, refined
-from altjax.model.likelihood import row_log_likelihoods
-from altjax.model.lost_tails import lost_in
-from altjax.model.model import Model
+from altjax.interface.experiment import Experiment
+from altjax.interface.fitting import errors_of
+from altjax.interface.model import AbstractModel, require_estimable, require_model
+from altjax.interface.observations import Labels, Observations
+from altjax.interface.planning import experiment_of
+from altjax.model.accuracy import refined
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.rows import Rows, pad
-from altjax.model.specification import completed, modes_of
-from altjax.plans.experiment import Experiment
+from altjax.model.specification import completed
+from altjax.numerics.elementary.logs import masked
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
-from altjax.reading.table import Profiles, Source, as_data
+from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64, is_traced
 
 _MODES = "the failure mode"
@@ -33,14 +32,14 @@ _MODES = "the failure mode"
 
 @float64
 def log_likelihood(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
-    data: Source | Rows,
+    data: Source | Observations,
     *,
     pointwise: bool = False,
     fixed: Params | None = None,
     profiles: Profiles = None,
-) -> Shaped:
+) -> Real:
     """The log-likelihood that `fit` maximises, with densities on the time scale.
 
     `jax.jit`, `grad`, `hessian` and `vmap` work through it in `params`, with JAX in 64-bit mode.
@@ -59,35 +58,39 @@ def log_likelihood(
         >>> aj.log_likelihood(aj.Model(aj.Exponential()), {"scale": 1}, data, pointwise=True)
         array([-1., -3.])
     """
-    model, values, rows, size = _prepared(model, params, data, fixed, profiles)
-    terms = refined(model, lambda m: (_terms(m, values, rows), _errors(m, values, rows)))[1]
+    model, values, observed, size = _prepared(model, params, data, fixed, profiles)
+    terms = refined(model, lambda m: (_terms(m, values, observed), errors_of(m, values, observed)))[
+        1
+    ]
     terms = terms if is_traced(terms) else np.asarray(terms)
-    _warn_of_rounding(model, values, rows)
+    _warn_of_rounding(model, values, observed)
     return terms[:size] if pointwise else terms.sum()
 
 
 @float64
 def observed_information(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
-    data: Source | Rows,
+    data: Source | Observations,
     *,
     fixed: Params | None = None,
     profiles: Profiles = None,
-) -> Shaped:
+) -> Real:
     """Minus the Hessian of `log_likelihood`, in the order of `model.parameter_names`.
 
     Those named in `fixed` are left out. It is in the parameters themselves, at any point.
     At a fit, its inverse is `fit.covariance`.
     """
-    model, values, rows, _ = _prepared(model, params, data, fixed, profiles)
+    model, values, observed, _ = _prepared(model, params, data, fixed, profiles)
     require_estimable(model)
-    _warn_of_rounding(model, values, rows)
-    return refined(model, lambda m: (_curvature(m, values, rows), _errors(m, values, rows)))[1]
+    _warn_of_rounding(model, values, observed)
+    return refined(
+        model, lambda m: (_curvature(m, values, observed), errors_of(m, values, observed))
+    )[1]
 
 
 @float64
-def draw(model: Model, params: ParamsOrFit, plan: Plan, key: Array) -> Rows:
+def draw(model: AbstractModel, params: ParamsOrFit, plan: Plan, key: Array) -> Observations:
     """One simulated run of a plan, as a pure function of a `jax.random` key and of `params`.
 
     The result is a pytree of fixed shape, for `log_likelihood` and `observed_information` under
@@ -103,46 +106,50 @@ def draw(model: Model, params: ParamsOrFit, plan: Plan, key: Array) -> Rows:
     # The layout is a constant. NaN stands for traced values, and shows if the layout needs them.
     known = {n: np.float64(np.nan) if is_traced(each) else each for n, each in values.items()}
     with jax.ensure_compile_time_eval():
-        experiment = Experiment.of(model, known, plan)
-    rows = _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
-    return dataclasses.replace(rows, labels=_labels_of(model))
+        experiment = experiment_of(model, known, plan)
+    observed = _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
+    return dataclasses.replace(observed, labels=_labels_of(model))
 
 
 def _prepared(
-    model: Model, params: ParamsOrFit, data: Source | Rows, fixed: Params | None, profiles: Profiles
-) -> tuple[Model, Params, Rows, int]:
-    if not isinstance(model, Model):
-        raise InputError(f"{model!r} is not a model. Pass one such as aj.Model(aj.Weibull()).")
-    if isinstance(data, Rows):
-        if np.ndim(data.time) != 1:
+    model: AbstractModel,
+    params: ParamsOrFit,
+    data: Source | Observations,
+    fixed: Params | None,
+    profiles: Profiles,
+) -> tuple[AbstractModel, Params, Observations, int]:
+    require_model(model)
+    if isinstance(data, Observations):
+        if np.ndim(data.count) != 1:
             raise InputError("The data hold several replicates. Map over them with jax.vmap.")
         _require_same_coding(model, data)
-        rows, size = data, len(data.time)
+        observed, size = data, len(data.count)
     elif is_traced(data):
         raise InputError(
             "The data are traced, but a table is read once and must be a constant. Close over it, "
             "or make the data with aj.draw."
         )
     else:
-        table = as_data(data, profiles)
+        table = model.read(data, profiles)
         with jax.ensure_compile_time_eval():
-            model, size = adapt(model, [table]), len(table)
-            rows = pad(from_data(model, table), coarse_size(size))
+            model = model.adapted([table])
+            observed = model.prepare(table)
+            observed = observed.padded(coarse_size(size := len(observed.count)))
     model = model.fix(**fixed) if fixed else model
-    return model, _single(completed(model, params) | model.fixed), rows, size
+    return model, _single(completed(model, params) | model.fixed), observed, size
 
 
-def _labels_of(model: Model) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    modes = tuple(mode.label for mode in modes_of(model))
+def _labels_of(model: AbstractModel) -> Labels:
+    modes = model.failure_modes
     return model.coding.labels + ((_MODES, modes),) * bool(modes)
 
 
-def _require_same_coding(model: Model, rows: Rows) -> None:
+def _require_same_coding(model: AbstractModel, observed: Observations) -> None:
     """A replicate holds text as its place among the labels of the model that drew it."""
-    ours, theirs = dict(_labels_of(model)), dict(rows.labels)
+    ours, theirs = dict(_labels_of(model)), dict(observed.labels)
     for column in (*model.coding.columns, *ours.keys() & {_MODES}):
-        if column not in (*rows.stress.levels, _MODES):
-            raise unknown("stress of this replicate", column, rows.stress.levels)
+        if column not in (*observed.stress.levels, _MODES):
+            raise unknown("stress of this replicate", column, observed.stress.levels)
         if ours.get(column) != theirs.get(column):
             raise InputError(
                 f"The replicate was drawn with the levels {theirs.get(column, 'as numbers')} of "
@@ -151,8 +158,8 @@ def _require_same_coding(model: Model, rows: Rows) -> None:
             )
 
 
-def _warn_of_rounding(model: Model, params: Params, rows: Rows) -> None:
-    if lost := lost_in(model, params, rows):
+def _warn_of_rounding(model: AbstractModel, params: Params, observed: Observations) -> None:
+    if lost := model.lost_in(params, observed):
         warn(lost)
 
 
@@ -163,26 +170,22 @@ def _single(values: Params) -> Params:
     return values
 
 
-def _errors(model: Model, params: Params, rows: Rows) -> Errors:
-    return exposure_errors(model, rows, params) if has_integrals(model, rows) else Errors()
+@kernel
+def _terms(model: AbstractModel, params: Params, observed: Observations) -> Float[Array, " rows"]:
+    return model.log_likelihoods(params, observed, masked) * observed.count
 
 
 @kernel
-def _terms(model: Model, params: Params, rows: Rows) -> Float[Array, " rows"]:
-    return row_log_likelihoods(model, params, rows) * rows.count
-
-
-@kernel
-def _curvature(model: Model, params: Params, rows: Rows) -> Matrix:
+def _curvature(model: AbstractModel, params: Params, observed: Observations) -> Matrix:
     names = model.parameter_names
 
     def total(vector: Array) -> Array:
-        return jnp.sum(_terms(model, {**params, **dict(zip(names, vector, strict=True))}, rows))
+        return jnp.sum(_terms(model, {**params, **dict(zip(names, vector, strict=True))}, observed))
 
     matrix = -jax.hessian(total)(jnp.stack([params[name] for name in names]))
     return (matrix + matrix.T) / 2
 
 
 @kernel
-def _draw(model: Model, params: Params, experiment: Experiment, key: Array) -> Rows:
-    return experiment.draw(model, params, key)
+def _draw(model: AbstractModel, params: Params, experiment: Experiment, key: Array) -> Observations:
+    return model.draw(params, experiment, key)

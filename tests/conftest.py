@@ -2,6 +2,7 @@
 
 import gc
 import os
+from pathlib import Path
 
 import jax
 import pytest
@@ -19,8 +20,11 @@ def pytest_collection_modifyitems(items):
 def shared_compilation(tmp_path_factory):
     folder = tmp_path_factory.getbasetemp()
     folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
-    jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # CI names a folder, which its other steps share.
+    folder = Path(os.environ.get("ALTJAX_CACHE_DIR") or folder) / "compiled"
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # Recording where each operation was traced slows compilation, and no test reads it.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     # Tracing makes millions of long-lived objects, which frequent collections only walk over.

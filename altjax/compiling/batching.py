@@ -132,7 +132,7 @@ def in_threads(
     job: Callable[[T], R], items: Iterable[T], workers: int | None = None
 ) -> Iterator[R]:
     """`map` over threads, in order, with few results held at once."""
-    workers, items = workers or available_workers(), iter(items)
+    workers, items = 1 if _ON_A_WORKER.get() else workers or available_workers(), iter(items)
     first = list(itertools.islice(items, 2))
     if workers == 1 or len(first) < 2:
         yield from map(job, itertools.chain(first, items))
@@ -168,3 +168,8 @@ def in_order(submit: Callable[[T], "Future[R]"], items: Iterable[T], ahead: int)
 def concatenate(parts: Iterable[T]) -> T:
     """Join pytrees of NumPy arrays along their first axis."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+def stacked(parts: Iterable[T]) -> T:
+    """Join pytrees of arrays along a new first axis."""
+    return jax.tree.map(lambda *leaves: np.array(leaves), *parts)

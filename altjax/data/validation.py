@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arrays import Floats
 from altjax.data.column import Column, as_label
 from altjax.errors import InputError
 from altjax.stress.profile import Profile
 
-Floats = NDArray[np.float64]
 _NEGATIVE = "but a time cannot be negative. Correct it; times count from the start of life."
 _AT_ZERO = (
     "but no unit can fail at time 0. Give the time of the failure, or remove a unit that was "

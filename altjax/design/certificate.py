@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from altjax.arrays import Floats, Indices, Real, Shaped
+from altjax.arrays import Floats, Indices, Numbers, Real
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary
@@ -138,9 +138,9 @@ def _span(goal: Goal, column: str, ends: object, reach: Layout) -> tuple[float, 
         if isinstance(relation, AccelerationFactor) and relation.column == column:
             return float(coding.use[column]) + np.arange(2.0)
         if isinstance(relation, Categorical) and relation.column == column:
-            return coding.encode(column, list(relation.levels))
+            return np.asarray(coding.encode(column, list(relation.levels)))
     if ends is not None:
-        used = coding.encode(column, as_tuple(ends))
+        used = np.asarray(coding.encode(column, as_tuple(ends)))
         coding.check(column, used)
         if len(used) != 2:
             raise InputError(f"The region of {column} is {ends!r}; give (lowest, highest).")
@@ -161,13 +161,13 @@ def _promising(sensitivity: Floats, shape: Sequence[int]) -> Indices:
 class _Tangent(NamedTuple):
     """The criterion's tangent at a plan. No plan is better than the tangent says."""
 
-    slope: Shaped
-    offset: Shaped
-    reach: Shaped
+    slope: Numbers
+    offset: Numbers
+    reach: Numbers
     """The bound on efficiency, if the sensitivity were nowhere above 1."""
 
     def sensitivity(self, informations: Array) -> Array:
-        return self.offset + jnp.sum(self.slope * informations, axis=(-3, -2, -1))
+        return jnp.sum(self.slope * informations, axis=(-3, -2, -1)) + self.offset
 
 
 def _all_units_at(

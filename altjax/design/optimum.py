@@ -8,7 +8,7 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from altjax.arrays import Shaped
+from altjax.arrays import Figure
 from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.design.certificate import Certificate, Region, certify
@@ -30,7 +30,7 @@ from altjax.design.search.whole import GAP
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import AltjaxWarning, Mend, PlanWarning
 from altjax.estimation.result import Fit
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64, tree_as_float64
@@ -58,7 +58,7 @@ class Optimum(Summarised):
     _origin: Origin
 
     @property
-    def model(self) -> Model:
+    def model(self) -> AbstractModel:
         """The model that was planned for."""
         return self._origin.problem.goal.model
 
@@ -149,7 +149,7 @@ class Optimum(Summarised):
         return replace(found, note=" ".join(notes))
 
     @float64
-    def sensitivity(self, truth: Params | Sequence[Params]) -> Shaped:
+    def sensitivity(self, truth: Params | Sequence[Params]) -> Figure:
         """What wrong planning values cost: one ratio, or an array for a list of parameter dicts.
 
         It is the criterion of this plan, held fixed with its inspection times, over that of the
@@ -230,7 +230,7 @@ def optimum_of(origin: Origin, alternative: Optimum | None = None) -> Optimum:
 
 @float64
 def optimize(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike | None = None,

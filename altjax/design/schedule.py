@@ -1,35 +1,34 @@
 """A plan in whole units and natural levels, as a laboratory would follow it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arrays import Flags, Real, Shaped
+from altjax.arrays import Flags, Numbers, Real
 from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
-from altjax.design.estimability import chance_of_no_estimate
 from altjax.design.judging.criteria import RIDGE, Precision
-from altjax.design.judging.information import information, planning_point
+from altjax.design.judging.information import information
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import Mend, PlanWarning
+from altjax.interface.model import AbstractModel, planning_point
+from altjax.interface.planning import Expected
 from altjax.model.accuracy import Errors, refined
-from altjax.model.lives import Lives, effect_of
-from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.specification import fixed_at, modes_of, snapshot
+from altjax.model.specification import snapshot
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units, stress_of_group
-from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import set_times
 from altjax.scope.precision import float64
-from altjax.stress.exposure import Constant, Varying
+from altjax.stress.exposure import Constant
 from altjax.stress.profile import Profile
 
 _RISKY = 0.01
@@ -46,23 +45,29 @@ _FIXING = Mend("model.fix(...)", "--fix")
 class GroupSchedule:
     """One group of a `Schedule`. Under a count of failures, the figures are large-sample ones."""
 
-    stress: dict[str, Any] | Profile
+    stress: dict[str, float | str] | Profile
+    """The level of each stress, or its steps and ramps."""
     units: int
+    """The number of units in the group."""
     inspections: tuple[float, ...]
-    """Empty where failures are timed exactly."""
+    """The times of inspection. There are none where failures are timed exactly."""
     end: float
+    """The time at which the group's test ends."""
     expected_failures: float
+    """The expected number of failures."""
     failures_by_step: tuple[float, ...]
+    """The expected number of failures in each step of the stress."""
     chance_of_no_failure: float
+    """The probability that no unit of the group fails."""
     failures_by_mode: dict[str, float] = field(default_factory=dict)
-    """Where modes compete."""
+    """The expected number of failures by each mode, where modes compete."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Summarised):
     """What to do, and what to expect of it."""
 
-    model: Model
+    model: AbstractModel
     params: dict[str, float]
     groups: tuple[GroupSchedule, ...]
     rules: tuple[str, ...]
@@ -94,7 +99,7 @@ def instructions(plan: Schedule) -> list[str | Table]:
     for index, group in enumerate(plan.groups):
         if not group.units:
             continue
-        stress = "see below" if isinstance(group.stress, Profile) else in_words(group.stress)
+        stress = in_words(group.stress)
         none = group.chance_of_no_failure
         chance = f"{none:.2g}" if none > 1e-6 else "<1e-06"
         rows.append([str(index), stress, group.units, f"{group.expected_failures:.1f}", chance])
@@ -104,6 +109,8 @@ def instructions(plan: Schedule) -> list[str | Table]:
         if group.inspections:
             notes.append(f"Inspect group {index} at {'; '.join(map(number, group.inspections))}.")
     risk = f"Chance of no estimate, for want of failures: {_percent(plan.chance_of_no_estimate)}"
+    if "failures" not in plan.model.observes:
+        return [Table(header[:3], [row[:3] for row in rows]), "\n".join([*notes, *plan.rules])]
     return [Table(header, rows), "\n".join([*notes, *plan.rules, risk])]
 
 
@@ -132,7 +139,11 @@ def cautions_of(plan: Schedule) -> list[PlanWarning]:
             f"no estimate, with {failures:.1f} failures expected in all. Its large-sample figures "
             f"should not be trusted. Add units, time or stress, and check with {_SIMULATING}."
         )
-    elif failures < _FAILURES_A_PARAMETER * size and plan.stands_alone:
+    elif (
+        "failures" in plan.model.observes
+        and failures < _FAILURES_A_PARAMETER * size
+        and plan.stands_alone
+    ):
         message = (
             f"Only {failures:.1f} failures are expected, for {size} parameter{'s' * (size > 1)}, "
             f"so the large-sample figures should not be trusted. Check them with {_SIMULATING}."
@@ -142,7 +153,9 @@ def cautions_of(plan: Schedule) -> list[PlanWarning]:
     return [PlanWarning(message, _FIXING, _SIMULATING)]
 
 
-def in_words(levels: Any) -> str:
+def in_words(levels: Mapping[str, float | str] | Profile) -> str:
+    if isinstance(levels, Profile):
+        return "see below"
     shown = (f"{n} = {v if isinstance(v, str) else number(v)}" for n, v in levels.items())
     return ", ".join(shown) or "use"
 
@@ -169,7 +182,7 @@ def _steps(index: int, group: GroupSchedule) -> list[str]:
     return lines
 
 
-def _steps_to_run(layout: Layout, group: int, end: float, failing: Shaped) -> Flags:
+def _steps_to_run(layout: Layout, group: int, end: float, failing: Numbers) -> Flags:
     """Without those of no length, and those that change nothing."""
     stress = layout.stress
     if isinstance(stress, Constant):
@@ -191,45 +204,29 @@ def _steps_to_run(layout: Layout, group: int, end: float, failing: Shaped) -> Fl
 
 class _Outlook(NamedTuple):
     expected: Expected
-    variances: Shaped
+    variances: Numbers
     """With the usual ridge, and with a stiffer one."""
-    inspections: Shaped
-    features: Shaped
-    """The slopes of log life, by group, step, point and parameter."""
+    inspections: Numbers
 
 
 @kernel
 def _outlook(
-    model: Model, params: Params, layout: Layout, earlier: Array
+    model: AbstractModel, params: Params, layout: Layout, earlier: Array
 ) -> tuple[_Outlook, Errors]:
     matrix, errors = information(model, params, layout)
 
     def variances(ridge: Real) -> Array:
         return Precision(model, params, invert(matrix + earlier, ridge)).covariance.diagonal()
 
-    inspections = None if layout.inspections is None else layout.inspection_times()
-    outlook = expected(layout, Lives.of(model, params, layout.stress))
-    features = _features(fixed_at(model, params), params, layout, outlook.end)
+    inspections = jnp.zeros(0) if layout.inspections is None else layout.inspection_times()
+    outlook = model.expected(params, layout)
     spreads = jax.vmap(variances)(RIDGE * np.array([1.0, 10.0]))
-    return _Outlook(outlook, spreads, inspections, features), errors
+    return _Outlook(outlook, spreads, inspections), errors
 
 
-def _features(model: Model, params: Params, layout: Layout, end: Array) -> Array:
-    stress = layout.stress
-    levels = {name: each[..., None] for name, each in stress.levels.items()}
-    if isinstance(stress, Varying) and stress.rates is not None:
-        lengths = jnp.diff(jnp.minimum(stress.start, end[:, None]), append=end[:, None])
-        elapsed = jnp.where(jnp.isfinite(lengths), lengths, 1.0)[..., None] * np.array([0.5, 1.0])
-        levels = {name: levels[name] + stress.rates[name][..., None] * elapsed for name in levels}
-    ones = jnp.ones((len(layout.steps), max(layout.steps), 2))
-    slopes = jax.jacfwd(lambda u: ones * effect_of(model, model.space.constrain(u), levels))(
-        model.space.unconstrain(params)
-    )
-    has_scale = any(name not in model.fixed for name in model.distribution.parameters)
-    return jnp.concatenate([has_scale * ones[..., None], slopes], axis=-1)
-
-
-def schedule_of(model: Model, params: Params, layout: Layout, earlier: Real = 0.0) -> Schedule:
+def schedule_of(
+    model: AbstractModel, params: Params, layout: Layout, earlier: Real = 0.0
+) -> Schedule:
     layout, size = in_whole_units(layout), len(model.parameter_names)
     run, earlier = layout.with_whole_counts(), earlier + np.zeros((size, size))
     model, found = refined(snapshot(model), lambda model: _outlook(model, params, run, earlier))
@@ -240,37 +237,22 @@ def schedule_of(model: Model, params: Params, layout: Layout, earlier: Real = 0.
     se = np.where((stiffer > 0.9 * variances) & (variances < 1e250), np.sqrt(variances), np.inf)
     stands_alone, chance = not np.any(earlier), float(not np.isfinite(se).all())
     if stands_alone and not chance:
-        failing = np.asarray(outlook.expected.failing)
-        if outlook.expected.by_mode is None:
-            chance = chance_of_no_estimate(model, params, layout, failing, outlook.features)
-        else:
-            chance = _chance_in_any_mode(model, params, layout, outlook)
+        chance = model.chance_of_no_estimate(params, layout, outlook.expected)
     values = {name: float(value) for name, value in params.items()}
+    rules = _rules(layout, groups) if "censoring" in model.observes else ()
     by_name = dict(zip(model.parameter_names, se.tolist(), strict=True))
-    return Schedule(model, values, groups, _rules(layout, groups), by_name, chance, stands_alone)
-
-
-def _chance_in_any_mode(model: Model, params: Params, layout: Layout, outlook: _Outlook) -> float:
-    """Each mode needs failures for its own parameters. The modes are taken as independent."""
-    kept = 1.0
-    for index, failing in enumerate(np.moveaxis(np.asarray(outlook.expected.by_mode), -1, 0)):
-        prefix = f"{modes_of(model)[index].label}."
-        own = np.array([name.startswith(prefix) for name in model.parameter_names])
-        has_scale = any(
-            n.startswith(prefix) and n not in model.fixed for n in model.distribution.parameters
-        )
-        features = outlook.features * np.append(has_scale, own)
-        kept *= 1 - chance_of_no_estimate(model, params, layout, failing, features) * own.any()
-    return 1 - kept
+    return Schedule(model, values, groups, rules, by_name, chance, stands_alone)
 
 
 def _group(
-    model: Model, layout: Layout, outlook: _Outlook, index: int, units: int
+    model: AbstractModel, layout: Layout, outlook: _Outlook, index: int, units: int
 ) -> GroupSchedule:
     end, failing = float(outlook.expected.end[index]), outlook.expected.failing[index]
     kept = _steps_to_run(layout, index, end, failing)
     failures = units * np.bincount(np.maximum(np.cumsum(kept) - 1, 0), failing)
     inspections = np.unique(outlook.inspections[index])[1:] if layout.inspected[index] else ()
+    modes = outlook.expected.by_mode
+    by_mode = () if modes is None else (units * modes[index].sum(axis=0)).tolist()
     return GroupSchedule(
         stress_of_group(model, layout.stress, index, kept),
         units,
@@ -279,10 +261,7 @@ def _group(
         float(failures.sum()),
         tuple(failures.tolist()),
         math.exp(units * outlook.expected.log_unfailed[index]),
-        {
-            mode.label: units * float(outlook.expected.by_mode[index, :, place].sum())  # pyright: ignore
-            for place, mode in enumerate(modes_of(model))
-        },
+        dict(zip(model.failure_modes, by_mode, strict=True)),
     )
 
 
@@ -302,7 +281,7 @@ def _rules(layout: Layout, groups: tuple[GroupSchedule, ...]) -> tuple[str, ...]
 
 
 @float64
-def schedule(model: Model, params: ParamsOrFit, plan: Plan) -> Schedule:
+def schedule(model: AbstractModel, params: ParamsOrFit, plan: Plan) -> Schedule:
     """A plan in whole units, with its inspection times, expected failures and precision."""
     values = planning_point(model, params)
     found = schedule_of(model, values, checked_layout(model, values, plan))

@@ -14,7 +14,7 @@ from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of
 from altjax.errors import AltjaxWarning, InputError, Mend, PlanWarning
 from altjax.estimation.result import Fit
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.model.parameters import ParamsOrFit
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.plan import Plan
@@ -26,7 +26,7 @@ _AS_A_SHARE = Mend("TypeII(fraction=...)", "--failure-fraction")
 
 @float64
 def sample_size(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike,

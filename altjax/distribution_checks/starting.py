@@ -7,10 +7,9 @@ import numpy as np
 from altjax.distribution_checks.grid import SHARES, Fault, Grid
 from altjax.distribution_checks.probe import Probe
 from altjax.distributions.base import defines
-from altjax.estimation.fitting import ascents_on
-from altjax.estimation.search import Search
-from altjax.model.model import Model
-from altjax.model.rows import from_bounds
+from altjax.estimation.solving.fitters import Fitter
+from altjax.lives.model import Model
+from altjax.lives.rows import from_bounds
 from altjax.stress.exposure import Constant
 
 _UNITS = 64
@@ -26,12 +25,7 @@ def start_faults(probe: Probe, params: Mapping[str, float], grid: Grid) -> Itera
     times, model = np.exp(y), Model(probe.distribution)
     truth = probe.call("log_density", np.resize(times, len(SHARES)), **params)[:_UNITS].sum()
     rows = from_bounds(times, times, np.ones(_UNITS), np.zeros(_UNITS), Constant({}))
-    search = Search.of(model, True, None, None)
-    ascents = ascents_on(model, rows, search)
-    if search.retries:
-        heights = search.ends(ascents, np.arange(1)).log_likelihood[0]
-    else:
-        heights = ascents(np.arange(1), None).log_likelihood
+    heights = Fitter.of(model, rows.stress).ends(rows).log_likelihood[0]
     own = defines(probe.distribution, "starting_values")
     mend = "Correct starting_values" if own else "Define starting_values(self, shape, scale)"
     if not np.isfinite(heights[0]):

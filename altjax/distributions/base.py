@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require, require_share, whole
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.errors import InputError, unknown
 from altjax.numerics.domains import Domain
 from altjax.numerics.elementary.logs import branch, log1mexp, masked, slope
@@ -97,7 +97,7 @@ class Distribution:
         if not any(defines(self, method) for method in _OUTSIDE):
             raise InputError(f"{name} must define one of {', '.join(_OUTSIDE)}.")
 
-    def support(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
+    def support(self, *args: Any, **params: Any) -> tuple[Real, Real]:
         """The shortest and the longest life. Your formulas are called only between them."""
         return 0.0, np.inf
 
@@ -112,7 +112,7 @@ class Distribution:
         found = from_hazard(lambda t, own: jnp.log(self.hazard(t, **own)), t, support, params)
         return log1mexp(found), found
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         """The log of the probability of surviving past `t`."""
         if defines(self, "cumulative_hazard"):
             return -self.cumulative_hazard(t, **params)
@@ -120,17 +120,17 @@ class Distribution:
             return self._integrated(t, params)[1]
         return log1mexp(self.log_cdf(t, **params))
 
-    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Array:
         """The log of the probability of failing by `t`."""
         if not any(defines(self, method) for method in DEFINING):
             return self._integrated(t, params)[0]
         return log1mexp(self.log_survival(t, **params))
 
-    def cumulative_hazard(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def cumulative_hazard(self, t: Real, *args: Any, **params: Any) -> Array:
         """Minus the log survival."""
         return -self.log_survival(t, **params)
 
-    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Array:
         """The log of the density at `t`."""
 
         # Slopes are taken in log time, where they do not depend on the unit of time.
@@ -151,7 +151,7 @@ class Distribution:
             return from_cdf(t, params)
         return branch(self.log_survival(t, **params) > -0.7, from_cdf, from_survival, t, params)
 
-    def hazard(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def hazard(self, t: Real, *args: Any, **params: Any) -> Array:
         """The failure rate at `t` among survivors."""
         t = jnp.broadcast_arrays(t, *params.values())[0]
         _, rate = slope(lambda t: self.cumulative_hazard(t, **params), t)
@@ -161,13 +161,13 @@ class Distribution:
         log_density = masked(t == 0, lambda t, params: self.log_density(t, **params), t, params)
         return jnp.where(t == 0, jnp.exp(jnp.where(t == 0, log_density, 0.0)), rate)
 
-    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Array:
         """The time by which a share `p` has failed."""
         return jnp.exp(
             log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), jnp.asarray(p))
         )
 
-    def mean(self, *args: Any, **params: Any) -> Shaped:
+    def mean(self, *args: Any, **params: Any) -> Real:
         """The mean life, which is infinite if the tail is heavy enough."""
 
         def one(*values: Array) -> Array:
@@ -179,11 +179,11 @@ class Distribution:
 
         return jnp.vectorize(one)(*params.values())
 
-    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Shaped:
+    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Array:
         """Random lives in an array of shape `size`, from a `jax.random` key."""
         return self.quantile(open_uniform(key, size), **params)
 
-    def starting_values(self, shape: Real, scale: Real) -> Mapping[str, Shaped] | None:
+    def starting_values(self, shape: Real, scale: Real) -> Mapping[str, Real] | None:
         """Parameters that roughly match a Weibull with this shape and scale, to start a fit.
 
         The default, `None`, has the fit find them by matching quantiles.

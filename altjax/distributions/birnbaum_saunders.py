@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import Distribution
 from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
@@ -21,25 +21,25 @@ class BirnbaumSaunders(Distribution):
 
     parameters = {"shape": positive, "scale": positive}
 
-    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Array:
         return normal_log_survival(_normal_score(t, shape, scale))
 
-    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Array:
         return normal_log_survival(-_normal_score(t, shape, scale))
 
-    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Array:
         log_slope = jnp.log1p(t / scale) - 1.5 * jnp.log(t / scale) - jnp.log(2 * shape * scale)
         return jnp.where(
             t == 0, -jnp.inf, normal_log_density(_normal_score(t, shape, scale)) + log_slope
         )
 
-    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
         return scale * jnp.exp(2 * jnp.arcsinh(shape * ndtri(p) / 2))
 
-    def mean(self, shape: Real, scale: Real) -> Shaped:
+    def mean(self, shape: Real, scale: Real) -> Real:
         return scale * (1 + shape**2 / 2)
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         # The quartiles are 1.5725/shape apart in Weibull log life, and at ±0.6745 in the normal.
         matched = 2 * jnp.sinh(1.5725 / (4 * shape)) / 0.6745
         return with_weibull_median(self, shape, scale, shape=matched)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln, ndtri
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.numerics.domains import positive
 from altjax.numerics.special.extreme_value import extreme_value_log_cdf
@@ -28,17 +28,17 @@ class _SmallestExtremeValue(LogLocationScale):
 class _ShapeAndScale(LogLocationScale):
     parameters = {"shape": positive, "scale": positive}
 
-    def location_scale(self, shape: Real, scale: Real) -> tuple[Shaped, Shaped]:
+    def location_scale(self, shape: Real, scale: Real) -> tuple[Real, Real]:
         return jnp.log(scale), 1 / shape
 
-    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Shaped]:
+    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Real]:
         return {"shape": 1 / sigma, "scale": jnp.exp(mu)}
 
 
 class Weibull(_ShapeAndScale, _SmallestExtremeValue):
     """S(t) = exp(−(t/scale)^shape)."""
 
-    def mean(self, shape: Real, scale: Real) -> Shaped:
+    def mean(self, shape: Real, scale: Real) -> Real:
         return scale * jnp.exp(gammaln(1 + 1 / shape))
 
 
@@ -47,13 +47,13 @@ class Exponential(_SmallestExtremeValue):
 
     parameters = {"scale": positive}
 
-    def location_scale(self, scale: Real) -> tuple[Shaped, Shaped]:
+    def location_scale(self, scale: Real) -> tuple[Real, Real]:
         return jnp.log(scale), 1.0
 
-    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Shaped]:
+    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Real]:
         return {"scale": jnp.exp(mu)}
 
-    def mean(self, scale: Real) -> Shaped:
+    def mean(self, scale: Real) -> Real:
         return scale
 
 
@@ -74,13 +74,13 @@ class InverseWeibull(LogLocationScale):
     def standard_quantile(self, p: Array) -> Array:
         return -jnp.log(-jnp.log(p))
 
-    def location_scale(self, shape: Real, theta: Real) -> tuple[Shaped, Shaped]:
+    def location_scale(self, shape: Real, theta: Real) -> tuple[Real, Real]:
         return jnp.log(theta) / shape, 1 / shape
 
-    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Shaped]:
+    def from_location_scale(self, mu: Real, sigma: Real) -> dict[str, Real]:
         return {"shape": 1 / sigma, "theta": jnp.exp(mu / sigma)}
 
-    def mean(self, shape: Real, theta: Real) -> Shaped:
+    def mean(self, shape: Real, theta: Real) -> Real:
         finite = jnp.exp(jnp.log(theta) / shape + gammaln(1 - 1 / shape))
         return jnp.where(shape > 1, finite, jnp.inf)
 
@@ -100,7 +100,7 @@ class Lognormal(LogLocationScale):
     def standard_quantile(self, p: Array) -> Array:
         return ndtri(p)
 
-    def mean(self, mu: Real, sigma: Real) -> Shaped:
+    def mean(self, mu: Real, sigma: Real) -> Real:
         return jnp.exp(mu + sigma**2 / 2)
 
 
@@ -119,5 +119,5 @@ class LogLogistic(_ShapeAndScale):
     def standard_quantile(self, p: Array) -> Array:
         return jnp.log(p) - jnp.log1p(-p)
 
-    def mean(self, shape: Real, scale: Real) -> Shaped:
+    def mean(self, shape: Real, scale: Real) -> Real:
         return jnp.where(shape > 1, scale / jnp.sinc(1 / shape), jnp.inf)

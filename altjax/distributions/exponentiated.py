@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import digamma
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import Distribution, log_density_at_zero
 from altjax.distributions.starts import with_weibull_median
 from altjax.numerics.domains import positive
@@ -27,26 +27,26 @@ class ExponentiatedWeibull(Distribution):
 
     parameters = {"shape": positive, "power": positive, "scale": positive}
 
-    def log_survival(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+    def log_survival(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
         z = jnp.log(t / scale) * shape
         return extreme_value_log_cdf(jnp.log(power) + _log_minus_log_cdf(z))
 
-    def log_cdf(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+    def log_cdf(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
         return power * extreme_value_log_cdf(jnp.log(t / scale) * shape)
 
-    def log_density(self, t: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+    def log_density(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
         z = jnp.log(t / scale) * shape
         weibull = jnp.log(shape) - jnp.log(t) + z - jnp.exp(z)
         inside = weibull + jnp.log(power) + (power - 1) * extreme_value_log_cdf(z)
         return jnp.where(t == 0, log_density_at_zero(shape * power, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Real, shape: Real, power: Real, scale: Real) -> Shaped:
+    def quantile(self, p: Real, shape: Real, power: Real, scale: Real) -> Array:
         log_share = jnp.log(p) / power
         far = log_share < NEGLIGIBLE
         z = jnp.where(far, log_share, jnp.log(-log1mexp(jnp.where(far, -1.0, log_share))))
         return scale * jnp.exp(z / shape)
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         return {"shape": shape, "power": jnp.ones_like(shape, float), "scale": scale}
 
 
@@ -55,23 +55,23 @@ class GeneralizedExponential(Distribution):
 
     parameters = {"shape": positive, "scale": positive}
 
-    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Array:
         return ExponentiatedWeibull().log_survival(t, 1.0, shape, scale)
 
-    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Array:
         return shape * log1mexp(-t / scale)
 
-    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Array:
         inside = jnp.log(shape / scale) - t / scale + (shape - 1) * log1mexp(-t / scale)
         return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
         return -scale * log1mexp(jnp.log(p) / shape)
 
-    def mean(self, shape: Real, scale: Real) -> Shaped:
+    def mean(self, shape: Real, scale: Real) -> Real:
         return scale * (digamma(shape + 1) + np.euler_gamma)
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         # The spread of log life falls as 1/shape at first, and then only as 1/log(shape).
         matched = jnp.where(shape < 1, shape, jnp.exp(jnp.minimum(shape, 500.0) - 1))
         return with_weibull_median(self, shape, scale, shape=matched)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import digamma
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import Distribution, as_shape, log_density_at_zero
 from altjax.numerics.domains import positive, real
 from altjax.numerics.special import log_gamma
@@ -20,28 +20,28 @@ class Gamma(Distribution):
     parameters = {"shape": positive, "scale": positive}
     costly_survival = True
 
-    def log_survival(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_survival(self, t: Real, shape: Real, scale: Real) -> Array:
         return log_incomplete_gamma(shape, t / scale)[1]
 
-    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_cdf(self, t: Real, shape: Real, scale: Real) -> Array:
         return log_incomplete_gamma(shape, t / scale)[0]
 
-    def log_density(self, t: Real, shape: Real, scale: Real) -> Shaped:
+    def log_density(self, t: Real, shape: Real, scale: Real) -> Array:
         inside = log_gamma_kernel(jnp.asarray(shape), jnp.asarray(t / scale)) - jnp.log(t)
         return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
 
-    def quantile(self, p: Real, shape: Real, scale: Real) -> Shaped:
+    def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
         q = jnp.asarray(shape) ** -0.5
         return shape * scale * jnp.exp(q * log_gamma.quantile(jnp.asarray(p), q))
 
-    def mean(self, shape: Real, scale: Real) -> Shaped:
+    def mean(self, shape: Real, scale: Real) -> Real:
         return shape * scale
 
-    def sample(self, key: Array, size: int | tuple[int, ...], shape: Real, scale: Real) -> Shaped:
+    def sample(self, key: Array, size: int | tuple[int, ...], shape: Real, scale: Real) -> Array:
         q = jnp.asarray(shape) ** -0.5
         return shape * scale * jnp.exp(q * log_gamma.sample(key, as_shape(size), q))
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         # Matches the mean and variance of log life, with trigamma(a) ≈ 1/a + 0.645/a².
         variance = (math.pi / shape) ** 2 / 6
         matched = (1 + jnp.sqrt(1 + 4 * 0.645 * variance)) / (2 * variance)
@@ -59,13 +59,13 @@ class GeneralizedGamma(Distribution):
     parameters = {"mu": real, "sigma": positive, "q": real}
     costly_survival = True
 
-    def log_survival(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+    def log_survival(self, t: Real, mu: Real, sigma: Real, q: Real) -> Array:
         return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[1]
 
-    def log_cdf(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+    def log_cdf(self, t: Real, mu: Real, sigma: Real, q: Real) -> Array:
         return log_gamma.log_tails((jnp.log(t) - mu) / sigma, q)[0]
 
-    def log_density(self, t: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+    def log_density(self, t: Real, mu: Real, sigma: Real, q: Real) -> Array:
         q = jnp.asarray(q)
         inside = log_gamma.log_density((jnp.log(t) - mu) / sigma, q) - jnp.log(sigma * t)
         # The limit is finite only where q = 1/sigma.
@@ -73,16 +73,16 @@ class GeneralizedGamma(Distribution):
         power = jnp.where(q > 0, 1 / (sigma * q), jnp.inf)
         return jnp.where(t == 0, log_density_at_zero(power, finite_limit), inside)
 
-    def quantile(self, p: Real, mu: Real, sigma: Real, q: Real) -> Shaped:
+    def quantile(self, p: Real, mu: Real, sigma: Real, q: Real) -> Array:
         return jnp.exp(mu + sigma * log_gamma.quantile(jnp.asarray(p), jnp.asarray(q)))
 
-    def mean(self, mu: Real, sigma: Real, q: Real) -> Shaped:
+    def mean(self, mu: Real, sigma: Real, q: Real) -> Real:
         return jnp.exp(mu + log_gamma.log_moment(jnp.asarray(sigma), jnp.asarray(q)))
 
     def sample(
         self, key: Array, size: int | tuple[int, ...], mu: Real, sigma: Real, q: Real
-    ) -> Shaped:
+    ) -> Array:
         return jnp.exp(mu + sigma * log_gamma.sample(key, as_shape(size), jnp.asarray(q)))
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         return {"mu": jnp.log(scale), "sigma": 1 / shape, "q": jnp.ones_like(shape, float)}

@@ -4,8 +4,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import Distribution
 from altjax.distributions.starts import weibull_median
 from altjax.numerics.domains import positive
@@ -26,19 +27,19 @@ class Gompertz(Distribution):
 
     parameters = {"rate": positive, "growth": positive}
 
-    def log_survival(self, t: Real, rate: Real, growth: Real) -> Shaped:
+    def log_survival(self, t: Real, rate: Real, growth: Real) -> Array:
         return -rate / growth * jnp.expm1(growth * t)
 
-    def log_cdf(self, t: Real, rate: Real, growth: Real) -> Shaped:
+    def log_cdf(self, t: Real, rate: Real, growth: Real) -> Array:
         return extreme_value_log_cdf(jnp.log(rate / growth) + growth * t + log1mexp(-growth * t))
 
-    def log_density(self, t: Real, rate: Real, growth: Real) -> Shaped:
+    def log_density(self, t: Real, rate: Real, growth: Real) -> Array:
         return jnp.log(rate) + growth * t + self.log_survival(t, rate, growth)
 
-    def quantile(self, p: Real, rate: Real, growth: Real) -> Shaped:
+    def quantile(self, p: Real, rate: Real, growth: Real) -> Array:
         return jnp.log1p(-growth / rate * jnp.log1p(-p)) / growth
 
-    def mean(self, rate: Real, growth: Real) -> Shaped:
+    def mean(self, rate: Real, growth: Real) -> Real:
         # exp(x)·E₁(x)/growth at x = rate/growth.
         ratio = rate / growth
         small, large = jnp.where(ratio < 1, ratio, 1.0), jnp.where(ratio < 1, 1.0, ratio)
@@ -46,7 +47,7 @@ class Gompertz(Distribution):
         integral = jnp.exp(log_tail_integral(large, large, jnp.ones_like(large)))
         return jnp.where(ratio < 1, series, integral) / growth
 
-    def starting_values(self, shape: Real, scale: Real) -> dict[str, Shaped]:
+    def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         # Matches the median, and roughly the slope of the cumulative hazard if the hazard rises.
         exponent = jnp.clip(shape - 1 / shape, 0.1, 500.0)
         growth = exponent / weibull_median(shape, scale)

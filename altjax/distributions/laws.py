@@ -33,7 +33,7 @@ class GeneralLaw(eqx.Module):
         return jnp.log(self.distribution.sample(key, size, **self.params))
 
     def mean(self) -> Array:
-        return self.distribution.mean(**self.params)
+        return jnp.asarray(self.distribution.mean(**self.params))
 
     def ever_failing(self) -> Real:
         return ever_failing(self.distribution, self.params)

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import DEFINING, Distribution, log_density_at_zero
 from altjax.errors import InputError
 from altjax.numerics.domains import positive, real
@@ -51,11 +51,11 @@ class LogLocationScale(Distribution):
         """The quantile of Z."""
         return log_quantile(self.standard_log_survival, p)
 
-    def location_scale(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
+    def location_scale(self, *args: Any, **params: Any) -> tuple[Real, Real]:
         """mu and sigma from the parameters."""
         return params["mu"], params["sigma"]
 
-    def from_location_scale(self, mu: Real, sigma: Real) -> Mapping[str, Shaped]:
+    def from_location_scale(self, mu: Real, sigma: Real) -> Mapping[str, Real]:
         """The parameters from mu and sigma."""
         return {"mu": mu, "sigma": sigma}
 
@@ -87,13 +87,13 @@ class LogLocationScale(Distribution):
         mu, sigma = self.location_scale(**params)
         return (jnp.log(t) - mu) / sigma
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         return self.standard_log_survival(self._standardise(t, params))
 
-    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Array:
         return self.standard_log_cdf(self._standardise(t, params))
 
-    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Array:
         mu, sigma = self.location_scale(**params)
         inside = self.standard_log_density(self._standardise(t, params)) - jnp.log(sigma * t)
         # The slope far into the lower tail gives the power of t with which the CDF starts.
@@ -102,6 +102,6 @@ class LogLocationScale(Distribution):
         at_zero = log_density_at_zero(jnp.round(rise, 12) / sigma, limit)
         return jnp.where(t == 0, at_zero, inside)
 
-    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Array:
         mu, sigma = self.location_scale(**params)
         return jnp.exp(mu + sigma * self.standard_quantile(jnp.asarray(p)))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.distributions.base import Composite, Distribution, check_definition, open_uniform
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, unit_interval
@@ -62,25 +62,25 @@ class Threshold(Composite):
         self.parts = (_checked(distribution, "Threshold", "threshold"),)
         self.parameters = {**distribution.parameters, "threshold": positive}  # pyright: ignore
 
-    def _shifted(self, method: str, t: Real, params: dict[str, Real]) -> Shaped:
+    def _shifted(self, method: str, t: Real, params: dict[str, Real]) -> Array:
         return getattr(self.parts[0], method)(t - params["threshold"], **self.own(0, params))
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._shifted("log_survival", t, params)
 
-    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._shifted("log_cdf", t, params)
 
-    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._shifted("log_density", t, params)
 
-    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Array:
         return params["threshold"] + self.parts[0].quantile(p, **self.own(0, params))
 
-    def mean(self, *args: Any, **params: Any) -> Shaped:
+    def mean(self, *args: Any, **params: Any) -> Real:
         return params["threshold"] + self.parts[0].mean(**self.own(0, params))
 
-    def support(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
+    def support(self, *args: Any, **params: Any) -> tuple[Real, Real]:
         lower, upper = self.parts[0].support(**self.own(0, params))
         return params["threshold"] + lower, params["threshold"] + upper
 
@@ -106,25 +106,25 @@ class LimitedFailure(Composite):
     def _part(self, method: str, t: Real, params: dict[str, Real]) -> Array:
         return jnp.log(params["share"]) + _of_part(self.parts[0], method, t, self.own(0, params))
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         late = _log_total(jnp.log1p(-params["share"]), self._part("log_survival", t, params))
         return _from_either(self._part("log_cdf", t, params), late)
 
-    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._part("log_cdf", t, params)
 
-    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._part("log_density", t, params)
 
-    def quantile(self, p: Real, *args: Any, **params: Any) -> Shaped:
+    def quantile(self, p: Real, *args: Any, **params: Any) -> Array:
         never = p >= params["share"]
         among = jnp.where(never, 0.5, p / params["share"])
         return jnp.where(never, np.inf, self.parts[0].quantile(among, **self.own(0, params)))
 
-    def mean(self, *args: Any, **params: Any) -> Shaped:
+    def mean(self, *args: Any, **params: Any) -> Real:
         return jnp.full(jnp.broadcast_shapes(*map(jnp.shape, params.values())), np.inf)
 
-    def support(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
+    def support(self, *args: Any, **params: Any) -> tuple[Real, Real]:
         return self.parts[0].support(**self.own(0, params))[0], np.inf
 
     def share_failing(self, params: Mapping[str, Real]) -> Real:
@@ -151,20 +151,20 @@ class Mixture(Composite):
         )
         return _log_total(jnp.log(params["weight"]) + first, jnp.log1p(-params["weight"]) + second)
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         return _from_either(*(self._mixed(each, t, params) for each in ("log_cdf", "log_survival")))
 
-    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_cdf(self, t: Real, *args: Any, **params: Any) -> Array:
         return _from_either(*(self._mixed(each, t, params) for each in ("log_survival", "log_cdf")))
 
-    def log_density(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_density(self, t: Real, *args: Any, **params: Any) -> Array:
         return self._mixed("log_density", t, params)
 
-    def mean(self, *args: Any, **params: Any) -> Shaped:
+    def mean(self, *args: Any, **params: Any) -> Real:
         first, second = (part.mean(**self.own(i, params)) for i, part in enumerate(self.parts))
         return params["weight"] * first + (1 - params["weight"]) * second
 
-    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Shaped:
+    def sample(self, key: Array, size: int | tuple[int, ...], *args: Any, **params: Any) -> Array:
         # One uniform picks the part and, stretched, the life within it.
         u, weight = open_uniform(key, size), params["weight"]
         within = jnp.where(u < weight, u / weight, (1 - u) / (1 - weight))
@@ -173,7 +173,7 @@ class Mixture(Composite):
         )
         return jnp.where(u < weight, first, second)
 
-    def support(self, *args: Any, **params: Any) -> tuple[Shaped, Shaped]:
+    def support(self, *args: Any, **params: Any) -> tuple[Real, Real]:
         first, second = (part.support(**self.own(i, params)) for i, part in enumerate(self.parts))
         return jnp.minimum(first[0], second[0]), jnp.maximum(first[1], second[1])
 
@@ -195,7 +195,7 @@ class FirstOf(Composite):
         label = self.labels[index]
         return parameter if label in self.shared.get(parameter, ()) else f"{label}.{parameter}"
 
-    def log_survival(self, t: Real, *args: Any, **params: Any) -> Shaped:
+    def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
         return sum(
             _of_part(p, "log_survival", t, self.own(i, params)) for i, p in enumerate(self.parts)
         )

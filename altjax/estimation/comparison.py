@@ -1,24 +1,17 @@
 """Choose between models."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from altjax.display.text import Summarised, Summary, Table
-from altjax.distributions.base import name_of
-from altjax.errors import AltjaxError, AltjaxWarning, InputError, unknown
+from altjax.errors import AltjaxError, InputError
 from altjax.estimation.fitting import fit
-from altjax.estimation.result import Fit, peak_of
-from altjax.estimation.solver import require_estimable
-from altjax.intake import stress_of
-from altjax.model.model import Model, rebuilt
-from altjax.model.specification import modes_of
-from altjax.reading.table import Source, as_data
-from altjax.stress.exposure import Constant
-from altjax.stress.factors import Categorical
+from altjax.estimation.result import Fit, state_of
+from altjax.interface.model import AbstractModel, require_estimable
+from altjax.reading.table import Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +44,7 @@ class Comparison(Summarised):
         rows = [[*row, ""] for row in self._rows()] + failed
         return pd.DataFrame(rows, columns=pd.Index([*_HEADER, "error"])).set_index("model")
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> list[list[object]]:
         return [
             [name, len(f.se), f.log_likelihood, f.aic, f.aic - self.best.aic, f.bic]
             for name, f in self.fits.items()
@@ -63,15 +56,18 @@ class Comparison(Summarised):
         return Summary("Models by AIC, best first", [Table(_HEADER, rows), *notes])
 
 
-def compare(models: Sequence[Model] | Mapping[str, Model], data: Source) -> Comparison:
+def compare(
+    models: Sequence[AbstractModel] | Mapping[str, AbstractModel], data: Source
+) -> Comparison:
     """Fit each model to the data, and rank them by AIC. One that fails does not stop the rest."""
-    if isinstance(models, Model) or not models:
+    if isinstance(models, AbstractModel) or not models:
         raise InputError("compare takes a list of models, or a dict of them by name.")
     for model in models.values() if isinstance(models, Mapping) else models:
         require_estimable(model)
-    _require_comparable(models.values() if isinstance(models, Mapping) else models)
-    data, fits, errors = as_data(data), {}, {}
-    for name, model in (models if isinstance(models, Mapping) else _named(models)).items():
+    named = models if isinstance(models, Mapping) else _named(models)
+    _require_comparable([*named.values()])
+    data, fits, errors = next(iter(named.values())).read(data), {}, {}
+    for name, model in named.items():
         try:
             fits[name] = fit(model, data)
         except AltjaxError as error:
@@ -82,18 +78,23 @@ def compare(models: Sequence[Model] | Mapping[str, Model], data: Source) -> Comp
     return Comparison(dict(sorted(fits.items(), key=lambda item: item[1].aic)), errors)
 
 
-def _require_comparable(models: Iterable[Model]) -> None:
-    if len({bool(modes_of(model)) for model in models}) > 1:
+def _require_comparable(models: Sequence[AbstractModel]) -> None:
+    if len(kinds := sorted({model.kind for model in models})) > 1:
+        raise InputError(
+            f"A {kinds[0]} model and a {kinds[1]} model describe different data, so they cannot be "
+            "compared. Compare models of one kind."
+        )
+    if len({bool(model.failure_modes) for model in models}) > 1:
         raise InputError(
             "A competing model's likelihood includes each failure's cause, and a single mode's "
             "does not, so they cannot be compared. Compare competing models with each other."
         )
 
 
-def _named(models: Sequence[Model]) -> dict[str, Model]:
+def _named(models: Sequence[AbstractModel]) -> dict[str, AbstractModel]:
     """The models under the shortest kind of name that tells them apart."""
     for names in (
-        [name_of(model.distribution) for model in models],
+        [model.name for model in models],
         [model.title for model in models],
     ):
         if len(set(names)) == len(models):
@@ -106,8 +107,11 @@ class LikelihoodRatio(Summarised):
     """A likelihood-ratio test. A small `p_value` speaks against the restricted model."""
 
     statistic: float
+    """Twice the gain in log-likelihood."""
     df: int
+    """The degrees of freedom: the number of parameters that the larger model adds."""
     p_value: float
+    """The chi-square probability of so large a statistic."""
 
     def _summary(self) -> Summary:
         result = f"statistic {self.statistic:.4g} on {self.df} df, p = {self.p_value:.3g}"
@@ -120,9 +124,8 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
 
     _require_comparable([restricted.model, full.model])
     for each in (restricted, full):
-        peak_of(each).require_likelihood("A likelihood-ratio test")
-    columns = ("lower", "upper", "count", "entry")
-    if not all(np.array_equal(getattr(restricted.data, c), getattr(full.data, c)) for c in columns):
+        state_of(each).require_likelihood("A likelihood-ratio test")
+    if not full.model.same_data(restricted.data, full.data):
         raise InputError("The two fits are of different data. Fit both models to one data set.")
     df = len(full.se) - len(restricted.se)
     statistic = 2 * (full.log_likelihood - restricted.log_likelihood)
@@ -133,35 +136,3 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
         )
     statistic = max(statistic, 0.0)
     return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
-
-
-def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRatio:
-    """Test a fit's one shape against a separate shape at each stress level that has failures.
-
-    The life-stress relation is kept. `parameter` defaults to `shape`, or else `sigma`.
-    """
-    model, data = common.model, common.data
-    if modes_of(model):
-        raise InputError("For competing modes, compare a fit with `vary` by aj.likelihood_ratio.")
-    own = model.distribution.parameters
-    parameter = parameter or ("shape" if "shape" in own else "sigma")
-    if parameter not in own:
-        raise unknown("parameter", parameter, own)
-    stress = stress_of(model, data)
-    if not isinstance(stress, Constant) or not model.terms or any(t.acts_on for t in model.terms):
-        raise InputError("The test needs a fit of constant-stress data with one shape throughout.")
-    _, cell = np.unique(np.stack(list(stress.levels.values()), 1), axis=0, return_inverse=True)
-    failures = np.bincount(cell.ravel(), data.count * np.isfinite(data.upper))
-    # A level with no failures says nothing of its own shape, so it shares the best-known one.
-    cell = np.where(failures > 0, np.arange(len(failures)), failures.argmax())[cell.ravel()]
-    if np.count_nonzero(failures) < 2:
-        raise InputError("The test needs failures at two or more stress levels.")
-    column = "stress level"
-    separate = rebuilt(
-        model,
-        vary={parameter: Categorical(column)},
-        use=model.use | {column: float(failures.argmax())},
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AltjaxWarning)
-        return likelihood_ratio(common, fit(separate, data.with_stress({column: cell})))

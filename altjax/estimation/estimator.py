@@ -1,8 +1,8 @@
-"""The extension point for estimators, and the two that maximise a likelihood."""
+"""The extension point for estimators, and maximum likelihood."""
 
 import copy
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import ClassVar, Generic, Self, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,11 +11,13 @@ from jax import Array
 from altjax.arguments import whole
 from altjax.arrays import Real
 from altjax.errors import InputError, unknown
-from altjax.model.likelihood import log_likelihood
-from altjax.model.lives import Lives
-from altjax.model.model import Model
+from altjax.interface.fitting import total_log_likelihood
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
 from altjax.model.parameters import Params
-from altjax.model.rows import INTERVAL, LEFT, RIGHT, Rows
+from altjax.reading.table import Source
+
+R = TypeVar("R")
 
 RESAMPLING = ("percentile", "bootstrap-t", "bca")
 """The intervals of the parametric bootstrap."""
@@ -30,56 +32,55 @@ class Sample(eqx.Module):
     `count` to serve those too.
     """
 
-    model: Model
-    _rows: Rows
+    model: AbstractModel
+    """The model that is being fitted."""
+    _observations: Observations
 
     @property
     def time(self) -> Array:
         """When the unit failed, was found failed, or was last seen working."""
-        rows = self._rows
-        found = rows.time if rows.upper is None else rows.upper
-        return jnp.where(rows.kind == INTERVAL, found, rows.time)
+        return self._observations.lifetimes().time
 
     @property
     def failed(self) -> Array:
         """Whether it failed."""
-        return jnp.asarray(self._rows.failed)
+        return self._observations.lifetimes().failed
 
     @property
     def lower(self) -> Array:
         """With `upper`, the bounds on its life, as `Data` has them."""
-        return jnp.where(self._rows.kind == LEFT, 0.0, self._rows.time)
+        return self._observations.lifetimes().lower
 
     @property
     def upper(self) -> Array:
         """Infinite for a survivor."""
-        return jnp.where(self._rows.kind == RIGHT, jnp.inf, self.time)
+        return self._observations.lifetimes().upper
 
     @property
     def count(self) -> Array:
         """The units that each row stands for."""
-        return jnp.asarray(self._rows.count)
+        return jnp.asarray(self._observations.count)
 
     @property
     def stress(self) -> dict[str, Array]:
         """Each of the model's stresses at `time`. Text is numbered, with 0 for the use level."""
-        levels = self._rows.stress.levels_at(self.time)
+        levels = self._observations.stress.levels_at(self.time)
         return {n: jnp.broadcast_to(levels[n], self.time.shape) for n in self.model.coding.columns}
 
     @property
     def mode(self) -> Array | None:
         """Where modes compete: the place of a failure's among them, or −1 if it is unknown."""
-        return None if self._rows.mode is None else jnp.where(self.failed, self._rows.mode, -1)
+        return self._observations.lifetimes().mode
 
     def cdf(self, params: Params) -> Array:
         """Each unit's chance of failing by its `time`, under its own stress history."""
-        return Lives.of(self.model, {**params, **self.model.fixed}, self._rows.stress).cdf(
+        return self.model.life({**params, **self.model.fixed}, self._observations.stress).cdf(
             self.time
         )
 
     def log_likelihood(self, params: Params) -> Array:
         """The one that `aj.log_likelihood` gives."""
-        return log_likelihood(self.model, {**params, **self.model.fixed}, self._rows)
+        return total_log_likelihood(self.model, {**params, **self.model.fixed}, self._observations)
 
 
 class Estimator:
@@ -161,23 +162,16 @@ class MaximumLikelihood(Estimator):
         return super().intervals + ("likelihood",) * is_likelihood(self)
 
 
-class MaximumSpacing(Estimator):
-    """Maximum product of spacings, within each stress level or profile.
+class Sampling(Estimator, Generic[R]):
+    """An estimator that samples a posterior, which `fit` then returns."""
 
-    The m failures of a condition cut the probability scale into m + 1 spacings, and each censored
-    unit adds its likelihood. A tie's spacing is replaced by the density. Standard errors come
-    from the objective's curvature. The arguments are those of `Estimator`.
-    """
+    def posterior(self, model: AbstractModel, data: Source) -> R:
+        raise NotImplementedError
 
-    curvature_gives_errors = True
 
-    @property
-    def label(self) -> str:
-        return "MPS"
-
-    @property
-    def intervals(self) -> tuple[str, ...]:
-        return ("wald", "symmetric", *RESAMPLING)
+def require_no_search(start: object, starts: int | None) -> None:
+    if start is not None or starts is not None:
+        raise InputError("A posterior is sampled, not searched. Leave out start and starts.")
 
 
 def defines(estimator: Estimator, method: str) -> bool:

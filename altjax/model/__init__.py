@@ -1,1 +1,1 @@
-"""A model, its parameters, and the lives that it implies."""
+"""A model's parameters, its stresses, and the quantities that follow from them."""

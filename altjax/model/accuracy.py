@@ -9,8 +9,6 @@ import numpy as np
 from jax.extend.core import concrete_or_error
 from jax.typing import ArrayLike
 
-from altjax.distributions.base import is_own, name_of
-from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.model.fingerprints import is_own_relation
 from altjax.model.specification import Fineness, M, Specification, fineness_of, with_fineness
@@ -67,8 +65,8 @@ def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
 
 def _in_advance(model: Specification) -> Fineness:
     """The rules for `jit` and `vmap`, where no error can be read in time to act on it."""
-    law, own_relation = model.distribution, any(map(is_own_relation, model.coding.relations))
-    plain = isinstance(law, LogLocationScale) and not is_own(law)
+    own_relation = any(map(is_own_relation, model.coding.relations))
+    plain = model.is_well_behaved
     return Fineness(_RAMP_LEVELS[1] if own_relation else 0, 0 if plain else _PANELS[1])
 
 
@@ -88,7 +86,7 @@ def _finer(model: M, errors: Errors) -> M | None:
             f"near {ramp:.0e}. The relation jumps, or runs to infinity, somewhere on the ramp. "
             "Begin a new step of the profile at that level, or keep the ramp away from it."
         )
-    name = name_of(model.distribution)
+    name = model.name
     if np.isnan(failures):
         raise InputError(
             f"The expected information is not finite for {name} under this plan: the likelihood "
@@ -112,7 +110,7 @@ def _finer(model: M, errors: Errors) -> M | None:
 
 def not_regular(model: Specification, also: str = "") -> InputError:
     return NoInformationError(
-        f"{name_of(model.distribution)} is not regular in this model: its score does not "
+        f"{model.name} is not regular in this model: its score does not "
         "have mean zero, as when a parameter or the stress moves an end of the support or a jump "
         f"in the density{also and ', '}{also}. So expected information says nothing of the "
         "estimates' variance. Fix that parameter, or judge plans with aj.simulate."

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import Choosable, is_known, require, require_finite
-from altjax.arrays import Numbers, Real, Shaped
+from altjax.arrays import Numbers, Real
 from altjax.errors import InputError, unknown
 from altjax.scope.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
@@ -38,7 +38,7 @@ class Coding(eqx.Module):
         on_column = (each for each in parts(self.relations) if each.columns == (column,))
         return next((each for each in on_column if isinstance(each, Transformed)), None)
 
-    def encode(self, column: str, values: object) -> Shaped:
+    def encode(self, column: str, values: object) -> Numbers:
         if is_traced(values):
             return as_float64(values)
         values, labels = np.asarray(values), dict(self.labels).get(column)
@@ -88,7 +88,7 @@ class Coding(eqx.Module):
                 raise unknown("stress", name, columns)
         return dict(given)
 
-    def levels(self, given: object) -> dict[str, Shaped]:
+    def levels(self, given: object) -> dict[str, Numbers]:
         """Checked codes for every column. A column left out is at its use level."""
         named = {} if given is None else self.by_column(given)
         codes = {name: self.encode(name, values) for name, values in named.items()}
@@ -107,11 +107,11 @@ class Coding(eqx.Module):
         steps = max(len(profile.start) for profile in profiles)
         xp = jnp if is_traced((profiles, self.use)) else np
 
-        def table(rows: Sequence[Sequence[Real]]) -> Shaped:
+        def table(rows: Sequence[Sequence[Real]]) -> Numbers:
             padded = [[row[0]] * (steps - len(row)) + list(row) for row in rows]
             return xp.asarray(padded, dtype=float)
 
-        def tables(given: Sequence[Any], default: Mapping[str, Real]) -> dict[str, Shaped]:
+        def tables(given: Sequence[Any], default: Mapping[str, Real]) -> dict[str, Numbers]:
             named = [{} if each is None else self.by_column(each) for each in given]
             return {
                 name: table(

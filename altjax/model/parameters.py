@@ -1,20 +1,19 @@
 """A model's parameters, by name and as one unconstrained vector."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, overload
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Numbers, Real, Reals, Shaped
+from altjax.arrays import Numbers, Real, Reals, Same, Scalar, array_module
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain
 from altjax.scope.precision import as_float64
 
 Params = Mapping[str, Real]
-OfParams = Callable[[Mapping[str, Shaped]], Reals]
+OfParams = Callable[[Mapping[str, Real]], Reals]
 """A user's function of the dict of parameters."""
 
 
@@ -52,7 +51,11 @@ class ParameterSpace:
         """The estimated parameters, in the order of `u`."""
         return tuple(name for name in self.domains if name not in self.fixed)
 
-    def constrain(self, u: Reals) -> dict[str, Shaped]:
+    @overload
+    def constrain(self, u: Same) -> dict[str, Same]: ...
+    @overload
+    def constrain(self, u: Reals) -> dict[str, Real]: ...
+    def constrain(self, u: Reals) -> Params:
         """All parameters by name, fixed ones included."""
         vector, place = self._vector(u), {name: index for index, name in enumerate(self.names)}
         return {
@@ -60,24 +63,33 @@ class ParameterSpace:
             for name, domain in self.domains.items()
         }
 
-    def unconstrain(self, params: Params) -> Shaped:
+    def constrain_each(self, u: Sequence[Scalar]) -> Params:
+        """`constrain` for separate numbers, whose derivatives then stay apart."""
+        pairs = zip(self.names, u, strict=True)
+        return {**{name: self.domains[name].constrain(x) for name, x in pairs}, **self.fixed}
+
+    def unconstrain(self, params: Params) -> Numbers:
         """The inverse of `constrain`. Fixed parameters may be left out."""
         self.require_all(params)
         for name in params.keys() - self.domains.keys():
             raise unknown("parameter", name, self.domains)
-        xp = jnp if any(isinstance(params[name], jax.Array) for name in self.names) else np
+        xp = array_module(*(params[name] for name in self.names))
         values = (
             self.domains[n].unconstrain(xp.asarray(self.checked(n, params[n]))) for n in self.names
         )
         return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
-    def stretch(self, u: Reals) -> Shaped:
+    @overload
+    def stretch(self, u: Same) -> Same: ...
+    @overload
+    def stretch(self, u: Reals) -> Numbers: ...
+    def stretch(self, u: Reals) -> Numbers:
         """Each estimated parameter's derivative in its own element of `u`."""
         vector = self._vector(u)
         slopes = [self.domains[name].stretch(vector[..., i]) for i, name in enumerate(self.names)]
-        return (jnp if isinstance(u, jax.Array) else np).stack(slopes, axis=-1)
+        return (array_module(u)).stack(slopes, axis=-1)
 
-    def checked(self, name: str, value: Reals) -> Shaped:
+    def checked(self, name: str, value: Reals) -> Numbers:
         """The value in float64, if it is one that this parameter can take."""
         if name not in self.domains:
             raise unknown("parameter", name, self.domains)

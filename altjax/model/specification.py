@@ -1,78 +1,156 @@
-"""What a model consists of. `Model` builds one, and the rest of this package computes from it."""
+"""What every model states: its parameters, its stresses, and the life that they imply."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import equinox as eqx
 
-from altjax.arrays import Real, Shaped
-from altjax.distributions.base import Composite, Distribution, is_own, name_of
-from altjax.errors import InputError
+from altjax.arrays import Real
+from altjax.errors import InputError, unknown
 from altjax.model.coding import Coding
-from altjax.model.fingerprints import is_own_relation, of_distribution
+from altjax.model.fingerprints import is_own_relation
+from altjax.model.groups import settle
+from altjax.model.life_distribution import LifeDistribution
 from altjax.model.parameters import ParameterSpace, Params
 from altjax.numerics.domains import Domain
-from altjax.stress.factors import Categorical, parts
-from altjax.stress.relations import Relation
+from altjax.stress.exposure import Stress
+from altjax.stress.factors import Categorical, Level, parts
+from altjax.stress.profile import as_tuple
+from altjax.stress.relations import Levels, Relation
 from altjax.tracing.code import Code
 
 M = TypeVar("M", bound="Specification")
+T = TypeVar("T", bound=eqx.Module)
+Relations = Relation | Sequence[Relation] | None
+Feature = Literal["failures", "censoring", "inspections", "changes of stress"]
 
 
 class Term(NamedTuple):
     """A relation in a model, with the model's names for its parameters."""
 
     relation: Relation
-    acts_on: str | None
-    """A parameter of the distribution, or `None` for the rate of ageing."""
+    varies: str | None
+    """The parameter that the relation moves, or `None` if it gives the acceleration."""
     names: tuple[str, ...]
 
 
 class Fineness(NamedTuple):
-    """How fine a model's rules of quadrature are."""
+    """How fine a model's quadrature rules are."""
 
     ramp: int = 0
-    """As `LogRate` takes it."""
+    """The level of the rule along a ramp, as `LogRate` takes it."""
     panels: int = 0
-    """For the integral over the time of failure; 0 for the rule that needs none."""
-
-
-class Mode(NamedTuple):
-    label: str
-    terms: tuple[int, ...]
-    """Their places among the model's."""
-    acts_on: str
-
-
-class Modes(NamedTuple):
-    each: tuple[Mode, ...]
-    column: str
-    masked: float
-    kept: tuple[int, ...] | None = None
-    """For an estimate of life with the others removed."""
+    """The panels of the integral over the time of failure, or 0 for the rule that needs none."""
 
 
 class Specification(eqx.Module):
-    """A distribution, relations with their roles, a use condition, and known parameters."""
+    """The part of the model interface that plans and targets use. `AbstractModel` has the rest."""
 
-    _code: Code[Distribution]
-    _roles: tuple[tuple[str | None, tuple[str, ...]], ...] = eqx.field(static=True)
-    """Each `Term` but for its relation."""
-    _fineness: Fineness = eqx.field(static=True)
-    _action: str = eqx.field(static=True)
-    _modes: Modes | None = eqx.field(static=True)
+    kind: ClassVar[str]
+    """The word for this kind of model in messages and saved files, such as `"life"`."""
+    observes: ClassVar[tuple[Feature, ...]] = ()
+    """A plan or a constraint that needs any other feature is refused."""
+
     coding: Coding
     fixed: dict[str, Real]
+    _roles: tuple[tuple[str | None, tuple[str, ...]], ...] = eqx.field(static=True)
+    """Each `Term` but for its relation, which `coding` holds."""
+    _use_given: tuple[str, ...] = eqx.field(static=True)
+    _fineness: Fineness = eqx.field(static=True)
+
+    def __init__(
+        self,
+        relations: Relations = (),
+        *,
+        use: Mapping[str, Real | str] | None = None,
+        fixed: Params | None = None,
+        vary: Mapping[str, Relations] | None = None,
+        _found: Mapping[str, Sequence[Level]] | None = None,
+    ) -> None:
+        if use is not None and not isinstance(use, Mapping):
+            raise InputError(f'use is {use!r}; give a dict by column, such as {{"temp_c": 25}}.')
+        roles: list[tuple[Relation, str | None]] = [(each, None) for each in _listed(relations)]
+        for name, given in (vary or {}).items():
+            if name not in self.base_domains:
+                raise unknown("parameter in `vary`", name, self.base_domains)
+            roles += [(each, name) for each in _listed(given)]
+        self.coding = settle([relation for relation, _ in roles], use or {}, _found or {})
+        terms = _named(self.coding.relations, [role for _, role in roles], self.base_domains)
+        self._roles = tuple(term[1:] for term in terms)
+        self._use_given, self._fineness = tuple(use or ()), Fineness()
+        space = ParameterSpace(self.domains, {})
+        self.fixed = {name: space.checked(name, value) for name, value in (fixed or {}).items()}
 
     @property
-    def distribution(self) -> Distribution:
-        """The law of life at use."""
-        return self._code.source
+    @abstractmethod
+    def base_domains(self) -> Mapping[str, Domain]:
+        """The range of each parameter that belongs to no relation."""
+
+    def life(self, params: Params, stress: Stress) -> LifeDistribution:
+        """The distribution of life, which gives quantiles, reliability, hazard and the mean."""
+        raise refusal(self, "a distribution of life")
 
     @property
-    def acts_on(self) -> str:
-        """What stress multiplies: `"time"`, or the `"hazard"`."""
-        return self._action
+    def name(self) -> str:
+        """What messages call the model's family."""
+        return type(self).__name__
+
+    @property
+    def title(self) -> str:
+        """The model in a few words."""
+        return self.name + described_terms(self)
+
+    @property
+    def family(self) -> object:
+        """It is equal for two models only if they compute alike, relations aside."""
+        return type(self)
+
+    @property
+    def has_user_code(self) -> bool:
+        return any(map(is_own_relation, self.coding.relations))
+
+    @property
+    def is_well_behaved(self) -> bool:
+        """Whether the plain quadrature rule is known to serve, and profiles to keep falling."""
+        return False
+
+    @property
+    def scales_time(self) -> bool:
+        """Whether stress does nothing but change how fast a unit ages."""
+        return False
+
+    @property
+    def may_never_fail(self) -> bool:
+        return False
+
+    @property
+    def failure_modes(self) -> tuple[str, ...]:
+        """The labels of the modes, where several compete."""
+        return ()
+
+    def with_modes(self, kept: tuple[int, ...]) -> Self:
+        """The model whose `life` has only these of the `failure_modes`."""
+        return self
+
+    def lost_tail(self, params: Params, stress: Stress, time: Real, /) -> str | None:
+        """A warning, if rounding spoils the survival function at any of these times."""
+        return None
+
+    def fix(self, **values: Real) -> Self:
+        """This model with more parameters known."""
+        checked = {name: self.space.checked(name, value) for name, value in values.items()}
+        return changed(self, fixed=self.fixed | checked)
+
+    def effect(self, params: Params, levels: Levels, varies: str | None = None) -> Real:
+        """The log acceleration at these levels, or the like sum for a parameter that varies."""
+        use = self.coding.use
+        terms = (term for term in self.terms if term.varies == varies)
+        effects = (
+            t.relation.log_acceleration(levels, use, [params[n] for n in t.names]) for t in terms
+        )
+        return sum(effects, 0.0)
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -80,29 +158,14 @@ class Specification(eqx.Module):
         return tuple(Term(relation, *role) for relation, role in pairs)
 
     @property
-    def title(self) -> str:
-        """The model in a few words."""
-        if modes := modes_of(self):
-            each = (f"{mode.label}, {mode_of(self, i).title}" for i, mode in enumerate(modes))
-            return f"Competing modes: {'; '.join(each)}"
-        terms = [
-            f"{t.acts_on + ' by ' if t.acts_on else ''}{type(t.relation).__name__}"
-            f"({', '.join(t.relation.columns)})"
-            for t in self.terms
-        ]
-        life = f"{name_of(self.distribution)} life"
-        where = " on the hazard" * (self.acts_on == "hazard")
-        return f"{life} with {', '.join(terms)}{where}" if terms else life
-
-    @property
-    def use(self) -> dict[str, Any]:
+    def use(self) -> dict[str, float | str]:
         """The use level of each stress."""
         return {name: self.coding.decode(name, code) for name, code in self.coding.use.items()}
 
     @property
     def domains(self) -> dict[str, Domain]:
         """The range of every parameter, fixed ones included."""
-        domains = dict(self.distribution.parameters)
+        domains = dict(self.base_domains)
         for term in self.terms:
             domains.update(zip(term.names, term.relation.parameters.values(), strict=True))
         return domains
@@ -118,57 +181,36 @@ class Specification(eqx.Module):
         return ParameterSpace(self.domains, self.fixed)
 
 
-def _with(model: M, **fields: object) -> M:
-    changed = object.__new__(type(model))
-    vars(changed).update(vars(model) | fields)
-    return changed
+def refusal(model: Specification, what: str) -> InputError:
+    """The error for a combination that a kind of model does not have."""
+    return InputError(f"This call needs {what}, which a {model.kind} model does not have.")
 
 
-def modes_of(model: Specification) -> tuple[Mode, ...]:
-    """None, unless modes compete."""
-    return () if model._modes is None else model._modes.each  # noqa: SLF001
+def require_observed(model: Specification, feature: Feature) -> None:
+    if feature not in model.observes:
+        raise refusal(model, feature)
 
 
-def competition_of(model: Specification) -> Modes:
-    assert model._modes is not None  # noqa: SLF001
-    return model._modes  # noqa: SLF001
+def described_terms(model: Specification) -> str:
+    """The end of a title, such as ` with Arrhenius(temp_c)`."""
+    terms = [
+        f"{t.varies + ' by ' if t.varies else ''}{type(t.relation).__name__}"
+        f"({', '.join(t.relation.columns)})"
+        for t in model.terms
+    ]
+    return f" with {', '.join(terms)}" if terms else ""
 
 
-def with_competition(model: M, **changes: Any) -> M:
-    return _with(model, _modes=competition_of(model)._replace(**changes))
+def use_condition(model: Specification) -> list[str]:
+    """The line of a summary that states the use condition, if the model has stresses."""
+    return [f"Use condition: {model.coding.describe(model.coding.use)}"] if model.terms else []
 
 
-def mode_of(model: Specification, index: int) -> Specification:
-    """One mode, for use inside a kernel. Its terms keep the names that the whole model gives."""
-    mode, coding, terms = modes_of(model)[index], model.coding, model.terms
-    coding = Coding(tuple(coding.code[place] for place in mode.terms), coding.labels, coding.use)
-    roles = tuple(terms[place][1:] for place in mode.terms)
-    known = {n: model.fixed[n] for _, names in roles for n in names if n in model.fixed}
-    part = part_of(model, index)
-    return _with(part, _roles=roles, _action=mode.acts_on, coding=coding, fixed=part.fixed | known)
-
-
-def part_of(model: Specification, index: int) -> Specification:
-    """A part of a composite distribution, under no stress."""
-    whole = model.distribution
-    assert isinstance(whole, Composite)
-    code, fixed = Code(whole.parts[index], of_distribution), whole.own(index, model.fixed)
-    return Specification(code, (), fineness_of(model), "time", None, Coding((), (), {}), fixed)
-
-
-def with_fixed(model: M, params: Params) -> M:
-    """With more parameters held, and no check of them."""
-    return _with(model, fixed={**params, **model.fixed})
-
-
-def on_time(model: M) -> M:
-    return _with(model, _action="time")
-
-
-def scales_time(model: Specification) -> bool:
-    """Whether stress does nothing but change how fast a unit ages."""
-    plain = model.acts_on == "time" and not modes_of(model)
-    return plain and not any(term.acts_on for term in model.terms)
+def changed(module: T, **fields: object) -> T:
+    """A copy with these fields replaced. Its constructor does not run, so nothing is checked."""
+    copy = object.__new__(type(module))
+    vars(copy).update(vars(module) | fields)
+    return copy
 
 
 def fineness_of(model: Specification) -> Fineness:
@@ -176,35 +218,31 @@ def fineness_of(model: Specification) -> Fineness:
 
 
 def with_fineness(model: M, **levels: int) -> M:
-    return _with(model, _fineness=fineness_of(model)._replace(**levels))
+    return changed(model, _fineness=fineness_of(model)._replace(**levels))
 
 
 def fixed_at(model: M, params: Params) -> M:
     """The model with its fixed parameters at the values in `params`."""
     return (
-        _with(model, fixed={name: params[name] for name in model.fixed}) if model.fixed else model
+        changed(model, fixed={name: params[name] for name in model.fixed}) if model.fixed else model
     )
-
-
-def code_of(model: Specification) -> Code[Distribution]:
-    """The distribution, compared by what it computes."""
-    return model._code  # noqa: SLF001
 
 
 def snapshot(model: M, *, sealed: bool = True) -> M:
     """The model for a result to hold, out of the reach of later edits to a user's code."""
-    if not (is_own(model.distribution) or any(map(is_own_relation, model.coding.relations))):
+    if not model.has_user_code:
         return model
-    keep, coding = Code.sealed if sealed else Code.copied, model.coding
-    coding = Coding(tuple(map(keep, coding.code)), coding.labels, coding.use)
-    return _with(model, _code=keep(code_of(model)), coding=coding)
+    keep = Code.sealed if sealed else Code.copied
+    code = {name: keep(each) for name, each in vars(model).items() if isinstance(each, Code)}
+    coding = changed(model.coding, code=tuple(map(keep, model.coding.code)))
+    return changed(model, coding=coding, **code)
 
 
 def _outline(model: Specification) -> tuple[object, ...]:
     return model.title, model.use, set(model.domains)
 
 
-def completed(model: Specification, params: object) -> dict[str, Shaped]:
+def completed(model: Specification, params: object) -> dict[str, Real]:
     """Checked values of all parameters, from a dict or a fit. Fixed ones may be left out."""
     fitted, space = getattr(params, "model", None), model.space
     if isinstance(fitted, Specification) and _outline(fitted) != _outline(model):
@@ -221,3 +259,32 @@ def completed(model: Specification, params: object) -> dict[str, Shaped]:
     values = model.fixed | {name: space.checked(name, value) for name, value in params.items()}
     space.require_all(values)
     return {name: values[name] for name in space.domains}
+
+
+def _listed(relations: Relations) -> list[Relation]:
+    listed = [] if relations is None else list(as_tuple(relations))
+    for relation in listed:
+        if not isinstance(relation, Relation):
+            raise InputError(
+                f'{relation!r} is not a relation. Pass one such as aj.Arrhenius("temp_c"), '
+                "or wrap a function in aj.CustomRelation."
+            )
+    return listed
+
+
+def _named(
+    relations: Sequence[Relation], roles: Sequence[str | None], taken: Iterable[str]
+) -> tuple[Term, ...]:
+    plain = [
+        [f"{role}_{name}" if role else name for name in relation.parameters]
+        for relation, role in zip(relations, roles, strict=True)
+    ]
+    counts = Counter([*taken, *(name for names in plain for name in names)])
+    terms = tuple(
+        Term(each, role, tuple("_".join([n, *each.columns]) if counts[n] > 1 else n for n in names))
+        for each, role, names in zip(relations, roles, plain, strict=True)
+    )
+    for name, count in Counter(name for term in terms for name in term.names).items():
+        if count > 1:
+            raise InputError(f"Two relations both have the parameter {name}. Remove one.")
+    return terms

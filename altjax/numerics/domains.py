@@ -3,12 +3,8 @@
 import math
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-
 from altjax.arguments import require
-from altjax.arrays import Real, Shaped
+from altjax.arrays import N, Numbers, Real, array_module
 from altjax.errors import InputError
 
 
@@ -31,7 +27,7 @@ class Domain:
         limits = " and ".join(f"{side} {bound:g}" for side, bound in sides if math.isfinite(bound))
         return f"a finite number {limits}".rstrip()
 
-    def contains(self, value: Real) -> Shaped:
+    def contains(self, value: Real) -> bool | Numbers:
         """Whether each value lies inside."""
         return (value > self.lower) & (value < self.upper)
 
@@ -39,9 +35,9 @@ class Domain:
         """Raise unless every value lies inside."""
         require(name, value, self.contains, str(self))
 
-    def constrain(self, x: Real) -> Shaped:
+    def constrain(self, x: N) -> N:
         """From the real line into the range; increasing."""
-        xp = jnp if isinstance(x, jax.Array) else np
+        xp = array_module(x)
         match math.isfinite(self.lower), math.isfinite(self.upper):
             case True, True:
                 return self.lower + (self.upper - self.lower) * xp.exp(-xp.logaddexp(0.0, -x))
@@ -51,9 +47,9 @@ class Domain:
                 return self.upper - xp.exp(-x)
         return x
 
-    def unconstrain(self, value: Real) -> Shaped:
+    def unconstrain(self, value: N) -> N:
         """The inverse of `constrain`."""
-        xp = jnp if isinstance(value, jax.Array) else np
+        xp = array_module(value)
         match math.isfinite(self.lower), math.isfinite(self.upper):
             case True, True:
                 return xp.log(value - self.lower) - xp.log(self.upper - value)
@@ -63,9 +59,9 @@ class Domain:
                 return -xp.log(self.upper - value)
         return value
 
-    def stretch(self, x: Real) -> Shaped:
+    def stretch(self, x: N) -> N:
         """The derivative of `constrain`."""
-        xp = jnp if isinstance(x, jax.Array) else np
+        xp = array_module(x)
         match math.isfinite(self.lower), math.isfinite(self.upper):
             case True, True:
                 return (self.upper - self.lower) * xp.exp(x - 2 * xp.logaddexp(0.0, x))

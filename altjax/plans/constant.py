@@ -11,16 +11,16 @@ from typing import Any
 import jax.numpy as jnp
 
 from altjax.arguments import Choosable, Free, require_positive, require_share, whole
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.errors import InputError, Mend
-from altjax.model.lives import Lives
-from altjax.model.model import Model
 from altjax.model.parameters import Params
+from altjax.model.specification import Specification
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
 from altjax.plans.rules.censoring import Censoring
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.profile import PlannedStress, as_tuple
+from altjax.stress.relations import Levels
 
 EQUAL_FAILURES = "equal-failures"
 
@@ -37,7 +37,7 @@ def partial(
     return make(_partial, n=n, fraction=fraction, censoring=censoring, inspection=inspection)
 
 
-def use_and_accelerated(model: Model) -> tuple[dict[str, Shaped], dict[str, Shaped]]:
+def use_and_accelerated(model: Specification) -> tuple[Levels, Levels]:
     """The two conditions of a model with an acceleration factor."""
     factors = [each for each in model.coding.relations if isinstance(each, AccelerationFactor)]
     if len(factors) != 1 or len(model.coding.columns) != 1:
@@ -55,7 +55,7 @@ def use_and_accelerated(model: Model) -> tuple[dict[str, Shaped], dict[str, Shap
 
 
 def _partial(
-    model: Model,
+    model: Specification,
     params: Params,
     fraction: Real,
     censoring: Censoring | None,
@@ -81,7 +81,7 @@ def two_level(
     return make(_two_level, n=n, **levels, censoring=censoring, inspection=inspection)
 
 
-def _two_level(model: Model, params: Params, **given: Any) -> Arrangement:
+def _two_level(model: Specification, params: Params, **given: Any) -> Arrangement:
     share = given["low_fraction"]
     groups = [Group(given["low"], share), Group(given["high"], 1 - share)]
     return Arrangement(groups, or_uncensored(given["censoring"]), given["inspection"])
@@ -137,11 +137,11 @@ def three_level(
     return make(_three_level, n=n, **values, censoring=censoring, inspection=inspection)
 
 
-def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
+def _three_level(model: Specification, params: Params, **given: Any) -> Arrangement:
     coding, censoring, slacks = model.coding, or_uncensored(given["censoring"]), []
     low, high = coding.levels(given["low"]), coding.levels(given["high"])
 
-    def halfway(column: str) -> Shaped:
+    def halfway(column: str) -> Real:
         scale = coding.transformed(column)
         if scale is None:
             return (low[column] + high[column]) / 2
@@ -159,7 +159,7 @@ def _three_level(model: Model, params: Params, **given: Any) -> Arrangement:
         if censoring.timetable is None:
             mend = Mend("use TypeI", "give --end")
             raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: {mend}.", mend)
-        lives = [Lives.of(model, params, coding.stress(level)).within_reach() for level in levels]
+        lives = [model.life(params, coding.stress(level)).within_reach() for level in levels]
         weights = [1 / each.cdf(censoring.timetable[None, -1:])[0, 0] for each in lives]
     else:
         weights = given["shares"]

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import Choosable, require_positive, whole
-from altjax.arrays import Real, Reals, Shaped
-from altjax.model.lives import Lives
+from altjax.arguments import Choosable, chosen_later, require_positive, whole
+from altjax.arrays import Real, Reals
+from altjax.model.life_distribution import LifeDistribution
 from altjax.plans.rules.censoring import Slack, slack
 from altjax.stress.profile import as_tuple, require_increasing
 
@@ -21,7 +21,7 @@ from altjax.stress.profile import as_tuple, require_increasing
 class Inspection(eqx.Module):
     """The base of the inspection schemes."""
 
-    def times_under(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: LifeDistribution, end: Array) -> Array:
         """Times up to `end`, in one row or in a row for each group."""
         raise NotImplementedError
 
@@ -30,7 +30,7 @@ class Inspection(eqx.Module):
 
 
 class _Counted(Inspection):
-    count: Shaped
+    count: Real
     _slots: int = eqx.field(static=True, repr=False, init=False)
 
     def __init__(self, count: int) -> None:
@@ -38,12 +38,12 @@ class _Counted(Inspection):
         # Counts up to 10, up to 20 and so on share a kernel. Spare slots repeat the end.
         self._slots = -(-self.count // 10) * 10
 
-    def times_under(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: LifeDistribution, end: Array) -> Array:
         place = np.arange(1, self._slots)[None]
         used = place < self.count
         return jnp.where(used, self._time(jnp.where(used, place, 0.5), lives, end), end)
 
-    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+    def _time(self, place: Array, lives: LifeDistribution, end: Array) -> Array:
         """The time of each inspection before the last, numbered from 1."""
         raise NotImplementedError
 
@@ -54,14 +54,14 @@ class EqualProbability(_Counted):
     The times come from the planning values, and stay fixed in the plan that `optimize` returns.
     """
 
-    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+    def _time(self, place: Array, lives: LifeDistribution, end: Array) -> Array:
         return lives.quantile(place / self.count * lives.cdf(end[None, None]))
 
 
 class EqualTime(_Counted):
     """`count` inspections, equally spaced in time."""
 
-    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+    def _time(self, place: Array, lives: LifeDistribution, end: Array) -> Array:
         return place / self.count * end
 
 
@@ -71,15 +71,15 @@ class EqualLogTime(_Counted):
     Without `first`, each time is double the one before.
     """
 
-    first: Shaped | None
+    first: Real | None
 
     def __init__(self, count: int, first: Choosable | None = None) -> None:
         super().__init__(count)
-        self.first = first
+        self.first = chosen_later(first)
         if first is not None:
             require_positive("The first inspection", first)
 
-    def _time(self, place: Array, lives: Lives, end: Array) -> Array:
+    def _time(self, place: Array, lives: LifeDistribution, end: Array) -> Array:
         steps_back = self.count - place
         if self.first is None:
             return end * 0.5**steps_back
@@ -93,7 +93,7 @@ class EqualLogTime(_Counted):
 class InspectAt(Inspection):
     """Inspections at these `times`, any of which may be `Free`."""
 
-    times: tuple[Shaped, ...]
+    times: tuple[Real, ...]
 
     def __init__(self, times: Choosable | Reals | Sequence[Choosable]) -> None:
         self.times = as_tuple(times)
@@ -101,7 +101,7 @@ class InspectAt(Inspection):
             require_positive("An inspection time", time)
         require_increasing("Inspection times", self.times)
 
-    def times_under(self, lives: Lives, end: Array) -> Array:
+    def times_under(self, lives: LifeDistribution, end: Array) -> Array:
         return jnp.array(self.times, float)[None]
 
     def slacks(self, end: Real) -> Iterator[Slack]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
@@ -13,15 +13,21 @@ from jax import Array
 
 from altjax.arrays import Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.distributions.base import ever_failing
 from altjax.errors import InputError, Mend
 from altjax.model.accuracy import Errors, refined
-from altjax.model.lives import Lives, effect_of
-from altjax.model.model import Model
+from altjax.model.life_distribution import LifeDistribution
+from altjax.model.never_failing import fraction_ever_failing
 from altjax.model.parameters import Params
-from altjax.model.specification import fineness_of, with_fineness
+from altjax.model.specification import (
+    M,
+    Specification,
+    fineness_of,
+    require_observed,
+    with_fineness,
+)
 from altjax.plans.allocation import apportion
-from altjax.plans.plan import Arrangement, Plan
+from altjax.plans.inspection import Inspection
+from altjax.plans.plan import UNCENSORED, Arrangement, Group, Plan
 from altjax.plans.rules.censoring import Rule, Slack, holds_free, no_limit, set_times, slack
 from altjax.plans.rules.changes import so_far
 from altjax.plans.rules.pool import Pool, Stops
@@ -30,6 +36,7 @@ from altjax.scope.precision import is_traced, tree_as_float64
 from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
 from altjax.stress.profile import Profile
 
+Life = TypeVar("Life", bound=LifeDistribution)
 TOLERANCE = 1e-7
 """How far below zero a slack may be in a plan that is still valid."""
 _AS_GOOD = 1e-10
@@ -65,7 +72,7 @@ class Layout(eqx.Module):
             return "A step at a count of failures, with removals,"
         return None
 
-    def in_the_limit(self, lives: Lives) -> tuple["Layout", Lives]:
+    def in_the_limit(self, lives: Life) -> tuple["Layout", Life]:
         """With the steps at the times that they tend to under these lives."""
         if what := self.without_limit:
             raise no_limit(what)
@@ -90,7 +97,7 @@ class Layout(eqx.Module):
         )
         return replace(self, censorings=whole, changes=changes)
 
-    def stops(self, lives: Lives) -> Stops:
+    def stops(self, lives: LifeDistribution) -> Stops:
         """Every group's stops in the large-sample limit. A group with fewer repeats its end."""
         groups, found = len(self.inspected), []
         for censoring, pool in zip(self.censorings, self.pools, strict=True):
@@ -115,7 +122,7 @@ class Layout(eqx.Module):
         return _merge(by_pool, self.pools, len(self.inspected))
 
 
-def _typical_steps(changes: Sequence[Rule], n: Real, lives: Lives) -> Varying:
+def _typical_steps(changes: Sequence[Rule], n: Real, lives: LifeDistribution) -> Varying:
     times: list[Array] = []
     for rule in changes:
         pool = Pool(n, np.ones(1), lives.with_stress(so_far(lives.stress, times)))
@@ -139,19 +146,25 @@ Allot = Callable[[Array], Array]
 """From the groups' shares as a plan gives them to those that are used."""
 
 
-def lay_out(model: Model, params: Params, plan: Plan, allot: Allot = jnp.asarray) -> Layout:
+def lay_out(model: Specification, params: Params, plan: Plan, allot: Allot = jnp.asarray) -> Layout:
     """The layout of a plan whose numbers are traced."""
     model, params = plan.planned_for or (model, params)
     return arrange(model, params, plan.n, plan.arrange(model, params), allot)
 
 
 def arrange(
-    model: Model, params: Params, n: Real, arrangement: Arrangement, allot: Allot = jnp.asarray
+    model: Specification,
+    params: Params,
+    n: Real,
+    arrangement: Arrangement,
+    allot: Allot = jnp.asarray,
 ) -> Layout:
     groups, common = arrangement.groups, arrangement.censoring
     shares = allot(jnp.array([group.share for group in groups], float))
     stress = _stress(model, groups)
     rules = [common if group.censoring is None else group.censoring for group in groups]
+    schemes = [arrangement.inspection if g.inspection is None else g.inspection for g in groups]
+    _require_observed(model, stress, rules, schemes)
     together = tuple(i for i, g in enumerate(groups) if g.censoring is None and common.is_pooled)
     pools = [(i,) for i in range(len(groups)) if i not in together] + [together] * bool(together)
     censorings = tuple(rules[pool[0]] for pool in pools)
@@ -160,7 +173,7 @@ def arrange(
     for censoring, pool in zip(censorings, pools, strict=True):
         slacks += censoring.slacks(n * jnp.sum(shares[np.array(pool)]))
     if changes := arrangement.changes:
-        stress = _typical_steps(changes, n, Lives.of(model, params, stress).within_reach())
+        stress = _typical_steps(changes, n, model.life(params, stress).within_reach())
         slacks += [each for rule in changes for each in rule.slacks(n)]
     else:
         for group, rule in zip(groups, rules, strict=True):
@@ -170,11 +183,10 @@ def arrange(
         last = stress.levels_at(jnp.minimum(jnp.array(ends), _NEVER)[:, None])
         # NaN stands for a parameter that is traced, and is no fault of the ramp's.
         known = {name: jnp.where(jnp.isnan(each), 0.5, each) for name, each in params.items()}
-        defined = ~jnp.any(jnp.isnan(effect_of(model, known, last)))
+        defined = ~jnp.any(jnp.isnan(model.effect(known, last)))
         slacks.append(("each ramp stays within its relation's range to the end", defined - 0.5))
 
     # Groups under one scheme and one rule get their inspections from one vectorised call.
-    schemes = [arrangement.inspection if g.inspection is None else g.inspection for g in groups]
     alike: dict[tuple[int, int], list[int]] = {}
     for index, (scheme, rule) in enumerate(zip(schemes, rules, strict=True)):
         if scheme is not None:
@@ -190,9 +202,7 @@ def arrange(
                 mend,
             )
         end = timetable[-1]
-        times = jnp.minimum(
-            scheme.times_under(Lives.of(model, params, stress).within_reach(), end), end
-        )
+        times = jnp.minimum(scheme.times_under(model.life(params, stress).within_reach(), end), end)
         tables.append(times if times.shape[1] else end[None, None])
         slacks += [*scheme.slacks(end), ("inspections have a finite end", jnp.isfinite(end) - 0.5)]
     return Layout(
@@ -210,6 +220,20 @@ def arrange(
     )
 
 
+def _require_observed(
+    model: Specification,
+    stress: Stress,
+    rules: Sequence[Rule],
+    schemes: Sequence[Inspection | None],
+) -> None:
+    if isinstance(stress, Varying):
+        require_observed(model, "changes of stress")
+    if any(scheme is not None for scheme in schemes):
+        require_observed(model, "inspections")
+    if any(rule is not UNCENSORED for rule in rules):
+        require_observed(model, "censoring")
+
+
 def _profile_slacks(stress: object, rule: Rule) -> Iterator[Slack]:
     if isinstance(stress, Profile):
         timetable = rule.timetable
@@ -218,7 +242,7 @@ def _profile_slacks(stress: object, rule: Rule) -> Iterator[Slack]:
             yield "the changes of stress are in order and before the end", slack(earlier, later)
 
 
-def _stress(model: Model, groups: Any) -> Stress:
+def _stress(model: Specification, groups: Sequence[Group]) -> Stress:
     coding, stresses = model.coding, [group.stress for group in groups]
     if not any(isinstance(stress, Profile) for stress in stresses):
         levels = [coding.levels(stress) for stress in stresses]
@@ -235,7 +259,7 @@ def _stress(model: Model, groups: Any) -> Stress:
 _lay_out = kernel(lay_out)
 
 
-def checked(model: Model, plan: Plan, *, may_be_free: bool = False) -> Plan:
+def checked(model: Specification, plan: Plan, *, may_be_free: bool = False) -> Plan:
     """The plan, checked against the model, with its numbers in float64."""
     if not isinstance(plan, Plan):
         raise InputError(
@@ -256,7 +280,7 @@ def checked(model: Model, plan: Plan, *, may_be_free: bool = False) -> Plan:
     return tree_as_float64(plan)
 
 
-def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
+def checked_layout(model: Specification, params: Params, plan: Plan) -> Layout:
     """The layout of a user's plan, which must be valid as far as its numbers are known."""
     layout = _lay_out(model, params, checked(model, plan))
     if not is_traced(layout):
@@ -280,8 +304,8 @@ def checked_layout(model: Model, params: Params, plan: Plan) -> Layout:
     return layout
 
 
-def _require_an_end(model: Model, params: Params, layout: Layout) -> None:
-    if is_traced(params) or not ever_failing(model.distribution, params) < 1:
+def _require_an_end(model: Specification, params: Params, layout: Layout) -> None:
+    if not fraction_ever_failing(model, params) < 1:
         return
     for rule in layout.censorings:
         if not (own_rules(rule) or np.isfinite(set_times(rule)).any()):
@@ -292,20 +316,20 @@ def _require_an_end(model: Model, params: Params, layout: Layout) -> None:
 
 
 @kernel
-def _ramp_errors(model: Model, params: Params, layout: Layout) -> Errors:
-    lives, end = Lives.of(model, params, layout.stress), layout.timetable()[:, -1:]
+def _ramp_errors(model: Specification, params: Params, layout: Layout) -> Errors:
+    lives, end = model.life(params, layout.stress), layout.timetable()[:, -1:]
     times = lives.within_reach().quantile(jnp.linspace(0.001, 0.999, 21)[None])
     return Errors(ramp=lives.ramp_error(jnp.where(end > 0, jnp.fmin(times, end), times)))
 
 
-def with_fine_ramps(model: Model, params: Params, layout: Layout) -> Model:
+def with_fine_ramps(model: M, params: Params, layout: Layout) -> M:
     """The model with a rule that serves the plan's ramps, for as long as units are on test."""
     if not has_ramp(layout.stress):
         return model
     return refined(model, lambda model: (None, _ramp_errors(model, params, layout)))[0]
 
 
-def suits_short_rule(model: Model, params: Params, layout: Layout) -> bool:
+def suits_short_rule(model: Specification, params: Params, layout: Layout) -> bool:
     """Whether the plan has ramps that the short rule integrates as well as the usual one."""
     if not has_ramp(layout.stress) or fineness_of(model).ramp:
         return False
@@ -323,8 +347,8 @@ def in_whole_units(layout: Layout) -> Layout:
 
 
 def stress_of_group(
-    model: Model, stress: Stress, group: int, kept: Flags | None = None
-) -> dict[str, Any] | Profile:
+    model: Specification, stress: Stress, group: int, kept: Flags | None = None
+) -> dict[str, float | str] | Profile:
     """A group's stress as a user would write it; by default with the steps that last any time."""
     decode = model.coding.decode
     if isinstance(stress, Constant):

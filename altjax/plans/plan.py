@@ -8,13 +8,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import Choosable, Free, is_known, require, require_share, whole
-from altjax.arrays import Shaped
+from altjax.arguments import Choosable, Free, chosen_later, is_known, require, require_share, whole
+from altjax.arrays import Real
 from altjax.errors import InputError
 from altjax.model.coding import Coding
-from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.specification import completed, snapshot
+from altjax.model.specification import Specification, completed, snapshot
 from altjax.plans.inspection import Inspection
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI
 from altjax.plans.rules.user_defined import as_rule
@@ -34,7 +33,7 @@ class Group(eqx.Module):
     """
 
     stress: Any
-    share: Shaped | None
+    share: Real | None
     censoring: Rule | None
     inspection: Inspection | None
 
@@ -48,7 +47,7 @@ class Group(eqx.Module):
     ) -> None:
         if share is not None:
             require_share("share", share)
-        self.stress, self.share = labelled(stress), share
+        self.stress, self.share = labelled(stress), chosen_later(share)
         self.censoring, self.inspection = _checked_rules(censoring, inspection)
 
 
@@ -64,6 +63,7 @@ class Arrangement(NamedTuple):
 
 
 Recipe = Callable[..., Arrangement]
+UNCENSORED = TypeI(math.inf)
 _STRESS_ARGUMENTS = ("low", "middle", "high", "hold_at")
 
 
@@ -75,7 +75,7 @@ class Plan(eqx.Module):
 
     arguments: dict[str, Any]
     recipe: Recipe = eqx.field(static=True)
-    planned_for: tuple[Model, Params] | None = None
+    planned_for: tuple[Specification, Params] | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("arguments", ()):
@@ -95,7 +95,7 @@ class Plan(eqx.Module):
         checked = make(self.recipe, **(self.arguments | {"n": n}))
         return Plan(checked.arguments, self.recipe, self.planned_for)
 
-    def pinned(self, model: Model, params: ParamsOrFit) -> "Plan":
+    def pinned(self, model: Specification, params: ParamsOrFit) -> "Plan":
         """This plan with whatever follows from planning values fixed at these.
 
         Equal-probability inspections and equal-failure shares then stay put when the plan is
@@ -105,11 +105,11 @@ class Plan(eqx.Module):
             self.arguments, self.recipe, (snapshot(model, sealed=False), completed(model, params))
         )
 
-    def arrange(self, model: Model, params: Params) -> Arrangement:
+    def arrange(self, model: Specification, params: Params) -> Arrangement:
         values = {name: value for name, value in self.arguments.items() if name != "n"}
         return self.recipe(model, params, **values)
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Specification) -> None:
         """Raise if the plan's stresses do not suit the model."""
         for stress, may_be_zero in self._stresses(model.coding):
             for column, level in model.coding.by_column(stress).items():
@@ -152,7 +152,7 @@ def make(recipe: Recipe, **values: Any) -> Plan:
 
 
 def or_uncensored(censoring: Censoring | None) -> Rule:
-    return TypeI(math.inf) if censoring is None else as_rule(censoring)
+    return UNCENSORED if censoring is None else as_rule(censoring)
 
 
 def general(
@@ -191,7 +191,7 @@ def general(
 
 
 def _general(
-    model: Model,
+    model: Specification,
     params: Params,
     groups: Sequence[Group],
     censoring: Censoring | None,

@@ -11,10 +11,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from altjax.arguments import Choosable, is_known, require, require_positive
+from altjax.arguments import Choosable, chosen_later, is_known, require, require_positive
 from altjax.errors import InputError
-from altjax.model.model import Model
 from altjax.model.parameters import Params
+from altjax.model.specification import Specification
 from altjax.plans.constant import use_and_accelerated
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncensored
@@ -107,7 +107,7 @@ def ramp(
 def _ending(end: Choosable | None, censoring: Censoring | None) -> Rule:
     if end is not None and censoring is not None:
         raise InputError("Give `end` or `censoring`, not both. Hybrid combines a time and a count.")
-    return or_uncensored(censoring) if end is None else TypeI(end)
+    return or_uncensored(censoring) if end is None else TypeI(chosen_later(end))
 
 
 def _removals(given: Mapping[str, Any]) -> Rule:
@@ -154,7 +154,9 @@ def _checked_changes(given: object) -> object:
     return rule
 
 
-def _steps(model: Model, levels: Sequence[PlannedStress], given: Mapping[str, Any]) -> Arrangement:
+def _steps(
+    model: Specification, levels: Sequence[PlannedStress], given: Mapping[str, Any]
+) -> Arrangement:
     coded = [model.coding.levels(level) for level in levels]
     series = jax.tree.map(lambda *steps: steps, *coded)
     times, rules = as_tuple(given["change_at"]), ()
@@ -165,19 +167,19 @@ def _steps(model: Model, levels: Sequence[PlannedStress], given: Mapping[str, An
     return Arrangement([group], _removals(given), given["inspection"], changes=rules)
 
 
-def _simple_step(model: Model, params: Params, **given: Any) -> Arrangement:
+def _simple_step(model: Specification, params: Params, **given: Any) -> Arrangement:
     return _steps(model, [given["low"], given["high"]], given)
 
 
-def _multi_step(model: Model, params: Params, **given: Any) -> Arrangement:
+def _multi_step(model: Specification, params: Params, **given: Any) -> Arrangement:
     return _steps(model, given["levels"], given)
 
 
-def _step_partial(model: Model, params: Params, **given: Any) -> Arrangement:
+def _step_partial(model: Specification, params: Params, **given: Any) -> Arrangement:
     return _steps(model, use_and_accelerated(model), given)
 
 
-def _ramp(model: Model, params: Params, **given: Any) -> Arrangement:
+def _ramp(model: Specification, params: Params, **given: Any) -> Arrangement:
     start, rate, hold_at = given["start"], given["rate"], given["hold_at"]
     if hold_at is None:
         profile = Profile([0.0], start, rate)

@@ -8,8 +8,8 @@ from altjax.bayes.posteriors.posterior import Posterior, values_of
 from altjax.bayes.priors.prior import belief_of
 from altjax.display.text import number
 from altjax.errors import InputError
-from altjax.model import targets
 from altjax.model.parameters import OfParams
+from altjax.model.target import target_of
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
@@ -58,10 +58,10 @@ def prior_posterior(posterior: Posterior, what: str | OfParams, *, ax: Axes | No
             )
     bounds = f"{interval.label}: {number(interval.lower, 3)} to {number(interval.upper, 3)}"
     ax.axvline(
-        interval.estimate, color=RED, lw=1.2, label=f"Median: {number(interval.estimate, 3)}"
+        float(interval.estimate), color=RED, lw=1.2, label=f"Median: {number(interval.estimate, 3)}"
     )
-    ax.axvline(interval.lower, color=RED, lw=1, ls="--", label=bounds)
-    ax.axvline(interval.upper, color=RED, lw=1, ls="--")
+    ax.axvline(float(interval.lower), color=RED, lw=1, ls="--", label=bounds)
+    ax.axvline(float(interval.upper), color=RED, lw=1, ls="--")
     if in_logs:
         log_axis(ax, "x")
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
@@ -79,4 +79,4 @@ def _prior_values(posterior: Posterior, what: str | OfParams) -> Floats | None:
     draws = belief_of(prior).reference[1]
     size = len(next(iter(draws.values())))
     fixed = {name: np.full(size, value) for name, value in model.fixed.items()}
-    return values_of(targets.of(model, what), model, draws | fixed)
+    return values_of(target_of(model, what), model, draws | fixed)

@@ -1,6 +1,6 @@
 """Life against stress."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,17 @@ from matplotlib.axes import Axes
 from altjax.arrays import Floats
 from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
-from altjax.intake import stress_of
-from altjax.model.model import Model
-from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, expect, finish, literal
-from altjax.plot.observed import carried, draw_rows, in_words, is_factor, last_levels
+from altjax.lives.tables.columns import stress_of
+from altjax.model.specification import Specification
+from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, finish, literal
+from altjax.plot.observed import (
+    carried,
+    draw_rows,
+    expect_life_fit,
+    in_words,
+    is_factor,
+    last_levels,
+)
 from altjax.plot.scales import Warp, log_axis
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
@@ -44,7 +51,7 @@ def life_stress(
         level: The confidence level of the band.
         ax: The axes to draw on.
     """
-    expect(fit, Fit, source="aj.fit")
+    expect_life_fit(fit)
     model, coding, shares = fit.model, fit.model.coding, as_tuple(quantiles)
     column = chosen_stress(model, stress)
     if not shares or (at is not None and column in coding.by_column(at)):
@@ -61,7 +68,11 @@ def life_stress(
     grid = reach if factor else np.linspace(reach[0], reach[-1], 120)
     life = fit.quantile(np.array(shares)[:, None], held | {column: grid}, level=level)
 
-    ax = axes(ax)
+    ax, lines, (first, last) = (
+        axes(ax),
+        np.asarray(life.estimate),
+        np.array([life.lower, life.upper])[:, 0],
+    )
     place = stress_axis(ax, model, column, reach)
     notes = [draw_rows(ax, place(tested), lower, upper)]
     for index, share in enumerate(shares):
@@ -73,17 +84,15 @@ def life_stress(
         }
         dashes = DASHES[index % len(DASHES)]
         if factor:
-            ax.hlines(
-                life.estimate[index], *np.add.outer([-0.25, 0.25], place(grid)), ls=dashes, **style
-            )
+            ax.hlines(lines[index], *np.add.outer([-0.25, 0.25], place(grid)), ls=dashes, **style)
         else:
-            ax.plot(grid, life.estimate[index], linestyle=dashes, linewidth=1.3, **style)
+            ax.plot(grid, lines[index], linestyle=dashes, linewidth=1.3, **style)
     band = {"color": RED, "alpha": 0.15, "linewidth": 0, "gid": "band"}
     if factor:
-        ax.bar(place(grid), life.upper[0] - life.lower[0], 0.5, life.lower[0], **band)
+        ax.bar(place(grid), last - first, 0.5, first, **band)
         ax.use_sticky_edges = False
     else:
-        ax.fill_between(grid, life.lower[0], life.upper[0], **band)
+        ax.fill_between(grid, first, last, **band)
         use = f"use: {in_words({fit.data.header(column): model.use[column]})}"
         ax.axvline(model.use[column], color=GREY, linewidth=1, label=literal(use))
 
@@ -101,7 +110,7 @@ def life_name(fit: Fit) -> str:
     return "Life" if fit.data.time_name == "Time" else f"Life: {fit.data.time_name}"
 
 
-def chosen_stress(model: Model, name: str | None) -> str:
+def chosen_stress(model: Specification, name: str | None) -> str:
     """The stress column that was asked for, or else the first that is not a factor."""
     columns = model.coding.columns
     if not columns:
@@ -113,7 +122,9 @@ def chosen_stress(model: Model, name: str | None) -> str:
     return name
 
 
-def stress_axis(ax: Axes, model: Model, column: str, codes: Floats) -> Any:
+def stress_axis(
+    ax: Axes, model: Specification, column: str, codes: Floats
+) -> Callable[[Floats], Floats]:
     """Set up the x axis for these sorted levels, and give the function that places one on it."""
     relation = model.coding.transformed(column)
     if is_factor(model, column):

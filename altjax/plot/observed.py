@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,16 +10,17 @@ from jax import Array
 from matplotlib.axes import Axes
 from scipy.special import logit
 
-from altjax.arrays import Floats, Indices, Numbers, Shaped
+from altjax.arrays import Floats, Indices, Numbers
 from altjax.compiling.kernels import kernel
-from altjax.estimation.nonparametric import turnbull
 from altjax.estimation.result import Fit
-from altjax.intake import stress_of
-from altjax.model.lives import Lives
-from altjax.model.model import Model
+from altjax.life_methods.nonparametric import turnbull
+from altjax.lives.base import require_lives
+from altjax.lives.model import Model
+from altjax.lives.tables.columns import stress_of
 from altjax.model.parameters import Params
-from altjax.model.specification import scales_time
-from altjax.plot.canvas import BLUE, GREY
+from altjax.model.specification import Specification
+from altjax.plans.layout import stress_of_group
+from altjax.plot.canvas import BLUE, GREY, expect
 from altjax.plot.scales import distinct, log_axis
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import AccelerationFactor, Categorical, parts
@@ -30,13 +30,18 @@ _MOST_ROWS = 2000
 LATE_ENTRY = "Units entered late: the share failed before then is the fit's."
 
 
-def in_words(levels: Mapping[str, Any], named: bool = True) -> str:
+def expect_life_fit(fit: Fit) -> None:
+    expect(fit, Fit, source="aj.fit")
+    require_lives(fit.model, "This plot")
+
+
+def in_words(levels: Mapping[str, float | str], named: bool = True) -> str:
     """Levels as `temp_c = 40, method = New`, or without their names."""
     shown = {n: v if isinstance(v, str) else f"{v:.6g}" for n, v in levels.items()}
     return ", ".join(f"{name} = {level}" if named else level for name, level in shown.items())
 
 
-def is_factor(model: Model, column: str) -> bool:
+def is_factor(model: Specification, column: str) -> bool:
     """Whether a stress column holds groups rather than amounts."""
     on_column = [each for each in parts(model.coding.relations) if column in each.columns]
     return any(isinstance(each, AccelerationFactor | Categorical) for each in on_column)
@@ -63,18 +68,14 @@ class Conditions:
     def __len__(self) -> int:
         return len(self.first_rows)
 
-    def at(self, index: int) -> dict[str, Any] | Profile:
+    def at(self, index: int) -> dict[str, float | str] | Profile:
         """A condition as the methods of `Fit` take it."""
         stress, row, decode = self.stress, self.first_rows[index], self.fit.model.coding.decode
         if isinstance(stress, Constant):
             return {name: decode(name, levels[row]) for name, levels in stress.levels.items()}
-        row = stress.which[row]
-        kept = np.diff(stress.start[row], append=np.inf) > 0
-        levels = {name: decode(name, table[row, kept]) for name, table in stress.levels.items()}
-        rates = stress.rates and {name: table[row, kept] for name, table in stress.rates.items()}
-        return Profile(stress.start[row, kept], levels, rates)
+        return stress_of_group(self.fit.model, stress, int(stress.which[row]))
 
-    def find(self, at: dict[str, Any] | Profile) -> int | None:
+    def find(self, at: dict[str, float | str] | Profile) -> int | None:
         """The condition that has these constant levels, if units were tested there."""
         if isinstance(at, Profile) or not isinstance(self.stress, Constant):
             return None
@@ -115,8 +116,8 @@ def positions(fit: Fit, at: At, *bounds: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _carried(model: Model, params: Params, source: Stress, target: Constant, time: Array) -> Array:
-    here, there = Lives.of(model, params, source), Lives.of(model, params, target)
-    if not scales_time(model):
+    here, there = model.life(params, source), model.life(params, target)
+    if not model.scales_time:
         carried = there.quantile(here.cdf(time))
     else:
         carried = there.time_at(here.log_exposure(time))
@@ -129,12 +130,11 @@ def carried(fit: Fit, source: Stress, levels: Mapping[str, Numbers]) -> Floats:
     return np.asarray(_carried(fit.model, fit.params, source, Constant(dict(levels)), times))
 
 
-def last_levels(fit: Fit, stress: Stress) -> dict[str, Shaped]:
+def last_levels(fit: Fit, stress: Stress) -> dict[str, Floats]:
     """The coded stress on each row when it failed or was last seen."""
-    if isinstance(stress, Varying):
-        time = np.where(np.isinf(fit.data.upper), fit.data.lower, fit.data.upper)
-        return {name: np.asarray(each) for name, each in _levels_at(stress, time).items()}
-    return stress.levels
+    time = np.where(np.isinf(fit.data.upper), fit.data.lower, fit.data.upper)
+    levels = _levels_at(stress, time) if isinstance(stress, Varying) else stress.levels
+    return {name: np.asarray(each) for name, each in levels.items()}
 
 
 _levels_at = kernel(Varying.levels_at)

@@ -8,15 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import expit, logit
 
-from altjax.arrays import Floats
+from altjax.arrays import Figure, Floats
 from altjax.compiling.kernels import kernel
 from altjax.distributions.laws import law_of
 from altjax.estimation.result import Fit
-from altjax.model.model import Model
+from altjax.lives.model import Model
+from altjax.model.never_failing import fraction_ever_failing
 from altjax.model.parameters import Params
-from altjax.model.targets import share_ever_failing
-from altjax.plot.canvas import COLOURS, INK, axes, expect, finish, literal
-from altjax.plot.observed import LATE_ENTRY, Conditions, carried, in_words, positions
+from altjax.plot.canvas import COLOURS, INK, axes, finish, literal
+from altjax.plot.observed import (
+    LATE_ENTRY,
+    Conditions,
+    carried,
+    expect_life_fit,
+    in_words,
+    positions,
+)
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile
@@ -51,7 +58,7 @@ def probability(
             points. By default this is done for more than 10 conditions.
         ax: The axes to draw on.
     """
-    expect(fit, Fit, source="aj.fit")
+    expect_life_fit(fit)
     model, conditions = fit.model, Conditions.of(fit)
     notes = [LATE_ENTRY] * bool(fit.data.entry.any())
     if len(conditions) > _MOST_CONDITIONS if pooled is None else pooled:
@@ -114,7 +121,7 @@ def _log_quantiles(model: Model, params: Params, p: Array) -> Array:
 def _paper(fit: Fit) -> Paper:
     """A share's height is the fitted log quantile, so scaling time shifts a straight line."""
     log_odds = np.linspace(-22, 18, 1001)
-    if share_ever_failing(fit.model, fit.params) < 1:
+    if fraction_ever_failing(fit.model, fit.params) < 1:
         # Such a law has no height for the larger shares, so it is drawn on Weibull paper.
         return Paper(log_odds, np.log(np.logaddexp(0, log_odds)))
     heights = np.asarray(_log_quantiles(fit.model, fit.params, expit(log_odds)))
@@ -132,10 +139,15 @@ def _share_grid(plotted: list[Floats]) -> Floats:
 
 def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
     """The fitted line as times and shares, and then the outline of its band."""
-    ceiling = share_ever_failing(fit.model, fit.params, at)
+    ceiling = fraction_ever_failing(fit.model, fit.params, fit.model.coding.stress(at))
     if not isinstance(at, Profile) and ceiling == 1:
         life = fit.quantile(shares, at, level=level)
-        return life.estimate, shares, _outline(life.lower, life.upper), _outline(shares, shares)
+        return (
+            np.asarray(life.estimate),
+            shares,
+            _outline(life.lower, life.upper),
+            _outline(shares, shares),
+        )
     # Bounds on time would jump at each change of stress, or be infinite, so these bound the share.
     seen = np.append(fit.data.lower, fit.data.upper)
     ends = np.minimum(shares[[0, -1]], ceiling * (1 - 1e-9))
@@ -145,10 +157,10 @@ def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
     time = np.sort(np.append(time, np.clip(getattr(at, "start", []), time[0], time[-1])))
     working = fit.reliability(time, at, level=level)
     band = 1 - _outline(working.lower, working.upper)
-    return time, 1 - working.estimate, _outline(time, time), band
+    return time, 1 - np.asarray(working.estimate), _outline(time, time), band
 
 
-def _outline(out: Floats, back: Floats) -> Floats:
+def _outline(out: Figure, back: Figure) -> Floats:
     return np.append(out, back[::-1])
 
 

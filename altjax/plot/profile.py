@@ -3,13 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from altjax.arrays import Floats
 from altjax.display.text import number
 from altjax.errors import InputError
-from altjax.estimation.intervals import delta_method, tail_scores
-from altjax.estimation.profile import Point, Profiler
-from altjax.estimation.result import Fit, peak_of
-from altjax.model import targets
+from altjax.estimation.estimates import likelihood_bounds
+from altjax.estimation.intervals.profile import HalfProfiles
+from altjax.estimation.intervals.wald import delta_method, tail_scores
+from altjax.estimation.result import Fit, state_of
+from altjax.model import life_targets
 from altjax.model.parameters import OfParams
+from altjax.model.target import target_of
 from altjax.numerics.domains import Domain, real
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
 from altjax.plot.scales import log_axis
@@ -17,7 +20,8 @@ from altjax.scope.precision import float64
 from altjax.stress.profile import At
 
 _STRIDE = 0.1  # standard errors
-_MOST_POINTS = 90
+_MOST_POINTS, _FARTHEST = 90, 30
+_SIGNS = np.array([-1.0, 1.0])
 
 
 @float64
@@ -45,26 +49,29 @@ def profile_likelihood(
     expect(fit, Fit, source="aj.fit")
     model, z = fit.model, tail_scores(level, "both")[1]
     if what is not None and quantile is None and at is None:
-        target, name = targets.of(model, what, domain), getattr(what, "__name__", str(what))
+        target, name = target_of(model, what, domain), getattr(what, "__name__", str(what))
     elif what is None and quantile is not None:
-        target, name = targets.quantile(model, quantile, at), f"Time to {100 * quantile:g}% failed"
+        target, name = (
+            life_targets.quantile(model, quantile, at),
+            f"Time to {100 * quantile:g}% failed",
+        )
         name += "" if fit.data.time_name == "Time" else f": {fit.data.time_name}"
     else:
         raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
     name = "Function of the parameters" if name == "<lambda>" else name
     linked, se = delta_method(
-        target, model, peak_of(fit).solution.u, peak_of(fit).solution.covariance
+        target, model, state_of(fit).solution.u, state_of(fit).solution.covariance
     )
     if np.ndim(linked) or not 0 < se < np.inf:
         raise InputError(f"{name} has no profile: it must be one number that the fit estimates.")
 
-    profiler = peak_of(fit).profiler(target, 0, float(linked), float(se))
-    sides = [_trace(profiler, sign, z + 1.2) for sign in (-1, 1)]
-    points = [*sides[0][::-1], profiler.peak, *sides[1]]
-    along, roots = np.array([(point.linked, point.root) for point in points]).T
+    halves = state_of(fit).profiles(target, np.zeros(2, int), np.full(2, linked), se * _SIGNS)
+    below, above = (_trace(halves, half, z + 1.2) for half in (0, 1))
+    reached, roots = np.concatenate([below[::-1] * _SIGNS, [[0.0, 0.0]], above]).T
+    along = linked + reached * se
     with np.errstate(over="ignore"):
         values = target.natural(along)
-        ends = target.natural(np.array([profiler.bound(-z), profiler.bound(z)]))
+        ends = likelihood_bounds(state_of(fit), target, linked, se, np.ones((2, 1), bool), (-z, z))
 
     ax = axes(ax)
     if target.natural(np.float64(-np.inf)) == 0 and values[-1] > 10 * values[0]:
@@ -82,13 +89,14 @@ def profile_likelihood(
     return finish(ax, name, "Relative likelihood", model.title, loc="upper right")
 
 
-def _trace(profiler: Profiler, sign: int, farthest: float) -> list[Point]:
-    """Points down one side of the peak, about evenly spaced in the signed root."""
-    last, stride, points = profiler.peak, _STRIDE, []
-    while abs(last.root) < farthest and abs(last.distance) < 30 and len(points) < _MOST_POINTS:
-        point = profiler.move(last, last.distance + sign * stride)
-        if not point.settled:
+def _trace(halves: HalfProfiles, half: int, farthest: float) -> Floats:
+    """The distance and the root of points down one half, about evenly spaced in the root."""
+    at, distance, root, stride, points = np.array([half]), np.zeros(1), 0.0, _STRIDE, []
+    u = np.asarray(halves.found.u[at])
+    while root < farthest and distance < _FARTHEST and len(points) < _MOST_POINTS:
+        distance, u, (reached,), (next_root,), settled = halves.points(at, u, distance + stride)
+        if not settled:
             break
-        stride *= np.clip(_STRIDE / (abs(point.root - last.root) + 1e-9), 0.5, 1.2)
-        points.append(last := point)
-    return points
+        stride *= np.clip(_STRIDE / (abs(next_root - root) + 1e-9), 0.5, 1.2)
+        points.append((reached, root := next_root))
+    return np.reshape(points, (-1, 2))

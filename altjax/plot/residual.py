@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.intake import stress_of
-from altjax.plot.canvas import BLUE, INK, axes, expect, finish
+from altjax.lives.tables.columns import stress_of
+from altjax.plot.canvas import BLUE, INK, axes, finish
 from altjax.plot.life import chosen_stress, stress_axis
-from altjax.plot.observed import draw_rows, last_levels, positions
+from altjax.plot.observed import draw_rows, expect_life_fit, last_levels, positions
 from altjax.plot.scales import log_axis, log_limits
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
@@ -25,7 +25,7 @@ def residuals(fit: Fit, against: str | None = None, *, ax: Axes | None = None) -
         against: A stress to plot the residuals against instead. A trend there faults the relation.
         ax: The axes to draw on.
     """
-    expect(fit, Fit, source="aj.fit")
+    expect_life_fit(fit)
     model, table = fit.model, fit.residuals()
     lower, upper, count = (table[name].to_numpy() for name in ("lower", "upper", "count"))
     if against is not None:

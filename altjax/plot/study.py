@@ -9,10 +9,10 @@ from altjax.design.judging.information import accurate_information
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import is_likelihood
-from altjax.estimation.intervals import delta_method
-from altjax.model.model import Model
+from altjax.estimation.intervals.wald import delta_method
+from altjax.interface.model import AbstractModel
 from altjax.model.parameters import Params
-from altjax.model.targets import Target
+from altjax.model.target import Target
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
@@ -23,7 +23,9 @@ from altjax.simulation.result import Study, run_of
 _covariance = kernel(lambda information: invert(information).matrix)
 
 
-def _large_sample(target: Target, model: Model, params: Params, layout: Layout) -> Floats:
+def _large_sample(
+    target: Target, model: AbstractModel, params: Params, layout: Layout
+) -> tuple[Floats, Floats]:
     covariance = _covariance(accurate_information(model, params, layout))
     return delta_method(target, model, np.asarray(model.space.unconstrain(params)), covariance)
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from altjax.arguments import require_positive
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.model.targets import share_ever_failing
-from altjax.plot.canvas import COLOURS, axes, expect, finish, literal
-from altjax.plot.observed import LATE_ENTRY, Conditions, in_words
+from altjax.model.never_failing import fraction_ever_failing
+from altjax.plot.canvas import COLOURS, axes, finish, literal
+from altjax.plot.observed import LATE_ENTRY, Conditions, expect_life_fit, in_words
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile, as_tuple
@@ -38,11 +38,14 @@ def reliability(
         method: How they are made, as for `Fit.estimate`. With few failures, prefer `"likelihood"`.
         ax: The axes to draw on.
     """
-    expect(fit, Fit, source="aj.fit")
+    expect_life_fit(fit)
     model, asked = fit.model, [_decoded(fit, each) for each in as_tuple(at)]
     if not asked:
         raise InputError("`at` is empty. Give one or more conditions, or leave it out for use.")
-    shares = (np.array([0.01, 0.9]) * share_ever_failing(model, fit.params, x) for x in asked)
+    shares = (
+        np.array([0.01, 0.9]) * fraction_ever_failing(model, fit.params, model.coding.stress(x))
+        for x in asked
+    )
     spans = [model.quantile(fit.params, p, each) for p, each in zip(shares, asked, strict=True)]
     early, late = np.array(spans).T
     until = float(late.max()) if until is None else until
@@ -71,7 +74,7 @@ def reliability(
     )
 
 
-def _decoded(fit: Fit, at: At) -> dict[str, Any] | Profile:
+def _decoded(fit: Fit, at: At) -> dict[str, float | str] | Profile:
     if isinstance(at, Profile):
         return at
     codes = fit.model.coding.levels(at)
@@ -80,7 +83,7 @@ def _decoded(fit: Fit, at: At) -> dict[str, Any] | Profile:
     return {name: fit.model.coding.decode(name, code) for name, code in codes.items()}
 
 
-def _name(fit: Fit, at: dict[str, Any] | Profile, index: int) -> str:
+def _name(fit: Fit, at: dict[str, float | str] | Profile, index: int) -> str:
     if isinstance(at, Profile):
         known = (name for name, profile in fit.data.profiles.items() if profile is at)
         return f"profile {next(known, index + 1)}"

@@ -94,6 +94,8 @@ def _steps(schedule: Schedule) -> list[dict[str, object]]:
                 f"{n} rate": r for n, r in dict(profile.rates or {}).items()
             }
             for step, start in enumerate(profile.start):
-                values = {"start": start} | {name: each[step] for name, each in series.items()}
+                values = {"start": float(start)} | {
+                    name: each[step] for name, each in series.items()
+                }
                 rows.append({"profile": f"group {index}"} | _dialled(values))
     return rows

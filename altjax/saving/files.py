@@ -11,11 +11,12 @@ from altjax.distributions.base import Distribution
 from altjax.errors import InputError, Mend
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.reading.limits import LIMITS, require_within
 from altjax.saving import strict_json
 from altjax.saving.fit import fit_from, fit_record
-from altjax.saving.model import OwnCode, WrongCodeError, own_code_of
+from altjax.saving.kinds import own_code_of
+from altjax.saving.own_parts import OwnCode, WrongCodeError
 from altjax.saving.strict_json import Record
 from altjax.scope.precision import float64
 from altjax.stress.profile import as_tuple
@@ -105,7 +106,9 @@ def _record(result: object) -> Record:
     raise InputError(f"A {type(result).__name__} cannot be saved. {_SAVING}.", _SAVING)
 
 
-def _models_of(result: "Fit | Optimum | SavedPlan | Posterior") -> tuple[Model, Model]:
+def _models_of(
+    result: "Fit | Optimum | SavedPlan | Posterior",
+) -> tuple[AbstractModel, AbstractModel]:
     """The result's model, and the one at which its plan is pinned."""
     plan = getattr(result, "plan", None)
     return result.model, plan.planned_for[0] if plan and plan.planned_for else result.model

@@ -6,42 +6,36 @@ import math
 import numpy as np
 
 from altjax.arguments import require_positive
-from altjax.data.observations import Data
-from altjax.distributions.base import is_bounded
 from altjax.errors import InputError
-from altjax.estimation.estimator import Estimator, MaximumLikelihood, MaximumSpacing, has_errors
-from altjax.estimation.result import Fit, peak_of
-from altjax.estimation.rivals import Rival
-from altjax.estimation.solver import Solution, has_integrals
-from altjax.estimation.status import Status
+from altjax.estimation.estimator import Estimator, MaximumLikelihood, has_errors
+from altjax.estimation.result import Fit, state_of
+from altjax.estimation.solving.newton import Solution
+from altjax.estimation.solving.rivals import Rival
+from altjax.interface.status import Status
+from altjax.life_methods.spacings import MaximumSpacing
 from altjax.model.accuracy import with_finer_ramps
 from altjax.model.specification import completed, snapshot
-from altjax.saving.model import OwnCode, WrongCodeError, model_from, model_record, version_for
-from altjax.saving.own_parts import own_from, own_record
+from altjax.saving.kinds import form_for, model_from, model_record
+from altjax.saving.own_parts import OwnCode, WrongCodeError, own_from, own_record
 from altjax.saving.strict_json import Record
-from altjax.stress.profile import Profile
 
 _ESTIMATORS = {"maximum-likelihood": MaximumLikelihood, "maximum-spacing": MaximumSpacing}
 
 
-def profile_record(profile: Profile) -> Record:
-    return {"start": profile.start, "levels": profile.levels, "rates": profile.rates}
-
-
 def fit_record(fit: Fit) -> Record:
-    params, covariance = fit.params, peak_of(fit).solution.covariance
+    params, covariance = fit.params, state_of(fit).solution.covariance
     # Errors and correlations stay within floating point where a covariance would overflow.
     spread = np.sqrt(np.diag(covariance))
-    estimator = _estimator_record(fit)
+    estimator, form = _estimator_record(fit), form_for(fit.model)
     return {
-        "version": 2 if estimator else version_for(fit.model),
+        "version": 2 if estimator else form.version(fit.model),
         "model": model_record(fit.model),
         **estimator,
         "log_likelihood": fit.log_likelihood,
         "parameters": {name: {"estimate": params[name], "se": se} for name, se in fit.se.items()},
         "correlation": {"order": list(fit.se), "matrix": covariance / spread / spread[:, None]},
         **({"rivals": [*map(dataclasses.asdict, fit.rivals)]} if fit.rivals else {}),
-        "data": data_record(fit.data),
+        "data": form.data_record(fit.data),
     }
 
 
@@ -53,7 +47,7 @@ def _estimator_record(fit: Fit) -> Record:
     words = [word for word, kind in _ESTIMATORS.items() if type(estimator) is kind]
     settings = {"interval": estimator.interval, "resamples": estimator.resamples}
     record = {"kind": words[0]} | settings if words else own_record(estimator)
-    return {"estimator": record, "objective": float(peak_of(fit).solution.log_likelihood)}
+    return {"estimator": record, "objective": float(state_of(fit).solution.log_likelihood)}
 
 
 def _estimator_from(record: Record | None, code: OwnCode) -> Estimator:
@@ -64,20 +58,6 @@ def _estimator_from(record: Record | None, code: OwnCode) -> Estimator:
     return _ESTIMATORS[record["kind"]](interval=record["interval"], resamples=record["resamples"])
 
 
-def data_record(data: Data) -> Record:
-    return {
-        "notes": data.notes,
-        **({} if data.time_name == "Time" else {"time_name": data.time_name}),
-        "lower": data.lower,
-        "upper": data.upper,
-        "count": data.count,
-        "entry": data.entry if data.entry.any() else None,
-        "stress": data.stress,
-        "profile": data.profile,
-        "profiles": {name: profile_record(each) for name, each in data.profiles.items()},
-    }
-
-
 def fit_from(record: Record, code: OwnCode) -> Fit:
     model = model_from(record["model"], code)
     names, saved = model.parameter_names, record["parameters"]
@@ -86,9 +66,7 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     estimator = _estimator_from(record.get("estimator"), code)
     covariance = np.full((len(u), len(u)), np.nan)
     # A model that is not regular has no errors either.
-    if has_errors(estimator) and not (
-        is_bounded(model.distribution) and saved[names[0]]["se"] is None
-    ):
+    if has_errors(estimator) and not (model.is_bounded and saved[names[0]]["se"] is None):
         se = [saved[name]["se"] for name in names]
         require_positive("A standard error", se)
         spread = np.array(se) / model.space.stretch(u)
@@ -99,10 +77,12 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     solution = Solution(
         u, covariance, maximum, np.array(Status.CONVERGED), np.array(0), np.array(highest)
     )
-    fit = Fit(snapshot(model), data_from(record["data"]), solution, rivals, estimator)
+    fit = Fit(
+        snapshot(model), form_for(model).data_from(record["data"]), solution, rivals, estimator
+    )
     stated: float = record["log_likelihood"]
     # An estimator of one's own may settle where the data have no likelihood.
-    unlikely = stated is None and not math.isfinite(peak_of(fit).log_likelihood)
+    unlikely = stated is None and not math.isfinite(state_of(fit).log_likelihood)
     return fit if unlikely else _with_same_likelihood(fit, float(stated), code)
 
 
@@ -121,30 +101,15 @@ def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
     return matrix
 
 
-def data_from(record: Record) -> Data:
-    def column(values: list[str | float | None]) -> np.ndarray:
-        return np.array(values, object if isinstance(values[0], str) else float)
-
-    return Data(
-        lower=column(record["lower"]),
-        upper=column(record["upper"]),
-        count=column(record["count"]),
-        entry=record["entry"],
-        stress={name: column(values) for name, values in record["stress"].items()},
-        profile=record["profile"],
-        profiles={name: Profile(**each) for name, each in record["profiles"].items()},
-        notes=[str(note) for note in record["notes"]],
-        time_name=record.get("time_name", "Time"),
-    )
-
-
 def _with_same_likelihood(fit: Fit, stated: float, code: OwnCode) -> Fit:
     """Names cannot show an edited number or function, but the likelihood does."""
-    found = peak_of(fit).log_likelihood
+    found = state_of(fit).log_likelihood
     if math.isclose(found, stated, rel_tol=1e-8, abs_tol=1e-6):
         return fit
     # The file does not say which rule its ramps needed.
-    if has_integrals(fit.model, peak_of(fit).rows) and (finer := with_finer_ramps(fit.model)):
+    if fit.model.needs_quadrature(state_of(fit).observations) and (
+        finer := with_finer_ramps(fit.model)
+    ):
         return _with_same_likelihood(dataclasses.replace(fit, model=finer), stated, code)
     gap = f"a log-likelihood of {stated:.10g}, but its contents give {found:.10g}"
     if code.distributions or code.relations:

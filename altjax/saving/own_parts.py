@@ -1,14 +1,30 @@
-"""A user's censoring rule or estimator in a file: its name and its plain settings, but no code."""
+"""A file names a user's code and gives its plain settings, but never holds the code."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from altjax.errors import Mend
+from altjax.distributions.base import Distribution
+from altjax.errors import AltjaxError, Mend
+from altjax.estimation.estimator import Estimator
+from altjax.plans.rules.censoring import Censoring
 from altjax.saving import strict_json
-from altjax.saving.model import WrongCodeError
 from altjax.saving.strict_json import Record
+from altjax.stress.relations import Relation
 
 T = TypeVar("T")
+
+
+class OwnCode(NamedTuple):
+    """What a caller supplies, since a file names a user's code but never brings it in."""
+
+    distributions: Sequence[Distribution]
+    relations: Sequence[Relation]
+    censoring: Sequence[Censoring] = ()
+    estimator: Estimator | None = None
+
+
+class WrongCodeError(AltjaxError):
+    """The file is sound, but the caller's code is missing or is not what it was saved with."""
 
 
 def own_record(part: object) -> Record:

@@ -14,8 +14,8 @@ from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, schedule_of
 from altjax.display.text import Summarised, Summary, summary_of
 from altjax.errors import InputError, unknown
+from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import NoInformationError
-from altjax.model.model import Model
 from altjax.model.specification import completed
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt
 from altjax.plans.layout import checked, checked_layout
@@ -26,9 +26,9 @@ from altjax.plans.rules.firsts import FirstFailure, FirstUnobserved
 from altjax.plans.rules.progressive import ProgressiveTypeI
 from altjax.plans.rules.removals import BinomialRemovals, ProgressiveTypeII
 from altjax.plans.rules.user_defined import Own
-from altjax.saving.fit import profile_record
-from altjax.saving.model import OwnCode, model_from, model_record, version_for
-from altjax.saving.own_parts import own_from, own_record
+from altjax.saving.kinds import form_for, model_from, model_record
+from altjax.saving.lives import profile_record
+from altjax.saving.own_parts import OwnCode, own_from, own_record
 from altjax.saving.strict_json import Record
 from altjax.scope.precision import float64
 from altjax.stress.profile import Profile, as_tuple
@@ -71,9 +71,12 @@ _IN_VERSION_1 = (TypeI, TypeII, Hybrid, ProgressiveTypeI)
 class SavedPlan(Summarised):
     """A plan with what it was made for, under the names that `Optimum` gives them."""
 
-    model: Model
+    model: AbstractModel
+    """The model that the plan was made for."""
     params: dict[str, float]
+    """The planning values."""
     plan: Plan
+    """The plan."""
 
     @cached_property
     @float64
@@ -138,7 +141,9 @@ def plan_record(planned: Optimum | SavedPlan) -> Record:
     pinned_model, pinned_params = plan.planned_for or (planned.model, planned.params)
     scheduled = isinstance(planned, Optimum) or planned.has_schedule
     return {
-        "version": max(_version_for(plan), *map(version_for, (planned.model, pinned_model))),
+        "version": max(
+            _version_for(plan), *(form_for(x).version(x) for x in (planned.model, pinned_model))
+        ),
         "model": model_record(planned.model),
         "planning_values": planned.params,
         "plan": {"kind": kind} | _as_given(arguments),

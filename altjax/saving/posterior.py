@@ -13,8 +13,8 @@ from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
 from altjax.errors import InputError, unknown
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
-from altjax.saving.fit import data_from, data_record
-from altjax.saving.model import OwnCode, WrongCodeError, model_from, model_record, version_for
+from altjax.saving.kinds import form_for, model_from, model_record
+from altjax.saving.own_parts import OwnCode, WrongCodeError
 from altjax.saving.strict_json import Record
 
 _LOSSES = {"squared-error": SquaredError, "linex": Linex, "general-entropy": GeneralEntropy}
@@ -28,14 +28,14 @@ def _answers_record(loss: Loss, interval: str) -> Record:
 def posterior_record(posterior: Posterior) -> Record:
     answers = {} if posterior.loss is None else _answers_record(posterior.loss, posterior.interval)
     return {
-        "version": 2 if answers else version_for(posterior.model),
+        "version": 2 if answers else form_for(posterior.model).version(posterior.model),
         **answers,
         "model": model_record(posterior.model),
         "log_likelihood_at_first_draw": _at_first_draw(posterior),
         "draws": posterior.draws,
         "variables": posterior.variables,
         "diverged": divergent_steps(posterior),
-        "data": data_record(posterior.data),
+        "data": form_for(posterior.model).data_record(posterior.data),
     }
 
 
@@ -50,7 +50,9 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
         raise InputError("Its draws are not all of one shape, chains by draws.")
     for name, values in draws.items():
         model.space.checked(name, values)
-    found = Posterior(snapshot(model), None, data_from(record["data"]), draws, variables, diverged)
+    found = Posterior(
+        snapshot(model), None, form_for(model).data_from(record["data"]), draws, variables, diverged
+    )
     if settings := dict(record.get("loss", {})):
         if record["interval"] not in INTERVALS:
             raise unknown("interval", record["interval"], INTERVALS)

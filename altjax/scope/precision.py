@@ -11,7 +11,7 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Shaped
+from altjax.arrays import Numbers
 from altjax.errors import InputError
 from altjax.scope.settings import own_settings
 
@@ -34,7 +34,7 @@ def in_float64() -> bool:
     return bool(jax.enable_x64.value)
 
 
-def as_float64(value: object) -> Shaped:
+def as_float64(value: object) -> Numbers:
     """One dtype for all numbers, so that 1 and 1.0 share a compiled kernel."""
     if is_traced(value):
         return jnp.asarray(value, dtype=float)

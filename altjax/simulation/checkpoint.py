@@ -18,14 +18,14 @@ from altjax.cautions import warn
 from altjax.compiling.batching import concatenate
 from altjax.errors import InputError, Mend
 from altjax.estimation.estimator import Estimator, interval_of
-from altjax.estimation.procedure import resamples_of
-from altjax.estimation.solver import Solution
-from altjax.estimation.status import Status
+from altjax.estimation.solving.newton import Solution
+from altjax.interface.status import Status
 from altjax.plans.rules.removals import RemovalScheme
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
+from altjax.simulation.procedure import resamples_of
 from altjax.simulation.tally import Moments, Tally
-from altjax.writing.atomic import replacing
+from altjax.writing.atomic import expanded, replacing
 
 FORMAT = "altjax-checkpoint"
 VERSION = 3
@@ -186,6 +186,19 @@ class Checkpoint:
             f"The checkpoint {self.path} {cause}. It is untouched. {mend}, or name another file.",
             *mends,
         )
+
+
+def checkpoint_folder(path: str | os.PathLike[str]) -> Path:
+    """Make the folder for the checkpoints of several studies."""
+    folder, argument = expanded(path), Mend("checkpoint", "--checkpoint")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder} for {argument}: {error.strerror}. Name another.",
+            argument,
+        ) from None
+    return folder
 
 
 def _fingerprint(job: Job) -> dict[str, Floats]:

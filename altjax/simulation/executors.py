@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, cast
 
-from altjax.compiling.batching import in_order, in_threads
+from altjax.compiling.batching import in_order
 from altjax.errors import InputError
+from altjax.estimation.solving.driver import in_blocks, spans
 from altjax.scope.precision import one_call
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
@@ -19,18 +20,13 @@ Result = tuple[Tally, Records | None]
 _BLOCKS_PER_TASK = 8
 
 
-def _spans(whole: range, size: int) -> Iterator[range]:
-    return (whole[first : first + size] for first in range(0, len(whole), size))
-
-
 def run_blocks(
     job: Job, replicates: range, workers: int | None, client: "Client | None"
 ) -> Iterator[Result]:
     """Each block's result, in order."""
     if client is not None:
-        yield from _on_cluster(job, replicates, client)
-        return
-    yield from in_threads(job.run, _spans(replicates, job.procedure.block), workers)
+        return _on_cluster(job, replicates, client)
+    return in_blocks(job.run, job.scenario, replicates, job.procedure.block, workers)
 
 
 def _on_cluster(job: Job, replicates: range, client: "Client") -> Iterator[Result]:
@@ -40,7 +36,7 @@ def _on_cluster(job: Job, replicates: range, client: "Client") -> Iterator[Resul
 
     # As bytes, a job is rebuilt once on each worker, so a user's classes compile once there.
     payload = cloudpickle.dumps(job)
-    tasks = _spans(replicates, job.procedure.block * _BLOCKS_PER_TASK)
+    tasks = spans(replicates, job.procedure.block * _BLOCKS_PER_TASK)
     ahead = max(4 * sum(cast("dict[str, int]", client.nthreads()).values()), 64)
     # Dask's futures have the same methods, but are not the standard library's.
     submit = cast("Callable[..., Future[list[Result]]]", client.submit)
@@ -55,5 +51,4 @@ def _rebuilt(payload: bytes) -> Job:
 
 @one_call()
 def _task(payload: bytes, span: range) -> list[Result]:
-    job = _rebuilt(payload)
-    return [job.run(block) for block in _spans(span, job.procedure.block)]
+    return list(run_blocks(_rebuilt(payload), span, 1, None))

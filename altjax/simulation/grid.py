@@ -3,24 +3,22 @@
 import itertools
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from altjax.compiling.waiting import tell_of_compiling
-from altjax.design.judging.information import planning_point
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, checked_estimator, interval_of
-from altjax.estimation.procedure import share_work
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel, planning_point
 from altjax.model.parameters import Params
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
 from altjax.scope.precision import one_call
+from altjax.simulation.checkpoint import checkpoint_folder
+from altjax.simulation.procedure import share_work
 from altjax.simulation.result import DOUBTS, Study
 from altjax.simulation.study import studies, with_method
 from altjax.stress.profile import as_tuple
-from altjax.writing.atomic import expanded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +62,7 @@ def _sized(plan: Plan | Callable[[int], Plan], size: int | None) -> Plan:
 
 @one_call()
 def simulate_grid(
-    model: Model,
+    model: AbstractModel,
     params: Params | Sequence[Params],
     plans: Plans | Callable[[int], Plan] | Mapping[Any, Callable[[int], Plan] | Plan],
     replicates: int = 10_000,
@@ -118,7 +116,7 @@ def simulate_grid(
     scenarios, tables = list(itertools.product(points, sized)), []
     if not scenarios:
         raise InputError("The grid is empty. Give one or more sets of parameters and sample sizes.")
-    folder = None if checkpoint is None else _folder(checkpoint)
+    folder = None if checkpoint is None else checkpoint_folder(checkpoint)
     with progress_bar("Scenarios", len(scenarios), progress) as advance:
         for index, (values, (label, plan)) in enumerate(scenarios):
             found: dict[int, Study] = {}
@@ -149,14 +147,3 @@ def joined(tables: Sequence["pd.DataFrame"]) -> "pd.DataFrame":
     counts = [name for name in whole.columns if name.startswith(("failed_", "rivalled", *DOUBTS))]
     whole[counts] = whole[counts].fillna(0).astype(int)
     return whole
-
-
-def _folder(path: str | os.PathLike[str]) -> Path:
-    folder = expanded(path)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Name another."
-        ) from None
-    return folder

@@ -1,4 +1,4 @@
-"""Draw and estimate from a block of replicates. A job is all that a worker needs."""
+"""Estimate from a block of replicates. A job is all that a worker needs."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Floats
-from altjax.estimation.procedure import Procedure
-from altjax.estimation.scenario import Scenario
-from altjax.estimation.search import is_rivalled
-from altjax.estimation.solver import Solution
-from altjax.estimation.status import Status
-from altjax.scope.settings import own_settings
+from altjax.estimation.resampling.scenario import Scenario
+from altjax.estimation.solving.newton import Solution
+from altjax.estimation.solving.search import is_rivalled
+from altjax.interface.batches import Stack
+from altjax.interface.status import Status
+from altjax.simulation.procedure import Procedure
 from altjax.simulation.tally import Moments, Tally
 
 
@@ -19,6 +19,7 @@ class Records(NamedTuple):
     """What is kept of each replicate."""
 
     solution: Solution
+    """The estimates of the parameters."""
     tracked: Floats
     """For each tracked quantity: its estimate and standard error."""
     bounds: Floats
@@ -35,10 +36,10 @@ class Job:
     def scenario(self) -> Scenario:
         return self.procedure.setting.scenario
 
-    def run(self, span: range) -> tuple[Tally, Records | None]:
+    def run(self, data: Stack, span: range) -> tuple[Tally, Records | None]:
         """At most one block of replicates."""
-        with np.errstate(all="ignore"), own_settings():
-            found, figures, flags = self.procedure.findings(span)
+        with np.errstate(all="ignore"):
+            found, figures, flags = self.procedure.findings(data, span)
             converged, truth = found.status == Status.CONVERGED, np.resize(self.truth, len(figures))
             estimate, _, lower, upper = np.moveaxis(figures[..., converged], 1, 0)
             covered = (lower <= truth[:, None]) & (truth[:, None] <= upper)

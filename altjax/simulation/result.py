@@ -2,21 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arrays import Floats
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.distributions.base import is_bounded
 from altjax.errors import InputError
-from altjax.estimation.batch import Fits, count_statuses
-from altjax.estimation.bounded import NOT_REGULAR
-from altjax.estimation.estimator import Estimator, interval_of, is_likelihood
-from altjax.estimation.intervals import INTERVAL_NAMES
-from altjax.estimation.procedure import Sampling
-from altjax.estimation.status import Status
-from altjax.model.model import Model
+from altjax.estimation.estimator import Estimator, Sampling, interval_of, is_likelihood
+from altjax.estimation.intervals.wald import INTERVAL_NAMES
+from altjax.estimation.solving.fits import Fits
+from altjax.interface.model import AbstractModel
+from altjax.interface.status import NOT_REGULAR, Status, count_statuses
 from altjax.plans.plan import Plan
 from altjax.simulation.job import Job, Records
 from altjax.simulation.tally import Tally
@@ -51,10 +49,11 @@ class Study(Summarised):
     """Replicates of a test, each drawn and fitted. The arrays have NaN where a fit failed."""
 
     plan: Plan
+    """The plan that was simulated."""
     _run: Run
 
     @property
-    def model(self) -> Model:
+    def model(self) -> AbstractModel:
         """The model that the data were drawn from."""
         return self._run.job.scenario.model
 
@@ -128,7 +127,7 @@ class Study(Summarised):
         import pandas as pd
 
         failed = sum(self.failures.values())
-        counts: dict[str, Any] = {"converged": self.replicates - failed, "failed": failed}
+        counts: dict[str, object] = {"converged": self.replicates - failed, "failed": failed}
         counts |= {f"failed_{status.name.lower()}": n for status, n in self.failures.items()}
         counts |= {"rivalled": self._run.tally.rivalled} if self._run.tally.rivalled else {}
         columns = self._run.tally.columns(self._run.job.truth)
@@ -152,7 +151,7 @@ class Study(Summarised):
             raise InputError("This study kept only its summary. Run it with keep=True.")
         return self._run.records
 
-    def _with_tracked(self, parameters: dict[str, Any], column: int) -> dict[str, Any]:
+    def _with_tracked(self, parameters: dict[str, Floats], column: int) -> dict[str, Floats]:
         tracked = self._records.tracked[:, :, column].T
         return parameters | dict(zip(self._run.names[len(parameters) :], tracked, strict=True))
 
@@ -177,7 +176,7 @@ class Study(Summarised):
         for name, share in tolerated.items():
             if name in doubts and doubts[name].max() > share * self.replicates:
                 found.append(f"{self.estimator.label}. {self._in_words(name)}")
-        if "no_interval" in doubts and is_bounded(self._run.job.scenario.fit_model.distribution):
+        if "no_interval" in doubts and self._run.job.scenario.fit_model.is_bounded:
             found = [each + f" {NOT_REGULAR}" * (DOUBTS["no_interval"] in each) for each in found]
         return found + self._run.job.procedure.search.warnings
 

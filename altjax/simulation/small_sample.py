@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -22,12 +22,11 @@ from altjax.design.judging.criteria import (
     bind,
 )
 from altjax.design.judging.evaluation import Goal, simulated_value, value_of
-from altjax.design.judging.information import planning_point
 from altjax.design.optimum import Optimum, origin_of
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import AltjaxWarning, InputError
-from altjax.estimation.batch import solutions_of
-from altjax.model.model import Model
+from altjax.estimation.solving.fits import solutions_of
+from altjax.interface.model import AbstractModel, planning_point
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
 from altjax.plans.layout import checked_layout
@@ -46,8 +45,8 @@ _STRIDES = (0.16, 0.08, 0.04, 0.02)
 class _AllParameters(Criterion):
     """The mean variance of the unconstrained parameters: relative errors, for positive ones."""
 
-    def measure(self, model: Model, params: Params) -> Array:
-        return model.space.unconstrain(params)
+    def measure(self, model: AbstractModel, params: Params) -> Array:
+        return jnp.asarray(model.space.unconstrain(params))
 
     def average(self, values: Array) -> Array:
         return jnp.mean(values)
@@ -96,7 +95,7 @@ class PlanRanking(Summarised):
         return pd.DataFrame(self._columns, index=pd.Index(list(self.plans), name="plan"))
 
     @property
-    def tied(self) -> list[Any]:
+    def tied(self) -> list[Hashable]:
         """The plans that two Monte Carlo errors cannot tell from the best, the best included."""
         close = self._columns["excess"] <= 2 * self._columns["excess_se"]
         return [label for label, tied in zip(self.plans, close, strict=True) if tied]
@@ -123,7 +122,7 @@ class _Judge:
     @classmethod
     def of(
         cls,
-        model: Model,
+        model: AbstractModel,
         params: ParamsOrFit,
         criterion: CriterionLike | None,
         plans: Iterable[Plan],
@@ -180,7 +179,7 @@ class _Judge:
 
 @float64
 def compare_plans(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plans: Plans,
     criterion: CriterionLike | None = None,

@@ -8,24 +8,22 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from altjax.arguments import checked_seed, require, require_probability, whole
-from altjax.arrays import Shaped
+from altjax.arrays import Floats
 from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, available_workers, concatenate
 from altjax.compiling.waiting import tell_of_compiling
-from altjax.design.judging.information import planning_point
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
-from altjax.estimation.procedure import Setting, cost_of, procedure_of
-from altjax.estimation.scenario import Scenario
-from altjax.estimation.solver import require_estimable
-from altjax.model import targets
-from altjax.model.model import Model
+from altjax.estimation.resampling.scenario import Scenario
+from altjax.interface.experiment import layout_to_run
+from altjax.interface.model import AbstractModel, planning_point, require_estimable
+from altjax.model import life_targets
+from altjax.model.life_targets import Quantile
 from altjax.model.parameters import OfParams, Params, ParamsOrFit
-from altjax.model.specification import fineness_of, fixed_at, modes_of, snapshot, with_fineness
-from altjax.model.targets import Target
+from altjax.model.specification import fineness_of, fixed_at, snapshot, with_fineness
+from altjax.model.target import Parameter, Target, target_of
 from altjax.numerics.domains import Domain, real
-from altjax.plans.experiment import Experiment, layout_to_run
 from altjax.plans.layout import checked, in_whole_units, suits_short_rule, with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
@@ -33,6 +31,7 @@ from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
 from altjax.simulation.memory import require_room_to_keep, require_room_to_work
+from altjax.simulation.procedure import Setting, cost_of, procedure_of
 from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
 from altjax.stress.profile import as_tuple
@@ -45,7 +44,7 @@ Tracked = OfParams | tuple[OfParams, Domain]
 
 @float64
 def simulate(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plan: Plan,
     replicates: int = 10_000,
@@ -54,7 +53,7 @@ def simulate(
     seed: int = 0,
     quantiles: float | Sequence[float] = (),
     track: Mapping[str, Tracked] | None = None,
-    fit_model: Model | None = None,
+    fit_model: AbstractModel | None = None,
     truth: Mapping[str, float] | None = None,
     start: ParamsOrFit | None = None,
     starts: int | None = None,
@@ -145,7 +144,7 @@ def with_method(estimator: Estimator, method: str | None) -> Estimator:
 
 @float64
 def studies(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plan: Plan,
     replicates: int,
@@ -154,7 +153,7 @@ def studies(
     seed: int = 0,
     quantiles: float | Sequence[float] = (),
     track: Mapping[str, Tracked] | None = None,
-    fit_model: Model | None = None,
+    fit_model: AbstractModel | None = None,
     truth: Mapping[str, float] | None = None,
     start: ParamsOrFit | None = None,
     starts: int | None = None,
@@ -187,10 +186,8 @@ def studies(
     require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
     cost = cost_of(variants, len(quantities))
     plain = is_likelihood(variants[0])
-    experiment = Experiment.of_layout(in_whole_units(layout)).tried(model, values)
-    experiment = experiment.for_a_study(
-        model.distribution, fitted.distribution if plain else None, replicates * cost
-    )
+    experiment = model.experiment(values, in_whole_units(layout))
+    experiment = experiment.for_a_study(model, fitted if plain else None, replicates * cost)
     true_values = _truths(model, values, fitted, quantities, truth or {})
     blocking = Blocking.for_rows(
         len(experiment.group), chunk_size, workers if client is None else 1
@@ -200,9 +197,12 @@ def studies(
     fitted = (
         true if same else fitted if plain else with_fineness(fitted, **fineness_of(true)._asdict())
     )
-    scenario = Scenario(true, values, experiment, fitted, checked_seed(seed), short_rule)
-    setting = Setting(scenario, tuple(quantities.values()), level, blocking, start, starts)
-    job, names = Job(procedure_of(variants, setting), true_values, bool(keep)), list(quantities)
+    scenario = Scenario(true, values, experiment, fitted, checked_seed(seed), blocking, short_rule)
+    setting = Setting(scenario, tuple(quantities.values()), level, start, starts)
+    job, names = (
+        Job(procedure_of(variants[0], variants, setting), true_values, bool(keep)),
+        list(quantities),
+    )
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, names, variants)
     tally, records = _run(job, replicates, saved, progress, workers, client)
     kept = concatenate(records) if keep else None
@@ -244,9 +244,14 @@ def _run(
     return tally, records
 
 
-def _compatible(fitted: Model, model: Model) -> Model:
+def _compatible(fitted: AbstractModel, model: AbstractModel) -> AbstractModel:
     require_estimable(fitted)
-    modes = [[mode.label for mode in modes_of(each)] for each in (fitted, model)]
+    if fitted.kind != model.kind:
+        raise InputError(
+            f"fit_model is a {fitted.kind} model, and the true model a {model.kind} model. Give "
+            "both of one kind."
+        )
+    modes = [list(each.failure_modes) for each in (fitted, model)]
     if modes[0] and modes[0] != modes[1]:
         raise InputError(
             f"fit_model has the modes {modes[0]}, and the true model {modes[1] or 'none'}. Give "
@@ -263,11 +268,11 @@ def _compatible(fitted: Model, model: Model) -> Model:
 
 
 def _quantities(
-    model: Model, quantiles: Sequence[float], track: Mapping[str, Tracked]
+    model: AbstractModel, quantiles: Sequence[float], track: Mapping[str, Tracked]
 ) -> dict[str, Target]:
-    found = {name: targets.of(model, name) for name in model.parameter_names}
+    found = {name: target_of(model, name) for name in model.parameter_names}
     for p in quantiles:
-        target = targets.quantile(model, p)
+        target = life_targets.quantile(model, p)
         found[f"B{100 * p:.10g}"] = target
     for name, given in track.items():
         function, domain = given if isinstance(given, tuple) else (given, real)
@@ -275,32 +280,28 @@ def _quantities(
             raise InputError(f"{name!r} is tracked already. Give the function another name.")
         if not callable(function):
             raise InputError(f"track[{name!r}] is {given!r}; give a function of the parameters.")
-        found[name] = targets.of(model, cast("OfParams", function), domain)
+        found[name] = target_of(model, cast("OfParams", function), domain)
     return found
 
 
 def _truths(
-    model: Model,
+    model: AbstractModel,
     params: Params,
-    fitted: Model,
+    fitted: AbstractModel,
     quantities: Mapping[str, Target],
     given: Mapping[str, float],
-) -> Shaped:
+) -> Floats:
     """True values. A misspecified model's parameters have one only where they mean the same."""
     for name in given:
         if name not in quantities:
             raise unknown("quantity in `truth`", name, quantities)
-    shared = {name for term in fitted.terms if term in model.terms for name in term.names}
-    if (fitted.acts_on, modes_of(fitted)) != (model.acts_on, modes_of(model)):
-        shared = set()
-    if fitted.distribution == model.distribution:
-        shared |= set(model.distribution.parameters)
+    shared = fitted.meanings_shared_with(model)
 
     def true_value(name: str, target: Target) -> float:
-        if isinstance(target, targets.Quantile):
-            at_use = targets.Quantile(target.p, model.coding.stress(None))
+        if isinstance(target, Quantile):
+            at_use = Quantile(model.coding.stress(None), target.p)
             return float(at_use.value(model, params))
-        if isinstance(target, targets.Parameter):
+        if isinstance(target, Parameter):
             return float(params[name]) if name in shared else np.nan
         known = {n: params[n] if n in shared else np.float64(np.nan) for n in fitted.domains}
         value = np.asarray(target.value(fitted, known))

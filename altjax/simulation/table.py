@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
-from altjax.estimation.intervals import INTERVAL_NAMES
+from altjax.estimation.intervals.wald import INTERVAL_NAMES
 from altjax.simulation.result import with_error
 from altjax.stress.profile import as_tuple
 

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Values = NDArray[np.float64]
+from altjax.arrays import Floats
 
 
 class Moments(NamedTuple):
     """The count, the mean and the sums of centred powers, for each of several quantities."""
 
-    n: Values
-    mean: Values
-    m2: Values
-    m3: Values
-    m4: Values
+    n: Floats
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
 
     @classmethod
-    def of(cls, values: Values) -> "Moments":
+    def of(cls, values: Floats) -> "Moments":
         """From a row of values for each quantity. Those that are not finite are left out."""
         if (finite := np.isfinite(values)).all():
             count = np.full(values.shape[:-1], float(values.shape[-1]))
@@ -83,7 +83,7 @@ class Tally(NamedTuple):
         }
         return {name: counts for name, counts in (left_out | self.flags).items() if counts.any()}
 
-    def columns(self, truth: Values) -> dict[str, Values]:
+    def columns(self, truth: Floats) -> dict[str, Floats]:
         """Each statistic with its Monte Carlo standard error."""
         n, means, m2, m3, m4 = self.moments
         with np.errstate(all="ignore"):

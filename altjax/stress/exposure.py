@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from altjax.arrays import Numbers, Real, Shaped
+from altjax.arrays import Numbers, Real
 from altjax.numerics.integration.quadrature import gauss_legendre, tanh_sinh
 from altjax.numerics.solvers.roots import log_root
 from altjax.stress.relations import Levels
+
+T = TypeVar("T")
 
 SHORT_RULE = -1
 """The fineness of a rule with 12 nodes, which is enough for a smooth and moderate ramp."""
@@ -24,11 +26,11 @@ _MOST_SELECTED = 6
 class LogRate:
     """The log acceleration factor at given levels, and how finely it is integrated on a ramp."""
 
-    function: Callable[[Levels], Numbers]
+    function: Callable[[Levels], Real]
     fineness: int = 0
     """Each step of this doubles the rule's 41 nodes, and moves them nearer a ramp's ends."""
 
-    def __call__(self, levels: Levels) -> Shaped:
+    def __call__(self, levels: Levels) -> Real:
         return self.function(levels)
 
 
@@ -37,8 +39,9 @@ class Constant(eqx.Module):
 
     levels: dict[str, Numbers]
 
-    def take(self, index: np.integer | Array) -> "Constant":
-        return Constant({name: jnp.asarray(each)[index] for name, each in self.levels.items()})
+    def take(self, index: object) -> "Constant":
+        """The stress on some of the rows."""
+        return Constant(jax.tree.map(lambda each: each[index], self.levels))
 
     def levels_at(self, time: Real) -> Levels:
         return self.levels
@@ -65,8 +68,9 @@ class Varying(eqx.Module):
     rates: dict[str, Numbers] | None
     which: Numbers
 
-    def take(self, index: np.integer | Array) -> "Varying":
-        return Varying(self.start, self.levels, self.rates, jnp.asarray(self.which)[index])
+    def take(self, index: object) -> "Varying":
+        which = jax.tree.map(lambda each: each[index], self.which)
+        return Varying(self.start, self.levels, self.rates, which)
 
     def levels_at(self, time: Real) -> Levels:
         place = self._place(self.start, time)
@@ -86,7 +90,7 @@ class Varying(eqx.Module):
         else:
             levels, rates = _pick((self.levels, self.rates), place)
             within = _ramp(log_rate, levels, rates, time - start)
-        return before + within
+        return jnp.add(before, within)
 
     def log_gain(self, log_rate: LogRate, lower: Real, upper: Real) -> Array:
         """The rise in log exposure between two times, accurate however close they are."""
@@ -111,7 +115,7 @@ class Varying(eqx.Module):
         exposure, at_starts = jnp.exp(log_exposure), self._at_starts(log_rate)
         tables = (self.start, at_starts, self._step_rates(log_rate))
         start, before, rate = _pick(tables, self._place(at_starts, exposure))
-        return start + (exposure - before) / rate
+        return jnp.add(start, (exposure - before) / rate)
 
     def _place(self, edges: Real, value: Real) -> tuple[Numbers, Array]:
         """The profile and step of each value. One on an edge is in the earlier step."""
@@ -138,7 +142,7 @@ def has_ramp(stress: Stress | None) -> bool:
     return isinstance(stress, Varying) and stress.rates is not None
 
 
-def _pick(tables: object, place: tuple[Numbers, Array]) -> Shaped:
+def _pick(tables: T, place: tuple[Numbers, Array]) -> T:
     def pick(table: Numbers) -> Array:
         if table.size > _MOST_SELECTED:
             return jnp.asarray(table)[place]
@@ -153,7 +157,7 @@ def _pick(tables: object, place: tuple[Numbers, Array]) -> Shaped:
 
 
 def _ramp(
-    log_rate: LogRate, levels: Mapping[str, Array], rates: Mapping[str, Array], length: Array
+    log_rate: LogRate, levels: Mapping[str, Numbers], rates: Mapping[str, Numbers], length: Real
 ) -> Array:
     level = log_rate.fineness
     nodes, weights = (
@@ -162,4 +166,4 @@ def _ramp(
     # Nodes stay off the start of a ramp, where a power law has no logarithm.
     elapsed = jnp.maximum(length, 1e-30)[..., None] * nodes
     along = {name: levels[name][..., None] + rates[name][..., None] * elapsed for name in levels}
-    return length * jnp.sum(weights * jnp.exp(log_rate(along)), axis=-1)
+    return jnp.multiply(length, jnp.sum(weights * jnp.exp(log_rate(along)), axis=-1))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 
-from altjax.arrays import Shaped
+from altjax.arrays import Real
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, real
 from altjax.stress.relations import ColumnRelation, Levels, LinearRelation, Relation
@@ -23,7 +23,7 @@ class AccelerationFactor(ColumnRelation):
     def parameters(self) -> Mapping[str, Domain]:
         return {"factor": positive}
 
-    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
+    def features(self, stress: Levels, use: Levels) -> list[Real]:
         return [jnp.where(stress[self.column] == use[self.column], 0.0, 1.0)]
 
 
@@ -45,7 +45,7 @@ class Categorical(ColumnRelation):
     def parameters(self) -> Mapping[str, Domain]:
         return {f"factor[{label(level)}]": positive for level in self.levels[1:]}
 
-    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
+    def features(self, stress: Levels, use: Levels) -> list[Real]:
         # The model puts the use level first, and codes text by its place among the levels.
         codes = [i if isinstance(level, str) else level for i, level in enumerate(self.levels)]
         return [jnp.where(stress[self.column] == code, 1.0, 0.0) for code in codes[1:]]
@@ -81,7 +81,7 @@ class Interaction(LinearRelation):
         pairs = [a + b for a in levels(self.first) for b in levels(self.second)]
         return {f"interaction{pair}": real for pair in pairs}
 
-    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
+    def features(self, stress: Levels, use: Levels) -> list[Real]:
         seconds = self.second.features(stress, use)
         return [a * b for a in self.first.features(stress, use) for b in seconds]
 

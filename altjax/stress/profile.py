@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from altjax.arguments import Choosable, is_known, require_finite, require_not_negative
-from altjax.arrays import Reals, Shaped
+from altjax.arrays import Real, Reals
 from altjax.errors import InputError
 
 Condition = Reals | str | Sequence[str] | Mapping[str, Reals | str | Sequence[str]]
@@ -80,7 +80,7 @@ class Profile(eqx.Module):
         >>> ramp_then_hold = Profile([0, 100], [0, 5], rates=[0.05, 0])
     """
 
-    start: tuple[Shaped, ...]
+    start: tuple[Real, ...]
     levels: Series
     rates: Series | None
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import Choosable, require, require_finite, require_positive
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.errors import InputError, Mend, unknown
 from altjax.numerics.domains import Domain, real
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
@@ -28,7 +28,7 @@ class Relation:
     def parameters(self) -> Mapping[str, Domain]:
         raise NotImplementedError
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Real:
         """The log acceleration factor, given the parameters' values in order."""
         raise NotImplementedError
 
@@ -39,11 +39,11 @@ class Relation:
 class LinearRelation(Relation):
     """A log acceleration that is linear in the unconstrained parameters."""
 
-    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
+    def features(self, stress: Levels, use: Levels) -> list[Real]:
         """What each unconstrained parameter multiplies."""
         raise NotImplementedError
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Real:
         terms = zip(self.parameters.values(), values, self.features(stress, use), strict=True)
         return sum(domain.unconstrain(value) * feature for domain, value, feature in terms)
 
@@ -66,17 +66,17 @@ class ColumnRelation(LinearRelation):
 class Transformed(ColumnRelation):
     """A relation that is a straight line in some transform of a numeric stress."""
 
-    def transform(self, level: Real) -> Shaped:
+    def transform(self, level: Real) -> Real:
         raise NotImplementedError
 
-    def inverse(self, transformed: Real) -> Shaped:
+    def inverse(self, transformed: Real) -> Real:
         raise NotImplementedError
 
     def check(self, levels: Choosable) -> None:
         """Raise if the relation has no meaning at these levels."""
         require_finite(self.column, levels)
 
-    def features(self, stress: Levels, use: Levels) -> list[Shaped]:
+    def features(self, stress: Levels, use: Levels) -> list[Real]:
         return [self.transform(stress[self.column]) - self.transform(use[self.column])]
 
 
@@ -87,10 +87,10 @@ class LogLinear(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"slope": real}
 
-    def transform(self, level: Real) -> Shaped:
+    def transform(self, level: Real) -> Real:
         return -level
 
-    def inverse(self, transformed: Real) -> Shaped:
+    def inverse(self, transformed: Real) -> Real:
         return -transformed
 
 
@@ -101,10 +101,10 @@ class InversePower(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"exponent": real}
 
-    def transform(self, level: Real) -> Shaped:
+    def transform(self, level: Real) -> Real:
         return jnp.log(level)
 
-    def inverse(self, transformed: Real) -> Shaped:
+    def inverse(self, transformed: Real) -> Real:
         return jnp.exp(transformed)
 
     def check(self, levels: Choosable) -> None:
@@ -132,15 +132,15 @@ class Arrhenius(Transformed):
     def parameters(self) -> Mapping[str, Domain]:
         return {"activation_energy": real}
 
-    def transform(self, level: Real) -> Shaped:
+    def transform(self, level: Real) -> Real:
         return -1 / (BOLTZMANN * to_kelvin(level, self.unit))
 
-    def inverse(self, transformed: Real) -> Shaped:
+    def inverse(self, transformed: Real) -> Real:
         return from_kelvin(-1 / (BOLTZMANN * transformed), self.unit)
 
     def check(self, levels: Choosable) -> None:
         wanted = f"above absolute zero, in the unit {self.unit}"
-        require(self.column, levels, Domain(from_kelvin(0.0, self.unit)).contains, wanted)
+        require(self.column, levels, Domain(float(from_kelvin(0.0, self.unit))).contains, wanted)
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Eyring(Arrhenius):
 
     power: float = 1.0
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Real:
         ratio = to_kelvin(stress[self.column], self.unit) / to_kelvin(use[self.column], self.unit)
         return super().log_acceleration(stress, use, values) + self.power * jnp.log(ratio)
 
@@ -171,10 +171,10 @@ class Humidity(Transformed):
     def _range(self) -> Domain:
         return Domain(0.0, 100.0 if self.percent else 1.0)
 
-    def transform(self, level: Real) -> Shaped:
+    def transform(self, level: Real) -> Real:
         return self._range.unconstrain(level)
 
-    def inverse(self, transformed: Real) -> Shaped:
+    def inverse(self, transformed: Real) -> Real:
         return self._range.constrain(transformed)
 
     def check(self, levels: Choosable) -> None:
@@ -249,10 +249,10 @@ class CustomRelation(Relation):
     def starting_values(self) -> list[float]:
         return [start for _, _, start in self._parameters]
 
-    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Shaped:
+    def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Real:
         named = dict(zip(self.parameters, values, strict=True))
 
-        def at(levels: Levels) -> Shaped:
+        def at(levels: Levels) -> Real:
             return self.log_life(*(levels[column] for column in self._columns), **named)
 
         return at(use) - at(stress)

@@ -2,7 +2,7 @@
 
 import re
 
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 
 _SPELLINGS = {
     "C": r"c|celsius|centigrade|℃",
@@ -22,11 +22,11 @@ def temperature_unit(name: str) -> str | None:
     return None
 
 
-def to_kelvin(temperature: Real, unit: str) -> Shaped:
+def to_kelvin(temperature: Real, unit: str) -> Real:
     zero, degree = _ZERO_AND_DEGREE[unit]
     return (temperature + zero) * degree
 
 
-def from_kelvin(kelvin: Real, unit: str) -> Shaped:
+def from_kelvin(kelvin: Real, unit: str) -> Real:
     zero, degree = _ZERO_AND_DEGREE[unit]
     return kelvin / degree - zero

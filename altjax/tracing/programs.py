@@ -17,12 +17,13 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var
+from jax.extend.core import Jaxpr, Literal, Var
 from jax.typing import ArrayLike
 
 from altjax.errors import InputError
 from altjax.scope.precision import is_traced
 from altjax.scope.settings import own_settings
+from altjax.tracing.jaxprs import ClosedJaxpr
 
 R = TypeVar("R")
 

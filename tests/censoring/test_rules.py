@@ -11,8 +11,10 @@ from event_by_event import Rules, run, statistics
 from sweeps import thinned
 
 import altjax as aj
-from altjax.model.rows import EXACT, LEFT, RIGHT
-from altjax.plans import Group, general, multi_step, partial, step_partial
+from altjax.lives.rows import EXACT, LEFT, RIGHT
+from altjax.plans.constant import partial
+from altjax.plans.plan import Group, general
+from altjax.plans.varying import multi_step, step_partial
 
 RUNS = 2000
 R = [2, 0, 1, 0, 2, 1]

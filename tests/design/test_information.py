@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import altjax as aj
 from altjax.compiling.kernels import kernel
-from altjax.plans import Group
+from altjax.plans.plan import Group
 
 PARAMS = {"shape": 1.5, "scale": 40.0, "slope": -1.0}
 

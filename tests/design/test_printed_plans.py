@@ -11,7 +11,7 @@ from scipy import stats
 
 import altjax as aj
 from altjax import Free
-from altjax.plans import Group
+from altjax.plans.plan import Group
 
 B10 = aj.LogQuantileVariance(0.1)
 BOND = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 50})

@@ -6,7 +6,8 @@ from cases import ISMAIL, TWO_GROUPS, WEIBULL
 from scipy import integrate, optimize, stats
 
 import altjax as aj
-from altjax.plans import Group, general, partial
+from altjax.plans.constant import partial
+from altjax.plans.plan import Group, general
 
 EXPONENTIAL, FAILURES = aj.Model(aj.Exponential()), 6
 PLAN = general(10, [Group()], censoring=aj.TypeII(FAILURES))

@@ -7,7 +7,9 @@ from cases import ISMAIL, TWO_GROUPS, WEIBULL, FiveLineGompertz
 from scipy import optimize, stats
 
 import altjax as aj
-from altjax.plans import Group, general, partial, step_partial
+from altjax.plans.constant import partial
+from altjax.plans.plan import Group, general
+from altjax.plans.varying import step_partial
 
 EXPONENTIAL, MPS = aj.Model(aj.Exponential()), aj.MaximumSpacing()
 PLAN = partial(30, 0.5, aj.ProgressiveTypeII([3, 0, 0, 1, 0, 0, 0, 0, 0, 1], pooled=False))

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import altjax as aj
-from altjax.intake import adapt
 
 MODEL = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 55})
 NAMES = {
@@ -182,7 +181,7 @@ def outcome(text, truth, options):
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
             data = aj.read(io.StringIO(text), **options)
-            adapt(MODEL, [data])
+            MODEL.adapted([data])
     except aj.InputError as error:
         return "asked", error
     found = Counter()

@@ -11,7 +11,9 @@ from shared import real_data
 from sweeps import thinned
 
 import altjax as aj
-from altjax.plans import Group, general, simple_step, two_level
+from altjax.plans.constant import two_level
+from altjax.plans.plan import Group, general
+from altjax.plans.varying import simple_step
 
 TABLE = pd.DataFrame(reference("mode_fits"))
 BOTH = aj.Competing({"wear": LINEAR, "arc": LINEAR})

@@ -9,7 +9,9 @@ from shared import real_data
 from sweeps import thinned
 
 import altjax as aj
-from altjax.plans import Group, general, partial, step_partial
+from altjax.plans.constant import partial
+from altjax.plans.plan import Group, general
+from altjax.plans.varying import step_partial
 
 LOGNORMAL = aj.Model(aj.Lognormal(), aj.AccelerationFactor("group"), acts_on="hazard")
 PARAMS = {"mu": 1.0, "sigma": 0.7, "factor": 3.0}

@@ -10,7 +10,8 @@ from shared import real_data
 from sweeps import thinned
 
 import altjax as aj
-from altjax.plans import Group, general, partial
+from altjax.plans.constant import partial
+from altjax.plans.plan import Group, general
 
 GROUPS = aj.AccelerationFactor("group")
 

@@ -10,7 +10,7 @@ from cases import PlainWeibull
 from scipy import integrate, special
 
 import altjax as aj
-from altjax.plans import Group
+from altjax.plans.plan import Group
 
 GROUP = aj.AccelerationFactor("group")
 MIXTURE = aj.Model(typed.typed(typed.mixture, weight=aj.unit_interval), GROUP)

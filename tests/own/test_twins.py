@@ -11,7 +11,7 @@ from sweeps import thinned
 
 import altjax as aj
 from altjax.compiling.kernels import QUICK, kernel
-from altjax.plans import Group
+from altjax.plans.plan import Group
 
 pytestmark = [pytest.mark.twins, pytest.mark.slow]
 

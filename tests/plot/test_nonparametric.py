@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import isotonic_regression, minimize
 
-from altjax.estimation.nonparametric import turnbull
+from altjax.life_methods.nonparametric import turnbull
 
 INF = np.inf
 

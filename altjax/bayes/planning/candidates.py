@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from altjax.bayes.planning.large_sample import PosteriorVariance
-from altjax.bayes.planning.proposals import sobol
+from altjax.bayes.posteriors.importance import sobol
 from altjax.bayes.priors.prior import Prior
 from altjax.compiling.kernels import kernel
 from altjax.design.constraints.statistical import Candidate, Constraint, Constraints, bound_to
@@ -14,7 +14,7 @@ from altjax.design.judging.evaluation import Goal
 from altjax.design.optimum import optimize, origin_of
 from altjax.design.search.problem import Point
 from altjax.errors import InputError
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.plans.layout import TOLERANCE, Layout, checked_layout, in_whole_units
 from altjax.plans.plan import Plan
 
@@ -33,7 +33,7 @@ def _slacks(goal: Goal, layout: Layout, constraints: tuple[Constraint, ...]) -> 
 
 
 def allowed(
-    model: Model,
+    model: AbstractModel,
     prior: Prior,
     criterion: PosteriorVariance,
     plans: dict[Hashable, Plan],
@@ -62,7 +62,7 @@ def allowed(
 
 
 def shortlist(
-    model: Model,
+    model: AbstractModel,
     prior: Prior,
     criterion: PosteriorVariance,
     plan: Plan,

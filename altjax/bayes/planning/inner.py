@@ -14,14 +14,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arrays import Numbers, Shaped
-from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints, student_density
+from altjax.arrays import Numbers
+from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints
 from altjax.bayes.planning.quantity import Quantity
+from altjax.bayes.posteriors.importance import proposal_density
 from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
 from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import BALANCED, BATCHED, kernel
-from altjax.model.rows import Rows
-from altjax.plans.experiment import Experiment
+from altjax.interface.experiment import Experiment
+from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key
 
 _NEWTON_STEPS = 25
@@ -30,7 +31,7 @@ _NEWTON_STEPS = 25
 class Tests(NamedTuple):
     """Simulated tests, along a leading axis."""
 
-    rows: Rows
+    observations: Observations
     whitening: Whitening
     """Of the normal law that fits the posterior's peak."""
     true_value: Numbers
@@ -61,24 +62,16 @@ class Sums(NamedTuple):
         return Sums(*(each[..., index] for each in self))
 
     @property
-    def mean(self) -> Shaped:
+    def mean(self) -> Numbers:
         return self.first / self.weight
 
     @property
-    def variance(self) -> Shaped:
+    def variance(self) -> Numbers:
         return self.second / self.weight - self.mean**2
 
     @property
-    def effective_size(self) -> Shaped:
+    def effective_size(self) -> Numbers:
         return self.weight**2 / self.weight_squared
-
-
-def proposal_density(
-    near: Whitening, wide: Whitening, log_prior: Array, sizes: tuple[int, int, int], z: Array
-) -> Array:
-    """That of so many points from `near`, from `wide` and from the prior, times their number."""
-    density = sizes[0] * student_density(near, z) + sizes[1] * student_density(wide, z)
-    return density + sizes[2] * jnp.exp(log_prior) if sizes[2] else density
 
 
 def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
@@ -93,11 +86,11 @@ def _run_tests(
     model, variables = sought.model, sought.variables
 
     def one(index: Array, truth: Array) -> Tests:
-        rows = experiment.draw(model, variables.complete(model, truth), replicate_key(seed, index))
-        density = functools.partial(log_posterior, model, variables, rows)
+        drawn = model.draw(variables.complete(model, truth), experiment, replicate_key(seed, index))
+        density = functools.partial(log_posterior, model, variables, drawn)
         # The truth is only a handy start: the weights correct for wherever the search ends.
         whitening, _ = laplace(density, sought.whitening, truth, _NEWTON_STEPS)
-        return Tests(rows, whitening, sought.value(truth))
+        return Tests(drawn, whitening, sought.value(truth))
 
     return _in_chunks(one, (indices, z), len(experiment.group))
 
@@ -109,7 +102,7 @@ def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints)
         def at(z: Array) -> tuple[Array, Array, Array]:
             log_prior, sizes = variables.log_density(model, z), (NEAR, WIDE // 2, WIDE // 2)
             proposal = proposal_density(test.whitening, tail, log_prior, sizes, z)
-            return log_posterior(model, variables, test.rows, z), proposal, sought.value(z)
+            return log_posterior(model, variables, test.observations, z), proposal, sought.value(z)
 
         z = jnp.concatenate([test.whitening.out(points.near), points.wide], axis=1)
         log_density, proposal, value = jax.vmap(jax.vmap(at))(z)
@@ -119,7 +112,7 @@ def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints)
         terms = (weight, weight**2, weight * offset, weight * offset * offset)
         return Sums(log_scale, *(jnp.sum(each, axis=1) for each in terms))
 
-    return _in_chunks(one, (tests, points), tests.rows.time.shape[-1] * NEAR // 4)
+    return _in_chunks(one, (tests, points), tests.observations.count.shape[-1] * NEAR // 4)
 
 
 run_tests = kernel(_run_tests, BALANCED)

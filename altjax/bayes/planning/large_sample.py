@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import require, whole
-from altjax.arrays import Numbers, Real, Shaped
+from altjax.arrays import Indices, Numbers, Real
 from altjax.bayes.planning.proposals import WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity, What
 from altjax.bayes.priors.belief import BLOCK
@@ -17,7 +17,7 @@ from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.criteria import Criterion, Precision
 from altjax.errors import InputError
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.model.parameters import Params
 from altjax.numerics.linalg import invert, matmul
 from altjax.stress.profile import At
@@ -61,7 +61,7 @@ class PosteriorVariance(Criterion):
     def __repr__(self) -> str:
         return f"PosteriorVariance({self._named.name})"
 
-    def bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
         # The prior's points are constants, even where a user's jit surrounds the call.
         with jax.ensure_compile_time_eval():
             return _bound(
@@ -86,7 +86,7 @@ class _Bound(Criterion):
     def needs_an_estimate(self) -> bool:
         return False
 
-    def bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
         return self
 
     def scenarios(self, params: Params) -> Mapping[str, Numbers]:
@@ -95,7 +95,9 @@ class _Bound(Criterion):
     def value(self, precision: Precision) -> Array:
         raise InputError("PosteriorVariance is an average over its prior. Give it without draws.")
 
-    def values(self, model: Model, scenarios: Params, informations: Array, ridge: Real) -> Array:
+    def values(
+        self, model: AbstractModel, scenarios: Params, informations: Array, ridge: Real
+    ) -> Array:
         def one(information: Array, jacobian: Numbers, slope: Numbers) -> Array:
             precision = jnp.eye(len(slope)) + matmul(jacobian.T, matmul(information, jacobian))
             return jnp.sum(invert(precision).whiten(slope) ** 2)
@@ -108,7 +110,7 @@ class _Bound(Criterion):
 def _linearised(sought: Quantity, points: Array) -> tuple[dict[str, Numbers], Array, Array]:
     model, whitening = sought.model, sought.whitening
 
-    def at(x: Array) -> tuple[tuple[Array, Array], dict[str, Shaped]]:
+    def at(x: Array) -> tuple[tuple[Numbers, Array], Params]:
         params = sought.variables.complete(model, whitening.out(x))
         return (model.space.unconstrain(params), sought.value(whitening.out(x))), params
 
@@ -141,7 +143,7 @@ def _bound(sought: Quantity, prior: Prior, named: NamedQuantity, count: int) -> 
     return _Bound(params, jacobians, slopes, named.name)
 
 
-def _balanced(x: np.ndarray, weight: np.ndarray, candidates: np.ndarray) -> Shaped:
+def _balanced(x: np.ndarray, weight: np.ndarray, candidates: np.ndarray) -> Indices:
     """One index from each row of candidates, so that together they have about the moments of x."""
     rows, columns = np.triu_indices(x.shape[1])
     moments = np.column_stack([x, x[:, rows] * x[:, columns] / 2, x**3 / 6])

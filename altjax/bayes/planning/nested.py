@@ -18,8 +18,9 @@ from altjax.bayes.priors.belief import Belief
 from altjax.compiling.batching import concatenate, in_threads
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError
+from altjax.interface.experiment import Experiment
+from altjax.interface.planning import experiment_of
 from altjax.model.specification import completed
-from altjax.plans.experiment import Experiment
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
@@ -209,7 +210,7 @@ def _by_batch(values: Floats) -> Floats:
 
 def _experiment(sought: Quantity, prior: Belief, plan: Plan) -> Experiment:
     model = sought.model
-    experiment = Experiment.of(model, completed(model, prior.medians), prior.pinned(model, plan))
+    experiment = experiment_of(model, completed(model, prior.medians), prior.pinned(model, plan))
     # Every row is paid for at each inner point, so small tests keep little of their padding.
     units = int(np.sum(experiment.group >= 0))
     size = -(-units // 4) * 4 if units < 32 else len(experiment.group)

@@ -15,7 +15,7 @@ from altjax.bayes.planning.quantity import NamedQuantity, What
 from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.cautions import warn
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
@@ -85,7 +85,7 @@ def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
 
 @float64
 def preposterior_variance(
-    model: Model,
+    model: AbstractModel,
     prior: Prior,
     plan: Plan,
     *,

@@ -4,17 +4,14 @@ The variance of a raw quantile comes mostly from the prior's far upper tail. So 
 wide law, half the prior and half a heavy-tailed one that sits on that tail.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy.stats import qmc
 
-from altjax.arrays import Floats, Numbers, Shaped
+from altjax.arrays import Floats, Numbers
 from altjax.bayes.planning.quantity import Quantity, Survey
+from altjax.bayes.posteriors.importance import BITS, shifted_points, sobol, student_density
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.bayes.priors.belief import BLOCK, Belief
 from altjax.errors import InputError
@@ -26,37 +23,10 @@ ROUND = 512
 NEAR, WIDE = 32, 4
 """In each of the two halves of an inner set: points near the peak, and from the wide law."""
 _POOL = 512
-BITS = 30
 _KNOTS = 16
 _LEAST_EMPHASIS = 0.25
 _ADAPTATIONS = 6
 _LEAST_TAIL_ESS = 100
-
-
-def shifted_points(net: Numbers, shifts: Numbers) -> Shaped:
-    """A net of whole numbers, digitally shifted, as Student's t with 4 degrees of freedom.
-
-    Its tails outlast any normal or exponential.
-    """
-    xp = jnp if isinstance(shifts, jax.Array) else np
-    u = ((net ^ shifts).astype(float) + 0.5) / 2**BITS
-    root = 2 * xp.sqrt(u * (1 - u))
-    return 2 * xp.sign(u - 0.5) * xp.sqrt(xp.maximum(xp.cos(xp.arccos(root) / 3) / root - 1, 0))
-
-
-def student_density(whitening: Whitening, z: Numbers) -> Shaped:
-    """The density of independent such variables along the axes of a whitening."""
-    xp, axes = jnp if isinstance(z, jax.Array) else np, range(z.shape[-1])
-    x = whitening.into(z)
-    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
-    height = math.prod(3 / 8 * whitening.inverse[axis, axis] for axis in axes)
-    return height / (kernel**2 * xp.sqrt(kernel))
-
-
-def sobol(count: int, size: int, seed: int | np.random.Generator) -> Floats:
-    """A scrambled Sobol net in the unit cube."""
-    # SciPy 1.15 renamed `seed` to `rng`, and only `seed` works on both sides of that.
-    return qmc.Sobol(size, bits=BITS, seed=seed).random(count)  # pyright: ignore[reportCallIssue]
 
 
 class Truths(NamedTuple):

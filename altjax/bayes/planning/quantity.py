@@ -17,17 +17,18 @@ from altjax.bayes.priors.variables import Variables
 from altjax.compiling.batching import concatenate
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.errors import InputError
-from altjax.model import targets
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
+from altjax.model import life_targets
+from altjax.model.life_targets import Quantile
 from altjax.model.parameters import OfParams
-from altjax.model.targets import Quantile, Target
+from altjax.model.target import Target, target_of
 from altjax.stress.profile import At
 
 What = str | OfParams
 
 
 class Quantity(eqx.Module):
-    model: Model
+    model: AbstractModel
     variables: Variables
     whitening: Whitening
     """The prior's mean and covariance."""
@@ -100,13 +101,13 @@ class NamedQuantity:
             name = self.of if isinstance(self.of, str) else "the function"
         return f"the log of {name}" if self.log else name
 
-    def under(self, model: Model, prior: Prior) -> Quantity:
+    def under(self, model: AbstractModel, prior: Prior) -> Quantity:
         z = checked_prior(model, prior).reference[0]
         if self.quantile is not None:
-            target = targets.quantile(model, self.quantile, self.at)
+            target = life_targets.quantile(model, self.quantile, self.at)
         else:
             assert self.of is not None
-            target = targets.of(model, self.of)
+            target = target_of(model, self.of)
         try:
             whitening = Whitening.of(z)
         except np.linalg.LinAlgError:

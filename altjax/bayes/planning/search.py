@@ -18,7 +18,7 @@ from altjax.bayes.planning.proposals import BATCH
 from altjax.bayes.planning.quantity import NamedQuantity, What
 from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.simulation.grid import Plans, by_label
@@ -95,7 +95,7 @@ class PreposteriorRanking(Summarised):
 
 @float64
 def preposterior_search(
-    model: Model,
+    model: AbstractModel,
     prior: Prior,
     plans: Plans,
     *,

@@ -15,8 +15,8 @@ from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.variables import Variables
 from altjax.compiling.kernels import BALANCED, QUICK, kernel
 from altjax.errors import InputError
-from altjax.model.model import Model
-from altjax.model.rows import Rows
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key
 
 _STARTS = 48
@@ -26,9 +26,13 @@ _NORMAL_QUARTILE_RANGE = 1.349
 
 
 def _peak(
-    model: Model, variables: Variables, rows: Rows, whitening: Whitening, starts: Array
+    model: AbstractModel,
+    variables: Variables,
+    observations: Observations,
+    whitening: Whitening,
+    starts: Array,
 ) -> tuple[Whitening, Array, Array]:
-    density = functools.partial(log_posterior, model, variables, rows)
+    density = functools.partial(log_posterior, model, variables, observations)
     heights = jax.lax.map(density, starts)
     return *laplace(density, whitening, starts[jnp.argmax(heights)], 500), jnp.max(heights)
 
@@ -36,7 +40,9 @@ def _peak(
 _find_peak = kernel(_peak, QUICK)
 
 
-def posterior_whitening(model: Model, prior: Belief, rows: Rows) -> Whitening:
+def posterior_whitening(
+    model: AbstractModel, prior: Belief, observations: Observations
+) -> Whitening:
     """Coordinates in which the posterior is roughly a standard normal, whatever the units."""
     z = prior.reference[0]
     with np.errstate(invalid="ignore"):
@@ -48,7 +54,7 @@ def posterior_whitening(model: Model, prior: Belief, rows: Rows) -> Whitening:
         [z[:_STARTS], centre + nudges * scale / 10, centre + nudges, 3 * nudges]
     )
     wide = Whitening(centre, np.diag(scale), np.diag(1 / scale))
-    whitening, peaked, height = _find_peak(model, prior.variables, rows, wide, starts)
+    whitening, peaked, height = _find_peak(model, prior.variables, observations, wide, starts)
     if not np.isfinite(height):
         raise InputError(
             "The data have no probability anywhere that the prior was tried. Check the prior's "
@@ -67,18 +73,18 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
     """A function that runs one chain, and gives its points and which of its steps diverged."""
 
     def chain(
-        model: Model,
+        model: AbstractModel,
         variables: Variables,
-        rows: Rows,
+        observations: Observations,
         whitening: Whitening,
         acceptance: float,
         seed: Array,
         index: Array,
     ) -> tuple[Array, Array]:
-        top = log_posterior(model, variables, rows, whitening.centre)
+        top = log_posterior(model, variables, observations, whitening.centre)
 
         def potential(x: Array) -> Array:
-            depth = top - log_posterior(model, variables, rows, whitening.out(x))
+            depth = top - log_posterior(model, variables, observations, whitening.out(x))
             # Far down a cliff the momentum overflows, and a dense kinetic energy can then come out
             # as minus infinity. NUTS would accept that step, and the chain would never return.
             return jnp.where(depth < _DEEPEST, depth, jnp.inf)

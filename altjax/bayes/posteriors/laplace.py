@@ -1,17 +1,17 @@
 """Centred and scaled coordinates, and the normal approximation to a posterior in them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arrays import Numbers, Shaped
+from altjax.arrays import Numbers, Real, Same
 from altjax.bayes.priors.variables import Variables
-from altjax.model.likelihood import log_likelihood
-from altjax.model.model import Model
-from altjax.model.rows import Rows
+from altjax.interface.fitting import total_log_likelihood
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.solvers.newton import PEAK, derivatives_of, maximize
 
@@ -30,18 +30,23 @@ class Whitening(NamedTuple):
         root = np.linalg.cholesky(covariance)
         return cls(np.average(points, axis=0, weights=weights), root, np.linalg.inv(root))
 
-    def out(self, x: Numbers) -> Shaped:
-        return self.centre + sum(x[..., i, None] * self.root[:, i] for i in range(len(self.root)))
+    def out(self, x: Same) -> Same:
+        return cast("Same", self.centre + _times(self.root, x))
 
-    def into(self, z: Numbers) -> Shaped:
-        offset = z - self.centre
-        return sum(offset[..., i, None] * self.inverse[:, i] for i in range(len(self.root)))
+    def into(self, z: Same) -> Same:
+        return cast("Same", _times(self.inverse, z - self.centre))
 
 
-def log_posterior(model: Model, variables: Variables, rows: Rows, z: Numbers) -> Array:
+def _times(matrix: Numbers, x: Numbers) -> Real:
+    return sum(x[..., i, None] * matrix[:, i] for i in range(len(matrix)))
+
+
+def log_posterior(
+    model: AbstractModel, variables: Variables, observations: Observations, z: Numbers
+) -> Array:
     """Up to a constant, and minus infinity where it is not defined."""
     total = variables.log_density(model, z)
-    total += log_likelihood(model, variables.complete(model, z), rows)
+    total += total_log_likelihood(model, variables.complete(model, z), observations)
     return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
 

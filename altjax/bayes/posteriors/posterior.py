@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any, Unpack
+from typing import Any, Generic, Unpack
 
 import jax
 import numpy as np
 from jax import Array
 
 from altjax.arguments import checked_seed, require_probability, whole
-from altjax.arrays import Floats, Reals, Shaped
+from altjax.arrays import Floats, Reals
 from altjax.bayes.posteriors import mixing
 from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
 from altjax.bayes.posteriors.credible import INTERVALS, credible_bounds
@@ -22,22 +22,21 @@ from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.bayes.priors.variables import Variables
 from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
-from altjax.compiling.padding import coarse_size
 from altjax.data.observations import Data
 from altjax.display.progress import progress_bar
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError, unknown
-from altjax.estimation.intervals import Estimate, Side, cells_of, tail_scores
-from altjax.estimation.solver import exposure_errors, has_integrals
-from altjax.intake import adapt, from_data
-from altjax.model import targets
+from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
+from altjax.interface.fitting import errors_of, observations_of
+from altjax.interface.model import A, AbstractModel, require_model
+from altjax.interface.observations import Observations
+from altjax.model import life_targets, mode_targets
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model
+from altjax.model.mode_targets import ModeOptions, of_modes
 from altjax.model.parameters import OfParams, Params
-from altjax.model.rows import Rows, pad
-from altjax.model.specification import snapshot
-from altjax.model.targets import Parameter, Target
-from altjax.reading.table import Profiles, Source, as_data
+from altjax.model.specification import snapshot, use_condition
+from altjax.model.target import Parameter, Target, target_of
+from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
 
@@ -47,11 +46,11 @@ _LEAST_ESS_PER_CHAIN = 100
 What = str | OfParams
 
 
-class CredibleOptions(targets.ModeOptions, total=False):
+class CredibleOptions(ModeOptions, total=False):
     """Every method of `Posterior` that gives an `Estimate` takes these."""
 
     level: float
-    """0.95."""
+    """The credible level, which is 0.95 by default."""
     side: Side
     """`"both"`, or `"lower"` or `"upper"` for a one-sided bound."""
     loss: Loss | None
@@ -62,37 +61,37 @@ class CredibleOptions(targets.ModeOptions, total=False):
 
 @kernel
 def _far_out(
-    model: Model, variables: Variables, rows: Rows, whitening: Whitening
+    model: AbstractModel, variables: Variables, observations: Observations, whitening: Whitening
 ) -> tuple[Array, Params]:
     def at(z: Array) -> tuple[Array, Params]:
-        return log_posterior(model, variables, rows, z), variables.complete(model, z)
+        return log_posterior(model, variables, observations, z), variables.complete(model, z)
 
     return jax.vmap(at)(remote_points(whitening))
 
 
 @kernel
-def _each_linked(target: Target, model: Model, draws: Params) -> Array:
+def _each_linked(target: Target, model: AbstractModel, draws: Params) -> Array:
     return jax.vmap(lambda params: target.linked(model, params), out_axes=-1)(draws)
 
 
 @kernel
-def _each(target: Target, model: Model, draws: Params) -> Array:
+def _each(target: Target, model: AbstractModel, draws: Params) -> Array:
     return jax.vmap(lambda params: target.natural(target.linked(model, params)))(draws)
 
 
 @float64
-def values_of(target: Target, model: Model, draws: Params) -> Shaped:
+def values_of(target: Target, model: AbstractModel, draws: Params) -> Floats:
     """A target at each of a flat set of draws of all the parameters."""
     if isinstance(target, Parameter):
-        return draws[target.name]
+        return np.asarray(draws[target.name])
     typical = {name: np.median(each) for name, each in draws.items()}
     values = _each(target, target.fine_enough(model, typical), draws)
     target.check(model, typical, values)
-    return values
+    return np.asarray(values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Summarised):
+class Posterior(Summarised, Generic[A]):
     """Draws from a posterior, as `posterior` returns them.
 
     Each `Estimate` holds the posterior median, the posterior standard deviation as `se`, and an
@@ -100,19 +99,21 @@ class Posterior(Summarised):
     `at`, `level` and `side` are as for a `Fit`.
     """
 
-    model: Model
+    model: A
+    """The model, with any levels that it learnt from the data."""
     prior: Prior | None
     """`None` if the posterior was loaded from a file, which holds no code."""
     data: Data
+    """The data, as the model read them."""
     draws: dict[str, Floats]
     """Every parameter by name, fixed ones included, as an array of chains by draws."""
     variables: dict[str, Floats]
-    """The same for the prior's own variables."""
+    """The draws of the prior's own variables, in the same form."""
     _diverged: Floats
     loss: Loss | None = None
     """The default for every estimate, as `fit` sets it from a `BayesEstimator`."""
     interval: str = INTERVALS[0]
-    """The same."""
+    """The default kind of credible interval."""
 
     @property
     def params(self) -> dict[str, float]:
@@ -164,9 +165,9 @@ class Posterior(Summarised):
         return found
 
     @float64
-    def values(self, what: What) -> Shaped:
+    def values(self, what: What) -> Floats:
         """A parameter, or a JAX function of the dict of parameters, as chains by draws."""
-        values = values_of(targets.of(self.model, what), self.model, self._flat)
+        values = values_of(target_of(self.model, what), self.model, self._flat)
         return values.reshape(*self._diverged.shape, *values.shape[1:])
 
     @float64
@@ -178,34 +179,34 @@ class Posterior(Summarised):
             **options: `level` and `side`; `loss`, such as `aj.Linex(0.5)`, with a warning if its
                 expectation does not exist; and `interval`, `"equal-tailed"` or `"hpd"`.
         """
-        return self._interval(targets.of(self.model, what), options)
+        return self._interval(target_of(self.model, what), options)
 
     @float64
     def quantile(self, p: Reals, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
         """The time by which a share `p` fails: 0.1 gives B10."""
-        return self._interval(targets.quantile(self.model, p, at), options)
+        return self._interval(life_targets.quantile(self.model, p, at), options)
 
     @float64
     def reliability(
         self, time: Reals, at: At = None, **options: Unpack[CredibleOptions]
     ) -> Estimate:
         """The probability of surviving past `time`."""
-        return self._interval(targets.reliability(self.model, time, at), options)
+        return self._interval(life_targets.reliability(self.model, time, at), options)
 
     @float64
     def hazard(self, time: Reals, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
         """The failure rate among survivors at `time`."""
-        return self._interval(targets.hazard(self.model, time, at), options)
+        return self._interval(life_targets.hazard(self.model, time, at), options)
 
     @float64
     def mean_life(self, at: At = None, **options: Unpack[CredibleOptions]) -> Estimate:
         """The mean life."""
-        return self._interval(targets.mean_life(self.model, at), options)
+        return self._interval(life_targets.mean_life(self.model, at), options)
 
     @float64
     def acceleration_factor(self, at: At, **options: Unpack[CredibleOptions]) -> Estimate:
         """How many times faster than at use a unit ages at the levels `at`."""
-        return self._interval(targets.acceleration_factor(self.model, at), options)
+        return self._interval(life_targets.acceleration_factor(self.model, at), options)
 
     @float64
     def share(
@@ -217,7 +218,7 @@ class Posterior(Summarised):
         **options: Unpack[CredibleOptions],
     ) -> Estimate:
         """Where modes compete: one's share of the failures by `time`, or of them all."""
-        return self._interval(targets.share(self.model, mode, time, at), options)
+        return self._interval(mode_targets.share(self.model, mode, time, at), options)
 
     def to_arviz(self) -> Any:
         """The uncertain parameters, the prior's variables and the divergences, for ArviZ."""
@@ -231,11 +232,11 @@ class Posterior(Summarised):
         return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
 
     @property
-    def _uncertain(self) -> dict[str, Shaped]:
+    def _uncertain(self) -> dict[str, Floats]:
         return {name: each for name, each in self.draws.items() if each.min() != each.max()}
 
     @property
-    def _flat(self) -> dict[str, Shaped]:
+    def _flat(self) -> dict[str, Floats]:
         return {name: draws.ravel() for name, draws in self.draws.items()}
 
     @cached_property
@@ -243,13 +244,13 @@ class Posterior(Summarised):
         """Points far beyond the draws. Only the prior can tell the posterior's density there."""
         if self.prior is None:
             return None
-        rows = pad(from_data(self.model, self.data), coarse_size(len(self.data)))
+        observations = observations_of(self.model, self.data)
         belief = belief_of(self.prior)
-        whitening = posterior_whitening(self.model, belief, rows)
-        log_density, params = _far_out(self.model, belief.variables, rows, whitening)
+        whitening = posterior_whitening(self.model, belief, observations)
+        log_density, params = _far_out(self.model, belief.variables, observations, whitening)
         return falls(np.asarray(log_density)), params
 
-    def _under(self, loss: Loss, target: Target, values: Floats) -> Shaped:
+    def _under(self, loss: Loss, target: Target, values: Floats) -> Floats:
         values, nothing = np.moveaxis(values, 0, -1), np.zeros((*values.shape[1:], 0))
         with np.errstate(all="ignore"):
             remote = (nothing, nothing, nothing)
@@ -271,7 +272,7 @@ class Posterior(Summarised):
     def _interval(self, target: Target, options: CredibleOptions) -> Estimate:
         for name in options.keys() - CredibleOptions.__optional_keys__:
             raise unknown("option", name, sorted(CredibleOptions.__optional_keys__))
-        target = targets.of_modes(self.model, target, options)
+        target = of_modes(self.model, target, options)
         level, side = options.get("level", 0.95), options.get("side", "both")
         scores, loss = tail_scores(level, side), options.get("loss", self.loss)
         kind = options.get("interval", self.interval if side == "both" else INTERVALS[0])
@@ -286,7 +287,7 @@ class Posterior(Summarised):
                 "Ask for one that is defined wherever the posterior has weight."
             )
 
-        def point(z: float) -> Shaped:
+        def point(z: float) -> Floats:
             if np.isinf(z):
                 return np.full(values.shape[1:], target.natural(np.float64(z)))[()]
             # Without interpolation, infinite draws give an infinite bound and not NaN.
@@ -311,9 +312,8 @@ class Posterior(Summarised):
             [name, *cells_of(self.estimate(name))[0], f"{self.r_hat[name]:.3f}", round(ess)]
             for name, ess in self.ess.items()
         ]
-        facts = [f"{self.data.count.sum():,.0f} units; {chains} chains of {draws:,} draws"]
-        if self.model.terms:
-            facts.append(f"Use condition: {self.model.coding.describe(self.model.coding.use)}")
+        facts = [f"{self.model.size_of(self.data):,.0f} units; {chains} chains of {draws:,} draws"]
+        facts += use_condition(self.model)
         if held := [f"{n} = {v[0, 0]:.5g}" for n, v in self.draws.items() if n not in self.ess]:
             facts.append(f"Fixed: {', '.join(held)}")
         facts += [] if self.loss is None else [f"Loss: {self.loss.label}"]
@@ -326,14 +326,14 @@ class Posterior(Summarised):
         return Summary(title, ["\n".join(facts), table, closing, *cautions])
 
 
-def divergent_steps(posterior: Posterior) -> Shaped:
+def divergent_steps(posterior: Posterior) -> Floats:
     """Whether each step diverged, as chains by draws."""
     return posterior._diverged  # noqa: SLF001
 
 
 @float64
 def posterior(
-    model: Model,
+    model: A,
     prior: Prior,
     data: Source,
     *,
@@ -344,7 +344,7 @@ def posterior(
     seed: int = 0,
     profiles: Profiles = None,
     progress: bool | None = None,
-) -> Posterior:
+) -> Posterior[A]:
     """Sample the posterior with NumPyro's NUTS. It warns if there is reason to doubt the draws.
 
     Args:
@@ -362,19 +362,22 @@ def posterior(
     chains, draws = whole("chains", chains), whole("draws", draws, least=10)
     run, root = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
-    data = as_data(data, profiles)
-    model = snapshot(adapt(model, [data])) if isinstance(model, Model) else model
+    require_model(model)
+    checked = model.read(data, profiles)
+    model = snapshot(model.adapted([checked]))
     variables = checked_prior(model, prior, for_planning=False).variables
-    rows = pad(from_data(model, data), coarse_size(len(data)))
+    observations = observations_of(model, checked)
 
-    def whitened(model: Model) -> tuple[Whitening, Errors]:
-        whitening = posterior_whitening(model, belief_of(prior), rows)
-        if not has_integrals(model, rows):
+    def whitened(model: A) -> tuple[Whitening, Errors]:
+        whitening = posterior_whitening(model, belief_of(prior), observations)
+        if not model.needs_quadrature(observations):
             return whitening, Errors()
-        return whitening, exposure_errors(model, rows, variables.complete(model, whitening.centre))
+        return whitening, errors_of(
+            model, variables.complete(model, whitening.centre), observations
+        )
 
     model, whitening = refined(model, whitened)
-    shared = (model, variables, rows, whitening, np.float64(target_accept))
+    shared = (model, variables, observations, whitening, np.float64(target_accept))
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):
@@ -388,7 +391,7 @@ def posterior(
     params |= {name: np.full((chains, draws), value) for name, value in model.fixed.items()}
     ordered = {name: params[name] for name in model.domains}
     own = {name: values[name] for name in variables.random}
-    result = Posterior(model, prior, data, ordered, own, diverged)
+    result = Posterior(model, prior, checked, ordered, own, diverged)
     for message in result.warnings:
         warn(message)
     return result

@@ -6,7 +6,7 @@ from jax import Array
 
 from altjax.arrays import Floats
 from altjax.bayes.posteriors.laplace import Whitening
-from altjax.model.targets import Target
+from altjax.model.target import Target
 
 _DISTANCES = np.array([8.0, 24.0, 72.0, 216.0, 648.0])
 """In standard deviations."""

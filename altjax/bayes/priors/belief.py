@@ -11,7 +11,7 @@ from altjax.arrays import Floats
 from altjax.bayes.priors.variables import Values, Variables
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.errors import InputError
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
@@ -74,7 +74,7 @@ class Belief:
                 "invalid or too vague to sample. Check its numbers, or narrow it."
             )
 
-    def pinned(self, model: Model, plan: Plan) -> Plan:
+    def pinned(self, model: AbstractModel, plan: Plan) -> Plan:
         """The plan with its inspections and shares settled before the truth is drawn."""
         checked(model, plan)
         return plan if plan.planned_for is not None else plan.pinned(model, self.medians)

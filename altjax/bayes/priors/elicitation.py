@@ -7,12 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import require_probability
-from altjax.arrays import Real, Shaped
+from altjax.arrays import Real
 from altjax.bayes.priors.variables import Believed, Values
-from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
-from altjax.model.specification import scales_time
+from altjax.interface.model import AbstractModel
 from altjax.stress.relations import LinearRelation, Transformed
 
 Elicited = tuple[dict[str, Any], Callable[..., Values]]
@@ -22,9 +20,9 @@ Elicited = tuple[dict[str, Any], Callable[..., Values]]
 class _Location:
     """The parameter that sets how long life is, given the distribution's other one."""
 
-    def __init__(self, model: Model, others: Mapping[str, Believed]) -> None:
-        family, known = model.distribution, {*others, *model.fixed}
-        if not isinstance(family, LogLocationScale) or not scales_time(model):
+    def __init__(self, model: AbstractModel, others: Mapping[str, Believed]) -> None:
+        family, known = model.location_scale_family, {*others, *model.fixed}
+        if family is None:
             raise InputError(
                 "This form is for a log-location-scale life whose shape is the same at every "
                 "stress. For other models write the map yourself: aj.Prior(..., params=function)."
@@ -43,7 +41,7 @@ class _Location:
         for name in ones.keys() - known - {self.name}:
             raise InputError(f"Give a distribution or a number for {name} too: {name}=...")
 
-    def sigma(self, params: Values) -> Shaped:
+    def sigma(self, params: Values) -> Real:
         own = {name: params.get(name, 0.5) for name in self.family.parameters}
         return self.family.location_scale(**own)[1]
 
@@ -51,7 +49,9 @@ class _Location:
         return {self.name: self.family.from_location_scale(mu, self.sigma(params))[self.name]}
 
 
-def intercept_form(model: Model, intercept: Believed, others: dict[str, Believed]) -> Elicited:
+def intercept_form(
+    model: AbstractModel, intercept: Believed, others: dict[str, Believed]
+) -> Elicited:
     location, origin = _Location(model, others), {}
     for term in model.terms:
         if not isinstance(term.relation, Transformed):
@@ -72,7 +72,9 @@ def intercept_form(model: Model, intercept: Believed, others: dict[str, Believed
     return {"intercept": intercept, **others}, params
 
 
-def lives_form(model: Model, lives: Any, p: float | None, others: dict[str, Believed]) -> Elicited:
+def lives_form(
+    model: AbstractModel, lives: Any, p: float | None, others: dict[str, Believed]
+) -> Elicited:
     location = _Location(model, others)
     pairs = list(lives.items()) if isinstance(lives, Mapping) else lives
     if not isinstance(pairs, Sequence) or not all(

@@ -7,15 +7,15 @@ import numpy as np
 from numpyro import distributions as dist
 
 from altjax.arguments import checked_seed, require_positive, whole
-from altjax.arrays import Shaped
+from altjax.arrays import Floats
 from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.elicitation import intercept_form, lives_form
 from altjax.bayes.priors.variables import Believed, Variables
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import InputError, unknown
-from altjax.estimation.result import Fit, peak_of
-from altjax.model.model import Model
+from altjax.estimation.result import Fit, state_of
+from altjax.interface.model import AbstractModel, require_model
 from altjax.model.parameters import Params
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
@@ -51,11 +51,13 @@ class Prior(Summarised):
         if params is not None and not callable(params):
             raise InputError("`params` must be a function. Put fixed numbers in the first dict.")
         self._belief = Belief(Variables.of(distributions, params))
-        self._made_for: Model | None = None
+        self._made_for: AbstractModel | None = None
 
     @classmethod
     @float64
-    def from_intercept(cls, model: Model, intercept: Believed, **others: Believed) -> "Prior":
+    def from_intercept(
+        cls, model: AbstractModel, intercept: Believed, **others: Believed
+    ) -> "Prior":
         """A prior on the line ln(scale) = intercept + slope·x: Ramadan's direct prior.
 
         Under other relations the line is intercept + activation_energy/kT, or intercept −
@@ -66,7 +68,7 @@ class Prior(Summarised):
     @classmethod
     @float64
     def from_lives(
-        cls, model: Model, lives: Any, *, p: float | None = None, **others: Believed
+        cls, model: AbstractModel, lives: Any, *, p: float | None = None, **others: Believed
     ) -> "Prior":
         """A prior on the life at several stresses: Ramadan's indirect prior.
 
@@ -89,8 +91,8 @@ class Prior(Summarised):
         if not isinstance(fit, Fit):
             raise InputError(f"{type(fit).__name__} is not a fit. Pass the result of aj.fit.")
         require_positive("widen", widen)
-        root = widen * np.linalg.cholesky(peak_of(fit).covariance)
-        normal = dist.MultivariateNormal(peak_of(fit).solution.u, scale_tril=root)
+        root = widen * np.linalg.cholesky(state_of(fit).covariance)
+        normal = dist.MultivariateNormal(state_of(fit).solution.u, scale_tril=root)
         model = fit.model
         return cls._made(
             model, {"estimates": normal}, lambda estimates: model.space.constrain(estimates)
@@ -102,13 +104,15 @@ class Prior(Summarised):
         return self._belief.medians
 
     @float64
-    def sample(self, size: int, *, seed: int = 0) -> dict[str, Shaped]:
+    def sample(self, size: int, *, seed: int = 0) -> dict[str, Floats]:
         """Draws of the parameters, as a dict of arrays."""
         self._belief.require_proper()
         return self._belief.draw(whole("size", size), checked_seed(seed))[1]
 
     @float64
-    def predictive(self, model: Model, plan: Plan, size: int, *, seed: int = 0) -> list[Data]:
+    def predictive(
+        self, model: AbstractModel, plan: Plan, size: int, *, seed: int = 0
+    ) -> list[Data]:
         """Simulated runs of a test, one under each of the draws `sample(size, seed=seed)`."""
         plan = checked_prior(model, self).pinned(model, plan)
         draws = self.sample(size, seed=seed)
@@ -120,13 +124,16 @@ class Prior(Summarised):
         ]
 
     @property
-    def model(self) -> Model | None:
+    def model(self) -> AbstractModel | None:
         """The model that a ready-made form was made for."""
         return self._made_for
 
     @classmethod
     def _made(
-        cls, model: Model, distributions: Mapping[str, Believed], params: Callable[..., Params]
+        cls,
+        model: AbstractModel,
+        distributions: Mapping[str, Believed],
+        params: Callable[..., Params],
     ) -> "Prior":
         prior = cls(distributions, params)
         prior._made_for = model
@@ -154,17 +161,16 @@ def belief_of(prior: Prior) -> Belief:
     return prior._belief  # noqa: SLF001
 
 
-def checked_prior(model: Model, prior: Prior, *, for_planning: bool = True) -> Belief:
+def checked_prior(model: AbstractModel, prior: Prior, *, for_planning: bool = True) -> Belief:
     """The prior, which must give valid values to the model's parameters.
 
     A posterior needs no draws from it, so there it may be improper, or vague enough to overflow.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"{type(model).__name__} is not a model. The first argument is aj.Model.")
+    require_model(model)
     if not isinstance(prior, Prior):
         raise InputError(f"{type(prior).__name__} is not a prior. Make one with aj.Prior.")
     theirs = prior.model or model
-    if (type(theirs.distribution), theirs.use) != (type(model.distribution), model.use):
+    if (theirs.name, theirs.use) != (model.name, model.use):
         raise InputError(
             f"The prior was made for {theirs}, whose distribution or use condition differs from "
             f"that of {model}. Make the prior for this model."
@@ -186,7 +192,7 @@ def checked_prior(model: Model, prior: Prior, *, for_planning: bool = True) -> B
                 f"The model fixes {name} at {number(model.fixed[name])}, but the prior gives it "
                 "other values. Leave it out of one of them."
             )
-        wrong = ~domain.contains(values)
+        wrong = np.logical_not(domain.contains(values))
         if not for_planning:
             wrong &= (values != domain.lower) & (values != domain.upper)
         if wrong.any() and not belief.variables.unsampleable:

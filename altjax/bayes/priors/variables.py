@@ -17,7 +17,7 @@ from altjax.arguments import require_finite
 from altjax.arrays import Numbers, Real
 from altjax.bayes.priors.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.scope.precision import as_float64
 from altjax.tracing.programs import Program, written_for_jax
 
@@ -109,11 +109,11 @@ class Variables(eqx.Module):
     def params(self, z: Numbers) -> Values:
         return self.to_params(self.values(z))
 
-    def complete(self, model: Model, z: Numbers) -> Values:
+    def complete(self, model: AbstractModel, z: Numbers) -> Values:
         """All of a model's parameters at a point."""
         return self.params(z) | model.fixed
 
-    def log_density(self, model: Model, z: Numbers) -> Array:
+    def log_density(self, model: AbstractModel, z: Numbers) -> Array:
         """The log density of `z`, which is minus infinity where the model has no meaning."""
         total, params = jnp.zeros(()), self.complete(model, z)
         for name, part in self._split(z).items():

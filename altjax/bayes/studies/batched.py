@@ -7,7 +7,7 @@ a few from a wider law and from the prior. A thin sample is drawn again, larger,
 import contextlib
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -16,10 +16,9 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Floats, Indices, Numbers
-from altjax.bayes.planning.inner import proposal_density
-from altjax.bayes.planning.proposals import BITS, shifted_points, sobol
 from altjax.bayes.posteriors.chains import posterior_whitening
 from altjax.bayes.posteriors.credible import credible_bounds
+from altjax.bayes.posteriors.importance import BITS, proposal_density, shifted_points, sobol
 from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
 from altjax.bayes.posteriors.losses import Loss, estimate_under
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
@@ -27,16 +26,17 @@ from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.variables import Variables
 from altjax.compiling.batching import Blocking
 from altjax.errors import InputError
-from altjax.estimation.batch import Stack, for_each
-from altjax.estimation.procedure import Findings, Setting
-from altjax.estimation.scenario import SAMPLER
-from altjax.estimation.search import Search
-from altjax.estimation.solver import Solution
-from altjax.estimation.status import Status
-from altjax.model.model import Model
-from altjax.model.rows import Rows
-from altjax.model.targets import Target
+from altjax.estimation.estimator import require_no_search
+from altjax.estimation.resampling.scenario import SAMPLER
+from altjax.estimation.solving.newton import Solution
+from altjax.estimation.solving.search import Search
+from altjax.interface.batches import Stack
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.status import Status
+from altjax.model.target import Target
 from altjax.scope.settings import replicate_key
+from altjax.simulation.procedure import Findings, Setting
 
 NEAR, WIDE = 1024, 64
 """In one set of points: those near the peak, and those from each of the two wide laws."""
@@ -69,14 +69,19 @@ class Points(NamedTuple):
 
 
 def _peak(
-    model: Model, rows: Rows, variables: Variables, typical: Whitening
+    model: AbstractModel, observations: Observations, variables: Variables, typical: Whitening
 ) -> tuple[Whitening, Array]:
-    density = functools.partial(log_posterior, model, variables, rows)
+    density = functools.partial(log_posterior, model, variables, observations)
     return laplace(density, typical, jnp.asarray(typical.centre), _NEWTON_STEPS)
 
 
 def _points(
-    model: Model, rows: Rows, sampler: Sampler, replicate: Array, number: Array, *whitening: Array
+    model: AbstractModel,
+    observations: Observations,
+    sampler: Sampler,
+    replicate: Array,
+    number: Array,
+    *whitening: Array,
 ) -> Points:
     near = Whitening(*whitening)
     variables, pool, size = sampler.variables, sampler.pool, len(near.centre)
@@ -97,16 +102,13 @@ def _points(
         params, log_prior = variables.complete(model, z), variables.log_density(model, z)
         linked = jnp.stack([target.linked(model, params) for target in sampler.targets])
         proposal = proposal_density(near, wide, log_prior, sizes, z)
-        return log_posterior(model, variables, rows, z), proposal, linked
+        return log_posterior(model, variables, observations, z), proposal, linked
 
     log_density, proposal, linked = jax.vmap(at, out_axes=-1)(z)
     drawn = sum(sizes)
     log_weight = jnp.where(log_density > -jnp.inf, log_density - jnp.log(proposal), -jnp.inf)
     ours = (z[:drawn].T, log_weight[:drawn], linked[:, :drawn])
     return Points(*ours, log_density[drawn:], linked[:, drawn:])  # pyright: ignore
-
-
-_PEAKS, _POINTS = for_each(_peak), for_each(_points)
 
 
 @dataclass(frozen=True)
@@ -123,14 +125,13 @@ class Weighing:
     def of(
         cls, prior: Belief, variants: Sequence[tuple[Loss, str]], setting: Setting
     ) -> "Weighing":
-        if setting.start is not None or setting.starts is not None:
-            raise InputError("A posterior is sampled, not searched. Leave out start and starts.")
+        require_no_search(setting.start, setting.starts)
         scenario, variables = setting.scenario, prior.variables
         pool = prior.reference[0][:_POOL]
         pool = None if variables.unsampleable else pool[np.argsort(pool[:, 0])]
         net = (sobol(NEAR, variables.size, 0) * 2**BITS).astype(np.uint32)
         sampler = Sampler(variables, setting.targets, net, pool, scenario.seed)
-        search, pilots = Search({}, 0, 1, 0, True), scenario.drawn(setting.blocking, range(_PILOTS))
+        search, pilots = Search({}, 0, 1, 0, True), scenario.stack(range(_PILOTS))
         typical = _first_posterior(scenario.fit_model, prior, pilots)
         return cls(setting, search, sampler, typical, tuple(variants))
 
@@ -138,13 +139,11 @@ class Weighing:
     def block(self) -> int:
         return _BLOCK * jax.local_device_count()
 
-    def findings(self, span: range) -> Findings:
-        scenario, targets, _, blocking, *_ = self.setting
-        model, data = scenario.fit_model, scenario.drawn(blocking, span)
-        shared = (model, data.common, self.sampler.variables, self.typical)
-        near, peaked = data.each(_PEAKS, shared)
+    def findings(self, data: Stack, span: range) -> Findings:
+        model, targets = self.setting.scenario.fit_model, self.setting.targets
+        near, peaked = data.each(_peak, (model, self.sampler.variables, self.typical), data.every)
         near, proper = Whitening(*map(np.array, near)), peaked | (self.sampler.pool is not None)
-        data = data._replace(blocking=Blocking(1, self.block, blocking.workers))
+        data = replace(data, blocking=Blocking(1, self.block, data.blocking.workers))
         figures = np.full((len(self.variants), len(targets), 4, len(span)), np.nan)
         doubts, sizes = np.zeros(figures[:, :, 0].shape, bool), np.where(proper, 0.0, np.nan)
         for stage, sets in enumerate(_SETS):
@@ -175,10 +174,10 @@ class Weighing:
     ) -> Points:
         """Each of these replicates' points, from several sets of them."""
         which, number = np.divmod(np.arange(len(sets) * len(numbers)), len(numbers))
-        shared = (self.setting.scenario.fit_model, data.common, self.sampler)
+        shared = (self.setting.scenario.fit_model, self.sampler)
         indices = (each.astype(np.uint32) for each in (span.start + sets[which], numbers[number]))
         each = (*indices, *(part[which] for part in near))
-        found: Points = data.each(_POINTS, shared, sets[which], *each)
+        found = data.each(_points, shared, sets[which], *each)
 
         def joined(values: Floats) -> Floats:
             by_set = values.reshape(len(sets), len(numbers), *values.shape[1:])
@@ -211,12 +210,12 @@ class Weighing:
         return figures, doubts
 
 
-def _first_posterior(model: Model, prior: Belief, pilots: Stack) -> Whitening:
+def _first_posterior(model: AbstractModel, prior: Belief, pilots: Stack) -> Whitening:
     """Under an improper prior, some replicates may have none."""
     for index in range(1, pilots.sets):
         with contextlib.suppress(InputError):
-            return posterior_whitening(model, prior, pilots.rows_of(index))
-    return posterior_whitening(model, prior, pilots.rows_of(0))
+            return posterior_whitening(model, prior, pilots.one(index))
+    return posterior_whitening(model, prior, pilots.one(0))
 
 
 def _refitted(root: Numbers, z: Floats, weights: Floats) -> Whitening:
@@ -230,7 +229,7 @@ def _refitted(root: Numbers, z: Floats, weights: Floats) -> Whitening:
     return Whitening(z @ weights, root, np.linalg.inv(root))
 
 
-def _as_solution(model: Model, figures: Floats, status: Indices) -> Solution:
+def _as_solution(model: AbstractModel, figures: Floats, status: Indices) -> Solution:
     """The estimates and posterior deviations of the parameters, in the form of fits."""
     domains = [model.domains[name] for name in model.parameter_names]
     u = np.stack([each.unconstrain(figures[i, 0]) for i, each in enumerate(domains)], axis=1)

@@ -9,14 +9,14 @@ from altjax.bayes.posteriors.losses import Loss, SquaredError, checked_loss
 from altjax.bayes.posteriors.posterior import Posterior, posterior
 from altjax.bayes.priors.prior import Prior, checked_prior
 from altjax.bayes.studies.batched import Weighing
-from altjax.data.observations import Data
 from altjax.errors import InputError
-from altjax.estimation.estimator import Estimator, interval_of
-from altjax.estimation.procedure import Sampling, Setting
-from altjax.model.model import Model
+from altjax.estimation.estimator import Estimator, Sampling, interval_of
+from altjax.interface.model import AbstractModel
+from altjax.reading.table import Source
+from altjax.simulation.procedure import Setting, procedure_of
 
 
-class BayesEstimator(Sampling):
+class BayesEstimator(Sampling[Posterior]):
     """The estimate that makes the posterior expected loss least, with a credible interval.
 
     Each quantity gets its own estimate: that of B10 is not the B10 of the estimated parameters.
@@ -49,11 +49,13 @@ class BayesEstimator(Sampling):
     def intervals(self) -> tuple[str, ...]:
         return INTERVALS
 
-    def procedure(self, variants: Sequence[Estimator], setting: Setting) -> Weighing:
-        belief = checked_prior(setting.scenario.fit_model, self.prior, for_planning=False)
-        asked = [(cast("BayesEstimator", each).loss, str(interval_of(each))) for each in variants]
-        return Weighing.of(belief, asked, setting)
-
-    def posterior(self, model: Model, data: Data) -> Posterior:
+    def posterior(self, model: AbstractModel, data: Source) -> Posterior:
         found = posterior(model, self.prior, data)
         return dataclasses.replace(found, loss=self.loss, interval=str(interval_of(self)))
+
+
+@procedure_of.register
+def _(first: BayesEstimator, variants: Sequence[Estimator], setting: Setting) -> Weighing:
+    belief = checked_prior(setting.scenario.fit_model, first.prior, for_planning=False)
+    asked = [(cast("BayesEstimator", each).loss, str(interval_of(each))) for each in variants]
+    return Weighing.of(belief, asked, setting)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from altjax import plans
 from altjax.arguments import require_positive, whole
-from altjax.arrays import Floats, Real, Shaped
+from altjax.arrays import Floats, Real
 from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Benchmarking
@@ -23,7 +24,7 @@ from altjax.compiling.padding import study_size
 from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull
-from altjax.model.model import Model
+from altjax.lives.model import Model
 from altjax.numerics.domains import positive
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import TypeI
@@ -42,7 +43,7 @@ class _Chen(Distribution):
 
     parameters = {"rate": positive, "shape": positive}
 
-    def log_survival(self, t: Real, rate: Real, shape: Real) -> Shaped:
+    def log_survival(self, t: Real, rate: Real, shape: Real) -> Array:
         return -rate * jnp.expm1(t**shape)
 
 

@@ -40,7 +40,7 @@ def run(
         and estimating.side == "lower"
         and len(model.parameter_names) == 1
     ):
-        from altjax.estimation.no_failures import life_bound
+        from altjax.life_methods.no_failures import life_bound
 
         why = "does not apply: with no failures the bound is exact. Drop it."
         estimating.refuse(["method"], why)

@@ -15,7 +15,7 @@ from altjax.design.optimum import Optimum, optimize
 from altjax.design.sizing import sample_size
 from altjax.errors import AltjaxWarning, InputError
 from altjax.model.specification import completed
-from altjax.saving.model import own_code_of
+from altjax.saving.kinds import own_code_of
 from altjax.saving.plan import SavedPlan
 
 # Shares and levels do not depend on the size, so any serves until the right one is known.

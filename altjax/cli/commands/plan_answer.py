@@ -27,7 +27,7 @@ from altjax.estimation.result import Fit
 from altjax.model.specification import completed
 from altjax.plans.layout import checked_layout
 from altjax.report.contents import Plot
-from altjax.saving.model import model_record
+from altjax.saving.kinds import model_record
 from altjax.saving.plan import SavedPlan, group_records
 from altjax.saving.strict_json import Record
 from altjax.scope.precision import float64

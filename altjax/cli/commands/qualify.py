@@ -5,9 +5,9 @@ from altjax.cli.answer import Answer
 from altjax.cli.options import values
 from altjax.cli.options.flags import Modelling, Qualifying
 from altjax.cli.options.modelling import build_model, unit_notes
-from altjax.design.qualification import qualification
 from altjax.display.text import Summary, summary_of
-from altjax.saving.model import model_record
+from altjax.life_methods.qualification import qualification
+from altjax.saving.kinds import model_record
 
 
 def run(modelling: Modelling, flags: Qualifying) -> Answer:

@@ -18,19 +18,18 @@ from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
 from altjax.display.text import Summary, summary_of
 from altjax.errors import InputError, unknown
-from altjax.estimation.estimator import RESAMPLING, Estimator, interval_of
-from altjax.estimation.procedure import Sampling
+from altjax.estimation.estimator import RESAMPLING, Estimator, Sampling, interval_of
 from altjax.estimation.result import Fit
-from altjax.model.model import Model, rebuilt
-from altjax.model.specification import modes_of
+from altjax.lives.model import Model, rebuilt
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import TypeII
 from altjax.plans.rules.removals import BinomialRemovals
 from altjax.report.contents import Plot
 from altjax.saving.files import load
-from altjax.saving.model import model_record
+from altjax.saving.kinds import model_record
 from altjax.saving.plan import SavedPlan, rules_in
 from altjax.saving.strict_json import Record
+from altjax.simulation.checkpoint import checkpoint_folder
 from altjax.simulation.grid import joined
 from altjax.simulation.result import Study, run_of
 from altjax.simulation.study import simulate, with_method
@@ -169,6 +168,7 @@ def _from_file(
         message = "The plan stops at a count of failures, which --units leaves as it is."
         warn(f"{message} --failure-fraction scales.")
     plans = [saved.plan.with_units(size) for size in sizes] or [saved.plan]
+    assert isinstance(saved.model, Model)
     return *amended(saved.model, saved.params, modelling, assuming), plans
 
 
@@ -179,10 +179,10 @@ def _stops_at_a_count(plan: Plan) -> bool:
 
 def _fitted_as(model: Model, name: str) -> Model:
     distribution = own_code.distribution(name, "--fit-dist")
-    if modes_of(model):
+    if model.failure_modes:
         raise InputError("--fit-dist does not apply to competing modes. Use fit_model= in Python.")
     # A shape of one distribution is not the shape of another.
-    own = model.distribution.parameters.keys() & {*model.fixed, *(t.acts_on for t in model.terms)}
+    own = model.distribution.parameters.keys() & {*model.fixed, *(t.varies for t in model.terms)}
     if own and distribution != model.distribution:
         raise InputError(
             f"{', '.join(own)} is fixed or varies in the true model, and means something else in "
@@ -195,13 +195,7 @@ def _checkpoints(flags: Studying, plan: Plan, count: int) -> Sequence[Path | Non
     """One for each estimator."""
     if flags.checkpoint is None:
         return [None] * count
-    folder = expanded(flags.checkpoint)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot use {flags.checkpoint!r} for --checkpoint: {error.strerror}. Name a folder."
-        ) from None
+    folder = checkpoint_folder(flags.checkpoint)
     return [folder / f"units-{plan.n:.0f}{f'-{i}' * (i > 0)}.npz" for i in range(count)]
 
 

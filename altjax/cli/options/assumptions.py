@@ -7,14 +7,14 @@ from altjax.arguments import Free
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Assuming, Modelling
 from altjax.cli.options.modelling import build_model
-from altjax.design.planning_values import planning_values
-from altjax.design.published import published_values
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.model.model import Model
+from altjax.life_methods.planning_values import planning_values
+from altjax.life_methods.published import published_values
+from altjax.lives.model import Model
 from altjax.model.specification import completed, fixed_at
 from altjax.saving.files import load
-from altjax.saving.model import OwnCode
+from altjax.saving.own_parts import OwnCode
 from altjax.stress.factors import Categorical, parts
 
 SHAPING = ("stress", "use", "interaction", "vary", "acts_on", "mode", "mode_column", "shared")

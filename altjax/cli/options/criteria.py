@@ -25,7 +25,7 @@ from altjax.design.judging.criteria import (
 )
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
+from altjax.lives.model import Model
 from altjax.model.specification import completed
 
 _CRITERIA = ("criterion", "quantile", "reliability", "variance_of")

@@ -10,18 +10,18 @@ from altjax.cli.options.flags import Estimating
 from altjax.display.text import number
 from altjax.errors import unknown
 from altjax.estimation.estimator import RESAMPLING, is_likelihood
-from altjax.estimation.intervals import METHOD_NAMES, Estimate, cells_of, tail_scores
+from altjax.estimation.intervals.wald import METHOD_NAMES, Estimate, cells_of, tail_scores
 from altjax.estimation.result import Fit
-from altjax.model import targets
-from altjax.model.model import Model
+from altjax.lives.model import Model
+from altjax.model import life_targets
 from altjax.report.contents import Plot
-from altjax.saving.model import model_record
+from altjax.saving.kinds import model_record
 from altjax.saving.strict_json import Record
 
 if TYPE_CHECKING:
     from altjax.bayes.posteriors.posterior import Posterior
-    from altjax.estimation.goodness import GoodnessOfFit
-    from altjax.estimation.no_failures import LifeBound
+    from altjax.life_methods.goodness import GoodnessOfFit
+    from altjax.life_methods.no_failures import LifeBound
 
 _FIGURES = ("log_likelihood", "aic", "bic")
 FIELDS = ("estimate", "se", "lower", "upper")
@@ -55,8 +55,8 @@ class Request:
         tail_scores(self.interval["level"], self.interval["side"])
         if self.interval["method"] not in METHOD_NAMES:
             raise unknown("method", flags.method, METHOD_NAMES)
-        targets.quantile(model, np.array(flags.quantile or ()), self.at)
-        targets.reliability(model, np.array(flags.reliability or ()), self.at)
+        life_targets.quantile(model, np.array(flags.quantile or ()), self.at)
+        life_targets.reliability(model, np.array(flags.reliability or ()), self.at)
 
     def title(self, model: Model) -> str:
         """Where the estimates of life hold."""
@@ -76,7 +76,7 @@ class Request:
     def goodness(self, fit: Fit) -> "GoodnessOfFit | None":
         if not self._flags.goodness_of_fit:
             return None
-        from altjax.estimation.goodness import goodness_of_fit
+        from altjax.life_methods.goodness import goodness_of_fit
 
         settings = {n: self.interval[n] for n in ("replicates", "seed") if n in self.interval}
         return goodness_of_fit(fit, self._rule, **settings)

@@ -5,7 +5,8 @@ from altjax.cli.options.calls import made
 from altjax.cli.options.flags import Choosing
 from altjax.cli.options.own_code import instance
 from altjax.errors import InputError, unknown
-from altjax.estimation.estimator import Estimator, MaximumLikelihood, MaximumSpacing
+from altjax.estimation.estimator import Estimator, MaximumLikelihood
+from altjax.life_methods.spacings import MaximumSpacing
 
 _BY_WORD = {"mle": MaximumLikelihood, "spacing": MaximumSpacing}
 _PRIORS = ("Gamma", "InverseGamma", "LogNormal", "Normal", "HalfNormal", "Uniform", "Beta")

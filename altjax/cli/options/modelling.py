@@ -11,11 +11,11 @@ from altjax.data.observations import Data, header_with_unit
 from altjax.display.text import Doubt, number
 from altjax.distributions.base import Distribution
 from altjax.errors import InputError, unknown
-from altjax.intake import adapt
-from altjax.model.competing import Competing
+from altjax.lives.competing import Competing
+from altjax.lives.model import Model
 from altjax.model.groups import group_columns
-from altjax.model.model import Model
-from altjax.saving.model import RELATIONS
+from altjax.model.specification import Specification
+from altjax.saving.lives import RELATIONS
 from altjax.saving.vocabulary import built_in
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
@@ -63,7 +63,7 @@ def build_model(
             raise InputError("--mode is given once. Give it for each of two or more modes.")
         model = Competing(modes, column=flags.mode_column or "mode", shared=flags.shared or ())
     # The data's levels come first, because they name a categorical stress's parameters.
-    model = model if data is None else adapt(model, [data])
+    model = model if data is None else model.adapted([data])
     return model.fix(**values.assignments("--fix", flags.fix))
 
 
@@ -80,7 +80,7 @@ def unit_notes(model: Model, data: Data | None = None) -> list[str]:
     ]
 
 
-def planning_facts(model: Model, params: dict[str, float]) -> list[str]:
+def planning_facts(model: Specification, params: dict[str, float]) -> list[str]:
     """The use condition and the parameters, a line each."""
     shown = (f"{n} = {number(v)}{' (known)' * (n in model.fixed)}" for n, v in params.items())
     use = [f"Use condition: {model.coding.describe(model.coding.use)}"] if model.terms else []

@@ -13,7 +13,7 @@ from altjax.cli.options.flags import Arranging, Stopping
 from altjax.cli.options.groups import flag
 from altjax.cli.options.stopping import amount, amounts
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
+from altjax.lives.model import Model
 from altjax.plans.constant import EQUAL_FAILURES
 from altjax.plans.plan import Plan
 

@@ -8,7 +8,7 @@ from typing import Any
 from altjax.arguments import Free
 from altjax.data import headers
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
+from altjax.lives.model import Model
 
 
 def number(flag: str, text: str) -> float:

@@ -1,7 +1,7 @@
 """Constraints that come from the laboratory's equipment."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import equinox as eqx
 import jax
@@ -12,12 +12,13 @@ from jax import Array
 from jax.extend.core import Jaxpr, Literal, Var
 
 from altjax.arguments import whole
-from altjax.arrays import Floats, Real, Shaped
+from altjax.arrays import Floats, Real
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
 from altjax.stress.exposure import Varying
 from altjax.stress.profile import as_tuple
+from altjax.stress.relations import Levels
 from altjax.tracing.programs import Program
 
 _CHECKS_ON_A_RAMP = 17
@@ -93,9 +94,6 @@ class MaxConditions(Constraint):
         return f"MaxConditions, at most {self.count} groups with units"
 
 
-Levels = Mapping[str, Shaped]
-
-
 class Forbidden(Constraint):
     """No unit is ever at levels for which `where(levels)` is true.
 
@@ -107,7 +105,7 @@ class Forbidden(Constraint):
 
     where: Callable[[Levels], object] = eqx.field(static=True)
 
-    def bind(self, model: Model) -> Constraint:
+    def bind(self, model: AbstractModel) -> Constraint:
         if not callable(self.where):
             raise InputError(_HOW)
         use = model.coding.use

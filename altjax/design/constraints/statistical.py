@@ -12,9 +12,10 @@ from altjax.arguments import require_not_negative, require_positive, whole
 from altjax.arrays import Floats, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
+from altjax.interface.planning import Expected
+from altjax.model.specification import require_observed
 from altjax.plans.layout import Layout
-from altjax.plans.outcomes import Expected
 from altjax.scope.precision import as_float64
 
 
@@ -47,7 +48,7 @@ class Constraint(eqx.Module):
         """Whether it has a `has_room_for` of its own."""
         return False
 
-    def bind(self, model: Model) -> "Constraint":
+    def bind(self, model: AbstractModel) -> "Constraint":
         """This constraint with its arguments checked and coded for a model."""
         return self
 
@@ -67,7 +68,7 @@ class Constraint(eqx.Module):
 Constraints = Constraint | Sequence[Constraint]
 
 
-def bound_to(model: Model, constraints: Constraints) -> tuple[Constraint, ...]:
+def bound_to(model: AbstractModel, constraints: Constraints) -> tuple[Constraint, ...]:
     listed = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
     for each in listed:
         if not isinstance(each, Constraint):
@@ -87,6 +88,10 @@ class _Failures(Constraint):
         self.count = as_float64(count)
         self.group = None if group is None else whole("group", group, least=0)
         self.step = step if step in (None, "each") else whole('step, unless "each",', step, least=0)
+
+    def bind(self, model: AbstractModel) -> Constraint:
+        require_observed(model, "failures")
+        return self
 
     def _ratios(self, candidate: Candidate, if_left_out: float) -> Array:
         failing, steps = candidate.expected.failing, candidate.layout.steps
@@ -181,6 +186,11 @@ class Budget(Constraint):
         self.prices = {name: as_float64(price) for name, price in prices.items() if price}
         if not self.prices:
             raise InputError(f"The budget has no costs. Give one or more of {', '.join(prices)}.")
+
+    def bind(self, model: AbstractModel) -> Constraint:
+        if self.prices.keys() - {"per_unit"}:
+            require_observed(model, "failures")
+        return self
 
     def slacks(self, candidate: Candidate) -> Array:
         units, expected = candidate.units, candidate.expected

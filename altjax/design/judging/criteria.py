@@ -12,13 +12,13 @@ from jax import Array
 from jaxtyping import Float
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
-from altjax.arrays import Numbers, Real, Reals, Shaped
+from altjax.arrays import Numbers, Real, Reals
 from altjax.errors import InputError
-from altjax.model import targets
-from altjax.model.model import Model
+from altjax.interface.model import AbstractModel
+from altjax.model import life_targets
 from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import fixed_at
-from altjax.model.targets import Target
+from altjax.model.target import Target, target_of
 from altjax.numerics.linalg import Inverse, invert
 from altjax.scope.precision import as_float64
 from altjax.stress.profile import At
@@ -32,14 +32,14 @@ RIDGE = 1e-13
 class Precision:
     """The large-sample precision of a plan. A criterion of your own is a function of this."""
 
-    model: Model
+    model: AbstractModel
     params: Params
     _inverse: Inverse
 
     @property
     def covariance(self) -> Array:
         """In the order of `model.parameter_names`."""
-        return self._stretch[:, None] * self._inverse.matrix * self._stretch
+        return jnp.multiply(self._stretch[:, None], self._inverse.matrix) * self._stretch
 
     @property
     def gav(self) -> Array:
@@ -55,7 +55,7 @@ class Precision:
         )
 
     @property
-    def _stretch(self) -> Array:
+    def _stretch(self) -> Numbers:
         return self.model.space.stretch(self.model.space.unconstrain(self.params))
 
 
@@ -76,7 +76,7 @@ class Criterion(eqx.Module):
         """Whether the data are to be fitted by maximum likelihood, which few failures defeat."""
         return True
 
-    def bind(self, model: Model, params: Params) -> "Criterion":
+    def bind(self, model: AbstractModel, params: Params) -> "Criterion":
         """This criterion with its arguments checked and coded for a model."""
         return self
 
@@ -89,7 +89,7 @@ class Criterion(eqx.Module):
 
     def values(
         self,
-        model: Model,
+        model: AbstractModel,
         scenarios: Params,
         informations: Float[Array, "scenarios size size"],
         ridge: Real,
@@ -144,7 +144,7 @@ class TargetVariance(Criterion):
     def label(self) -> str:
         return self.name
 
-    def measure(self, model: Model, params: Params) -> Array:
+    def measure(self, model: AbstractModel, params: Params) -> Array:
         linked = self.target.linked(model, params)
         return linked if self.on_link_scale else self.target.natural(linked)
 
@@ -162,7 +162,7 @@ class TargetVariance(Criterion):
         return self.average(precision.variance(lambda p: self.measure(precision.model, p)))
 
 
-def _weights(weights: Reals | None) -> Shaped | None:
+def _weights(weights: Reals | None) -> Numbers | None:
     if weights is None:
         return None
     require_not_negative("A weight", weights)
@@ -184,8 +184,8 @@ class LogQuantileVariance(Criterion):
     def __check_init__(self) -> None:
         require_probability("The quantile's probability", self.p)
 
-    def bind(self, model: Model, params: Params) -> Criterion:
-        target = targets.quantile(model, self.p, self.at)
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
+        target = life_targets.quantile(model, self.p, self.at)
         return TargetVariance(target, _weights(self.weights), True, "variance of the log quantile")
 
 
@@ -199,8 +199,8 @@ class ReliabilityVariance(Criterion):
     def __check_init__(self) -> None:
         require_positive("time", self.time)
 
-    def bind(self, model: Model, params: Params) -> Criterion:
-        target = targets.reliability(model, self.time, self.at)
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
+        target = life_targets.reliability(model, self.time, self.at)
         return TargetVariance(target, _weights(self.weights), False, "variance of the reliability")
 
 
@@ -216,8 +216,8 @@ class Variance(Criterion):
     def __init__(self, what: str | OfParams, weights: Reals | None = None) -> None:
         self.what, self.weights = what, _weights(weights)
 
-    def bind(self, model: Model, params: Params) -> Criterion:
-        target = targets.of(model, self.what)
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
+        target = target_of(model, self.what)
         if callable(self.what):
             return TargetVariance(target, self.weights, False, "variance")
         return TargetVariance(target, None, False, f"variance of {self.what}")
@@ -227,8 +227,10 @@ class _Custom(Criterion):
     program: Program[Array]
 
     @classmethod
-    def of(cls, function: Callable[[Precision], Real], model: Model, params: Params) -> "_Custom":
-        def call(model: Model, params: Params, inverse: Inverse) -> Array:
+    def of(
+        cls, function: Callable[[Precision], Real], model: AbstractModel, params: Params
+    ) -> "_Custom":
+        def call(model: AbstractModel, params: Params, inverse: Inverse) -> Array:
             value = jnp.asarray(function(Precision(model, params, inverse)), float)
             if value.ndim:
                 raise InputError(
@@ -247,7 +249,7 @@ class _Custom(Criterion):
 CriterionLike = Criterion | Callable[[Precision], Real]
 
 
-def bind(criterion: CriterionLike, model: Model, params: Params) -> Criterion:
+def bind(criterion: CriterionLike, model: AbstractModel, params: Params) -> Criterion:
     if isinstance(criterion, Criterion):
         return criterion.bind(model, params)
     if callable(criterion) and not isinstance(criterion, type):
@@ -290,7 +292,7 @@ class Averaged(Criterion):
     def label(self) -> str:
         return f"average {self.criterion.label}"
 
-    def bind(self, model: Model, params: Params) -> Criterion:
+    def bind(self, model: AbstractModel, params: Params) -> Criterion:
         draws = {name: model.space.checked(name, values) for name, values in self.draws.items()}
         return type(self)(bind(self.criterion, model, params), draws)
 

@@ -8,25 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arrays import Numbers, Real, Shaped
+from altjax.arrays import Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.exact import exact_information
 from altjax.design.judging.criteria import RIDGE, Criterion, CriterionLike, DOptimal, bind
-from altjax.design.judging.information import (
-    earlier_information,
-    expected_information,
-    information,
-    planning_point,
-)
+from altjax.design.judging.information import earlier_information, expected_information, information
 from altjax.design.judging.simulated import observed_informations, warn_of_simulation
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
+from altjax.interface.model import AbstractModel, planning_point
+from altjax.interface.planning import Expected
 from altjax.model.accuracy import Errors, refined
-from altjax.model.lives import Lives
-from altjax.model.model import Model
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.plans.layout import Layout, checked_layout
-from altjax.plans.outcomes import Expected, expected
 from altjax.plans.plan import Plan
 from altjax.scope.precision import as_float64, float64, is_traced
 
@@ -36,7 +29,7 @@ _PARTS = 20
 class Goal(eqx.Module):
     """What plans are judged by."""
 
-    model: Model
+    model: AbstractModel
     params: Params
     criterion: Criterion
     earlier: Numbers
@@ -45,7 +38,7 @@ class Goal(eqx.Module):
     @classmethod
     def of(
         cls,
-        model: Model,
+        model: AbstractModel,
         params: ParamsOrFit,
         criterion: CriterionLike,
         earlier: Fit | Plan | None = None,
@@ -54,7 +47,7 @@ class Goal(eqx.Module):
         bound = bind(criterion, model, values)
         return cls(model, values, bound, earlier_information(model, values, earlier))
 
-    def under(self, model: Model) -> "Goal":
+    def under(self, model: AbstractModel) -> "Goal":
         return Goal(model, self.params, self.criterion, self.earlier)
 
     def each_scenario(self) -> list[Params]:
@@ -70,9 +63,7 @@ class Goal(eqx.Module):
     def expected(self, layout: Layout) -> Expected:
         """What to expect of the test, on average over the scenarios."""
         scenarios = self.criterion.scenarios(self.params)
-        each = jax.vmap(lambda p: expected(layout, Lives.of(self.model, p, layout.stress)))(
-            scenarios
-        )
+        each = jax.vmap(lambda p: self.model.expected(p, layout))(scenarios)
         return jax.tree.map(lambda values: jnp.mean(values, axis=0), each)
 
     def values(self, informations: Array, ridge: Real = RIDGE) -> Array:
@@ -114,14 +105,14 @@ def degree_of(goal: Goal, informations: Numbers) -> float:
 
 @float64
 def evaluate(
-    model: Model,
+    model: AbstractModel,
     params: ParamsOrFit,
     plan: Plan,
     criterion: CriterionLike,
     *,
     earlier: Fit | Plan | None = None,
     exact: bool = False,
-) -> Shaped:
+) -> Real:
     """A criterion's value for a plan: infinite if the plan cannot estimate what it asks for.
 
     `earlier` adds the information of a test already run. `jax.grad`, `jit` and `vmap` work
@@ -136,7 +127,7 @@ def evaluate(
         # Both refuse, each with its reason.
         expected_information(model, goal.params, plan, exact=exact)
     if exact:
-        matrices = [exact_information(model, each, layout) for each in goal.each_scenario()]
+        matrices = [model.exact_information(each, layout) for each in goal.each_scenario()]
         return _value_from(goal, np.array(matrices))
     value, error = simulated_value(goal, plan)
     warn_of_simulation(str(layout.without_limit), error)
@@ -157,14 +148,14 @@ def simulated_value(goal: Goal, plan: Plan) -> tuple[float, float]:
     return value, float(np.std(without) * math.sqrt(_PARTS - 1) / value)
 
 
-def gav(model: Model, params: ParamsOrFit, plan: Plan, *, exact: bool = False) -> Shaped:
+def gav(model: AbstractModel, params: ParamsOrFit, plan: Plan, *, exact: bool = False) -> Real:
     """The generalised asymptotic variance: 1 over the determinant of the expected information."""
     return evaluate(model, params, plan, DOptimal(), exact=exact)
 
 
 @float64
 def efficiency(
-    model: Model, params: ParamsOrFit, plan: Plan, reference: Plan, criterion: CriterionLike
+    model: AbstractModel, params: ParamsOrFit, plan: Plan, reference: Plan, criterion: CriterionLike
 ) -> float:
     """What `plan` is worth against `reference`: at 0.8, it needs 1/0.8 times its units to match."""
     goal = Goal.of(model, params, criterion)

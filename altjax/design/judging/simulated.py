@@ -1,6 +1,7 @@
 """What to expect of a plan under any rule, as a mean over simulated tests."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -8,38 +9,40 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import checked_seed, whole
-from altjax.arrays import Floats, Shaped
+from altjax.arrays import Floats
 from altjax.cautions import warn
 from altjax.errors import InputError
-from altjax.estimation.intervals import Estimate, tail_scores
+from altjax.estimation.intervals.wald import Estimate, tail_scores
+from altjax.interface.experiment import Experiment
+from altjax.interface.fitting import total_log_likelihood
+from altjax.interface.model import AbstractModel
+from altjax.interface.planning import experiment_of
 from altjax.model.accuracy import not_regular
-from altjax.model.likelihood import log_likelihood
-from altjax.model.model import Model
 from altjax.model.parameters import Params
-from altjax.model.rows import INTERVAL
 from altjax.model.specification import fixed_at
 from altjax.numerics.solvers.newton import derivatives_of
 from altjax.numerics.tails import tail_index
-from altjax.plans.experiment import Experiment
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.scope.precision import is_traced
 from altjax.scope.settings import replicate_key
 
+R = TypeVar("R")
+
 REPLICATES = 20_000
 _LARGEST_MEAN_SCORE = 6
 """In Monte Carlo errors. A regular law's is zero."""
 
-_Shared = tuple[Model, Params, Experiment, Array]
+_Shared = tuple[AbstractModel, Params, Experiment, Array]
 
 
 def _derivatives(shared: _Shared, indices: Array) -> tuple[Array, Array]:
     model, params, experiment, seed = shared
 
     def one(index: Array) -> tuple[Array, Array]:
-        rows = experiment.draw(model, params, replicate_key(seed, index))
-        at = derivatives_of(lambda u: log_likelihood(model, model.space.constrain(u), rows))
-        return at(model.space.unconstrain(params))[1:]
+        drawn = model.draw(params, experiment, replicate_key(seed, index))
+        at = derivatives_of(lambda u: total_log_likelihood(model, model.space.constrain(u), drawn))
+        return at(jnp.asarray(model.space.unconstrain(params)))[1:]
 
     return jax.vmap(one)(indices)
 
@@ -48,23 +51,27 @@ def _durations(shared: _Shared, indices: Array) -> Array:
     model, params, experiment, seed = shared
 
     def one(index: Array) -> Array:
-        rows = experiment.draw(model, params, replicate_key(seed, index))
-        upper = rows.time if rows.upper is None else rows.upper
-        return jnp.max((rows.count > 0) * jnp.where(rows.kind == INTERVAL, upper, rows.time))
+        drawn = model.draw(params, experiment, replicate_key(seed, index))
+        return jnp.max((drawn.count > 0) * drawn.lifetimes().time)
 
     return jax.vmap(one)(indices)
 
 
 def _over_runs(
-    per_chunk: Callable, model: Model, params: Params, plan: Plan, replicates: int, seed: int
-) -> Shaped:
+    per_chunk: Callable[[_Shared, Array], R],
+    model: AbstractModel,
+    params: Params,
+    plan: Plan,
+    replicates: int,
+    seed: int,
+) -> R:
     if is_traced((params, plan)):
         raise InputError(
             "This figure comes by simulation, and jumps as units cross a censoring time. So jit, "
             "grad and vmap do not work through it. Call it on plain numbers."
         )
     model = fixed_at(model, params)
-    experiment = Experiment.of(model, params, plan)
+    experiment = experiment_of(model, params, plan)
     model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
     shared = (model, params, experiment, checked_seed(seed))
     indices = np.arange(whole("replicates", replicates, least=100), dtype=np.uint32)
@@ -72,13 +79,15 @@ def _over_runs(
 
 
 def observed_informations(
-    model: Model, params: Params, plan: Plan, replicates: int = REPLICATES, seed: int = 0
+    model: AbstractModel, params: Params, plan: Plan, replicates: int = REPLICATES, seed: int = 0
 ) -> Floats:
     """That of each simulated test at the true values, in the unconstrained parameters."""
-    scores, hessians = _over_runs(_derivatives, model, params, plan, replicates, seed)
+    scores, hessians = map(
+        np.asarray, _over_runs(_derivatives, model, params, plan, replicates, seed)
+    )
     if not np.isfinite(hessians).all():
         raise InputError(
-            f"The likelihood of {type(model.distribution).__name__} is NaN or overflows in some "
+            f"The likelihood of {model.name} is NaN or overflows in some "
             "simulated tests. Check it with aj.check_distribution(distribution, params)."
         )
     errors = scores.std(axis=0) / np.sqrt(len(scores))
@@ -88,9 +97,9 @@ def observed_informations(
 
 
 def simulated_durations(
-    model: Model, params: Params, plan: Plan, replicates: int, seed: int
+    model: AbstractModel, params: Params, plan: Plan, replicates: int, seed: int
 ) -> Floats:
-    durations = _over_runs(_durations, model, params, plan, replicates, seed)
+    durations = np.asarray(_over_runs(_durations, model, params, plan, replicates, seed))
     if tail_index(durations) > 0.5:
         warn(
             "The duration has so long a tail that its variance, and perhaps its mean, is infinite. "

@@ -30,8 +30,8 @@ from altjax.design.search.ties import preferred
 from altjax.design.search.whole import GAP, Whole, as_rounded, best_whole, score_of
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.estimation.result import Fit
+from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model
 from altjax.model.parameters import ParamsOrFit
 from altjax.model.specification import snapshot
 from altjax.plans.allocation import allocated, apportion
@@ -74,7 +74,7 @@ class Origin:
     @cached_property
     @float64
     def _whole(self) -> Whole:
-        def under(model: Model) -> tuple[Whole, Errors]:
+        def under(model: AbstractModel) -> tuple[Whole, Errors]:
             found = self._best_whole(self.problem.under(model))
             return found, Errors(*found.best.plan.errors)
 
@@ -199,7 +199,7 @@ class Origin:
         return [AltjaxWarning(message, _MIDDLE)]
 
 
-def choose(model: Model, params: ParamsOrFit, request: Request) -> Origin:
+def choose(model: AbstractModel, params: ParamsOrFit, request: Request) -> Origin:
     goal = Goal.of(model, params, request.criterion, request.earlier).under(snapshot(model))
     constraints = bound_to(model, request.constraints)
     space = Space.of(checked(model, request.plan, may_be_free=True))

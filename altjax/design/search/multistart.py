@@ -20,8 +20,8 @@ from altjax.design.search.problem import (
     unpinned,
 )
 from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import Errors, refined
-from altjax.model.model import Model
 from altjax.numerics.solvers.descent import NO_SLOPE, RUNNING
 from altjax.plans.layout import TOLERANCE
 
@@ -57,7 +57,7 @@ class Found(NamedTuple):
 def search(problem: Problem, starts: int | None, seed: int, subsets: Sequence[Flags]) -> Found:
     """`subsets` has each choice of the groups that may have units, to be searched by itself."""
 
-    def under(model: Model) -> tuple[Found, Errors]:
+    def under(model: AbstractModel) -> tuple[Found, Errors]:
         found = _search(problem.under(model), starts, np.random.default_rng(seed), subsets)
         return found, Errors(*found.best.plan.errors)
 

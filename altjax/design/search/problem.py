@@ -9,7 +9,7 @@ whole units all share one compilation.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -18,17 +18,19 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from altjax.arrays import Numbers, Shaped
+from altjax.arrays import Flags, Floats, Numbers
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.design.judging.criteria import RIDGE
 from altjax.design.judging.evaluation import Goal
 from altjax.design.search.space import Space
+from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import Errors
-from altjax.model.model import Model
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.descent import minimize
 from altjax.plans.layout import TOLERANCE, Layout, lay_out
+
+T = TypeVar("T")
 
 WIDTH = 8
 """Descents in one call of the kernel, which lasts as long as the slowest of them."""
@@ -46,16 +48,18 @@ _UNUSED = 1e-6
 class Settings(NamedTuple):
     """What one descent is held to."""
 
-    pins: Shaped
-    """A value for each choice, and then units for each group; NaN for what is not pinned."""
-    whole: Shaped
+    pins: Floats
+    """A value for each choice, and then units for each group; NaN for what is not fixed."""
+    whole: bool
     """Whether counts of failures and of removals are rounded too."""
-    prices: Shaped
-    stiffness: Shaped
-    sharpness: Shaped
-    """For a criterion with corners."""
-    ridge: Shaped
-    tie_break: Shaped
+    prices: Floats
+    """The Lagrange multipliers."""
+    stiffness: float
+    """The weight of the penalty on a broken constraint."""
+    sharpness: float
+    """How closely the smooth form of a criterion follows its corners."""
+    ridge: float
+    tie_break: float
     """The weight of the log GAV beside the log criterion."""
 
 
@@ -65,7 +69,7 @@ class Problem(eqx.Module):
     constraints: tuple[Constraint, ...]
     optional_groups: bool = eqx.field(static=True, default=False)
 
-    def under(self, model: Model) -> "Problem":
+    def under(self, model: AbstractModel) -> "Problem":
         return Problem(self.goal.under(model), self.space, self.constraints, self.optional_groups)
 
     def layout(self, choices: Array) -> Layout:
@@ -86,25 +90,25 @@ class Problem(eqx.Module):
         return [layout.slacks, space.share_slacks(choices), *asked]
 
 
-class Judged(NamedTuple):
+class Judged(NamedTuple, Generic[T]):
     """A plan, in the numbers that a search decides by."""
 
-    choices: Shaped
-    units: Shaped
-    given_units: Shaped
+    choices: T
+    units: T
+    given_units: T
     """As the plan's shares would have them with none pinned."""
-    levels: Shaped
+    levels: T
     """A row for each group."""
-    slacks: Shaped
+    slacks: T
     """Those of `Problem.slacks`, and last the distance of the units from their shares."""
-    informations: Shaped
-    log_gav: Shaped
-    least_pivot: Shaped
-    errors: Shaped
+    informations: T
+    log_gav: T
+    least_pivot: T
+    errors: T
     """Those of `Errors`."""
 
 
-def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged:
+def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged[Array]:
     goal, space = problem.goal, problem.space
     pins, units = jnp.split(settings.pins, [len(space.names)])
     choices = jnp.where(jnp.isnan(pins), space.choices(jnp.sin(angles) ** 2), pins)
@@ -131,7 +135,7 @@ def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged:
     levels = [each.reshape(len(units), -1) for each in layout.stress.levels.values()]
     return Judged(
         choices,
-        units,
+        jnp.asarray(units),
         given[0],
         jnp.concatenate([jnp.zeros((len(units), 0)), *levels], axis=1),
         jnp.concatenate(slacks),
@@ -145,9 +149,9 @@ def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged:
 class Point(NamedTuple):
     """Where a descent has got to."""
 
-    angles: Shaped
+    angles: Floats
     settings: Settings
-    plan: Judged
+    plan: Judged[Floats]
     value: float
     """The criterion."""
     objective: float
@@ -155,7 +159,7 @@ class Point(NamedTuple):
     outcome: int
 
     @property
-    def position(self) -> Shaped:
+    def position(self) -> Floats:
         return np.sin(self.angles) ** 2
 
     @property
@@ -171,7 +175,7 @@ class Point(NamedTuple):
         return self.value * math.exp(self.settings.tie_break * self.plan.log_gav)
 
     @property
-    def used(self) -> Shaped:
+    def used(self) -> Flags:
         """Which groups have units."""
         return self.plan.units > _UNUSED * self.plan.units.sum()
 
@@ -180,7 +184,7 @@ class Point(NamedTuple):
         return bool(self.plan.least_pivot < _LEAST_PIVOT)
 
 
-Start = tuple[Shaped, Settings]
+Start = tuple[Floats, Settings]
 """Angles, and the settings to descend from them with."""
 
 
@@ -192,7 +196,7 @@ def _descend(
 ) -> tuple[object, ...]:
     goal = problem.goal
 
-    def objective(angles: Array, settings: Settings) -> tuple[Array, Judged]:
+    def objective(angles: Array, settings: Settings) -> tuple[Array, Judged[Array]]:
         plan = _judge(problem, angles, settings)
         values = goal.values(plan.informations, settings.ridge)
         smooth = jnp.log(goal.criterion.combine(values, settings.sharpness))
@@ -237,7 +241,7 @@ def slack_layout(problem: Problem) -> tuple[list[int], tuple[str, ...]]:
     return [*(each.size for each in slacks), tethers], layout.slack_names
 
 
-def never_met(problem: Problem, positions: Sequence[Shaped]) -> list[str]:
+def never_met(problem: Problem, positions: Sequence[Numbers]) -> list[str]:
     """Those of the plan's own conditions that hold at none of these places."""
     layouts = [_slacks(problem, problem.space.choices(each))[1] for each in positions]
     held = np.any([layout.slacks >= -TOLERANCE for layout in layouts], axis=0)
@@ -258,7 +262,7 @@ def descend(problem: Problem, starts: Sequence[Start], evaluations: int) -> list
         batch = list(starts[first : first + WIDTH])
         allowed = np.where(np.arange(WIDTH) < len(batch), evaluations, 0)
         angles, settings = zip(*batch, *[batch[0]] * (WIDTH - len(batch)), strict=True)
-        stacked = Settings(*map(np.array, zip(*settings, strict=True)))
+        stacked = Settings._make(map(np.array, zip(*settings, strict=True)))
         ends, plans, *rest = jax.device_get(
             _descend_all(problem, np.array(angles), stacked, allowed)
         )

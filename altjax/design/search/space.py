@@ -11,7 +11,7 @@ from jax import Array
 from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 
 from altjax.arguments import Free
-from altjax.arrays import Numbers, Shaped
+from altjax.arrays import Numbers
 from altjax.errors import InputError
 from altjax.plans.allocation import given_shares
 from altjax.plans.plan import Plan
@@ -77,7 +77,7 @@ class Space(eqx.Module):
             as_float64(max(1 - sum(float(w) for w in weights if not isinstance(w, Free)), 0.0)),
         )
 
-    def choices(self, position: Numbers) -> Shaped:
+    def choices(self, position: Numbers) -> Numbers:
         """The values at a position in the cube. A range of many decades is crossed in logs."""
         wide = (self.lower > 0) & (self.upper > 10**_DECADES_FOR_LOG_SCALE * self.lower)
         ratio = jnp.where(wide, self.upper / jnp.where(wide, self.lower, 1.0), 2.0)

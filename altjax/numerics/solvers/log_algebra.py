@@ -13,11 +13,11 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
+from jax.extend.core import JaxprEqn, Literal, Var
 
 from altjax.arrays import Real
 from altjax.numerics.elementary.partials import logarithm
-from altjax.tracing.jaxprs import Atom, part, variables
+from altjax.tracing.jaxprs import Atom, ClosedJaxpr, part, variables
 
 _Mask = Array | np.ndarray | bool
 

@@ -11,10 +11,10 @@ import jax
 import jax.core
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.extend.core import Jaxpr, JaxprEqn
 
 from altjax.numerics.solvers.log_algebra import in_logs
-from altjax.tracing.jaxprs import as_function, flattened, part, variables
+from altjax.tracing.jaxprs import ClosedJaxpr, as_function, flattened, part, variables
 
 R = TypeVar("R")
 

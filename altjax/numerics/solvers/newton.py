@@ -11,7 +11,8 @@ from altjax.arrays import Matrix, Scalar, Vector
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.loops import batched_like
 
-RUNNING, PEAK, PLATEAU, STALLED = range(4)
+RUNNING, PEAK, PLATEAU, STALLED, UNBOUNDED = range(5)
+"""The outcomes of a search. Only one that is held within bounds ends as `UNBOUNDED`."""
 
 _LEAST_PIVOT, _WORST_CONDITION = 1e-11, 1e12
 """Past these, rounding decides the sign of the weakest curvature."""

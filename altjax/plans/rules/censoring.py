@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Literal
+from typing import Literal, cast
 
 import equinox as eqx
 import jax
@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import Choosable, Free, is_known, require, whole
-from altjax.arrays import Flags, Floats, Indices, Numbers, Real, Shaped
+from altjax.arrays import Flags, Floats, Indices, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, Mend
 from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at
@@ -19,7 +19,7 @@ from altjax.scope.precision import is_traced
 
 Slack = tuple[str, Real]
 """A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
-Count = tuple[Shaped, Literal["units", "share of all", "share of a group"]]
+Count = tuple[Real, Literal["units", "share of all", "share of a group"]]
 """A number in a plan that stands for whole units, and how it is given."""
 
 
@@ -213,7 +213,7 @@ def not_exact(what: str) -> InputError:
 class TypeI(Rule):
     """Stop at a fixed `time`."""
 
-    time: Shaped
+    time: Real
 
     def __check_init__(self) -> None:
         require_end("The censoring time", self.time)
@@ -251,8 +251,8 @@ class TypeII(Rule):
         pooled: Count over all groups, which stop together; or, if false, in each group.
     """
 
-    failures: Shaped | None = None
-    fraction: Shaped | None = eqx.field(default=None, kw_only=True)
+    failures: Real | None = None
+    fraction: Real | None = eqx.field(default=None, kw_only=True)
     pooled: bool = eqx.field(static=True, default=True, kw_only=True)
 
     def __check_init__(self) -> None:
@@ -281,8 +281,8 @@ class TypeII(Rule):
     def has_limit(self) -> bool:
         return True
 
-    def _failures_among(self, units: Real) -> Shaped:
-        return self.failures if self.fraction is None else self.fraction * units
+    def _failures_among(self, units: Real) -> Real:
+        return self.failures if self.failures is not None else units * cast("Real", self.fraction)
 
     def stops(self, pool: Pool) -> Stops:
         failed = self._failures_among(pool.n) / pool.n
@@ -294,15 +294,15 @@ class TypeII(Rule):
     def leave(self, cohort: Cohort) -> Array:
         return cohort.failure_time(self._whole_failures(jnp.sum(cohort.inside)))
 
-    def _whole_failures(self, units: Real) -> Shaped:
+    def _whole_failures(self, units: Real) -> Real:
         wanted = self._failures_among(units)
         xp = jnp if is_traced(wanted) else np
         return xp.maximum(xp.floor(wanted + 1e-9), 1) if self.failures is None else xp.round(wanted)
 
     def counts(self) -> Iterator[Count]:
-        if self.fraction is None:
+        if self.failures is not None:
             yield self.failures, "units"
-        else:
+        if self.fraction is not None:
             yield self.fraction, "share of all" if self.pooled else "share of a group"
 
     def in_whole_units(self, units: Numbers, watched: Real) -> "TypeII":

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import Choosable
-from altjax.arrays import Flags, Floats, Indices, Shaped
+from altjax.arguments import Choosable, chosen_later
+from altjax.arrays import Flags, Floats, Indices, Real
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.plans.rules.censoring import (
@@ -156,7 +156,7 @@ class Hybrid(_Either):
     The count is given as for `TypeII`. It is short for `Earliest` or `Latest` of the two.
     """
 
-    time: Shaped
+    time: Real
     count: TypeII
     stop: str = eqx.field(static=True)
 
@@ -172,8 +172,8 @@ class Hybrid(_Either):
         require_end("The censoring time", time)
         if stop not in ("first", "last"):
             raise unknown("stop", stop, ("first", "last"))
-        self.time, self.stop = time, stop
-        self.count = TypeII(failures, fraction=fraction, pooled=pooled)
+        self.time, self.stop = chosen_later(time), stop
+        self.count = TypeII(chosen_later(failures), fraction=chosen_later(fraction), pooled=pooled)
 
     @property
     def parts(self) -> tuple[Rule, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import is_known, whole
-from altjax.arrays import Flags, Floats, Indices, Real, Shaped
+from altjax.arrays import Flags, Floats, Indices, Real
 from altjax.errors import InputError
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI, TypeII, nested, not_exact
 from altjax.plans.rules.pool import Cohort
@@ -107,7 +107,7 @@ class FirstUnobserved(_Around):
     first removals are 0, general progressive censoring.
     """
 
-    failures: Shaped
+    failures: Real
     pooled: bool = eqx.field(static=True)
 
     def __init__(

@@ -11,7 +11,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from altjax.arrays import Numbers, Real
-from altjax.model.lives import Lives
+from altjax.model.life_distribution import LifeDistribution
 from altjax.numerics.selection import kth_smallest
 from altjax.numerics.solvers.roots import log_root
 
@@ -36,7 +36,7 @@ class Pool:
 
     n: Real
     weights: Numbers
-    lives: Lives
+    lives: LifeDistribution
     latent: Callable[[Array], Array] = jnp.asarray
     """From the share that is seen to fail to the share that would have, had none been removed."""
 

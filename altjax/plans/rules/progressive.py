@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from altjax.arguments import Choosable, is_known, require_positive, require_share
-from altjax.arrays import Flags, Indices, Numbers, Real, Reals, Shaped
+from altjax.arguments import Choosable, chosen_later, is_known, require_positive, require_share
+from altjax.arrays import Flags, Indices, Numbers, Real, Reals
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.plans.rules.censoring import Count, Rule, Slack, TypeI, not_exact, require_end, slack
@@ -29,9 +29,9 @@ class ProgressiveTypeI(Rule):
             left), or `"survivors"`. With `"start"`, expected information is a large-sample limit.
     """
 
-    times: tuple[Shaped, ...]
-    remove: tuple[Shaped, ...]
-    end: Shaped
+    times: tuple[Real, ...]
+    remove: tuple[Real, ...]
+    end: Real
     of: str = eqx.field(static=True)
 
     def __init__(
@@ -42,7 +42,12 @@ class ProgressiveTypeI(Rule):
         *,
         of: str = "start",
     ) -> None:
-        self.times, shares, self.end, self.of = as_tuple(times), as_tuple(remove), end, of
+        self.times, shares, self.end, self.of = (
+            as_tuple(times),
+            as_tuple(remove),
+            chosen_later(end),
+            of,
+        )
         self.remove = shares * len(self.times) if len(shares) == 1 else shares
         if of not in ("start", "survivors"):
             raise unknown("base for the shares", of, ("start", "survivors"))

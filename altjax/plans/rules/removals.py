@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arguments import Free, require, require_share, whole
-from altjax.arrays import Flags, Floats, Indices, Numbers, Real, Shaped
+from altjax.arrays import Flags, Floats, Indices, Numbers, Real
 from altjax.compiling.padding import study_size
 from altjax.display.text import number
 from altjax.errors import InputError
@@ -25,7 +25,7 @@ _SHUFFLED_IN_ONE_ROUND = 1625
 
 
 class _AfterFailures(Rule):
-    until: Shaped | None
+    until: Real | None
     stop: Rule | None
     pooled: bool = eqx.field(static=True)
 
@@ -234,8 +234,8 @@ class BinomialRemovals(_AfterFailures):
     are those of `ProgressiveTypeII`.
     """
 
-    failures: Shaped
-    p: Shaped
+    failures: Real
+    p: Real
 
     def __init__(
         self,

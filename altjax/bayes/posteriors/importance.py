@@ -1,0 +1,47 @@
+"""The points and densities of importance sampling, for studies and for planning."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.stats import qmc
+
+from altjax.arrays import Floats, Numbers, Same, array_module
+from altjax.bayes.posteriors.laplace import Whitening
+
+BITS = 30
+
+
+def shifted_points(net: Numbers, shifts: Same) -> Same:
+    """A net of whole numbers, digitally shifted, as Student's t with 4 degrees of freedom.
+
+    Its tails outlast any normal or exponential.
+    """
+    xp = array_module(shifts)
+    u = ((net ^ shifts).astype(float) + 0.5) / 2**BITS
+    root = 2 * xp.sqrt(u * (1 - u))
+    return 2 * xp.sign(u - 0.5) * xp.sqrt(xp.maximum(xp.cos(xp.arccos(root) / 3) / root - 1, 0))
+
+
+def student_density(whitening: Whitening, z: Same) -> Same:
+    """The density of independent such variables along the axes of a whitening."""
+    xp, axes = array_module(z), range(z.shape[-1])
+    x = whitening.into(z)
+    kernel = math.prod(1 + x[..., axis] ** 2 / 4 for axis in axes)
+    height = math.prod(3 / 8 * whitening.inverse[axis, axis] for axis in axes)
+    return xp.divide(height, kernel**2 * xp.sqrt(kernel))
+
+
+def sobol(count: int, size: int, seed: int | np.random.Generator) -> Floats:
+    """A scrambled Sobol net in the unit cube."""
+    # SciPy 1.15 renamed `seed` to `rng`, and only `seed` works on both sides of that.
+    return qmc.Sobol(size, bits=BITS, seed=seed).random(count)  # pyright: ignore[reportCallIssue]
+
+
+def proposal_density(
+    near: Whitening, wide: Whitening, log_prior: Array, sizes: tuple[int, int, int], z: Array
+) -> Array:
+    """That of so many points from `near`, from `wide` and from the prior, times their number."""
+    density = sizes[0] * student_density(near, z) + sizes[1] * student_density(wide, z)
+    return density + sizes[2] * jnp.exp(log_prior) if sizes[2] else density

@@ -1,0 +1,127 @@
+"""One quantity of one fit, with the kind of interval that the user asks for."""
+
+import numpy as np
+
+from altjax.arrays import Flags, Floats, as_figure
+from altjax.cautions import warn
+from altjax.errors import InputError, unknown
+from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
+from altjax.estimation.intervals.profile import IN_A_FIT
+from altjax.estimation.intervals.wald import (
+    METHOD_NAMES,
+    Estimate,
+    IntervalOptions,
+    delta_method,
+    linked_in_batch,
+    tail_scores,
+    wald,
+)
+from altjax.estimation.resampling.bounds import resampled_bounds
+from altjax.estimation.state import FitState
+from altjax.interface.status import NOT_REGULAR
+from altjax.model.mode_targets import of_modes
+from altjax.model.target import Target
+
+_DEFAULT_REPLICATES = 2000
+_LINKED_AT_ONCE = 256
+
+_MAY_BE_ENDLESS = (
+    "The data do not show that so large a share of the units will ever fail, so the quantile's "
+    "upper bound is infinite. Ask for a smaller share, or for the reliability at a time."
+)
+
+
+def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Estimate:
+    for name in options.keys() - IntervalOptions.__optional_keys__:
+        raise unknown("option", name, sorted(IntervalOptions.__optional_keys__))
+    level, side = options.get("level", 0.95), options.get("side", "both")
+    target = of_modes(state.model, target, options)
+    method, scores = _method(state, options), tail_scores(level, side)
+    model = target.fine_enough(state.model, state.params)
+    linked, linked_se = delta_method(target, model, state.solution.u, state.solution.covariance)
+    target.check(model, state.params, linked)
+    estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
+    endless = _may_be_endless(state, target, method, level, side) & np.isfinite(estimate)
+    if endless.any():
+        upper = np.where(endless, np.inf, upper)
+        warn(_MAY_BE_ENDLESS)
+    if method == "likelihood":
+        bounds = np.array([lower, upper]).reshape(2, -1)
+        wanted = np.ravel(se > 0) & np.isfinite(scores)[:, None]
+        wanted[1] &= ~endless.ravel()
+        bounds[wanted] = likelihood_bounds(state, target, linked, linked_se, wanted, scores)
+        lower, upper = bounds.reshape(2, *np.shape(lower))
+    elif method == "bootstrap" or method in RESAMPLING:
+        asked = options.get("replicates", _DEFAULT_REPLICATES), options.get("seed", 0)
+        bootstrap = state.bootstrap(method in RESAMPLING, *asked, options.get("plan"))
+        bootstrap.warn_of_losses("The interval rests on the others, and may be too short.")
+        values = linked_in_batch(
+            [target], model, _LINKED_AT_ONCE, method == "bootstrap-t", bootstrap.solution
+        )
+        found = bootstrap.resamples(*values, method == "bca")
+        with np.errstate(all="ignore"):
+            ends = resampled_bounds(method, linked[..., None], linked_se[..., None], found, scores)
+            lower, upper = (target.natural(np.reshape(each, linked.shape)) for each in ends)
+            kept = target.natural(found.linked[0, ..., 0, :][..., bootstrap.converged])
+            se = np.std(kept, axis=-1, ddof=1) if kept.shape[-1] > 1 else linked * np.nan
+    estimate, se, lower, upper = map(as_figure, (estimate, se, lower, upper))
+    return Estimate(estimate, se, lower, upper, level, method, side)
+
+
+def _method(state: FitState, options: IntervalOptions) -> str:
+    method = options.get("method")
+    if method is not None and method not in METHOD_NAMES:
+        raise unknown("method", method, METHOD_NAMES)
+    if method != "bootstrap" or not is_likelihood(state.estimator):
+        method = interval_of(state.estimator, method) or "none"
+    if state.is_irregular and method not in ("percentile", "bca"):
+        if "method" in options:
+            raise InputError(NOT_REGULAR)
+        method = "none"
+    if options.get("plan") is not None and method not in RESAMPLING:
+        raise InputError(f"`plan` is for a parametric bootstrap: {', '.join(RESAMPLING)}.")
+    return method
+
+
+def _may_be_endless(state: FitState, target: Target, method: str, level: float, side: str) -> Flags:
+    """Where a quantile asks for more failures than the data show that there will ever be."""
+    asked = side != "lower" and method in ("wald", "symmetric", "likelihood")
+    if not asked or (found := target.ceiling(state.model, state.params)) is None:
+        return np.array(False)
+    options = IntervalOptions(
+        level=level, method=method, side="both" if side == "both" else "lower"
+    )
+    return np.asarray(estimate_of(state, found[0], options).lower <= found[1])
+
+
+@np.errstate(over="ignore")
+def likelihood_bounds(
+    state: FitState,
+    target: Target,
+    linked: Floats,
+    se: Floats,
+    wanted: Flags,
+    scores: tuple[float, float],
+) -> Floats:
+    """The bounds that are `wanted`, which has a row for each side and a column for each element."""
+    side, index = np.nonzero(wanted)
+    z = scores[1] if np.isfinite(scores[1]) else -scores[0]
+    if not len(index) or z == 0:
+        return target.natural(linked.ravel()[index])
+    scale = (2 * side - 1) * np.sign(z) * se.ravel()[index]
+    profiles = state.profiles(target, index, linked.ravel()[index], scale)
+    ends = profiles.bounds(abs(z), IN_A_FIT)
+    if np.isnan(ends.reached).any():
+        warn(
+            "A likelihood-ratio bound could not be found and is NaN: the likelihood is irregular "
+            'there. Try method="bootstrap", or fix a parameter.'
+        )
+    if not state.model.is_well_behaved:
+        values = target.natural(profiles.linked(profiles.beyond(ends)))
+        for at in np.flatnonzero(~np.isnan(values)):
+            warn(
+                f"The likelihood rises again {'below' if scale[at] < 0 else 'above'} this "
+                f"interval: the data do not rule out {values[at]:.3g} either. The bounds are "
+                "those of the piece around the estimate."
+            )
+    return target.natural(profiles.linked(ends.reached))

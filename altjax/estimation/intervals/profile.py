@@ -1,0 +1,191 @@
+"""Profile likelihood for any function of the parameters, on one data set or on many.
+
+The maximum of the log-likelihood less a quadratic penalty, which pulls the target toward an anchor,
+lies exactly on the profile, at whatever value the target then takes. So moving the anchor traces
+the curve. The penalty's slope there is the profile's, so Newton's method can place the anchor.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Flags, Floats, Indices, Matrix, Numbers, Scalar, Vector
+from altjax.estimation.solving.newton import Solution
+from altjax.interface.batches import Batch
+from altjax.interface.fitting import Fittable
+from altjax.interface.observations import Observations
+from altjax.model.target import Target
+from altjax.numerics.elementary.logs import Masked
+from altjax.numerics.solvers.newton import PEAK, PLATEAU, derivatives_of, maximize
+from altjax.numerics.solvers.sums import derivatives_of_sum
+
+_PENALTY = 10.0
+"""The penalty's curvature, as a multiple of the profile's at its maximum."""
+_ROUNDS, _STEPS, _MOST_STEPS = 60, 60, 500
+"""A profile gets the larger number of steps once the usual number has failed it."""
+_FASTEST_GROWTH = 3
+_FARTHEST, _STOPPED, _SAME_ANCHOR, _SHORTEST_RETREAT = 1e4, 1e-6, 1e-8, 1e-3
+"""These are in standard errors."""
+_RUN_OFF = 150
+"""A bound is open once the log of a positive parameter has moved this far."""
+_LOOKS_BEYOND, _LOOK_GROWTH = 7, 1.5
+IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
+"""Tolerances in the signed root. A last step of Newton's, which needs no kernel, squares them."""
+
+
+def _pulled(
+    model: Fittable,
+    observations: Observations,
+    targets: tuple[Target, ...],
+    index: Array,
+    start: Vector,
+    basis: Matrix,
+    anchor: Scalar,
+    se: Scalar,
+    steps: Array,
+) -> tuple[Vector, Scalar, Scalar, Array]:
+    size, params_at = len(start), model.space.constrain_each
+
+    def moved(x: Sequence[Scalar]) -> list[Scalar]:
+        return [start[i] + sum(basis[i, j] * x[j] for j in range(i + 1)) for i in range(size)]
+
+    def terms(x: Sequence[Scalar], masked: Masked) -> Numbers:
+        return observations.count * model.log_likelihoods(params_at(moved(x)), observations, masked)
+
+    def linked(x: Vector) -> Array:
+        params = params_at(moved(jnp.unstack(x)))
+        return jnp.concatenate([jnp.ravel(each.linked(model, params)) for each in targets])
+
+    likelihood = derivatives_of_sum(terms, size)
+
+    def derivatives(x: Vector) -> tuple[Scalar, Vector, Matrix]:
+        height, slope, curve = likelihood(x)
+        at, rise, bend = derivatives_of(lambda x: linked(x)[index] / se)(x)
+        pull = at - anchor / se
+        return (
+            height - _PENALTY * pull**2 / 2,
+            slope - _PENALTY * pull * rise,
+            curve - _PENALTY * (pull * bend + rise[:, None] * rise),
+        )
+
+    best = maximize(derivatives, jnp.zeros(size), steps)
+    at, settled = linked(best.x)[index], (best.outcome == PEAK) | (best.outcome == PLATEAU)
+    height = best.value + _PENALTY * ((at - anchor) / se) ** 2 / 2
+    return jnp.stack(moved(jnp.unstack(best.x))), at, height, settled
+
+
+class Points(NamedTuple):
+    """A point on each of several profiles. Distances are in standard errors from the estimate."""
+
+    distance: Floats
+    """The distance of the anchor."""
+    u: Floats
+    """The unconstrained parameters."""
+    reached: Floats
+    """The distance that the target moved."""
+    root: Floats
+    """The square root of twice the fall in log-likelihood."""
+    settled: Flags
+    """Whether the maximum was found."""
+
+
+@dataclass(frozen=True)
+class HalfProfiles:
+    """Halves of profiles, each of which runs from one estimate in one direction."""
+
+    model: Fittable
+    data: Batch
+    targets: tuple[Target, ...]
+    sets: Indices
+    """The data set of each."""
+    found: Solution
+    """That set's fit."""
+    index: Indices
+    """The place of its quantity among the elements of all the targets."""
+    centre: Floats
+    """The quantity's estimate, on its link scale."""
+    scale: Floats
+    """The standard error there, which is negative for a half that runs downward."""
+
+    @cached_property
+    def _basis(self) -> Floats:
+        """This is Cholesky's factor, by a way that a nearly singular covariance cannot break."""
+        values, vectors = np.linalg.eigh(self.found.covariance)
+        return np.linalg.qr((vectors * np.sqrt(np.abs(values))[:, None]).mT).R.mT
+
+    def points(
+        self, at: Indices, u: Floats, distance: Floats, steps: Indices | int = _MOST_STEPS
+    ) -> Points:
+        """Move the anchors of the halves `at` to these distances, and search from `u`."""
+        centre, scale = self.centre[at], self.scale[at]
+        own = (self.index[at], u, self._basis[at], centre + distance * scale, scale)
+        shared, limit = (self.model, self.targets), np.full(len(at), steps)
+        moved, value, height, settled = map(
+            np.asarray, self.data.each(_pulled, shared, self.sets[at], *own, limit)
+        )
+        root = np.sqrt(2 * np.maximum(self.found.log_likelihood[at] - height, 0.0))
+        return Points(distance, moved, (value - centre) / scale, root, settled)
+
+    @np.errstate(all="ignore")
+    def bounds(self, z: float, tolerance: float) -> Points:
+        """Find where each root first reaches `z`. `reached` is infinite if never, or else NaN."""
+        count = len(self.sets)
+        inner, last, u = np.zeros(count), np.zeros(count), np.array(self.found.u)
+        outer, bound = np.full(count, np.inf), np.full(count, np.nan)
+        distance, steps = np.full(count, z * (1 + 1 / _PENALTY)), np.full(count, _STEPS)
+        at = np.arange(count)
+        for _ in range(_ROUNDS):
+            if not len(at):
+                break
+            tried, moved, reached, root, settled = self.points(at, u[at], distance[at], steps[at])
+            slope = _PENALTY * (tried - reached) / root
+            aim, inside = reached + (z - root) / slope, settled & (root < z)
+            outer[at] = np.where(settled & ~inside, tried, outer[at])
+            inner[at] = np.where(inside, tried, inner[at])
+            near = settled & (np.abs(root - z) < tolerance) & (slope > 0)
+            # A function with a least or a greatest value stops there, however it is pulled.
+            stopped = inside & (np.abs(reached - last[at]) < _STOPPED) & (tried > 10 * z)
+            stopped |= settled & (outer[at] - inner[at] < _SAME_ANCHOR)
+            endless = inside & ((tried > _FARTHEST) | self._have_run_off(at, moved))
+            lost = ~settled & (tried - inner[at] < _SHORTEST_RETREAT)
+            bound[at] = np.select([near, stopped, endless], [aim, reached, np.inf], np.nan)
+            last[at] = np.where(inside, reached, last[at])
+            u[at] = np.where((settled & (root < z + 0.5))[:, None], moved, u[at])
+            newton = np.fmin(aim + z * slope / _PENALTY, _FASTEST_GROWTH * tried)
+            halfway = (inner[at] + np.fmin(outer[at], _FASTEST_GROWTH * 2 * tried)) / 2
+            proposed = np.where((newton > inner[at]) & (newton < outer[at]), newton, halfway)
+            # A search that does not settle is tried again nearer, and bounds nothing.
+            distance[at] = np.where(settled, proposed, (inner[at] + tried) / 2)
+            steps[at] = np.where(settled, steps[at], _MOST_STEPS)
+            at = at[~(near | stopped | endless | lost)]
+        crossed = np.isfinite(bound) & (distance < 10 * z + 2 * bound)
+        return Points(distance, u, bound, np.full(count, z), crossed)
+
+    def beyond(self, ends: Points) -> Floats:
+        """A distance past each bound at which the profile rises again, or NaN if none is found."""
+        found, at = np.full(len(self.sets), np.nan), np.flatnonzero(ends.settled)
+        distance, u = ends.distance[at], ends.u[at]
+        for _ in range(_LOOKS_BEYOND):
+            if not len(at):
+                break
+            distance, u, reached, root, settled = self.points(at, u, _LOOK_GROWTH * distance)
+            sound = settled & (root < 3 * ends.root[at]) & ~self._have_run_off(at, u)
+            risen = sound & (root < ends.root[at])
+            found[at[risen]] = reached[risen]
+            going = sound & ~risen
+            at, distance, u = at[going], distance[going], u[going]
+        return found
+
+    def linked(self, distance: Floats) -> Floats:
+        """Each quantity on its link scale, at these distances."""
+        return self.centre + distance * self.scale
+
+    @np.errstate(all="ignore")
+    def _have_run_off(self, at: Indices, u: Floats) -> Flags:
+        ratio = self.model.space.stretch(u) / self.model.space.stretch(self.found.u[at])
+        return np.any(np.abs(np.log(ratio)) > _RUN_OFF, axis=-1)

@@ -1,0 +1,192 @@
+"""An estimate with its interval, and the large-sample way to get one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal, TypeGuard
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import require_probability
+from altjax.arrays import Figure, Floats, Matrix, Numbers, Vector
+from altjax.compiling.kernels import BALANCED, kernel
+from altjax.display.text import Summarised, Summary, Table
+from altjax.errors import unknown
+from altjax.estimation.solving.newton import Solution
+from altjax.model.mode_targets import ModeOptions
+from altjax.model.specification import Specification
+from altjax.model.target import Parameter, Target
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import Censoring
+
+Side = Literal["both", "lower", "upper"]
+METHOD_NAMES = {
+    "wald": "Wald",
+    "symmetric": "symmetric Wald",
+    "likelihood": "likelihood-ratio",
+    "bootstrap": "bootstrap",
+    "percentile": "percentile bootstrap",
+    "bootstrap-t": "bootstrap-t",
+    "bca": "BCa bootstrap",
+}
+INTERVAL_NAMES = METHOD_NAMES | {"equal-tailed": "equal-tailed credible", "hpd": "HPD credible"}
+
+
+class IntervalOptions(ModeOptions, total=False):
+    """How an interval is made. Every method of `Fit` that gives an `Estimate` takes these."""
+
+    level: float
+    """The confidence level; 0.95."""
+    method: str
+    """`"wald"` (the default, on a scale that respects the bounds), `"symmetric"`,
+    `"likelihood"`, `"bootstrap"` (random weights), or the parametric bootstrap's `"percentile"`,
+    `"bootstrap-t"` or `"bca"`."""
+    side: Side
+    """`"both"`, or `"lower"` or `"upper"` for a one-sided bound."""
+    replicates: int
+    """For the bootstrap; 2,000."""
+    seed: int
+    """For the bootstrap; 0."""
+    plan: Plan | Censoring | None
+    """For the parametric bootstrap of censored data: the test as it was run, or its rule."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Summarised):
+    """A quantity with its standard error and interval: floats, or arrays of one shape."""
+
+    estimate: Figure
+    """The estimated value, in the quantity's own unit."""
+    se: Figure
+    """The standard error. For a posterior, it is the standard deviation."""
+    lower: Figure
+    """The lower end of the interval. An open end is the edge of the quantity's range."""
+    upper: Figure
+    """The upper end of the interval."""
+    level: float
+    """The confidence level, or the credible level."""
+    method: str
+    """The kind of interval, such as `"wald"`."""
+    side: Side = "both"
+    """`"both"` for an interval, or `"lower"` or `"upper"` for a one-sided bound."""
+
+    @property
+    def label(self) -> str:
+        """The level and method in words, such as `95% Wald interval`."""
+        if self.method in ("exact", "none"):
+            return "Exact value" if self.method == "exact" else "Estimate, with no interval"
+        kind = "interval" if self.side == "both" else f"{self.side} bound"
+        return f"{100 * self.level:g}% {INTERVAL_NAMES.get(self.method, self.method)} {kind}"
+
+    def _summary(self) -> Summary:
+        shape = np.shape(self.estimate)
+        places = [",".join(map(str, place)) for place in np.ndindex(shape)]
+        rows = [[place, *cells] for place, cells in zip(places, cells_of(self), strict=True)]
+        return Summary(self.label, [Table(["", "estimate", "se", "lower", "upper"], rows)])
+
+
+def cells_of(estimate: Estimate) -> list[list[float]]:
+    """A table's row for each element."""
+    columns = np.broadcast_arrays(estimate.estimate, estimate.se, estimate.lower, estimate.upper)
+    return np.stack([column.ravel() for column in columns], axis=1).tolist()
+
+
+def tail_scores(level: float, side: str) -> tuple[float, float]:
+    """The standard normal scores of an interval's ends. An open end is infinite."""
+    require_probability("level", level)
+    if side not in ("both", "lower", "upper"):
+        raise unknown("side", side, ("both", "lower", "upper"))
+    z = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level)
+    return -np.inf if side == "upper" else -z, np.inf if side == "lower" else z
+
+
+def linked_with_se(
+    target: Target, model: Specification, u: Vector, covariance: Matrix
+) -> tuple[Array, Array]:
+    """A target on its link scale, with the standard error of the delta method."""
+
+    def linked(u: Array) -> tuple[Array, Array]:
+        value = target.linked(model, model.space.constrain(u))
+        return value, value
+
+    gradient, value = jax.jacfwd(linked, has_aux=True)(u)
+    variance = jnp.sum(gradient[..., :, None] * covariance * gradient[..., None, :], axis=(-2, -1))
+    return value, jnp.sqrt(variance)
+
+
+_linked_with_se = kernel(linked_with_se)
+
+
+def _each_linked(
+    targets: tuple[Target, ...], model: Specification, u: Array, covariance: Array | None
+) -> list[tuple[Array, Array]]:
+    def one(target: Target, u: Vector, covariance: Matrix | None) -> tuple[Array, Array]:
+        if covariance is not None:
+            return linked_with_se(target, model, u, covariance)
+        linked = target.linked(model, model.space.constrain(u))
+        return linked, linked * jnp.nan
+
+    return jax.vmap(lambda *fit: [one(each, *fit) for each in targets])(u, covariance)
+
+
+_in_batch = kernel(_each_linked, BALANCED)
+
+
+def linked_in_batch(
+    targets: Sequence[Target], model: Specification, size: int, with_se: bool, found: Solution
+) -> tuple[Floats, Floats]:
+    """The values and their standard errors, by target, element and fit.
+
+    Each call of the kernel takes `size` fits. Targets that are estimated parameters come first.
+    """
+    u, covariance, count = found.u, found.covariance, len(found.u)
+    parts = [delta_method(each, model, u, covariance) for each in targets if _is_free(each, model)]
+    if others := tuple(targets[len(parts) :]):
+        filled = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
+        runs = (
+            _in_batch(others, model, u[at], covariance[at] if with_se else None) for at in filled
+        )
+        parts += jax.tree.map(lambda *each: np.concatenate(each)[:count], *runs)
+    linked, se = (np.moveaxis(np.array(each), 1, -1) for each in zip(*parts, strict=True))
+    return linked, se
+
+
+def _is_free(target: Target, model: Specification) -> TypeGuard[Parameter]:
+    return isinstance(target, Parameter) and target.name in model.parameter_names
+
+
+def delta_method(
+    target: Target, model: Specification, u: Numbers, covariance: Numbers
+) -> tuple[Floats, Floats]:
+    """`linked_with_se` as NumPy arrays. An estimated parameter needs no kernel."""
+    if _is_free(target, model):
+        index = model.parameter_names.index(target.name)
+        return np.asarray(u[..., index]), np.sqrt(covariance[..., index, index])
+    linked, se = _linked_with_se(target, model, u, covariance)
+    return np.asarray(linked), np.asarray(se)
+
+
+def wald(
+    target: Target,
+    linked: Floats,
+    linked_se: Floats,
+    scores: tuple[float, float],
+    symmetric: bool,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The estimate, its standard error and its bounds."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        estimate = target.natural(linked)
+        # A value at the edge of its range, such as reliability at time 0, does not vary.
+        at_edge = np.isinf(linked) & np.isfinite(estimate)
+        linked_se = np.where(at_edge, 0.0, np.where(np.isfinite(linked), linked_se, np.nan))
+        se = np.where(at_edge, 0.0, target.stretch(linked) * linked_se)
+
+        def bound(z: float) -> Floats:
+            if np.isinf(z):
+                return np.full_like(se, z if symmetric else target.natural(np.float64(z)))
+            return estimate + z * se if symmetric else target.natural(linked + z * linked_se)
+
+        return estimate, se, bound(scores[0]), bound(scores[1])

@@ -1,0 +1,91 @@
+"""The one bootstrap. The way of resampling is a part that is passed in."""
+
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Flags, Floats, Vector
+from altjax.cautions import warn
+from altjax.compiling.batching import concatenate
+from altjax.estimation.resampling.bounds import Resamples
+from altjax.estimation.solving.driver import DataSets, in_blocks
+from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.newton import Solution
+from altjax.interface.batches import Stack
+from altjax.interface.fitting import total_log_likelihood
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.status import Status, count_statuses
+
+
+class Resampling(DataSets):
+    """A way to resample. Data set `i * each + j` is resample j of the fit whose estimate is `u[i]`."""
+
+    u: Floats
+    each: int
+    tolerable_loss: ClassVar[float] = 0.01
+    """A user is warned if a larger fraction of the resamples has no estimate."""
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The estimates from every resample of one or more fits."""
+
+    resampling: Resampling
+    model: AbstractModel
+    solution: Solution
+    known_scores: Floats | None
+
+    @classmethod
+    def run(cls, resampling: Resampling, fitter: Fitter, with_scores: bool = False) -> Self:
+        """BCa needs scores. Taking them now spares making the resamples again."""
+
+        def work(data: Stack, span: range) -> tuple[Solution, Floats | None]:
+            scores = _scores(resampling, fitter.model, data, span) if with_scores else None
+            return fitter.solve(data), scores
+
+        every = range(len(resampling.u) * resampling.each)
+        return cls(resampling, fitter.model, *concatenate(in_blocks(work, resampling, every)))
+
+    @property
+    def converged(self) -> Flags:
+        return np.asarray(self.solution.status == Status.CONVERGED)
+
+    def resamples(self, linked: Floats, se: Floats, with_scores: bool) -> Resamples:
+        """Arrange the values that `linked_in_batch` gives for `solution` by fit and resample."""
+        shape = (len(self.resampling.u), self.resampling.each)
+        values, errors = (
+            np.where(self.converged, each, np.nan).reshape(*each.shape[:-1], *shape)
+            for each in (linked, se)
+        )
+        return Resamples(values, errors, self._scores.reshape(*shape, -1) if with_scores else None)
+
+    def warn_of_losses(self, consequence: str) -> None:
+        if np.mean(~self.converged) > self.resampling.tolerable_loss:
+            lost = count_statuses(np.bincount(self.solution.status, minlength=len(Status)))
+            causes = ", ".join(f"{count} {status.name}" for status, count in lost.items())
+            warn(
+                f"Of {len(self.converged)} resamples some had no estimate ({causes}). {consequence}"
+            )
+
+    @cached_property
+    def _scores(self) -> Floats:
+        if self.known_scores is not None:
+            return self.known_scores
+        work = functools.partial(_scores, self.resampling, self.model)
+        return concatenate(in_blocks(work, self.resampling, range(len(self.converged))))
+
+
+def _scores(resampling: Resampling, model: AbstractModel, data: Stack, span: range) -> Floats:
+    u = resampling.u[np.array(span) // resampling.each]
+    return np.asarray(data.each(_score, (model,), data.every, u))
+
+
+def _score(model: AbstractModel, observations: Observations, u: Vector) -> Array:
+    constrain = model.space.constrain
+    return jax.jacfwd(lambda u: total_log_likelihood(model, constrain(u), observations))(u)

@@ -1,0 +1,78 @@
+"""The replicates of a test, for a study or a parametric bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.compiling.batching import Blocking
+from altjax.compiling.padding import padded_size
+from altjax.estimation.estimator import Estimator
+from altjax.estimation.solving.driver import DataSets
+from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.search import survey_size
+from altjax.estimation.solving.user_defined import fitter_for
+from altjax.interface.batches import Shared, Stack
+from altjax.interface.experiment import Experiment
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.specification import with_fineness
+from altjax.scope.settings import replicate_key
+from altjax.stress.exposure import SHORT_RULE
+
+RESAMPLES, SAMPLER = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
+"""These streams of a replicate's key are left alone by its data."""
+
+
+@dataclass(frozen=True)
+class Scenario(DataSets):
+    """A true model and its test, and the model that is fitted to each run."""
+
+    model: AbstractModel
+    params: Params
+    experiment: Experiment
+    fit_model: AbstractModel
+    seed: np.int64
+    blocking: Blocking
+    short_rule: bool = False
+    """Whether ramps are first integrated by the short quadrature rule."""
+
+    def as_run(self, model: AbstractModel) -> AbstractModel:
+        return with_fineness(model, ramp=SHORT_RULE) if self.short_rule else model
+
+    def stack(self, span: range) -> Stack:
+        shared = (self.as_run(self.model), self.params, self.experiment, self.seed)
+        return self.drawn(draws, shared, np.arange(span.start, span.stop).astype(np.uint32))
+
+    def drawn(self, per_chunk: Callable[..., object], shared: Shared, *each: np.ndarray) -> Stack:
+        """Run a kernel that draws one data set for each element of the arrays."""
+        blocking = self.blocking
+        varying = blocking.shared_out(lambda *some: blocking.run(per_chunk, shared, some), *each)
+        return replace(self.experiment.stacked(varying), blocking=blocking)
+
+    def fitter(
+        self, estimator: Estimator, start: ParamsOrFit | None = None, starts: int | None = None
+    ) -> Fitter:
+        """The first replicates show how wide a search the others need."""
+        model, stress = self.fit_model, self.experiment.layout.stress
+        fitter = fitter_for(estimator, model, stress, self._example, start, starts)
+        search = fitter.search.knowing(model, self.params) if model is self.model else fitter.search
+        fitter = replace(fitter, model=self.as_run(model), search=search)
+        if search.starts == 1:
+            return fitter
+        return fitter.surveyed(self.stack(range(survey_size(padded_size(self.experiment.units)))))
+
+    def _example(self) -> Observations:
+        run, experiment = self.stack(range(1)).one(0), self.experiment
+        by_unit = len(run.count) == len(experiment.group) and not any(experiment.layout.inspected)
+        return run.take(slice(experiment.units)) if by_unit else run
+
+
+def draws(shared: tuple[AbstractModel, Params, Experiment, Array], chunk: tuple[Array]) -> object:
+    """The kernel that draws a chunk of replicates, and gives the arrays in which they differ."""
+    model, params, experiment, seed = shared
+    drawn = jax.vmap(lambda index: model.draw(params, experiment, replicate_key(seed, index)))
+    return experiment.varying(drawn(*chunk))

@@ -1,0 +1,130 @@
+"""The ways of resampling: by random weights, or by running the test again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from altjax.arguments import checked_seed, whole
+from altjax.arrays import Floats, Indices
+from altjax.compiling.batching import Blocking
+from altjax.estimation.estimator import Estimator
+from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling
+from altjax.estimation.resampling.scenario import RESAMPLES, Scenario
+from altjax.estimation.solving.fitters import Fitter
+from altjax.interface.batches import Stack
+from altjax.interface.experiment import Experiment
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.planning import experiment_of
+from altjax.model.specification import changed
+from altjax.plans.layout import with_fine_ramps
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import Censoring
+from altjax.scope.settings import replicate_key
+
+_FEWEST_REWEIGHTED, _FEWEST_RERUN = 100, 99
+
+
+@dataclass(frozen=True)
+class Reweighted(Resampling):
+    """The fractional-random-weight bootstrap, in which each block gets an exponential weight.
+
+    No resample loses its failures under heavy censoring, and the plan need not be known.
+    """
+
+    u: Floats
+    each: int
+    blocking: Blocking
+    observations: Observations
+    random: np.random.Generator
+    tolerable_loss: ClassVar[float] = 0.0
+
+    def stack(self, span: range) -> Stack:
+        count = self.observations.count
+        weights = self.random.standard_gamma(count, (len(span), len(count)))
+        own = changed(eqx.filter(self.observations, False), count=weights)
+        return Stack(changed(self.observations, count=None), own, self.blocking)
+
+    def fetch(self, span: range) -> Callable[[], Stack]:
+        # The weights are one random stream, so they are drawn now, in order.
+        drawn = self.stack(span)
+        return lambda: drawn
+
+
+@dataclass(frozen=True)
+class Rerun(Resampling):
+    """One fit's test, run again. Resample i is replicate i of `simulate` with the same seed."""
+
+    u: Floats
+    each: int
+    blocking: Blocking
+    runs: Stack
+
+    def stack(self, span: range) -> Stack:
+        return self.runs.take(slice(span.start, span.stop))
+
+
+@dataclass(frozen=True)
+class RerunInStudy(Resampling):
+    """The test of each of a study's replicates, run again under that replicate's fit."""
+
+    u: Floats
+    each: int
+    blocking: Blocking
+    scenario: Scenario
+    replicates: Indices
+
+    def stack(self, span: range) -> Stack:
+        fit, number = np.divmod(np.array(span), self.each)
+        scenario, indices = self.scenario, np.array([self.replicates[fit], number], np.uint32)
+        shared = (scenario.fit_model, scenario.experiment, scenario.seed)
+        return scenario.drawn(_redraws, shared, self.u[fit], *indices)
+
+
+def _redraws(shared: tuple[AbstractModel, Experiment, Array], chunk: tuple[Array, ...]) -> object:
+    model, experiment, seed = shared
+
+    def one(u: Array, replicate: Array, number: Array) -> object:
+        key = jax.random.fold_in(replicate_key(seed, replicate), RESAMPLES)
+        key = jax.random.fold_in(key, number)
+        return experiment.varying(model.draw(model.space.constrain(u), experiment, key))
+
+    return jax.vmap(one)(*chunk)
+
+
+def by_weights(
+    model: AbstractModel, observations: Observations, u: Floats, replicates: int, seed: int
+) -> Bootstrap:
+    """Each resample starts from the estimate, so the interval describes that local maximum."""
+    count = whole("replicates", replicates, least=_FEWEST_REWEIGHTED)
+    random = np.random.default_rng(whole("seed", seed, least=0))
+    way = Reweighted(
+        u[None], count, Blocking.for_rows(len(observations.count)), observations, random
+    )
+    start = None if model.is_concave(observations.stress) else model.space.constrain(u)
+    return Bootstrap.run(way, Fitter.of(model, observations.stress, start, 1))
+
+
+def by_rerunning(
+    model: AbstractModel,
+    observations: Observations,
+    u: Floats,
+    replicates: int,
+    seed: int,
+    estimator: Estimator,
+    given: Plan | Censoring | None,
+) -> Bootstrap:
+    """The parametric bootstrap, for as much of the plan as the user has given."""
+    params, count = model.space.constrain(u), whole("replicates", replicates, least=_FEWEST_RERUN)
+    model, plan = model.plan_behind(observations, given)
+    experiment = experiment_of(model, params, plan).for_a_study(model, None, count)
+    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
+    scenario = Scenario(model, params, experiment, model, checked_seed(seed), blocking)
+    runs = scenario.stack(range(count))
+    model.require_same_test(observations, runs, experiment.layout)
+    return Bootstrap.run(Rerun(u[None], count, blocking, runs), scenario.fitter(estimator))

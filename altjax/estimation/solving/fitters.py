@@ -1,0 +1,174 @@
+"""Maximum likelihood on one data set or on a stack of them."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Floats, Indices, Vector
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import coarse_size
+from altjax.estimation.solving.newton import (
+    MOST_STEPS,
+    Objective,
+    Solution,
+    solve_directly,
+    solve_from,
+    start_of,
+)
+from altjax.estimation.solving.rivals import Rival, rivals_among
+from altjax.estimation.solving.search import Ascents, Search, redone
+from altjax.interface.batches import Batch, Single, Stack
+from altjax.interface.fitting import errors_of
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.status import Status
+from altjax.model.accuracy import TOLERANCE, with_finer_ramps
+from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.specification import fineness_of
+from altjax.scope.settings import own_settings
+from altjax.stress.exposure import SHORT_RULE, Stress
+
+_USUAL_STEPS, _MORE_PATIENT = 11, 4
+"""Most runs from a good start take fewer steps, and nearly all a few times as many."""
+_FEW_PILOTS = 32
+"""So few starts are found sooner in turn, on a kernel that is quick to compile."""
+_SHORT_RULE_TOLERANCE = 1e-9
+"""This is strict, so that the estimates are those that `fit` finds with the usual rule."""
+
+_start_of = kernel(start_of, kept_whole=True)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A model and the search for its estimates. A subclass estimates in another way."""
+
+    model: AbstractModel
+    search: Search
+    objective: Objective = None
+
+    @classmethod
+    def of(
+        cls,
+        model: AbstractModel,
+        stress: Stress,
+        start: ParamsOrFit | None = None,
+        starts: int | None = None,
+    ) -> Self:
+        return cls(model, Search.of(model, model.is_concave(stress), start, starts))
+
+    def arranged(self, observations: Observations) -> Observations:
+        """One data set of a user's, as this fitter takes it."""
+        return observations.padded(coarse_size(len(observations.count)))
+
+    def prepared(self, data: Stack) -> Stack:
+        """A stack, as this fitter takes it."""
+        return data
+
+    def surveyed(self, sample: Stack) -> Self:
+        """The fitter for a batch of which these sets are a sample."""
+        from_start = functools.partial(self._ascents, self.prepared(sample))
+        return replace(self, search=self.search.after_survey(from_start, sample.sets))
+
+    def solve(self, data: Stack) -> Solution:
+        """Each set's estimate, or the cause of its having none."""
+        return self._checked(self.prepared(data))
+
+    def solve_one(self, observations: Observations) -> tuple[Solution, tuple[Rival, ...]]:
+        """The estimate for arranged observations, and the other maxima that were found."""
+        data, ends = Single(observations), self.ends(observations)
+        best = self.search.best(ends)
+        found = self._finished(data, self._diagnosed(data, data.every, best))
+        return found.take(0), rivals_among(self.model, ends, best)
+
+    def ends(self, observations: Observations) -> Solution:
+        """Where the run from each start ended."""
+        data = Single(observations)
+        return self.search.ends(self._ascents(data, self.search.start), data.every)
+
+    def _checked(self, data: Stack) -> Solution:
+        """Solve, and solve again with a finer quadrature rule wherever this one may have erred."""
+        model, found = self.model, self._searched(data)
+        if not model.needs_quadrature(data.whole):
+            return found
+        errors = data.each(_quadrature_error, (model,), data.every, found.u)
+        converged, finer = found.status == Status.CONVERGED, with_finer_ramps(model)
+        if fineness_of(model).ramp == SHORT_RULE:
+            doubtful = ~(converged & (errors < _SHORT_RULE_TOLERANCE) & np.isnan(found.rival))
+        else:
+            doubtful = converged & (errors > TOLERANCE)
+        if finer is None:
+            return found._replace(status=np.where(doubtful, Status.NOT_CONVERGED, found.status))
+        again = replace(self, model=finer)._checked
+        return redone(found, np.asarray(doubtful), lambda sets: again(data.take(sets)))
+
+    def _searched(self, data: Batch) -> Solution:
+        named = functools.partial(self._diagnosed, data)
+        found = self.search.run(functools.partial(self._ascents, data), data.sets, named)
+        return self._finished(data, named(data.every, found))
+
+    def _finished(self, data: Batch, found: Solution) -> Solution:
+        """Set the covariance to NaN wherever it gives no standard errors."""
+        if not self.model.is_bounded:
+            return found
+        irregular = data.each(_is_irregular, (self.model,), data.every, found.u)[:, None, None]
+        return found._replace(covariance=np.where(irregular, np.nan, found.covariance))
+
+    def _diagnosed(self, data: Batch, sets: Indices, found: Solution) -> Solution:
+        """Name the cause of each failure, where the data show one."""
+        status = np.array(found.status)
+        if (failed := status != Status.CONVERGED).any():
+            status[failed] = data.each(_diagnosis, (self.model,), sets[failed], status[failed])
+        return found._replace(status=status)
+
+    def _directly(self, data: Batch, sets: Indices) -> Solution:
+        return data.each(solve_directly, (self.model,), sets)
+
+    def _ascents(self, data: Batch, given: Params) -> Ascents:
+        def run(sets: Indices, offsets: Floats | None) -> Solution:
+            if offsets is None:
+                return self._directly(data, sets)
+            distinct, places = np.unique(sets, return_inverse=True)
+            return self._maximized(data, sets, self._starts(data, given, distinct)[places], offsets)
+
+        return run
+
+    def _starts(self, data: Batch, given: Params, sets: Indices) -> Floats:
+        names = self.model.parameter_names
+        if len(given) == len(names):
+            return np.tile(np.array([given[name] for name in names]), (len(sets), 1))
+        if isinstance(data, Stack) and len(sets) <= _FEW_PILOTS:
+            with own_settings():
+                return np.array([_start_of(self.model, data.one(at), given) for at in sets])
+        return np.asarray(data.each(start_of, (self.model, given), sets))
+
+    def _maximized(
+        self, data: Batch, sets: Indices, starts: Floats, offsets: Floats, patience: int = 1
+    ) -> Solution:
+        """A chunk waits for its slowest run, so slow ones are cut off, and redone together."""
+        usual = np.where(offsets.any(axis=1), 2 * _USUAL_STEPS, _USUAL_STEPS)
+        last = patience > _MORE_PATIENT or not data.waits(len(sets))
+        steps = np.full_like(usual, MOST_STEPS) if last else usual * patience
+        found = data.each(solve_from, (self.model, self.objective), sets, starts, offsets, steps)
+
+        def again(slow: Indices) -> Solution:
+            longer = patience * _MORE_PATIENT
+            return self._maximized(data, sets[slow], starts[slow], offsets[slow], longer)
+
+        cut_off = (found.iterations >= steps) & (steps < MOST_STEPS)
+        return redone(found, np.asarray(cut_off & (found.status != Status.CONVERGED)), again)
+
+
+def _diagnosis(model: AbstractModel, observations: Observations, status: Array) -> Array:
+    return model.diagnose(observations, status)
+
+
+def _is_irregular(model: AbstractModel, observations: Observations, u: Vector) -> Array:
+    return model.is_irregular(observations, u)
+
+
+def _quadrature_error(model: AbstractModel, observations: Observations, u: Vector) -> Array:
+    return jnp.max(errors_of(model, model.space.constrain(u), observations).ramp)

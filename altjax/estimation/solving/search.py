@@ -1,0 +1,314 @@
+"""From single runs to the estimate: which starts are tried, and which maximum is kept.
+
+Every engine searches through here, so a data set gets one answer whichever of them fits it.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from altjax.arguments import whole
+from altjax.arrays import Flags, Floats, Indices
+from altjax.compiling.batching import concatenate
+from altjax.errors import InputError
+from altjax.estimation.solving.newton import Solution
+from altjax.interface.fitting import Fittable
+from altjax.interface.status import Status
+from altjax.model.parameters import Params, ParamsOrFit
+
+Ascents = Callable[[Indices, Floats | None], Solution]
+"""Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets
+it maximises directly, as a concave likelihood allows."""
+From = Callable[[Params], Ascents]
+"""The ascents from these unconstrained values, with a pilot fit for any that are missing."""
+Naming = Callable[[Indices, Solution], Solution]
+"""Gives the failures among these data sets' ascents their causes."""
+
+CLOSE_RIVAL = 3.0
+"""A peak within this of the highest log-likelihood is inside a 95% region for two parameters."""
+SAME_HEIGHT = 1e-5
+_ROUNDED_HEIGHT = 1e-2
+"""Far out on a plateau, rounding can lift an ascent by this much."""
+_REJECTED = 8.0
+"""A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
+_RADII = (0.2, 2.0, 0.6, 0.2)
+"""The offsets' sizes, in turn. An offset of 1 moves the log cumulative hazard by about 1."""
+_MOST_ROUNDS, _STARTS_A_PARAMETER, _STARTS_A_PEAK = 4, 8, 10
+_SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
+_FIRST_SURVEYED = 8
+_NEAR_THE_MEDIAN = 1.5
+"""A log generalised variance within this of a survey's median is no sign of a second peak."""
+_MOST_ASCENTS_HELD = 65_536
+_HOPELESS = (Status.NO_FAILURES, Status.NO_SURVIVORS)
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a model's likelihood is searched."""
+
+    start: dict[str, np.float64]
+    """Unconstrained values for any of the parameters. The others come from a pilot fit."""
+    size: int
+    """The number of parameters."""
+    starts: int
+    """Tried on every data set."""
+    retries: int
+    """Tried in each further round. With none, the likelihood is maximised directly."""
+    automatic: bool
+    """Whether `starts` is the default, which may be raised, or lowered by a survey."""
+    surveyed: int = 0
+    """The data sets on which a full search found one peak, if that is why `starts` is 1."""
+    vaguest: float = np.inf
+    """The log generalised variance past which a fit is unlike those surveyed, and is searched."""
+    swappable: bool = False
+    """Whether a survey found one maximum at several places, as a mixture's labels give."""
+    truth: dict[str, np.float64] | None = None
+    """In a study whose likelihood has one peak, the start that spares the pilot fit."""
+
+    @classmethod
+    def of(
+        cls, model: Fittable, concave: bool, start: ParamsOrFit | None, starts: int | None
+    ) -> "Search":
+        given = _unconstrained(model, start)
+        usual = _STARTS_A_PARAMETER * max(model.search_size - 1, 1)
+        count = (1 if concave else usual) if starts is None else whole("starts", starts)
+        fast = concave and not given and count == 1
+        return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
+
+    def knowing(self, model: Fittable, truth: Params) -> "Search":
+        """This search for data drawn from `truth`, unless the user has asked for another."""
+        usual = self.automatic and self.retries and not self.start
+        return replace(self, truth=_unconstrained(model, truth)) if usual else self
+
+    def after_survey(self, from_start: From, count: int) -> "Search":
+        """This search for a batch: from one start, if more add nothing on `count` data sets."""
+        ascents = from_start(self.truth or self.start)
+        # A law with many parameters often has many peaks. A few sets show it, and spare the rest.
+        in_two, vagueness = count > _FIRST_SURVEYED and self.starts > _STARTS_A_PARAMETER, []
+        for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * in_two):
+            ends = self._climb(ascents, sample, range(self.starts))
+            peak, heights = _is_peak(ends), _heights(ends)
+            above = heights > heights[:, :1] + SAME_HEIGHT
+            first = _column(ends, np.zeros_like(sample))
+            elsewhere = peak & ~_same_place(ends, first)
+            if not self.automatic or np.any(peak[:, :1] & (above | elsewhere)):
+                if self.truth:
+                    ends = self._climb(from_start(self.start), sample, range(self.starts))
+                return self._in_full(ends)
+            vagueness.extend(_vagueness(first)[peak[:, 0]])
+        vaguest = max(np.median(vagueness) + _NEAR_THE_MEDIAN, *vagueness) if vagueness else -np.inf
+        return replace(self, starts=1, surveyed=count, vaguest=float(vaguest))
+
+    def _in_full(self, surveyed: Solution) -> "Search":
+        # Among several peaks the truth would lead to its own, which `fit` cannot know.
+        best = _column(surveyed, self._chosen(surveyed))
+        level = _is_peak(surveyed) & ~rivals_of(surveyed, best) & _is_peak(best)[:, None]
+        swappable = bool(np.any(level & ~_same_place(surveyed, best)))
+        return replace(self, swappable=swappable, truth=None)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a batch must say of its search."""
+        if not self.swappable or self.start:
+            return []
+        return [
+            "Several sets of parameters give the same maximum, as when a mixture's parts swap "
+            "places, so a parameter need not mean the same in every fit. Give start= to hold the "
+            "labels, or follow quantities such as quantiles that do not depend on them."
+        ]
+
+    def notes(self, rivalled: int) -> list[str]:
+        """What a batch's summary says of its search, given the count of fits with a rival."""
+        found = [f"Warning: {warning}" for warning in self.warnings]
+        if rivalled:
+            found.append(
+                f"In {rivalled:,} fits the likelihood is nearly as high, or higher, away from the "
+                "estimate: it has a rival peak, or rises toward a limit."
+            )
+        if self.surveyed:
+            found.append(
+                f"A search from {self.retries} starts changed no estimate in {self.surveyed} "
+                f"data sets, so only fits that failed or were vaguer than those were searched. "
+                f"starts={self.retries} searches all."
+            )
+        return found
+
+    def run(self, from_start: From, sets: int, named: Naming) -> Solution:
+        """The estimate for each of the data sets from 0 up to `sets`."""
+        ascents, every = from_start(self.start), np.arange(sets)
+        if not self.retries:
+            return ascents(every, None)
+        searched = functools.partial(self.searched, ascents, named)
+        if self.truth is None or self.starts > 1:
+            found = searched(every)
+        else:
+            found = _column(self._climb(from_start(self.truth), every, range(1)), 0 * every)
+            found = redone(found, ~_is_peak(found), searched)
+        # A second peak that is too rare for the survey comes where the first is flat.
+        vague = _is_peak(found) & (_vagueness(found) > self.vaguest)
+        in_full = replace(self, starts=self.retries)
+        return redone(found, vague, functools.partial(in_full.searched, ascents, named))
+
+    def searched(self, ascents: Ascents, named: Naming, indices: Indices) -> Solution:
+        """The estimates for these data sets, from `starts` ascents and any further rounds."""
+        most = max(_MOST_ASCENTS_HELD // (self.starts + _MOST_ROUNDS * self.retries), 1)
+
+        def in_parts(among: Indices, ends_of: Callable[[Indices], Solution]) -> Solution:
+            parts = np.array_split(among, -(-len(among) // most))
+            return concatenate(self.best(ends_of(part)) for part in parts)
+
+        if self.starts > 1:
+            return in_parts(indices, lambda part: self.ends(ascents, part))
+        # A cause such as "no failures" spares the search.
+        found = named(indices, _column(self._climb(ascents, indices, range(1)), 0 * indices))
+
+        def continued(part: Indices) -> Solution:
+            first = jax.tree.map(lambda each: each[part, None], found)
+            return self._continued(ascents, indices[part], first)
+
+        return redone(found, ~_is_peak(found), lambda lost: in_parts(lost, continued))
+
+    def ends(self, ascents: Ascents, indices: Indices) -> Solution:
+        """Where each ascent ended, as data sets by starts. One that was not needed is NaN."""
+        if not self.retries:
+            return Solution(*(each[:, None] for each in ascents(indices, None)))
+        return self._continued(ascents, indices, self._climb(ascents, indices, range(self.starts)))
+
+    def best(self, ends: Solution) -> Solution:
+        """Each data set's estimate, with the height of its rival."""
+        chosen = _column(ends, self._chosen(ends))
+        heights = np.where(rivals_of(ends, chosen), _heights(ends), np.nan)
+        return chosen._replace(rival=np.fmax.reduce(heights, axis=1))
+
+    def _continued(self, ascents: Ascents, indices: Indices, ends: Solution) -> Solution:
+        """With further rounds, for the data sets that have no peak or may have a higher one."""
+        retried = self.starts >= self.retries
+        rounds = _MOST_ROUNDS if self.automatic else 1
+        for last in range(2 if retried else 1, rounds + 1):
+            chosen = _column(ends, self._chosen(ends))
+            lost = ~_is_peak(chosen) & ~np.isin(chosen.status, _HOPELESS)
+            wanted = _unconfirmed(ends, chosen) if retried else lost
+            if not wanted.any():
+                break
+            turns = range(ends.status.shape[1], last * self.retries)
+            more, retried = self._climb(ascents, indices[wanted], turns), True
+            ends = jax.tree.map(lambda old, new, at=wanted: _beside(old, new, at), ends, more)
+        return ends
+
+    def _climb(self, ascents: Ascents, indices: Indices, turns: range) -> Solution:
+        # Ascents from one offset take about as many steps, so they share a chunk.
+        offsets = np.repeat(_offsets(self.size, turns.stop)[turns.start :], len(indices), axis=0)
+        found, shape = ascents(np.tile(indices, len(turns)), offsets), (len(turns), len(indices))
+        return jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]).swapaxes(0, 1), found)
+
+    def _chosen(self, ends: Solution) -> Indices:
+        """The highest peak; where there is none, or the data reject it, the highest end."""
+        heights, peak = _heights(ends), _is_peak(ends)
+        peaks = np.where(peak, heights, -np.inf)
+        top = peaks.max(axis=1, keepdims=True)
+        limit = np.fmax.reduce(ends.rival, axis=1, keepdims=True)
+        stands = np.isfinite(top) & ~(limit > top + _REJECTED)
+        # Of equal heights the earliest is kept, so rounding does not decide between them.
+        highest = heights >= heights.max(axis=1, keepdims=True) - SAME_HEIGHT
+        levelled = ends.rival >= heights.max(axis=1, keepdims=True) - _ROUNDED_HEIGHT
+        highest = np.where(levelled.any(axis=1, keepdims=True), levelled, highest)
+        chosen = np.argmax(np.where(stands, peaks >= top - SAME_HEIGHT, highest), axis=1)
+        # A start that was given picks its peak, unless a search was asked for too.
+        return np.where(peak[:, 0] & bool(self.start) & self.automatic, 0, chosen)
+
+
+def survey_size(rows: int) -> int:
+    """How many data sets of this many rows a batch is surveyed on."""
+    return min(max(_SURVEYED_ROWS // rows, _FEWEST_SURVEYED), _MOST_SURVEYED)
+
+
+def rivals_of(ends: Solution, chosen: Solution) -> Flags:
+    """Which ends are a peak of another height than the chosen one, or lie above it."""
+    with np.errstate(invalid="ignore"):
+        rise = _heights(ends) - chosen.log_likelihood[:, None]
+    other = np.where(_is_peak(ends), np.abs(rise), rise) > SAME_HEIGHT
+    return other & _is_peak(chosen)[:, None] & ~_same_place(ends, chosen)
+
+
+def is_rivalled(solution: Solution) -> Flags:
+    """Whether the likelihood is nearly as high, or higher, somewhere else."""
+    return _is_peak(solution) & (solution.rival > solution.log_likelihood - CLOSE_RIVAL)
+
+
+def _unconfirmed(ends: Solution, chosen: Solution) -> Flags:
+    """Where there are several peaks, and few starts for each or at the chosen one."""
+    with np.errstate(invalid="ignore"):
+        agree = np.abs(_heights(ends) - chosen.log_likelihood[:, None]) <= SAME_HEIGHT
+    heights = np.sort(np.where(_is_peak(ends), ends.log_likelihood, np.nan), axis=1)
+    peaks = 1 + np.sum(np.diff(heights, axis=1) > SAME_HEIGHT, axis=1)
+    tried = np.sum(~np.isnan(ends.log_likelihood), axis=1)
+    several = np.any(rivals_of(ends, chosen) & _is_peak(ends), axis=1)
+    return several & ((np.sum(agree, axis=1) < 3) | (tried < _STARTS_A_PEAK * peaks))
+
+
+def _is_peak(ends: Solution) -> Flags:
+    return np.asarray(ends.status) == Status.CONVERGED
+
+
+def _vagueness(found: Solution) -> Floats:
+    """The log of the generalised variance."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.linalg.slogdet(found.covariance).logabsdet)
+
+
+def _heights(ends: Solution) -> Floats:
+    return np.where(np.isnan(ends.log_likelihood), -np.inf, ends.log_likelihood)
+
+
+def _same_place(ends: Solution, chosen: Solution) -> Flags:
+    """Whether each end is within a hundredth of a standard error of the chosen one."""
+    with np.errstate(invalid="ignore"):
+        se = np.sqrt(np.diagonal(chosen.covariance, axis1=1, axis2=2))
+        return np.all(np.abs(ends.u - chosen.u[:, None]) <= se[:, None] / 100, axis=2)
+
+
+def _column(ends: Solution, which: Indices) -> Solution:
+    return jax.tree.map(lambda each: each[np.arange(len(which)), which], ends)
+
+
+def redone(found: Solution, among: Flags, again: Callable[[Indices], Solution]) -> Solution:
+    """With the results of `again` at the flagged places."""
+    if not among.any():
+        return found
+    found, places = Solution(*map(np.array, found)), np.flatnonzero(among)
+    for whole_batch, part in zip(found, again(places), strict=True):
+        whole_batch[places] = part
+    return found
+
+
+def _beside(old: Floats, new: Floats, among: Flags) -> Floats:
+    blank = np.nan if new.dtype.kind == "f" else Status.NOT_CONVERGED
+    more = np.full((len(old), *new.shape[1:]), blank, new.dtype)
+    more[among] = new
+    return np.concatenate([old, more], axis=1)
+
+
+def _offsets(size: int, count: int) -> Floats:
+    """None for the first start, and then opposite pairs. A longer list extends a shorter."""
+    # The legacy generator is the one whose stream NumPy promises to keep.
+    draws = np.random.RandomState(0).normal(size=(count // 2, 1, size))
+    draws /= np.sqrt(np.mean(draws**2, axis=2, keepdims=True))
+    pairs = draws * np.resize(_RADII, count // 2)[:, None, None] * np.array([[1], [-1]])
+    return np.concatenate([np.zeros((1, size)), pairs.reshape(-1, size)])[:count]
+
+
+def _unconstrained(model: Fittable, start: object) -> dict[str, np.float64]:
+    start = getattr(start, "params", start)
+    if start is None:
+        return {}
+    if not isinstance(start, Mapping):
+        raise InputError(f"start is {start!r}; give a dict of parameters by name, or a fit.")
+    values = {name: model.space.checked(name, value) for name, value in start.items()}
+    for name, value in values.items():
+        if np.ndim(value):
+            raise InputError(f"start gives {name} several values. Give one, or raise `starts`.")
+    free = (name for name in model.parameter_names if name in values)
+    return {name: np.float64(model.domains[name].unconstrain(values[name])) for name in free}

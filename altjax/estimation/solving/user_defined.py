@@ -1,0 +1,124 @@
+"""The fitter for any estimator. A user's code is traced here, on an example of the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import singledispatch
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Indices, Vector
+from altjax.errors import InputError, unknown
+from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
+from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.newton import Solution
+from altjax.estimation.solving.search import Search
+from altjax.interface.batches import Batch, Stack
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.status import Status
+from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.specification import changed
+from altjax.stress.exposure import Stress
+from altjax.tracing.programs import Program, written_for_jax
+
+
+@singledispatch
+def fitter_for(
+    estimator: Estimator,
+    model: AbstractModel,
+    stress: Stress,
+    example: Callable[[], Observations],
+    start: ParamsOrFit | None,
+    starts: int | None,
+) -> Fitter:
+    """An estimator that needs a fitter of its own registers it with this function."""
+    name = type(estimator).__name__
+    if is_likelihood(estimator):
+        return Fitter.of(model, stress, start, starts)
+    observations = example()
+    blocks = len(observations.count)
+    if defines(estimator, "estimate"):
+        if start is not None or starts is not None:
+            raise InputError("This estimator has no search, so it takes no start or starts.")
+        with written_for_jax(f"{name}.estimate"):
+            formula = Program.of(lambda data: _estimate(estimator, model, data), observations)
+        search = replace(Search.of(model, False, None, 1), retries=0)
+        return _ByFormula(model, search, blocks=blocks, has_errors=False, formula=formula)
+    if not defines(estimator, "objective"):
+        raise InputError(f"{name} must define objective(params, sample) or estimate(sample).")
+    with written_for_jax(f"{name}.objective"):
+        params = dict.fromkeys(model.domains, np.float64(1))
+        objective = Program.of(lambda *at: _objective(estimator, model, *at), params, observations)
+    search = Search.of(model, False, start, starts)
+    return _UserDefined(model, search, objective, blocks=blocks, has_errors=has_errors(estimator))
+
+
+def one_by_one(observations: Observations) -> Observations:
+    """The observations with each block repeated as often as it counts."""
+    counts = np.asarray(observations.count, int)
+    repeated = observations.take(np.repeat(np.arange(len(counts)), counts))
+    return changed(repeated, count=np.ones(counts.sum()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _UserDefined(Fitter):
+    blocks: int
+    """A user's code gets this many blocks, and none of the padding behind them."""
+    has_errors: bool
+
+    def arranged(self, observations: Observations) -> Observations:
+        return one_by_one(observations)
+
+    def prepared(self, data: Stack) -> Stack:
+        return data.blocks(slice(self.blocks))
+
+    def _checked(self, data: Stack) -> Solution:
+        # The quadrature rule was fixed when the code was traced.
+        return self._searched(data)
+
+    def _finished(self, data: Batch, found: Solution) -> Solution:
+        if self.has_errors:
+            return super()._finished(data, found)
+        return found._replace(covariance=found.covariance * np.nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ByFormula(_UserDefined):
+    formula: Program[Vector]
+
+    def _directly(self, data: Batch, sets: Indices) -> Solution:
+        return data.each(_by_formula, (self.model, self.formula), sets)
+
+
+def _by_formula(
+    model: AbstractModel, observations: Observations, formula: Program[Vector]
+) -> Solution:
+    u, nan = formula(observations), jnp.full((), jnp.nan)
+    status = jnp.where(jnp.isfinite(u).all(), Status.CONVERGED, Status.NOT_CONVERGED)
+    return Solution(u, jnp.full((len(u), len(u)), nan), nan, status, jnp.zeros((), int), nan)
+
+
+def _objective(
+    estimator: Estimator, model: AbstractModel, params: Params, observations: Observations
+) -> Array:
+    value = jnp.asarray(estimator.objective(params, Sample(model, observations)), float)
+    if value.ndim:
+        raise InputError(
+            f"{type(estimator).__name__}.objective gives an array of shape {value.shape}. It must "
+            "give one number: sum it."
+        )
+    return value
+
+
+def _estimate(estimator: Estimator, model: AbstractModel, observations: Observations) -> Vector:
+    found, names = estimator.estimate(Sample(model, observations)), model.parameter_names
+    for name in found.keys() - model.domains.keys() if isinstance(found, dict) else ():
+        raise unknown("parameter", name, model.domains)
+    if not isinstance(found, dict) or any(n not in found or jnp.ndim(found[n]) for n in names):
+        raise InputError(
+            f"{type(estimator).__name__}.estimate must return a dict with one number for each of "
+            f"{', '.join(names)}."
+        )
+    return jnp.stack([model.domains[n].unconstrain(jnp.asarray(found[n], float)) for n in names])

@@ -1,0 +1,101 @@
+"""A fit as kernels take it: in unconstrained parameters, with its data as observations."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from altjax.arrays import Floats, Indices
+from altjax.compiling.batching import stacked
+from altjax.compiling.kernels import kernel
+from altjax.errors import InputError
+from altjax.estimation.estimator import Estimator, has_errors, is_likelihood
+from altjax.estimation.intervals.profile import HalfProfiles
+from altjax.estimation.resampling.bootstrap import Bootstrap
+from altjax.estimation.resampling.ways import by_rerunning, by_weights
+from altjax.estimation.solving.newton import Solution
+from altjax.interface.batches import Single
+from altjax.interface.fitting import observations_of, total_log_likelihood
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.interface.status import NOT_REGULAR
+from altjax.model.parameters import Params
+from altjax.model.target import Target
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import Censoring
+from altjax.scope.precision import float64
+
+_log_likelihood = kernel(total_log_likelihood)
+
+
+@dataclass(frozen=True, eq=False)
+class FitState:
+    model: AbstractModel
+    data: object
+    solution: Solution
+    estimator: Estimator
+    _bootstraps: dict[bool, tuple[tuple[object, ...], Bootstrap]] = field(default_factory=dict)
+
+    @property
+    def params(self) -> Params:
+        return self.model.space.constrain(self.solution.u)
+
+    @cached_property
+    def observations(self) -> Observations:
+        return observations_of(self.model, self.data)
+
+    @cached_property
+    @float64
+    def log_likelihood(self) -> float:
+        return float(_log_likelihood(self.model, self.params, self.observations))
+
+    @cached_property
+    @float64
+    def cautions(self) -> list[str]:
+        return self.model.cautions(self.params, self.data)
+
+    @property
+    def is_irregular(self) -> bool:
+        return has_errors(self.estimator) and bool(np.isnan(self.solution.covariance).any())
+
+    @property
+    def covariance(self) -> NDArray[np.float64]:
+        """For a use that cannot do without one."""
+        if self.is_irregular:
+            raise InputError(f"This needs the fit's standard errors. {NOT_REGULAR}")
+        if not has_errors(self.estimator):
+            raise InputError(
+                f"A fit by {self.estimator.label} has no standard errors, which this needs. Fit by "
+                "maximum likelihood."
+            )
+        return np.asarray(self.solution.covariance)
+
+    def require_likelihood(self, what: str) -> None:
+        if not is_likelihood(self.estimator):
+            raise InputError(
+                f"{what} needs the likelihood's maximum, and this fit is by "
+                f"{self.estimator.label}. Fit by maximum likelihood."
+            )
+
+    def bootstrap(
+        self, parametric: bool, replicates: int, seed: int, plan: Plan | Censoring | None = None
+    ) -> Bootstrap:
+        """The last bootstrap of each kind is kept, for the next quantity."""
+        # The key holds the plan, so that its id cannot pass to another.
+        key, kept = (replicates, seed, id(plan), plan), self._bootstraps.get(parametric)
+        if kept is None or kept[0][:-1] != key[:-1]:
+            at = (self.model, self.observations, np.asarray(self.solution.u), replicates, seed)
+            found = by_rerunning(*at, self.estimator, plan) if parametric else by_weights(*at)
+            self._bootstraps[parametric] = kept = key, found
+        return kept[1]
+
+    def profiles(
+        self, target: Target, index: Indices, centre: Floats, scale: Floats
+    ) -> HalfProfiles:
+        self.require_likelihood("A profile")
+        if self.is_irregular:
+            raise InputError(NOT_REGULAR)
+        model, sets = target.fine_enough(self.model, self.params), np.zeros(len(index), int)
+        found, data = stacked([self.solution]).take(sets), Single(self.observations)
+        return HalfProfiles(model, data, (target,), sets, found, index, centre, scale)

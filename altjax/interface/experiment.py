@@ -1,0 +1,88 @@
+"""A plan in whole units, ready to be run."""
+
+from dataclasses import replace
+from typing import Self, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.arrays import Numbers, array_module
+from altjax.compiling.batching import Blocking
+from altjax.compiling.padding import padded_size
+from altjax.interface.batches import Stack
+from altjax.interface.observations import Observations
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.plans.layout import Layout, checked_layout
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import is_rule
+from altjax.plans.rules.user_defined import recorded
+from altjax.stress.exposure import Constant, Stress, Varying
+
+
+class Experiment(eqx.Module):
+    """A model's `draw` takes this. A subclass may hold more, and say what replicates share."""
+
+    layout: Layout
+    group: Numbers
+    """The group of each unit, padded with −1."""
+
+    @classmethod
+    def of_layout(cls, layout: Layout) -> Self:
+        units = np.rint(layout.n * layout.shares).astype(int)
+        group = np.full(padded_size(int(units.sum())), -1, np.int32)
+        group[: units.sum()] = np.repeat(np.arange(len(units)), units)
+        members = group == np.arange(len(units))[:, None]
+        pools = zip(layout.censorings, layout.pools, strict=True)
+        censorings = tuple(recorded(rule, members[list(pool)]) for rule, pool in pools)
+        changes = tuple(recorded(rule, members) for rule in layout.changes)
+        return cls(replace(layout, censorings=censorings, changes=changes), group)
+
+    @property
+    def units(self) -> int:
+        return int(np.sum(self.group >= 0))
+
+    @property
+    def blocking(self) -> Blocking:
+        return Blocking.for_rows(len(self.group))
+
+    @property
+    def count(self) -> Numbers:
+        """The multiplicity of each unit: 1, or 0 for padding."""
+        return (self.group >= 0).astype(float)
+
+    @property
+    def stress(self) -> Stress:
+        """The stress on each unit."""
+        return stress_in_groups(self.layout.stress, jnp.maximum(self.group, 0))
+
+    def for_a_study(self, true: Specification, fitted: Specification | None, fits: int) -> Self:
+        """The same experiment, arranged for so many fits.
+
+        `fitted` is the model whose likelihood is maximised, if nothing else reads the data.
+        """
+        return self
+
+    def varying(self, drawn: Observations) -> object:
+        """The arrays that vary between replicates. Only these leave the kernel that draws."""
+        return drawn
+
+    def stacked(self, varying: object) -> Stack:
+        """Many replicates, from the arrays that vary between them."""
+        return Stack.of(None, cast("Observations", varying))
+
+
+def stress_in_groups(stress: Stress, group: Numbers) -> Stress:
+    """A layout's stress, for blocks in these groups."""
+    if isinstance(stress, Constant):
+        xp = array_module(group)
+        return Constant({n: xp.asarray(each)[group, 0] for n, each in stress.levels.items()})
+    return Varying(stress.start, stress.levels, stress.rates, group)
+
+
+def layout_to_run(model: Specification, params: Params, plan: Plan) -> Layout:
+    """A checked layout in which schemes of removal are data, so that a new one compiles nothing."""
+    plan = jax.tree.map(lambda x: x.to_run() if is_rule(x) else x, plan, is_leaf=is_rule)
+    return checked_layout(model, params, plan)

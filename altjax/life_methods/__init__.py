@@ -1,0 +1,1 @@
+"""Methods that only life models have, beside the engines that serve every model."""

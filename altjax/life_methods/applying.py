@@ -1,0 +1,126 @@
+"""Censor a complete data set, as if its test had been run under a rule."""
+
+from collections.abc import Iterable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import checked_seed
+from altjax.arrays import Floats, Indices
+from altjax.cautions import warn
+from altjax.compiling.kernels import kernel
+from altjax.data.observations import Data
+from altjax.errors import InputError
+from altjax.lives.tables.columns import mode_column
+from altjax.plans.rules.censoring import Censoring, Rule, holds_free
+from altjax.plans.rules.firsts import FirstUnobserved
+from altjax.plans.rules.pool import Cohort
+from altjax.plans.rules.user_defined import as_rule, recorded, require_times
+from altjax.reading.table import Source, as_data
+from altjax.scope.precision import float64, tree_as_float64
+from altjax.scope.settings import replicate_key
+from altjax.stress.profile import as_tuple
+
+
+@float64
+def censor(
+    data: Source, rule: Censoring, *, by: str | Sequence[str] | None = None, seed: int = 0
+) -> Data:
+    """The data that a test under `rule` would have yielded, from the complete lives of its units.
+
+    Tied failures count one by one, so a stop may fall among them.
+
+    Args:
+        data: As for `fit`, with every unit failed at a known time.
+        rule: The censoring rule.
+        by: The columns whose levels make the groups. By default all but a failure mode, and
+            the profile.
+        seed: Decides which units are removed, and which share a set.
+
+    Example:
+        >>> import altjax as aj
+        >>> aj.censor(aj.Data([5, 1, 4, 2, 3]), aj.TypeII(2)).count
+        array([1., 1., 3.])
+    """
+    data, rule, root = as_data(data), as_rule(rule, "rule"), checked_seed(seed)
+    if holds_free(rule):
+        raise InputError("The rule has a Free value. Give a number.")
+    if np.any((data.lower != data.upper) & (data.count > 0)) or data.entry.any():
+        raise InputError(
+            "Only complete data can be censored: every unit must have failed at a known time, and "
+            "been watched from 0. Keep those with data.subset(data.lower == data.upper)."
+        )
+    conditions = _levels(data, [*data.stress], with_profile=True)
+    cause = mode_column([*data.stress])
+    named = [h for h in data.stress if h != cause] if by is None else map(data.header, as_tuple(by))
+    groups = _levels(data, named, with_profile=by is None)
+    # Rules take the units of a group to be in no order, and a file is usually sorted.
+    source = np.random.default_rng(root).permutation(
+        np.repeat(np.arange(len(data)), data.count.astype(int))
+    )
+    source = source[np.argsort(groups[source], kind="stable")]
+    group, times = np.unique(groups[source], return_inverse=True)[1], data.lower[source]
+    lives, members = _untied(times), group == np.arange(group.max() + 1)[:, None]
+    if (
+        by is None
+        and len(members) > max(len(lives) / 2, 1)
+        and (not rule.is_pooled or rule.removes)
+    ):
+        warn(
+            f"The columns {', '.join(data.stress)} make {len(members)} groups of {len(lives)} "
+            "units. If one is no stress, such as a serial number, name the others in by=."
+        )
+    leave, found = np.zeros((2, len(lives)))
+    for index, pool in enumerate([members] if rule.is_pooled else members[:, None]):
+        rule.check_groups(pool.sum(axis=1).astype(float))
+        ready, inside = recorded(tree_as_float64(rule.to_run()), pool), pool.any(axis=0)
+        ours = _applied(ready, lives, pool, root, np.uint32(index))
+        leave[inside], found[inside] = (np.asarray(each)[inside] for each in ours)
+    require_times(rule.name, leave)
+    failed = lives <= leave
+    seen = np.where(found > 0, found, np.minimum(lives, leave))
+    seen = np.array([*map(dict(zip(lives, times, strict=True)).get, seen, seen)])
+    bounds = np.stack([np.where(found > 0, 0.0, seen), np.where(failed, seen, np.inf)], axis=1)
+    table = np.column_stack([group, seen, bounds, conditions[source]])
+    _, first, count = np.unique(table, axis=0, return_index=True, return_counts=True)
+    rows = source[first]
+    stress = {name: values[rows] for name, values in data.stress.items()}
+    if cause is not None:
+        blank = "" if stress[cause].dtype.kind in "UO" else np.nan
+        stress[cause] = np.where(failed[first], stress[cause], blank)
+    return Data(
+        lower=bounds[first, 0],
+        upper=bounds[first, 1],
+        count=count,
+        stress=stress,
+        profile=None if data.profile is None else data.profile[rows],
+        profiles=data.profiles,
+        notes=(*data.notes, f"Censored afterwards, by {rule.name} with seed {seed}."),
+        time_name=data.time_name,
+    )
+
+
+def _levels(data: Data, headers: Iterable[str], with_profile: bool) -> Indices:
+    """A number for each row's combination of levels."""
+    columns = [data.stress[each] if each in data.stress else data.column(each) for each in headers]
+    columns += [data.profile] if with_profile and data.profile is not None else []
+    codes = [np.unique(each, return_inverse=True)[1] for each in [*columns, np.zeros(len(data))]]
+    return np.unique(np.stack(codes, axis=1), axis=0, return_inverse=True)[1].ravel()
+
+
+def _untied(times: Floats) -> Floats:
+    """Each tie moved down in its last digits, so that a stop at that very time still sees it."""
+    order = np.argsort(times, kind="stable")
+    later_ties = np.searchsorted(times[order], times, "right") - 1 - np.argsort(order)
+    return times - later_ties * np.spacing(times)
+
+
+@kernel
+def _applied(
+    rule: Rule, lives: Array, members: Array, seed: Array, index: Array
+) -> tuple[Array, Array]:
+    cohort = Cohort(lives, members, replicate_key(seed, index))
+    leave = jnp.broadcast_to(rule.leave(cohort), lives.shape)
+    hides = isinstance(rule, FirstUnobserved)
+    return leave, rule.found_at(cohort, leave) if hides else jnp.zeros_like(lives)

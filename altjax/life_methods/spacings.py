@@ -1,0 +1,135 @@
+"""A product of spacings is the likelihood of other rows.
+
+Each failure becomes an interval from the failure before it, and the last spacing a survivor. So
+the fitters, the search and the intervals all serve as they are.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import equinox as eqx
+import numpy as np
+
+from altjax.cautions import warn
+from altjax.errors import InputError
+from altjax.estimation.estimator import RESAMPLING, Estimator, defines
+from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.user_defined import fitter_for
+from altjax.interface.batches import Stack
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+from altjax.lives.base import require_lives
+from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.model.parameters import ParamsOrFit
+from altjax.stress.exposure import Stress
+
+_NARROW = 1e-4
+"""In log time, or in the failures' range if that is less. A narrower spacing would lose its
+digits, and is proportional to the density at its middle within 1e-8."""
+
+
+_FEW_SPACINGS = 3
+
+
+class MaximumSpacing(Estimator):
+    """Maximum product of spacings, within each stress level or profile.
+
+    The m failures of a condition cut the probability scale into m + 1 spacings, and each censored
+    unit adds its likelihood. A tie's spacing is replaced by the density. Standard errors come
+    from the objective's curvature. The arguments are those of `Estimator`.
+    """
+
+    curvature_gives_errors = True
+
+    @property
+    def label(self) -> str:
+        return "MPS"
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        return ("wald", "symmetric", *RESAMPLING)
+
+
+@fitter_for.register
+def _(
+    estimator: MaximumSpacing,
+    model: AbstractModel,
+    stress: Stress,
+    example: Callable[[], Observations],
+    start: ParamsOrFit | None,
+    starts: int | None,
+) -> Fitter:
+    if defines(estimator, "objective") or defines(estimator, "estimate"):
+        return fitter_for.dispatch(Estimator)(estimator, model, stress, example, start, starts)
+    require_lives(model, "Maximum spacing")
+    return _Spacings.of(model, stress, start, starts)
+
+
+class _Spacings(Fitter):
+    def arranged(self, observations: Observations) -> Observations:
+        assert isinstance(rows := observations, Rows)
+        failures = np.bincount(rows.conditions()[1], rows.count * (rows.kind == EXACT))
+        if np.count_nonzero(failures) > 1 and failures[failures > 0].mean() < _FEW_SPACINGS:
+            warn(
+                "Spacings are taken within each stress level, and the levels have under "
+                f"{_FEW_SPACINGS} failures each. The estimate is then biased, however many levels "
+                "there are. Prefer maximum likelihood."
+            )
+        return super().arranged(spaced(with_ties_apart(rows)))
+
+    def prepared(self, data: Stack) -> Stack:
+        rows = spaced(data.whole)
+        own = {id(each) for each in (rows.kind, rows.time, rows.count, rows.upper)}
+        return Stack(*eqx.partition(rows, lambda x: id(x) not in own and x.ndim < 3), data.blocking)
+
+
+def with_ties_apart(rows: Rows) -> Rows:
+    """For one data set: failures that share a row, as the first of them and then the rest."""
+    tied = np.flatnonzero((rows.kind == EXACT) & (rows.count > 1))
+    count = np.append(np.where(rows.kind == EXACT, 1.0, rows.count), rows.count[tied] - 1)
+    return replace(rows.take(np.append(np.arange(len(rows.time)), tied)), count=count)
+
+
+def spaced(rows: Rows) -> Rows:
+    """For NumPy rows with any leading axes. There is one more row for each condition."""
+    if rows.mode is not None:
+        raise InputError(
+            "Maximum spacing does not cover competing modes. Fit them by maximum likelihood."
+        )
+    if rows.entry is not None:
+        raise InputError(
+            "Maximum spacing does not cover units that entered late, since their spacings have no "
+            "common start. Fit these data by maximum likelihood."
+        )
+    (firsts, condition), shape = rows.conditions(), rows.time.shape
+    none = len(firsts)
+    key = np.where((rows.kind == EXACT) & (rows.count > 0), condition, none)
+    order = np.lexsort((rows.time, key), axis=-1)
+    key, time = (np.take_along_axis(each, order, -1) for each in (key, rows.time))
+    first, last = np.diff(key, prepend=-1) > 0, np.diff(key, append=none + 1) > 0
+    before, logs = np.roll(time, 1, axis=-1), np.where(key < none, np.log(time), np.nan)
+    span = np.fmax.reduce(logs, -1, keepdims=True) - np.fmin.reduce(logs, -1, keepdims=True)
+    tied = np.log(time / before) <= _NARROW * np.minimum(span, 1)
+    kind = np.select([first, tied], [LEFT, EXACT], INTERVAL)
+    start = np.select([first, tied], [time, (before + time) / 2], before)
+
+    def in_place(changed: np.ndarray, others: np.ndarray, added: np.ndarray) -> np.ndarray:
+        whole = np.array(np.broadcast_to(others, shape))
+        kept = np.take_along_axis(whole, order, -1)
+        np.put_along_axis(whole, order, np.where(key < none, changed, kept), -1)
+        return np.concatenate([whole, added.astype(whole.dtype)], axis=-1)
+
+    latest = np.zeros((*shape[:-1], none + 1))
+    np.put_along_axis(latest, np.where(last, key, none), time, -1)
+    failed = latest[..., :-1] > 0
+    latest = np.where(failed, latest[..., :-1], rows.time[..., firsts])
+    upper = rows.time if rows.upper is None else rows.upper
+    return Rows(
+        np.concatenate([np.broadcast_to(rows.count, shape), failed], axis=-1),
+        rows.stress.take(np.append(np.arange(shape[-1]), firsts)),
+        in_place(kind, np.asarray(rows.kind), np.where(failed, RIGHT, EMPTY)),
+        in_place(start, np.asarray(rows.time), latest),
+        in_place(time, np.asarray(upper), latest),
+        kinds=(EXACT, RIGHT, LEFT, INTERVAL),
+        narrow=rows.narrow,
+    )

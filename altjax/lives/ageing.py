@@ -1,0 +1,225 @@
+"""Life where stress changes how fast a unit ages."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self, cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.arrays import Real
+from altjax.distributions.base import Distribution, is_bounded, is_own
+from altjax.distributions.laws import GeneralLaw, Law, StandardLaw, law_of
+from altjax.distributions.reach import Reach, reach_of, rough_log_quantile
+from altjax.errors import InputError
+from altjax.lives.rows import EXACT, LEFT, RIGHT, Rows
+from altjax.model.life_distribution import LifeDistribution
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification, fineness_of, with_fineness
+from altjax.numerics.elementary.logs import log_probability, masked, slope
+from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
+
+
+class End(NamedTuple):
+    """An end of the support, as each row sees it."""
+
+    is_upper: bool
+    margin: Array
+    """How far inside it the row lies, in log exposure."""
+    binds: Array
+    """Whether the row is impossible with no margin."""
+    timed: Array
+    power: Callable[[], Array]
+    """The exponent k such that P(life is within m of this end) behaves as m^k for small m."""
+
+
+@dataclass(frozen=True)
+class Lives(LifeDistribution):
+    """A unit survives to a time as one at use would survive to its exposure."""
+
+    acts_on: ClassVar[str] = "time"
+
+    model: Specification
+    params: Params
+    law: Law
+    log_rate: LogRate
+    reach: Reach | None = None
+
+    @classmethod
+    def of(
+        cls, model: Specification, distribution: Distribution, params: Params, stress: Stress
+    ) -> "Lives":
+        law = _law(model, distribution, params, stress)
+        return Lives(stress, model, params, law, log_rate_of(model, params))
+
+    @property
+    def at_use(self) -> "Lives":
+        """The lives whose `law` is the model's own distribution."""
+        return self
+
+    @property
+    def parts(self) -> tuple["Lives", ...]:
+        """Its modes, or else itself."""
+        return (self,)
+
+    def with_stress(self, stress: Stress) -> Self:
+        return replace(cast("Self", self.model.life(self.params, stress)), reach=self.reach)
+
+    def finer(self) -> Self:
+        model = with_fineness(self.model, ramp=self.log_rate.fineness + 1)
+        return cast("Self", model.life(self.params, self.stress))
+
+    def within_reach(self) -> Self:
+        if self.reach is not None or not is_own(self.law.distribution):
+            return self
+        return replace(self, reach=reach_of(self.law))
+
+    def ramp_error(self, time: Real) -> Array:
+        if not has_ramp(self.stress):
+            return jnp.zeros(())
+        gap = jnp.abs(self.finer().log_exposure(time) - self.log_exposure(time))
+        # An exposure that is not finite is no fault of the rule's, and shows by itself.
+        return jax.lax.stop_gradient(jnp.where(jnp.isfinite(gap), gap, 0.0))
+
+    def quadrature_error(self, rows: Rows) -> Array:
+        """The largest relative error behind each row's likelihood."""
+        error = self.ramp_error(rows.time)
+        if rows.upper is None:
+            return error
+        return jnp.maximum(error, self.ramp_error(rows.found_at))
+
+    def log_exposure(self, time: Real) -> Array:
+        return self.stress.log_exposure(self.log_rate, time)
+
+    def log_gain(self, lower: Real, upper: Real) -> Array:
+        """The rise in log exposure between two times, accurate however close they are."""
+        return self.stress.log_gain(self.log_rate, lower, upper)
+
+    def log_pace(self, time: Real, needed: Real = True) -> Array:
+        """The log of the exposure's rate of rise. It need be sound only where it is `needed`."""
+        return jnp.asarray(self.log_rate(self.stress.levels_at(time)))
+
+    def time_at(self, log_exposure: Array) -> Array:
+        return self.stress.time_at(self.log_rate, log_exposure)
+
+    def log_cause(self, rows: Rows) -> Array | None:
+        """Where modes compete, the log chance of each failure's mode."""
+        return None
+
+    def ever_failing(self) -> Array:
+        return jnp.asarray(self.law.ever_failing(), float)
+
+    def ends(self, rows: Rows) -> Iterator[End]:
+        """The ends of the support, if the law states any."""
+        law = self.law
+        if not (isinstance(law, GeneralLaw) and is_bounded(law.distribution)):
+            return
+        for sign, end, time, free, tail in zip(
+            (1, -1),
+            law.distribution.support(**law.params),
+            (rows.found_at, rows.time),
+            (RIGHT, LEFT),
+            (law.log_cdf, law.log_survival),
+            strict=True,
+        ):
+            exists = (end > 0) & (end < jnp.inf)
+            edge = jnp.log(jnp.where(exists, end, 1.0))
+
+            def power(edge: Array = edge, sign: int = sign, tail: Callable = tail) -> Array:
+                return (tail(edge + sign * 1e-7) - tail(edge + sign * 1e-8)) / jnp.log(10.0)
+
+            margin, binds = (
+                sign * (self.log_exposure(time) - edge),
+                exists & (rows.count > 0) & (rows.kind != free),
+            )
+            yield End(sign < 0, margin, jnp.asarray(binds), jnp.asarray(rows.kind == EXACT), power)
+
+    def log_survival(self, time: Real) -> Array:
+        """Defined at times 0 and infinity too, with finite derivatives."""
+        inside = (time > 0) & (time < jnp.inf)
+        y = self.log_exposure(jnp.where(inside, time, self.safe_time))
+        begun = time > 0
+        if self.reach is not None:
+            begun &= ~(inside & self.reach.before(y))
+            inside &= begun & ~self.reach.past(y)
+        value = log_probability(inside, type(self.law).log_survival, self.law, y)
+        return jnp.where(inside, value, jnp.where(begun, -jnp.inf, 0.0))
+
+    def log_hazard(self, time: Real) -> Array:
+        y = self.log_exposure(time)
+        _, change = slope(self.law.log_survival, y)
+        return jnp.log(-change) + self.log_pace(time) - y
+
+    def log_hazard_where(self, needed: Real, time: Real) -> Array:
+        """Safe to differentiate, also outside the support. It is −∞ where it is not `needed`."""
+
+        def of_exposure(law: Law, y: Array) -> Array:
+            return law.log_density(y) - law.log_survival(y)
+
+        y = self.log_exposure(time)
+        law, held = jax.lax.stop_gradient((self.law, y))
+        survival, live = law.log_survival(held), needed & jnp.isfinite(of_exposure(law, held))
+        # A NaN of the survival stays one.
+        outside = jnp.where(
+            needed, jnp.where(survival == -jnp.inf, jnp.inf, survival - jnp.inf), -jnp.inf
+        )
+        value = masked(live, of_exposure, self.law, y) + self.log_pace(time, live) - y
+        return jnp.where(live, value, outside)
+
+    def quantile(self, p: Real) -> Array:
+        return self.time_at(self.log_exposure_at(p))
+
+    def log_exposure_at(self, p: Real) -> Array:
+        """The log exposure by which a share `p` has failed."""
+        return (
+            self.law.log_quantile(p)
+            if self.reach is None
+            else rough_log_quantile(self.law, jnp.asarray(p))
+        )
+
+    def log_quantile(self, p: Real) -> Array:
+        if isinstance(self.stress, Constant):
+            return self.law.log_quantile(p) - self.log_rate(self.stress.levels)
+        return jnp.log(self.quantile(p))
+
+    def draw(self, key: Array, size: tuple[int, ...]) -> tuple[Array, Array | None]:
+        """Lives, and their modes if any compete."""
+        return self.time_at(self.law.log_sample(key, size)), None
+
+    def log_mean(self) -> Array:
+        if isinstance(self.stress, Constant):
+            return jnp.log(self.law.mean()) - self.log_rate(self.stress.levels)
+        return super().log_mean()
+
+    @property
+    def safe_time(self) -> float:
+        """A time at which the stress is sure to be in range: a falling ramp may leave it by 1."""
+        return 1e-12 if has_ramp(self.stress) else 1.0
+
+
+def log_rate_of(model: Specification, params: Params) -> LogRate:
+    return LogRate(lambda levels: model.effect(params, levels), fineness_of(model).ramp)
+
+
+def _law(model: Specification, distribution: Distribution, params: Params, stress: Stress) -> Law:
+    at_use = law_of(distribution, params)
+    varied = {term.varies for term in model.terms if term.varies}
+    if not varied:
+        return at_use
+    if not isinstance(stress, Constant):
+        raise InputError(
+            f"{', '.join(varied)} varies with stress, which has no meaning under cumulative "
+            "exposure. Leave out `vary`, or use constant stress."
+        )
+    moved = dict(params)
+    for name in varied:
+        domain = distribution.parameters[name]
+        shift = model.effect(params, stress.levels, name)
+        moved[name] = domain.constrain(domain.unconstrain(jnp.asarray(params[name])) - shift)
+    law = law_of(distribution, moved)
+    if isinstance(law, StandardLaw) and isinstance(at_use, StandardLaw) and varied == {"shape"}:
+        # The location stays put, or an inverse Weibull would depend on the unit of time.
+        shift = at_use.shift / at_use.precision * law.precision
+        return StandardLaw(law.distribution, law.precision, shift)
+    return law

@@ -1,0 +1,147 @@
+"""What the parts of a life model know of the whole. `Model` puts them together."""
+
+from collections.abc import Collection, Mapping
+from typing import ClassVar, TypeVar, get_args
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from altjax.data.observations import Data
+from altjax.distributions.base import (
+    Composite,
+    Distribution,
+    is_bounded,
+    is_own,
+    may_never_fail,
+    name_of,
+)
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.errors import InputError
+from altjax.interface.model import AbstractModel
+from altjax.lives.ageing import Lives
+from altjax.lives.rows import Rows
+from altjax.model.coding import Coding
+from altjax.model.fingerprints import of_distribution
+from altjax.model.parameters import Params
+from altjax.model.specification import Feature, Specification, changed, described_terms
+from altjax.numerics.domains import Domain
+from altjax.stress.exposure import Stress, has_ramp
+from altjax.tracing.code import Code
+
+
+class LifeModel(AbstractModel[Data, Rows]):
+    """A distribution of life, on which stress acts in the way that `_lives` says."""
+
+    kind: ClassVar[str] = "life"
+    observes: ClassVar[tuple[Feature, ...]] = get_args(Feature)
+
+    _code: Code[Distribution]
+    _lives: type[Lives] = eqx.field(static=True)
+
+    @property
+    def distribution(self) -> Distribution:
+        """The distribution of life at use."""
+        return self._code.source
+
+    @property
+    def acts_on(self) -> str:
+        """What stress multiplies: `"time"`, or the `"hazard"`."""
+        return self._lives.acts_on
+
+    @property
+    def base_domains(self) -> Mapping[str, Domain]:
+        return self.distribution.parameters
+
+    def life(self, params: Params, stress: Stress) -> Lives:
+        return self._lives.of(self, self.distribution, params, stress)
+
+    @property
+    def name(self) -> str:
+        return name_of(self.distribution)
+
+    @property
+    def title(self) -> str:
+        """The model in a few words."""
+        terms = described_terms(self)
+        return f"{self.name} life{terms}" + " on the hazard" * (bool(terms) and not self.on_time)
+
+    @property
+    def family(self) -> object:
+        return self._code
+
+    @property
+    def has_user_code(self) -> bool:
+        return is_own(self.distribution) or super().has_user_code
+
+    @property
+    def is_well_behaved(self) -> bool:
+        return isinstance(self.distribution, LogLocationScale) and not is_own(self.distribution)
+
+    @property
+    def on_time(self) -> bool:
+        """Whether the acceleration multiplies the time of a single mode."""
+        return self._lives is Lives
+
+    @property
+    def scales_time(self) -> bool:
+        return self.on_time and not any(term.varies for term in self.terms)
+
+    @property
+    def location_scale_family(self) -> LogLocationScale | None:
+        family = self.distribution
+        return family if isinstance(family, LogLocationScale) and self.scales_time else None
+
+    @property
+    def may_never_fail(self) -> bool:
+        return may_never_fail(self.distribution)
+
+    @property
+    def is_bounded(self) -> bool:
+        return is_bounded(self.distribution)
+
+    @property
+    def unit_free(self) -> Collection[str]:
+        return self.base_domains
+
+    @property
+    def causes(self) -> tuple[int, ...]:
+        """What a simulated failure's mode may be, where modes compete. −1 is unknown."""
+        return ()
+
+    def size_of(self, data: Data, /) -> float:
+        return float(data.count.sum())
+
+    def same_data(self, first: Data, second: Data, /) -> bool:
+        columns = ("lower", "upper", "count", "entry")
+        return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in columns)
+
+    def needs_quadrature(self, rows: Rows, /) -> bool:
+        return has_ramp(rows.stress)
+
+    def quadrature_errors(self, params: Params, rows: Rows, /) -> Array:
+        return self.life(params, rows.stress).quadrature_error(rows)
+
+
+L = TypeVar("L", bound=LifeModel)
+
+
+def with_stress_on_time(model: L) -> L:
+    return changed(model, _lives=Lives)
+
+
+def part_of(model: L, index: int) -> L:
+    """A part of a composite distribution, under no stress."""
+    whole = model.distribution
+    assert isinstance(whole, Composite)
+    code, fixed = Code(whole.parts[index], of_distribution), whole.own(index, model.fixed)
+    return changed(
+        model, _code=code, _roles=(), _lives=Lives, coding=Coding((), (), {}), fixed=fixed
+    )
+
+
+def require_lives(model: Specification, what: str) -> None:
+    if not isinstance(model, LifeModel):
+        raise InputError(
+            f"{what} is for a life model such as aj.Model(aj.Weibull()), not {model!r}."
+        )

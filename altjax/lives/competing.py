@@ -1,0 +1,322 @@
+"""A model of several failure modes, each with its own distribution and relations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self, TypeVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import require
+from altjax.arrays import Real, Reals
+from altjax.data.observations import Data
+from altjax.distributions.classic import Exponential
+from altjax.distributions.wrappers import FirstOf
+from altjax.errors import InputError, unknown
+from altjax.interface.status import Status
+from altjax.lives.ageing import Lives, log_rate_of
+from altjax.lives.fitting.causes import (
+    diagnose_modes,
+    failures_by_mode,
+    rare_dominant_mode,
+    start_by_mode,
+)
+from altjax.lives.fitting.remarks import reversed_groups
+from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
+from altjax.lives.model import Model, rebuilt
+from altjax.lives.planning.same_test import plan_behind
+from altjax.lives.rows import RIGHT, Rows
+from altjax.lives.tables.columns import coded_modes, from_data, header_of_modes, unused_columns
+from altjax.lives.tables.simulated import as_table
+from altjax.model import mode_targets
+from altjax.model.fingerprints import of_distribution
+from altjax.model.groups import settle
+from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
+from altjax.model.specification import Fineness, changed, completed
+from altjax.numerics.domains import Domain
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import Censoring
+from altjax.scope.precision import float64
+from altjax.stress.exposure import Stress
+from altjax.stress.factors import Level, label
+from altjax.stress.profile import At, as_tuple
+from altjax.tracing.code import Code
+
+T = TypeVar("T")
+_ANY_MODE = Model(Exponential())
+Shared = str | Sequence[str] | Mapping[str, Sequence[str]]
+
+
+class _Mode(NamedTuple):
+    label: str
+    terms: tuple[int, ...]
+    """The places of its relations among the whole model's."""
+    lives: type[Lives]
+
+
+class Competing(Model):
+    """A unit fails by the first of several independent modes. It serves wherever a `Model` does.
+
+    Parameters are named by mode, as in `"wear.shape"`. Estimates of life are the unit's, unless
+    you give `mode="wear"` for one mode alone, or `without="wear"` for life with it removed.
+
+    Args:
+        modes: A `Model` for each mode, by the label that the data give it.
+        column: The data's column of those labels. A failure with none, or with `unknown` or `?`,
+            has an unknown cause.
+        shared: Parameters that modes have in common, which keep their plain names: a list, or a
+            dict that names the modes for each.
+        fixed: Known parameters, besides those that the modes fix.
+        masked: For plans and studies, the share of failures whose cause will not be found.
+
+    Example:
+        >>> import altjax as aj
+        >>> modes = {"wear": aj.Model(aj.Weibull()), "shock": aj.Model(aj.Exponential())}
+        >>> aj.Competing(modes).parameter_names
+        ('wear.shape', 'wear.scale', 'shock.scale')
+    """
+
+    _modes: tuple[_Mode, ...] = eqx.field(static=True)
+    _column: str = eqx.field(static=True)
+    _masked: float = eqx.field(static=True)
+    _kept: tuple[int, ...] = eqx.field(static=True)
+    """The modes that `life` has. An estimate may ask for life with the others removed."""
+
+    def __init__(
+        self,
+        modes: Mapping[str, Model] | Mapping[float, Model] | Mapping[int, Model],
+        *,
+        column: str = "mode",
+        shared: Shared = (),
+        fixed: Params | None = None,
+        masked: float = 0.0,
+        _found: Mapping[str, Sequence[Level]] | None = None,
+    ) -> None:
+        named = _checked(modes)
+        require("masked", masked, lambda share: (share >= 0) & (share < 1), "from 0 to under 1")
+        use, found = (
+            _common(named, lambda m: m.given_use),
+            _common(named, lambda m: dict(m.coding.labels)),
+        )
+        found = dict(found) | dict(_found or {})
+        named = {
+            name: rebuilt(model, found, use={c: use[c] for c in model.use if c in use})
+            for name, model in named.items()
+        }
+        law = FirstOf(
+            {n: model.distribution for n, model in named.items()}, _sharing(named, shared)
+        )
+        roles, records, known = [], [], {}
+        for index, (name, model) in enumerate(named.items()):
+            places = tuple(range(len(roles), len(roles) + len(model.terms)))
+            roles += [
+                (t.varies, tuple(law.name_of(index, n) for n in t.names)) for t in model.terms
+            ]
+            records.append(_Mode(name, places, model._lives))
+            for own, value in model.fixed.items():
+                if known.setdefault(law.name_of(index, own), value) != value:
+                    raise InputError(f"The modes share {own}, but fix it at different values.")
+        relations = [term.relation for model in named.values() for term in model.terms]
+        self._code, self._lives = Code(law, of_distribution), Competition
+        self._fineness, self._roles = Fineness(), tuple(roles)
+        self.coding, self._use_given = settle(relations, use, found), tuple(use)
+        self._modes, self._kept = tuple(records), tuple(range(len(records)))
+        self._column, self._masked = str(column), float(masked)
+        space = ParameterSpace(self.domains, {})
+        self.fixed = {n: space.checked(n, v) for n, v in (known | dict(fixed or {})).items()}
+
+    def __repr__(self) -> str:
+        shared = f", shared={self.shared}" if self.shared else ""
+        return f"Competing({self.modes}{shared})"
+
+    @property
+    def _law(self) -> FirstOf:
+        assert isinstance(self.distribution, FirstOf)
+        return self.distribution
+
+    @property
+    def domains(self) -> dict[str, Domain]:
+        """The range of every parameter: mode by mode, and then those that are shared."""
+        found, places = super().domains, range(len(self._modes))
+        own = (name for i in places for name in found if name.startswith(self._law.name_of(i, "")))
+        return {name: found[name] for name in own} | found
+
+    @property
+    def shared(self) -> dict[str, tuple[str, ...]]:
+        """The modes that share each parameter."""
+        return dict(self._law.shared)
+
+    @property
+    def modes(self) -> dict[str, Model]:
+        """Each mode as a model of its own, with plain names for its parameters."""
+        found, terms = {}, self.terms
+        for index, mode in enumerate(self._modes):
+            by_role: dict = {None: []}
+            for place in mode.terms:
+                by_role.setdefault(terms[place].varies, []).append(terms[place].relation)
+            columns = {name for place in mode.terms for name in terms[place].relation.columns}
+            use = {name: level for name, level in self.given_use.items() if name in columns}
+            settings = {
+                "use": use,
+                "acts_on": mode.lives.acts_on,
+                "_found": dict(self.coding.labels),
+            }
+            model = Model(self._law.parts[index], by_role.pop(None), vary=by_role, **settings)
+            names = {own: self._law.name_of(index, own) for own in model.domains}
+            found[mode.label] = model.fix(
+                **{o: self.fixed[n] for o, n in names.items() if n in self.fixed}
+            )
+        return found
+
+    def arguments(self) -> dict[str, object]:
+        settings = {"column": self._column, "masked": self._masked}
+        return {"modes": self.modes, "shared": self.shared, "fixed": self.fixed, **settings}
+
+    @float64
+    def share(
+        self, params: ParamsOrFit, mode: str, /, time: Reals | None = None, at: At = None
+    ) -> Real:
+        """The mode's share of the failures that come by `time`; by default, of them all."""
+        return mode_targets.share(self, mode, time, at).value(self, completed(self, params))
+
+    # The rest is the model interface, where it differs from that of one mode.
+
+    @property
+    def title(self) -> str:
+        each = zip(self.failure_modes, self._parts(), strict=True)
+        return f"Competing modes: {'; '.join(f'{name}, {part.title}' for name, part in each)}"
+
+    @property
+    def failure_modes(self) -> tuple[str, ...]:
+        return tuple(mode.label for mode in self._modes)
+
+    @property
+    def causes(self) -> tuple[int, ...]:
+        return (*range(len(self._modes)), *[-1] * bool(self._masked))
+
+    @property
+    def search_size(self) -> int:
+        # Each mode has its own failures, so one start serves them all at once.
+        return max(part.search_size for part in self._parts())
+
+    def with_modes(self, kept: tuple[int, ...]) -> Self:
+        return changed(self, _kept=kept)
+
+    def life(self, params: Params, stress: Stress) -> Lives:
+        parts = self._parts()
+        each = tuple(
+            parts[i].life({**params, **self._law.own(i, params)}, stress) for i in self._kept
+        )
+        if len(each) == 1:
+            return each[0]
+        clock = (UNIT_EXPONENTIAL, log_rate_of(self, params))
+        return Competition(stress, self, params, *clock, modes=each, masked_share=self._masked)
+
+    def prepare(self, data: Data, /) -> Rows:
+        return replace(
+            from_data(self, data), mode=coded_modes(self._column, self.failure_modes, data)
+        )
+
+    def unused_columns(self, data: Data, /) -> list[str]:
+        used = header_of_modes(self._column, data)
+        return [header for header in unused_columns(self, data) if header != used]
+
+    def table_of(self, rows: Rows, note: str, /) -> Data:
+        labels = np.array([*self.failure_modes, "unknown"])[np.asarray(rows.mode)]
+        return as_table(self, rows, note, {self._column: np.where(rows.kind == RIGHT, "", labels)})
+
+    def start(self, rows: Rows, /) -> Params:
+        return start_by_mode(self._law, self._parts(), rows)
+
+    def needs_quadrature(self, rows: Rows, /) -> bool:
+        return rows.upper is not None or super().needs_quadrature(rows)
+
+    def diagnose(self, rows: Rows, status: Array, /) -> Array:
+        sparse = jnp.any(self._patterns(rows) != Status.NOT_CONVERGED)
+        named = jnp.where(jnp.any(rows.failed), Status.SPARSE_MODE, Status.NO_FAILURES)
+        return jnp.where(sparse & (status != Status.CONVERGED), named, status)
+
+    def explain(self, rows: Rows, status: Status, /) -> str:
+        if status != Status.SPARSE_MODE:
+            return ""
+        each = zip(failures_by_mode(self, rows).items(), self._patterns(rows).tolist(), strict=True)
+        return " ".join(
+            f"The mode {name!r} has {count:g} failure{'s' * (count != 1)} ({Status(code).name})."
+            for (name, count), code in each
+            if code != Status.NOT_CONVERGED
+        )
+
+    def cautions(self, params: Params, data: Data, /) -> list[str]:
+        return rare_dominant_mode(self, params, self.prepare(data)) + reversed_groups(self, params)
+
+    def plan_behind(self, rows: Rows, plan: Plan | Censoring | None, /) -> tuple[Self, Plan]:
+        failures = rows.count * rows.failed
+        masked = float(failures @ (np.asarray(rows.mode) < 0) / failures.sum())
+        return plan_behind(changed(self, _masked=masked), rows, plan)
+
+    @property
+    def _structure(self) -> object:
+        return self._modes
+
+    def _patterns(self, rows: Rows) -> Array:
+        # What a mode shares, the others can estimate for it.
+        known = changed(self, fixed=dict.fromkeys(self.shared, 1.0) | self.fixed)
+        return diagnose_modes(known._parts(), rows)
+
+    def _parts(self) -> tuple[Model, ...]:
+        """The modes for use inside a kernel. Their terms keep the whole model's names."""
+        found, whole = [], self.coding
+        for index, (_, places, lives) in enumerate(self._modes):
+            code = Code(self._law.parts[index], of_distribution)
+            coding = changed(whole, code=tuple(whole.code[place] for place in places))
+            roles = tuple(self._roles[place] for place in places)
+            fixed = {n: self.fixed[n] for _, names in roles for n in names if n in self.fixed}
+            fields = {"_code": code, "_lives": lives, "_roles": roles, "_fineness": self._fineness}
+            fixed |= self._law.own(index, self.fixed)
+            found.append(changed(_ANY_MODE, **fields, coding=coding, fixed=fixed))
+        return tuple(found)
+
+
+def _checked(modes: object) -> dict[str, Model]:
+    if not isinstance(modes, Mapping) or len(modes) < 2:
+        raise InputError('Competing takes a dict of two or more models: {"wear": model, ...}.')
+    named = {label(name): model for name, model in modes.items()}
+    for name, model in named.items():
+        if not isinstance(model, Model) or isinstance(model, Competing):
+            raise InputError(f"The mode {name!r} is {model!r}. Give an aj.Model for each mode.")
+    if len({name.strip().casefold() for name in named} - {""}) < len(modes):
+        raise InputError(f"The modes {list(modes)} need labels that differ in more than case.")
+    return named
+
+
+def _common(
+    modes: Mapping[str, Model], settings_of: Callable[[Model], Mapping[str, T]]
+) -> dict[str, T]:
+    found: dict[str, T] = {}
+    for name, model in modes.items():
+        for column, value in settings_of(model).items():
+            if found.setdefault(column, value) != value:
+                raise InputError(
+                    f"The mode {name!r} has {value!r} for {column}, and another {found[column]!r}. "
+                    "Give all modes one use condition, with the same levels."
+                )
+    return found
+
+
+def _sharing(modes: Mapping[str, Model], shared: Shared) -> dict[str, tuple[str, ...]]:
+    found, every = {}, dict.fromkeys(name for model in modes.values() for name in model.domains)
+    for name in shared if isinstance(shared, Mapping) else as_tuple(shared):
+        if name not in every:
+            raise unknown("shared parameter", name, every)
+        having = [mode for mode, model in modes.items() if name in model.domains]
+        chosen = (
+            tuple(map(label, as_tuple(shared[name]))) if isinstance(shared, Mapping) else having
+        )
+        for mode in set(chosen) - set(having):
+            raise unknown(f"mode with the parameter {name}", mode, having)
+        if len(chosen) < 2 or len({modes[mode].domains[name] for mode in chosen}) > 1:
+            raise InputError(f"To be shared, {name} must be in two or more modes, with one range.")
+        found[name] = tuple(chosen)
+    return found

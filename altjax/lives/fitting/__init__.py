@@ -1,0 +1,1 @@
+"""How a life model is fitted, and what it says of a fit that fails."""

@@ -1,0 +1,114 @@
+"""Maximum likelihood where a parameter or the stress moves an end of the support.
+
+The likelihood is then 0 over part of the space, and its maximum may lie on the edge, or be
+infinite there. An ascent first steps inside, and then follows a barrier that fades to nothing.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Matrix, Scalar, Vector
+from altjax.lives.base import LifeModel
+from altjax.lives.rows import Rows
+from altjax.model.parameters import Params
+from altjax.numerics.linalg import invert, matmul
+from altjax.numerics.solvers.newton import PEAK, UNBOUNDED, Maximum, derivatives_of, maximize
+
+_BARRIERS = np.array([1.0, 0.03, 1e-3, 1e-5, 1e-7, 1e-9, 0.0])
+_STEPS = 60
+_INSIDE, _FELT, _ON_THE_EDGE = 0.02, 0.003, 1e-11
+"""Margins, in log time: where a start is put, within which the barrier is felt, and where only
+rounding holds an ascent back."""
+_STEEP = 0.999
+"""Below this power, the density is infinite at the end."""
+_REGULAR_POWER = 2.0
+"""Near an end, the chance of a life within m of it is about m to some power. Above this one the
+information is finite and the usual theory holds (Smith, Biometrika, 1985)."""
+
+
+def _margins(model: LifeModel, params: Params, rows: Rows) -> tuple[Array, Array]:
+    """How far inside each end each row lies, or 1 if it cannot bind; and which rows are timed."""
+    ends = list(model.life(params, rows.stress).ends(rows))
+    margins = jnp.stack([jnp.where(end.binds, end.margin, 1.0) for end in ends])
+    return margins, jnp.stack([end.binds & end.timed for end in ends])
+
+
+class _Stage(NamedTuple):
+    best: Maximum
+    root: Matrix
+    """Of the last covariance. In these coordinates the barrier stays well scaled as it fades."""
+    lost: Array
+
+
+def maximize_inside(
+    model: LifeModel,
+    rows: Rows,
+    params_at: Callable[[Vector], Params],
+    height: Callable[[Vector], Scalar],
+    start: Vector,
+) -> Maximum:
+    """As `maximize` would, for coordinates in which 1 is a moderate change."""
+    identity = jnp.eye(len(start))
+
+    def margins(x: Vector) -> tuple[Array, Array]:
+        return _margins(model, params_at(x), rows)
+
+    def violation(x: Vector) -> tuple[Scalar, Vector, Matrix]:
+        slopes, values = jax.jacfwd(lambda x: (margins(x)[0].ravel(),) * 2, has_aux=True)(x)
+        # A margin that no parameter moves cannot be helped, and may rightly be small.
+        short = jnp.minimum(values - _INSIDE, 0.0) * jnp.any(slopes != 0, axis=1)
+        slopes = slopes * (short < 0)[:, None]
+        curvature = slopes.T @ slopes + 1e-6 * identity
+        return -short @ short / 2, -short @ slopes, -curvature
+
+    def stage(state: _Stage, barrier: Scalar) -> tuple[_Stage, None]:
+        def objective(step: Vector) -> Scalar:
+            x = state.best.x + state.root @ step
+            values, timed = margins(x)
+            values = jnp.where(timed, values, 1.0)
+            return height(x) + barrier * jnp.sum(timed * jnp.log(values / (_FELT + values)))
+
+        steps = jnp.where(state.lost, 0, _STEPS)
+        top = maximize(derivatives_of(objective), jnp.zeros_like(start), steps)
+        x, count = state.best.x + state.root @ top.x, state.best.iterations + top.iterations
+        covariance = matmul(matmul(state.root, top.covariance), state.root.T)
+        root = matmul(state.root, matmul(top.covariance, invert(top.covariance).root.T))
+        values, timed = margins(x)
+        on_edge = jnp.abs(jnp.min(jnp.where(timed, values, 1.0))) < _ON_THE_EDGE
+        outcome = jnp.where((top.outcome != PEAK) & on_edge, UNBOUNDED, top.outcome)
+        reached = _Stage(Maximum(x, height(x), covariance, outcome, count), root, outcome != PEAK)
+        # A maximum on the edge is no peak once the barrier has gone, and nearly all of it has.
+        kept = state.lost | ((barrier < 1e-6) & reached.lost)
+        return jax.tree.map(lambda old, new: jnp.where(kept, old, new), state, reached), None
+
+    inside = maximize(violation, start, 30)
+    first = Maximum(inside.x, inside.value, identity, jnp.array(PEAK), inside.iterations)
+    last, _ = jax.lax.scan(stage, _Stage(first, identity, jnp.array(False)), jnp.asarray(_BARRIERS))
+    # With several ends to close on, an ascent may run out of steps on its way to them.
+    ends = model.life(params_at(last.best.x), rows.stress).ends(rows)
+    closing = [(e.binds & e.timed & (e.margin < _FELT) & (e.power() < _STEEP)).any() for e in ends]
+    unbounded = (last.best.outcome != PEAK) & jnp.array(closing).any() & (last.best.value > -np.inf)
+    return last.best._replace(outcome=jnp.where(unbounded, UNBOUNDED, last.best.outcome))
+
+
+def is_irregular(model: LifeModel, rows: Rows, u: Vector) -> Array:
+    """Whether timed failures can come near an end that moves, where the density does not fade."""
+
+    def margins(u: Vector) -> Array:
+        return _margins(model, model.space.constrain(u), rows)[0]
+
+    ends = model.life(model.space.constrain(u), rows.stress).ends(rows)
+    moving, found = jnp.any(jnp.abs(jax.jacfwd(margins)(u)) > 1e-12, axis=-1), jnp.array(False)
+    for end, moves, margin in zip(ends, moving, margins(u), strict=True):
+        nearest = [
+            jnp.min(margin, initial=np.inf, where=moves & x) for x in (end.timed, ~end.timed)
+        ]
+        # Survivors beyond the last failure show that the test stops short of an upper end.
+        reached = nearest[0] < (nearest[1] if end.is_upper else np.inf)
+        found |= reached & jnp.any(moves & (end.power() <= _REGULAR_POWER + 1e-3))
+    return found

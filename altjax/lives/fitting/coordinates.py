@@ -1,0 +1,102 @@
+"""The coordinates in which a life model's likelihood is maximised."""
+
+from collections.abc import Callable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Real, Scalar, Vector
+from altjax.compiling.kernels import kernel
+from altjax.distributions.base import is_own
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.interface.fitting import Chart, Fittable
+from altjax.lives.base import LifeModel
+from altjax.lives.fitting.linear import fit_linear
+from altjax.lives.fitting.start import features_of, neutral_params
+from altjax.lives.likelihood import exposures_of, time_scale
+from altjax.lives.rows import Rows
+from altjax.model.parameters import Params
+from altjax.numerics.solvers.newton import PLATEAU, Maximum
+from altjax.stress.exposure import Constant, Stress
+from altjax.stress.relations import LinearRelation
+
+_BODY = 1 / (1 + np.exp(-np.linspace(-12, 12, 97)))
+"""The shares failed at which a density is tested for log-concavity."""
+_BENDING = 1e-4
+"""The upward bend of a log density, relative to its slope, that rounding can account for."""
+_VANISHED = 1e-6
+"""In standard errors: 1/sigma is then zero, where nothing but an exact failure would stop it."""
+_INFORMATIVE = (-30, 5)
+"""Log cumulative hazards. Outside them a row lies so far in a tail that its slopes mislead."""
+
+
+def is_concave(model: LifeModel, stress: Stress) -> bool:
+    family = model.location_scale_family
+    return (
+        family is not None
+        and isinstance(stress, Constant)
+        and not model.fixed
+        and all(isinstance(term.relation, LinearRelation) for term in model.terms)
+        and (not is_own(family) or bool(_is_log_concave(model)))
+    )
+
+
+@kernel
+def _is_log_concave(model: LifeModel) -> Array:
+    family = model.distribution
+    assert isinstance(family, LogLocationScale)
+    z = family.standard_quantile(jnp.asarray(_BODY))
+    rises = jnp.diff(family.standard_log_density(z)) / jnp.diff(z)
+    return jnp.all(jnp.diff(rises) <= _BENDING * jnp.max(jnp.abs(rises)))
+
+
+def maximize_directly(model: LifeModel, rows: Rows) -> tuple[Maximum, Chart]:
+    family, neutral = model.distribution, neutral_params(model)
+    assert isinstance(family, LogLocationScale)
+    levels = rows.stress.levels
+    lives = model.life(neutral, rows.stress)
+    exposures = exposures_of(rows, lives)
+    features = features_of(model, lambda params: model.effect(params, levels), rows)
+    maximum, centring = fit_linear(family, rows, exposures, features)
+
+    def chart(x: Vector) -> Vector:
+        mu, sigma, coefficients = centring.natural(x)
+        return jnp.concatenate([jnp.stack(_own_coordinates(family, mu, sigma)), coefficients])
+
+    value = maximum.value + jnp.sum(rows.count * time_scale(rows, lives, exposures))
+    maximum = maximum._replace(value=value)
+    if centring.sigma is None:
+        vanished = maximum.x[0] < _VANISHED * jnp.sqrt(maximum.covariance[0, 0])
+        maximum = maximum._replace(outcome=jnp.where(vanished, PLATEAU, maximum.outcome))
+    return maximum, chart
+
+
+def _own_coordinates(family: LogLocationScale, mu: Real, sigma: Real) -> list[Scalar]:
+    own = family.from_location_scale(mu, sigma)
+    return [
+        domain.unconstrain(jnp.asarray(own[name])) for name, domain in family.parameters.items()
+    ]
+
+
+def log_cumulative_hazards(model: LifeModel, params: Params, rows: Rows) -> Array:
+    """The gauge of a step, for each mode and row."""
+    parts = model.life(params, rows.stress).parts
+    logs = jnp.log(jnp.concatenate([-x.law.log_survival(x.log_exposure(rows.time)) for x in parts]))
+    usable = jnp.resize(rows.count > 0, logs.shape) & (logs > _INFORMATIVE[0])
+    return jnp.where(usable & (logs < _INFORMATIVE[1]), logs, jnp.nan)
+
+
+def steps_from(model: LifeModel, start: Vector) -> Callable[[Sequence[Real]], list[Scalar]]:
+    """Steps are in mu and log sigma, where the family has them and both are free."""
+    family, plain = model.distribution, Fittable.steps_from(model, start)
+    if not isinstance(family, LogLocationScale) or family.parameters.keys() & model.fixed.keys():
+        return plain
+    size, params = len(family.parameters), model.space.constrain_each(jnp.unstack(start))
+    mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
+
+    def straightened(v: Sequence[Real]) -> list[Scalar]:
+        own = _own_coordinates(family, mu + v[0], sigma * jnp.exp(v[1]) if size == 2 else sigma)
+        return [*own, *plain(v)[size:]]
+
+    return straightened

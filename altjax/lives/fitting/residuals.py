@@ -1,0 +1,47 @@
+"""Residuals, which are censored just as the data are."""
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.compiling.kernels import kernel
+from altjax.data.observations import Data
+from altjax.distributions.laws import StandardLaw
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel
+from altjax.lives.tables.columns import stress_of
+from altjax.model.parameters import Params
+from altjax.stress.exposure import Stress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@kernel
+def _hazards(
+    model: LifeModel, params: Params, stress: Stress, times: Array
+) -> tuple[Array, Array | None]:
+    lives = model.life(params, stress)
+    law, z = lives.law, None
+    if isinstance(law, StandardLaw) and type(lives) is Lives:
+        y = jnp.where(jnp.isinf(times), jnp.inf, lives.log_exposure(times))
+        z = y * law.precision - law.shift
+    return -lives.log_survival(times), z
+
+
+def residuals(model: LifeModel, params: Params, data: Data) -> "pd.DataFrame":
+    import pandas as pd
+
+    times = np.stack([np.maximum(data.lower, data.entry), data.upper, data.entry])
+    hazards, z = _hazards(model, params, stress_of(model, data), times)
+    lower, upper = np.asarray(hazards[:2] - hazards[2])
+    with np.errstate(invalid="ignore", over="ignore"):
+        # How far past `lower` a unit exponential is expected to be, given that it is below `upper`.
+        gap = upper - lower
+        beyond = np.where(np.isinf(gap), 1.0, np.where(gap > 0, 1 - gap / np.expm1(gap), 0.0))
+    columns = {"lower": lower, "upper": upper, "martingale": 1 - lower - beyond}
+    if z is not None:
+        columns |= {"z_lower": np.asarray(z[0]), "z_upper": np.asarray(z[1])}
+    return pd.DataFrame(columns | {"count": data.count})

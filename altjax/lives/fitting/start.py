@@ -1,0 +1,208 @@
+"""Starting values for any model, in any unit of time, from a pilot Weibull regression."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from altjax.arrays import Numbers, Real, Vector
+from altjax.distributions.base import Composite
+from altjax.distributions.classic import Weibull
+from altjax.distributions.laws import Law, law_of
+from altjax.distributions.location_scale import LogLocationScale
+from altjax.distributions.wrappers import Mixture, Threshold
+from altjax.errors import InputError
+from altjax.lives.base import LifeModel, part_of, with_stress_on_time
+from altjax.lives.fitting.linear import Columns, fit_linear
+from altjax.lives.likelihood import Exposures, exposures_of
+from altjax.lives.rows import EMPTY, Rows
+from altjax.model.parameters import OfParams, Params
+from altjax.numerics.elementary.logs import slope
+from altjax.numerics.linalg import invert
+from altjax.numerics.solvers.newton import maximize
+from altjax.stress.exposure import Constant
+
+_PILOT_PULL = 0.02
+"""Toward the pilot's own start: enough to give any data a finite answer, and to bias it little."""
+_BEFORE_THE_FIRST = 0.8
+_LEAST_FAILING = 0.02
+"""Quantiles are matched among the failures, but no farther into the tail than this share."""
+_MATCHED = np.linspace(0.1, 0.9, 5)
+"""As shares of the failures. Five pin down a family of up to five parameters."""
+_STRETCHED = (0.05, 0.25, 0.5, 0.75, 0.95)
+"""The quantiles that must all move alike for a direction to be a change of scale."""
+_NEAR_ENOUGH, _MOST_SLIDES, _LONGEST_SLIDE = 0.3, 40, 5
+"""In log time, Gauss-Newton takes over at this distance. The slides span e^200, in steps so short
+that a formula's overflow is seldom stepped into."""
+_SLIDE_RIDGE = 1e-6
+"""Keeps a direction defined where a parameter has no effect."""
+_MATCHING_PULL, _MATCHING_STEPS = 0.01, 30
+"""A pull back to where the slide ended keeps a family that cannot match away from its limits."""
+
+
+def neutral_params(model: LifeModel) -> dict[str, Real]:
+    """Parameters at which stress has no effect, or at a custom relation's own start."""
+    params = {name: domain.constrain(0.0) for name, domain in model.domains.items()}
+    for term in model.terms:
+        params.update(zip(term.names, term.relation.starting_values(), strict=True))
+    return {name: jnp.asarray(value, float) for name, value in (params | model.fixed).items()}
+
+
+def rate_parameters(model: LifeModel) -> list[str]:
+    """The estimated parameters of the acceleration."""
+    names = (name for term in model.terms if term.varies is None for name in term.names)
+    return [name for name in names if name not in model.fixed]
+
+
+def features_of(model: LifeModel, effect: OfParams, rows: Rows) -> Columns:
+    """The derivative of an effect of stress in each unconstrained rate parameter."""
+    neutral, names, domains = neutral_params(model), rate_parameters(model), model.domains
+    if not names:
+        return jnp.zeros((0, len(rows.time)))
+
+    def effect_at(u: Vector) -> Array:
+        moved = {n: domains[n].constrain(x) for n, x in zip(names, jnp.unstack(u), strict=True)}
+        return jnp.broadcast_to(jnp.asarray(effect(neutral | moved)), rows.time.shape)
+
+    return jax.jacfwd(effect_at)(jnp.stack([domains[n].unconstrain(neutral[n]) for n in names])).T
+
+
+def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
+    on_hazard, model = not model.on_time, with_stress_on_time(model)
+    distribution, params = model.distribution, neutral_params(model)
+    family = distribution if isinstance(distribution, LogLocationScale) else Weibull()
+    share = rows.count / jnp.sum(rows.count)
+    # Under a profile, a unit's own time must not choose its feature: all share one horizon.
+    horizon = jnp.exp(jnp.sum(share * jnp.log(rows.time)))
+
+    def effect(params: Params) -> Real:
+        if isinstance(rows.stress, Constant):
+            return model.effect(params, rows.stress.levels)
+        return model.life(params, rows.stress).log_exposure(horizon)
+
+    exposures = exposures_of(rows, model.life(params, rows.stress))
+    pilot, centring = fit_linear(
+        family, rows, exposures, features_of(model, effect, rows), shrink=_PILOT_PULL
+    )
+    mu, sigma, coefficients = centring.natural(pilot.x)
+
+    def moved(times: Real) -> dict[str, Real]:
+        changes = zip(rate_parameters(model), times * coefficients, strict=True)
+        domains = model.domains
+        return params | {
+            n: domains[n].constrain(domains[n].unconstrain(params[n]) + x) for n, x in changes
+        }
+
+    # A Weibull's hazard is multiplied by the acceleration to the power of its shape.
+    rates = moved(1 / sigma if on_hazard else 1.0)
+    if isinstance(distribution, Composite):
+        at_use = exposures_of(rows, model.life(moved(1.0), rows.stress))
+        return {**rates, **_from_parts(model, _as_times(rows, at_use))}
+    if isinstance(distribution, LogLocationScale):
+        own = distribution.from_location_scale(mu, sigma)
+    else:
+        own = distribution.starting_values(1 / sigma, jnp.exp(mu))
+    if own is not None and set(own) != set(distribution.parameters):
+        raise InputError(f"{distribution!r} must give starting values for all its parameters.")
+    if own is None or any(name in model.fixed for name in own):
+        failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), _LEAST_FAILING, 1.0)
+        p = failing * _MATCHED
+        own = _match_quantiles(model, p, mu + sigma * family.standard_quantile(p))
+    return rates | dict(own)
+
+
+def _as_times(rows: Rows, exposures: Exposures) -> Rows:
+    """The rows as they would be at use, but for late entry."""
+    upper = None if exposures.width is None else jnp.exp(exposures.y + exposures.width)
+    return Rows(rows.count, Constant({}), rows.kind, jnp.exp(exposures.y), upper, kinds=rows.kinds)
+
+
+def _from_parts(model: LifeModel, rows: Rows) -> Params:
+    """A wrapper's own parameter from the failures, and each part from the rows that are left."""
+    whole, failed = model.distribution, rows.count * rows.failed
+    assert isinstance(whole, Composite)
+    seen = rows.found_at
+
+    def only(among: Numbers) -> Rows:
+        return replace(rows, kind=jnp.where(among, rows.kind, EMPTY), count=rows.count * among)
+
+    if isinstance(whole, Threshold):
+        first = jnp.min(jnp.where(failed > 0, seen, jnp.max(seen)))
+        own = {"threshold": model.fixed.get("threshold", _BEFORE_THE_FIRST * first)}
+        time = jnp.maximum(rows.time - own["threshold"], first / 1000)
+        upper = None if rows.upper is None else jnp.maximum(seen - own["threshold"], 1.001 * time)
+        parts = [replace(rows, time=time, upper=upper)]
+    elif isinstance(whole, Mixture):
+        early = (failed > 0) & (jnp.log(seen) <= jnp.sum(failed * jnp.log(seen)) / jnp.sum(failed))
+        own, parts = {"weight": _share_of(rows, early)}, [only(early), only(~early)]
+    else:
+        # Units that left before most failures came say nothing of who would never have failed.
+        last = jnp.exp(jnp.sum(failed * jnp.log(seen)) / jnp.sum(failed))
+        own = {"share": _share_of(only((failed > 0) | (seen > last)), failed > 0)}
+        parts = [only(failed > 0)]
+    for index, part in enumerate(parts):
+        found = start(part_of(model, index), part)
+        own |= {whole.name_of(index, name): value for name, value in found.items()}
+    return own
+
+
+def _share_of(rows: Rows, among: Numbers) -> Array:
+    return (jnp.sum(rows.count * among) + 0.5) / (jnp.sum(rows.count) + 1)
+
+
+def off_centre(size: int) -> NDArray[np.float64]:
+    """Unconstrained values near 0, unequal and not round.
+
+    A sound formula may be 0/0 where a parameter is 1, and a mixture whose parts start equal never
+    parts them.
+    """
+    return 0.3 * np.cos(0.6 + 2.4 * np.arange(size))
+
+
+def _match_quantiles(model: LifeModel, p: Array, log_times: Array) -> dict[str, Real]:
+    """The distribution's free parameters, such that about `p` have failed by `log_times`."""
+    domains = {n: d for n, d in model.distribution.parameters.items() if n not in model.fixed}
+    if not domains:
+        return {}
+    ridge = jnp.eye(len(domains))
+
+    def named(u: Array) -> dict[str, Real]:
+        return {name: domain.constrain(u[i]) for i, (name, domain) in enumerate(domains.items())}
+
+    def law(u: Array) -> Law:
+        return law_of(model.distribution, named(u) | model.fixed)
+
+    def log_hazard(u: Array, y: Array) -> Array:
+        return jnp.log(-law(u).log_survival(y))
+
+    def slide(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        # Move along the direction that best stretches time, however the parameters express it.
+        u, _, count = state
+        y = law(u).log_quantile(jnp.array([*_STRETCHED, p[2]]))
+        moves = -jax.jacfwd(log_hazard)(u, y) / slope(lambda y: log_hazard(u, y), y)[1][:, None]
+        direction = invert(moves.T @ moves + _SLIDE_RIDGE * ridge).times(moves.sum(axis=0))
+        distance = log_times[2] - y[-1]
+        step = direction * jnp.clip(
+            distance / (moves[-1] @ direction), -_LONGEST_SLIDE, _LONGEST_SLIDE
+        )
+        return u + jnp.where(jnp.isfinite(step), step, 0.0), distance, count + 1
+
+    first = (jnp.asarray(off_centre(len(domains))), jnp.full((), jnp.inf, float), jnp.array(0))
+    near, _, _ = jax.lax.while_loop(
+        lambda s: (jnp.abs(s[1]) > _NEAR_ENOUGH) & (s[2] < _MOST_SLIDES), slide, first
+    )
+
+    def gauss_newton(x: Array) -> tuple[Array, Array, Array]:
+        misses = log_hazard(near + x, log_times) - jnp.log(-jnp.log1p(-p))
+        jacobian = jax.jacfwd(log_hazard)(near + x, log_times)
+        value = -(misses @ misses + _MATCHING_PULL * x @ x) / 2
+        return (
+            value,
+            -(misses @ jacobian + _MATCHING_PULL * x),
+            -(jacobian.T @ jacobian + _MATCHING_PULL * ridge),
+        )
+
+    return named(near + maximize(gauss_newton, jnp.zeros_like(near), _MATCHING_STEPS).x)

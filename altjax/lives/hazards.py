@@ -1,0 +1,267 @@
+"""Lives that are given by their hazard: with stress on it, or as the first of several modes.
+
+Either is a unit exponential whose exposure is the cumulative hazard. So the one likelihood, the
+quadrature and the samplers serve as they are, and only the clock differs.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Real
+from altjax.distributions.base import Distribution, is_own
+from altjax.distributions.classic import Exponential
+from altjax.distributions.laws import StandardLaw
+from altjax.distributions.reach import HIGHEST, SHARES_TRIED, reach_among
+from altjax.lives.ageing import End, Lives
+from altjax.lives.rows import EXACT, LEFT, Rows
+from altjax.model.life_distribution import LifeDistribution
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.numerics.elementary.logs import log_sum, masked
+from altjax.numerics.integration.quadrature import tanh_sinh
+from altjax.numerics.solvers.roots import log_root
+from altjax.stress.exposure import Constant, LogRate, Stress, Varying
+
+UNIT_EXPONENTIAL = StandardLaw(Exponential(), 1.0, 0.0)
+_LEAST, _MOST = 1e-300, 1e280
+"""Cumulative hazards of 0 and infinity stand as these, so that two of them can be subtracted."""
+_AGE = ""
+"""On a ramp the unit's age is one more stress, under a name that no column can have."""
+_MODES, _MASKING = 2**30, 2**30 - 1
+"""Streams of a replicate's key."""
+_EDGE = 1e-13
+
+
+def _log_of(hazard: Array) -> Array:
+    inside = (hazard > _LEAST) & (hazard < _MOST)
+    outside = jnp.log(jnp.clip(jax.lax.stop_gradient(hazard), _LEAST, _MOST))
+    return jnp.where(inside, masked(inside, jnp.log, hazard), outside)
+
+
+@dataclass(frozen=True)
+class _ByHazard(Lives):
+    def _guess(self, share: Array) -> Array:
+        """Of the log time by which a share has failed."""
+        raise NotImplementedError
+
+    def log_gain(self, lower: Real, upper: Real) -> Array:
+        before, close = self.log_exposure(lower), upper - lower < 1e-5 * lower
+        pace = self.log_pace((lower + upper) / 2, close)
+        gained = (upper - lower) * jnp.exp(jnp.where(close, pace - before, 0.0))
+        return jnp.where(close, jnp.log1p(gained), self.log_exposure(upper) - before)
+
+    def time_at(self, log_exposure: Array) -> Array:
+        return jnp.exp(self._log_time_at(log_exposure, rough=self.reach is not None))
+
+    def _log_time_at(self, log_exposure: Array, *, rough: bool) -> Array:
+        share = jnp.clip(-jnp.expm1(-jnp.exp(jax.lax.stop_gradient(log_exposure))), _EDGE, HIGHEST)
+        guess = jnp.nan_to_num(self._guess(share), nan=0.0, posinf=0.0, neginf=0.0)
+        guess += jnp.zeros(jax.eval_shape(self.log_exposure, guess).shape)
+        finite = jnp.isfinite(log_exposure)
+        target, settings = jnp.where(finite, log_exposure, 0.0), {"largest_miss": np.inf}
+        root = log_root(
+            lambda y: self.log_exposure(jnp.exp(y)) - target, guess, **settings if rough else {}
+        )
+        return jnp.where(finite, root, log_exposure)
+
+    def log_quantile(self, p: Real) -> Array:
+        return self._log_time_at(self.log_exposure_at(p), rough=self.reach is not None)
+
+    def log_mean(self) -> Array:
+        return LifeDistribution.log_mean(self)
+
+    def within_reach(self) -> Self:
+        user_defined = any(is_own(part.at_use.law.distribution) for part in self.parts)
+        if self.reach is not None or not user_defined:
+            return self
+        wanted = jnp.asarray(np.log(-np.log1p(-SHARES_TRIED)))
+        log_time = jax.lax.stop_gradient(self._log_time_at(wanted, rough=True))
+        time = jnp.exp(log_time)
+        found, pace = jax.lax.stop_gradient((self.log_exposure(time), self.log_pace(time)))
+        sound = jnp.isfinite(pace) & (self.ever_failing() > SHARES_TRIED)
+        reach = reach_among(wanted, -jnp.exp(found), sound, self.ever_failing())
+        return replace(self, reach=reach)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnHazard(_ByHazard):
+    """The hazard is that at use, times the acceleration of the moment."""
+
+    acts_on: ClassVar[str] = "hazard"
+
+    baseline: Lives
+
+    @classmethod
+    def of(
+        cls, model: Specification, distribution: Distribution, params: Params, stress: Stress
+    ) -> Lives:
+        on_time = Lives.of(model, distribution, params, stress)
+        baseline = replace(on_time, stress=Constant({}), log_rate=LogRate(lambda _: 0.0))
+        return cls(stress, model, params, UNIT_EXPONENTIAL, on_time.log_rate, baseline=baseline)
+
+    @property
+    def at_use(self) -> Lives:
+        return self.baseline
+
+    def _guess(self, share: Array) -> Array:
+        return self.baseline.law.log_quantile(share)
+
+    def log_exposure(self, time: Real) -> Array:
+        stress, at_use = self.stress, self._hazard_at_use(time)
+        if isinstance(stress, Constant):
+            return _log_of(at_use * jnp.exp(self.log_rate(stress.levels)))
+        if stress.rates is not None:
+            rate = replace(self.log_rate, function=self._log_hazard_at)
+            levels = {**stress.levels, _AGE: stress.start}
+            rates = {**stress.rates, _AGE: jnp.ones_like(stress.start)}
+            found = Varying(stress.start, levels, rates, stress.which).exposure(rate, time)
+            return _log_of(jnp.where(at_use < _MOST, found, _MOST))
+        starts = self._hazard_at_use(jnp.asarray(stress.start))
+        ends = jnp.pad(starts[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
+        rates = jnp.exp(self.log_rate(stress.levels)) + jnp.zeros_like(starts)
+        starts, ends, rates = (table[stress.which] for table in (starts, ends, rates))
+        within = jnp.clip(at_use[..., None], starts, ends) - starts
+        return _log_of(jnp.sum(rates * within, axis=-1))
+
+    def _hazard_at_use(self, time: Real) -> Array:
+        return jnp.minimum(-self.baseline.log_survival(time), _MOST)
+
+    def _log_hazard_at(self, levels: dict[str, Array]) -> Array:
+        # Past the end of the support the survival has said so already.
+        at_use = self.baseline.log_hazard_where(True, levels[_AGE])
+        return jnp.add(self.log_rate(levels), jnp.where(at_use == jnp.inf, -jnp.inf, at_use))
+
+    def log_pace(self, time: Real, needed: Real = True) -> Array:
+        effect = self.log_rate(self.stress.levels_at(time))
+        return self.baseline.log_hazard_where(needed, time) + effect
+
+    def ever_failing(self) -> Array:
+        # With stress on the hazard, the share that never fails depends on the stress.
+        ends = self.baseline.ever_failing() == 1
+        return jnp.where(ends, 1.0, self.cdf(jnp.full((), 1e100)))
+
+    def ends(self, rows: Rows) -> Iterator[End]:
+        return self.baseline.ends(rows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Competition(_ByHazard):
+    """A unit fails at the first of several independent lives."""
+
+    modes: tuple[Lives, ...]
+    masked_share: float
+    """Of the failures whose cause a planned test will not find."""
+
+    @property
+    def parts(self) -> tuple[Lives, ...]:
+        return self.modes
+
+    def _guess(self, share: Array) -> Array:
+        return functools.reduce(jnp.fmin, (mode.log_quantile(share) for mode in self.modes))
+
+    def log_exposure(self, time: Real) -> Array:
+        return _log_of(-sum((mode.log_survival(time) for mode in self.modes), jnp.zeros(())))
+
+    def _log_hazards(self, time: Real, needed: Real) -> Array:
+        return jnp.stack(
+            jnp.broadcast_arrays(*(m.log_hazard_where(needed, time) for m in self.modes))
+        )
+
+    def log_pace(self, time: Real, needed: Real = True) -> Array:
+        return log_sum(self._log_hazards(time, needed))
+
+    def ever_failing(self) -> Array:
+        return 1 - functools.reduce(jnp.multiply, (1 - mode.ever_failing() for mode in self.modes))
+
+    def draw(self, key: Array, size: tuple[int, ...]) -> tuple[Array, Array]:
+        keys = (jax.random.fold_in(key, _MODES + index) for index in range(len(self.modes)))
+        lives = jnp.stack([mode.draw(k, size)[0] for mode, k in zip(self.modes, keys, strict=True)])
+        mode = jnp.argmin(lives, axis=0).astype(jnp.int8)
+        if self.masked_share:
+            hidden = jax.random.uniform(jax.random.fold_in(key, _MASKING), size) < self.masked_share
+            mode = jnp.where(hidden, -1, mode)
+        return jnp.min(lives, axis=0), mode
+
+    def failing_by_mode(self, lower: Real, upper: Real) -> Array:
+        """The chance of failing between two times by each mode, along a new first axis.
+
+        Each is the integral of the other modes' survival over the mode's own share failed.
+        """
+        lower, upper, _ = jnp.broadcast_arrays(lower, upper, self.log_exposure(self.safe_time))
+        edges = jnp.stack([lower, upper])
+        if isinstance(stress := self.stress, Varying):
+            # The integrand has a corner at each change of stress.
+            changes = (
+                jnp.asarray(stress.start)[stress.which, step]
+                for step in range(1, stress.start.shape[1])
+            )
+            edges = jnp.stack([lower, *(jnp.clip(each, lower, upper) for each in changes), upper])
+        level = max(self.log_rate.fineness, 0)
+        nodes, weights = (x.reshape(-1, *[1] * edges.ndim) for x in tanh_sinh(40 * 2**level + 1))
+        found = []
+        for mode in self.modes:
+            own = mode.within_reach()
+            shares = jnp.minimum(own.cdf(edges), own.ever_failing())
+            widths, top = jnp.diff(shares, axis=0), own.ever_failing() * (1 - _EDGE)
+            lowest, highest = (1e-100, top) if own.reach is None else own.reach[:2]
+            lowest, highest = (
+                jnp.reshape(each, ()) if jnp.size(each) == 1 else each
+                for each in (lowest, jnp.minimum(highest, top))
+            )
+            p = jnp.where(widths > 0, shares[:-1] + widths * nodes, top / 2)
+            time = own.quantile(jnp.clip(p, lowest, highest))
+            others = sum(each.log_survival(time) for each in self.modes if each is not mode)
+            found.append(jnp.sum(widths * weights * jnp.exp(others), axis=(0, 1)))
+        return jnp.stack(found)
+
+    def _inspected(self, rows: Rows) -> tuple[Array, Array]:
+        """The bounds of each row that is an interval. The others get one of no width."""
+        return jnp.where(rows.kind == LEFT, 0.0, rows.time), jnp.asarray(rows.found_at)
+
+    def log_shares(self, rows: Rows) -> Array:
+        """By mode: the log chance that it was the cause, given what else each row says."""
+        exact = rows.kind == EXACT
+        logs = self._log_hazards(rows.time, exact) if EXACT in rows.kinds else -jnp.inf
+        if rows.upper is not None:
+            chances = self.failing_by_mode(*self._inspected(rows))
+            within = jnp.log(jnp.where(chances > _LEAST, chances, 1.0))
+            logs = jnp.where(
+                exact, logs, jnp.where(chances <= _LEAST, -jnp.inf, within + 0 * chances)
+            )
+        total = log_sum(jnp.asarray(logs))
+        return logs - jnp.where(jnp.isfinite(total), total, 0.0)
+
+    def log_cause(self, rows: Rows) -> Array | None:
+        if rows.mode is None:
+            return None
+        shares = self.log_shares(rows)
+        own = (rows.mode == np.arange(len(shares)).reshape(-1, *[1] * rows.mode.ndim)) & rows.failed
+        return jnp.sum(jnp.where(own, shares, 0.0), axis=0)
+
+    def quadrature_error(self, rows: Rows) -> Array:
+        ramps = super().quadrature_error(rows)
+        if rows.upper is None:
+            return ramps
+        return jnp.maximum(ramps, self.share_error(*self._inspected(rows)))
+
+    def share_error(self, lower: Real, upper: Real) -> Array:
+        """The modes' chances must add up to the unit's."""
+        found = jnp.sum(self.failing_by_mode(lower, upper), axis=0)
+        whole = jnp.minimum(self.cdf(upper), self.ever_failing()) - self.cdf(lower)
+        # A chance that is lost in the rounding of the shares has no bearing on a result.
+        return jax.lax.stop_gradient(
+            jnp.abs(found - whole) / (whole + 1e-8 * self.cdf(upper) + _LEAST)
+        )
+
+    def ends(self, rows: Rows) -> Iterator[End]:
+        for index, mode in enumerate(self.modes):
+            ours = jnp.asarray(False if rows.mode is None else rows.mode == index)
+            for end in mode.ends(rows):
+                yield end._replace(binds=end.binds & (ours | end.is_upper), timed=end.timed & ours)

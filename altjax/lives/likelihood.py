@@ -1,0 +1,114 @@
+"""The one log-likelihood of lives. Fits, information, designs and posteriors come from it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from altjax.arrays import Numbers
+from altjax.distributions.laws import Law
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel
+from altjax.lives.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
+from altjax.model.parameters import Params
+from altjax.numerics.elementary.logs import Masked, log1mexp, log_probability, masked
+from altjax.numerics.integration.quadrature import gauss_legendre
+
+PerRow = Float[Array, "*groups rows"]
+
+_NODES, _WEIGHTS = gauss_legendre(3)
+
+
+class Exposures(NamedTuple):
+    """Each row's times as log exposures."""
+
+    y: PerRow
+    width: PerRow | None
+    """From `y` to the end of an interval."""
+    entry: PerRow | None
+
+
+def row_log_likelihoods(model: LifeModel, params: Params, rows: Rows, masked: Masked) -> PerRow:
+    """The log-likelihood of one unit in each row."""
+    lives = model.life(params, rows.stress)
+    exposures, cause = exposures_of(rows, lives), lives.log_cause(rows)
+    terms = row_terms(lives.law, rows, exposures, masked) + time_scale(rows, lives, exposures)
+    return terms if cause is None else terms + cause
+
+
+def exposures_of(rows: Rows, lives: Lives) -> Exposures:
+    width, entry = None, None
+    if rows.upper is not None:
+        width = lives.log_gain(rows.time, rows.found_at)
+    if rows.entry is not None:
+        entry = lives.log_exposure(jnp.where(rows.entry > 0, rows.entry, rows.time))
+    return Exposures(lives.log_exposure(rows.time), width, entry)
+
+
+def time_scale(rows: Rows, lives: Lives, exposures: Exposures) -> PerRow:
+    """What turns a density of log exposure into one of time."""
+    exact = rows.kind == EXACT
+    return jnp.where(exact, lives.log_pace(rows.time, exact) - exposures.y, 0.0)
+
+
+def row_terms(law: Law, rows: Rows, exposures: Exposures, masked: Masked = masked) -> PerRow:
+    """Each row's log probability, or log density of log exposure."""
+    y, width, entry = exposures
+    family, terms = type(law), jnp.zeros_like(y)
+    if EXACT in rows.kinds:
+        exact = rows.kind == EXACT
+        terms = jnp.where(exact, masked(exact, family.log_density, law, y), terms)
+    right = rows.kind == RIGHT
+    terms = jnp.where(right, _survived(law, right, y, rows.survivors, masked), terms)
+    if width is not None:
+        inspected = (rows.kind == LEFT) | (rows.kind == INTERVAL)
+        terms = jnp.where(inspected, _inspected(law, rows, y, width, masked), terms)
+    if entry is not None and rows.entry is not None:
+        late = (rows.entry > 0) & (rows.count > 0)
+        survived = log_probability(late, family.log_survival, law, entry, masked=masked)
+        terms -= jnp.where(late, survived, 0.0)
+    return terms
+
+
+def _survived(law: Law, right: Numbers, y: PerRow, last: int | None, masked: Masked) -> PerRow:
+    """The log survival, computed on the `last` rows alone if they are given."""
+    if last is None:
+        return log_probability(right, type(law).log_survival, law, y, masked=masked)
+    law = jax.tree.map(lambda each: each[-last:] if jnp.ndim(each) else each, law)
+    return jnp.pad(_survived(law, right[-last:], y[-last:], None, masked), (len(y) - last, 0))
+
+
+def _inspected(law: Law, rows: Rows, y: PerRow, width: PerRow, masked: Masked) -> PerRow:
+    """The log probability of failing between `y` and `y + width`; for a `LEFT` row, before `y`."""
+    here, left = rows.kind == INTERVAL, rows.kind == LEFT
+    family, constant = type(law), jax.lax.stop_gradient
+    narrow_term = None
+    if rows.narrow:
+        # A difference of nearly equal probabilities loses its digits: integrate the density.
+        def densities(law: Law, y: Array, width: Array) -> Array:
+            return law.log_density(y + width * _NODES[:, None])
+
+        def integral(law: Law, y: Array, width: Array) -> Array:
+            logs = densities(law, y, width)
+            relative = jnp.sum(_WEIGHTS[:, None] * jnp.exp(logs - logs[1]), axis=0)
+            return logs[1] + jnp.log(width * relative)
+
+        flat = here & (jnp.ptp(densities(*constant((law, y, width))), axis=0) < 1e-3)
+        flat &= width < NARROW
+        narrow_term, here = (flat, masked(flat, integral, law, y, width)), here & ~flat
+
+    # Subtract in whichever tail the interval lies, where the probabilities are small.
+    early = left | (constant(law).log_survival(constant(y + width)) > -0.7)
+
+    def tail(y: Array) -> Array:
+        failing = log_probability(left | (here & early), family.log_cdf, law, y, masked=masked)
+        surviving = log_probability(here & ~early, family.log_survival, law, y, masked=masked)
+        return jnp.where(early, failing, surviving)
+
+    larger, smaller = tail(y + jnp.where(early, width, 0.0)), tail(y + jnp.where(early, 0.0, width))
+    gap = smaller - larger
+    counts = here & (gap > -700)
+    term = larger + jnp.where(counts, masked(counts, log1mexp, gap), 0.0)
+    return term if narrow_term is None else jnp.where(*narrow_term, term)

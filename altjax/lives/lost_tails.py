@@ -1,0 +1,93 @@
+"""Whether a result rests on a tail that a user's formula loses to rounding.
+
+There the formula is a staircase, so its differences part from its derivative.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Real
+from altjax.compiling.kernels import kernel
+from altjax.distributions.base import is_integrated, is_own
+from altjax.distributions.laws import GeneralLaw
+from altjax.distributions.reach import HIGHEST, rough_log_quantile
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel
+from altjax.lives.rows import EMPTY, EXACT, LEFT, RIGHT, Rows
+from altjax.model.parameters import Params
+from altjax.numerics.elementary.logs import slope
+from altjax.scope.precision import is_traced
+from altjax.scope.settings import under_jit
+from altjax.stress.exposure import Stress
+
+_STEP, _MISMATCH = 1e-5, 0.1
+"""Together they show an error of about 3e-5 in a log probability."""
+_TAIL = -10.0
+
+
+def _is_rough(log_probability: Callable[[Array], Array], y: Array) -> Array:
+    value, change = slope(log_probability, y)
+    # Either side will do, since a true kink has one that agrees.
+    below, above = ((log_probability(y + h) - value) / (h * change) for h in (-_STEP, _STEP))
+    smooth = (jnp.abs(below - 1) < _MISMATCH) | (jnp.abs(above - 1) < _MISMATCH)
+    return ~(value > _TAIL) & ~smooth
+
+
+@kernel
+def _rough(
+    model: LifeModel, params: Params, stress: Stress, time: Array, kind: Array
+) -> tuple[Array, Array]:
+    each = [_rough_in(part.at_use, time, kind) for part in model.life(params, stress).parts]
+    rough, vanished = jnp.any(jnp.array(each), axis=0)
+    return rough, vanished
+
+
+def _rough_in(lives: Lives, time: Array, kind: Array) -> tuple[Array, Array]:
+    law, y = lives.law, lives.log_exposure(time)
+    upper = _is_rough(law.log_survival, y) & ~((kind == EXACT) & jnp.isfinite(law.log_density(y)))
+    rough = jnp.where(kind == LEFT, _is_rough(law.log_cdf, y), upper) & (kind != EMPTY)
+    rough &= jnp.isfinite(y)
+    if isinstance(law, GeneralLaw):
+        # Outside a support that is stated, the values are exact.
+        lower, upper = law.distribution.support(**law.params)
+        rough &= (y > jnp.log(lower) + 2 * _STEP) & (y < jnp.log(upper) - 100 * _STEP)
+    vanished = (kind != LEFT) & (law.log_survival(y) == -jnp.inf)
+    return jnp.any(rough & ~vanished), jnp.any(rough & vanished)
+
+
+@kernel
+def _ends_roughly(model: LifeModel, params: Params, stress: Stress) -> Array:
+    laws = (part.at_use.law for part in model.life(params, stress).parts)
+    ends = (_is_rough(x.log_survival, rough_log_quantile(x, jnp.asarray(HIGHEST))) for x in laws)
+    return jnp.any(jnp.array([jnp.any(each) for each in ends]))
+
+
+def lost_tail(
+    model: LifeModel, params: Params, stress: Stress, time: Real, kind: Real = RIGHT
+) -> str | None:
+    """What to say if any of these times, each in a row of its `kind`, is in such a tail."""
+    if not is_own(model.distribution) or under_jit() or is_traced((params, stress, time)):
+        return None
+    rough, vanished = _rough(model, params, stress, time, np.asarray(kind))
+    # A sound formula gives a survival of 0 too, once its hazard overflows.
+    if not (rough or (vanished and _ends_roughly(model, params, stress))):
+        return None
+    if is_integrated(model.distribution):
+        return (
+            f"The density or hazard of {model.name} cannot be integrated at some "
+            "of these times: it jumps or is too steep there, or is a density whose total is not 1. "
+            "Define cumulative_hazard or log_survival instead."
+        )
+    return (
+        f"A time lies in a tail that the formula of {type(model.distribution).__name__} loses to "
+        "rounding, or at the end of its support, so the result there cannot be trusted. Nearly "
+        "equal numbers cancel, as in log(1 - F). Write the formula with log1p and expm1, or define "
+        "both log_cdf and log_survival."
+    )
+
+
+def lost_in(model: LifeModel, params: Params, rows: Rows) -> str | None:
+    return lost_tail(model, params, rows.stress, rows.time, rows.kind)

@@ -1,0 +1,168 @@
+"""A distribution, the relations that accelerate it, and their parameters."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Self, TypeVar, cast
+
+from jax import Array
+
+from altjax.arrays import Real
+from altjax.data.observations import Data
+from altjax.distributions.base import Distribution, check_definition
+from altjax.errors import InputError, unknown
+from altjax.interface.experiment import Experiment
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel
+from altjax.lives.fitting.bounded import is_irregular, maximize_inside
+from altjax.lives.fitting.coordinates import (
+    is_concave,
+    log_cumulative_hazards,
+    maximize_directly,
+    steps_from,
+)
+from altjax.lives.fitting.diagnosis import diagnose
+from altjax.lives.fitting.remarks import ignored_modes, reversed_groups, tally
+from altjax.lives.fitting.residuals import residuals
+from altjax.lives.fitting.start import start
+from altjax.lives.hazards import OnHazard
+from altjax.lives.likelihood import row_log_likelihoods
+from altjax.lives.lost_tails import lost_in, lost_tail
+from altjax.lives.planning.estimability import chance_of_no_estimate
+from altjax.lives.planning.exact import exact_information
+from altjax.lives.planning.life_test import LifeTest
+from altjax.lives.planning.outcomes import expected, outcomes
+from altjax.lives.planning.same_test import plan_behind, require_same_test
+from altjax.lives.rows import Rows
+from altjax.lives.tables.arrays import read_arrays
+from altjax.lives.tables.columns import from_data, levels_found, unused_columns
+from altjax.lives.tables.simulated import as_table
+from altjax.model.fingerprints import of_distribution
+from altjax.model.parameters import Params
+from altjax.model.specification import Relations, Specification
+from altjax.plans.layout import Layout
+from altjax.reading.table import Profiles, Source, as_data
+from altjax.stress.factors import Level
+from altjax.stress.relations import Relation
+from altjax.tracing.code import Code
+
+_ACTIONS = {kind.acts_on: kind for kind in (Lives, OnHazard)}
+
+
+class Model(LifeModel):
+    """A life distribution and how stress acts on it. Its parameters are those at use.
+
+    Args:
+        distribution: The distribution of life, such as `Weibull()`.
+        relations: One life-stress relation, a list of them, or none. Where two have a parameter
+            of the same name, each gets its column appended: `exponent_volts`.
+        use: The use level of each stress.
+        fixed: Parameters that are known, and so are not estimated.
+        vary: Parameters of the distribution that depend on stress too, each with its relation:
+            `{"shape": LogLinear("x")}` makes the shape proportional to exp(shape_slope·x).
+            This needs constant stress.
+        acts_on: What the relations multiply: `"time"`, so that a unit ages faster, or the
+            `"hazard"` at its true age.
+
+    Example:
+        >>> import altjax as aj
+        >>> model = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 25})
+        >>> model.parameter_names
+        ('shape', 'scale', 'activation_energy')
+    """
+
+    def __init__(
+        self,
+        distribution: Distribution,
+        relations: Relations = (),
+        *,
+        use: Mapping[str, Real | str] | None = None,
+        fixed: Params | None = None,
+        vary: Mapping[str, Relation | Sequence[Relation]] | None = None,
+        acts_on: str = "time",
+        _found: Mapping[str, Sequence[Level]] | None = None,
+    ) -> None:
+        if not isinstance(distribution, Distribution):
+            raise InputError(
+                f"{distribution!r} is not a distribution. Pass an instance, such as aj.Weibull()."
+            )
+        check_definition(distribution)
+        if acts_on not in _ACTIONS:
+            raise unknown("value of acts_on", acts_on, _ACTIONS)
+        self._code, self._lives = Code(distribution, of_distribution), _ACTIONS[acts_on]
+        Specification.__init__(self, relations, use=use, fixed=fixed, vary=vary, _found=_found)
+
+    def __repr__(self) -> str:
+        terms = [f"{t.varies} by {t.relation}" if t.varies else str(t.relation) for t in self.terms]
+        settings = [
+            f"{name}={getattr(self, name)}" for name in ("use", "fixed") if getattr(self, name)
+        ]
+        settings += [f"acts_on={self.acts_on!r}"] * (not self.on_time)
+        return f"Model({', '.join([repr(self.distribution), *terms, *settings])})"
+
+    @property
+    def given_use(self) -> dict[str, float | str]:
+        """The use levels that were given, and not inferred."""
+        return {name: level for name, level in self.use.items() if name in self._use_given}
+
+    def arguments(self) -> dict[str, object]:
+        """The arguments that would rebuild this model."""
+        relations: dict[str | None, list[Relation]] = {None: []}
+        for term in self.terms:
+            relations.setdefault(term.varies, []).append(term.relation)
+        settings = {"use": self.given_use, "fixed": self.fixed, "acts_on": self.acts_on}
+        own = {"distribution": self.distribution, "relations": relations.pop(None)}
+        return {**own, **settings, "vary": relations}
+
+    def fix(self, **values: Real) -> Self:
+        """This model with more parameters known."""
+        return rebuilt(self, fixed=self.fixed | values)
+
+    # The rest is the model interface, which each part of this package supplies its share of.
+
+    def read(self, source: Source, profiles: Profiles = None, /) -> Data:
+        return as_data(source, profiles)
+
+    def adapted(self, datasets: Sequence[Data], /) -> Self:
+        found = levels_found(self, datasets)
+        return rebuilt(self, found) if found else self
+
+    def cautions(self, params: Params, data: Data, /) -> list[str]:
+        return ignored_modes(self, data) + reversed_groups(self, params)
+
+    def experiment(self, params: Params, layout: Layout, /) -> LifeTest:
+        return LifeTest.of_layout(layout).tried(self, params)
+
+    def draw(self, params: Params, experiment: Experiment, key: Array, /) -> Rows:
+        assert isinstance(experiment, LifeTest)
+        return experiment.draw(self, params, key)
+
+    def meanings_shared_with(self, true: Specification, /) -> Collection[str]:
+        assert isinstance(true, Model)
+        alike = self._structure == true._structure
+        shared = {
+            name for term in self.terms if alike and term in true.terms for name in term.names
+        }
+        return shared.union(self.base_domains if self.distribution == true.distribution else ())
+
+    @property
+    def _structure(self) -> object:
+        """A relation's parameters mean the same in two models only if this is equal."""
+        return self._lives
+
+    prepare, unused_columns, read_arrays = from_data, unused_columns, read_arrays
+    log_likelihoods, lost_tail, lost_in = row_log_likelihoods, lost_tail, lost_in
+    start, gauge, steps_from = start, log_cumulative_hazards, steps_from
+    is_concave, maximize_directly = is_concave, maximize_directly
+    maximize_inside, is_irregular = maximize_inside, is_irregular
+    diagnose, tally, residuals = diagnose, tally, residuals
+    outcomes, expected, exact_information = outcomes, expected, exact_information
+    chance_of_no_estimate, table_of = chance_of_no_estimate, as_table
+    plan_behind, require_same_test = plan_behind, require_same_test
+
+
+B = TypeVar("B", bound=Model)
+
+
+def rebuilt(model: B, found: Mapping[str, Sequence[Level]] = {}, **changes: object) -> B:
+    """The model with some of its constructor's arguments changed, or with levels found in data."""
+    kind = cast("Callable[..., B]", type(model) if model.failure_modes else Model)
+    return kind(**(model.arguments() | changes), _found={**dict(model.coding.labels), **found})

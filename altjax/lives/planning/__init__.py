@@ -1,0 +1,1 @@
+"""What a planned life test yields, in one run and on average."""

@@ -1,0 +1,221 @@
+"""One run of a life test: what becomes of each unit, and the rows that record it."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Numbers
+from altjax.cautions import warn
+from altjax.compiling.kernels import kernel
+from altjax.compiling.padding import study_size
+from altjax.distributions.base import defines
+from altjax.errors import InputError
+from altjax.interface.batches import Stack
+from altjax.interface.experiment import Experiment, stress_in_groups
+from altjax.interface.observations import Observations
+from altjax.lives.base import LifeModel
+from altjax.lives.planning.tallies import inspected_rows, survivor_rows
+from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.plans.rules.censoring import Rule, nested
+from altjax.plans.rules.changes import so_far
+from altjax.plans.rules.firsts import FirstUnobserved
+from altjax.plans.rules.pool import Cohort
+from altjax.plans.rules.user_defined import Recorded, require_times
+from altjax.scope.precision import is_traced
+from altjax.scope.settings import replicate_key
+from altjax.stress.exposure import Stress, Varying
+
+_MOST_WASTED_ROWS = 10_000_000
+"""Padding on this scale takes about as long as compiling for a closer size."""
+_TRIALS = 64
+
+
+class Fates(NamedTuple):
+    """What becomes of each unit in one run."""
+
+    lives: Array
+    leave: Array
+    """When it would be taken off test."""
+    stress: Stress
+    """As in a `Layout`, with the steps as they came."""
+    mode: Array | None
+
+
+class LifeTest(Experiment):
+    counts_survivors: bool = eqx.field(static=True, default=False)
+    """Whether the survivors that leave a group together share a row."""
+
+    def tried(self, model: LifeModel, params: Params) -> Self:
+        """Itself, once a user's rules have been seen to give sound times on a few runs."""
+        rules = (*self.layout.censorings, *self.layout.changes)
+        own = [part for rule in rules for part in nested(rule) if isinstance(part, Recorded)]
+        if own and not is_traced((params, self)) and not any(map(np.isnan, params.values())):
+            leave, foresees = map(np.asarray, _trial(model, params, self))
+            require_times(own[0].name, leave)
+            if foresees.any():
+                warn(
+                    f"{own[0].name} looks ahead: when it takes units off depends on lives that had "
+                    "not ended by then. No test can be run so, and the likelihood does not hold "
+                    "for its data."
+                )
+        return self
+
+    def for_a_study(self, true: Specification, fitted: Specification | None, fits: int) -> Self:
+        """It gets room for more units, so that the cells of a table share their kernels."""
+        assert isinstance(true, LifeModel)
+        size, layout = len(self.group), self.layout
+        spare = study_size(size) - size
+        # What a sampler other than inversion draws may depend on the size of its array.
+        if defines(true.distribution, "sample") or spare * fits > _MOST_WASTED_ROWS:
+            spare = 0
+        counted = (
+            isinstance(fitted, LifeModel)
+            and fitted.distribution.costly_survival
+            and not any(layout.inspected)
+            and all(
+                rule.timetable is not None or (rule.has_limit and not rule.removes)
+                for rule in layout.censorings
+            )
+        )
+        return type(self)(layout, np.pad(self.group, (0, spare), constant_values=-1), counted)
+
+    def fates(self, model: LifeModel, params: Params, key: Array) -> Fates:
+        stress, group, times = self.layout.stress, jnp.maximum(self.group, 0), []
+
+        def lives_under(stress: Stress) -> tuple[Array, Array | None]:
+            return model.life(params, stress_in_groups(stress, group)).draw(key, group.shape)
+
+        stress = so_far(stress, times) if self.layout.changes else stress
+        lives, mode = lives_under(stress)
+        for index, rule in enumerate(self.layout.changes):
+            leave = self.leave(lives, key)
+            cohort = Cohort(lives, self._members, jax.random.fold_in(key, 2**31 + index))
+            if (time := rule.leave(cohort.as_seen(leave))).ndim:
+                raise InputError(f"change_at needs one time, but {rule.name} gives one a unit.")
+            end = jnp.max(jnp.where(cohort.inside, jnp.minimum(lives, leave), 0.0))
+            times.append(jnp.clip(time, times[-1] if times else 0.0, end))
+            stress = so_far(self.layout.stress, times)
+            # Rounding must not move a failure across the change that it may have set off.
+            later, mode = lives_under(stress)
+            later = jnp.maximum(later, times[-1] * (1 + 2.0**-51))
+            lives = jnp.where(lives <= times[-1], lives, later)
+        return Fates(lives, self.leave(lives, key), stress, mode)
+
+    def leave(self, lives: Array, key: Array) -> Array:
+        leave = jnp.zeros(lives.shape)
+        for rule, cohort in self._cohorts(lives, key):
+            leave = jnp.where(cohort.inside, rule.leave(cohort), leave)
+        return leave
+
+    def _cohorts(self, lives: Array, key: Array) -> list[tuple[Rule, Cohort]]:
+        pools = enumerate(zip(self.layout.censorings, self.layout.pools, strict=True), 1)
+        return [
+            (rule, Cohort(lives, self._members[np.array(pool)], jax.random.fold_in(key, index)))
+            for index, (rule, pool) in pools
+        ]
+
+    @property
+    def _hides_failures(self) -> bool:
+        return any(rule.hides_failures for rule in self.layout.censorings)
+
+    @property
+    def _members(self) -> Numbers:
+        return self.group == np.arange(len(self.layout.inspected))[:, None]
+
+    def draw(self, model: LifeModel, params: Params, key: Array) -> Rows:
+        layout, group, members = self.layout, jnp.maximum(self.group, 0), self._members
+        lives, leave, stress, mode = self.fates(model, params, key)
+        inspected = np.array(layout.inspected)
+
+        parts = []
+        if not inspected.all():
+            timed = (self.group >= 0) & ~jnp.asarray(inspected)[group]
+            kind, time = jnp.where(lives > leave, RIGHT, EXACT), jnp.minimum(lives, leave)
+            for rule, cohort in self._cohorts(lives, key):
+                if isinstance(rule, FirstUnobserved):
+                    found = rule.found_at(cohort, leave)
+                    kind, time = jnp.where(found > 0, LEFT, kind), jnp.maximum(found, time)
+            time = jnp.where(timed, time, 1.0)
+            # A life that is NaN keeps its row, where it spoils the fit.
+            count = timed & ~(lives > leave) if self.counts_survivors else timed
+            parts.append((kind, time, time, count, group))
+        if self.counts_survivors:
+            parts.append(survivor_rows(layout, members & (lives > leave), leave))
+        if inspected.any():
+            causes = {-1: True} if mode is None else {k: mode == k for k in model.causes}
+            *tally, tallied = inspected_rows(
+                layout, members & inspected[:, None], lives, leave, causes
+            )
+            parts.append(tally)
+            mode = (
+                mode
+                if mode is None
+                else jnp.append(mode[: len(mode) * (not inspected.all())], tallied)
+            )
+        kind, time, upper, count, group = (
+            jnp.concatenate(each) for each in zip(*parts, strict=True)
+        )
+        kind = jnp.where(count > 0, kind, EMPTY).astype(jnp.int8)
+        upper = upper if inspected.any() or self._hides_failures else None
+        rows = self._rows(kind, time, count.astype(float), upper, stress_in_groups(stress, group))
+        return replace(rows, mode=mode)
+
+    def _rows(
+        self, kind: Numbers, time: Numbers, count: Numbers, upper: Numbers | None, stress: Stress
+    ) -> Rows:
+        inspected = self.layout.inspected
+        kinds = (EXACT,) * (not all(inspected)) + (RIGHT,) + (LEFT, INTERVAL) * (upper is not None)
+        last = time.shape[-1] - len(self.group) if self.counts_survivors else None
+        return Rows(count, stress, kind, time, upper, kinds=kinds, survivors=last)
+
+    def varying(self, drawn: Observations) -> object:
+        assert isinstance(drawn, Rows)
+        counted = self.counts_survivors or any(self.layout.inspected)
+        stress = drawn.stress
+        start = stress.start if self.layout.changes and isinstance(stress, Varying) else None
+        return (
+            drawn.kind,
+            drawn.time,
+            drawn.count if counted else None,
+            drawn.upper,
+            start,
+            drawn.mode,
+        )
+
+    def stacked(self, varying: object) -> Stack[Rows]:
+        kind, time, count, upper, start, mode = arrays = cast("tuple", varying)
+        groups = np.arange(len(self.layout.inspected))
+        units = np.maximum(self.group, 0)[: 0 if all(self.layout.inspected) else None]
+        group = np.append(units, np.repeat(groups, (time.shape[1] - len(units)) // len(groups)))
+        counts = self.count if count is None else count
+        stress = stress_in_groups(self.layout.stress, group)
+        stress = stress if start is None else replace(stress, start=start)
+        rows = replace(self._rows(kind, time, counts, upper, stress), mode=mode)
+        own = {id(each) for each in arrays}
+        return Stack.of(*eqx.partition(rows, lambda leaf: id(leaf) not in own))
+
+
+@kernel
+def _trial(model: LifeModel, params: Params, experiment: LifeTest) -> tuple[Array, Array]:
+    """When units leave in a few runs, and whether a change to the future changed the past."""
+    inside = experiment.group >= 0
+
+    def run(index: Array) -> tuple[Array, Array]:
+        key = replicate_key(np.int64(0), index)
+        lives, leave, *_ = experiment.fates(model, params, key)
+        now = jnp.minimum(lives, leave)[index % jnp.sum(inside)]
+        stretch = jnp.exp(jax.random.normal(jax.random.fold_in(key, 0), lives.shape))
+        known = jnp.minimum(now, leave)
+        other = jnp.where(lives > known, known + (lives - known) * stretch, lives)
+        ours = jnp.minimum(jnp.minimum(lives, leave), now)
+        theirs = jnp.minimum(jnp.minimum(other, experiment.leave(other, key)), now)
+        return jnp.where(inside, leave, 1.0), jnp.any(inside & ~jnp.isclose(ours, theirs, atol=0))
+
+    return jax.lax.map(run, np.arange(_TRIALS, dtype=np.uint32))

@@ -1,0 +1,158 @@
+"""What a unit in each group can yield, as weighted rows for the one likelihood.
+
+An expectation over the test is then a weighted sum: exact failures at quadrature nodes,
+one row for each inspection interval, and one for the survivors at each stop.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.interface.planning import Expected, Outcomes
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel
+from altjax.lives.hazards import Competition
+from altjax.lives.planning.failure_times import failing_between, in_probability, on_panels
+from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
+from altjax.model.parameters import Params
+from altjax.model.specification import fineness_of
+from altjax.plans.layout import Layout
+from altjax.plans.rules.pool import Stops
+from altjax.stress.exposure import Varying
+
+_NEGLIGIBLE = 1e-100
+
+
+class _Part(NamedTuple):
+    kind: Array
+    time: Array
+    weight: Array
+    upper: Array
+    rough: Array | None = None
+
+
+def outcomes(model: LifeModel, params: Params, layout: Layout) -> Outcomes:
+    return Outcomes(*_weighted_rows(layout, model.life(params, layout.stress)))
+
+
+def _weighted_rows(layout: Layout, lives: Lives) -> tuple[Rows, Array]:
+    layout, lives = layout.in_the_limit(lives.within_reach())
+    stops, inspected = layout.stops(lives), np.array(layout.inspected)[:, None]
+    parts, kinds = [_survivors(lives, stops)], [RIGHT]
+    if not inspected.all():
+        parts.append(_timed_failures(layout, lives, stops))
+        kinds += [EXACT]
+    if inspected.any():
+        inspections = layout.inspection_times()
+        kind, time, upper = interval_rows(inspections)
+        parts.append(
+            _Part(
+                kind,
+                time,
+                jnp.where(inspected, failing_between(lives, stops, inspections), 0),
+                upper,
+            )
+        )
+        kinds += [LEFT, INTERVAL]
+    parts = [part._replace(rough=part.weight) if part.rough is None else part for part in parts]
+    kind, time, weight, upper, rough = (
+        jnp.concatenate(each, axis=1) for each in zip(*parts, strict=True)
+    )
+    live = (weight > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
+    # An empty row still needs a time at which the exposure is finite.
+    spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
+    time, kind = jnp.where(live, time, spare), jnp.where(live, kind, EMPTY)
+    upper = jnp.where(kind == INTERVAL, upper, time) if inspected.any() else None
+    weight = jnp.where(live, weight, 0.0)
+    # Outcomes lost to a NaN or an overflow must not pass for a test that is only less informative.
+    complete = jnp.abs(jnp.sum(weight, axis=1, keepdims=True) - 1) < 1e-6
+    weight = weight * jnp.where(complete, 1.0, jnp.nan)
+    rows = Rows(weight, layout.stress, kind, time, upper, kinds=tuple(kinds))
+    found = (rows, jax.lax.stop_gradient(jnp.where(live, rough, 0.0)))
+    return _by_cause(*found, lives) if isinstance(lives, Competition) else found
+
+
+def _by_cause(rows: Rows, rough: Array, lives: Competition) -> tuple[Rows, Array]:
+    """Each failure once for each mode, and once with its cause unknown if some will be."""
+    unknown = lives.masked_share
+    shares = [(1 - unknown) * each for each in jnp.exp(lives.log_shares(rows))]
+    shares += [jnp.full(rows.time.shape, unknown)] * bool(unknown)
+    share = jnp.hstack([jnp.where(rows.failed, each, i == 0) for i, each in enumerate(shares)])
+    modes = np.append(np.arange(len(lives.modes)), -1)[: len(shares)]
+    kind, time, count, upper, rough = jax.tree.map(
+        lambda each: jnp.tile(each, len(shares)),
+        (rows.kind, rows.time, rows.count, rows.upper, rough),
+    )
+    live = ~(count * share <= _NEGLIGIBLE)
+    mode = jnp.broadcast_to(np.repeat(modes, rows.time.shape[1]), time.shape)
+    count = jnp.where(live, count * share, 0.0)
+    rows = replace(
+        rows, kind=jnp.where(live, kind, EMPTY), time=time, count=count, upper=upper, mode=mode
+    )
+    return rows, jax.lax.stop_gradient(rough * share)
+
+
+def interval_rows(inspections: Array) -> tuple[Array, Array, Array]:
+    """The kind, time and upper end of the row for failures between successive inspections."""
+    lower, upper = inspections[:, :-1], inspections[:, 1:]
+    return jnp.where(lower > 0, INTERVAL, LEFT), jnp.where(lower > 0, lower, upper), upper
+
+
+def _still_on_test(leaving: Array) -> Array:
+    """The share of units not yet removed, on arriving at each stop."""
+    kept = jnp.cumprod(1 - leaving[:, :-1], axis=1)
+    return jnp.concatenate([jnp.ones((len(leaving), 1)), kept], axis=1)
+
+
+def _survivors(lives: Lives, stops: Stops) -> _Part:
+    weight = _still_on_test(stops.leaving) * stops.leaving * lives.survival(stops.times)
+    return _Part(jnp.full(weight.shape, RIGHT), stops.times, weight, stops.times)
+
+
+def _smooth_spans(layout: Layout, stops: Stops) -> Array:
+    """Edges between which neither the stress nor the share on test jumps."""
+    if not isinstance(layout.stress, Varying):
+        return jnp.pad(stops.times, ((0, 0), (1, 0)))
+    starts = jnp.minimum(layout.stress.start, stops.times[:, -1:])
+    return jnp.sort(jnp.concatenate([starts, stops.times], axis=1), axis=1)
+
+
+def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
+    edges, timed = _smooth_spans(layout, stops), ~np.array(layout.inspected)[:, None]
+    nodes = (
+        on_panels(lives, stops, edges)
+        if fineness_of(lives.model).panels
+        else in_probability(lives, stops, edges)
+    )
+    weight, rough = (jnp.where(timed, each, 0.0) for each in (nodes.weight, nodes.rough))
+    return _Part(jnp.full(weight.shape, EXACT), nodes.time, weight, nodes.time, rough)
+
+
+def expected(model: LifeModel, params: Params, layout: Layout) -> Expected:
+    layout, lives = layout.in_the_limit(model.life(params, layout.stress).within_reach())
+    stops, rows = layout.stops(lives), _weighted_rows(layout, lives)[0]
+    edges = _smooth_spans(layout, stops)
+    starts = layout.stress.start if isinstance(layout.stress, Varying) else edges[:, :1]
+    step = jnp.sum(starts[:, None, 1:] < edges[:, 1:, None], axis=-1)
+    in_step = step[..., None] == np.arange(starts.shape[1])
+    failing = jnp.sum(failing_between(lives, stops, edges)[..., None] * in_step, axis=1)
+    leaving = _still_on_test(stops.leaving_unfailed) * stops.leaving_unfailed
+    unfailed = jnp.sum(leaving * jnp.maximum(lives.log_survival(stops.times), -1e4), axis=1)
+    off_test = rows.time if rows.upper is None else rows.upper
+    inspections = jnp.zeros(len(edges))
+    if layout.inspections is not None:
+        inspections = jnp.sum(jnp.diff(layout.inspection_times()) > 0, axis=1) * np.array(
+            layout.inspected
+        )
+    time_on_test = jnp.sum(rows.count * off_test, axis=1)
+    by_mode = None
+    if isinstance(lives, Competition):
+        chances = lives.failing_by_mode(edges[:, :-1], edges[:, 1:])
+        shares = chances / jnp.maximum(jnp.sum(chances, axis=0), _NEGLIGIBLE)
+        by_span = failing_between(lives, stops, edges) * shares
+        by_mode = jnp.moveaxis(jnp.sum(by_span[..., None] * in_step, axis=2), 0, -1)
+    return Expected(failing, unfailed, stops.times[:, -1], time_on_test, inspections, by_mode)

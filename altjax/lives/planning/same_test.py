@@ -1,0 +1,163 @@
+"""The plan behind a data set of lives, and whether a plan could have yielded that data set."""
+
+import numpy as np
+
+from altjax.arrays import Floats, Numbers
+from altjax.cautions import warn
+from altjax.errors import InputError, Mend
+from altjax.interface.batches import Stack
+from altjax.interface.repeating import another_test, groups_of, require_same_conditions
+from altjax.lives.base import L, LifeModel
+from altjax.lives.rows import EXACT, INTERVAL, RIGHT, Rows
+from altjax.model.specification import changed
+from altjax.plans.inspection import InspectAt
+from altjax.plans.layout import Layout
+from altjax.plans.plan import Plan, general
+from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.user_defined import as_rule
+from altjax.stress.exposure import Varying
+
+_PLAN = Mend(
+    "plan=, the test as it was run, or its rule alone, such as aj.TypeI(100)",
+    '--rule, such as "TypeI(100)"',
+)
+_RUNS_COMPARED = 99
+_CLOSE = 1e-3
+"""A laboratory rounds the times of a plan."""
+_SURVIVORS = "the count of survivors"
+
+
+def plan_behind(model: L, rows: Rows, plan: Plan | Censoring | None) -> tuple[L, Plan]:
+    """Data show their groups and inspections, but not the scheme that censored them."""
+    if rows.entry is not None:
+        raise InputError(
+            "No plan has units that enter late, so this test cannot be run again. For an "
+            'interval, use method="bootstrap" or "likelihood".'
+        )
+    if not isinstance(plan, Censoring | None):
+        return model, plan
+    if plan is None and np.any((rows.kind != EXACT) & (rows.count > 0)):
+        raise InputError(
+            "The data are censored, and to run their test again needs the rule that censored "
+            f"them. Give {_PLAN}.",
+            _PLAN,
+        )
+    exact, (units, groups) = rows.kind == EXACT, groups_of(model, rows)
+    if isinstance(rows.stress, Varying) and np.isin(rows.stress.start, rows.time[exact]).any():
+        warn(
+            "The stress changes just at a failure. The test is run again with that time fixed; if "
+            "a count of failures set it, give the whole plan, with change_at=aj.TypeII(count)."
+        )
+    inspected, hidden = rows.failed & ~exact, plan is not None and as_rule(plan).hides_failures
+    if rows.upper is not None and inspected.any() and not hidden:
+        # An inspection that found nothing leaves no trace, so the groups pool theirs.
+        times, timed = (
+            np.union1d(rows.time[inspected], rows.upper[rows.kind == INTERVAL]),
+            set(rows.conditions()[1][exact]),
+        )
+        groups = [
+            x if i in timed else changed(x, inspection=InspectAt(times))
+            for i, x in enumerate(groups)
+        ]
+    return model, general(units, groups, censoring=plan)
+
+
+def require_same_test(model: LifeModel, rows: Rows, again: Stack[Rows], layout: Layout) -> None:
+    """What is the same in every run of a plan must be so in the data too."""
+    require_same_conditions(rows, again.one(0), not layout.changes)
+    sets = min(again.sets, _RUNS_COMPARED)
+    runs = [_signs(again.one(index)) for index in range(sets)]
+    for name, ours in _signs(rows).items():
+        theirs = [run[name] for run in runs if run[name] is not None]
+        # A sign that is 0 in every run may be luck, where the data have it once.
+        lucky = name == _SURVIVORS and ours == 1 and not any(theirs)
+        alike = len(theirs) > sets / 2 and all(each == theirs[0] for each in theirs)
+        if alike and ours is not None and ours != theirs[0] and not lucky:
+            raise another_test(f"{theirs[0]} for {name} in every run, and the data {ours}")
+    _require_same_times(rows, again.whole)
+
+
+def _signs(rows: Rows) -> dict[str, object]:
+    """What a rule may fix, whatever the lives are. `None` is for one that says nothing here."""
+    kind, time, count, stress = rows.kind, rows.time, rows.count, rows.stress
+    failures, left = (
+        np.sort(np.repeat(time[kind == EXACT], count[kind == EXACT].astype(int))),
+        kind == RIGHT,
+    )
+    inspected, tied = count[rows.failed & (kind != EXACT)].sum(), np.any(np.diff(failures) == 0)
+    at_a_failure = left & np.isin(time, failures)
+    sizes = np.bincount(np.unique(time[at_a_failure], return_inverse=True)[1], count[at_a_failure])
+    changes = stress.start[:, 1:].ravel() if isinstance(stress, Varying) else np.zeros(0)
+    steps = np.searchsorted(failures, changes[np.isin(changes, failures)], "right")
+    # Rounded times tie by chance, and hide at which failure a unit left.
+    return {
+        "the count of timed failures": len(failures) if count[left].any() or inspected else None,
+        _SURVIVORS: int(count[left].sum()),
+        "the count of failures that are not timed": int(inspected),
+        "the sizes of the removals at failures": None
+        if tied
+        else sorted(sizes.astype(int).tolist()),
+        "the failures at which units are removed": None
+        if tied or len(rows.conditions()[0]) > 1
+        else np.searchsorted(failures, np.unique(time[at_a_failure]), "right").tolist(),
+        "the removals in each group": None if tied else _schemes(rows),
+        "the failures that set off a step": None if tied or not len(steps) else steps.tolist(),
+    }
+
+
+def _schemes(rows: Rows) -> list[list[int]]:
+    """For each condition, how many left at each of its own failures; with no trailing zeros."""
+    condition, found = rows.conditions()[1], []
+    for own in (condition == each for each in np.unique(condition[rows.count > 0])):
+        failures, left = np.sort(rows.time[own & (rows.kind == EXACT)]), own & (rows.kind == RIGHT)
+        removed = (rows.time[left] == failures[:, None]) @ rows.count[left]
+        found.append(np.trim_zeros(removed, "b").astype(int).tolist())
+    return sorted(found)
+
+
+def _require_same_times(rows: Rows, again: Rows) -> None:
+    """Times that recur from run to run were set beforehand, and the data must keep to them."""
+    count = np.broadcast_to(again.count, again.time.shape)
+    ends = np.max(np.where(count > 0, again.time, 0.0), axis=1)
+    last = rows.time[rows.count > 0].max()
+    if np.sum(ends == ends.max()) > 1 and last > ends.max() * (1 + _CLOSE):
+        raise another_test(f"an end at {ends.max():g}, and the data run to {last:g}")
+    failures = rows.time[rows.kind == EXACT]
+    for words, ours, theirs, may_be_empty in (
+        ("survivors leave", rows.time[rows.kind == RIGHT], _at(again, again.kind == RIGHT), False),
+        (
+            "inspections",
+            _at(rows, rows.kind == INTERVAL, upper=True),
+            _at(again, again.kind == INTERVAL, upper=True),
+            True,
+        ),
+    ):
+        ours, (times, runs) = np.unique(ours[ours > 0]), _recurring(theirs)
+        apart = np.abs(ours[:, None] / times - 1) > _CLOSE
+        strays = ours[apart.all(axis=1) & ~np.isin(ours, failures)]
+        if len(strays) and len(times) and np.isin(theirs[theirs > 0], times).all():
+            raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
+        missed = apart.all(axis=0) & (runs == len(theirs))
+        # An inspection that found no failure leaves no row, so only an interval across it tells.
+        if np.any(missed & _spanned(rows, times) if may_be_empty else missed):
+            raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
+
+
+def _spanned(rows: Rows, times: Floats) -> Numbers:
+    upper = _at(rows, rows.kind == INTERVAL, upper=True)[:, None]
+    return np.any((rows.time[:, None] * (1 + _CLOSE) < times) & (times < upper), axis=0)
+
+
+def _at(rows: Rows, among: Numbers, *, upper: bool = False) -> Floats:
+    return np.where(among, rows.upper if upper and rows.upper is not None else rows.time, 0.0)
+
+
+def _recurring(times: Floats) -> tuple[Floats, Floats]:
+    """Those that are in several runs, and in how many."""
+    ordered = np.sort(times, axis=1)
+    distinct, runs = np.unique(ordered[np.diff(ordered, prepend=0) > 0], return_counts=True)
+    return distinct[runs > 1], runs[runs > 1].astype(float)
+
+
+def _listed(times: Floats) -> str:
+    return ", ".join(f"{each:g}" for each in times[:6]) + ", ..." * (len(times) > 6) or "none"

@@ -1,0 +1,62 @@
+"""The units of one run as counts, where many share a row."""
+
+from collections.abc import Mapping
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import Numbers, Real
+from altjax.lives.planning.outcomes import interval_rows
+from altjax.lives.rows import RIGHT
+from altjax.plans.layout import Layout
+
+
+def survivor_rows(layout: Layout, surviving: Numbers, leave: Array) -> tuple[Array, ...]:
+    """A row for each group's survivors at each stop. A rule with no timetable has one stop."""
+    latest = jnp.max(jnp.where(surviving, leave, 0.0), axis=1, keepdims=True)
+    stops = layout.timetable()
+    stops = jnp.where(stops > 0, jnp.minimum(stops, latest), latest)
+    by = jnp.sum(surviving[:, None] & (leave <= stops[..., None]), axis=-1, dtype=jnp.int32)
+    count = jnp.diff(by, prepend=0).ravel()
+    time = jnp.where(count > 0, stops.ravel(), 1.0)
+    group = jnp.asarray(np.repeat(np.arange(len(stops)), stops.shape[1]))
+    return jnp.full(count.shape, RIGHT), time, time, count, group
+
+
+def inspected_rows(
+    layout: Layout, members: Numbers, lives: Array, leave: Array, causes: Mapping[int, Real]
+) -> tuple[Array, ...]:
+    """Inspected units as counts: failures in each interval by cause, and survivors at each stop.
+
+    The last array has each row's cause.
+    """
+    inspections, stops = layout.inspection_times(), layout.timetable()
+
+    def counts(among: Array, times: Array, edges: Array) -> Array:
+        by = jnp.sum((members & among)[:, None] & (times <= edges[..., None]), -1, dtype=jnp.int32)
+        return jnp.diff(by, prepend=0)
+
+    kind, time, upper = (jnp.tile(each, len(causes)) for each in interval_rows(inspections))
+    failures = jnp.hstack(
+        [counts((lives <= leave) & x, lives, inspections[:, 1:]) for x in causes.values()]
+    )
+    mode = np.append(np.repeat([*causes], inspections.shape[1] - 1), [-1] * stops.shape[1])
+    survivors = counts(lives > leave, leave, stops)
+    pairs = (
+        (kind, jnp.full(stops.shape, RIGHT)),
+        (time, stops),
+        (upper, stops),
+        (failures, survivors),
+    )
+    kind, time, upper, count = (jnp.concatenate(pair, axis=1) for pair in pairs)
+    time, upper = (jnp.where(count > 0, each, 1.0).ravel() for each in (time, upper))
+    group = np.repeat(np.arange(len(kind)), kind.shape[1])
+    return (
+        kind.ravel(),
+        time,
+        upper,
+        count.ravel(),
+        jnp.asarray(group),
+        jnp.tile(mode, len(kind)).astype(jnp.int8),
+    )

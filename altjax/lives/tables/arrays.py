@@ -1,0 +1,88 @@
+"""A dict of arrays, with a row for each data set, becomes stacks of rows."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from altjax.arrays import Numbers
+from altjax.data.observations import Data
+from altjax.errors import InputError
+from altjax.interface.batches import Stack
+from altjax.lives.base import L
+from altjax.lives.rows import EXACT, RIGHT, Rows, from_bounds
+from altjax.model.groups import group_columns
+from altjax.stress.exposure import Constant
+
+_ROLES = ("time", "event", "lower", "upper", "count", "entry")
+Columns = Mapping[str, np.ndarray]
+
+
+def read_arrays(
+    model: L, columns: Columns, shape: tuple[int, int]
+) -> tuple[L, Callable[[slice], Stack[Rows]]]:
+    """This is far quicker than reading each set as a table."""
+
+    def flattened(some: slice, names: Iterable[str] = columns) -> Data:
+        flat = {name: np.broadcast_to(columns[name], shape)[some].ravel() for name in names}
+        roles: dict = {name: flat.pop(name) for name in _ROLES if name in flat}
+        return Data(**roles, stress=flat)
+
+    # Levels need every set only where a group column differs between sets.
+    groups = group_columns(model.coding.relations)
+    grouped = any(name in columns and columns[name].shape == shape for name in groups)
+    sample = flattened(slice(None if grouped else 1))
+    model = model.adapted([sample])
+    levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
+    levels = {name: each for name, each in levels.items() if np.ndim(each)}
+
+    def rows_of(some: slice) -> Rows:
+        def part(values: Numbers) -> Numbers:
+            return values[some] if np.ndim(values) == 2 else values
+
+        roles = {name: part(columns[name]) for name in _ROLES if name in columns}
+        stress = Constant(jax.tree.map(part, levels))
+        if not model.failure_modes and (plain := _plain_rows(roles, stress)):
+            return plain
+        data = flattened(some, columns if model.failure_modes else roles)
+        lower, upper, count, entry = (
+            each.reshape(-1, shape[1]) for each in (data.lower, data.upper, data.count, data.entry)
+        )
+        count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
+        mode = model.prepare(data).mode if model.failure_modes else None
+        rows = from_bounds(lower, upper, count, entry, stress)
+        return rows if mode is None else replace(rows, mode=mode.reshape(lower.shape))
+
+    def stack(some: slice) -> Stack[Rows]:
+        try:
+            rows = rows_of(some)
+        except InputError:
+            for index in range(shape[0])[: some.stop]:
+                _name_the_set(index, flattened)
+            raise
+        # A row of lives has no axis of its own, so only those that vary between sets have two.
+        return Stack.of(*eqx.partition(rows, lambda leaf: leaf.ndim < 2))
+
+    return model, stack
+
+
+def _plain_rows(roles: Mapping[str, Numbers], stress: Constant) -> Rows | None:
+    """Plain times need two passes to check, where `Data` would take a third of the whole fit."""
+    time, event = roles.get("time"), roles.get("event")
+    if len(roles) != 2 or time is None or event is None or time.ndim != 2:
+        return None
+    flags = event.dtype == bool or np.all((event == 0) | (event == 1))
+    if not (flags and time.dtype == float and time.min() > 0 and time.max() < np.inf):
+        return None
+    return Rows(
+        np.ones(time.shape[1]), stress, np.where(event, np.int8(EXACT), np.int8(RIGHT)), time
+    )
+
+
+def _name_the_set(index: int, flattened: Callable[[slice], Data]) -> None:
+    try:
+        flattened(slice(index, index + 1))
+    except InputError as error:
+        raise InputError(f"In the data set at index {index}: {error}", *error.mends) from None

@@ -1,0 +1,175 @@
+"""A user's data become a life model's rows. Column names are resolved here, and nowhere else."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from altjax.cautions import warn
+from altjax.data import headers
+from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
+from altjax.errors import InputError, Mend, unknown
+from altjax.lives.base import LifeModel
+from altjax.lives.rows import Rows, from_bounds
+from altjax.model.groups import group_columns
+from altjax.reading import roles
+from altjax.stress.exposure import Constant, Stress
+from altjax.stress.factors import Level, label, parts
+from altjax.stress.profile import Profile, Series
+from altjax.stress.relations import Arrhenius
+from altjax.stress.units import temperature_unit
+
+_NO_CAUSE = ("", "nan", "na", "n/a", "?", "unknown", "masked")
+
+
+def from_data(model: LifeModel, data: Data) -> Rows:
+    return from_bounds(data.lower, data.upper, data.count, data.entry, stress_of(model, data))
+
+
+def mode_column(among: Sequence[str]) -> str | None:
+    """The header that names failure modes, if one does."""
+    return next((header for header in among if roles.names_modes(header)), None)
+
+
+def header_of_modes(column: str, data: Data) -> str:
+    found = headers.only_match(column, headers.matches(column, data.stress))
+    if found := found or (mode_column([*data.stress]) if column == "mode" else None):
+        return found
+    mend = Mend("column=...", "--mode-column")
+    raise InputError(
+        f"The data have no column {column!r} with each failure's mode. Their columns are: "
+        f"{', '.join(data.stress) or 'none'}. Name it with {mend}.",
+        mend,
+    )
+
+
+def coded_modes(column: str, labels: Sequence[str], data: Data) -> np.ndarray:
+    """The place of each failure's mode among the labels, or −1."""
+    header, failed = header_of_modes(column, data), np.isfinite(data.upper) & (data.count > 0)
+    places = dict.fromkeys(_NO_CAUSE, -1) | {x.strip().casefold(): i for i, x in enumerate(labels)}
+    found, which = np.unique(data.stress[header][failed], return_inverse=True)
+    words = [label(each).strip() for each in found.tolist()]
+    for word in (each for each in words if each.casefold() not in places):
+        raise InputError(
+            f"{header!r} has the mode {word!r}, and the model has {', '.join(labels)}. Add it as "
+            "a mode, or mark those units as survivors. If the cause is not known, leave it blank."
+        )
+    modes = np.full(len(data), -1, np.int8)
+    modes[failed] = np.array([places[word.casefold()] for word in words], int)[which]
+    return modes
+
+
+def levels_found(model: LifeModel, datasets: Sequence[Data]) -> dict[str, list[Level]]:
+    """Check the data's columns against the model, and list the levels of its group columns."""
+    for relation in parts(model.coding.relations):
+        if isinstance(relation, Arrhenius):
+            header = header_with_unit(datasets[0], relation.column)
+            unit = temperature_unit(header)
+            if unit is None and not (headers.split(header).unit or "").isascii():
+                warn(
+                    f"The unit in {header!r} cannot be read, and is taken to be {relation.unit}. "
+                    "If the header looks garbled, name the file's encoding."
+                )
+            if unit not in (None, relation.unit, temperature_unit(relation.column)):
+                mend = Mend(f"unit={unit!r}", f"arrhenius-{str(unit).lower()}")
+                raise InputError(
+                    f"The column {header!r} is in {unit}, but the model reads it as "
+                    f"{relation.unit}. Give {mend}, and the use level in that unit.",
+                    mend,
+                )
+    for data in datasets:
+        for header in model.unused_columns(data) if misgivings_of(data) else ():
+            if header in misgivings_of(data):
+                warn(misgivings_of(data)[header])
+    return {
+        column: sorted(
+            {level for data in datasets for level in _levels_in(data, column)}, key=_order
+        )
+        for column in group_columns(model.coding.relations)
+    }
+
+
+def unused_columns(model: LifeModel, data: Data) -> list[str]:
+    """The headers of the columns that have no role, and are no stress of this model."""
+    used = {found for name in model.coding.columns for found in headers.matches(name, data.stress)}
+    return [header for header in data.stress if header not in used]
+
+
+def _column(model: LifeModel, data: Data, name: str) -> np.ndarray:
+    return stress_column(data, name, name not in group_columns(model.coding.relations))
+
+
+def _order(level: Level) -> tuple[bool, Level]:
+    return isinstance(level, str), level
+
+
+def _levels_in(data: Data, column: str) -> list[Level]:
+    header = data.header(column)
+    series = [_series(profile.levels, header) for profile in data.profiles.values()]
+    if any(each is not None for each in series):
+        return [v if isinstance(v, str) else float(v) for each in series for v in each or ()]
+    return np.unique(stress_column(data, column, as_amounts=False)).tolist()
+
+
+def _series(given: Series | None, header: str) -> tuple | None:
+    return given.get(header) if isinstance(given, dict) else given
+
+
+def stress_of(model: LifeModel, data: Data) -> Stress:
+    """The checked, coded stress on each row."""
+    coding = model.coding
+    if not data.profiles or not coding.columns:
+        try:
+            return Constant(
+                coding.levels({name: _column(model, data, name) for name in coding.columns})
+            )
+        except InputError as error:
+            if data.profile is None:
+                raise
+            mend = Mend("profile=FILE to aj.read", "--profile FILE")
+            raise InputError(
+                f"{error} The rows name stress profiles, but none is given: add {mend}.", mend
+            ) from None
+    headers = {name: data.header(name) for name in coding.columns}
+    for profile in data.profiles.values():
+        if not isinstance(profile.levels, dict):
+            coding.by_column(profile.levels)
+    stepped = [
+        name
+        for name, header in headers.items()
+        if any(_series(each.levels, header) is not None for each in data.profiles.values())
+    ]
+    held = {
+        name: coding.encode(name, _column(model, data, name))
+        for name in headers
+        if name not in stepped
+    }
+    names = np.full(len(data), next(iter(data.profiles))) if data.profile is None else data.profile
+    labels, code = np.unique(names, return_inverse=True)
+    # Each mix of a profile and constant levels becomes a profile of its own.
+    if held:
+        mixes, code = np.unique(np.stack([code, *held.values()], 1), axis=0, return_inverse=True)
+    else:
+        mixes = np.arange(len(labels))[:, None]
+    profiles = []
+    for index, *constants in mixes.tolist():
+        label = str(labels[int(index)])
+        if label not in data.profiles:
+            raise unknown("profile", label, data.profiles)
+        profile = data.profiles[label]
+        levels = {name: _series(profile.levels, headers[name]) or () for name in stepped}
+        if lacking := [name for name, series in levels.items() if not series]:
+            raise InputError(f"Profile {label!r} has no levels of {lacking[0]}. Add them.")
+        rates = {name: _series(profile.rates, headers[name]) for name in stepped}
+        rates = {name: series for name, series in rates.items() if series is not None}
+        levels |= dict(zip(held, constants, strict=True))
+        profiles.append(Profile(profile.start, levels, rates or None))
+    stress = coding.profiles(profiles, code.ravel())
+    if stress.rates is not None:
+        # The last step has no end of its own, so its ramp is checked as far as the data go.
+        elapsed = (
+            np.where(np.isinf(data.upper), data.lower, data.upper) - stress.start[stress.which, -1]
+        )
+        which, elapsed = stress.which[elapsed > 0], elapsed[elapsed > 0]
+        for name, rates in stress.rates.items():
+            coding.check(name, stress.levels[name][which, -1] + rates[which, -1] * elapsed)
+    return stress

@@ -1,0 +1,77 @@
+"""The distribution of life that a model implies, from which B10 and its like are computed."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.arrays import Real
+from altjax.numerics.elementary.logs import slope
+from altjax.numerics.integration.mean import mean_of
+from altjax.stress.exposure import Constant, Stress
+
+
+@dataclass(frozen=True)
+class LifeDistribution(ABC):
+    """Life under one stress history, or under arrays of levels, at given parameters.
+
+    A subclass defines `log_survival` and `log_quantile`. It may override the rest for speed or
+    accuracy. Times and probabilities broadcast against the levels.
+    """
+
+    stress: Stress
+
+    @abstractmethod
+    def log_survival(self, time: Real) -> Array:
+        """The log probability of surviving past a time, which may be 0 or infinite."""
+
+    @abstractmethod
+    def log_quantile(self, p: Real) -> Array:
+        """The log of the time by which a fraction `p` fails."""
+
+    def survival(self, time: Real) -> Array:
+        return jnp.exp(self.log_survival(time))
+
+    def cdf(self, time: Real) -> Array:
+        return -jnp.expm1(self.log_survival(time))
+
+    def quantile(self, p: Real) -> Array:
+        return jnp.exp(self.log_quantile(p))
+
+    def log_hazard(self, time: Real) -> Array:
+        return jnp.log(-slope(self.log_survival, jnp.asarray(time))[1])
+
+    def log_mean(self) -> Array:
+        """The survival function is integrated at each level in turn."""
+        levels = self.stress.levels if isinstance(self.stress, Constant) else {}
+
+        def one(*values: Array) -> Array:
+            at = Constant(dict(zip(levels, values, strict=True)))
+            life = self.with_stress(at) if levels else self
+            quartiles = jax.lax.stop_gradient(life.log_quantile(jnp.array([0.25, 0.75])))
+            mean = mean_of(lambda _, y: life.log_survival(jnp.exp(y)), (), quartiles)
+            return jnp.where(life.ever_failing() < 1, jnp.inf, jnp.log(mean))
+
+        return jnp.vectorize(one)(*levels.values()) if levels else one()
+
+    def ever_failing(self) -> Array:
+        """The fraction of units that fail in the end."""
+        return jnp.ones(())
+
+    def failing_by_mode(self, lower: Real, upper: Real) -> Array:
+        """The probability of failing between two times by each mode, along a new first axis."""
+        return (self.cdf(upper) - self.cdf(lower))[None]
+
+    def with_stress(self, stress: Stress) -> Self:
+        return replace(self, stress=stress)
+
+    def within_reach(self) -> Self:
+        """The distribution for an expectation, ended where rounding loses its tails."""
+        return self
+
+    def ramp_error(self, time: Real) -> Array:
+        """The relative error of the quadrature along a ramp, at each time."""
+        return jnp.zeros(())

@@ -1,0 +1,174 @@
+"""Quantities of life: quantiles, reliability, hazard, the mean and the acceleration factor."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import require_not_negative, require_positive, require_probability
+from altjax.arrays import N, Real, Reals, array_module
+from altjax.cautions import warn
+from altjax.errors import InputError
+from altjax.model.never_failing import Ceiling, explain_endless, fraction_ever_failing
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.model.target import Target
+from altjax.numerics.elementary.logs import masked
+from altjax.scope.precision import as_float64, is_traced
+from altjax.stress.exposure import Constant, Stress, has_ramp
+from altjax.stress.profile import At
+
+_SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
+"""The quantiles whose ratios must agree for there to be an acceleration factor."""
+
+
+class LifeTarget(Target):
+    """A quantity of the life under some stress."""
+
+    stress: Stress
+
+    @property
+    def needs_quadrature(self) -> bool:
+        return has_ramp(self.stress)
+
+    def check(self, model: Specification, params: Params, values: Real) -> None:
+        if is_traced(values):
+            return
+        if np.isnan(values).any():
+            self._undefined(model.name)
+        else:
+            self._check_defined(model, params, values)
+
+    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+        """Say why, if values that are not NaN still need care."""
+
+    def _undefined(self, name: str) -> None:
+        warn(
+            f"The {type(self).__name__.lower()} is NaN at some of the points asked for: they lie "
+            f"in a tail that the formula of {name} loses to rounding, or on a ramp that has left "
+            "its relation's range. aj.check_distribution shows how far a formula reaches."
+        )
+
+
+class _AtTimes(LifeTarget):
+    time: Real
+
+    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+        if lost := model.lost_tail(params, self.stress, self.time):
+            warn(lost)
+
+
+class Quantile(LifeTarget):
+    p: Real
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        return model.life(params, self.stress).log_quantile(self.p)
+
+    def ceiling(self, model: Specification, params: Params) -> tuple[Target, Real] | None:
+        capped = fraction_ever_failing(model, params, self.stress) < 1
+        return (Ceiling(self, self.stress), self.p) if capped else None
+
+    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+        if np.isposinf(values).any():
+            explain_endless("quantile of a larger share", model, params, self.stress)
+
+
+class Reliability(_AtTimes):
+    """Linked by minus the log cumulative hazard, so that its bounds stay within 0 to 1."""
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        hazard = -model.life(params, self.stress).log_survival(self.time)
+        return -masked((hazard > 0) & (hazard < jnp.inf), jnp.log, hazard)
+
+    def natural(self, linked: N) -> N:
+        xp = array_module(linked)
+        return xp.exp(-xp.exp(-linked))
+
+    def stretch(self, linked: N) -> N:
+        xp = array_module(linked)
+        return xp.exp(-linked - xp.exp(-linked))
+
+
+class Hazard(_AtTimes):
+    def linked(self, model: Specification, params: Params) -> Array:
+        return model.life(params, self.stress).log_hazard(self.time)
+
+
+class MeanLife(LifeTarget):
+    def linked(self, model: Specification, params: Params) -> Array:
+        return model.life(params, self.stress).log_mean()
+
+    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+        if np.isposinf(values).any():
+            explain_endless("mean life", model, params, self.stress)
+
+    def _undefined(self, name: str) -> None:
+        raise InputError(
+            f"The mean life cannot be integrated to 1e-6. It rests on a tail that the formula of "
+            f"{name} loses to rounding, or on a ramp that leaves its relation's range while units "
+            "still work. Write the formula with log1p and expm1, or ask for a quantile."
+        )
+
+
+class Acceleration(LifeTarget):
+    """Life at use over life under the stress, where that is the same for every quantile."""
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        if model.scales_time:
+            return jnp.asarray(model.effect(params, self.stress.levels))
+        axes = max(map(np.ndim, jax.tree.leaves((params, self.stress))))
+        at_use, stressed = (
+            model.life(params, stress).log_quantile(_SHARES.reshape(-1, *[1] * axes))
+            for stress in (Constant(model.coding.use), self.stress)
+        )
+        ratios = at_use - stressed
+        return jnp.mean(ratios, axis=0) * jnp.where(jnp.ptp(ratios, axis=0) < 1e-8, 1.0, np.nan)
+
+    def _undefined(self, name: str) -> None:
+        raise InputError(
+            "There is no one acceleration factor: under `vary`, stress on the hazard or competing "
+            f"modes, the shape of {name} changes with stress. So early and late failures are sped "
+            "up differently. Ask for the ratio of one "
+            "quantile, such as fit.estimate(lambda p: fit.model.quantile(p, 0.1) / "
+            "fit.model.quantile(p, 0.1, at=...), domain=aj.positive)."
+        )
+
+
+def stress_at(model: Specification, at: At, values: Real = 0.0) -> Stress:
+    stress = model.coding.stress(at)
+    if isinstance(stress, Constant):
+        shapes = [np.shape(each) for each in (values, *stress.levels.values())]
+        try:
+            np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise InputError(
+                f"The values and the stress levels have shapes {shapes}, which do not broadcast. "
+                "For every combination, give one of them as a column: levels[:, None]."
+            ) from None
+    return stress
+
+
+def quantile(model: Specification, p: Reals, at: At = None) -> Quantile:
+    require_probability("The quantile's probability", p)
+    return Quantile(stress_at(model, at, as_float64(p)), as_float64(p))
+
+
+def reliability(model: Specification, time: Reals, at: At = None) -> Reliability:
+    require_not_negative("time", time)
+    return Reliability(stress_at(model, at, as_float64(time)), as_float64(time))
+
+
+def hazard(model: Specification, time: Reals, at: At = None) -> Hazard:
+    require_positive("time", time)
+    return Hazard(stress_at(model, at, as_float64(time)), as_float64(time))
+
+
+def mean_life(model: Specification, at: At = None) -> MeanLife:
+    return MeanLife(stress_at(model, at))
+
+
+def acceleration_factor(model: Specification, at: At) -> Acceleration:
+    stress = stress_at(model, at)
+    if not isinstance(stress, Constant):
+        raise InputError("An acceleration factor belongs to a level, not a profile. Give levels.")
+    return Acceleration(stress)

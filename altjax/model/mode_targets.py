@@ -1,0 +1,109 @@
+"""Quantities that only a model of competing failure modes has."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arguments import require_positive
+from altjax.arrays import N, Real, Reals
+from altjax.errors import InputError, unknown
+from altjax.model.life_targets import LifeTarget, stress_at
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.model.target import Function, Parameter, Target
+from altjax.numerics.domains import Domain, unit_interval
+from altjax.scope.precision import as_float64
+from altjax.stress.factors import label
+from altjax.stress.profile import At, as_tuple
+
+
+class ModeOptions(TypedDict, total=False):
+    """Where modes compete, an estimate of life takes one of these."""
+
+    mode: str | Sequence[str]
+    """Life if only this mode, or these, could fail a unit."""
+    without: str | Sequence[str]
+    """Life with this mode, or these, removed."""
+
+
+class Share(LifeTarget):
+    """A mode's share of the failures by a time."""
+
+    index: int = eqx.field(static=True)
+    time: Real
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        chances = model.life(params, self.stress).failing_by_mode(0.0, self.time)
+        others = jnp.sum(jnp.delete(chances, self.index, axis=0), axis=0)
+        return jnp.log(chances[self.index]) - jnp.log(others)
+
+    @property
+    def needs_quadrature(self) -> bool:
+        return True
+
+    def _domain(self) -> Domain:
+        return unit_interval
+
+
+class OfModes(Target):
+    """A quantity of the life that some of the modes would give by themselves."""
+
+    target: Target
+    kept: tuple[int, ...] = eqx.field(static=True)
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        return self.target.linked(model.with_modes(self.kept), params)
+
+    def natural(self, linked: N) -> N:
+        return self.target.natural(linked)
+
+    def stretch(self, linked: N) -> N:
+        return self.target.stretch(linked)
+
+    def check(self, model: Specification, params: Params, values: Real) -> None:
+        self.target.check(model.with_modes(self.kept), params, values)
+
+    def ceiling(self, model: Specification, params: Params) -> tuple[Target, Real] | None:
+        found = self.target.ceiling(model.with_modes(self.kept), params)
+        return found and (OfModes(found[0], self.kept), found[1])
+
+    @property
+    def needs_quadrature(self) -> bool:
+        return self.target.needs_quadrature
+
+
+def _place_of(model: Specification, mode: object) -> int:
+    labels = model.failure_modes
+    if not labels:
+        raise InputError("This model has one mode of failure. For several, use aj.Competing.")
+    if not isinstance(mode, str | int | float) or label(mode) not in labels:
+        raise unknown("mode", mode, labels)
+    return labels.index(label(mode))
+
+
+def of_modes(model: Specification, target: Target, options: ModeOptions) -> Target:
+    """The target for the modes that `ModeOptions` name, if they name any."""
+    only, without = options.get("mode"), options.get("without")
+    if only is None and without is None:
+        return target
+    if (only is not None and without is not None) or isinstance(
+        target, Parameter | Function | Share
+    ):
+        raise InputError("Give one of `mode` and `without`, and only for an estimate of life.")
+    named = {_place_of(model, each) for each in as_tuple(without if only is None else only)}
+    kept = tuple(i for i in range(len(model.failure_modes)) if (i in named) == (only is not None))
+    if not kept:
+        raise InputError("That leaves no mode by which a unit could fail. Keep one.")
+    return OfModes(target, kept)
+
+
+def share(model: Specification, mode: str, time: Reals | None = None, at: At = None) -> Share:
+    index = _place_of(model, mode)
+    if time is not None:
+        require_positive("time", time)
+    by = as_float64(np.inf if time is None else time)
+    return Share(stress_at(model, at, by), index, by)

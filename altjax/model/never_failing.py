@@ -1,0 +1,51 @@
+"""The fraction of units that ever fail, where a model lets some live for ever."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from altjax.cautions import warn
+from altjax.compiling.kernels import kernel
+from altjax.model.parameters import Params
+from altjax.model.specification import Specification
+from altjax.model.target import Target
+from altjax.numerics.domains import Domain, unit_interval
+from altjax.scope.precision import is_traced
+from altjax.stress.exposure import Stress
+
+
+class Ceiling(Target):
+    """That fraction, for each element of a quantile."""
+
+    quantile: Target
+    stress: Stress
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        fraction = model.life(params, self.stress).ever_failing()
+        shape = jax.eval_shape(lambda: self.quantile.linked(model, params)).shape
+        return jnp.broadcast_to(unit_interval.unconstrain(fraction), shape)
+
+    def _domain(self) -> Domain:
+        return unit_interval
+
+
+@kernel
+def _least_fraction(model: Specification, params: Params, stress: Stress) -> Array:
+    return jnp.min(model.life(params, stress).ever_failing())
+
+
+def fraction_ever_failing(
+    model: Specification, params: Params, stress: Stress | None = None
+) -> float:
+    """The least among the levels, or the fraction at use. It is 1 if the parameters are traced."""
+    if not model.may_never_fail or is_traced(params):
+        return 1.0
+    return float(_least_fraction(model, params, stress or model.coding.stress(None)))
+
+
+def explain_endless(what: str, model: Specification, params: Params, stress: Stress) -> None:
+    if (fraction := fraction_ever_failing(model, params, stress)) < 1:
+        warn(
+            f"Only {100 * fraction:.3g}% of the units ever fail under this model, so the {what} is "
+            "infinite. Ask for a smaller share, or for the reliability at a time."
+        )

@@ -1,0 +1,119 @@
+"""A function of the parameters that is estimated, planned for, or tracked in a study."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from altjax.arrays import N, Real
+from altjax.compiling.kernels import kernel
+from altjax.errors import unknown
+from altjax.model.accuracy import Errors, refined
+from altjax.model.parameters import OfParams, Params
+from altjax.model.specification import M, Specification, fineness_of, with_fineness
+from altjax.numerics.domains import Domain, positive, real
+from altjax.tracing.programs import Program, written_for_jax
+
+
+class Target(eqx.Module):
+    """A quantity, with a link scale on which it is unbounded and its estimate is near normal."""
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        raise NotImplementedError
+
+    def natural(self, linked: N) -> N:
+        """The quantity from its link scale. This function increases."""
+        return self._domain().constrain(linked)
+
+    def stretch(self, linked: N) -> N:
+        """The derivative of `natural`."""
+        return self._domain().stretch(linked)
+
+    @property
+    def needs_quadrature(self) -> bool:
+        return False
+
+    def value(self, model: Specification, params: Params) -> Array:
+        if self.needs_quadrature:
+            _, found = refined(model, lambda model: _value_with_errors(self, model, params))
+        else:
+            found = _value(self, model, params)
+        self.check(model, params, found)
+        return found
+
+    def fine_enough(self, model: M, params: Params) -> M:
+        """The model with quadrature rules that serve this target."""
+        if not self.needs_quadrature:
+            return model
+        return refined(model, lambda model: _value_with_errors(self, model, params))[0]
+
+    def check(self, model: Specification, params: Params, values: Real) -> None:
+        """Say why, if any of the values is NaN, infinite, or spoilt by rounding."""
+
+    def ceiling(self, model: Specification, params: Params) -> "tuple[Target, Real] | None":
+        """For a quantile that may be infinite: the fraction that ever fails, and its own."""
+        return None
+
+    def _domain(self) -> Domain:
+        return positive
+
+
+@kernel
+def _value(target: Target, model: Specification, params: Params) -> Array:
+    return target.natural(target.linked(model, params))
+
+
+@kernel
+def _value_with_errors(
+    target: Target, model: Specification, params: Params
+) -> tuple[Array, Errors]:
+    finer = with_fineness(model, ramp=fineness_of(model).ramp + 1)
+    linked = target.linked(model, params)
+    gap = jax.lax.stop_gradient(jnp.abs(target.linked(finer, params) - linked))
+    return target.natural(linked), Errors(ramp=jnp.where(jnp.isfinite(gap), gap, 0.0))
+
+
+class Parameter(Target):
+    name: str = eqx.field(static=True)
+    domain: Domain = eqx.field(static=True)
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        return self.domain.unconstrain(jnp.asarray(params[self.name]))
+
+    def _domain(self) -> Domain:
+        return self.domain
+
+
+class _Named(dict[str, Real]):
+    def __missing__(self, name: str) -> Real:
+        raise unknown("parameter", name, self)
+
+
+class Function(Target):
+    program: Program[Array]
+    names: tuple[str, ...] = eqx.field(static=True)
+    domain: Domain = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, function: OfParams, names: tuple[str, ...], domain: Domain) -> "Function":
+        def call(*values: Array) -> Array:
+            return jnp.asarray(function(_Named(zip(names, values, strict=True))), float)
+
+        with written_for_jax("A function of the parameters"):
+            return cls(Program.of(call, *np.zeros(len(names))), names, domain)
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        return self.domain.unconstrain(self.program(*(params[name] for name in self.names)))
+
+    def _domain(self) -> Domain:
+        return self.domain
+
+
+def target_of(model: Specification, what: str | OfParams, domain: Domain = real) -> Target:
+    """The target for a parameter's name, or for a function of the dict of parameters."""
+    if callable(what):
+        return Function.of(what, tuple(model.domains), domain)
+    if what not in model.domains:
+        raise unknown("parameter", what, model.domains)
+    return Parameter(what, model.domains[what])

@@ -1,0 +1,25 @@
+"""What a kind of model must say in order to be saved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from altjax.interface.model import A
+from altjax.saving.own_parts import OwnCode
+from altjax.saving.strict_json import Record
+
+D = TypeVar("D")
+
+
+@dataclass(frozen=True)
+class SavedForm(Generic[A, D]):
+    """The functions that write one kind of model and its data as JSON, and read them back."""
+
+    version: Callable[[A], int]
+    """It gives the earliest version of the formats that can hold the model."""
+    model_record: Callable[[A], Record]
+    model_from: Callable[[Record, OwnCode], A]
+    data_record: Callable[[D], Record]
+    data_from: Callable[[Record], D]
+    own_code: Callable[[A], OwnCode]
+    """It lists the user's code that loading the model would need."""
