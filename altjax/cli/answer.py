@@ -1,6 +1,6 @@
 """What a command found, in every form that it can be asked for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,6 @@ class Answer:
     """For --report."""
     result: Any = None
     """For --save."""
-
-
-Deliver = Callable[[Answer], None]
 
 
 def without_warnings(summary: Summary) -> Summary:

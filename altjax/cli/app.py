@@ -90,9 +90,8 @@ def fit(
       altjax fit stepped.csv --profile steps.csv --stress volts:power --use volts=20 --json
     """
     inputs, plain = [file, reading.profile], not (choosing.given or estimating.rule)
-    with running.delivery(
-        output, inputs, "fit", whole_kernels=modelling.built_in and plain
-    ) as deliver:
+    whole_kernels = modelling.built_in and plain
+    with running.delivery(output, inputs, "fit", whole_kernels=whole_kernels) as deliver:
         from altjax.cli.commands.fit import run
 
         deliver(run(file, reading, modelling, starting, choosing, estimating))
@@ -152,7 +151,8 @@ def plan(
     with running.delivery(output, [assuming.from_fit, judging.earlier], "plan") as deliver:
         from altjax.cli.commands.plan import run
 
-        deliver(run(kind, modelling, assuming, arranging, stopping, judging, searching))
+        setup = flags.Setup(modelling, assuming, arranging, stopping)
+        deliver(run(kind, setup, judging, searching))
 
 
 @_command
@@ -199,8 +199,8 @@ def simulate(
     with running.delivery(output, [plan, assuming.from_fit], "simulate") as deliver:
         from altjax.cli.commands.simulate import run
 
-        keep = output.report is not None
-        deliver(run(plan, modelling, assuming, arranging, stopping, studying, choosing, keep))
+        setup = flags.Setup(modelling, assuming, arranging, stopping)
+        deliver(run(plan, setup, studying, choosing, plotted=output.report is not None))
 
 
 @_command
@@ -227,8 +227,7 @@ def benchmark(benchmarking: flags.Benchmarking, output: flags.TableOutput) -> No
 def example(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help=", ".join(EXAMPLES))] = "constant",
     output: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Write a new file.", rich_help_panel="Output"),
+        str | None, typer.Option(metavar="FILE", help="Write a new file.", rich_help_panel="Output")
     ] = None,
 ) -> None:
     """Print a small simulated data set. Its first lines give the true model.

@@ -5,7 +5,7 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TextIO
@@ -13,7 +13,7 @@ from typing import TextIO
 import typer
 
 from altjax.cli import writing
-from altjax.cli.answer import Answer, Deliver
+from altjax.cli.answer import Answer
 from altjax.cli.exits import Exit
 from altjax.cli.options.flags import Output
 from altjax.cli.options.groups import Flags, flag
@@ -56,7 +56,7 @@ def _with_flags(error: AltjaxError) -> str:
 @contextmanager
 def delivery(
     output: Output, inputs: Sequence[str | None], command: str, *, whole_kernels: bool = False
-) -> Iterator[Deliver]:
+) -> Iterator[Callable[[Answer], None]]:
     """Run a command, which hands its answer to the function that this yields.
 
     `whole_kernels` spares tracing, which is a third of a warm fit and little of anything longer.
@@ -90,12 +90,11 @@ def _whole_kernels(folder: Path) -> Iterator[None]:
 def _check(output: Output, inputs: list[str]) -> None:
     if output.json and output.csv == "-":
         raise InputError("--json and --csv - both want standard output. Give --csv a file.")
-    files = {
-        flag(name): getattr(output, name, None) for name in ("save", "report", "csv", "data_sheet")
-    }
+    names = ("save", "report", "csv", "data_sheet")
+    files = {flag(name): getattr(output, name) for name in names if name in output.given}
     if output.csv == "-":
         del files["--csv"]
-    writing.require_writable({f: name for f, name in files.items() if name is not None}, inputs)
+    writing.require_writable(files, inputs)
 
 
 @contextmanager

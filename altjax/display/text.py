@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
@@ -16,6 +16,17 @@ def number(value: SupportsFloat, digits: int = 5) -> str:
     return f"{value:.{digits}g}"
 
 
+def rounded(levels: Mapping[str, float | str], digits: int) -> dict[str, float | str]:
+    """The levels, with each number rounded to `digits` significant figures."""
+    return {n: v if isinstance(v, str) else float(f"{v:.{digits}g}") for n, v in levels.items()}
+
+
+def in_words(levels: Mapping[str, float | str], named: bool = True) -> str:
+    """Levels as `temp_c = 40, method = New`, or without their names."""
+    shown = {n: v if isinstance(v, str) else f"{v:.6g}" for n, v in levels.items()}
+    return ", ".join(f"{name} = {level}" if named else level for name, level in shown.items())
+
+
 def _cell(value: object) -> str:
     return number(value) if isinstance(value, float | int) else str(value)
 
@@ -25,7 +36,9 @@ class Table:
     """Rows under a header. The first column is a label."""
 
     header: Sequence[str]
+    """The name of each column."""
     rows: Sequence[Sequence[object]]
+    """The cells of each row, as numbers or text."""
 
     def __str__(self) -> str:
         lines = [list(self.header), *([_cell(value) for value in row] for row in self.rows)]
@@ -51,7 +64,9 @@ class Summary:
     """A title, then paragraphs and tables."""
 
     title: str
+    """The heading of the summary."""
     parts: Sequence[str | Table]
+    """The paragraphs and tables, in the order in which they are shown."""
 
     def __repr__(self) -> str:
         return "\n\n".join([self.title, *map(str, self.parts)])

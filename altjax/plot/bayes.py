@@ -38,17 +38,16 @@ def prior_posterior(posterior: Posterior, what: str | OfParams, *, ax: Axes | No
     samples = [after.ravel()] if before is None else [after.ravel(), before]
     ends = np.array([np.nanquantile(each, [0.002, 0.998], method="nearest") for each in samples])
     in_logs = ends.min() >= 0 < ends[0, 0] and ends.max() > _RATIO_FOR_LOG_AXIS * ends.min()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        scaled, ends = (
-            ([np.log10(x) for x in samples], np.log10(ends)) if in_logs else (samples, ends)
-        )
+    if in_logs:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            samples, ends = [np.log10(each) for each in samples], np.log10(ends)
     # A vague prior would squeeze the posterior into a line, so the view keeps near the posterior.
     reach = _WIDEST_VIEW * (ends[0, 1] - ends[0, 0])
     shown = np.clip(ends, ends[0, 0] - reach, ends[0, 1] + reach)
 
     ax = axes(ax)
     styles = [("Posterior", BLUE, 2), ("Prior", GREY, 1)]
-    for values, span, (label, colour, layer) in zip(scaled, shown, styles, strict=False):
+    for values, span, (label, colour, layer) in zip(samples, shown, styles, strict=False):
         if span[0] < span[1]:
             counts, edges = np.histogram(values, _BINS, range=tuple(span))
             density = counts / len(values) / np.diff(edges)
@@ -57,9 +56,8 @@ def prior_posterior(posterior: Posterior, what: str | OfParams, *, ax: Axes | No
                 density, edges, fill=True, alpha=0.55, color=colour, label=label, zorder=layer
             )
     bounds = f"{interval.label}: {number(interval.lower, 3)} to {number(interval.upper, 3)}"
-    ax.axvline(
-        float(interval.estimate), color=RED, lw=1.2, label=f"Median: {number(interval.estimate, 3)}"
-    )
+    median = float(interval.estimate)
+    ax.axvline(median, color=RED, lw=1.2, label=f"Median: {number(median, 3)}")
     ax.axvline(float(interval.lower), color=RED, lw=1, ls="--", label=bounds)
     ax.axvline(float(interval.upper), color=RED, lw=1, ls="--")
     if in_logs:

@@ -36,8 +36,7 @@ def _has(path: str, character: str) -> bool:
 
 @functools.cache
 def _family_with(character: str) -> str | None:
+    installed = font_manager.fontManager.ttflist
     # The font of last resort has a box for everything.
-    fonts = (
-        each for each in font_manager.fontManager.ttflist if "last resort" not in each.name.lower()
-    )
+    fonts = (each for each in installed if "last resort" not in each.name.lower())
     return next((each.name for each in fonts if _has(each.fname, character)), None)

@@ -14,11 +14,10 @@ from altjax.arrays import Floats, Numbers
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search.problem import Problem
-from altjax.display.text import number
+from altjax.display.text import in_words, number, rounded
 from altjax.errors import InputError, unknown
 from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
-from altjax.plot.observed import in_words
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
 
@@ -126,7 +125,8 @@ _judge_batch = kernel(jax.vmap(_judge, (None, 0)), BALANCED)
 
 def _section(optimum: Optimum, varied: dict[str, Floats]) -> _Section:
     """The criterion where some choices take these values and the rest are held."""
-    space, shape = origin_of(optimum).problem.space, next(iter(varied.values())).shape
+    problem = origin_of(optimum).problem
+    space, shape = problem.space, next(iter(varied.values())).shape
     columns = [np.broadcast_to(varied.get(n, v), shape).ravel() for n, v in optimum.choices.items()]
     choices, uses = np.stack(columns, axis=1), np.array(space.share_uses)
     moved = np.isin(space.names, list(varied))
@@ -140,9 +140,7 @@ def _section(optimum: Optimum, varied: dict[str, Floats]) -> _Section:
         weights = choices[0, others] + 1e-100
         choices[:, others] = np.maximum(left, 0)[:, None] * weights / (weights @ uses[others])
     batches = np.resize(choices, (-(-len(choices) // _BATCH), _BATCH, len(uses)))
-    found = np.concatenate(
-        [_judge_batch(origin_of(optimum).problem, batch) for batch in batches], axis=1
-    )
+    found = np.concatenate([_judge_batch(problem, batch) for batch in batches], axis=1)
     found = np.where(left > -TOLERANCE, found[:, : len(choices)], np.nan)
     return _Section(*found.reshape(2, *shape))
 
@@ -152,16 +150,12 @@ def _grid(optimum: Optimum, name: str, size: int) -> Floats:
     space = origin_of(optimum).problem.space
     if name not in space.names:
         raise unknown("choice", name, space.names)
-    ends = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
+    low, high = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
     # Points lie closer toward the bounds, where a criterion changes fastest.
     even = np.linspace(0, 1, size)
     along = (even + np.sin(even * np.pi / 2) ** 2) / 2
-    low, high = ends
-    grid = (
-        low * (high / low) ** along
-        if _is_wide(np.array(ends))
-        else low * (1 - along) + high * along
-    )
+    wide = _is_wide(np.array([low, high]))
+    grid = low * (high / low) ** along if wide else low * (1 - along) + high * along
     return np.union1d(grid, optimum.choices[name])
 
 
@@ -182,7 +176,7 @@ def _held(optimum: Optimum, names: list[str]) -> str:
     space = origin_of(optimum).problem.space
     shares = [name for name, uses in zip(space.names, space.share_uses, strict=True) if uses]
     rescaled = shares if set(shares) & set(names) else []
-    held = {n: float(f"{v:.4g}") for n, v in optimum.choices.items() if n not in names + rescaled}
-    listed = in_words(held) if len(held) <= 3 else "the other choices"
+    held = {n: v for n, v in optimum.choices.items() if n not in names + rescaled}
+    listed = in_words(rounded(held, 4)) if len(held) <= 3 else "the other choices"
     notes = [f"Held at the optimum: {listed}."] * bool(held)
     return " ".join(notes + ["The other shares keep their proportions."] * bool(rescaled))

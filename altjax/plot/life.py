@@ -7,19 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from altjax.arrays import Floats
+from altjax.display.text import in_words
 from altjax.errors import InputError, unknown
 from altjax.estimation.result import Fit
 from altjax.lives.tables.columns import stress_of
 from altjax.model.specification import Specification
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, finish, literal
-from altjax.plot.observed import (
-    carried,
-    draw_rows,
-    expect_life_fit,
-    in_words,
-    is_factor,
-    last_levels,
-)
+from altjax.plot.observed import carried, draw_rows, expect_life_fit, is_factor, last_levels
 from altjax.plot.scales import Warp, log_axis
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
@@ -68,20 +62,14 @@ def life_stress(
     grid = reach if factor else np.linspace(reach[0], reach[-1], 120)
     life = fit.quantile(np.array(shares)[:, None], held | {column: grid}, level=level)
 
-    ax, lines, (first, last) = (
-        axes(ax),
-        np.asarray(life.estimate),
-        np.array([life.lower, life.upper])[:, 0],
-    )
+    ax, lines = axes(ax), np.asarray(life.estimate)
+    first, last = np.array([life.lower, life.upper])[:, 0]
     place = stress_axis(ax, model, column, reach)
     notes = [draw_rows(ax, place(tested), lower, upper)]
     for index, share in enumerate(shares):
         label = f"{100 * share:g}% failed" + f", with {100 * level:g}% bounds" * (index == 0)
-        style: dict[str, Any] = {
-            "color": INK if index else RED,
-            "label": label,
-            "gid": f"quantile {share:g}",
-        }
+        colour = INK if index else RED
+        style: dict[str, Any] = {"color": colour, "label": label, "gid": f"quantile {share:g}"}
         dashes = DASHES[index % len(DASHES)]
         if factor:
             ax.hlines(lines[index], *np.add.outer([-0.25, 0.25], place(grid)), ls=dashes, **style)
@@ -97,17 +85,17 @@ def life_stress(
         ax.axvline(model.use[column], color=GREY, linewidth=1, label=literal(use))
 
     if held:
-        others = in_words(
-            {fit.data.header(name): coding.decode(name, code) for name, code in held.items()}
-        )
-        notes.append(f"Times are carried to {others} by the fitted model.")
+        others = {fit.data.header(name): coding.decode(name, code) for name, code in held.items()}
+        notes.append(f"Times are carried to {in_words(others)} by the fitted model.")
     if isinstance(source, Varying):
         notes.append("Each unit is at its last level, with the equivalent time there.")
-    return finish(ax, fit.data.header(column), life_name(fit), model.title, " ".join(notes).strip())
+    y_label = with_time_name("Life", fit)
+    return finish(ax, fit.data.header(column), y_label, model.title, " ".join(notes).strip())
 
 
-def life_name(fit: Fit) -> str:
-    return "Life" if fit.data.time_name == "Time" else f"Life: {fit.data.time_name}"
+def with_time_name(label: str, fit: Fit) -> str:
+    """The label, followed by the data's name for time if they have one."""
+    return label if fit.data.time_name == "Time" else f"{label}: {fit.data.time_name}"
 
 
 def chosen_stress(model: Specification, name: str | None) -> str:

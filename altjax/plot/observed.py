@@ -12,6 +12,7 @@ from scipy.special import logit
 
 from altjax.arrays import Floats, Indices, Numbers
 from altjax.compiling.kernels import kernel
+from altjax.display.text import in_words
 from altjax.estimation.result import Fit
 from altjax.life_methods.nonparametric import turnbull
 from altjax.lives.base import require_lives
@@ -33,12 +34,6 @@ LATE_ENTRY = "Units entered late: the share failed before then is the fit's."
 def expect_life_fit(fit: Fit) -> None:
     expect(fit, Fit, source="aj.fit")
     require_lives(fit.model, "This plot")
-
-
-def in_words(levels: Mapping[str, float | str], named: bool = True) -> str:
-    """Levels as `temp_c = 40, method = New`, or without their names."""
-    shown = {n: v if isinstance(v, str) else f"{v:.6g}" for n, v in levels.items()}
-    return ", ".join(f"{name} = {level}" if named else level for name, level in shown.items())
 
 
 def is_factor(model: Specification, column: str) -> bool:
@@ -93,9 +88,7 @@ class Conditions:
         name = next(iter(data.profiles)) if data.profile is None else data.profile[row]
         assert isinstance(at.levels, dict)
         steady = {column: each[0] for column, each in at.levels.items() if len(set(each)) == 1}
-        held = {
-            column: level for column, level in steady.items() if data.header(column) in data.stress
-        }
+        held = {column: steady[column] for column in steady if data.header(column) in data.stress}
         return ", ".join(filter(None, [f"profile {name}", in_words(held)]))
 
     def points(self, index: int) -> tuple[Floats, Floats]:

@@ -10,20 +10,14 @@ from scipy.special import expit, logit
 
 from altjax.arrays import Figure, Floats
 from altjax.compiling.kernels import kernel
+from altjax.display.text import in_words
 from altjax.distributions.laws import law_of
 from altjax.estimation.result import Fit
 from altjax.lives.model import Model
 from altjax.model.never_failing import fraction_ever_failing
 from altjax.model.parameters import Params
 from altjax.plot.canvas import COLOURS, INK, axes, finish, literal
-from altjax.plot.observed import (
-    LATE_ENTRY,
-    Conditions,
-    carried,
-    expect_life_fit,
-    in_words,
-    positions,
-)
+from altjax.plot.observed import LATE_ENTRY, Conditions, carried, expect_life_fit, positions
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile
@@ -84,11 +78,8 @@ def probability(
     times = [each.time for each in series]
     ax.set_xlim(log_limits(np.concatenate([*times, *(line[0] for line in lines)])))
     ax.set_ylim(shares[0], shares[-1])
-    legend = {
-        "handles": handles,
-        "title": literal(", ".join(map(fit.data.header, model.use))),
-        "loc": "best",
-    }
+    columns = literal(", ".join(map(fit.data.header, model.use)))
+    legend = {"handles": handles, "title": columns, "loc": "best"}
     share_label = f"Share failed, with {100 * level:g}% bands"
     return finish(ax, fit.data.time_name, share_label, model.title, " ".join(notes), **legend)
 
@@ -106,9 +97,8 @@ def _by_condition(fit: Fit, conditions: Conditions) -> list[_Series]:
         at_use = index == conditions.find(fit.model.use)
         name = series[None].name if at_use else conditions.name(index)
         name += "" if failed else ": no failures"
-        series[None if at_use else index] = _Series(
-            conditions.at(index), name, *conditions.points(index)
-        )
+        key = None if at_use else index
+        series[key] = _Series(conditions.at(index), name, *conditions.points(index))
     use, *others = series.values()
     return [*others, use]
 
@@ -142,12 +132,8 @@ def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
     ceiling = fraction_ever_failing(fit.model, fit.params, fit.model.coding.stress(at))
     if not isinstance(at, Profile) and ceiling == 1:
         life = fit.quantile(shares, at, level=level)
-        return (
-            np.asarray(life.estimate),
-            shares,
-            _outline(life.lower, life.upper),
-            _outline(shares, shares),
-        )
+        band = _outline(life.lower, life.upper)
+        return np.asarray(life.estimate), shares, band, _outline(shares, shares)
     # Bounds on time would jump at each change of stress, or be infinite, so these bound the share.
     seen = np.append(fit.data.lower, fit.data.upper)
     ends = np.minimum(shares[[0, -1]], ceiling * (1 - 1e-9))
@@ -161,7 +147,7 @@ def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
 
 
 def _outline(out: Figure, back: Figure) -> Floats:
-    return np.append(out, back[::-1])
+    return np.append(out, np.flip(back))
 
 
 def _draw(

@@ -15,6 +15,7 @@ from altjax.model.parameters import OfParams
 from altjax.model.target import target_of
 from altjax.numerics.domains import Domain, real
 from altjax.plot.canvas import BLUE, GREY, RED, axes, expect, finish
+from altjax.plot.life import with_time_name
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
@@ -51,27 +52,23 @@ def profile_likelihood(
     if what is not None and quantile is None and at is None:
         target, name = target_of(model, what, domain), getattr(what, "__name__", str(what))
     elif what is None and quantile is not None:
-        target, name = (
-            life_targets.quantile(model, quantile, at),
-            f"Time to {100 * quantile:g}% failed",
-        )
-        name += "" if fit.data.time_name == "Time" else f": {fit.data.time_name}"
+        target = life_targets.quantile(model, quantile, at)
+        name = with_time_name(f"Time to {100 * quantile:g}% failed", fit)
     else:
         raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
     name = "Function of the parameters" if name == "<lambda>" else name
-    linked, se = delta_method(
-        target, model, state_of(fit).solution.u, state_of(fit).solution.covariance
-    )
+    state = state_of(fit)
+    linked, se = delta_method(target, model, state.solution.u, state.solution.covariance)
     if np.ndim(linked) or not 0 < se < np.inf:
         raise InputError(f"{name} has no profile: it must be one number that the fit estimates.")
 
-    halves = state_of(fit).profiles(target, np.zeros(2, int), np.full(2, linked), se * _SIGNS)
+    halves = state.profiles(target, np.zeros(2, int), np.full(2, linked), se * _SIGNS)
     below, above = (_trace(halves, half, z + 1.2) for half in (0, 1))
     reached, roots = np.concatenate([below[::-1] * _SIGNS, [[0.0, 0.0]], above]).T
     along = linked + reached * se
     with np.errstate(over="ignore"):
         values = target.natural(along)
-        ends = likelihood_bounds(state_of(fit), target, linked, se, np.ones((2, 1), bool), (-z, z))
+        ends = likelihood_bounds(state, target, linked, se, np.ones((2, 1), bool), (-z, z))
 
     ax = axes(ax)
     if target.natural(np.float64(-np.inf)) == 0 and values[-1] > 10 * values[0]:

@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import GroupSchedule, Schedule
-from altjax.display.text import summary_of
+from altjax.display.text import in_words, rounded, summary_of
 from altjax.plot.canvas import COLOURS, DASHES, INK, axes, expect, finish, literal
 from altjax.plot.life import chosen_stress
-from altjax.plot.observed import in_words
 from altjax.scope.precision import float64
 from altjax.stress.profile import Profile
 
@@ -47,14 +46,11 @@ def timeline(
             times, heights = _steps(ax, plan, group, column, end, row)
             label = ", ".join([f"group {index}: {group.units:,} units", *_others(group, column)])
             # Groups may coincide in this stress, so each gets dashes of its own.
-            style = {
-                "linewidth": 2,
-                "label": literal(label),
-                "linestyle": DASHES[row % len(DASHES)],
-            }
+            dashes = DASHES[row % len(DASHES)]
+            style = {"linewidth": 2, "label": literal(label), "linestyle": dashes}
         else:
             times, heights, style = [0, end], [row, row], {"linewidth": 7}
-            labels.append(literal(in_words(_rounded(group.stress)).replace(", ", "\n") or "all"))
+            labels.append(literal(in_words(rounded(group.stress, 4)).replace(", ", "\n") or "all"))
             words = f"{group.units:,} units, {group.expected_failures:,.1f} failures expected"
             _annotate(ax, words, 0, row)
         ax.plot(times, heights, color=colour, solid_capstyle="butt", gid=f"group {index}", **style)
@@ -74,10 +70,6 @@ def timeline(
     return finish(ax, "Time", column if varying else "", summary_of(plan).title, _rules(plan))
 
 
-def _rounded(levels: dict[str, Any]) -> dict[str, Any]:
-    return {n: v if isinstance(v, str) else float(f"{v:.4g}") for n, v in levels.items()}
-
-
 def _rules(plan: Schedule) -> str:
     """The rules in words, with one that every group has said once."""
     bare = {rule.partition(": ")[2] for rule in plan.rules if rule.startswith("Group ")}
@@ -92,16 +84,15 @@ def _end(plan: Schedule, group: GroupSchedule) -> float:
 
 
 def _changes(profile: Any, column: str) -> bool:
-    return len(set(profile.levels[column])) > 1 or bool(
-        profile.rates and any(profile.rates[column])
-    )
+    stepped = len(set(profile.levels[column])) > 1
+    return stepped or bool(profile.rates and any(profile.rates[column]))
 
 
 def _others(group: GroupSchedule, column: str) -> list[str]:
     """The stresses of a profile that are not drawn, in words."""
     profile: Any = group.stress
     return [
-        f"{name} changing" if _changes(profile, name) else in_words(_rounded({name: levels[0]}))
+        f"{name} changing" if _changes(profile, name) else in_words(rounded({name: levels[0]}, 4))
         for name, levels in profile.levels.items()
         if name != column
     ]
@@ -122,11 +113,11 @@ def _steps(
         if start < end:
             times += [start, stop]
             heights += [level, level + rate * (stop - start)]
-            middle = (np.mean(times[-2:]), np.mean(heights[-2:]))
+            middle = (float(np.mean(times[-2:])), float(np.mean(heights[-2:])))
             _annotate(ax, f"{failures:,.1f} fail", *middle, row, color=colour, ha="center")
     return times, heights
 
 
-def _annotate(ax: Axes, words: str, x: Any, y: Any, line: int = 0, **style: Any) -> None:
+def _annotate(ax: Axes, words: str, x: float, y: float, line: int = 0, **style: Any) -> None:
     offset = (4, 10 + 11 * (line % 3))
     ax.annotate(words, (x, y), offset, textcoords="offset points", fontsize="small", **style)

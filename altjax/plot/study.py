@@ -3,31 +3,20 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from altjax.arrays import Floats
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.information import accurate_information
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import is_likelihood
 from altjax.estimation.intervals.wald import delta_method
-from altjax.interface.model import AbstractModel
-from altjax.model.parameters import Params
-from altjax.model.target import Target
 from altjax.numerics.linalg import invert
-from altjax.plans.layout import Layout, checked_layout, in_whole_units
+from altjax.plans.layout import checked_layout, in_whole_units
 from altjax.plot.canvas import INK, RED, SKY, axes, expect, finish
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
 from altjax.simulation.result import Study, run_of
 
 _covariance = kernel(lambda information: invert(information).matrix)
-
-
-def _large_sample(
-    target: Target, model: AbstractModel, params: Params, layout: Layout
-) -> tuple[Floats, Floats]:
-    covariance = _covariance(accurate_information(model, params, layout))
-    return delta_method(target, model, np.asarray(model.space.unconstrain(params)), covariance)
 
 
 @float64
@@ -73,9 +62,12 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     if not is_likelihood(study.estimator):
         reason = "it would be that of maximum likelihood"
     elif scenario.fit_model is scenario.model:
+        model, params = scenario.model, scenario.params
         try:
-            layout = in_whole_units(checked_layout(scenario.model, scenario.params, study.plan))
-            found = _large_sample(target, scenario.model, scenario.params, layout)
+            layout = in_whole_units(checked_layout(model, params, study.plan))
+            covariance = _covariance(accurate_information(model, params, layout))
+            u = np.asarray(model.space.unconstrain(params))
+            found = delta_method(target, model, u, covariance)
         except InputError:
             reason = "this law or this rule has no large-sample information that can be trusted"
     if found is not None:

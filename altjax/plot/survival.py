@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from altjax.arguments import require_positive
+from altjax.display.text import in_words
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.model.never_failing import fraction_ever_failing
 from altjax.plot.canvas import COLOURS, axes, finish, literal
-from altjax.plot.observed import LATE_ENTRY, Conditions, expect_life_fit, in_words
+from altjax.plot.observed import LATE_ENTRY, Conditions, expect_life_fit
 from altjax.plot.scales import log_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile, as_tuple
@@ -42,10 +43,8 @@ def reliability(
     model, asked = fit.model, [_decoded(fit, each) for each in as_tuple(at)]
     if not asked:
         raise InputError("`at` is empty. Give one or more conditions, or leave it out for use.")
-    shares = (
-        np.array([0.01, 0.9]) * fraction_ever_failing(model, fit.params, model.coding.stress(x))
-        for x in asked
-    )
+    ceilings = (fraction_ever_failing(model, fit.params, model.coding.stress(x)) for x in asked)
+    shares = (np.array([0.01, 0.9]) * ceiling for ceiling in ceilings)
     spans = [model.quantile(fit.params, p, each) for p, each in zip(shares, asked, strict=True)]
     early, late = np.array(spans).T
     until = float(late.max()) if until is None else until
@@ -69,9 +68,8 @@ def reliability(
             note = LATE_ENTRY if fit.data.entry.any() else ""
     ax.set_xlim(time[0], until)
     ax.set_ylim(top=1 + 0.02 * (1 - ax.get_ylim()[0]), bottom=max(ax.get_ylim()[0], 0))
-    return finish(
-        ax, fit.data.time_name, f"Reliability, with its {curves[0].label}", model.title, note
-    )
+    y_label = f"Reliability, with its {curves[0].label}"
+    return finish(ax, fit.data.time_name, y_label, model.title, note)
 
 
 def _decoded(fit: Fit, at: At) -> dict[str, float | str] | Profile:
@@ -87,9 +85,7 @@ def _name(fit: Fit, at: dict[str, float | str] | Profile, index: int) -> str:
     if isinstance(at, Profile):
         known = (name for name, profile in fit.data.profiles.items() if profile is at)
         return f"profile {next(known, index + 1)}"
-    return (
-        in_words({fit.data.header(name): level for name, level in at.items()})
-        + " (use)" * (at == fit.model.use and "use" not in at.values())
-        if at
-        else "fit"
-    )
+    if not at:
+        return "fit"
+    words = in_words({fit.data.header(name): level for name, level in at.items()})
+    return words + " (use)" * (at == fit.model.use and "use" not in at.values())

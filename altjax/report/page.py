@@ -83,8 +83,7 @@ def _figure(plot: Plot) -> str | None:
     except InputError:
         return None
     except Exception as error:
-        message = f"The {plot.function} plot is left out. {type(error).__name__}: {error}"
-        warn(message)
+        warn(f"The {plot.function} plot is left out. {type(error).__name__}: {error}")
         return None
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     alternative = f"{plot.function.replace('_', ' ')} plot"

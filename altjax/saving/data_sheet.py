@@ -6,6 +6,7 @@ from pathlib import Path
 from altjax.data import headers
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, instructions
+from altjax.display.text import rounded
 from altjax.errors import InputError
 from altjax.saving.plan import SavedPlan
 from altjax.stress.profile import Profile
@@ -13,6 +14,7 @@ from altjax.writing.atomic import expanded, replacing
 from altjax.writing.spreadsheet import as_csv, for_excel
 
 _MOST_UNITS = 1_000_000
+_DIGITS = 6
 _OWN_COLUMNS = ("serial", "profile", "time", "status", "lower", "upper", "start")
 _TIMED = "time: when the unit failed or left the test. status: F if it failed / S if it survived"
 _INSPECTED = (
@@ -65,37 +67,27 @@ def _sheet(schedule: Schedule) -> str:
     conditions = [
         {"profile": f"group {index}"}
         if isinstance(group.stress, Profile)
-        else _dialled(group.stress)
+        else rounded(group.stress, _DIGITS)
         for index, group in enumerate(schedule.groups)
         for _ in range(group.units)
     ]
     rows = [{"serial": serial} | each | blank for serial, each in enumerate(conditions, 1)]
     # The last line is the chance of no estimate, which is no instruction.
-    remarks = [
-        *str(instructions(schedule)[1]).splitlines()[:-1],
-        _INSPECTED if inspected else _TIMED,
-    ]
+    remarks = str(instructions(schedule)[1]).splitlines()[:-1]
+    remarks.append(_INSPECTED if inspected else _TIMED)
     # With no delimiter in it, a remark stays in one cell, which no spreadsheet takes for a formula.
     plain = (each.replace(", ", " / ").replace("; ", " / ").replace(",", "") for each in remarks)
-    return "".join(as_csv([{f"# {each}": None}]).splitlines(True)[0] for each in plain) + as_csv(
-        rows
-    )
-
-
-def _dialled(levels: dict[str, float | str]) -> dict[str, float | str]:
-    return {n: v if isinstance(v, str) else float(f"{v:.6g}") for n, v in levels.items()}
+    heading = "".join(as_csv([{f"# {each}": None}]).splitlines(True)[0] for each in plain)
+    return heading + as_csv(rows)
 
 
 def _steps(schedule: Schedule) -> list[dict[str, object]]:
     rows = []
     for index, group in enumerate(schedule.groups):
         if group.units and isinstance(profile := group.stress, Profile):
-            series = dict(profile.levels) | {
-                f"{n} rate": r for n, r in dict(profile.rates or {}).items()
-            }
+            rates = {f"{name} rate": each for name, each in dict(profile.rates or {}).items()}
+            series = dict(profile.levels) | rates
             for step, start in enumerate(profile.start):
-                values = {"start": float(start)} | {
-                    name: each[step] for name, each in series.items()
-                }
-                rows.append({"profile": f"group {index}"} | _dialled(values))
+                values = {"start": float(start)} | {n: each[step] for n, each in series.items()}
+                rows.append({"profile": f"group {index}"} | rounded(values, _DIGITS))
     return rows

@@ -11,7 +11,6 @@ from altjax.distributions.base import Distribution
 from altjax.errors import InputError, Mend
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
-from altjax.interface.model import AbstractModel
 from altjax.reading.limits import LIMITS, require_within
 from altjax.saving import strict_json
 from altjax.saving.fit import fit_from, fit_record
@@ -59,13 +58,10 @@ def save(
         from altjax.saving.plan import plan_from, rules_in
 
         # A plan that would not open again is refused now, while it can still be mended.
-        ours, theirs = map(own_code_of, _models_of(result))
         rules = [each.held.rule for each in rules_in(result.plan) if hasattr(each, "held")]  # pyright: ignore
-        code = OwnCode([*ours[0], *theirs[0]], [*ours.relations, *theirs.relations], rules)
-        plan_from(json.loads(text), code)
+        plan_from(json.loads(text), _own_code_in(result)._replace(censoring=rules))
     if record.get("groups") and not result.schedule.stands_alone:  # pyright: ignore
-        message = "The file holds the new test alone, without the earlier one that it adds to."
-        warn(message)
+        warn("The file holds the new test alone, without the earlier one that it adds to.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {str(path)!r}: it is not a plain file. Name another.")
     try:
@@ -106,12 +102,12 @@ def _record(result: object) -> Record:
     raise InputError(f"A {type(result).__name__} cannot be saved. {_SAVING}.", _SAVING)
 
 
-def _models_of(
-    result: "Fit | Optimum | SavedPlan | Posterior",
-) -> tuple[AbstractModel, AbstractModel]:
-    """The result's model, and the one at which its plan is pinned."""
+def _own_code_in(result: "Fit | Optimum | SavedPlan | Posterior") -> OwnCode:
+    """The user-defined code in the result's model, and in the one at which its plan is pinned."""
     plan = getattr(result, "plan", None)
-    return result.model, plan.planned_for[0] if plan and plan.planned_for else result.model
+    pinned = plan.planned_for[0] if plan and plan.planned_for else result.model
+    one, other = own_code_of(result.model), own_code_of(pinned)
+    return OwnCode([*one.distributions, *other.distributions], [*one.relations, *other.relations])
 
 
 @float64
@@ -193,10 +189,9 @@ def _read(path: Path, name: str) -> Record:
 
 
 def _require_used(code: OwnCode, result: "Fit | SavedPlan | Posterior", name: str) -> None:
-    used = map(own_code_of, _models_of(result))
-    in_file = [piece for each in used for piece in (*each.distributions, *each.relations)]
+    used = _own_code_in(result)
     for piece in (*code.distributions, *code.relations):
-        if piece not in in_file:
+        if piece not in (*used.distributions, *used.relations):
             raise InputError(
                 f"{name} holds its own model, {result.model.title}, and has no use for {piece!r}. "
                 "Leave that out."

@@ -16,7 +16,7 @@ from altjax.life_methods.spacings import MaximumSpacing
 from altjax.model.accuracy import with_finer_ramps
 from altjax.model.specification import completed, snapshot
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import OwnCode, WrongCodeError, own_from, own_record
+from altjax.saving.own_parts import OwnCode, own_from, own_record, wrong_likelihood
 from altjax.saving.strict_json import Record
 
 _ESTIMATORS = {"maximum-likelihood": MaximumLikelihood, "maximum-spacing": MaximumSpacing}
@@ -74,12 +74,10 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     maximum = np.array(record.get("objective", record["log_likelihood"]), float)
     rivals = tuple(map(_rival_from, record.get("rivals", ())))
     highest = max((each.log_likelihood for each in rivals), default=np.nan)
-    solution = Solution(
-        u, covariance, maximum, np.array(Status.CONVERGED), np.array(0), np.array(highest)
-    )
-    fit = Fit(
-        snapshot(model), form_for(model).data_from(record["data"]), solution, rivals, estimator
-    )
+    status = np.array(Status.CONVERGED)
+    solution = Solution(u, covariance, maximum, status, np.array(0), np.array(highest))
+    data = form_for(model).data_from(record["data"])
+    fit = Fit(snapshot(model), data, solution, rivals, estimator)
     stated: float = record["log_likelihood"]
     # An estimator of one's own may settle where the data have no likelihood.
     unlikely = stated is None and not math.isfinite(state_of(fit).log_likelihood)
@@ -111,7 +109,5 @@ def _with_same_likelihood(fit: Fit, stated: float, code: OwnCode) -> Fit:
         finer := with_finer_ramps(fit.model)
     ):
         return _with_same_likelihood(dataclasses.replace(fit, model=finer), stated, code)
-    gap = f"a log-likelihood of {stated:.10g}, but its contents give {found:.10g}"
-    if code.distributions or code.relations:
-        raise WrongCodeError(f"states {gap}. Supply the code that it was fitted with, or refit.")
-    raise InputError(f"It states {gap}.")
+    advice = "Supply the code that it was fitted with, or refit."
+    raise wrong_likelihood(stated, found, code, advice)

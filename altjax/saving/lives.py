@@ -97,9 +97,8 @@ def _model_from(record: Record, code: OwnCode) -> Model:
         return Competing(modes, **{n: record[n] for n in ("column", "shared", "fixed", "masked")})
     by_role: dict[str, list[Relation]] = {"": []}
     for each in record["relations"]:
-        by_role.setdefault(each.get("varies") or "", []).append(
-            _relation_from(each, code.relations)
-        )
+        role = each.get("varies") or ""
+        by_role.setdefault(role, []).append(_relation_from(each, code.relations))
     return Model(
         _distribution_from(record["distribution"], code.distributions),
         by_role.pop(""),

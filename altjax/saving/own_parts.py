@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from altjax.distributions.base import Distribution
-from altjax.errors import AltjaxError, Mend
+from altjax.errors import AltjaxError, InputError, Mend
 from altjax.estimation.estimator import Estimator
 from altjax.plans.rules.censoring import Censoring
 from altjax.saving import strict_json
@@ -25,6 +25,14 @@ class OwnCode(NamedTuple):
 
 class WrongCodeError(AltjaxError):
     """The file is sound, but the caller's code is missing or is not what it was saved with."""
+
+
+def wrong_likelihood(stated: float, found: float, code: OwnCode, advice: str) -> AltjaxError:
+    """The error for a log-likelihood that is not as stated. `advice` is for user-defined code."""
+    gap = f"a log-likelihood of {stated:.10g}, but its contents give {found:.10g}"
+    if code.distributions or code.relations:
+        return WrongCodeError(f"states {gap}. {advice}")
+    return InputError(f"It states {gap}.")
 
 
 def own_record(part: object) -> Record:

@@ -140,10 +140,9 @@ def plan_record(planned: Optimum | SavedPlan) -> Record:
     arguments = {name: _encoded(value) for name, value in plan.arguments.items()}
     pinned_model, pinned_params = plan.planned_for or (planned.model, planned.params)
     scheduled = isinstance(planned, Optimum) or planned.has_schedule
+    versions = [form_for(model).version(model) for model in (planned.model, pinned_model)]
     return {
-        "version": max(
-            _version_for(plan), *(form_for(x).version(x) for x in (planned.model, pinned_model))
-        ),
+        "version": max(_version_for(plan), *versions),
         "model": model_record(planned.model),
         "planning_values": planned.params,
         "plan": {"kind": kind} | _as_given(arguments),

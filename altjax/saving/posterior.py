@@ -8,25 +8,23 @@ import dataclasses
 import numpy as np
 
 from altjax.bayes.posteriors.credible import INTERVALS
-from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, Loss, SquaredError
+from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, SquaredError
 from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
 from altjax.errors import InputError, unknown
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import OwnCode, WrongCodeError
+from altjax.saving.own_parts import OwnCode, wrong_likelihood
 from altjax.saving.strict_json import Record
 
 _LOSSES = {"squared-error": SquaredError, "linex": Linex, "general-entropy": GeneralEntropy}
 
 
-def _answers_record(loss: Loss, interval: str) -> Record:
-    word = next(word for word, kind in _LOSSES.items() if isinstance(loss, kind))
-    return {"loss": {"kind": word} | vars(loss), "interval": interval}
-
-
 def posterior_record(posterior: Posterior) -> Record:
-    answers = {} if posterior.loss is None else _answers_record(posterior.loss, posterior.interval)
+    answers, loss = {}, posterior.loss
+    if loss is not None:
+        word = next(word for word, kind in _LOSSES.items() if isinstance(loss, kind))
+        answers = {"loss": {"kind": word} | vars(loss), "interval": posterior.interval}
     return {
         "version": 2 if answers else form_for(posterior.model).version(posterior.model),
         **answers,
@@ -43,16 +41,14 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
     model, diverged = model_from(record["model"], code), np.array(record["diverged"], bool)
     draws = {name: np.array(record["draws"][name], float) for name in model.domains}
     variables = {name: np.array(each, float) for name, each in record["variables"].items()}
-    shapes = [each.shape for each in draws.values()] + [
-        each.shape[:2] for each in variables.values()
-    ]
+    shapes = [each.shape for each in draws.values()]
+    shapes += [each.shape[:2] for each in variables.values()]
     if diverged.ndim != 2 or any(shape != diverged.shape for shape in shapes):
         raise InputError("Its draws are not all of one shape, chains by draws.")
     for name, values in draws.items():
         model.space.checked(name, values)
-    found = Posterior(
-        snapshot(model), None, form_for(model).data_from(record["data"]), draws, variables, diverged
-    )
+    data = form_for(model).data_from(record["data"])
+    found = Posterior(snapshot(model), None, data, draws, variables, diverged)
     if settings := dict(record.get("loss", {})):
         if record["interval"] not in INTERVALS:
             raise unknown("interval", record["interval"], INTERVALS)
@@ -61,10 +57,7 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
     stated, value = record["log_likelihood_at_first_draw"], _at_first_draw(found)
     # Names cannot show an edited function, but the likelihood does.
     if not np.isclose(value, stated, rtol=1e-8, atol=1e-6):
-        gap = f"a log-likelihood of {stated:.10g}, but its contents give {value:.10g}"
-        if code.distributions or code.relations:
-            raise WrongCodeError(f"states {gap}. Supply the code that it was sampled with.")
-        raise InputError(f"It states {gap}.")
+        raise wrong_likelihood(stated, value, code, "Supply the code that it was sampled with.")
     return found
 
 

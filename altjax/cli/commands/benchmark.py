@@ -43,7 +43,7 @@ class _Chen(Distribution):
 
     parameters = {"rate": positive, "shape": positive}
 
-    def log_survival(self, t: Real, rate: Real, shape: Real) -> Array:
+    def log_survival(self, t: Real, rate: Array, shape: Array) -> Array:
         return -rate * jnp.expm1(t**shape)
 
 
@@ -53,15 +53,10 @@ class _Work(NamedTuple):
     plan: Plan
 
     def study(self, replicates: int, chunk_size: int | None, keep: bool = True) -> Study:
-        model = Model(self.distribution, AccelerationFactor("group"))
+        distribution, params, plan = self
+        model = Model(distribution, AccelerationFactor("group"))
         return simulate(
-            model,
-            self.params,
-            self.plan,
-            replicates,
-            chunk_size=chunk_size,
-            keep=keep,
-            progress=False,
+            model, params, plan, replicates, chunk_size=chunk_size, keep=keep, progress=False
         )
 
     def results(self, chunk_size: int | None) -> Floats:
@@ -97,24 +92,22 @@ def run(flags: Benchmarking) -> Answer:
     seconds = 1.0 if flags.seconds is None else flags.seconds
     require_positive("--seconds", seconds)
     usual = Blocking.for_rows(study_size(_UNITS)).chunk_size
-    sizes = [
-        whole("--chunk-size", each) for each in flags.chunk_size or (usual // 4, usual, 4 * usual)
-    ]
+    asked = flags.chunk_size or (usual // 4, usual, 4 * usual)
+    sizes = [whole("--chunk-size", each) for each in asked]
     rows = []
     for (name, work), reference in zip(_WORK.items(), _on_the_cpu(), strict=True):
         for size in dict.fromkeys(sizes):
             began = time.perf_counter()
             results = work.results(size)
             first = time.perf_counter() - began
-            rows.append(
-                {
-                    "work": name,
-                    "chunk_size": size,
-                    "first_call_seconds": first,
-                    "replicates_per_second": work.rate(size, seconds),
-                    "difference": _difference(results, reference),
-                }
-            )
+            row = {
+                "work": name,
+                "chunk_size": size,
+                "first_call_seconds": first,
+                "replicates_per_second": work.rate(size, seconds),
+                "difference": _difference(results, reference),
+            }
+            rows.append(row)
     return _answer(rows, usual)
 
 

@@ -45,10 +45,8 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
         for name, fit in comparison.fits.items()
     ]
     notes = [*data.notes, *unit_notes(best.model, data)]
-    summary, sections = (
-        without_warnings(best.summary(**request.options(best))),
-        [summary_of(comparison)],
-    )
+    summary = without_warnings(best.summary(**request.options(best)))
+    sections = [summary_of(comparison)]
     if lives := [[each["name"], *life_cells(row)] for each in records for row in life_rows(each)]:
         table = Table(["model", "quantity", *FIELDS], lives)
         sections.append(Summary(request.title(best.model), [table]))

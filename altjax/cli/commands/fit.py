@@ -34,12 +34,8 @@ def run(
     if others:
         raise InputError("A fit takes one --estimator and one --loss. Keep one of each.")
     none_failed = not np.any(np.isfinite(data.upper) & (data.count > 0))
-    if (
-        none_failed
-        and not choosing.given
-        and estimating.side == "lower"
-        and len(model.parameter_names) == 1
-    ):
+    lower_bound_asked = estimating.side == "lower" and not choosing.given
+    if none_failed and lower_bound_asked and len(model.parameter_names) == 1:
         from altjax.life_methods.no_failures import life_bound
 
         why = "does not apply: with no failures the bound is exact. Drop it."
@@ -47,7 +43,7 @@ def run(
         starting.refuse(starting.given, why)
         result = life_bound(model, data, level=request.interval["level"])
         record, summary, plots = request.bound_record(result), summary_of(result), []
-        interval = request.interval | {"method": "no-failure"}
+        method = "no-failure"
     else:
         result: Any = fit(
             model, data, estimator=estimator, start=start or None, starts=starting.starts
@@ -59,19 +55,14 @@ def run(
         else:
             record, summary, plots = request.posterior_record(result), summary_of(result), []
             method = result.interval
-        interval = request.interval | {"method": method}
     notes, sections = [*data.notes, *unit_notes(model, data)], [without_warnings(summary)]
     sections += [] if tests is None else [summary_of(tests)]
     if lives := life_rows(record):
         table = Table(["quantity", *FIELDS], [life_cells(row) for row in lives])
         sections.insert(0, Summary(request.title(model), [table]))
     parameters = [[name, *each.values()] for name, each in record["parameters"].items()]
-    facts = {"units": int(data.count.sum()), "notes": notes}
+    interval = request.interval | {"method": method}
+    facts = {"interval": interval, "units": int(data.count.sum()), "notes": notes}
     facts |= {"estimator": estimator.label} if choosing.given else {}
-    return Answer(
-        around(sections, notes),
-        record | {"interval": interval} | facts,
-        [dict(zip(["quantity", *FIELDS], row, strict=True)) for row in parameters + lives],
-        plots,
-        result,
-    )
+    rows = [dict(zip(["quantity", *FIELDS], row, strict=True)) for row in parameters + lives]
+    return Answer(around(sections, notes), record | facts, rows, plots, result)

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 from altjax.arguments import Free, require, whole
 from altjax.cli.answer import Answer
@@ -10,7 +9,7 @@ from altjax.cli.commands.plan_answer import PlanAnswer
 from altjax.cli.options import criteria, values
 from altjax.cli.options import plans as ready_made
 from altjax.cli.options.assumptions import assume, load_fit
-from altjax.cli.options.flags import Arranging, Assuming, Judging, Modelling, Searching, Stopping
+from altjax.cli.options.flags import Judging, Searching, Setup
 from altjax.design.optimum import Optimum, optimize
 from altjax.design.sizing import sample_size
 from altjax.errors import AltjaxWarning, InputError
@@ -22,19 +21,12 @@ from altjax.saving.plan import SavedPlan
 _TRIAL_UNITS = 100
 
 
-def run(
-    kind: str,
-    modelling: Modelling,
-    assuming: Assuming,
-    arranging: Arranging,
-    stopping: Stopping,
-    judging: Judging,
-    searching: Searching,
-) -> Answer:
+def run(kind: str, setup: Setup, judging: Judging, searching: Searching) -> Answer:
+    arranging = setup.arranging
     ready_made.check_flags(kind, arranging)
     _check_flags(kind, judging, searching)
-    units = _units(arranging, stopping, judging, searching)
-    model, params = assume(modelling, assuming, stopping.end)
+    units = _units(setup, judging, searching)
+    model, params = assume(setup)
     criterion, criterion_words = criteria.criterion_of(judging, model, params)
     constraints = criteria.constraints_of(searching, model, stepped=kind.startswith("step"))
     region = criteria.region_of(searching.region, model)
@@ -44,14 +36,13 @@ def run(
     earlier = None
     if judging.earlier is not None:
         earlier = load_fit("--earlier", judging.earlier, own_code_of(model))
-    draft = ready_made.Draft(model, units, arranging, stopping, region, searching.points)
+    draft = ready_made.Draft(model, units, arranging, setup.stopping, region, searching.points)
 
     def settle(draft: ready_made.Draft) -> Optimum | SavedPlan:
         plan = ready_made.build_plan(kind, draft)
         if not ready_made.open_choices(plan):
-            searching.refuse(
-                searching.given, "needs something to choose. Give a range, or drop it."
-            )
+            why = "needs something to choose. Give a range, or drop it."
+            searching.refuse(searching.given, why)
             return SavedPlan(model, params, plan.pinned(model, params))
         search = {"starts": searching.starts, "seed": searching.seed or 0, "earlier": earlier}
         return optimize(model, params, plan, criterion, constraints=constraints, **search)
@@ -97,12 +88,13 @@ def _check_flags(kind: str, judging: Judging, searching: Searching) -> None:
     require("--precision", judging.precision, lambda factor: factor > 1, "a factor above 1")
 
 
-def _units(flags: Arranging, stopping: Stopping, judging: Judging, searching: Searching) -> Any:
+def _units(setup: Setup, judging: Judging, searching: Searching) -> int | Free:
+    flags = setup.arranging
     if flags.units is None:
         if judging.precision is None and judging.goal is None:
             raise InputError("The plan has no size. Give --units, or --precision to find it.")
         why = "makes the best plan depend on its size. Add --units."
-        stopping.refuse(["failures"], why)
+        setup.stopping.refuse(["failures"], why)
         judging.refuse(["earlier"], why)
         searching.refuse(["min_failures", "max_failures", "budget", "chamber"], why)
         return _TRIAL_UNITS

@@ -63,12 +63,9 @@ class PlanAnswer:
         self._record |= {name: getattr(best, name) for name in names}
         self._record |= dict(zip(("starts_agreed", "starts"), best.agreement, strict=True))
         if (other := best.alternative) is not None:
-            self._record["alternative"] = {
-                "value": other.value,
-                "groups": group_records(other.schedule),
-            }
-            summary = summary_of(other)
-            self._sections.append(Summary("A plan that can be analysed", summary.parts))
+            groups = group_records(other.schedule)
+            self._record["alternative"] = {"value": other.value, "groups": groups}
+            self._sections.append(Summary("A plan that can be analysed", summary_of(other).parts))
         for name in list(best.choices)[:_MOST_CHOICES_PLOTTED]:
             caption = f"The criterion against {name}. A flat bottom leaves room to depart from it."
             self._plots.append(Plot("criterion", caption, (best, name)))
@@ -103,18 +100,15 @@ class PlanAnswer:
         if (units := sum(group.units for group in self._schedule.groups)) != needed:
             sentence += f" The plan below is for the {units:,} that were asked for."
             if isinstance(self._found, Optimum) and origin_of(self._found).problem.constraints:
-                message = (
+                warn(
                     f"A plan of {needed:,} units may break the constraints. Check it with --units."
                 )
-                warn(message)
         self._sections.insert(0, Summary("Sample size", [sentence]))
 
     def add_certificate(self, best: Optimum, region: Region) -> None:
         found = best.certificate(region)
-        names = ("applies", "efficiency_bound", "note")
-        self._record["certificate"] = {"peak": found.peak} | {
-            name: getattr(found, name) for name in names
-        }
+        names = ("peak", "applies", "efficiency_bound", "note")
+        self._record["certificate"] = {name: getattr(found, name) for name in names}
         self._sections.append(summary_of(found))
         caption = "No level rises above 1 if the plan is the best on the region."
         self._plots.append(Plot("certificate", caption, (found,)))
@@ -139,11 +133,8 @@ class PlanAnswer:
             "expected_se": schedule.se,
             "chance_of_no_estimate": schedule.chance_of_no_estimate,
         }
-        rows = [
-            row | {"rules": " ".join(schedule.rules)}
-            for group in record["groups"]
-            for row in _rows(group["group"], group)
-        ]
+        rules = {"rules": " ".join(schedule.rules)}
+        rows = [row | rules for group in record["groups"] for row in _rows(group)]
         plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
         return Answer([*self._sections, self._assumed], record | self._record, rows, plots, found)
 
@@ -159,13 +150,14 @@ def _in_words(values: dict[str, float]) -> str:
     return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
 
 
-def _rows(index: int, group: Record) -> list[Record]:
+def _rows(group: Record) -> list[Record]:
     """A row for each step of a group's stress."""
     constant = {name: [level] for name, level in (group["stress"] or {}).items()}
     profile = group["profile"] or {"start": [0.0], "levels": constant, "rates": None}
     ends = [*profile["start"][1:], group["end"]]
     return [
-        {"group": index, "units": group["units"], "start": start, "end": min(end, group["end"])}
+        {"group": group["group"], "units": group["units"]}
+        | {"start": start, "end": min(end, group["end"])}
         | {f"level_{name}": series[step] for name, series in profile["levels"].items()}
         | {f"rate_{name}": series[step] for name, series in (profile["rates"] or {}).items()}
         | {"expected_failures": group["failures_by_step"][step]}

@@ -12,9 +12,8 @@ from altjax.saving.kinds import model_record
 
 def run(modelling: Modelling, flags: Qualifying) -> Answer:
     model = build_model(modelling)
-    levels = values.once_each(
-        "--at", (values.level("--at", text, model) for text in flags.at or ())
-    )
+    pairs = (values.level("--at", text, model) for text in flags.at or ())
+    levels = values.once_each("--at", pairs)
     test = qualification(
         model,
         reliability=flags.required_reliability,

@@ -11,7 +11,6 @@ from altjax.data.column import as_label
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
 from altjax.display.text import Summary, Table
 from altjax.errors import InputError
-from altjax.saving.strict_json import Record
 
 _SHOWN = 20
 
@@ -31,12 +30,7 @@ def run(file: str, reading: Reading) -> Answer:
     if data.stress:
         parts.append(f"With no role, unless a model uses them: {', '.join(map(repr, data.stress))}")
     failed = int(data.count[np.isfinite(data.upper)].sum())
-    record: Record = {
-        "units": int(data.count.sum()),
-        "failed": failed,
-        "rows": rows,
-        "notes": data.notes,
-    }
+    record = {"units": int(data.count.sum()), "failed": failed, "rows": rows, "notes": data.notes}
     title = repr(data).splitlines()[0].removeprefix("Data: ")
     return Answer(around([Summary(title, parts)], data.notes), record, rows, [])
 
@@ -44,24 +38,18 @@ def run(file: str, reading: Reading) -> Answer:
 def _columns(data: Data) -> dict[str, list[object]]:
     """Under headers that `read` takes back with no option."""
     unit = headers.time_unit(data.time_name)
-    exact, survived, suffix = (
-        data.lower == data.upper,
-        np.isinf(data.upper),
-        f" ({unit})" * bool(unit),
-    )
+    suffix = f" ({unit})" * bool(unit)
+    exact, survived = data.lower == data.upper, np.isinf(data.upper)
     if np.all(exact | survived):
         found = {f"time{suffix}": data.lower, "event": exact.astype(int)}
     else:
-        found = {
-            f"lower{suffix}": data.lower,
-            f"upper{suffix}": np.where(survived, np.nan, data.upper),
-        }
+        upper = np.where(survived, np.nan, data.upper)
+        found = {f"lower{suffix}": data.lower, f"upper{suffix}": upper}
     found |= {"count": data.count} | ({f"entry{suffix}": data.entry} if data.entry.any() else {})
     found |= {} if data.profile is None else {"profile": data.profile}
     for header, values in data.stress.items():
-        if (with_unit := header_with_unit(data, header)) != header and headers.split(
-            header
-        ).quantity:
+        with_unit = header_with_unit(data, header)
+        if with_unit != header and headers.split(header).quantity:
             header, values = with_unit, stress_column(data, header, as_amounts=True)
         if header in found:
             raise InputError(f"A clean table needs the name {header!r}. Rename that column.")

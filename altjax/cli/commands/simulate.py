@@ -13,7 +13,7 @@ from altjax.cli.options import own_code, values
 from altjax.cli.options import plans as ready_made
 from altjax.cli.options.assumptions import SHAPING, amended, assume, code_named
 from altjax.cli.options.estimators import estimators
-from altjax.cli.options.flags import Arranging, Assuming, Choosing, Modelling, Stopping, Studying
+from altjax.cli.options.flags import Choosing, Setup, Studying
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
 from altjax.display.text import Summary, summary_of
@@ -39,22 +39,13 @@ from altjax.writing.atomic import expanded
 Scene = tuple[Model, dict[str, float], list[Plan]]
 
 
-def run(
-    source: str,
-    modelling: Modelling,
-    assuming: Assuming,
-    arranging: Arranging,
-    stopping: Stopping,
-    flags: Studying,
-    choosing: Choosing,
-    plotted: bool,
-) -> Answer:
+def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted: bool) -> Answer:
     if flags.progress:
         flags.refuse(["no_progress"], "and --progress clash. Keep one.")
-    sizes = [whole("--units", values.number("--units", text)) for text in arranging.units or ()]
+    sizes = [whole("--units", values.number("--units", n)) for n in setup.arranging.units or ()]
     values.once_each("--units", ((str(size), None) for size in sizes))
     described = _from_flags if source in ready_made.KINDS else _from_file
-    model, params, plans = described(source, sizes, modelling, assuming, arranging, stopping)
+    model, params, plans = described(source, sizes, setup)
     fitted = None if flags.fit_dist is None else _fitted_as(model, flags.fit_dist)
     settings: Any = {"replicates": 10_000, "seed": 0, "level": 0.95}
     settings |= {name: getattr(flags, name) for name in settings if name in flags.given}
@@ -81,13 +72,9 @@ def run(
         if flags.checkpoint is None:
             raise KeyboardInterrupt("there is no result. --checkpoint keeps progress.") from None
         raise KeyboardInterrupt("run the same command again to resume.") from None
-    record = {
-        "model": model_record(model),
-        "fit_model": model_record(fitted or model),
-        "true_values": params,
-    }
+    record = {"model": model_record(model), "fit_model": model_record(fitted or model)}
+    record |= {"true_values": params} | settings | {"method": interval_of(chosen[0]) or "none"}
     facts = [*planning_facts(model, params), f"Seed: {settings['seed']}"]
-    record |= settings | {"method": interval_of(chosen[0]) or "none"}
     assumed = Summary("What is assumed", ["\n".join(facts)])
     answer = _outcome(studies, record, assumed, named=bool(choosing.given))
     return answer if flags.table is None else _as_a_paper(answer, studies, flags.table)
@@ -120,37 +107,23 @@ def _as_a_paper(answer: Answer, studies: list[Study], format: str) -> Answer:
     return dataclasses.replace(answer, sections=[Summary(str(table), [])])
 
 
-def _from_flags(
-    kind: str,
-    sizes: list[int],
-    modelling: Modelling,
-    assuming: Assuming,
-    arranging: Arranging,
-    stopping: Stopping,
-) -> Scene:
+def _from_flags(kind: str, sizes: list[int], setup: Setup) -> Scene:
     choose_first = "choose with altjax plan --save FILE, and simulate that file"
     if kind == "region":
         raise InputError(f"A region plan has everything open. First {choose_first}.")
-    ready_made.check_flags(kind, arranging)
+    ready_made.check_flags(kind, setup.arranging)
     if not sizes:
         raise InputError("The plan has no size. Give --units.")
-    model, params = assume(modelling, assuming, stopping.end)
-    plans = [
-        ready_made.build_plan(kind, ready_made.Draft(model, n, arranging, stopping)) for n in sizes
-    ]
+    model, params = assume(setup)
+    drafts = (ready_made.Draft(model, size, setup.arranging, setup.stopping) for size in sizes)
+    plans = [ready_made.build_plan(kind, draft) for draft in drafts]
     for name in ready_made.open_choices(plans[0]):
         raise InputError(f"{flag(name)} is open. Give it one number, or {choose_first}.")
     return model, params, plans
 
 
-def _from_file(
-    path: str,
-    sizes: list[int],
-    modelling: Modelling,
-    assuming: Assuming,
-    arranging: Arranging,
-    stopping: Stopping,
-) -> Scene:
+def _from_file(path: str, sizes: list[int], setup: Setup) -> Scene:
+    modelling, assuming, arranging, stopping = setup
     if not expanded(path).exists():
         named = ", ".join(kind for kind in ready_made.KINDS if kind != "region")
         raise InputError(f"{path!r} is neither a file nor a kind of plan. The kinds are {named}.")
@@ -169,7 +142,7 @@ def _from_file(
         warn(f"{message} --failure-fraction scales.")
     plans = [saved.plan.with_units(size) for size in sizes] or [saved.plan]
     assert isinstance(saved.model, Model)
-    return *amended(saved.model, saved.params, modelling, assuming), plans
+    return *amended(saved.model, saved.params, setup), plans
 
 
 def _stops_at_a_count(plan: Plan) -> bool:
@@ -215,13 +188,10 @@ def _outcome(studies: list[Study], record: Record, assumed: Summary, *, named: b
         keys = {"units": units}
         if named:
             keys |= {"estimator": study.estimator.label, "method": interval_of(study.estimator)}
-        doubts = {name: each.tolist() for name, each in run_of(study).tally.doubts().items()}
-        records.append(
-            keys
-            | counts
-            | {"failed_by_cause": causes, "quantities": quantities}
-            | {n: dict(zip(quantities, each, strict=True)) for n, each in doubts.items()}
-        )
+        entry = keys | counts | {"failed_by_cause": causes, "quantities": quantities}
+        for name, each in run_of(study).tally.doubts().items():
+            entry[name] = dict(zip(quantities, each.tolist(), strict=True))
+        records.append(entry)
         for name, statistics in quantities.items():
             rows.append(keys | {"quantity": name} | statistics | counts)
             plots.append(Plot("sampling", f"{name}, with {units:,} units.", (study, name)))

@@ -1,11 +1,10 @@
 """The model and the planning values that the flags give."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from altjax.arguments import Free
 from altjax.cli.options import own_code, values
-from altjax.cli.options.flags import Assuming, Modelling
+from altjax.cli.options.flags import Modelling, Setup
 from altjax.cli.options.modelling import build_model
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
@@ -17,13 +16,14 @@ from altjax.saving.files import load
 from altjax.saving.own_parts import OwnCode
 from altjax.stress.factors import Categorical, parts
 
+Assumed = tuple[Model, dict[str, float]]
+"""A model and its planning values."""
 SHAPING = ("stress", "use", "interaction", "vary", "acts_on", "mode", "mode_column", "shared")
 
 
 def code_named(flags: Modelling) -> OwnCode:
-    return OwnCode(
-        [*map(own_code.distribution, flags.dist or ())], own_code.relations(flags.relation)
-    )
+    distributions = [own_code.distribution(text) for text in flags.dist or ()]
+    return OwnCode(distributions, own_code.relations(flags.relation))
 
 
 def load_fit(flag: str, path: str, code: OwnCode) -> Fit:
@@ -33,9 +33,8 @@ def load_fit(flag: str, path: str, code: OwnCode) -> Fit:
     return found
 
 
-def assume(
-    modelling: Modelling, flags: Assuming, end: str | None
-) -> tuple[Model, dict[str, float]]:
+def assume(setup: Setup) -> Assumed:
+    modelling, flags, end = setup.modelling, setup.assuming, setup.stopping.end
     if flags.failing is None:
         flags.refuse(["failing_by"], "is the time for --failing. Add that, or drop it.")
     if flags.intercept is None:
@@ -48,7 +47,7 @@ def assume(
         modelling.refuse(SHAPING, "does not apply: --from-fit brings its own model. Drop it.")
         flags.refuse(["failing"], "and --from-fit both give planning values. Keep one.")
         fit = load_fit("--from-fit", flags.from_fit, code_named(modelling))
-        return amended(fit.model, fit.params, modelling, flags)
+        return amended(fit.model, fit.params, setup)
     model = build_model(modelling)
     for relation in parts(model.coding.relations):
         if isinstance(relation, Categorical):
@@ -57,46 +56,36 @@ def assume(
                 f"two groups with --stress {relation.column}:factor."
             )
     if flags.intercept is not None:
-        return amended(
-            model, _published(model, flags.intercept, modelling, flags), modelling, flags
-        )
+        slopes = values.condition("--slope", flags.slope, model, coded=False)
+        line = {"against": flags.against, "log10": bool(flags.log10), "sigma": flags.sigma}
+        settings: Any = line | _params(setup)
+        return amended(model, published_values(model, flags.intercept, slopes, **settings), setup)
     if flags.failing is None:
-        return amended(model, {}, modelling, flags)
+        return amended(model, {}, setup)
     if flags.failing_by is None and (end is None or isinstance(values.amount("--end", end), Free)):
         raise InputError("--failing needs its time. Give --failing-by, or a set --end.")
     time = flags.failing_by or values.number("--end", end or "")
     failing = [_failing(text, model) for text in flags.failing]
-    found = planning_values(model, time, failing, **_params(modelling, flags))
-    return amended(model, found, modelling, flags)
+    found = planning_values(model, time, failing, **_params(setup))
+    return amended(model, found, setup)
 
 
-def amended(
-    model: Model, params: dict[str, float], modelling: Modelling, flags: Assuming
-) -> tuple[Model, dict[str, float]]:
+def amended(model: Model, params: dict[str, float], setup: Setup) -> Assumed:
     """With --fix and --param in place of the values that they name."""
-    fixed = values.assignments("--fix", modelling.fix)
+    fixed = values.assignments("--fix", setup.modelling.fix)
     model = model.fix(**fixed)
-    complete = completed(model, params | fixed | _params(modelling, flags))
+    complete = completed(model, params | fixed | _params(setup))
     return fixed_at(model, complete), {name: float(value) for name, value in complete.items()}
 
 
-def _published(
-    model: Model, intercept: float, modelling: Modelling, flags: Assuming
-) -> dict[str, float]:
-    slopes = values.condition("--slope", flags.slope, model, coded=False)
-    line = {"against": flags.against, "log10": bool(flags.log10), "sigma": flags.sigma}
-    settings: Any = line | _params(modelling, flags)
-    return published_values(model, intercept, slopes, **settings)
-
-
-def _params(modelling: Modelling, flags: Assuming) -> dict[str, float]:
-    given = values.assignments("--param", flags.param)
-    for name in given.keys() & values.assignments("--fix", modelling.fix).keys():
+def _params(setup: Setup) -> dict[str, float]:
+    given = values.assignments("--param", setup.assuming.param)
+    for name in given.keys() & values.assignments("--fix", setup.modelling.fix).keys():
         raise InputError(f"{name} has both --fix and --param. Keep --fix only if it is known.")
     return given
 
 
-def _failing(text: str, model: Model) -> tuple[Any, float]:
+def _failing(text: str, model: Model) -> tuple[dict[str, Any], float]:
     where, share = values.pair("--failing", text, "CONDITION:SHARE, such as 120:0.9", ":")
-    levels: Sequence[str] = () if where == "use" else values.listed(where)
+    levels = () if where == "use" else values.listed(where)
     return values.condition("--failing", levels, model), values.number("--failing", share)

@@ -42,16 +42,12 @@ class Request:
 
             self._rule = rule("--rule", flags.rule)
         if not (flags.quantile or flags.reliability or flags.mean_life):
-            flags.refuse(
-                ["at", "only", "without"],
-                "needs --quantile, --reliability or --mean-life. Add one.",
-            )
+            why = "needs --quantile, --reliability or --mean-life. Add one."
+            flags.refuse(["at", "only", "without"], why)
         self._flags, self.at = flags, values.condition("--at", flags.at, model)
-        self.interval: Any = {"level": 0.95, "method": "wald", "side": "both"} | {
-            name: getattr(flags, name)
-            for name in ("level", "method", "side", "replicates", "seed")
-            if name in flags.given
-        }
+        names = ("level", "method", "side", "replicates", "seed")
+        given = {name: getattr(flags, name) for name in names if name in flags.given}
+        self.interval: Record = {"level": 0.95, "method": "wald", "side": "both"} | given
         tail_scores(self.interval["level"], self.interval["side"])
         if self.interval["method"] not in METHOD_NAMES:
             raise unknown("method", flags.method, METHOD_NAMES)
@@ -65,7 +61,7 @@ class Request:
         life = "Life" + "".join(f" {word} {', '.join(modes)}" for word, modes in named if modes)
         return f"{life} at {'' if self.at else 'use: '}{levels}" if levels else life
 
-    def options(self, fit: Fit) -> Any:
+    def options(self, fit: Fit) -> Record:
         """For each of the fit's intervals."""
         if self.interval["method"] in RESAMPLING:
             return self.interval | {"plan": self._rule}
@@ -85,7 +81,7 @@ class Request:
         """With the keys of a fit."""
         why = "does not apply to --estimator bayes. Drop it."
         self._flags.refuse(["method", "replicates", "seed", "goodness_of_fit"], why)
-        options: Any = {name: self.interval[name] for name in ("level", "side")}
+        options = {name: self.interval[name] for name in ("level", "side")}
         parameters = {n: _records(found.estimate(n, **options))[0] for n in found.se}
         figures = dict.fromkeys(_FIGURES) | {"parameters": parameters}
         return {"model": model_record(found.model), **figures, **self._lives(found, options)}
@@ -108,9 +104,8 @@ class Request:
 
     def _lives(self, fit: "Fit | LifeBound | Posterior", options: Record) -> Record:
         flags, at = self._flags, self.at
-        modes = {
-            name: each for name, each in (("mode", flags.only), ("without", flags.without)) if each
-        }
+        named = {"mode": flags.only, "without": flags.without}
+        modes = {name: each for name, each in named.items() if each}
         options = options | modes
 
         def each_of(key: str, points: Sequence[float] | None, estimator: Any) -> list[Record]:
@@ -128,11 +123,8 @@ class Request:
     def plots(self, fit: Fit) -> list[Plot]:
         at, level, columns = self.at or None, {"level": self.interval["level"]}, fit.model.use
         bands = f"Bands are pointwise, two-sided {100 * level['level']:g}% Wald intervals."
-        found = [
-            Plot(
-                "probability", f"Points near their lines support the model. {bands}", (fit,), level
-            )
-        ]
+        caption = f"Points near their lines support the model. {bands}"
+        found = [Plot("probability", caption, (fit,), level)]
         for column in columns:
             others = {"at": {name: each for name, each in self.at.items() if name != column}}
             caption = f"Life against {column}, out to the use condition. {bands}"

@@ -4,6 +4,7 @@
 # ruff: noqa: RUF009
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from altjax.cli.options.groups import Flags, option
 from altjax.saving.vocabulary import DISTRIBUTIONS
@@ -75,9 +76,8 @@ class Modelling(Flags):
     @property
     def built_in(self) -> bool:
         """Whether the model runs none of the user's code."""
-        return not self.relation and not any(
-            ":" in x for x in (self.dist or []) + (self.mode or [])
-        )
+        distributions = (self.dist or []) + (self.mode or [])
+        return not self.relation and not any(":" in text for text in distributions)
 
 
 @dataclass(frozen=True)
@@ -186,6 +186,15 @@ class Stopping(Flags):
     )
     first_inspection: str | None = option("TIME", "For equal-log-time.")
     inspect_at: Many = option("TIME", "Inspect at this time, and at the end. Repeatable.")
+
+
+class Setup(NamedTuple):
+    """The groups of flags that describe a model, its planning values and a test."""
+
+    modelling: Modelling
+    assuming: Assuming
+    arranging: Arranging
+    stopping: Stopping
 
 
 @dataclass(frozen=True)

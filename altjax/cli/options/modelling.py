@@ -16,7 +16,6 @@ from altjax.lives.model import Model
 from altjax.model.groups import group_columns
 from altjax.model.specification import Specification
 from altjax.saving.lives import RELATIONS
-from altjax.saving.vocabulary import built_in
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
 from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
@@ -33,7 +32,7 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 def build_model(
     flags: Modelling, data: Data | None = None, distribution: Distribution | None = None
 ) -> Model:
-    distribution = distribution or own_code.one_distribution(flags.dist) or built_in("weibull")
+    distribution = distribution or _one_distribution(flags.dist or ["weibull"])
     stresses = [_relation("--stress", text, data) for text in flags.stress or ()]
     products = [_interaction(text, stresses) for text in flags.interaction or ()]
     relations = [*stresses, *own_code.relations(flags.relation), *products]
@@ -67,7 +66,7 @@ def build_model(
     return model.fix(**values.assignments("--fix", flags.fix))
 
 
-def unit_notes(model: Model, data: Data | None = None) -> list[str]:
+def unit_notes(model: Specification, data: Data | None = None) -> list[str]:
     """The unit in which each temperature is taken, where its name does not show it."""
     units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}
     words = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
@@ -87,6 +86,12 @@ def planning_facts(model: Specification, params: dict[str, float]) -> list[str]:
     return [*use, *unit_notes(model), f"Parameters: {', '.join(shown)}"]
 
 
+def _one_distribution(texts: Sequence[str]) -> Distribution:
+    if len(texts) > 1:
+        raise InputError(f"--dist is given {len(texts)} times. Give one, or use altjax compare.")
+    return own_code.distribution(texts[0])
+
+
 def _relation(flag: str, text: str, data: Data | None) -> Any:
     column, word = values.pair(flag, text, "COLUMN:RELATION, such as temp_c:arrhenius", ":")
     word, settings = _VARIANTS.get(word.lower(), (word.lower(), {}))
@@ -97,8 +102,7 @@ def _relation(flag: str, text: str, data: Data | None) -> Any:
     if issubclass(kind, Arrhenius) and (stated := temperature_unit(header)):
         settings = {"unit": stated} | settings
         if settings["unit"] != stated and temperature_unit(column):
-            message = f"{header!r} looks to be in {stated}, but {text} reads {settings['unit']}."
-            warn(message)
+            warn(f"{header!r} looks to be in {stated}, but {text} reads {settings['unit']}.")
     return kind(column, **settings)
 
 
@@ -126,10 +130,10 @@ def _varied(
     return name, _relation_on("--vary", stress, stresses)
 
 
-def _use(texts: Sequence[str], relations: Sequence[Relation]) -> dict[str, Any]:
+def _use(texts: Sequence[str], relations: Sequence[Relation]) -> dict[str, float | str]:
     columns = [column for relation in relations for column in relation.columns]
 
-    def one(text: str) -> tuple[str, Any]:
+    def one(text: str) -> tuple[str, float | str]:
         name, level = values.pair("--use", text, "COLUMN=LEVEL, such as temp_c=25")
         column = values.stress_named("--use", name, list(dict.fromkeys(columns)))
         try:

@@ -47,12 +47,6 @@ def instance(flag: str, text: str, kind: type[T]) -> T:
     return found
 
 
-def one_distribution(texts: Sequence[str] | None) -> Distribution | None:
-    if texts and len(texts) > 1:
-        raise InputError(f"--dist is given {len(texts)} times. Give one, or use altjax compare.")
-    return distribution(texts[0]) if texts else None
-
-
 def relations(texts: Sequence[str] | None) -> list[Relation]:
     found = []
     for text in texts or ():

@@ -15,23 +15,11 @@ from altjax.reading.read import read
 def read_data(file: str, flags: Reading) -> Data:
     if file == flags.profile == "-":
         raise InputError("The data and --profile cannot both be standard input. Name one file.")
-    return read(
-        file,
-        profile=flags.profile,
-        columns=values.once_each("--column", map(_role, flags.column or ())),
-        layout=flags.layout,
-        time_unit=flags.time_unit,
-        date_order=flags.date_order,
-        failed=flags.failed,
-        censored=flags.censored,
-        left=flags.left,
-        decimal=flags.decimal,
-        delimiter=flags.delimiter,
-        encoding=flags.encoding,
-        sheet=flags.sheet,
-        profile_sheet=flags.profile_sheet,
-        skip_rows=[row for text in flags.skip_rows or () for row in _rows(text)],
-    )
+    columns = values.once_each("--column", map(_role, flags.column or ()))
+    skip_rows = [row for text in flags.skip_rows or () for row in _rows(text)]
+    # Every other flag is an argument of `read`, under the same name.
+    others = {n: each for n, each in vars(flags).items() if n not in ("column", "skip_rows")}
+    return read(file, columns=columns, skip_rows=skip_rows, **others)
 
 
 def around(sections: Sequence[Summary], notes: Sequence[str]) -> list[Summary]:

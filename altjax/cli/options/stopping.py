@@ -7,7 +7,7 @@ from typing import Any
 from altjax.arguments import Free, whole
 from altjax.cli.options import values
 from altjax.cli.options.flags import Stopping
-from altjax.cli.options.groups import flag
+from altjax.cli.options.groups import Flags, flag
 from altjax.cli.options.rules import rule
 from altjax.errors import InputError, unknown
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt, Inspection
@@ -22,9 +22,10 @@ _SPACINGS = {
     "equal-log-time": EqualLogTime,
 }
 _COUNTING = ("failures", "failure_fraction", "remove_after")
+_REMOVING = ("remove", "remove_at", "remove_of")
 
 
-def amount(flags: Any, name: str) -> Any:
+def amount(flags: Flags, name: str) -> Any:
     """A flag's number or range, if it was given. A choice is named after its flag."""
     text = getattr(flags, name)
     return None if text is None else values.amount(flag(name), text, name)
@@ -42,16 +43,14 @@ def amounts(name: str, texts: Sequence[str] | None) -> list[Any]:
 
 def censoring(flags: Stopping, units: int | Free) -> Censoring | None:
     if flags.rule is not None:
-        others = ["end", *_COUNTING, "per_group", "stop", "remove", "remove_at", "remove_of"]
+        others = ["end", *_COUNTING, "per_group", "stop", *_REMOVING]
         flags.refuse(others, "and --rule both say when units leave. Put it all in --rule.")
         return rule("--rule", flags.rule)
     if not set(_COUNTING) & set(flags.given):
         flags.refuse(["per_group", "stop"], "needs --failures or --failure-fraction. Add one.")
         return _at_set_times(flags)
-    flags.refuse(
-        ["remove", "remove_at", "remove_of"],
-        "is for a test of set length. With a count of failures, use --remove-after.",
-    )
+    why = "is for a test of set length. With a count of failures, use --remove-after."
+    flags.refuse(_REMOVING, why)
     if flags.failures is not None:
         flags.refuse(["failure_fraction"], "and --failures both give the count. Keep one.")
     if flags.end is None:

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from altjax.arguments import Free
 from altjax.data import headers
 from altjax.errors import InputError, unknown
 from altjax.lives.model import Model
+
+T = TypeVar("T")
 
 
 def number(flag: str, text: str) -> float:
@@ -34,9 +36,8 @@ def amount(flag: str, text: str, name: str | None = None) -> Any:
         return number(flag, text)
     if upper.startswith(".") or number(flag, lower) >= number(flag, upper):
         raise InputError(f"{flag} has the range {text!r}. Write it from low to high, as 0.5..2.")
-    return Free(
-        number(flag, lower), number(flag, upper), name, step=number(flag, step) if by else None
-    )
+    spacing = number(flag, step) if by else None
+    return Free(number(flag, lower), number(flag, upper), name, step=spacing)
 
 
 def pair(flag: str, text: str, form: str, mark: str = "=") -> tuple[str, str]:
@@ -47,8 +48,8 @@ def pair(flag: str, text: str, form: str, mark: str = "=") -> tuple[str, str]:
     return name, value
 
 
-def once_each(flag: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def once_each(flag: str, pairs: Iterable[tuple[str, T]]) -> dict[str, T]:
+    found: dict[str, T] = {}
     for name, value in pairs:
         if name in found:
             raise InputError(f"{flag} gives {name} twice. Keep one.")
