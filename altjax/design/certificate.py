@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from altjax.arrays import Floats, Indices, Numbers, Real
 from altjax.compiling.kernels import BALANCED, kernel
@@ -30,8 +29,13 @@ GRID_POINTS = (401, 41, 15, 7)
 _SHARPNESSES = (1e2, 1e3, 1e4, 1e5)
 _CLIMBS, _MOST_EVALUATIONS = 24, 400
 """The sensitivity is climbed from this many places: the grid's peaks, and the plan's levels."""
+_LEAST_PIVOT = 1e-9
+"""A plan whose information has a smaller pivot is singular."""
+_SLIVER, _SINGULAR_ROUNDS = 1e-4, 2000
+"""This fraction of a singular plan's units is spread over the grid, in this many iterations."""
 
-
+_Ends = tuple[Array, Array]
+_State = tuple[Array, "_Tangent", Array]
 Region = Sequence[float] | Mapping[str, Sequence[float]] | None
 """The lowest and highest level of each stress."""
 
@@ -48,11 +52,14 @@ class Certificate(Summarised):
     efficiency_bound: float
     """The plan's efficiency is at least this."""
     note: str
-    levels: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    """The grid by column, with the plan's own levels last."""
-    sensitivity: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    """What a unit at each level is worth, against the plan's average. The best plan keeps this
-    at 1 or below, and at 1 on its own levels."""
+    """Which plans were compared, or why the theorem does not apply."""
+    levels: dict[str, Floats] = field(default_factory=dict)
+    """The levels of each stress on the grid, followed by the plan's own levels."""
+    sensitivity: Floats = field(default_factory=lambda: np.empty(0))
+    """What a unit at each level is worth, against the plan's average.
+
+    The best plan keeps this at 1 or below, and at 1 on its own levels.
+    """
     grid_size: int = 0
     """How many of the `levels` are the grid."""
     peak: dict[str, float | str] = field(default_factory=dict)
@@ -90,29 +97,23 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Regio
     spans = {name: _span(goal, name, given.get(name), reach) for name in coding.columns}
     amounts = [name for name, span in spans.items() if isinstance(span, tuple)]
     size = GRID_POINTS[min(len(amounts), len(GRID_POINTS)) - 1]
-    axes = {
-        n: np.linspace(span[0], span[1], size) if n in amounts else span
-        for n, span in spans.items()
-    }
+    axes = spans | {name: np.linspace(spans[name][0], spans[name][1], size) for name in amounts}
     grid = np.array(list(itertools.product(*axes.values()))).T
     # An empty group's level means nothing, so that of the largest group stands in for it.
     in_use = np.where(layout.shares > 0, np.arange(len(layout.shares)), np.argmax(layout.shares))
-    levels = {
-        name: np.append(values, layout.stress.levels[name][in_use])
-        for name, values in zip(axes, grid, strict=True)
-    }
+    planned = layout.stress.levels
+    levels = {name: np.append(grid[i], planned[name][in_use]) for i, name in enumerate(axes)}
     model, found = refined(goal.model, lambda m: _certify(goal.under(m), plan, layout, levels))
     sensitivity, tangent, singular = jax.device_get(found)
     places = np.stack(list(levels.values()), axis=1)
     highest, peak = np.max(sensitivity), places[np.argmax(sensitivity)]
     if amounts:
         starts = places[_promising(sensitivity, [len(axis) for axis in axes.values()])]
-        lower, upper = (
-            np.where(np.isin(list(axes), amounts), [axis[i] for axis in axes.values()], starts)
-            for i in (0, -1)
-        )
+        varies = np.isin(list(axes), amounts)
+        lower = np.where(varies, [axis[0] for axis in axes.values()], starts)
+        upper = np.where(varies, [axis[-1] for axis in axes.values()], starts)
         position = np.clip((starts - lower) / np.maximum(upper - lower, 1e-300), 1e-4, 1 - 1e-4)
-        climbed = _climb(goal.under(model), plan, layout, tangent, position, lower, upper)
+        climbed = _climb(goal.under(model), plan, layout, tangent, position, (lower, upper))
         heights, tops, outcomes = jax.device_get(climbed)
         if np.any(outcomes == NO_SLOPE) or outcomes[np.argmax(heights)] == RUNNING:
             note = "The peak of the sensitivity could not be found. Narrow the region."
@@ -179,21 +180,16 @@ def _all_units_at(
 
 
 def _climbs(
-    goal: Goal,
-    plan: Plan,
-    layout: Layout,
-    tangent: _Tangent,
-    position: Array,
-    lower: Array,
-    upper: Array,
+    goal: Goal, plan: Plan, layout: Layout, tangent: _Tangent, position: Array, bounds: _Ends
 ) -> tuple[Array, Array, Array]:
-    def depth(angles: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+    def depth(angles: Array, ends: _Ends) -> tuple[Array, Array]:
         place = ends[0] + (ends[1] - ends[0]) * jnp.sin(angles) ** 2
         level = dict(zip(goal.model.coding.columns, place, strict=True))
         return -tangent.sensitivity(_all_units_at(goal, plan, layout, level)[0]), place
 
     angles, allowed = jnp.arcsin(jnp.sqrt(position)), jnp.full(len(position), _MOST_EVALUATIONS)
-    top = minimize(depth, angles, (lower, upper), lower[0], allowed)
+    lower, _ = bounds
+    top = minimize(depth, angles, bounds, lower[0], allowed)
     return -top.value, top.aux, top.outcome
 
 
@@ -207,7 +203,7 @@ def _sensitivities(
         batch_size=None if criterion.has_corners else 16,
     )
     own = jnp.tensordot(layout.shares, at_levels[-len(layout.shares) :], 1)
-    singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < 1e-9)
+    singular = jnp.any(jax.vmap(invert)(own + goal.earlier).least_pivot < _LEAST_PIVOT)
 
     def judge(informations: Array, sharpness: Real) -> _Tangent:
         values, pull_back = jax.vjp(goal.values, informations)
@@ -224,11 +220,9 @@ def _sensitivities(
 
     # A singular plan has no gradient. Judge it through a neighbour, which spreads a sliver of the
     # units over the grid with weights that are improved by the multiplicative algorithm.
-    sliver = jnp.where(singular, 1e-4, 0.0)
+    sliver = jnp.where(singular, _SLIVER, 0.0)
 
-    def improve(
-        index: Array, state: tuple[Array, _Tangent, Array]
-    ) -> tuple[Array, _Tangent, Array]:
+    def improve(index: Array, state: _State) -> _State:
         spread, best, best_bound = state
         mixed = (1 - sliver) * own + sliver * jnp.tensordot(spread, at_levels, 1)
         tangent = judge(mixed, jnp.array(_SHARPNESSES)[index % len(_SHARPNESSES)])
@@ -239,7 +233,7 @@ def _sensitivities(
         return spread / spread.sum(), best, jnp.fmax(bound, best_bound)
 
     even = jnp.full(len(at_levels), 1 / len(at_levels), float)
-    rounds = jnp.where(singular, 2000, len(_SHARPNESSES))
+    rounds = jnp.where(singular, _SINGULAR_ROUNDS, len(_SHARPNESSES))
     unknown = _Tangent(own * jnp.nan, *jnp.full(2, jnp.nan, float))
     _, tangent, _ = jax.lax.fori_loop(0, rounds, improve, (even, unknown, jnp.zeros(())))
     sensitivity = tangent.sensitivity(at_levels)

@@ -15,15 +15,7 @@ from altjax.design.certificate import Certificate, Region, certify
 from altjax.design.constraints.statistical import Constraints
 from altjax.design.judging.criteria import CriterionLike, DOptimal, TargetVariance
 from altjax.design.judging.evaluation import degree_of, evaluate, value_of
-from altjax.design.schedule import (
-    Schedule,
-    cautions_of,
-    in_words,
-    instructions,
-    precision_factor,
-    precision_table,
-    title_of,
-)
+from altjax.design.schedule import Schedule, cautions_of, in_words, plan_summary, precision_factor
 from altjax.design.search.choosing import Origin, Request, analysable, choose
 from altjax.design.search.problem import Problem
 from altjax.design.search.whole import GAP
@@ -50,11 +42,11 @@ class Optimum(Summarised):
     choices: dict[str, float]
     """The value chosen for each `Free`."""
     plan: Plan
-    """The plan with those values."""
+    """The plan with the chosen values in place of each `Free`."""
     value: float
-    """Its criterion. For a printed plan, the counts of failures and removals are whole too."""
+    """The plan's criterion. For a printed plan, counts of failures and removals are whole too."""
     alternative: "Optimum | None"
-    """If this plan cannot be analysed: one with more conditions, which can be."""
+    """A plan with more conditions that can be analysed, if this plan cannot be."""
     _origin: Origin
 
     @property
@@ -162,20 +154,16 @@ class Optimum(Summarised):
         knowing = choose(self.model, params, request)
         for doubt in knowing.found.doubts:
             warn(doubt)
-        is_rounded = knowing.chosen.settings.whole and knowing.lattice.rounded_by
-        least = (
-            value_of(knowing.problem.goal, knowing.layout) if is_rounded else knowing.chosen.value
-        )
-        return float(held / least)
+        if knowing.chosen.settings.whole and knowing.lattice.rounded_by:
+            return float(held / value_of(knowing.problem.goal, knowing.layout))
+        return float(held / knowing.chosen.value)
 
     def _summary(self) -> Summary:
-        origin, schedule = self._origin, self.schedule
-        cautions = [f"Warning: {warning}" for warning in self.warnings]
-        rows = list(zip(self.choices, origin.printed.plan.choices.tolist(), strict=True))
-        idle = origin.lattice.idle(origin.printed)
+        printed = self._origin.printed
+        rows = zip(self.choices, printed.plan.choices.tolist(), strict=True)
+        idle = self._origin.lattice.idle(printed)
         choices = Table(["choice", "value"], [row for i, row in enumerate(rows) if i not in idle])
-        parts = [*instructions(schedule), "\n".join(self._facts()), precision_table(schedule)]
-        return Summary(title_of(schedule), [*cautions, *parts, choices])
+        return plan_summary(self.schedule, self.warnings, ["\n".join(self._facts())], [choices])
 
     def _facts(self) -> list[str]:
         origin, criterion = self._origin, self._origin.problem.goal.criterion
@@ -186,9 +174,8 @@ class Optimum(Summarised):
             facts[0] += f" (standard error {number(math.sqrt(value))})"
             if criterion.on_link_scale and not self.schedule.warnings:
                 factor = number(precision_factor(value), 3)
-                facts.append(
-                    f"Expect a 95% interval from the estimate / {factor} to it × {factor}."
-                )
+                interval = f"from the estimate / {factor} to it × {factor}"
+                facts.append(f"Expect a 95% interval {interval}.")
         if self.cost is not None:
             facts.append(f"Expected cost: {number(self.cost)}")
         if origin.problem.constraints and len(origin.printed.plan.informations) > 1:
@@ -196,11 +183,10 @@ class Optimum(Summarised):
                 "Constraints and cost hold on average over the draws. The failures shown are those "
                 "at the planning values."
             )
-        if len(self.units) > 1:
-            gain = f"Gain over an even split: {100 * self.gain:.2f}%"
-            facts.append(
-                "An even split would break a constraint." if math.isnan(self.gain) else gain
-            )
+        if len(self.units) > 1 and math.isnan(self.gain):
+            facts.append("An even split would break a constraint.")
+        elif len(self.units) > 1:
+            facts.append(f"Gain over an even split: {100 * self.gain:.2f}%")
         where = " at set points" * origin.lattice.has_set_points
         facts.append(f"Efficiency in whole units{where}: {100 * self.rounding_efficiency:.2f}%")
         return [*facts, "{:,} of {:,} starts agreed.".format(*self.agreement)]

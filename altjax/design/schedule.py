@@ -1,7 +1,7 @@
 """A plan in whole units and natural levels, as a laboratory would follow it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import NamedTuple
@@ -68,16 +68,19 @@ class Schedule(Summarised):
     """What to do, and what to expect of it."""
 
     model: AbstractModel
+    """The model that the test was planned for."""
     params: dict[str, float]
+    """The planning values."""
     groups: tuple[GroupSchedule, ...]
+    """The stress, the units and the expected failures of each group."""
     rules: tuple[str, ...]
     """When units leave the test, in words."""
     se: dict[str, float]
     """The standard error to expect of each parameter; infinite if it cannot be estimated."""
     chance_of_no_estimate: float = 0.0
-    """That too few of the conditions see a failure. Other causes can only add to it."""
+    """The probability that too few conditions see a failure. Other causes can only add to it."""
     stands_alone: bool = True
-    """False if the precision counts an earlier test too."""
+    """Whether the precision is that of this test alone, without an earlier test."""
 
     @property
     def warnings(self) -> list[str]:
@@ -85,8 +88,15 @@ class Schedule(Summarised):
         return [str(each) for each in cautions_of(self)]
 
     def _summary(self) -> Summary:
-        cautions = [f"Warning: {warning}" for warning in self.warnings]
-        return Summary(title_of(self), [*cautions, *instructions(self), precision_table(self)])
+        return plan_summary(self, self.warnings)
+
+
+def plan_summary(
+    plan: Schedule, warnings: list[str], facts: Sequence[str] = (), tables: Sequence[Table] = ()
+) -> Summary:
+    cautions = [f"Warning: {warning}" for warning in warnings]
+    parts = [*cautions, *instructions(plan), *facts, precision_table(plan), *tables]
+    return Summary(title_of(plan), parts)
 
 
 def title_of(plan: Schedule) -> str:
@@ -127,6 +137,7 @@ def _percent(chance: float) -> str:
 
 def cautions_of(plan: Schedule) -> list[PlanWarning]:
     failures, size = sum(group.expected_failures for group in plan.groups), len(plan.se)
+    are_few = failures < _FAILURES_A_PARAMETER * size
     if unknown := [name for name, se in plan.se.items() if not math.isfinite(se)]:
         message = (
             f"This plan cannot be analysed: its conditions cannot estimate {', '.join(unknown)}, "
@@ -139,11 +150,7 @@ def cautions_of(plan: Schedule) -> list[PlanWarning]:
             f"no estimate, with {failures:.1f} failures expected in all. Its large-sample figures "
             f"should not be trusted. Add units, time or stress, and check with {_SIMULATING}."
         )
-    elif (
-        "failures" in plan.model.observes
-        and failures < _FAILURES_A_PARAMETER * size
-        and plan.stands_alone
-    ):
+    elif "failures" in plan.model.observes and are_few and plan.stands_alone:
         message = (
             f"Only {failures:.1f} failures are expected, for {size} parameter{'s' * (size > 1)}, "
             f"so the large-sample figures should not be trusted. Check them with {_SIMULATING}."
@@ -164,21 +171,16 @@ def _steps(index: int, group: GroupSchedule) -> list[str]:
     profile = group.stress
     if not isinstance(profile, Profile):
         return []
+    levels = profile.levels if isinstance(profile.levels, dict) else {}
+    rates = profile.rates if isinstance(profile.rates, dict) else {}
     lines = []
     for step, start in enumerate(profile.start):
-        levels, rates = (
-            {name: series[step] for name, series in table.items()}
-            if isinstance(table, dict)
-            else {}
-            for table in (profile.levels, profile.rates)
-        )
-        rising = "".join(
-            f", {n} changing by {number(r)} a unit of time" for n, r in rates.items() if r
-        )
+        stress = in_words({name: series[step] for name, series in levels.items()})
+        for name, series in rates.items():
+            if series[step]:
+                stress += f", {name} changing by {number(series[step])} a unit of time"
         failures = f"{group.failures_by_step[step]:.1f} failures expected"
-        lines.append(
-            f"Group {index} from {number(start)}: {in_words(levels)}{rising} ({failures})."
-        )
+        lines.append(f"Group {index} from {number(start)}: {stress} ({failures}).")
     return lines
 
 
@@ -190,13 +192,12 @@ def _steps_to_run(layout: Layout, group: int, end: float, failing: Numbers) -> F
     edges = np.minimum(np.append(stress.start[group], np.inf), end)
     brief = edges[1:] * (1 - _NO_LENGTH) <= edges[:-1]
     brief |= (failing < 1e-9) & (edges[1:] < _NO_LENGTH * edges[np.isfinite(edges)].max())
-    kept, tables = (
-        np.zeros(len(brief), bool),
-        [*stress.levels.values(), *(stress.rates or {}).values()],
-    )
+    rates = (stress.rates or {}).values()
+    tables = [*stress.levels.values(), *rates]
+    kept = np.zeros(len(brief), bool)
     for step in np.flatnonzero(~brief):
         last = np.flatnonzero(kept)[-1:]
-        flat = not any(rates[group, step] for rates in (stress.rates or {}).values())
+        flat = not any(each[group, step] for each in rates)
         same = all(np.allclose(each[group, last], each[group, step], 1e-7, 0) for each in tables)
         kept[step] = not (len(last) and flat and same)
     return kept

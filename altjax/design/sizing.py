@@ -21,6 +21,7 @@ from altjax.plans.plan import Plan
 from altjax.plans.rules.removals import ProgressiveTypeII
 from altjax.scope.precision import as_float64, float64
 
+_MOST_UNITS = 10**12
 _AS_A_SHARE = Mend("TypeII(fraction=...)", "--failure-fraction")
 
 
@@ -64,10 +65,9 @@ def sample_size(
     def enough(n: int) -> bool:
         return bool(value_of(goal, layout, n / layout.n) <= as_float64(value))
 
-    most = 10**12
-    if not enough(most):
+    if not enough(_MOST_UNITS):
         raise InputError("No number of units reaches that goal with this plan. Change the plan.")
-    needed = bisect.bisect_left(range(most), True, key=enough)
+    needed = bisect.bisect_left(range(_MOST_UNITS), True, key=enough)
     for caution in _cautions(goal, layout, needed) if needed else ():
         warn(caution)
     return needed

@@ -6,7 +6,6 @@ A level is a bare number for a model with one stress, or else a dict by column.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import jax.numpy as jnp
 
@@ -46,24 +45,17 @@ def use_and_accelerated(model: Specification) -> tuple[Levels, Levels]:
         )
         raise InputError(
             "A partially accelerated plan needs a model whose one stress is an AccelerationFactor, "
-            f"such as {mend}. For other relations "
-            "use two_level or simple_step.",
+            f"such as {mend}. For other relations use two_level or simple_step.",
             mend,
         )
     use = model.coding.use
     return use, {name: code + 1 for name, code in use.items()}
 
 
-def _partial(
-    model: Specification,
-    params: Params,
-    fraction: Real,
-    censoring: Censoring | None,
-    inspection: Inspection | None,
-) -> Arrangement:
+def _partial(model: Specification, params: Params, plan: Plan) -> Arrangement:
     use, accelerated = use_and_accelerated(model)
-    groups = [Group(use, 1 - fraction), Group(accelerated, fraction)]
-    return Arrangement(groups, or_uncensored(censoring), inspection)
+    groups = [Group(use, 1 - plan.fraction), Group(accelerated, plan.fraction)]
+    return Arrangement(groups, or_uncensored(plan.censoring), plan.inspection)
 
 
 def two_level(
@@ -81,10 +73,9 @@ def two_level(
     return make(_two_level, n=n, **levels, censoring=censoring, inspection=inspection)
 
 
-def _two_level(model: Specification, params: Params, **given: Any) -> Arrangement:
-    share = given["low_fraction"]
-    groups = [Group(given["low"], share), Group(given["high"], 1 - share)]
-    return Arrangement(groups, or_uncensored(given["censoring"]), given["inspection"])
+def _two_level(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    groups = [Group(plan.low, plan.low_fraction), Group(plan.high, 1 - plan.low_fraction)]
+    return Arrangement(groups, or_uncensored(plan.censoring), plan.inspection)
 
 
 def three_level(
@@ -137,9 +128,9 @@ def three_level(
     return make(_three_level, n=n, **values, censoring=censoring, inspection=inspection)
 
 
-def _three_level(model: Specification, params: Params, **given: Any) -> Arrangement:
-    coding, censoring, slacks = model.coding, or_uncensored(given["censoring"]), []
-    low, high = coding.levels(given["low"]), coding.levels(given["high"])
+def _three_level(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    coding, censoring, slacks = model.coding, or_uncensored(plan.censoring), []
+    low, high = coding.levels(plan.low), coding.levels(plan.high)
 
     def halfway(column: str) -> Real:
         scale = coding.transformed(column)
@@ -147,24 +138,24 @@ def _three_level(model: Specification, params: Params, **given: Any) -> Arrangem
             return (low[column] + high[column]) / 2
         return scale.inverse((scale.transform(low[column]) + scale.transform(high[column])) / 2)
 
-    if given["middle"] is None and coding.labels:
+    if plan.middle is None and coding.labels:
         raise InputError("No level lies halfway between two labels. Give `middle`.")
-    middle = given["middle"]
-    levels = [low, {name: halfway(name) for name in low} if middle is None else middle, high]
-    if given["shares"] is None:
-        rest = 1 - given["low_fraction"] - given["middle_fraction"]
-        weights = [given["low_fraction"], given["middle_fraction"], jnp.maximum(rest, 0.0)]
+    middle = {name: halfway(name) for name in low} if plan.middle is None else plan.middle
+    levels = [low, middle, high]
+    if plan.shares is None:
+        rest = 1 - plan.low_fraction - plan.middle_fraction
+        weights = [plan.low_fraction, plan.middle_fraction, jnp.maximum(rest, 0.0)]
         slacks = [("low_fraction and middle_fraction sum to 1 at most", rest)]
-    elif isinstance(given["shares"], str):
+    elif isinstance(plan.shares, str):
         if censoring.timetable is None:
             mend = Mend("use TypeI", "give --end")
             raise InputError(f"shares={EQUAL_FAILURES!r} needs a set test length: {mend}.", mend)
         lives = [model.life(params, coding.stress(level)).within_reach() for level in levels]
         weights = [1 / each.cdf(censoring.timetable[None, -1:])[0, 0] for each in lives]
     else:
-        weights = given["shares"]
+        weights = plan.shares
     groups = [Group(level, w / sum(weights)) for level, w in zip(levels, weights, strict=True)]
-    return Arrangement(groups, censoring, given["inspection"], slacks)
+    return Arrangement(groups, censoring, plan.inspection, slacks)
 
 
 def over_region(
@@ -181,11 +172,8 @@ def over_region(
     `points`, the number of groups, is by default the number of corners. Groups that are not needed
     end with no units.
     """
-    if (
-        not isinstance(region, Mapping)
-        or not region
-        or any(len(as_tuple(ends)) != 2 and not isinstance(ends, Free) for ends in region.values())
-    ):
+    given = region.values() if isinstance(region, Mapping) else ()
+    if not (given and all(isinstance(ends, Free) or len(as_tuple(ends)) == 2 for ends in given)):
         raise InputError(f'region is {region!r}; give ranges, as in {{"volts": (30, 60)}}.')
     ranges = {n: ends if isinstance(ends, Free) else Free(*ends) for n, ends in region.items()}
     groups = [

@@ -81,21 +81,15 @@ class Layout(eqx.Module):
         stress = _typical_steps(self.changes, self.n, lives)
         return replace(self, stress=stress), lives.with_stress(stress)
 
-    def with_shares(self, shares: Real) -> "Layout":
-        return eqx.tree_at(lambda layout: layout.shares, self, shares)
-
     def with_whole_counts(self) -> "Layout":
         """A layout in whole units, with the failures awaited and the removals whole too."""
         units = self.n * self.shares
-        rules = zip(self.censorings, self.pools, strict=True)
-        whole = tuple(
-            rule.in_whole_units(units.round(), units[np.array(p)].sum().round())
-            for rule, p in rules
-        )
-        changes = tuple(
-            rule.in_whole_units(units.round(), units[0].round()) for rule in self.changes
-        )
-        return replace(self, censorings=whole, changes=changes)
+        rounded = units.round()
+        watched = [units[np.array(pool)].sum().round() for pool in self.pools]
+        rules = zip(self.censorings, watched, strict=True)
+        censorings = tuple(rule.in_whole_units(rounded, count) for rule, count in rules)
+        changes = tuple(rule.in_whole_units(rounded, rounded[0]) for rule in self.changes)
+        return replace(self, censorings=censorings, changes=changes)
 
     def stops(self, lives: LifeDistribution) -> Stops:
         """Every group's stops in the large-sample limit. A group with fewer repeats its end."""
@@ -221,10 +215,7 @@ def arrange(
 
 
 def _require_observed(
-    model: Specification,
-    stress: Stress,
-    rules: Sequence[Rule],
-    schemes: Sequence[Inspection | None],
+    model: Specification, stress: Stress, rules: list[Rule], schemes: list[Inspection | None]
 ) -> None:
     if isinstance(stress, Varying):
         require_observed(model, "changes of stress")
@@ -246,9 +237,8 @@ def _stress(model: Specification, groups: Sequence[Group]) -> Stress:
     coding, stresses = model.coding, [group.stress for group in groups]
     if not any(isinstance(stress, Profile) for stress in stresses):
         levels = [coding.levels(stress) for stress in stresses]
-        return Constant(
-            {n: jnp.array([each[n] for each in levels])[:, None] for n in coding.columns}
-        )
+        columns = {name: jnp.array([each[name] for each in levels]) for name in coding.columns}
+        return Constant({name: column[:, None] for name, column in columns.items()})
     profiles = [s if isinstance(s, Profile) else Profile([0.0], coding.levels(s)) for s in stresses]
     tables = coding.profiles(profiles, np.arange(len(groups))[:, None])
     # While a search has the changes out of order, a later one waits for the one before.
@@ -286,9 +276,8 @@ def checked_layout(model: Specification, params: Params, plan: Plan) -> Layout:
     if not is_traced(layout):
         layout = jax.tree.map(np.asarray, layout)
         unknown = any(not is_traced(each) and np.isnan(each).any() for each in params.values())
-        if unknown and any(
-            np.isnan(x).any() for x in jax.tree.leaves((layout.shares, layout.inspections))
-        ):
+        derived = jax.tree.leaves((layout.shares, layout.inspections))
+        if unknown and any(np.isnan(each).any() for each in derived):
             raise InputError(
                 "The plan's shares or inspections follow from the parameters, which are traced. "
                 "Settle them first, with plan.pinned(model, planning_values)."
@@ -343,7 +332,7 @@ def in_whole_units(layout: Layout) -> Layout:
     for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
         censoring.check_groups(units[list(pool)])
     total = np.float64(units.sum())
-    return eqx.tree_at(lambda each: (each.n, each.shares), layout, (total, units / total))
+    return replace(layout, n=total, shares=units / total)
 
 
 def stress_of_group(

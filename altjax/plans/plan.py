@@ -62,7 +62,7 @@ class Arrangement(NamedTuple):
     """As a `Layout` has them."""
 
 
-Recipe = Callable[..., Arrangement]
+Recipe = Callable[[Specification, Params, "Plan"], Arrangement]
 UNCENSORED = TypeI(math.inf)
 _STRESS_ARGUMENTS = ("low", "middle", "high", "hold_at")
 
@@ -101,13 +101,11 @@ class Plan(eqx.Module):
         Equal-probability inspections and equal-failure shares then stay put when the plan is
         judged or simulated under other parameters.
         """
-        return Plan(
-            self.arguments, self.recipe, (snapshot(model, sealed=False), completed(model, params))
-        )
+        planned_for = snapshot(model, sealed=False), completed(model, params)
+        return Plan(self.arguments, self.recipe, planned_for)
 
     def arrange(self, model: Specification, params: Params) -> Arrangement:
-        values = {name: value for name, value in self.arguments.items() if name != "n"}
-        return self.recipe(model, params, **values)
+        return self.recipe(model, params, self)
 
     def check(self, model: Specification) -> None:
         """Raise if the plan's stresses do not suit the model."""
@@ -167,11 +165,8 @@ def general(
     Without `censoring` every unit runs to failure, and without `inspection` failures are timed
     exactly. Shares that are `Free` are chosen so that all sum to 1.
     """
-    if (
-        not isinstance(groups, list | tuple)
-        or not groups
-        or not all(isinstance(group, Group) for group in groups)
-    ):
+    is_list = isinstance(groups, list | tuple)
+    if not (is_list and groups and all(isinstance(group, Group) for group in groups)):
         raise InputError("groups must be a list of one or more aj.plans.Group.")
     shares = [group.share for group in groups]
     any_free = any(isinstance(share, Free) for share in shares)
@@ -190,11 +185,5 @@ def general(
     return make(_general, n=n, groups=whole_groups, censoring=censoring, inspection=inspection)
 
 
-def _general(
-    model: Specification,
-    params: Params,
-    groups: Sequence[Group],
-    censoring: Censoring | None,
-    inspection: Inspection | None,
-) -> Arrangement:
-    return Arrangement(groups, or_uncensored(censoring), inspection)
+def _general(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    return Arrangement(plan.groups, or_uncensored(plan.censoring), plan.inspection)

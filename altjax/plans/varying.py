@@ -125,17 +125,13 @@ def _stepped(
     changes = [each for each in as_tuple(timing["change_at"]) if not is_rule(each)]
     for time in changes:
         require_positive("change_at", time)
-    require_increasing(
-        "change_at and then end",
-        (*changes, timing["end"] or math.inf) if is_known(timing["end"]) else changes,
-    )
-    if censoring is not None:
-        for share in as_tuple(timing["remove"]):
-            wanted = "0 when `censoring` is given; put removals in a ProgressiveTypeI"
-            require("remove", share, lambda share: share == 0, wanted)
-    elif len(changes) < len(as_tuple(timing["change_at"])):
-        for share in as_tuple(timing["remove"]):
+    end = [timing["end"] or math.inf] if is_known(timing["end"]) else []
+    require_increasing("change_at and then end", [*changes, *end])
+    if censoring is not None or len(changes) < len(as_tuple(timing["change_at"])):
+        wanted = "0 when `censoring` is given; put removals in a ProgressiveTypeI"
+        if censoring is None:
             wanted = "0 for a step at a count; put removals in a ProgressiveTypeII"
+        for share in as_tuple(timing["remove"]):
             require("remove", share, lambda share: share == 0, wanted)
     _removals(timing | {"censoring": censoring})
     return make(recipe, **others, **timing, censoring=censoring)
@@ -154,37 +150,34 @@ def _checked_changes(given: object) -> object:
     return rule
 
 
-def _steps(
-    model: Specification, levels: Sequence[PlannedStress], given: Mapping[str, Any]
-) -> Arrangement:
+def _steps(model: Specification, levels: Sequence[PlannedStress], plan: Plan) -> Arrangement:
     coded = [model.coding.levels(level) for level in levels]
     series = jax.tree.map(lambda *steps: steps, *coded)
-    times, rules = as_tuple(given["change_at"]), ()
+    times, rules = as_tuple(plan.change_at), ()
     if any(map(is_rule, times)):
         rules = tuple(each if is_rule(each) else TypeI(each) for each in times)
         times = range(1, len(rules) + 1)
     group = Group(Profile([0.0, *times], series), 1.0)
-    return Arrangement([group], _removals(given), given["inspection"], changes=rules)
+    return Arrangement([group], _removals(plan.arguments), plan.inspection, changes=rules)
 
 
-def _simple_step(model: Specification, params: Params, **given: Any) -> Arrangement:
-    return _steps(model, [given["low"], given["high"]], given)
+def _simple_step(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    return _steps(model, [plan.low, plan.high], plan)
 
 
-def _multi_step(model: Specification, params: Params, **given: Any) -> Arrangement:
-    return _steps(model, given["levels"], given)
+def _multi_step(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    return _steps(model, plan.levels, plan)
 
 
-def _step_partial(model: Specification, params: Params, **given: Any) -> Arrangement:
-    return _steps(model, use_and_accelerated(model), given)
+def _step_partial(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    return _steps(model, use_and_accelerated(model), plan)
 
 
-def _ramp(model: Specification, params: Params, **given: Any) -> Arrangement:
-    start, rate, hold_at = given["start"], given["rate"], given["hold_at"]
+def _ramp(model: Specification, params: Params, plan: Plan) -> Arrangement:
+    start, rate, hold_at = plan.start, plan.rate, plan.hold_at
     if hold_at is None:
         profile = Profile([0.0], start, rate)
     else:
         reached = jnp.maximum((hold_at - start) / rate, 0.0)
         profile = Profile([0.0, reached], [start, hold_at], [rate, 0.0])
-    ending = _ending(given["end"], given["censoring"])
-    return Arrangement([Group(profile, 1.0)], ending, given["inspection"])
+    return Arrangement([Group(profile, 1.0)], _ending(plan.end, plan.censoring), plan.inspection)

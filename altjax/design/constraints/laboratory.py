@@ -38,6 +38,7 @@ class Chambers(Constraint):
     """
 
     capacities: tuple[int, ...] = eqx.field(static=True)
+    limits_room = True
 
     def __init__(self, capacities: Sequence[int]) -> None:
         if not isinstance(capacities, Sequence | np.ndarray) or not len(capacities):
@@ -45,10 +46,6 @@ class Chambers(Constraint):
                 f"capacities is {capacities!r}. Give one for each chamber, as in [40, 40, 20]."
             )
         self.capacities = tuple(sorted(whole("A capacity", each) for each in as_tuple(capacities)))
-
-    @property
-    def limits_room(self) -> bool:
-        return True
 
     def slacks(self, candidate: Candidate) -> Array:
         return jnp.atleast_1d(1 - candidate.layout.n / sum(self.capacities))
@@ -76,13 +73,10 @@ class MaxConditions(Constraint):
     """At most `count` groups have units."""
 
     count: int = eqx.field(static=True)
+    limits_room = True
 
     def __init__(self, count: int) -> None:
         self.count = whole("The number of conditions", count)
-
-    @property
-    def limits_room(self) -> bool:
-        return True
 
     def slacks(self, candidate: Candidate) -> Array:
         return jnp.zeros(0)
@@ -128,9 +122,8 @@ class _Forbidden(Constraint):
             end = jnp.minimum(candidate.expected.end, 1e100)[:, None]
             lengths = jnp.diff(jnp.minimum(stress.start, end), append=end)
             elapsed = lengths[..., None] * np.linspace(0, 1, _CHECKS_ON_A_RAMP)
-            levels = {
-                n: levels[n][..., None] + stress.rates[n][..., None] * elapsed for n in levels
-            }
+            rises = {name: stress.rates[name][..., None] * elapsed for name in levels}
+            levels = {name: each[..., None] + rises[name] for name, each in levels.items()}
         flat = {name: jnp.ravel(each) for name, each in levels.items()}
         depth = jax.vmap(self.depth, (0, None))(flat, self.use).reshape(len(shares), -1)
         # A group may also leave the corner by losing its units, as one at fixed levels must.
@@ -163,10 +156,8 @@ def _depth(where: Callable[[Levels], object], levels: Levels, use: Levels) -> Ar
         if name in ("and", "or"):
             both = (name == "and") != negated
             return (jnp.minimum if both else jnp.maximum)(*(depth(x, negated) for x in step.invars))
-        (left, right), at_use = (
-            sides(step.invars, levels),
-            jnp.array(sides(step.invars, use), float),
-        )
+        left, right = sides(step.invars, levels)
+        at_use = jnp.array(sides(step.invars, use), float)
         if name in ("eq", "ne"):
             return jnp.where((left == right) == ((name == "eq") != negated), 1.0, -1.0)
         scale = jnp.abs(at_use[0] - at_use[1]) + jnp.sum(jnp.abs(at_use)) / 10

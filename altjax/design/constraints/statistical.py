@@ -38,15 +38,10 @@ class Candidate(NamedTuple):
 class Constraint(eqx.Module):
     """The base of the constraints."""
 
-    @property
-    def rests_on_units(self) -> bool:
-        """Whether rounding the groups to whole units could break it."""
-        return True
-
-    @property
-    def limits_room(self) -> bool:
-        """Whether it has a `has_room_for` of its own."""
-        return False
+    rests_on_units = True
+    """Whether rounding the groups to whole units could break it."""
+    limits_room = False
+    """Whether it has a `has_room_for` of its own."""
 
     def bind(self, model: AbstractModel) -> "Constraint":
         """This constraint with its arguments checked and coded for a model."""
@@ -142,9 +137,8 @@ class MaxFailures(_Failures):
         return 1 - self._ratios(candidate, if_left_out=0.0)
 
     def shortfall(self, slack: float) -> str:
-        return (
-            f"MaxFailures, at most {self._wanted()} (reached {number(self.count * (1 - slack), 3)})"
-        )
+        reached = number(self.count * (1 - slack), 3)
+        return f"MaxFailures, at most {self._wanted()} (reached {reached})"
 
 
 class Budget(Constraint):
@@ -208,9 +202,8 @@ class Budget(Constraint):
         return float(self.limit) * math.exp(-slack)
 
     def shortfall(self, slack: float) -> str:
-        return (
-            f"Budget, a cost of at most {number(self.limit)} (reached {number(self.cost(slack))})"
-        )
+        reached = number(self.cost(slack))
+        return f"Budget, a cost of at most {number(self.limit)} (reached {reached})"
 
 
 class Ordered(Constraint):
@@ -218,16 +211,13 @@ class Ordered(Constraint):
 
     names: tuple[str, ...] = eqx.field(static=True)
     gap: Real
+    rests_on_units = False
 
     def __init__(self, *names: str, gap: float = 0.0) -> None:
         if len(names) < 2:
             raise InputError('Ordered needs two or more names, as in Ordered("low", "high").')
         require_not_negative("gap", gap)
         self.names, self.gap = names, as_float64(gap)
-
-    @property
-    def rests_on_units(self) -> bool:
-        return False
 
     def slacks(self, candidate: Candidate) -> Array:
         for name in self.names:

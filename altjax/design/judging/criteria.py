@@ -33,7 +33,9 @@ class Precision:
     """The large-sample precision of a plan. A criterion of your own is a function of this."""
 
     model: AbstractModel
+    """The model that the plan is judged under."""
     params: Params
+    """The parameter values at which the plan is judged."""
     _inverse: Inverse
 
     @property
@@ -50,9 +52,8 @@ class Precision:
         """The variance of each element of a function of the dict of parameters."""
         model = fixed_at(self.model, self.params)
         slopes = jax.jacfwd(lambda u: jnp.asarray(function(model.space.constrain(u)), float))
-        return jnp.sum(
-            self._inverse.whiten(slopes(model.space.unconstrain(self.params))) ** 2, axis=-1
-        )
+        whitened = self._inverse.whiten(slopes(model.space.unconstrain(self.params)))
+        return jnp.sum(whitened**2, axis=-1)
 
     @property
     def _stretch(self) -> Numbers:
@@ -62,19 +63,11 @@ class Precision:
 class Criterion(eqx.Module):
     """The base of the criteria. Each is judged in one or more scenarios of the parameters."""
 
-    @property
-    def label(self) -> str:
-        return "criterion"
-
-    @property
-    def has_corners(self) -> bool:
-        """Whether it has corners, which a search must round off."""
-        return False
-
-    @property
-    def needs_an_estimate(self) -> bool:
-        """Whether the data are to be fitted by maximum likelihood, which few failures defeat."""
-        return True
+    label = "criterion"
+    has_corners = False
+    """Whether it has corners, which a search must round off."""
+    needs_an_estimate = True
+    """Whether the data are to be fitted by maximum likelihood, which few failures defeat."""
 
     def bind(self, model: AbstractModel, params: Params) -> "Criterion":
         """This criterion with its arguments checked and coded for a model."""
@@ -109,9 +102,7 @@ class Criterion(eqx.Module):
 class DOptimal(Criterion):
     """The generalised asymptotic variance (GAV): 1 over the determinant of the information."""
 
-    @property
-    def label(self) -> str:
-        return "GAV"
+    label = "GAV"
 
     def value(self, precision: Precision) -> Array:
         return precision.gav
@@ -124,9 +115,7 @@ class DOptimal(Criterion):
 class AOptimal(Criterion):
     """The sum of the parameters' variances. It depends on their units."""
 
-    @property
-    def label(self) -> str:
-        return "sum of the parameters' variances"
+    label = "sum of the parameters' variances"
 
     def value(self, precision: Precision) -> Array:
         return jnp.trace(precision.covariance)
@@ -310,13 +299,11 @@ class Averaged(Criterion):
 class Worst(Averaged):
     """A criterion at its worst over draws of the parameters, given as for `Averaged`."""
 
+    has_corners = True
+
     @property
     def label(self) -> str:
         return f"worst {self.criterion.label}"
-
-    @property
-    def has_corners(self) -> bool:
-        return True
 
     def combine(self, values: Array, sharpness: Real | None) -> Array:
         if sharpness is None:

@@ -30,8 +30,6 @@ from altjax.scope.precision import float64
 
 _WEIGHTLESS = 1e-12
 """An outcome this unlikely has no bearing on whether a rule is fine enough."""
-
-
 _identity = attrgetter("family", "parameter_names", "use", "title")
 
 
@@ -54,9 +52,8 @@ def _score_variance(
     )(model.space.unconstrain(params))
 
     def squares(weights: Numbers, scores: Array) -> Array:
-        return jnp.sum(
-            weights[..., None, None] * scores[..., :, None] * scores[..., None, :], (0, 1)
-        )
+        products = weights[..., None, None] * scores[..., :, None] * scores[..., None, :]
+        return jnp.sum(products, (0, 1))
 
     matrix = squares(units * outcomes.count, scores)
     held, scores, units, count = jax.lax.stop_gradient((matrix, scores, units, outcomes.count))
@@ -89,15 +86,12 @@ def _natural_information(
     model = fixed_at(model, params)
     # The outcomes depend on the plan and the parameters, but are constants inside the Hessian.
     found = model.outcomes(params, layout)
-    weights, u = (
-        layout.n * layout.shares[:, None] * found.observations.count,
-        model.space.unconstrain(params),
-    )
+    weights = layout.n * layout.shares[:, None] * found.observations.count
+    u = model.space.unconstrain(params)
 
     def expected_log_likelihood(u: Array) -> Array:
-        return jnp.sum(
-            weights * model.log_likelihoods(model.space.constrain(u), found.observations, masked)
-        )
+        each = model.log_likelihoods(model.space.constrain(u), found.observations, masked)
+        return jnp.sum(weights * each)
 
     matrix = -jax.hessian(expected_log_likelihood)(u)
     variance, errors = _score_variance(model, *jax.lax.stop_gradient((params, layout, found)))
@@ -105,9 +99,8 @@ def _natural_information(
     stretch = model.space.stretch(u)
     matrix = matrix / stretch[:, None] / stretch
     # An irregular law has a gap that no rule closes, which must not hide its mean score.
-    failures = jnp.where(
-        errors.mean_score > gap / 100, errors.failures, jnp.maximum(errors.failures, gap)
-    )
+    is_irregular = errors.mean_score > gap / 100
+    failures = jnp.where(is_irregular, errors.failures, jnp.maximum(errors.failures, gap))
     return (matrix + matrix.T) / 2, errors._replace(failures=failures)
 
 

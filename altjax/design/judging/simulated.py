@@ -82,9 +82,8 @@ def observed_informations(
     model: AbstractModel, params: Params, plan: Plan, replicates: int = REPLICATES, seed: int = 0
 ) -> Floats:
     """That of each simulated test at the true values, in the unconstrained parameters."""
-    scores, hessians = map(
-        np.asarray, _over_runs(_derivatives, model, params, plan, replicates, seed)
-    )
+    derivatives = _over_runs(_derivatives, model, params, plan, replicates, seed)
+    scores, hessians = map(np.asarray, derivatives)
     if not np.isfinite(hessians).all():
         raise InputError(
             f"The likelihood of {model.name} is NaN or overflows in some "

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -21,7 +22,7 @@ from altjax.design.constraints.statistical import (
 from altjax.design.judging.criteria import CriterionLike
 from altjax.design.judging.evaluation import Goal
 from altjax.design.schedule import Schedule, in_words, schedule_of
-from altjax.design.search.lagrangian import off_the_bounds, slacks_by_constraint, solve
+from altjax.design.search.lagrangian import angles_at, off_the_bounds, slacks_by_constraint, solve
 from altjax.design.search.lattice import Lattice
 from altjax.design.search.multistart import Found, search
 from altjax.design.search.problem import WIDTH, Point, Problem, descend
@@ -38,6 +39,8 @@ from altjax.plans.allocation import allocated, apportion
 from altjax.plans.layout import TOLERANCE, Layout, checked, checked_layout
 from altjax.plans.plan import Group, Plan, general
 from altjax.scope.precision import float64
+
+T = TypeVar("T")
 
 _TOWARD_REGULAR = 0.05
 """A weight on the GAV that rules out singular plans, and costs a regular one little."""
@@ -82,10 +85,9 @@ class Origin:
 
     def _best_whole(self, problem: Problem) -> Whole:
         optima = [self.found.best, *self.found.others]
-        if self.tie_break:
-            starts = [
-                (off_the_bounds(p), p.settings._replace(tie_break=self.tie_break)) for p in optima
-            ]
+        weight = self.tie_break
+        if weight:
+            starts = [(off_the_bounds(p), p.settings._replace(tie_break=weight)) for p in optima]
             optima = sorted(solve(problem, starts[: 2 * WIDTH]), key=lambda point: point.score)
         stands = (self._is_unbound or not self.must_be_whole) and self.lattice.allows(self.rounded)
         stands = stands and score_of(problem, self.rounded) < math.inf
@@ -166,24 +168,20 @@ class Origin:
         """The chosen plan with equal groups, unless that breaks a constraint."""
         point, groups = self.chosen, len(self.lattice.shares)
         n, even = point.plan.units.sum(), np.full(groups, 1 / groups)
-        pins = np.append(
-            point.plan.choices, apportion(n, even) if point.settings.whole else n * even
-        )
+        units = apportion(n, even) if point.settings.whole else n * even
+        pins = np.append(point.plan.choices, units)
         (split,) = descend(self.problem, [(point.angles, point.settings._replace(pins=pins))], 1)
         slacks = [slack for _, slack in slacks_by_constraint(self.problem, split)]
-        has_room = all(
-            each.has_room_for(split.plan.units.round()) for each in self.problem.constraints
-        )
+        has_room = self.problem.has_room_for(split.plan.units.round())
         return split if has_room and min(slacks, default=0) >= 0 else None
 
     def runnable(self, positions: np.ndarray) -> list[Point | None]:
         """The plans at these places in the cube, rounded where they must be; `None` if barred."""
         settings = self.found.best.settings
-        points = descend(self.problem, [(np.arcsin(np.sqrt(p)), settings) for p in positions], 1)
+        points = descend(self.problem, [(angles_at(p), settings) for p in positions], 1)
         if self.must_be_whole:
-            rounded = iter(
-                as_rounded(self.problem, self.lattice, [p for p in points if p.value < math.inf])
-            )
+            finite = [point for point in points if point.value < math.inf]
+            rounded = iter(as_rounded(self.problem, self.lattice, finite))
             points = [next(rounded) if point.value < math.inf else point for point in points]
         return [point if score_of(self.problem, point) < math.inf else None for point in points]
 
@@ -248,34 +246,28 @@ def analysable(origin: Origin) -> Origin | None:
 def _with_a_condition_split(origin: Origin) -> Origin | None:
     """Conditions of equal life can share the units of one, with the same variance at use."""
     plan, goal, point = origin.request.plan, origin.problem.goal, origin.printed
-    values, names = (
-        plan.arguments,
-        dict(zip(frees_of(plan), origin.problem.space.names, strict=True)),
-    )
+    values = plan.arguments
+    names = dict(zip(frees_of(plan), origin.problem.space.names, strict=True))
     if "change_at" in values or values.get("middle", 0) is None:
         return None
     stresses = [values[name] for name in ("low", "middle", "high") if name in values]
     groups = [Group(each, Free(0, 1)) for each in stresses] or list(values.get("groups", ()))
-    inside = dict(zip(names, np.abs(point.position - np.round(point.position)) > GAP, strict=True))
+    inside = dict(zip(names, point.from_bounds > GAP, strict=True))
     loose = [sum(inside[free] for free in frees_of(group.stress)) for group in groups]
     missing = len(goal.model.coding.columns) + 1 - len(groups)
     if not any(loose) or missing < 1:
         return None
     named = {free: replace(free, name=name) for free, name in names.items()}
     split = groups[int(np.argmax(loose))]
+    frees = frees_of(split.stress)
     for copy in range(2, missing + 2):
-        anew = {
-            free: replace(free, name=f"{names[free]} ({copy})") for free in frees_of(split.stress)
-        }
-        stress = jax.tree.map(lambda leaf, anew=anew: _swapped(leaf, anew), split.stress)
-        groups.append(
-            Group(stress, Free(0, 1), censoring=split.censoring, inspection=split.inspection)
-        )
+        anew = {free: replace(free, name=f"{names[free]} ({copy})") for free in frees}
+        groups.append(replace(split, stress=_swapped(split.stress, anew), share=Free(0, 1)))
     arguments = (plan.n, groups, plan.censoring, plan.inspection)
-    n, groups, censoring, inspection = jax.tree.map(lambda leaf: _swapped(leaf, named), arguments)
+    n, groups, censoring, inspection = _swapped(arguments, named)
     wider = general(n, groups, censoring=censoring, inspection=inspection)
     return choose(goal.model, goal.params, replace(origin.request, plan=wider))
 
 
-def _swapped(leaf: object, frees: dict[Free, Free]) -> object:
-    return frees.get(leaf, leaf) if isinstance(leaf, Free) else leaf
+def _swapped(tree: T, frees: dict[Free, Free]) -> T:
+    return jax.tree.map(lambda x: frees.get(x, x) if isinstance(x, Free) else x, tree)

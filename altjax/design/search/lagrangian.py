@@ -14,6 +14,8 @@ from altjax.plans.layout import TOLERANCE
 MOST_EVALUATIONS = 600
 _ROUNDS = 15
 _STIFFEST, _SHARPEST = 1e7, 1e5
+_STALLED = 0.8
+"""A round that leaves more than this fraction of a violation has made no progress."""
 _HOPELESS_FORCE = 1e3
 """A constraint that stays broken against this, in the log criterion, cannot be met nearby."""
 
@@ -48,15 +50,14 @@ def _is_over(problem: Problem, point: Point, before: Point | None, ceiling: floa
         return True
     if problem.goal.criterion.has_corners and settings.sharpness < _SHARPEST:
         return False
-    if np.all(
-        np.abs(np.minimum(point.plan.slacks, settings.prices / settings.stiffness)) <= TOLERANCE
-    ):
+    residuals = np.minimum(point.plan.slacks, settings.prices / settings.stiffness)
+    if np.all(np.abs(residuals) <= TOLERANCE):
         return True
     # The Lagrangian's least value is below that of any plan nearby that meets the constraints.
     floor = point.objective - settings.prices @ settings.prices / (2 * settings.stiffness)
     if point.outcome != RUNNING and floor > math.log(ceiling):
         return True
-    stalled = before is not None and point.violation > 0.8 * before.violation
+    stalled = before is not None and point.violation > _STALLED * before.violation
     return stalled and settings.stiffness * point.violation > _HOPELESS_FORCE
 
 

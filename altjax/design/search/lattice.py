@@ -68,11 +68,10 @@ class Lattice:
             elif not free.set_points:
                 fractions[frees.index(free)] = kind == "share of all"
         given_counts = ((x, kind) for x, kind in counts(plan) if kind != "units")
-        kinds = frozenset(kind for x, kind in given_counts if isinstance(x, Free) or x > 0)
+        rounded_by = frozenset(kind for x, kind in given_counts if isinstance(x, Free) or x > 0)
         size = frees.index(plan.n) if isinstance(plan.n, Free) else None
-        return cls(
-            frees, values, size, fractions, kinds, shares, *_owned_and_kinds(plan), either_way
-        )
+        owned, kinds = _owned_and_kinds(plan)
+        return cls(frees, values, size, fractions, rounded_by, shares, owned, kinds, either_way)
 
     @property
     def has_set_points(self) -> bool:
@@ -86,9 +85,7 @@ class Lattice:
 
     def idle(self, point: Point) -> set[int]:
         """The choices that belong to groups with no units."""
-        return {
-            i for own, used in zip(self.owned, point.used, strict=True) if not used for i in own
-        }
+        return {choice for group in np.flatnonzero(~point.used) for choice in self.owned[group]}
 
     def signature(self, point: Point) -> Hashable:
         """The same for branches that differ only in which group is which."""
@@ -98,26 +95,23 @@ class Lattice:
             (kind, units[i], *((*pins[own], *rounded[i]) if point.used[i] else ()))
             for i, (kind, own) in enumerate(zip(self.kinds, self.owned, strict=True))
         )
-        places = np.where(
-            np.isinf(pins[: len(self.frees)]), point.position.round(1), pins[: len(self.frees)]
-        )
+        choices = pins[: len(self.frees)]
+        places = np.where(np.isinf(choices), point.position.round(1), choices)
         return (*places[sorted(shared)], *sorted(groups), f"{point.value:.3e}")
 
     def variables(self, point: Point) -> list[Variable]:
         """Those not yet pinned, in the order of branching."""
         loose, first_group, found = np.isnan(point.settings.pins), len(self.frees), []
         # Counts come first: one that is idle in a hybrid rule may not be once the time is pinned.
-        for choice in sorted(
-            self.values, key=lambda c: bool(self.frees[c].set_points) and c != self.size
-        ):
+        order = sorted(self.values, key=lambda c: bool(self.frees[c].set_points) and c != self.size)
+        for choice in order:
             found.append(Variable(choice, self.values[choice], choice == self.size))
         by_group = "share of a group" in self.rounded_by
         for group in sorted(range(len(self.shares)), key=lambda g: self.shares[g] is not None):
             settles = (by_group or self.shares[group] is None) and loose[first_group:].sum() > 1
             if loose[first_group + group]:
-                found.append(
-                    Variable(first_group + group, self.units_allowed(point, group), settles)
-                )
+                allowed = self.units_allowed(point, group)
+                found.append(Variable(first_group + group, allowed, settles))
         for choice, pooled in self.fractions.items():
             shares = self._fractions(self.frees[choice], point.plan.units, pooled)
             found.append(Variable(choice, shares, True))
@@ -143,9 +137,8 @@ class Lattice:
             if twin is share and not np.isnan(units):
                 least, most = max(least, round(units) - 1), min(most, round(units) + 1)
         if share.set_points:
-            return sorted(
-                {round(n * each) for each in share.set_points} & {*range(least, most + 1)}
-            )
+            on_set_points = {round(n * each) for each in share.set_points}
+            return sorted(units for units in on_set_points if least <= units <= most)
         return range(least, most + 1)
 
     @staticmethod
@@ -166,9 +159,8 @@ class Lattice:
         choices = point.plan.choices.copy()
         for choice, values in self.values.items():
             if choice == self.size:
-                choices[choice] = values[
-                    max(bisect_left(values, choices[choice] + _ON_A_VALUE) - 1, 0)
-                ]
+                below = bisect_left(values, choices[choice] + _ON_A_VALUE) - 1
+                choices[choice] = values[max(below, 0)]
             else:
                 choices[choice] = nearest(values, choices[choice])
         n = point.plan.units.sum() if self.size is None else choices[self.size]
@@ -186,9 +178,8 @@ def _owned_and_kinds(plan: Plan) -> tuple[list[list[int]], list[int]]:
         alone = [f for f in frees_of(group) if _uses(f, everywhere) == _uses(f, leaves)]
         owned.append([frees.index(free) for free in alone])
         ranges = ((x.lower, x.upper, x.set_points) if _uses(x, alone) else x for x in leaves)
-        outlines.append(
-            (structure, [x.tolist() if isinstance(x, np.ndarray) else x for x in ranges])
-        )
+        plain = [x.tolist() if isinstance(x, np.ndarray) else x for x in ranges]
+        outlines.append((structure, plain))
     return owned, [outlines.index(each) for each in outlines]
 
 

@@ -32,7 +32,7 @@ _ENOUGH_AGREE, _LEAST_WAVES, _MOST_WAVES = 6, 2, 6
 _FRUITLESS_POLISHES, _MOST_POLISHES = 2, 8
 _RIDGES = (1e-3, 1e-6, 1e-9, RIDGE)
 """A singular optimum lies in a valley too narrow to follow, which a larger ridge widens."""
-_NEAR_BOUND = 5e-3
+_ON_BOUND, _NEAR_BOUND = 1e-12, 5e-3
 _PROBES = (1e-3, 3e-2)
 """Changes of angle by which an optimum is tested. The longer one also steps off a bound."""
 _LEAST_GAIN = 2e-7
@@ -69,10 +69,8 @@ def _search(
 ) -> Found:
     open_settings, size = unpinned(problem), len(problem.space.names)
     pins = [np.append(open_settings.pins[:size], np.where(each, np.nan, 0.0)) for each in subsets]
-    searches = [
-        _from_fresh_starts(problem, open_settings._replace(pins=each), starts, random)
-        for each in pins
-    ]
+    by_subset = [open_settings._replace(pins=each) for each in pins]
+    searches = [_from_fresh_starts(problem, settings, starts, random) for settings in by_subset]
     every, ends = [*itertools.chain(*searches)], min(searches, key=lambda ends: _best(ends).score)
     if not math.isfinite(_best(ends).score):
         raise _impossible(problem, every)
@@ -172,15 +170,14 @@ def _lower_nearby(problem: Problem, best: Point) -> Point | None:
 
 
 def _doubt(problem: Problem, best: Point, beaten: bool) -> str | None:
-    # A singular plan on a bound has a value but no slope, and its neighbours vouch for it.
-    on_a_bound = np.any(np.abs(best.position - np.round(best.position)) < 1e-12)
-    if (best.outcome != NO_SLOPE or on_a_bound) and not beaten and best.outcome != RUNNING:
-        return None
     if best.outcome == RUNNING:
         return (
             "The search was still improving when it stopped, so the plan may fall short of the "
             "best. Check its certificate, or narrow the bounds."
         )
+    # A singular plan on a bound has a value but no slope, and its neighbours vouch for it.
+    if not beaten and (best.outcome != NO_SLOPE or np.any(best.from_bounds < _ON_BOUND)):
+        return None
     fault = "is not finite" if best.outcome == NO_SLOPE else "does not lead downhill"
     return (
         f"This plan is not an optimum that can be trusted: the gradient of the "
@@ -193,7 +190,7 @@ def _doubt(problem: Problem, best: Point, beaten: bool) -> str | None:
 
 def _snapped(problem: Problem, best: Point) -> Point:
     """Try values that are near a bound on it: the search only creeps up to a singular optimum."""
-    distance = np.abs(best.position - np.round(best.position))
+    distance = best.from_bounds
     near, nearest_first = np.sum(distance < _NEAR_BOUND), np.argsort(np.argsort(distance))
     bounds = np.round(best.position) * math.pi / 2
     starts = [

@@ -75,16 +75,17 @@ class Problem(eqx.Module):
     def layout(self, choices: Array) -> Layout:
         return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
 
+    def has_room_for(self, units: Floats) -> bool:
+        return all(constraint.has_room_for(units) for constraint in self.constraints)
+
     def slacks(self, choices: Array, layout: Layout) -> list[Numbers]:
         """The plan's own conditions, the shares' bounds, and then each constraint's."""
         space, asked = self.space, []
         if self.constraints:
-            values, spans = (
-                dict(zip(space.names, v, strict=True)) for v in (choices, space.upper - space.lower)
-            )
-            candidate = Candidate(
-                layout, self.goal.expected(layout), values, spans, self.optional_groups
-            )
+            values = dict(zip(space.names, choices, strict=True))
+            spans = dict(zip(space.names, space.upper - space.lower, strict=True))
+            expected = self.goal.expected(layout)
+            candidate = Candidate(layout, expected, values, spans, self.optional_groups)
             asked = [each.slacks(candidate) for each in self.constraints]
         asked = [jnp.where(jnp.abs(each) < _EXACT, 0.0, each - MARGIN) for each in asked]
         return [layout.slacks, space.share_slacks(choices), *asked]
@@ -163,6 +164,11 @@ class Point(NamedTuple):
         return np.sin(self.angles) ** 2
 
     @property
+    def from_bounds(self) -> Floats:
+        """How far each choice is from its nearer bound, in the cube."""
+        return np.abs(self.position - np.round(self.position))
+
+    @property
     def violation(self) -> float:
         worst = np.max(-self.plan.slacks, initial=0.0)
         return np.inf if np.isnan(worst) else float(worst)
@@ -235,9 +241,8 @@ def _shapes(problem: Problem) -> tuple[list[Numbers], Layout]:
 def slack_layout(problem: Problem) -> tuple[list[int], tuple[str, ...]]:
     """The length of each part of `Judged.slacks`, and the names of the plan's own."""
     slacks, layout = _shapes(problem)
-    tethers = (
-        2 * len(layout.steps) * isinstance(problem.space.template.arguments.get("shares"), str)
-    )
+    shares_follow_levels = isinstance(problem.space.template.arguments.get("shares"), str)
+    tethers = 2 * len(layout.steps) * shares_follow_levels
     return [*(each.size for each in slacks), tethers], layout.slack_names
 
 
@@ -263,9 +268,8 @@ def descend(problem: Problem, starts: Sequence[Start], evaluations: int) -> list
         allowed = np.where(np.arange(WIDTH) < len(batch), evaluations, 0)
         angles, settings = zip(*batch, *[batch[0]] * (WIDTH - len(batch)), strict=True)
         stacked = Settings._make(map(np.array, zip(*settings, strict=True)))
-        ends, plans, *rest = jax.device_get(
-            _descend_all(problem, np.array(angles), stacked, allowed)
-        )
+        descended = _descend_all(problem, np.array(angles), stacked, allowed)
+        ends, plans, *rest = jax.device_get(descended)
         values, objectives, outcomes = (each.tolist() for each in rest)
         for i in range(len(batch)):
             plan = Judged(*(each[i] for each in plans))

@@ -48,10 +48,8 @@ def preferred(problem: Problem, lattice: Lattice, best: Point, others: Sequence[
 def _with_round_shares(problem: Problem, best: Point) -> Point:
     """Or the last digits of a half would decide which group gets an odd unit."""
     position = best.position
-    is_round = np.abs(position - position.round(2)) < 1e-6
-    is_round &= np.isin(
-        np.arange(len(position)), [i for i in problem.space.share_choices if i is not None]
-    )
+    is_share = [choice in problem.space.share_choices for choice in range(len(position))]
+    is_round = (np.abs(position - position.round(2)) < 1e-6) & np.array(is_share)
     if not np.any(is_round & (position != position.round(2))):
         return best
     angles = np.where(is_round, angles_at(position.round(2)), best.angles)
@@ -60,15 +58,10 @@ def _with_round_shares(problem: Problem, best: Point) -> Point:
 
 
 def _rank(point: Point) -> tuple[object, ...]:
-    inside = np.abs(point.position - np.round(point.position)) > 1e-6
+    inside = point.from_bounds > 1e-6
+    log_gav = round(float(point.plan.log_gav), 3)
     levels = point.plan.levels[point.used].ravel().round(3).tolist()
-    return (
-        point.is_singular,
-        point.used.sum(),
-        round(float(point.plan.log_gav), 3),
-        inside.sum(),
-        levels,
-    )
+    return point.is_singular, point.used.sum(), log_gav, inside.sum(), levels
 
 
 def _toward_least_gav(problem: Problem, starts: Sequence[Start]) -> list[Point]:
@@ -91,10 +84,8 @@ def _idle_choices_on_bounds(problem: Problem, best: Point, ceiling: float) -> Po
     """A choice that makes no difference, such as an empty group's level, goes to a bound."""
     for index in np.flatnonzero(np.array(problem.space.share_uses) == 0):
         moved = np.arange(len(best.angles)) == index
-        starts = [
-            (np.where(moved, bound, best.angles), best.settings) for bound in (0, math.pi / 2)
-        ]
-        for point in descend(problem, starts, 1):
+        on_bounds = [np.where(moved, bound, best.angles) for bound in (0, math.pi / 2)]
+        for point in descend(problem, [(angles, best.settings) for angles in on_bounds], 1):
             if point.score <= ceiling and point.plan.log_gav <= best.plan.log_gav + _EQUAL:
                 best = point
                 break

@@ -60,11 +60,7 @@ def as_rounded(problem: Problem, lattice: Lattice, points: Sequence[Point]) -> l
 
 def score_of(problem: Problem, point: Point) -> float:
     """Infinite too where the whole units do not fit the laboratory."""
-    return point.score if _fits(problem, np.round(point.plan.units)) else math.inf
-
-
-def _fits(problem: Problem, units: Floats) -> bool:
-    return all(constraint.has_room_for(units) for constraint in problem.constraints)
+    return point.score if problem.has_room_for(np.round(point.plan.units)) else math.inf
 
 
 def best_whole(
@@ -72,11 +68,8 @@ def best_whole(
 ) -> Whole:
     """`optima` are in fractional units, best first. A plan must beat `best` by more than `GAP`."""
     tree, seen, missed, tried = _Tree(problem, lattice), set(), [], 0
-    branches = [
-        branch
-        for root in _distinct(lattice, optima)
-        for branch in tree.branches(root, tree.bound(root))
-    ]
+    roots = _distinct(lattice, optima)
+    branches = [branch for root in roots for branch in tree.branches(root, tree.bound(root))]
     leeway = _LEEWAY if lattice.roundings else 1.0
     while True:
         ceiling = math.inf if best is None else best.score * (1 - GAP)
@@ -102,22 +95,19 @@ def best_whole(
         raise _none_found(problem, lattice, missed, exhausted=not branches)
     doubts = []
     if (gap := best.score / min((b.bound for b in branches), default=math.inf) - 1) > 2 * GAP:
-        doubts.append(
-            AltjaxWarning(
-                f"The search among whole plans stopped after {tried:,} branches. The "
-                f"{problem.goal.criterion.label} of this one may be up to {100 * gap:.2g}% above "
-                "the best. With fewer groups or choices the search would finish."
-            )
+        message = (
+            f"The search among whole plans stopped after {tried:,} branches. The "
+            f"{problem.goal.criterion.label} of this one may be up to {100 * gap:.2g}% above "
+            "the best. With fewer groups or choices the search would finish."
         )
+        doubts.append(AltjaxWarning(message))
     return Whole(tree.without_twins(best), doubts)
 
 
 def _distinct(lattice: Lattice, optima: Sequence[Point]) -> list[Point]:
     """Without those that differ only in which group is which."""
     roots: list[Point] = []
-    shared = [
-        choice for choice in lattice.values if not any(choice in own for own in lattice.owned)
-    ]
+    shared = sorted(set(lattice.values).difference(*lattice.owned))
 
     def is_like(root: Point, point: Point) -> bool:
         near = np.all(np.abs(root.position - point.position)[shared] < _APART)
@@ -143,9 +133,8 @@ class _Tree:
         return point.score * max(1 - _PATIENCE * moved, _LEEWAY)
 
     def is_settled(self, point: Point) -> bool:
-        return not self.lattice.roundings or not any(
-            v.settles for v in self.lattice.variables(point)
-        )
+        lattice = self.lattice
+        return not (lattice.roundings and any(each.settles for each in lattice.variables(point)))
 
     def after(self, branch: _Branch, point: Point, ceiling: float, is_new: bool) -> list[_Branch]:
         """What is left to try once a branch's first value has given this point."""
@@ -159,9 +148,8 @@ class _Tree:
         if is_new and is_sound and (bound < ceiling or not self.is_settled(point)):
             found = self.branches(point, bound if bound < ceiling else branch.bound)
         # A group that is emptied at one level would be emptied farther out too.
-        if len(branch.values) > 1 and not (
-            is_sound and branch.variable in self.lattice.idle(point)
-        ):
+        is_emptied = is_sound and branch.variable in self.lattice.idle(point)
+        if len(branch.values) > 1 and not is_emptied:
             bound = branch.bound if patience else bound
             found.append(branch._replace(bound=bound, values=branch.values[1:], patience=patience))
         return found
@@ -176,9 +164,8 @@ class _Tree:
         pins[branch.variable] = branch.values[0]
         settings = parent.settings._replace(pins=pins, **_RESTART)
         # The counts are rounded as soon as all that they rest on is pinned.
-        whole = self.is_settled(parent._replace(settings=settings)) and bool(
-            self.lattice.rounded_by
-        )
+        is_settled = self.is_settled(parent._replace(settings=settings))
+        whole = is_settled and bool(self.lattice.rounded_by)
         return off_the_bounds(parent), settings._replace(whole=whole)
 
     def branches(self, point: Point, bound: float) -> list[_Branch]:
@@ -188,10 +175,8 @@ class _Tree:
     def _splits(self, point: Point) -> Iterator[tuple[int | None, Sequence[float]]]:
         values = np.concatenate([point.plan.choices, point.plan.units])
         variables = self.lattice.variables(point)
-        if (
-            not any(each.settles for each in variables)
-            and (crowded := self._crowded(point)) is not None
-        ):
+        crowded = None if any(each.settles for each in variables) else self._crowded(point)
+        if crowded is not None:
             # A plan that fits has fewer units than these in one group at least.
             for group in np.flatnonzero(crowded).tolist():
                 allowed = self.lattice.units_allowed(point, group)
@@ -202,16 +187,15 @@ class _Tree:
         for variable, allowed, settles in variables:
             if settles or not (variable in idle or is_among(allowed, values[variable])):
                 place = bisect_right(allowed, values[variable])
-                yield from (
-                    (variable, side) for side in (allowed[:place][::-1], allowed[place:]) if side
-                )
+                sides = allowed[:place][::-1], allowed[place:]
+                yield from ((variable, side) for side in sides if side)
                 return
         yield None, ()
 
     def _crowded(self, point: Point) -> Floats | None:
         """If the units do not fit: as few in the unpinned groups as still do not."""
         units = np.ceil(point.plan.units - 1e-6)
-        if _fits(self.problem, units):
+        if self.problem.has_room_for(units):
             return None
         loose = np.isnan(point.settings.pins[self.first_group :])
         for group in sorted(np.flatnonzero(loose), key=lambda group: point.plan.units[group]):
@@ -219,7 +203,7 @@ class _Tree:
             units[group] = bisect_left(
                 range(int(units[group])),
                 True,
-                key=lambda n, here=here: not _fits(self.problem, np.where(here, n, units)),
+                key=lambda n, here=here: not self.problem.has_room_for(np.where(here, n, units)),
             )
         return units * loose
 
@@ -230,16 +214,12 @@ class _Tree:
             if all(best.used[[*pair]]) and np.allclose(*best.plan.levels[[*pair]], rtol=1e-5):
                 pins = best.settings.pins.copy()
                 pins[kept], pins[emptied] = pins[kept] + pins[emptied], 0
-                (one,) = descend(
-                    self.problem, [(best.angles, best.settings._replace(pins=pins))], 1
-                )
+                merged = best.settings._replace(pins=pins)
+                (one,) = descend(self.problem, [(best.angles, merged)], 1)
                 ranges = [self.lattice.shares[group] for group in pair]
                 is_open = all(r and (r.lower, r.upper, r.set_points) == (0, 1, ()) for r in ranges)
-                best = (
-                    one
-                    if is_open and score_of(self.problem, one) <= best.score * (1 + 1e-6)
-                    else best
-                )
+                if is_open and score_of(self.problem, one) <= best.score * (1 + 1e-6):
+                    best = one
         return best
 
 

@@ -68,6 +68,11 @@ _BY_SIMULATION = Mend(
 class Rule(eqx.Module, Censoring):
     """A rule as plans hold it: a pytree, with what the large-sample and exact forms need."""
 
+    has_limit = False
+    """Whether it has `stops`."""
+    hides_failures = False
+    """Whether some failures are not timed."""
+
     @property
     def parts(self) -> tuple["Rule", ...]:
         """The rules that it is made of."""
@@ -79,8 +84,8 @@ class Rule(eqx.Module, Censoring):
 
     @property
     def is_pooled(self) -> bool:
-        """Whether one rule serves all groups together."""
-        return True
+        """Whether one rule serves all groups together: as it says, or else if all its parts do."""
+        return getattr(self, "pooled", all(part.is_pooled for part in self.parts))
 
     @property
     def timetable(self) -> Array | None:
@@ -96,16 +101,6 @@ class Rule(eqx.Module, Censoring):
     def removes(self) -> bool:
         """Whether it is known to take working units off before the end."""
         return any(part.removes for part in self.parts)
-
-    @property
-    def hides_failures(self) -> bool:
-        """Whether some failures are not timed."""
-        return False
-
-    @property
-    def has_limit(self) -> bool:
-        """Whether it has `stops`."""
-        return False
 
     def stops(self, pool: Pool) -> Stops:
         """The large-sample limit of the rule."""
@@ -214,6 +209,7 @@ class TypeI(Rule):
     """Stop at a fixed `time`."""
 
     time: Real
+    has_limit = True
 
     def __check_init__(self) -> None:
         require_end("The censoring time", self.time)
@@ -221,10 +217,6 @@ class TypeI(Rule):
     @property
     def timetable(self) -> Array:
         return jnp.asarray(self.time, float)[None]
-
-    @property
-    def has_limit(self) -> bool:
-        return True
 
     def stops(self, pool: Pool) -> Stops:
         return ending_at(self.time)
@@ -254,14 +246,14 @@ class TypeII(Rule):
     failures: Real | None = None
     fraction: Real | None = eqx.field(default=None, kw_only=True)
     pooled: bool = eqx.field(static=True, default=True, kw_only=True)
+    has_limit = True
 
     def __check_init__(self) -> None:
         if (self.failures is None) == (self.fraction is None):
             raise InputError("Give a count of failures, as in TypeII(75), or else fraction=0.75.")
         if self.fraction is not None:
-            require(
-                "fraction", self.fraction, lambda x: (x > 0) & (x <= 1), "above 0, and 1 at most"
-            )
+            wanted = "above 0, and 1 at most"
+            require("fraction", self.fraction, lambda x: (x > 0) & (x <= 1), wanted)
         elif is_known(self.failures):
             if isinstance(self.failures, float) and 0 < self.failures < 1:
                 raise InputError(f"failures is {self.failures}. For a share, give fraction=...")
@@ -270,16 +262,8 @@ class TypeII(Rule):
             require("failures", self.failures, lambda r: r >= 1, "1 or more")
 
     @property
-    def is_pooled(self) -> bool:
-        return self.pooled
-
-    @property
     def is_additive(self) -> bool:
         return not self.pooled and self.fraction is not None
-
-    @property
-    def has_limit(self) -> bool:
-        return True
 
     def _failures_among(self, units: Real) -> Real:
         return self.failures if self.failures is not None else units * cast("Real", self.fraction)

@@ -26,9 +26,8 @@ from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at
 
 
 class _Either(Rule):
-    @property
-    def _is_earliest(self) -> bool:
-        raise NotImplementedError
+    _is_earliest = True
+    """Whether the earliest of the rules ends the test, and not the latest."""
 
     def _either(self, times: Sequence[Array]) -> Array:
         return functools.reduce(jnp.minimum if self._is_earliest else jnp.maximum, times)
@@ -36,10 +35,6 @@ class _Either(Rule):
     @property
     def _members(self) -> tuple[Rule, ...]:
         return self.parts
-
-    @property
-    def is_pooled(self) -> bool:
-        return all(part.is_pooled for part in self.parts)
 
     @property
     def is_additive(self) -> bool:
@@ -137,17 +132,11 @@ class Earliest(_Listed):
         [1.  2.  3.  4.  5.  5.5]
     """
 
-    @property
-    def _is_earliest(self) -> bool:
-        return True
-
 
 class Latest(_Listed):
     """Stop once all of the rules would have."""
 
-    @property
-    def _is_earliest(self) -> bool:
-        return False
+    _is_earliest = False
 
 
 class Hybrid(_Either):

@@ -34,10 +34,6 @@ class _Around(Rule):
     def parts(self) -> tuple[Rule, ...]:
         return (self.censoring,)
 
-    @property
-    def is_pooled(self) -> bool:
-        return self.censoring.is_pooled
-
 
 class FirstFailure(_Around):
     """Units run in sets of `size`, and a whole set leaves at its first failure.
@@ -109,6 +105,7 @@ class FirstUnobserved(_Around):
 
     failures: Real
     pooled: bool = eqx.field(static=True)
+    hides_failures = True
 
     def __init__(
         self, failures: int, censoring: Censoring | None = None, *, pooled: bool | None = None
@@ -124,14 +121,6 @@ class FirstUnobserved(_Around):
                     f"{rule.name} acts at one of the first {self.failures} failures, which would "
                     "show its time. Have it begin after those that are not timed."
                 )
-
-    @property
-    def is_pooled(self) -> bool:
-        return self.pooled
-
-    @property
-    def hides_failures(self) -> bool:
-        return True
 
     def leave(self, cohort: Cohort) -> Array:
         return self.censoring.leave(cohort)
@@ -151,9 +140,8 @@ class FirstUnobserved(_Around):
         self.censoring.check_units(units)
 
     def describe(self, units: Mapping[int, int]) -> str:
-        return (
-            f"The first {self.failures:g} failures are not timed. {self.censoring.describe(units)}"
-        )
+        opening = f"The first {self.failures:g} failures are not timed"
+        return f"{opening}. {self.censoring.describe(units)}"
 
 
 def _first_action(rule: Rule) -> float:

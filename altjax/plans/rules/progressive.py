@@ -33,6 +33,7 @@ class ProgressiveTypeI(Rule):
     remove: tuple[Real, ...]
     end: Real
     of: str = eqx.field(static=True)
+    has_limit = True
 
     def __init__(
         self,
@@ -42,12 +43,8 @@ class ProgressiveTypeI(Rule):
         *,
         of: str = "start",
     ) -> None:
-        self.times, shares, self.end, self.of = (
-            as_tuple(times),
-            as_tuple(remove),
-            chosen_later(end),
-            of,
-        )
+        self.times, shares = as_tuple(times), as_tuple(remove)
+        self.end, self.of = chosen_later(end), of
         self.remove = shares * len(self.times) if len(shares) == 1 else shares
         if of not in ("start", "survivors"):
             raise unknown("base for the shares", of, ("start", "survivors"))
@@ -72,10 +69,6 @@ class ProgressiveTypeI(Rule):
     @property
     def removes(self) -> bool:
         return not is_known(*self.remove) or any(np.any(share) for share in self.remove)
-
-    @property
-    def has_limit(self) -> bool:
-        return True
 
     def goes_on(self, failures: Indices, units: int, time: float) -> Flags:
         if self.removes:

@@ -52,10 +52,6 @@ class _AfterFailures(Rule):
         return () if self.stop is None else (self.stop,)
 
     @property
-    def is_pooled(self) -> bool:
-        return self.pooled
-
-    @property
     def removes(self) -> bool:
         return True
 
@@ -236,6 +232,7 @@ class BinomialRemovals(_AfterFailures):
 
     failures: Real
     p: Real
+    first_removal = 1
 
     def __init__(
         self,
@@ -249,10 +246,6 @@ class BinomialRemovals(_AfterFailures):
         require_share("p", p)
         self.failures, self.p = whole("failures", failures), p
         self._settle(until, stop, pooled)
-
-    @property
-    def first_removal(self) -> int:
-        return 1
 
     def leave(self, cohort: Cohort) -> Array:
         size, inside = len(cohort.lives), cohort.inside

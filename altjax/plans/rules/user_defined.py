@@ -38,10 +38,6 @@ class Own(Rule):
     def name(self) -> str:
         return type(self.held.rule).__name__
 
-    @property
-    def is_pooled(self) -> bool:
-        return self.pooled
-
     def leave(self, cohort: Cohort) -> Array:
         given = self.held.rule.leave(cohort)
         if given is None or jnp.shape(given) not in ((), cohort.lives.shape):
