@@ -7,13 +7,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from altjax.arrays import Real
+from altjax.arrays import Floats, Real
 from altjax.errors import InputError, bad_value
 from altjax.scope.precision import is_traced
 
 T = TypeVar("T", bound=None)
 
 _MOST_SET_POINTS = 100_000
+_ROUNDING = 1e-9
+"""The allowance for a range that holds a whole number of steps but for rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +40,13 @@ class Free:
     _listed: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        bounds = (self.lower, self.upper)
-        if not all(np.ndim(each) == 0 and _is_finite(each) for each in bounds) or (
-            self.lower >= self.upper
-        ):
+        finite = all(np.ndim(each) == 0 and _is_finite(each) for each in (self.lower, self.upper))
+        if not finite or self.lower >= self.upper:
             raise InputError(
                 f"Free({self.lower!r}, {self.upper!r}) needs finite bounds, the lower one first."
             )
         if self.step is not None:
-            width = (self.upper - self.lower) * (1 + 1e-9)
+            width = (self.upper - self.lower) * (1 + _ROUNDING)
             require(
                 f"The step from {self.lower:g} to {self.upper:g}",
                 self.step,
@@ -77,7 +77,7 @@ class Free:
         """The values that it may take, in order; empty if it may take any."""
         if self.step is None:
             return self._listed
-        count = math.floor((self.upper - self.lower) / self.step + 1e-9) + 1
+        count = math.floor((self.upper - self.lower) / self.step + _ROUNDING) + 1
         # Three steps of 0.1 are 0.3 on a dial.
         digits = 10 - math.floor(math.log10(self.step))
         return tuple(round(float(self.lower + i * self.step), digits) for i in range(count))
@@ -104,7 +104,7 @@ def is_known(*values: object) -> bool:
     return not is_traced(values) and not any(isinstance(value, Free) for value in values)
 
 
-def require(name: str, value: object, holds: Callable[[Any], Any], wanted: str) -> None:
+def require(name: str, value: object, holds: Callable[[Floats], Real], wanted: str) -> None:
     """Raise unless `holds` for every number in `value`, or throughout a `Free` range."""
     if is_traced(value):
         return

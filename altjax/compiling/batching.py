@@ -54,9 +54,8 @@ class Blocking:
         most = 128 if platform == "cpu" else 32_768
         per_device = min(max(_CHUNKS * budget // rows, 1), _CHUNKS) if platform == "cpu" else 1
         chunk_size = chunk_size or min(max(budget // rows, 1), most)
-        return cls(
-            chunk_size, per_device * jax.local_device_count(), workers or available_workers()
-        )
+        chunks = per_device * jax.local_device_count()
+        return cls(chunk_size, chunks, workers or available_workers())
 
     @property
     def size(self) -> int:
@@ -134,8 +133,9 @@ def in_threads(
     """`map` over threads, in order, with few results held at once."""
     workers, items = 1 if _ON_A_WORKER.get() else workers or available_workers(), iter(items)
     first = list(itertools.islice(items, 2))
+    items = itertools.chain(first, items)
     if workers == 1 or len(first) < 2:
-        yield from map(job, itertools.chain(first, items))
+        yield from map(job, items)
         return
 
     def on_a_worker(item: T) -> R:
@@ -144,9 +144,7 @@ def in_threads(
 
     with ThreadPoolExecutor(workers) as pool:
         yield from in_order(
-            lambda item: pool.submit(copy_context().run, on_a_worker, item),
-            itertools.chain(first, items),
-            2 * workers,
+            lambda item: pool.submit(copy_context().run, on_a_worker, item), items, 2 * workers
         )
 
 

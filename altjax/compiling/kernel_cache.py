@@ -53,17 +53,10 @@ def _surroundings() -> str:
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     processor = [platform.node(), platform.machine()]
     with suppress(OSError):
-        processor += [
-            line
-            for line in Path("/proc/cpuinfo").read_text().splitlines()
-            if line.startswith(("flags", "Features"))
-        ][:1]
-    versions = (
-        jax.__version__,
-        jaxlib.version.__version__,
-        np.__version__,
-        jax.devices()[0].client.platform_version,
-    )
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor += [line for line in lines if line.startswith(("flags", "Features"))][:1]
+    runtime = jax.devices()[0].client.platform_version
+    versions = (jax.__version__, jaxlib.version.__version__, np.__version__, runtime)
     return hashlib.sha256(repr((sources, settings, processor, versions)).encode()).hexdigest()[:32]
 
 

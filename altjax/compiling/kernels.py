@@ -30,11 +30,8 @@ _SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
 BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
 """For kernels that run thousands of times."""
 BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
-QUICK = (
-    BALANCED
-    | _SHORT_SUMS
-    | {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
-)
+_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+QUICK = BALANCED | _SHORT_SUMS | _UNOPTIMISED
 """For kernels whose compilation takes far longer than their run."""
 _LARGEST_QUICK_ARRAY = 1024
 _MOST_VERSIONS = 32

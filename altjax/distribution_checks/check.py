@@ -25,10 +25,11 @@ class DistributionCheck(Summarised):
     """What `check_distribution` found."""
 
     distribution: Distribution
+    """The distribution that was checked."""
     points: tuple[Point, ...]
     """The parameters that were tried."""
     problems: tuple[str, ...]
-    """Each fault, with its likely mend."""
+    """A description of each fault, with its likely fix."""
     notes: tuple[str, ...] = ()
     """Limits that are no fault: far tails that the formula loses to rounding."""
 
@@ -89,9 +90,8 @@ def check_distribution(
     probe = Probe(distribution)
     points = _default_points(probe) if params is None else _given_points(distribution, params)
     with np.errstate(all="ignore"):
-        problems = list(tracing_problems(distribution, points[0])) or list(
-            mixing_problems(probe, points[0])
-        )
+        problems = list(tracing_problems(distribution, points[0]))
+        problems = problems or list(mixing_problems(probe, points[0]))
         problems, notes = (problems, []) if problems else _first_of_each(probe, points)
     plain = tuple({name: float(value) for name, value in point.items()} for point in points)
     return DistributionCheck(distribution, plain, tuple(problems), tuple(notes))
@@ -110,12 +110,8 @@ def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], li
         for loss in [] if faults else lost:
             if loss.is_fault or loss.is_notable:
                 (problems if loss.is_fault else notes).setdefault(loss.tail, f"{at}: {loss}")
-        faults = (
-            faults
-            or list(override_faults(probe, point, grid))
-            or list(derivative_faults(probe, point, grid))
-            or start_faults(probe, point, grid)
-        )
+        for stage in (override_faults, derivative_faults, start_faults):
+            faults = faults or list(stage(probe, point, grid))
         for kind, message in faults:
             problems.setdefault(kind, f"{at}: {message}")
     return list(problems.values()), [note for tail, note in notes.items() if tail not in problems]

@@ -1,28 +1,22 @@
 """Checks on the derivatives that fits and plans rely on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from altjax.arrays import Floats, Real
-from altjax.distribution_checks.grid import (
-    LOG_ODDS,
-    LOG_SURVIVALS,
-    SHARES,
-    Fault,
-    Grid,
-    nearest_median,
-)
+from altjax.arrays import Floats
+from altjax.distribution_checks.grid import LOG_ODDS, LOG_SURVIVALS, SHARES, Fault, Grid
 from altjax.distribution_checks.probe import DIFFERENTIATED, FEW, SIZE, Probe
+from altjax.model.parameters import Params
 
 
-def derivative_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+def derivative_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]:
     """Derivatives must be finite and right, and the score must have mean zero and full rank."""
     forward, reverse, hessian = map(np.asarray, probe.derivatives(grid.y, params))
     first = np.isfinite(forward).all(axis=(1, 2)) & np.isfinite(reverse).all(axis=1)
     broken = grid.usable & ~(first & np.isfinite(hessian).all(axis=(1, 2)))
     if broken.any():
-        at = nearest_median(broken)
+        at = grid.nearest_median(broken)
         tail = "lower" if LOG_ODDS[at] < 0 else "upper"
         share = np.exp(-np.logaddexp(0.0, abs(LOG_ODDS[at])))
         yield Fault(
@@ -54,10 +48,10 @@ def derivative_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> I
     biased = (np.abs(weights @ scores) > 0.01 * spread + 1e-9) & (weights.sum() > 1 - 1e-4)
     support = probe.distribution.support
     for name in np.array(names)[biased]:
+        domain = probe.distribution.parameters[name]
+        nudged = {**params, name: domain.constrain(domain.unconstrain(params[name]) + 0.1)}
         # A fit knows of an end that is stated, and refuses what does not hold there.
-        if not np.array_equal(
-            support(**params), support(**{**params, name: _nudged(probe, params, name)})
-        ):
+        if not np.array_equal(support(**params), support(**nudged)):
             continue
         yield Fault(
             f"score {name}",
@@ -68,14 +62,7 @@ def derivative_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> I
     yield from _identifiability(names, information)
 
 
-def _nudged(probe: Probe, params: Mapping[str, Real], name: str) -> Real:
-    domain = probe.distribution.parameters[name]
-    return domain.constrain(domain.unconstrain(params[name]) + 0.1)
-
-
-def _misdifferentiated(
-    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
-) -> Iterator[str]:
+def _misdifferentiated(probe: Probe, params: Params, grid: Grid, slopes: Floats) -> Iterator[str]:
     free, middle = probe.unconstrain(params), grid.usable & (np.abs(LOG_ODDS) < 3)
     for index, name in enumerate([*probe.distribution.parameters, "t"]):
         exact = slopes[middle, index]
@@ -91,9 +78,7 @@ def _misdifferentiated(
             yield name
 
 
-def _quantile_faults(
-    probe: Probe, params: Mapping[str, Real], grid: Grid, slopes: Floats
-) -> Iterator[Fault]:
+def _quantile_faults(probe: Probe, params: Params, grid: Grid, slopes: Floats) -> Iterator[Fault]:
     """A design gradient runs back through the quantile, whose slopes the survival implies."""
     tried = np.s_[:: SIZE // FEW]
     given = probe.quantile_slopes(SHARES[tried], params)
@@ -117,10 +102,8 @@ def _identifiability(names: list[str], information: Floats) -> Iterator[Fault]:
     spread = np.sqrt(np.diag(information))
     idle = spread < 1e-13
     for name in np.array(names)[idle]:
-        yield Fault(
-            f"idle {name}",
-            (f"{name} is not identifiable: it has no effect on the density. Use it or remove it."),
-        )
+        reason = "it has no effect on the density. Use it or remove it."
+        yield Fault(f"idle {name}", f"{name} is not identifiable: {reason}")
     if (~idle).sum() > 1:
         kept = np.ix_(~idle, ~idle)
         values, vectors = np.linalg.eigh(information[kept] / np.outer(spread, spread)[kept])

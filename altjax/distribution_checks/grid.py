@@ -1,12 +1,12 @@
 """The times at which a distribution is checked, and what a check reports."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from altjax.arrays import Flags, Floats, Real
+from altjax.arrays import Flags, Floats
 from altjax.distribution_checks.probe import LOG_TIME_RANGE, SIZE, Probe
+from altjax.model.parameters import Params
 
 TAIL = 1e-12
 """Derivatives are tested out to this probability in each tail."""
@@ -31,19 +31,18 @@ class Grid(NamedTuple):
         return np.interp([0.25, 0.75], SHARES, self.y)
 
     @property
-    def body(self) -> Any:
+    def body(self) -> Flags:
         return self.usable & (np.abs(LOG_ODDS) < -np.log(BODY))
 
+    def nearest_median(self, wrong: Flags) -> int:
+        """The index of the least extreme time at which something is wrong."""
+        return int(np.argmin(np.where(wrong, np.abs(LOG_ODDS), np.inf)))
 
-def grid_at(probe: Probe, params: Mapping[str, Real]) -> Grid:
+
+def grid_at(probe: Probe, params: Params) -> Grid:
     """The grid for these parameters."""
     y = probe.log_times(LOG_SURVIVALS, params)
     return Grid(y, probe.log_survival(y, params), np.abs(y) < LOG_TIME_RANGE / 2)
-
-
-def nearest_median(wrong: Flags) -> int:
-    """The index of the least extreme time at which something is wrong."""
-    return int(np.argmin(np.where(wrong, np.abs(LOG_ODDS), np.inf)))
 
 
 class Fault(NamedTuple):

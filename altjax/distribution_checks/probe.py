@@ -1,7 +1,7 @@
 """Compiled views of a distribution, for `check_distribution` to examine with NumPy."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ from altjax.arrays import Floats, Numbers, Real
 from altjax.compiling.kernels import QUICK, kernel
 from altjax.distributions.base import Distribution
 from altjax.distributions.laws import law_of
+from altjax.model.parameters import Params
 from altjax.numerics.elementary.logs import slope
 from altjax.numerics.integration.mean import mean_of
 from altjax.scope.settings import key_of
@@ -23,7 +24,7 @@ FEW = 128
 """The length for quantiles and means, which may cost a search or an integral each."""
 LOG_TIME_RANGE = 690.0
 DIFFERENTIATED = ("log_survival", "log_cdf", "log_density")
-_UNOPTIMISED = QUICK | {"xla_backend_optimization_level": 0}
+_BISECTIONS = 62
 
 
 class Derivatives(NamedTuple):
@@ -42,37 +43,38 @@ class Probe:
 
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
-        self._compiled: dict[str, Callable[..., Any]] = {}
+        self._compiled: dict[str, Callable[..., object]] = {}
 
-    def _run(self, name: str, function: Callable[..., Any], /, *args: Any, **params: Any) -> Any:
+    def _run(self, name: str, function: Callable, /, *args: object, **params: object) -> Any:
         if name not in self._compiled:
-            # Only the bisection calls a function often enough to repay optimising it.
-            options = QUICK if name == "log_survival" else _UNOPTIMISED
-            self._compiled[name] = kernel(lambda args, params: function(*args, **params), options)
+            self._compiled[name] = kernel(lambda args, params: function(*args, **params), QUICK)
         return jax.tree.map(np.asarray, self._compiled[name](args, params))
 
-    def call(self, method: str, /, *args: Any, **params: Any) -> Any:
+    def _traced_log_survival(self, params: Params, y: Array) -> Array:
+        return self.distribution.log_survival(jnp.exp(y), **params)
+
+    def call(self, method: str, /, *args: Real, **params: Real) -> Any:
         """One of the distribution's methods, with each parameter spread to the argument's shape."""
         shape = np.shape(args[0]) if args else FEW
         spread = {name: np.broadcast_to(value, shape) for name, value in params.items()}
         return self._run(method, getattr(self.distribution, method), *args, **spread)
 
-    def log_survival(self, y: Floats, params: Mapping[str, Real]) -> Floats:
+    def log_survival(self, y: Floats, params: Params) -> Floats:
         return self.call("log_survival", np.exp(y), **params)
 
-    def log_hazard(self, y: Floats, params: Mapping[str, Real]) -> Floats:
+    def log_hazard(self, y: Floats, params: Params) -> Floats:
         """From the slope of the log survival, whatever else is overridden."""
 
         def implied(y: Array, params: dict[str, Array]) -> Array:
-            _, change = slope(lambda y: self.distribution.log_survival(jnp.exp(y), **params), y)
+            _, change = slope(lambda y: self._traced_log_survival(params, y), y)
             return jnp.log(-change) - y
 
         return self._run("log_hazard", implied, y, params)
 
-    def log_times(self, log_survivals: Floats, params: Mapping[str, Real]) -> Floats:
+    def log_times(self, log_survivals: Floats, params: Params) -> Floats:
         """Where the log survival falls to each level, by bisection rather than by `quantile`."""
         low, high = np.full(SIZE, -LOG_TIME_RANGE), np.full(SIZE, LOG_TIME_RANGE)
-        for _ in range(62):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             value = self.log_survival(middle, params)
             # A NaN comes of overflow, which happens far from a time of 1.
@@ -80,21 +82,16 @@ class Probe:
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         return high
 
-    def sample(self, params: Mapping[str, Real]) -> Floats:
+    def sample(self, params: Params) -> Floats:
         draw = functools.partial(self.distribution.sample, size=SIZE)
         return self._run("sample", draw, key_of(0), **params)
 
-    def integrated_mean(self, log_quartiles: Floats, params: Mapping[str, Real]) -> Floats:
+    def integrated_mean(self, log_quartiles: Floats, params: Params) -> Floats:
         """The mean by quadrature, whether or not `mean` is overridden."""
+        mean = functools.partial(mean_of, self._traced_log_survival)
+        return self._run("integral", mean, params, log_quartiles)
 
-        def log_survival(params: dict[str, Array], y: Array) -> Array:
-            return self.distribution.log_survival(jnp.exp(y), **params)
-
-        return self._run(
-            "integral", functools.partial(mean_of, log_survival), params, log_quartiles
-        )
-
-    def unconstrain(self, params: Mapping[str, Real]) -> Floats:
+    def unconstrain(self, params: Params) -> Floats:
         domains = self.distribution.parameters
         return np.array([domain.unconstrain(params[name]) for name, domain in domains.items()])
 
@@ -102,7 +99,7 @@ class Probe:
         domains = self.distribution.parameters.items()
         return {name: domain.constrain(free[i]) for i, (name, domain) in enumerate(domains)}
 
-    def quantile_slopes(self, p: Floats, params: Mapping[str, Real]) -> Floats:
+    def quantile_slopes(self, p: Floats, params: Params) -> Floats:
         """The log quantile's reverse-mode gradient in each unconstrained parameter and then p."""
 
         def log_quantile(point: Array) -> Array:
@@ -111,7 +108,7 @@ class Probe:
         points = np.column_stack([np.tile(self.unconstrain(params), (len(p), 1)), p])
         return self._run("quantile_slopes", jax.vmap(jax.grad(log_quantile)), points)
 
-    def derivatives(self, y: Floats, params: Mapping[str, Real]) -> Derivatives:
+    def derivatives(self, y: Floats, params: Params) -> Derivatives:
         """Taken as a fit takes them: forward over reverse mode, in log time."""
 
         def total(point: Array) -> tuple[Array, Array]:

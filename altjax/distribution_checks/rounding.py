@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from altjax.arrays import Flags
 from altjax.distribution_checks.grid import BODY, LOG_ODDS, LOG_SURVIVALS, Grid
 
 _SOUND = 1e-7
@@ -20,7 +20,7 @@ class Loss(NamedTuple):
     """A tail that rounding spoils."""
 
     tail: str
-    points: NDArray[np.bool_]
+    points: Flags
     """Which of the grid's are spoilt."""
     share: float
     time: float

@@ -1,7 +1,7 @@
 """Checks that JAX can run a distribution's methods, and that they work element by element."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 from altjax.arrays import Real
 from altjax.distribution_checks.probe import FEW, SIZE, Probe
 from altjax.distributions.base import DEFINING, Distribution, defines
+from altjax.model.parameters import Params
 
 _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "
@@ -41,7 +42,7 @@ def _explain(error: Exception) -> str:
     return f"it raises {type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
 
 
-def _trace(distribution: Distribution, method: str, first: Real, params: Mapping[str, Real]) -> Any:
+def _trace(distribution: Distribution, method: str, first: Real, params: Params) -> Any:
     function = getattr(distribution, method)
     match method:
         case "starting_values":
@@ -53,7 +54,7 @@ def _trace(distribution: Distribution, method: str, first: Real, params: Mapping
     return jax.eval_shape(function, first, **params)
 
 
-def tracing_problems(distribution: Distribution, params: Mapping[str, Real]) -> Iterator[str]:
+def tracing_problems(distribution: Distribution, params: Params) -> Iterator[str]:
     """Methods that cannot be traced, or whose results have the wrong shape."""
     three = np.full(3, 0.5)
     arrays = {name: np.full(3, value) for name, value in params.items()}
@@ -80,7 +81,7 @@ def tracing_problems(distribution: Distribution, params: Mapping[str, Real]) -> 
             )
 
 
-def mixing_problems(probe: Probe, params: Mapping[str, Real]) -> Iterator[str]:
+def mixing_problems(probe: Probe, params: Params) -> Iterator[str]:
     """Methods whose result for one element depends on the others."""
     rng = np.random.default_rng(0)
     free = probe.unconstrain(params)[:, None] + rng.uniform(-0.1, 0.1, (len(params), SIZE))

@@ -5,25 +5,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from altjax.arrays import Real
-from altjax.distribution_checks.grid import (
-    BODY,
-    LOG_SURVIVALS,
-    SHARES,
-    TAIL,
-    Fault,
-    Grid,
-    nearest_median,
-)
+from altjax.distribution_checks.grid import BODY, LOG_SURVIVALS, SHARES, TAIL, Fault, Grid
 from altjax.distribution_checks.probe import FEW, LOG_TIME_RANGE, SIZE, Probe
 from altjax.distribution_checks.tracing import own_methods
 from altjax.distributions.base import defines, ever_failing
 from altjax.distributions.location_scale import LogLocationScale
+from altjax.model.parameters import Params
 
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-12
 
 
-def survival_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+def survival_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]:
     """The survival must be defined, and fall from 1 to 0."""
     margin = np.ptp(grid.log_quartiles) + 1e-9
     wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
@@ -74,7 +67,7 @@ def survival_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Ite
         )
 
 
-def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Iterator[Fault]:
+def override_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]:
     """The quantile, and each method defined twice over, must agree with the survival."""
     own, times = own_methods(probe.distribution), np.exp(grid.y)
     log_hazard = probe.log_hazard(grid.y, params)
@@ -89,7 +82,7 @@ def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Ite
         in_logs = method.startswith("log_")
         wrong = grid.body & ~(np.abs((given if in_logs else np.log(given)) - implied) < _TOLERANCE)
         if wrong.any():
-            at = nearest_median(wrong)
+            at = grid.nearest_median(wrong)
             wanted = implied[at] if in_logs else np.exp(implied[at])
             yield Fault(method, _disagrees(f"{method} at t = {times[at]:.4g}", given[at], wanted))
 
@@ -99,7 +92,7 @@ def override_faults(probe: Probe, params: Mapping[str, Real], grid: Grid) -> Ite
     tried = grid.body & (np.arange(SIZE) % stride == 0)
     wrong = tried & ~(np.abs(returned / LOG_SURVIVALS - 1) < _TOLERANCE)
     if wrong.any():
-        at = nearest_median(wrong)
+        at = grid.nearest_median(wrong)
         mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
         if quantiles[at] <= 1e-300 or quantiles[at] >= 1e300:
             mend = "The tail runs past the range of floating point, where lives cannot be drawn"
@@ -135,14 +128,13 @@ def _disagrees(what: str, given: Real, implied: Real) -> str:
     )
 
 
-def _conversions(probe: Probe, params: Mapping[str, Real]) -> Iterator[Fault]:
+def _conversions(probe: Probe, params: Params) -> Iterator[Fault]:
     distribution = probe.distribution
     domains = distribution.parameters
     if isinstance(distribution, LogLocationScale):
         back = distribution.from_location_scale(*distribution.location_scale(**params))
-        if not all(
-            np.isclose(back.get(name, np.nan), params[name], atol=1e-12) for name in domains
-        ):
+        undone = (np.isclose(back.get(name, np.nan), params[name], atol=1e-12) for name in domains)
+        if not all(undone):
             yield Fault(
                 "location_scale",
                 "from_location_scale does not undo location_scale. Make each the other's inverse.",

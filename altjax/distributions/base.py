@@ -1,6 +1,7 @@
 """The extension point for distributions: give one function, and the rest is derived."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -71,9 +72,8 @@ class Distribution:
         _scope_methods(cls)
 
     def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and bool(
-            eqx.tree_equal(self.__getstate__(), other.__getstate__())
-        )
+        same_class = type(self) is type(other)
+        return same_class and bool(eqx.tree_equal(self.__getstate__(), other.__getstate__()))
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -163,9 +163,8 @@ class Distribution:
 
     def quantile(self, p: Real, *args: Any, **params: Any) -> Array:
         """The time by which a share `p` has failed."""
-        return jnp.exp(
-            log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), jnp.asarray(p))
-        )
+        log_time = log_quantile(lambda y: self.log_survival(jnp.exp(y), **params), jnp.asarray(p))
+        return jnp.exp(log_time)
 
     def mean(self, *args: Any, **params: Any) -> Real:
         """The mean life, which is infinite if the tail is heavy enough."""
@@ -217,10 +216,9 @@ def is_bounded(distribution: Distribution) -> bool:
 
 
 def name_of(distribution: Distribution) -> str:
-    inside = (
-        ", ".join(map(name_of, distribution.parts)) if isinstance(distribution, Composite) else ""
-    )
-    return type(distribution).__name__ + f"({inside})" * bool(inside)
+    name = type(distribution).__name__
+    parts = distribution.parts if isinstance(distribution, Composite) else ()
+    return f"{name}({', '.join(map(name_of, parts))})" if parts else name
 
 
 def is_own(distribution: Distribution) -> bool:
@@ -242,10 +240,8 @@ def check_definition(distribution: Distribution) -> None:
 
 def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
     """A sample size as the shape of an array."""
-    return tuple(
-        whole("size", length, least=0)
-        for length in (size if isinstance(size, tuple | list) else (size,))
-    )
+    lengths = size if isinstance(size, tuple | list) else (size,)
+    return tuple(whole("size", length, least=0) for length in lengths)
 
 
 def open_uniform(key: Array, size: int | tuple[int, ...]) -> Array:
@@ -258,9 +254,22 @@ def log_density_at_zero(power: Real, finite_limit: Real) -> Array:
     return jnp.where(power > 1, -jnp.inf, jnp.where(power < 1, jnp.inf, finite_limit))
 
 
+def weibull_median(shape: Real, scale: Real) -> Real:
+    """The median life under the pilot Weibull fit, which starting values keep."""
+    return scale * math.log(2) ** (1 / shape)
+
+
+def with_weibull_median(
+    distribution: Distribution, weibull_shape: Real, weibull_scale: Real, **shapes: Real
+) -> dict[str, Real]:
+    """The given shape parameters, and the `scale` that gives the Weibull's median."""
+    median = weibull_median(weibull_shape, weibull_scale)
+    return {**shapes, "scale": median / distribution.quantile(0.5, scale=1.0, **shapes)}
+
+
 def _bind(
-    call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, Any]
-) -> dict[str, Any]:
+    call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, object]
+) -> dict[str, object]:
     for name in kwargs.keys() - set(names):
         raise unknown("parameter", name, names)
     if len(args) > len(names) or kwargs.keys() & set(names[: len(args)]):
@@ -293,40 +302,34 @@ def _check_arguments(distribution: Distribution, given: Mapping[str, Any]) -> No
 
 
 def _within(
-    support: tuple[Real, Real],
-    outside: tuple[float, float],
-    t: Array,
-    method: Callable[..., Array],
-    distribution: Distribution,
-    params: Mapping[str, Real],
+    support: tuple[Real, Real], outside: tuple[float, float], t: Array, at: Callable[[Array], Array]
 ) -> Array:
     lower, upper = support
     before, past = t < lower, t > upper
-    middle = jax.lax.stop_gradient(
-        jnp.where(jnp.isfinite(upper), (lower + upper) / 2, 2 * lower + 1)
-    )
-    value = method(distribution, jnp.where(before | past, middle, t), **params)
+    middle = jnp.where(jnp.isfinite(upper), (lower + upper) / 2, 2 * lower + 1)
+    middle = jax.lax.stop_gradient(middle)
+    value = at(jnp.where(before | past, middle, t))
     return jnp.where(before, outside[0], jnp.where(past, outside[1], value))
 
 
-def _scoped(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+def _scoped(name: str, method: Callable[..., Array]) -> Callable[..., object]:
     leading = _LEADING_ARGUMENTS[name]
 
     @functools.wraps(method)
-    def call(self: Distribution, *args: Any, **kwargs: Any) -> Any:
+    def call(self: Distribution, *args: object, **kwargs: object) -> object:
         if not self.parameters or any(each in self.parameters for each in _RESERVED):
             self._check_definition()
         given = _bind(f"{self!r}.{method.__name__}", (*leading, *self.parameters), args, kwargs)
 
-        def run(given: dict[str, Any]) -> Any:
+        def run(given: dict[str, Any]) -> object:
             values = {
                 name: value if name in _NOT_NUMBERS else jnp.asarray(as_float64(value))
                 for name, value in given.items()
             }
             first = [values.pop(name) for name in leading]
             if leading == ("t",) and is_bounded(self) and defines(self, "support"):
-                outside = _OUTSIDE[name]
-                return _within(self.support(**values), outside, first[0], method, self, values)
+                at = functools.partial(method, self, **values)
+                return _within(self.support(**values), _OUTSIDE[name], first[0], at)
             return method(self, *first, **values)
 
         # Kernels pass JAX arrays in float64, and try values out of range on purpose.

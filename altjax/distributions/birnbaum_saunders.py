@@ -5,8 +5,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from altjax.arrays import Real
-from altjax.distributions.base import Distribution
-from altjax.distributions.starts import with_weibull_median
+from altjax.distributions.base import Distribution, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.special.normal import normal_log_density, normal_log_survival
 
@@ -34,7 +33,7 @@ class BirnbaumSaunders(Distribution):
         )
 
     def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
-        return scale * jnp.exp(2 * jnp.arcsinh(shape * ndtri(p) / 2))
+        return jnp.multiply(scale, jnp.exp(2 * jnp.arcsinh(shape * ndtri(p) / 2)))
 
     def mean(self, shape: Real, scale: Real) -> Real:
         return scale * (1 + shape**2 / 2)

@@ -5,8 +5,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from altjax.arrays import Real
-from altjax.distributions.base import Distribution, log_density_at_zero
-from altjax.distributions.starts import with_weibull_median
+from altjax.distributions.base import Distribution, log_density_at_zero, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.elementary.logs import log1mexp
 from altjax.numerics.special.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
@@ -19,13 +18,13 @@ class Lomax(Distribution):
     parameters = {"shape": positive, "scale": positive}
 
     def log_survival(self, t: Real, shape: Real, scale: Real) -> Array:
-        return -shape * jnp.log1p(t / scale)
+        return jnp.multiply(-shape, jnp.log1p(t / scale))
 
     def log_density(self, t: Real, shape: Real, scale: Real) -> Array:
         return jnp.log(shape / scale) - (shape + 1) * jnp.log1p(t / scale)
 
     def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
-        return scale * jnp.expm1(-jnp.log1p(-p) / shape)
+        return jnp.multiply(scale, jnp.expm1(-jnp.log1p(-p) / shape))
 
     def mean(self, shape: Real, scale: Real) -> Real:
         return jnp.where(shape <= 1, jnp.inf, scale / (shape - 1))
@@ -47,7 +46,7 @@ class BurrXII(Distribution):
     parameters = {"shape": positive, "tail": positive, "scale": positive}
 
     def log_survival(self, t: Real, shape: Real, tail: Real, scale: Real) -> Array:
-        return -tail * jnp.logaddexp(0.0, jnp.log(t / scale) * shape)
+        return jnp.multiply(-tail, jnp.logaddexp(0.0, jnp.log(t / scale) * shape))
 
     def log_cdf(self, t: Real, shape: Real, tail: Real, scale: Real) -> Array:
         return extreme_value_log_cdf(jnp.log(tail) + _log_softplus(jnp.log(t / scale) * shape))
@@ -59,7 +58,7 @@ class BurrXII(Distribution):
 
     def quantile(self, p: Real, shape: Real, tail: Real, scale: Real) -> Array:
         softplus = -jnp.log1p(-p) / tail
-        return scale * jnp.exp((softplus + log1mexp(-softplus)) / shape)
+        return jnp.multiply(scale, jnp.exp((softplus + log1mexp(-softplus)) / shape))
 
     def mean(self, shape: Real, tail: Real, scale: Real) -> Real:
         # Γ(tail − 1/shape)/Γ(tail) as a gamma moment, which holds up as the tail grows large.

@@ -8,8 +8,7 @@ from jax import Array
 from jax.scipy.special import digamma
 
 from altjax.arrays import Real
-from altjax.distributions.base import Distribution, log_density_at_zero
-from altjax.distributions.starts import with_weibull_median
+from altjax.distributions.base import Distribution, log_density_at_zero, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.elementary.logs import log1mexp
 from altjax.numerics.special.extreme_value import NEGLIGIBLE, extreme_value_log_cdf
@@ -32,7 +31,7 @@ class ExponentiatedWeibull(Distribution):
         return extreme_value_log_cdf(jnp.log(power) + _log_minus_log_cdf(z))
 
     def log_cdf(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
-        return power * extreme_value_log_cdf(jnp.log(t / scale) * shape)
+        return jnp.multiply(power, extreme_value_log_cdf(jnp.log(t / scale) * shape))
 
     def log_density(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
         z = jnp.log(t / scale) * shape
@@ -44,7 +43,7 @@ class ExponentiatedWeibull(Distribution):
         log_share = jnp.log(p) / power
         far = log_share < NEGLIGIBLE
         z = jnp.where(far, log_share, jnp.log(-log1mexp(jnp.where(far, -1.0, log_share))))
-        return scale * jnp.exp(z / shape)
+        return jnp.multiply(scale, jnp.exp(z / shape))
 
     def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         return {"shape": shape, "power": jnp.ones_like(shape, float), "scale": scale}
@@ -59,14 +58,14 @@ class GeneralizedExponential(Distribution):
         return ExponentiatedWeibull().log_survival(t, 1.0, shape, scale)
 
     def log_cdf(self, t: Real, shape: Real, scale: Real) -> Array:
-        return shape * log1mexp(-t / scale)
+        return jnp.multiply(shape, log1mexp(-t / scale))
 
     def log_density(self, t: Real, shape: Real, scale: Real) -> Array:
         inside = jnp.log(shape / scale) - t / scale + (shape - 1) * log1mexp(-t / scale)
         return jnp.where(t == 0, log_density_at_zero(shape, -jnp.log(scale)), inside)
 
     def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
-        return -scale * log1mexp(jnp.log(p) / shape)
+        return jnp.multiply(-scale, log1mexp(jnp.log(p) / shape))
 
     def mean(self, shape: Real, scale: Real) -> Real:
         return scale * (digamma(shape + 1) + np.euler_gamma)

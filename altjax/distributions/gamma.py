@@ -32,14 +32,14 @@ class Gamma(Distribution):
 
     def quantile(self, p: Real, shape: Real, scale: Real) -> Array:
         q = jnp.asarray(shape) ** -0.5
-        return shape * scale * jnp.exp(q * log_gamma.quantile(jnp.asarray(p), q))
+        return jnp.multiply(shape * scale, jnp.exp(q * log_gamma.quantile(jnp.asarray(p), q)))
 
     def mean(self, shape: Real, scale: Real) -> Real:
         return shape * scale
 
     def sample(self, key: Array, size: int | tuple[int, ...], shape: Real, scale: Real) -> Array:
         q = jnp.asarray(shape) ** -0.5
-        return shape * scale * jnp.exp(q * log_gamma.sample(key, as_shape(size), q))
+        return jnp.multiply(shape * scale, jnp.exp(q * log_gamma.sample(key, as_shape(size), q)))
 
     def starting_values(self, shape: Real, scale: Real) -> dict[str, Real]:
         # Matches the mean and variance of log life, with trigamma(a) ≈ 1/a + 0.645/a².

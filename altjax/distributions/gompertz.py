@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array
 
 from altjax.arrays import Real
-from altjax.distributions.base import Distribution
-from altjax.distributions.starts import weibull_median
+from altjax.distributions.base import Distribution, weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.elementary.logs import log1mexp
 from altjax.numerics.elementary.polynomial import polynomial
@@ -28,7 +27,7 @@ class Gompertz(Distribution):
     parameters = {"rate": positive, "growth": positive}
 
     def log_survival(self, t: Real, rate: Real, growth: Real) -> Array:
-        return -rate / growth * jnp.expm1(growth * t)
+        return jnp.multiply(-rate / growth, jnp.expm1(growth * t))
 
     def log_cdf(self, t: Real, rate: Real, growth: Real) -> Array:
         return extreme_value_log_cdf(jnp.log(rate / growth) + growth * t + log1mexp(-growth * t))

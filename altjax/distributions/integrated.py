@@ -37,9 +37,8 @@ def _along(function: InLogs, x: Array, support: Support, params: Mapping[str, Re
 
     def integrand(x: Array, lower: Real, span: Real, params: Mapping[str, Real]) -> Array:
         squeeze = jnp.where(bounded, jax.nn.softplus(x), 0.0)
-        return (
-            function(jnp.exp(x - squeeze) * span + lower, params) + jnp.log(span) + x - 2 * squeeze
-        )
+        t = jnp.exp(x - squeeze) * span + lower
+        return function(t, params) + jnp.log(span) + x - 2 * squeeze
 
     bounded = jnp.isfinite(support[1])
     arguments = (x, support[0], jnp.where(bounded, support[1] - support[0], 1.0), params)
@@ -80,9 +79,8 @@ def from_density(
 ) -> tuple[Array, Array]:
     """The log CDF and the log survival."""
     x, inside, past = _spread(t, support, params)
-    (below, below_sound), (above, above_sound) = (
-        _log_integral(log_density, x, side, support, params) for side in (-1, 1)
-    )
+    below, below_sound = _log_integral(log_density, x, -1, support, params)
+    above, above_sound = _log_integral(log_density, x, 1, support, params)
     held = jax.lax.stop_gradient((support, params))
     height, rise = slope(lambda x: _along(log_density, x, *held), jax.lax.stop_gradient(x))
     whole = jnp.abs(jnp.logaddexp(below, above)) < _WHOLE

@@ -146,9 +146,8 @@ class Mixture(Composite):
         return f"{('first', 'second')[index]}.{parameter}"
 
     def _mixed(self, method: str, t: Real, params: dict[str, Real]) -> Array:
-        first, second = (
-            _of_part(p, method, t, self.own(i, params)) for i, p in enumerate(self.parts)
-        )
+        first = _of_part(self.parts[0], method, t, self.own(0, params))
+        second = _of_part(self.parts[1], method, t, self.own(1, params))
         return _log_total(jnp.log(params["weight"]) + first, jnp.log1p(-params["weight"]) + second)
 
     def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
@@ -168,9 +167,8 @@ class Mixture(Composite):
         # One uniform picks the part and, stretched, the life within it.
         u, weight = open_uniform(key, size), params["weight"]
         within = jnp.where(u < weight, u / weight, (1 - u) / (1 - weight))
-        first, second = (
-            p.quantile(within, **self.own(i, params)) for i, p in enumerate(self.parts)
-        )
+        first = self.parts[0].quantile(within, **self.own(0, params))
+        second = self.parts[1].quantile(within, **self.own(1, params))
         return jnp.where(u < weight, first, second)
 
     def support(self, *args: Any, **params: Any) -> tuple[Real, Real]:
@@ -196,9 +194,9 @@ class FirstOf(Composite):
         return parameter if label in self.shared.get(parameter, ()) else f"{label}.{parameter}"
 
     def log_survival(self, t: Real, *args: Any, **params: Any) -> Array:
-        return sum(
-            _of_part(p, "log_survival", t, self.own(i, params)) for i, p in enumerate(self.parts)
-        )
+        parts = enumerate(self.parts)
+        logs = (_of_part(part, "log_survival", t, self.own(i, params)) for i, part in parts)
+        return jnp.asarray(sum(logs))
 
     def share_failing(self, params: Mapping[str, Real]) -> Real:
         never = (1 - self.failing_in(index, params) for index in range(len(self.parts)))

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
 
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Matrix, Numbers, Real, Scalar, Vector
 
 _TINY = 1e-290
+_LEAST_PIVOT = 1e-15
 _SMALL = 8
 
 
@@ -24,12 +24,12 @@ def matmul(left: Numbers, right: Numbers) -> Array:
 class Inverse(NamedTuple):
     """The inverse of a symmetric matrix, held as `root.T @ root`."""
 
-    root: Float[Array, "size size"]
-    least_pivot: Float[Array, ""]
+    root: Matrix
+    least_pivot: Scalar
     """As a share of its diagonal entry: near 0 if singular, negative if indefinite."""
 
     @property
-    def matrix(self) -> Float[Array, "size size"]:
+    def matrix(self) -> Matrix:
         return matmul(self.root.T, self.root)
 
     @property
@@ -40,11 +40,11 @@ class Inverse(NamedTuple):
         """The vector whose squared length is the quadratic form of `vector` in the inverse."""
         return jnp.sum(self.root * vector[..., None, :], axis=-1)
 
-    def times(self, vector: Float[Array, " size"]) -> Float[Array, " size"]:
+    def times(self, vector: Vector) -> Vector:
         return jnp.sum(self.root * self.whiten(vector)[:, None], axis=0)
 
 
-def invert(matrix: Float[Array, "size size"], ridge: Real = 0.0) -> Inverse:
+def invert(matrix: Matrix, ridge: Real = 0.0) -> Inverse:
     """Invert a symmetric matrix whose diagonal is first scaled by 1 + `ridge`.
 
     A pivot that is not positive is replaced by its size, so the result is always positive
@@ -57,7 +57,7 @@ def invert(matrix: Float[Array, "size size"], ridge: Real = 0.0) -> Inverse:
 
     def eliminate(work: Array, index: int | Array) -> tuple[Array, tuple[Array, Array]]:
         row, pivot = work[index], work[index, index]
-        firm = jnp.maximum(jnp.abs(pivot), 1e-15 * diagonal[index])
+        firm = jnp.maximum(jnp.abs(pivot), _LEAST_PIVOT * diagonal[index])
         found = row[size:] / jnp.sqrt(firm), pivot / diagonal[index]
         return work - (work[:, index] / firm)[:, None] * row, found
 

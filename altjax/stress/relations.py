@@ -180,10 +180,8 @@ class Humidity(Transformed):
     def check(self, levels: Choosable) -> None:
         self._range.check(self.column, levels)
         if self.percent and isinstance(levels, np.ndarray) and levels.size > 1 and levels.max() < 1:
-            mend = Mend(
-                f"Humidity({self.column!r}, percent=False)",
-                f"--stress {self.column}:humidity-fraction",
-            )
+            flag = f"--stress {self.column}:humidity-fraction"
+            mend = Mend(f"Humidity({self.column!r}, percent=False)", flag)
             raise InputError(
                 f"{self.column} is read as percent, but no value reaches 1. "
                 f"For fractions use {mend}.",

@@ -4,11 +4,7 @@ import re
 
 from altjax.arrays import Real
 
-_SPELLINGS = {
-    "C": r"c|celsius|centigrade|℃",
-    "K": r"k|kelvins?",
-    "F": r"f|fahrenheit|℉",
-}
+_SPELLINGS = {"C": r"c|celsius|centigrade|℃", "K": r"k|kelvins?", "F": r"f|fahrenheit|℉"}
 _ZERO_AND_DEGREE = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
 TEMPERATURE_UNITS = tuple(_SPELLINGS)
 

@@ -6,6 +6,7 @@ or a helper that it calls. So kernels are keyed by a fingerprint of what its met
 
 import copy
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -42,12 +43,10 @@ class Code(Generic[T]):
 
     def copied(self) -> "Code[T]":
         """With a copy of the source, which later edits of its attributes do not reach."""
-        if not self.source.__getstate__() or self.fingerprint() is None:
-            return Code(self.source, self.fingerprint_of)
-        try:
-            return Code(copy.deepcopy(self.source), self.fingerprint_of)
-        except (TypeError, copy.Error):
-            return Code(self.source, self.fingerprint_of)
+        if self.source.__getstate__() and self.fingerprint() is not None:
+            with suppress(TypeError, copy.Error):
+                return Code(copy.deepcopy(self.source), self.fingerprint_of)
+        return Code(self.source, self.fingerprint_of)
 
     def sealed(self) -> "Code[T]":
         """A copy for a result to keep. It refuses to run once it would compute something else."""

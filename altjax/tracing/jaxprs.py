@@ -5,16 +5,12 @@ from typing import TypeVar
 
 import jax
 import jax.core
+import jax.extend.core
 import numpy as np
-from jax.extend.core import (
-    ClosedJaxpr,  # pyright: ignore[reportPrivateImportUsage]
-    Jaxpr,
-    JaxprEqn,
-    Literal,
-    Var,
-)
+from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
 
 R = TypeVar("R")
+ClosedJaxpr = jax.extend.core.ClosedJaxpr  # pyright: ignore[reportPrivateImportUsage]
 Atom = Var | Literal
 
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr"}

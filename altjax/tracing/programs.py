@@ -62,20 +62,15 @@ class Program(eqx.Module, Generic[R]):
         blanks = jax.tree.map(_blank, examples)
         with own_settings():
             # Through a new function, since JAX would answer for a known one from its cache.
-            closed, result = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(
-                *blanks
-            )
+            trace = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)
+            closed, result = trace(*blanks)
             jaxpr, numbers = _numbers_as_inputs(closed)
             text = _written(jaxpr, [])
             if "custom_jvp" in text:
                 text += _written(*_derivative(jaxpr))
-        steps = _Steps(
-            hashlib.sha256(text.encode()).hexdigest(),
-            jax.tree.structure(result),
-            object() if "_callback[" in text else None,
-            jaxpr,
-            (function, blanks),
-        )
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        callbacks = object() if "_callback[" in text else None
+        steps = _Steps(digest, jax.tree.structure(result), callbacks, jaxpr, (function, blanks))
         return cls(numbers, steps)
 
     def __call__(self, *args: object) -> R:
@@ -146,11 +141,8 @@ def _derivative(jaxpr: Jaxpr) -> tuple[Jaxpr, list[ArrayLike]]:
     blanks = [_blank(each.aval) for each in jaxpr.invars]  # pyright: ignore[reportArgumentType]
 
     def changes(*values: ArrayLike) -> object:
-        return eqx.filter_jvp(
-            lambda *values: jax.core.eval_jaxpr(jaxpr, [], *values),
-            values,
-            eqx.filter(values, eqx.is_inexact_array),
-        )
+        tangents = eqx.filter(values, eqx.is_inexact_array)
+        return eqx.filter_jvp(lambda *at: jax.core.eval_jaxpr(jaxpr, [], *at), values, tangents)
 
     closed = jax.make_jaxpr(changes)(*blanks)
     return closed.jaxpr, closed.consts

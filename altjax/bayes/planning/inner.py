@@ -4,10 +4,9 @@ Most points come from a heavy-tailed law fitted to that posterior's peak, so the
 posterior however narrow it is. The rest come from the wide law, which bounds the weights.
 """
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +17,14 @@ from altjax.arrays import Numbers
 from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints
 from altjax.bayes.planning.quantity import Quantity
 from altjax.bayes.posteriors.importance import proposal_density
-from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import BALANCED, BATCHED, kernel
 from altjax.interface.experiment import Experiment
 from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key
+
+R = TypeVar("R")
 
 _NEWTON_STEPS = 25
 
@@ -74,7 +75,7 @@ class Sums(NamedTuple):
         return self.weight**2 / self.weight_squared
 
 
-def _in_chunks(function: Callable[..., Any], each: tuple[Any, ...], rows: int) -> Any:
+def _in_chunks(function: Callable[..., R], each: tuple[object, ...], rows: int) -> R:
     """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
     chunk_size = 1 << int(math.log2(Blocking.for_rows(rows).chunk_size))
     return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
@@ -87,7 +88,7 @@ def _run_tests(
 
     def one(index: Array, truth: Array) -> Tests:
         drawn = model.draw(variables.complete(model, truth), experiment, replicate_key(seed, index))
-        density = functools.partial(log_posterior, model, variables, drawn)
+        density = LogPosterior(model, variables, drawn)
         # The truth is only a handy start: the weights correct for wherever the search ends.
         whitening, _ = laplace(density, sought.whitening, truth, _NEWTON_STEPS)
         return Tests(drawn, whitening, sought.value(truth))
@@ -99,10 +100,12 @@ def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints)
     model, variables = sought.model, sought.variables
 
     def one(test: Tests, points: InnerPoints) -> Sums:
+        posterior = LogPosterior(model, variables, test.observations)
+
         def at(z: Array) -> tuple[Array, Array, Array]:
             log_prior, sizes = variables.log_density(model, z), (NEAR, WIDE // 2, WIDE // 2)
             proposal = proposal_density(test.whitening, tail, log_prior, sizes, z)
-            return log_posterior(model, variables, test.observations, z), proposal, sought.value(z)
+            return posterior(z), proposal, sought.value(z)
 
         z = jnp.concatenate([test.whitening.out(points.near), points.wide], axis=1)
         log_density, proposal, value = jax.vmap(jax.vmap(at))(z)

@@ -64,9 +64,7 @@ class PosteriorVariance(Criterion):
     def bind(self, model: AbstractModel, params: Params) -> Criterion:
         # The prior's points are constants, even where a user's jit surrounds the call.
         with jax.ensure_compile_time_eval():
-            return _bound(
-                self._named.under(model, self._prior), self._prior, self._named, self._draws
-            )
+            return _bound(model, self._prior, self._named, self._draws)
 
 
 class _Bound(Criterion):
@@ -85,9 +83,6 @@ class _Bound(Criterion):
     @property
     def needs_an_estimate(self) -> bool:
         return False
-
-    def bind(self, model: AbstractModel, params: Params) -> Criterion:
-        return self
 
     def scenarios(self, params: Params) -> Mapping[str, Numbers]:
         return self.points
@@ -118,8 +113,9 @@ def _linearised(sought: Quantity, points: Array) -> tuple[dict[str, Numbers], Ar
     return params, jacobians, slopes
 
 
-def _bound(sought: Quantity, prior: Prior, named: NamedQuantity, count: int) -> _Bound:
+def _bound(model: AbstractModel, prior: Prior, named: NamedQuantity, count: int) -> _Bound:
     """One point for each of `count` equally likely strata of the quantity."""
+    sought = named.under(model, prior)
     law = WideLaw.fitted(sought, belief_of(prior))
     law.prior_variance(named.name)
     z, weight, survey = law.weighted(_POOL, np.random.default_rng(2))

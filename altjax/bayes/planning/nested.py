@@ -15,6 +15,7 @@ from altjax.bayes.planning.inner import Sums, run_tests, weigh
 from altjax.bayes.planning.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity
 from altjax.bayes.priors.belief import Belief
+from altjax.cautions import warn
 from altjax.compiling.batching import concatenate, in_threads
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError
@@ -29,6 +30,7 @@ LEAST_ESS = 30
 """The effective inner size that 19 in 20 simulated tests must reach."""
 LARGEST_BIAS = 0.01
 """As a share of the variance, before it is corrected."""
+_LEAST_LESSON = 0.01
 _MOST_SETS = 64
 _FIRST_ROUNDS = 2
 _PILOT_PLANS = 7
@@ -202,6 +204,33 @@ def simulate_nested(
         if shortfall <= 1 or wanted >= most:
             return run
         wanted = min(math.ceil(wanted * min(1.1 * shortfall, 4)), most)
+
+
+def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
+    """Issue the warnings that a nested simulation calls for, and list them."""
+    found = []
+    if run.learned.max() < _LEAST_LESSON:
+        found.append(
+            f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "
+            f"of {named.name}, so the plan hardly matters. The prior is too tight, or the test too "
+            "small or too mild. Check the prior's spread."
+        )
+    if thin := [tally for tally in run.tallies if tally.is_thin]:
+        ess, bias = min(t.ess.min() for t in thin), max(t.relative_bias for t in thin)
+        found.append(
+            "The posteriors are too far from normal for the inner sample, so the variance may be "
+            f"too small: its effective size is {ess:.0f} ({LEAST_ESS} is wanted), and its bias "
+            f"before correction is {bias:.1%} ({LARGEST_BIAS:.0%} is allowed). Use a plan that can "
+            "estimate every parameter, a tighter prior, or log=True."
+        )
+    if run.relative_error > effort.relative_error:
+        found.append(
+            f"After {run.replicates:,} simulated tests the standard error is still "
+            f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
+        )
+    for message in found:
+        warn(message)
+    return found
 
 
 def _by_batch(values: Floats) -> Floats:

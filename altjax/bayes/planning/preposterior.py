@@ -3,24 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from altjax.bayes.planning.nested import (
-    LARGEST_BIAS,
-    LEAST_ESS,
-    Effort,
-    NestedRun,
-    mean_and_error,
-    simulate_nested,
-)
+from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested, warn_of
 from altjax.bayes.planning.quantity import NamedQuantity, What
 from altjax.bayes.priors.prior import Prior, belief_of
-from altjax.cautions import warn
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
-
-_LEAST_LESSON = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,19 +18,21 @@ class PreposteriorVariance(Summarised):
     """An expected posterior variance, as `preposterior_variance` returns it."""
 
     estimate: float
+    """The posterior variance of the quantity, averaged over the simulated tests."""
     se: float
-    """Its Monte Carlo standard error, from both loops of the simulation."""
+    """The Monte Carlo standard error of the estimate, from both loops of the simulation."""
     prior_variance: float
-    """The variance with no test at all."""
+    """The variance of the quantity under the prior, with no test at all."""
     replicates: int
     """The number of simulated tests."""
     inner_draws: int
-    """The most points that one posterior was given."""
+    """The largest number of points that was used for one posterior."""
     inner_ess: float
     """The effective number of points that 19 in 20 posteriors reached."""
     warnings: list[str]
     """What to bear in mind when reading the estimate."""
     label: str
+    """The name of the quantity."""
 
     def _summary(self) -> Summary:
         rows = [
@@ -54,33 +46,6 @@ class PreposteriorVariance(Summarised):
         table = Table(["", "variance", "se", "square root"], rows)
         cautions = [f"Warning: {warning}" for warning in self.warnings]
         return Summary(f"Expected posterior variance of {self.label}", [table, effort, *cautions])
-
-
-def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
-    """Issue the warnings that a nested simulation calls for, and list them."""
-    found = []
-    if run.learned.max() < _LEAST_LESSON:
-        found.append(
-            f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "
-            f"of {named.name}, so the plan hardly matters. The prior is too tight, or the test too "
-            "small or too mild. Check the prior's spread."
-        )
-    if thin := [tally for tally in run.tallies if tally.is_thin]:
-        ess, bias = min(t.ess.min() for t in thin), max(t.relative_bias for t in thin)
-        found.append(
-            "The posteriors are too far from normal for the inner sample, so the variance may be "
-            f"too small: its effective size is {ess:.0f} ({LEAST_ESS} is wanted), and its bias "
-            f"before correction is {bias:.1%} ({LARGEST_BIAS:.0%} is allowed). Use a plan that can "
-            "estimate every parameter, a tighter prior, or log=True."
-        )
-    if run.relative_error > effort.relative_error:
-        found.append(
-            f"After {run.replicates:,} simulated tests the standard error is still "
-            f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
-        )
-    for message in found:
-        warn(message)
-    return found
 
 
 @float64
@@ -116,10 +81,8 @@ def preposterior_variance(
     Raises:
         InputError: The prior is improper, gives invalid parameters, or gives g no finite variance.
     """
-    named, effort = (
-        NamedQuantity(quantile, of, log, at),
-        Effort(relative_error, max_replicates, seed, progress),
-    )
+    named = NamedQuantity(quantile, of, log, at)
+    effort = Effort(relative_error, max_replicates, seed, progress)
     run = simulate_nested(named, named.under(model, prior), belief_of(prior), [plan], effort)
     (tally,), (estimate, se) = run.tallies, mean_and_error(run.batches[0])
     return PreposteriorVariance(

@@ -55,7 +55,7 @@ class Emphasis(NamedTuple):
 class InnerPoints(NamedTuple):
     """For each truth, two independent halves."""
 
-    near: Floats
+    near: Numbers
     """Standard points, to be put in the whitening of the posterior."""
     wide: Floats
 

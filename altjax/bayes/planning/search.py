@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -12,8 +12,7 @@ from altjax.arguments import Free
 from altjax.arrays import Floats
 from altjax.bayes.planning.candidates import ConstraintsByPlan, allowed, shortlist
 from altjax.bayes.planning.large_sample import PosteriorVariance
-from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested
-from altjax.bayes.planning.preposterior import warn_of
+from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested, warn_of
 from altjax.bayes.planning.proposals import BATCH
 from altjax.bayes.planning.quantity import NamedQuantity, What
 from altjax.bayes.priors.prior import Prior, belief_of
@@ -36,15 +35,19 @@ class PreposteriorRanking(Summarised):
     """Plans in order of expected posterior variance, as `preposterior_search` returns them."""
 
     plans: dict[Hashable, Plan]
-    """By label, best first."""
-    excluded: list[Any]
+    """The plans by label, with the best first."""
+    excluded: list[Hashable]
     """The labels of the plans that break a constraint."""
     prior_variance: float
+    """The variance of the quantity under the prior, with no test at all."""
     replicates: int
     """The number of simulated tests of each plan."""
     warnings: list[str]
+    """What to bear in mind when reading the ranking."""
     _columns: dict[str, Floats]
+    """The columns of `table`, by name."""
     label: str
+    """The name of the quantity."""
 
     @property
     def best(self) -> Plan:
@@ -62,7 +65,7 @@ class PreposteriorRanking(Summarised):
         return pd.DataFrame(self._columns, index=pd.Index(list(self.plans)))
 
     @property
-    def tied(self) -> list[Any]:
+    def tied(self) -> list[Hashable]:
         """The plans that Monte Carlo error cannot tell from the best, the best included.
 
         The bar allows for the number of comparisons, so that the true best is among them with
@@ -124,23 +127,17 @@ def preposterior_search(
     """
     quantity = {"quantile": quantile, "of": of, "log": log, "at": at}
     criterion = PosteriorVariance(prior, **quantity)
-    named, effort = (
-        NamedQuantity(quantile, of, log, at),
-        Effort(relative_error, max_replicates, seed, progress),
-    )
-    sought = named.under(model, prior)
+    named = NamedQuantity(quantile, of, log, at)
+    effort = Effort(relative_error, max_replicates, seed, progress)
+    sought, belief = named.under(model, prior), belief_of(prior)
     if isinstance(plans, Plan) and any(isinstance(x, Free) for x in jax.tree.leaves(plans)):
         found = shortlist(model, prior, criterion, plans, constraints, int(seed))
-        kept = given = {
-            label: belief_of(prior).pinned(model, plan) for label, plan in found.items()
-        }
+        kept = given = {label: belief.pinned(model, plan) for label, plan in found.items()}
     else:
-        given = {
-            label: belief_of(prior).pinned(model, plan) for label, plan in by_label(plans).items()
-        }
+        given = {label: belief.pinned(model, plan) for label, plan in by_label(plans).items()}
         finer = PosteriorVariance(prior, **quantity, draws=_DRAWS_FOR_CONSTRAINTS)
         kept = allowed(model, prior, finer, given, constraints)
-    run = simulate_nested(named, sought, belief_of(prior), list(kept.values()), effort)
+    run = simulate_nested(named, sought, belief, list(kept.values()), effort)
     order = np.argsort(run.batches.mean(axis=1), kind="stable")
     batches, labels, columns = run.batches[order], list(kept), {}
     for name, values in (("variance", batches), ("excess", batches - batches[0])):

@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array
 from numpyro.infer.hmc import hmc
 
-from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.priors.belief import Belief
-from altjax.bayes.priors.variables import Variables
 from altjax.compiling.kernels import BALANCED, QUICK, kernel
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
@@ -20,21 +19,15 @@ from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key
 
 _STARTS = 48
+_NEWTON_STEPS = 500
 _DEEPEST_START = 100
 _DEEPEST = 1e6
 _NORMAL_QUARTILE_RANGE = 1.349
 
 
-def _peak(
-    model: AbstractModel,
-    variables: Variables,
-    observations: Observations,
-    whitening: Whitening,
-    starts: Array,
-) -> tuple[Whitening, Array, Array]:
-    density = functools.partial(log_posterior, model, variables, observations)
+def _peak(density: LogPosterior, wide: Whitening, starts: Array) -> tuple[Whitening, Array, Array]:
     heights = jax.lax.map(density, starts)
-    return *laplace(density, whitening, starts[jnp.argmax(heights)], 500), jnp.max(heights)
+    return *laplace(density, wide, starts[jnp.argmax(heights)], _NEWTON_STEPS), jnp.max(heights)
 
 
 _find_peak = kernel(_peak, QUICK)
@@ -50,11 +43,10 @@ def posterior_whitening(
     scale = np.where(upper > lower, (upper - lower) / _NORMAL_QUARTILE_RANGE, 1.0)
     # Most draws from a vague prior are absurd, so try near its centre and near 0 as well.
     nudges = np.random.default_rng(0).normal(size=(_STARTS, len(centre)))
-    starts = np.concatenate(
-        [z[:_STARTS], centre + nudges * scale / 10, centre + nudges, 3 * nudges]
-    )
+    starts = np.vstack([z[:_STARTS], centre + nudges * scale / 10, centre + nudges, 3 * nudges])
     wide = Whitening(centre, np.diag(scale), np.diag(1 / scale))
-    whitening, peaked, height = _find_peak(model, prior.variables, observations, wide, starts)
+    density = LogPosterior(model, prior.variables, observations)
+    whitening, peaked, height = _find_peak(density, wide, starts)
     if not np.isfinite(height):
         raise InputError(
             "The data have no probability anywhere that the prior was tried. Check the prior's "
@@ -69,31 +61,24 @@ def posterior_whitening(
 
 
 @functools.lru_cache(maxsize=16)
-def chain_kernel(warmup: int, draws: int) -> Callable[..., Any]:
+def chain_kernel(warmup: int, draws: int) -> Callable[..., tuple[Array, Array]]:
     """A function that runs one chain, and gives its points and which of its steps diverged."""
 
     def chain(
-        model: AbstractModel,
-        variables: Variables,
-        observations: Observations,
-        whitening: Whitening,
-        acceptance: float,
-        seed: Array,
-        index: Array,
+        density: LogPosterior, whitening: Whitening, acceptance: float, seed: Array, index: Array
     ) -> tuple[Array, Array]:
-        top = log_posterior(model, variables, observations, whitening.centre)
+        top = density(whitening.centre)
 
         def potential(x: Array) -> Array:
-            depth = top - log_posterior(model, variables, observations, whitening.out(x))
+            depth = top - density(whitening.out(x))
             # Far down a cliff the momentum overflows, and a dense kinetic energy can then come out
             # as minus infinity. NUTS would accept that step, and the chain would never return.
             return jnp.where(depth < _DEEPEST, depth, jnp.inf)
 
         start_key, key = jax.random.split(replicate_key(seed, index))
         # Chains start far apart, so that R-hat means something, but where the density is sane.
-        starts = jnp.array([2, 0.5, 0])[:, None] * jax.random.normal(
-            start_key, whitening.centre.shape
-        )
+        distances = jnp.array([2, 0.5, 0])[:, None]
+        starts = distances * jax.random.normal(start_key, whitening.centre.shape)
         depths = jax.lax.map(potential, starts)
         start = starts[jnp.argmax(depths < _DEEPEST_START)]
         begin, step = hmc(potential, algo="NUTS")

@@ -41,13 +41,18 @@ def _times(matrix: Numbers, x: Numbers) -> Real:
     return sum(x[..., i, None] * matrix[:, i] for i in range(len(matrix)))
 
 
-def log_posterior(
-    model: AbstractModel, variables: Variables, observations: Observations, z: Numbers
-) -> Array:
-    """Up to a constant, and minus infinity where it is not defined."""
-    total = variables.log_density(model, z)
-    total += total_log_likelihood(model, variables.complete(model, z), observations)
-    return jnp.where(jnp.isfinite(total), total, -jnp.inf)
+class LogPosterior(NamedTuple):
+    """The log posterior density, up to a constant. It is minus infinity where it is undefined."""
+
+    model: AbstractModel
+    variables: Variables
+    observations: Observations
+
+    def __call__(self, z: Numbers) -> Array:
+        model, variables, observations = self
+        total = variables.log_density(model, z)
+        total += total_log_likelihood(model, variables.complete(model, z), observations)
+        return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
 
 def laplace(

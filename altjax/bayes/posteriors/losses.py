@@ -18,14 +18,12 @@ _NEGLIGIBLE = 3.0
 class Loss:
     """Each estimate is a function of one posterior expectation. Draws lie along the last axis."""
 
+    mend = "Bound the prior, or take another loss."
+    """The advice for an expectation that cannot be had."""
+
     @property
     def label(self) -> str:
         raise NotImplementedError
-
-    @property
-    def mend(self) -> str:
-        """For an expectation that cannot be had."""
-        return "Bound the prior, or take another loss."
 
     def log_terms(self, values: Floats, logs: Floats) -> Floats:
         """The log size of what is averaged. `logs` has that of the values, where they overflow."""
@@ -59,6 +57,10 @@ class Linex(Loss):
     """
 
     a: float
+    mend = (
+        "LINEX depends on the unit: keep a times the posterior's deviation below about 2. "
+        "Where a is below 0, bound the prior too."
+    )
 
     def __post_init__(self) -> None:
         require("Linex's a", self.a, lambda a: np.isfinite(a) & (a != 0), "finite, and not 0")
@@ -66,13 +68,6 @@ class Linex(Loss):
     @property
     def label(self) -> str:
         return f"LINEX({self.a:g})"
-
-    @property
-    def mend(self) -> str:
-        return (
-            "LINEX depends on the unit: keep a times the posterior's deviation below about 2. "
-            "Where a is below 0, bound the prior too."
-        )
 
     def log_terms(self, values: Floats, logs: Floats) -> Floats:
         return -self.a * values

@@ -14,12 +14,11 @@ from altjax.arrays import Floats, Reals
 from altjax.bayes.posteriors import mixing
 from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
 from altjax.bayes.posteriors.credible import INTERVALS, credible_bounds
-from altjax.bayes.posteriors.laplace import Whitening, log_posterior
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
 from altjax.bayes.posteriors.losses import Loss, checked_loss, estimate_under, no_expectation
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
-from altjax.bayes.priors.variables import Variables
 from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
@@ -29,7 +28,6 @@ from altjax.errors import InputError, unknown
 from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
 from altjax.interface.fitting import errors_of, observations_of
 from altjax.interface.model import A, AbstractModel, require_model
-from altjax.interface.observations import Observations
 from altjax.model import life_targets, mode_targets
 from altjax.model.accuracy import Errors, refined
 from altjax.model.mode_targets import ModeOptions, of_modes
@@ -60,11 +58,9 @@ class CredibleOptions(ModeOptions, total=False):
 
 
 @kernel
-def _far_out(
-    model: AbstractModel, variables: Variables, observations: Observations, whitening: Whitening
-) -> tuple[Array, Params]:
+def _far_out(density: LogPosterior, whitening: Whitening) -> tuple[Array, Params]:
     def at(z: Array) -> tuple[Array, Params]:
-        return log_posterior(model, variables, observations, z), variables.complete(model, z)
+        return density(z), density.variables.complete(density.model, z)
 
     return jax.vmap(at)(remote_points(whitening))
 
@@ -102,16 +98,17 @@ class Posterior(Summarised, Generic[A]):
     model: A
     """The model, with any levels that it learnt from the data."""
     prior: Prior | None
-    """`None` if the posterior was loaded from a file, which holds no code."""
+    """The prior, or `None` if the posterior was loaded from a file, which holds no code."""
     data: Data
     """The data, as the model read them."""
     draws: dict[str, Floats]
     """Every parameter by name, fixed ones included, as an array of chains by draws."""
     variables: dict[str, Floats]
-    """The draws of the prior's own variables, in the same form."""
+    """The draws of the prior's variables by name, each as an array of chains by draws."""
     _diverged: Floats
+    """Whether each step diverged, as an array of chains by draws."""
     loss: Loss | None = None
-    """The default for every estimate, as `fit` sets it from a `BayesEstimator`."""
+    """The default loss for every estimate, as `fit` sets it from a `BayesEstimator`."""
     interval: str = INTERVALS[0]
     """The default kind of credible interval."""
 
@@ -247,7 +244,8 @@ class Posterior(Summarised, Generic[A]):
         observations = observations_of(self.model, self.data)
         belief = belief_of(self.prior)
         whitening = posterior_whitening(self.model, belief, observations)
-        log_density, params = _far_out(self.model, belief.variables, observations, whitening)
+        density = LogPosterior(self.model, belief.variables, observations)
+        log_density, params = _far_out(density, whitening)
         return falls(np.asarray(log_density)), params
 
     def _under(self, loss: Loss, target: Target, values: Floats) -> Floats:
@@ -372,12 +370,11 @@ def posterior(
         whitening = posterior_whitening(model, belief_of(prior), observations)
         if not model.needs_quadrature(observations):
             return whitening, Errors()
-        return whitening, errors_of(
-            model, variables.complete(model, whitening.centre), observations
-        )
+        params = variables.complete(model, whitening.centre)
+        return whitening, errors_of(model, params, observations)
 
     model, whitening = refined(model, whitened)
-    shared = (model, variables, observations, whitening, np.float64(target_accept))
+    shared = (LogPosterior(model, variables, observations), whitening, np.float64(target_accept))
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):

@@ -1,7 +1,6 @@
 """Ready-made maps from what an engineer can judge to a model's parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +12,7 @@ from altjax.errors import InputError, unknown
 from altjax.interface.model import AbstractModel
 from altjax.stress.relations import LinearRelation, Transformed
 
-Elicited = tuple[dict[str, Any], Callable[..., Values]]
+Elicited = tuple[Mapping[str, Believed], Callable[..., Mapping[str, Real]]]
 """The variables' distributions, and the function of them that gives the parameters."""
 
 
@@ -73,7 +72,7 @@ def intercept_form(
 
 
 def lives_form(
-    model: AbstractModel, lives: Any, p: float | None, others: dict[str, Believed]
+    model: AbstractModel, lives: object, p: float | None, others: dict[str, Believed]
 ) -> Elicited:
     location = _Location(model, others)
     pairs = list(lives.items()) if isinstance(lives, Mapping) else lives

@@ -1,7 +1,6 @@
 """What is believed of a model's parameters before a test."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from numpyro import distributions as dist
@@ -9,7 +8,7 @@ from numpyro import distributions as dist
 from altjax.arguments import checked_seed, require_positive, whole
 from altjax.arrays import Floats
 from altjax.bayes.priors.belief import Belief
-from altjax.bayes.priors.elicitation import intercept_form, lives_form
+from altjax.bayes.priors.elicitation import Elicited, intercept_form, lives_form
 from altjax.bayes.priors.variables import Believed, Variables
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
@@ -63,12 +62,12 @@ class Prior(Summarised):
         Under other relations the line is intercept + activation_energy/kT, or intercept −
         exponent·ln(x). `others` gives each remaining parameter a distribution or a number.
         """
-        return cls._made(model, *intercept_form(model, intercept, others))
+        return cls._made(model, intercept_form(model, intercept, others))
 
     @classmethod
     @float64
     def from_lives(
-        cls, model: AbstractModel, lives: Any, *, p: float | None = None, **others: Believed
+        cls, model: AbstractModel, lives: object, *, p: float | None = None, **others: Believed
     ) -> "Prior":
         """A prior on the life at several stresses: Ramadan's indirect prior.
 
@@ -79,7 +78,7 @@ class Prior(Summarised):
             p: The share failed at those lives. By default they are the scale, exp(mu).
             **others: A distribution or a number for each remaining parameter.
         """
-        return cls._made(model, *lives_form(model, lives, p, others))
+        return cls._made(model, lives_form(model, lives, p, others))
 
     @classmethod
     @float64
@@ -94,9 +93,8 @@ class Prior(Summarised):
         root = widen * np.linalg.cholesky(state_of(fit).covariance)
         normal = dist.MultivariateNormal(state_of(fit).solution.u, scale_tril=root)
         model = fit.model
-        return cls._made(
-            model, {"estimates": normal}, lambda estimates: model.space.constrain(estimates)
-        )
+        form = {"estimates": normal}, lambda estimates: model.space.constrain(estimates)
+        return cls._made(model, form)
 
     @property
     def params(self) -> dict[str, float]:
@@ -129,13 +127,8 @@ class Prior(Summarised):
         return self._made_for
 
     @classmethod
-    def _made(
-        cls,
-        model: AbstractModel,
-        distributions: Mapping[str, Believed],
-        params: Callable[..., Params],
-    ) -> "Prior":
-        prior = cls(distributions, params)
+    def _made(cls, model: AbstractModel, form: Elicited) -> "Prior":
+        prior = cls(*form)
         prior._made_for = model
         return prior
 

@@ -3,7 +3,6 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -18,7 +17,7 @@ from altjax.arrays import Numbers, Real
 from altjax.bayes.priors.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
-from altjax.scope.precision import as_float64
+from altjax.scope.precision import as_float64, tree_as_float64
 from altjax.tracing.programs import Program, written_for_jax
 
 Values = dict[str, Real]
@@ -45,11 +44,10 @@ def _recorded(
         names[:] = sorted(given)
         return {name: jnp.asarray(value, float) for name, value in given.items()}
 
+    zeros = {name: np.zeros(shape) for name, shape in shapes.items()}
     try:
         with written_for_jax("`params`"):
-            program = Program.of(
-                parameters, {name: np.zeros(each) for name, each in shapes.items()}
-            )
+            program = Program.of(parameters, zeros)
     except TypeError as error:
         raise InputError(
             f"`params` is called with the prior's variables as keywords ({', '.join(shapes)}), "
@@ -71,7 +69,7 @@ class Variables(eqx.Module):
     unsampleable: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
-    def of(cls, given: Mapping[str, Believed], function: Callable[..., Any] | None) -> "Variables":
+    def of(cls, given: Mapping[str, Believed], function: Callable | None) -> "Variables":
         random, transforms, held, shapes = {}, {}, {}, {}
         for name, each in given.items():
             if isinstance(each, dist.Distribution):
@@ -150,13 +148,13 @@ def _free_shape(distribution: dist.Distribution) -> tuple[int, ...]:
     return tuple(biject_to(distribution.support).inverse_shape(distribution.shape()))
 
 
-def _checked(name: str, distribution: dist.Distribution) -> Any:
+def _checked(name: str, distribution: dist.Distribution) -> dist.Distribution:
     """The distribution with its numbers in float64, wherever it was built."""
     if isinstance(distribution, dist.Delta):
         raise InputError(f"The prior on {name} is a single point. Give the number itself.")
     if getattr(distribution.support, "is_discrete", False):
         raise InputError(f"The prior on {name} is discrete. Give a continuous distribution.")
-    return jax.tree.map(as_float64, distribution)
+    return tree_as_float64(distribution)
 
 
 def _can_sample(distribution: dist.Distribution) -> bool:

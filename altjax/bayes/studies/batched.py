@@ -5,7 +5,6 @@ a few from a wider law and from the prior. A thin sample is drawn again, larger,
 """
 
 import contextlib
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,17 +18,16 @@ from altjax.arrays import Floats, Indices, Numbers
 from altjax.bayes.posteriors.chains import posterior_whitening
 from altjax.bayes.posteriors.credible import credible_bounds
 from altjax.bayes.posteriors.importance import BITS, proposal_density, shifted_points, sobol
-from altjax.bayes.posteriors.laplace import Whitening, laplace, log_posterior
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.posteriors.losses import Loss, estimate_under
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
 from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.variables import Variables
 from altjax.compiling.batching import Blocking
 from altjax.errors import InputError
-from altjax.estimation.estimator import require_no_search
 from altjax.estimation.resampling.scenario import SAMPLER
 from altjax.estimation.solving.newton import Solution
-from altjax.estimation.solving.search import Search
+from altjax.estimation.solving.search import Search, require_no_search
 from altjax.interface.batches import Stack
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
@@ -71,7 +69,7 @@ class Points(NamedTuple):
 def _peak(
     model: AbstractModel, observations: Observations, variables: Variables, typical: Whitening
 ) -> tuple[Whitening, Array]:
-    density = functools.partial(log_posterior, model, variables, observations)
+    density = LogPosterior(model, variables, observations)
     return laplace(density, typical, jnp.asarray(typical.centre), _NEWTON_STEPS)
 
 
@@ -93,16 +91,15 @@ def _points(
     parts += [wide.out(shifted_points(sampler.net[:from_wide], shifts[1]))]
     if pool is not None:
         parts += [jnp.reshape(pool, (WIDE, -1, size))[:, shifts[2, 0] % (len(pool) // WIDE)]]
-    z, sizes = (
-        jnp.concatenate([*parts, remote_points(near)]),
-        (NEAR, from_wide, 2 * WIDE - from_wide),
-    )
+    z = jnp.concatenate([*parts, remote_points(near)])
+    sizes = (NEAR, from_wide, 2 * WIDE - from_wide)
+    posterior = LogPosterior(model, variables, observations)
 
     def at(z: Array) -> tuple[Array, Array, Array]:
         params, log_prior = variables.complete(model, z), variables.log_density(model, z)
         linked = jnp.stack([target.linked(model, params) for target in sampler.targets])
         proposal = proposal_density(near, wide, log_prior, sizes, z)
-        return log_posterior(model, variables, observations, z), proposal, linked
+        return posterior(z), proposal, linked
 
     log_density, proposal, linked = jax.vmap(at, out_axes=-1)(z)
     drawn = sum(sizes)
@@ -125,7 +122,7 @@ class Weighing:
     def of(
         cls, prior: Belief, variants: Sequence[tuple[Loss, str]], setting: Setting
     ) -> "Weighing":
-        require_no_search(setting.start, setting.starts)
+        require_no_search(setting.starts)
         scenario, variables = setting.scenario, prior.variables
         pool = prior.reference[0][:_POOL]
         pool = None if variables.unsampleable else pool[np.argsort(pool[:, 0])]
@@ -189,10 +186,8 @@ class Weighing:
         """As `Findings` has them, and whether each estimate's expectation is in doubt."""
         shape = (len(self.variants), len(self.setting.targets))
         figures, doubts = np.empty((*shape, 4, len(weights))), np.empty((*shape, len(weights)))
-        best, fall = (
-            np.nan_to_num(weights).argmax(axis=1)[:, None],
-            falls(points.remote_log_density),
-        )
+        best = np.nan_to_num(weights).argmax(axis=1)[:, None]
+        fall = falls(points.remote_log_density)
         for index, target in enumerate(self.setting.targets):
             # A point with no weight may have no value either.
             linked = points.linked[:, index]

@@ -53,9 +53,8 @@ def branch(
     mask: Real, if_true: Callable[..., Array], if_false: Callable[..., Array], *args: object
 ) -> Array:
     """An elementwise choice of function that is safe to differentiate."""
-    return jnp.where(
-        mask, masked(mask, if_true, *args), masked(jnp.logical_not(mask), if_false, *args)
-    )
+    where_true = masked(mask, if_true, *args)
+    return jnp.where(mask, where_true, masked(jnp.logical_not(mask), if_false, *args))
 
 
 @jax.custom_jvp

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
+from altjax.arrays import Floats
+
+Rule = tuple[Floats, Floats]
 
 
 def tanh_sinh(size: int, reach: float = 3.0) -> Rule:
@@ -32,13 +33,13 @@ def fejer(size: int) -> Rule:
     return _interpolatory(-np.cos(np.linspace(0, np.pi, size + 2)[1:-1]))
 
 
-def _interpolatory(nodes: NDArray[np.float64]) -> Rule:
+def _interpolatory(nodes: Floats) -> Rule:
     moments = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(len(nodes))])
     vandermonde = np.polynomial.chebyshev.chebvander(nodes, len(nodes) - 1)
     return (nodes + 1) / 2, np.linalg.solve(vandermonde.T, moments).astype(np.float64)
 
 
-def halved(rule: Callable[[int], Rule], size: int) -> NDArray[np.float64]:
+def halved(rule: Callable[[int], Rule], size: int) -> Floats:
     """Weights that use every other node. The gap to the full rule bounds that one's error."""
     weights = np.zeros(size)
     weights[::2] = rule(size // 2 + 1)[1]

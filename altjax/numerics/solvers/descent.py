@@ -91,20 +91,12 @@ def minimize(
         flat = (steepness < _FLAT_GRADIENT) | (convex & (-gradient @ direction < _SPENT_GAIN))
         outcome = jnp.where(sloped, jnp.where(flat, STATIONARY, RUNNING), NO_SLOPE)
         taken = state.taken + 1
-        forward = _State(
-            Minimum(x, value, aux, outcome),
-            gradient,
-            direction,
-            length,
-            memory,
-            taken,
-            state.allowed,
-        )
+        reached = Minimum(x, value, aux, outcome)
+        forward = _State(reached, gradient, direction, length, memory, taken, state.allowed)
 
-        stuck = best._replace(
-            outcome=jnp.where(jnp.max(jnp.abs(step)) < _SHORTEST_STEP, STUCK, RUNNING)
-        )
-        back = state._replace(best=stuck, length=state.length / _BACKTRACK, taken=taken)
+        stuck = jnp.max(jnp.abs(step)) < _SHORTEST_STEP
+        kept = best._replace(outcome=jnp.where(stuck, STUCK, RUNNING))
+        back = state._replace(best=kept, length=state.length / _BACKTRACK, taken=taken)
         return _choose(going(state), _choose(accepted, forward, back), state)
 
     # With `vmap` around the loop instead, JAX would batch the body several times over.

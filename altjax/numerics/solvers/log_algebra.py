@@ -117,9 +117,8 @@ class _InLogs:
             power = self._read(others[0]) if others else step.params.get("y", 0.5)
             if negative is False:
                 return _Signed(power * log)
-            undefined = _choose(
-                negative & (power % 1 != 0) & (jnp.abs(log) < -_OF_ZERO), np.nan, 0.0
-            )
+            imaginary = negative & (power % 1 != 0) & (jnp.abs(log) < -_OF_ZERO)
+            undefined = _choose(imaginary, np.nan, 0.0)
             return _Signed(power * log + undefined, negative & (power % 2 == 1))
         return _Signed(log, _differ(negative, name == "neg"))
 

@@ -81,9 +81,8 @@ def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -
         inverse = invert(-hessian)
         step, covariance = inverse.times(gradient), inverse.matrix
         gain = jnp.sum(gradient * step)
-        uphill = jnp.isfinite(value + gain) & (
-            value >= best.value - _ROUNDING * (_LEAST_SIZE + jnp.abs(value))
-        )
+        uphill = jnp.isfinite(value + gain)
+        uphill &= value >= best.value - _ROUNDING * (_LEAST_SIZE + jnp.abs(value))
 
         reach = 1 + jnp.max(jnp.abs(x))
         size = jnp.max(jnp.abs(step)) / reach

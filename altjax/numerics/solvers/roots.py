@@ -17,6 +17,8 @@ LOG_RANGE = 700.0
 _MOST_ITERATIONS = 200
 _SETTLED_STEP = 1e-10
 """After a Newton step this short, the next would be lost in rounding."""
+_ROUNDING = 1e-15
+"""Bisection stops when its step is this small, relative to the root."""
 _LARGEST_MISS = 1e-5
 """A root is NaN if Newton's method still points this far from it, as it does at a jump."""
 _NIL = 1e-13
@@ -64,9 +66,9 @@ def log_quantile(
 ) -> Array:
     """The y by which a share `p` has failed, from the log survival as a function of y."""
 
-    def log_hazard(y: Array) -> Array:
-        # Nearly straight in log time, which suits Newton's method.
-        return jnp.log(-log_survival(y))
+    def excess(y: Array) -> Array:
+        # The log cumulative hazard is nearly straight in log time, which suits Newton's method.
+        return jnp.log(-log_survival(y)) - target
 
     inside = (p > 0) & (p < 1)
     target = jnp.log(-jnp.log1p(-jnp.where(inside, p, 0.5)))
@@ -75,12 +77,7 @@ def log_quantile(
     first_past = jnp.min(jnp.where(surveyed < 0, _SURVEYED, np.inf), axis=-1, keepdims=True)
     early = (surveyed >= 0) & (first_past > _SURVEYED)
     guess = jnp.max(jnp.where(early, _SURVEYED, _SURVEYED[0]), axis=-1)
-    root = log_root(
-        lambda y: log_hazard(y) - target,
-        guess + 0 * target,
-        undefined_below=guess,
-        largest_miss=largest_miss,
-    )
+    root = log_root(excess, guess + 0 * target, undefined_below=guess, largest_miss=largest_miss)
     return jnp.where(inside, root, quantile_at_ends(p, -np.inf))
 
 
@@ -107,12 +104,11 @@ def _solve(
         trusted = sloped & (newton >= low) & (newton <= high) & (distance <= 0.9 * last_step)
         following = jnp.where(done | ~begun, y, jnp.where(trusted, newton, (low + high) / 2))
         step = jnp.where(begun, jnp.abs(following - y), last_step)
-        done |= jnp.where(trusted, step <= _SETTLED_STEP, step <= 1e-15 * (1 + jnp.abs(y)))
+        done |= jnp.where(trusted, step <= _SETTLED_STEP, step <= _ROUNDING * (1 + jnp.abs(y)))
         miss = jnp.where(sloped & (distance < jnp.inf) & ~state.done, distance, miss)
         miss = jnp.where(jnp.abs(value) < _NIL, 0.0, miss)
-        return _State(
-            following, *slope(function, following), low, high, step, miss, done, iteration + 1
-        )
+        value, derivative = slope(function, following)
+        return _State(following, value, derivative, low, high, step, miss, done, iteration + 1)
 
     edge, unknown = jnp.full_like(guess, LOG_RANGE), jnp.full_like(guess, jnp.nan)
     going = jnp.zeros(guess.shape, bool)

@@ -44,9 +44,8 @@ def derivatives_of_sum(terms: Terms, size: int) -> Derivatives:
     the formula each one leaves alone, and nothing is stored between two passes.
     """
     few = size <= FEW_PARAMETERS
-    prepared = for_a_loop(
-        lambda *x: terms(x, masked_forward if few else masked), *[jnp.zeros(())] * size
-    )
+    masking = masked_forward if few else masked
+    prepared = for_a_loop(lambda *x: terms(x, masking), *[jnp.zeros(())] * size)
     if not few:
         return derivatives_of(lambda x: jnp.sum(prepared(*jnp.unstack(x))))
 

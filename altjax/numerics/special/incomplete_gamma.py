@@ -76,12 +76,8 @@ _deviance.defjvps(
 
 def log_gamma_kernel(a: Array, x: Array) -> Array:
     """log(x^a·exp(−x)/Γ(a)), free of the cancellation that a large a brings."""
-    return (
-        logarithm(a) / 2
-        - LOG_ROOT_TWO_PI
-        - stirling_error(reciprocal(a))
-        - _deviance(*jnp.broadcast_arrays(a, x))
-    )
+    at_maximum = logarithm(a) / 2 - LOG_ROOT_TWO_PI - stirling_error(reciprocal(a))
+    return at_maximum - _deviance(*jnp.broadcast_arrays(a, x))
 
 
 @by_partials

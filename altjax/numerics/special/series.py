@@ -36,11 +36,7 @@ def stirling_error(inverse: Array) -> Array:
     small = inverse > 1 / _STIRLING_FROM
     a = reciprocal(jnp.where(small, inverse, 1.0))
     moved = a + _STIRLING_FROM
-    recurrence = (
-        (moved - 0.5) * logarithm(moved)
-        - (a + 0.5) * logarithm(a)
-        - logarithm(polynomial(_RISING_FACTORIAL, a))
-        - _STIRLING_FROM
-    )
+    leading = (moved - 0.5) * logarithm(moved) - (a + 0.5) * logarithm(a)
+    recurrence = leading - logarithm(polynomial(_RISING_FACTORIAL, a)) - _STIRLING_FROM
     x = jnp.where(small, reciprocal(moved), inverse)
     return x * polynomial(_STIRLING, x * x) + jnp.where(small, recurrence, 0.0)
