@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from altjax.arrays import Flags, Floats, Indices
 from altjax.data import numbers
 from altjax.errors import InputError, Mend
 
@@ -53,7 +53,7 @@ def as_label(value: object) -> str:
     return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
 
 
-def _distinct(values: Sequence[Any]) -> tuple[NDArray[np.object_], NDArray[np.intp]]:
+def _distinct(values: Sequence[object]) -> tuple[np.ndarray, Indices]:
     try:
         places = {value: place for place, value in enumerate(dict.fromkeys(values))}
     except TypeError:  # A column of lists or dicts.
@@ -94,7 +94,7 @@ class Column:
         self._decimal = mark
         vars(self).pop("_parsed", None)
 
-    def holding(self, values: Any) -> "Column":
+    def holding(self, values: np.ndarray | Sequence[object]) -> "Column":
         """Other values in the same place."""
         return Column(self.header, values, self.rows, self.decimal)
 
@@ -122,16 +122,16 @@ class Column:
         return [cell for cell in cells if isinstance(cell, str)]
 
     @cached_property
-    def _parsed(self) -> NDArray[np.float64]:
+    def _parsed(self) -> Floats:
         if self.cells.dtype != object:
             return self.cells
         return np.array(numbers.parse_all(self.cells.tolist(), self.decimal), dtype=float)
 
-    def numbers(self) -> NDArray[np.float64]:
+    def numbers(self) -> Floats:
         """Each row's number: NaN where the cell is missing or holds none."""
         return self._parsed[self.codes]
 
-    def missing(self) -> NDArray[np.bool_]:
+    def missing(self) -> Flags:
         """Which rows hold nothing, or a sign for nothing such as `NA`."""
         missing = np.isnan(self._parsed)
         if self.cells.dtype == object:
@@ -151,7 +151,7 @@ class Column:
         ]
         return bool(2 * holds_number[self.codes].sum() >= (~self.missing()).sum())
 
-    def levels(self) -> tuple[list[str], NDArray[np.intp]]:
+    def levels(self) -> tuple[list[str], Indices]:
         """The cells in use as text (empty if missing), and each row's place among them."""
         if self.cells.dtype == object:
             used, places = np.unique(self.codes, return_inverse=True)
@@ -175,7 +175,7 @@ class Column:
             return "missing"
         return label if numbers.is_number(label) else repr(label[:60])
 
-    def refuse(self, wrong: NDArray[np.bool_], why: str, *mends: Mend) -> None:
+    def refuse(self, wrong: Flags, why: str, *mends: Mend) -> None:
         """Raise for the first row that is `wrong`. `why` continues "... is 5, "."""
         if wrong.any():
             first, others = int(wrong.argmax()), int(wrong.sum()) - 1
@@ -183,7 +183,7 @@ class Column:
             place = f"In {self.rows.name(first)}, column {self.header!r}"
             raise InputError(f"{place} is {self.shown(first)}, {why}{more}", *mends)
 
-    def readable_numbers(self) -> NDArray[np.float64]:
+    def readable_numbers(self) -> Floats:
         """Each row's number, with NaN only for a missing one. Other text raises."""
         values = self.numbers()
         unread = np.isnan(values) & ~self.missing()
@@ -193,7 +193,7 @@ class Column:
             self.refuse(np.arange(len(self)) == first, why, mend)
         return values
 
-    def finite_numbers(self) -> NDArray[np.float64]:
+    def finite_numbers(self) -> Floats:
         """Each row's number, with none missing or infinite."""
         values = self.readable_numbers()
         self.refuse(~np.isfinite(values), "but every row needs a finite value. Fill one in.")
@@ -215,10 +215,10 @@ class Column:
         return f"which is not a number. Write plain numbers, or one unit in all cells{skip}.", mend
 
 
-def as_array(name: str, values: Any) -> np.ndarray:
+def as_array(name: str, values: object) -> np.ndarray:
     """A list, an array, a series or a lone value as an array of at most one axis."""
     try:
-        if np.ma.isMaskedArray(values):
+        if isinstance(values, np.ma.MaskedArray):
             values = values.tolist()
         array = np.asarray(values)
         if array.dtype.kind == "U" and isinstance(values, list | tuple):
@@ -230,7 +230,7 @@ def as_array(name: str, values: Any) -> np.ndarray:
     return array
 
 
-def as_column(name: str, values: Any, rows: Rows) -> Column:
+def as_column(name: str, values: object, rows: Rows) -> Column:
     """`values` as a column with these rows. A lone value fills every row."""
     size = len(rows.labels)
     if not isinstance(values, Column):

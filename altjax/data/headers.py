@@ -134,9 +134,7 @@ def matches(name: str, headers: Iterable[str]) -> list[str]:
         return alike
     asked = split(name)
     # A header of one letter, such as `k`, is taken for a unit only if the name states that unit.
-    offered = {
-        each: split(each) for each in headers if len(each) > 1 or split(each).unit == asked.unit
-    }
+    offered = {h: split(h) for h in headers if len(h) > 1 or split(h).unit == asked.unit}
     same_stem = [each for each, parts in offered.items() if parts.stem == asked.stem != ""]
     same_stem += [each for each in headers if len(each) == 1 and key(each) == asked.stem]
     synonyms = [each for each, parts in offered.items() if _is_synonym(asked, parts)]

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +18,7 @@ from altjax.stress.profile import Profile
 if TYPE_CHECKING:
     import pandas as pd
 
-Values = ArrayLike | Sequence[Any] | Column
+Values = ArrayLike | Sequence[object] | Column
 # Keys in a DataFrame's attrs, for what its columns cannot say.
 FRAME_STRESS, FRAME_PROFILES = "altjax_stress", "altjax_profiles"
 
@@ -61,13 +61,21 @@ class Data:
     """
 
     lower: NDArray[np.float64]
+    """The lower bound on each row's life: the time when its units were last seen working."""
     upper: NDArray[np.float64]
+    """The upper bound on each row's life, which is infinite for a survivor."""
     count: NDArray[np.float64]
+    """The number of units that each row stands for."""
     entry: NDArray[np.float64]
+    """The age from which each row's units were watched, or 0 if they were watched from new."""
     stress: Mapping[str, np.ndarray]
+    """The stress columns and any other columns by header, as floats or as text."""
     profile: NDArray[np.str_] | None
+    """The name of the stress history that each row followed, or None if the rows have none."""
     profiles: Mapping[str, Profile]
+    """The stress histories by name."""
     notes: tuple[str, ...]
+    """Notes on how the data was read."""
     time_name: str
     """What the source calls its times, with their unit if it gives one."""
 
@@ -181,7 +189,7 @@ class Data:
             for name, column in columns.items()
         }
 
-    def _set_profiles(self, profile: Values | None, profiles: Any) -> None:
+    def _set_profiles(self, profile: Values | None, profiles: object) -> None:
         column = None if profile is None else as_column("profile", profile, self._rows)
         names, self.profiles = validation.assign_profiles(column, profiles, len(self))
         self.profile = None if names is None else _read_only(names)

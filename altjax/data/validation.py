@@ -1,7 +1,6 @@
 """The checks that turn columns into sound bounds, counts and profile names."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,17 +81,16 @@ def entries(entry: Column, lower: Floats, upper: Floats) -> Floats:
     time = np.where(is_interval & (lower == 0), upper, lower)
     # An interval may begin at the moment of entry.
     late = (values > 0) & (values >= time) & ~(is_interval & (values == lower))
-    if late.any():
-        entry.refuse(
-            late,
-            f"which is not below the row's time ({as_label(time[late.argmax()])}). "
-            "Give both as ages of the unit, with entry the age at which watching began.",
-        )
+    entry.refuse(
+        late,
+        f"which is not below the row's time ({as_label(time[late.argmax()])}). "
+        "Give both as ages of the unit, with entry the age at which watching began.",
+    )
     return values
 
 
 def assign_profiles(
-    names: Column | None, profiles: Any, size: int
+    names: Column | None, profiles: object, size: int
 ) -> tuple[NDArray[np.str_] | None, dict[str, Profile]]:
     """The name of each row's profile, and the profiles by name."""
     given, places = ([], np.zeros(size, dtype=np.intp)) if names is None else names.levels()

@@ -62,11 +62,8 @@ def censor(
     source = source[np.argsort(groups[source], kind="stable")]
     group, times = np.unique(groups[source], return_inverse=True)[1], data.lower[source]
     lives, members = _untied(times), group == np.arange(group.max() + 1)[:, None]
-    if (
-        by is None
-        and len(members) > max(len(lives) / 2, 1)
-        and (not rule.is_pooled or rule.removes)
-    ):
+    has_many_groups = len(members) > max(len(lives) / 2, 1)
+    if by is None and has_many_groups and (not rule.is_pooled or rule.removes):
         warn(
             f"The columns {', '.join(data.stress)} make {len(members)} groups of {len(lives)} "
             "units. If one is no stress, such as a serial number, name the others in by=."

@@ -38,11 +38,8 @@ def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRa
     if np.count_nonzero(failures) < 2:
         raise InputError("The test needs failures at two or more stress levels.")
     column = "stress level"
-    separate = rebuilt(
-        model,
-        vary={parameter: Categorical(column)},
-        use=model.use | {column: float(failures.argmax())},
-    )
+    use = model.use | {column: float(failures.argmax())}
+    separate = rebuilt(model, vary={parameter: Categorical(column)}, use=use)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AltjaxWarning)
         return likelihood_ratio(common, fit(separate, data.with_stress({column: cell})))

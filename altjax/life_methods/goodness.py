@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramér-von Mises", "ad": "Anderson-Darling"}
 _EDGE = 1e-15
 """Shares nearer 0 or 1 are all as damning, and would make a statistic infinite."""
+_TIE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +36,9 @@ class GoodnessOfFit(Summarised):
     statistics: dict[str, float]
     """Kolmogorov and Smirnov's D, Cramér and von Mises's W², and Anderson and Darling's A²."""
     p_values: dict[str, float]
-    """A small one speaks against the model."""
+    """The p-value of each test. A small p-value is evidence against the model."""
     replicates: int
-    """The resamples that had an estimate."""
+    """The number of resamples that had an estimate."""
     _title: str
 
     @property
@@ -129,6 +130,6 @@ def goodness_of_fit(
     (found,) = statistics_of(fit.model, ours, ours.every, state.solution.u[None])
     runs = bootstrap.resampling.stack(range(len(bootstrap.converged)))
     others = statistics_of(bootstrap.model, runs, kept, bootstrap.solution.u[kept])
-    p_values = (1 + np.sum(others >= found * (1 - 1e-9), axis=0)) / (1 + len(kept))
+    p_values = (1 + np.sum(others >= found * (1 - _TIE_TOLERANCE), axis=0)) / (1 + len(kept))
     statistics, p_values = (dict(zip(_NAMES, x.tolist(), strict=True)) for x in (found, p_values))
     return GoodnessOfFit(statistics, p_values, len(kept), fit.model.title)

@@ -34,10 +34,13 @@ class LifeBound(Summarised):
     """
 
     model: Model
+    """The model, with every parameter fixed except the scale of life."""
     data: Data
+    """The data, in which every unit survived."""
     level: float
+    """The confidence level of the bounds."""
     params: dict[str, float]
-    """Those under which every unit would have survived with a chance of only 1 − `level`."""
+    """The parameters under which the probability that every unit survives is 1 − `level`."""
 
     def quantile(self, p: Reals, at: At = None) -> Estimate:
         """The time by which a share `p` fails."""
@@ -93,7 +96,8 @@ def life_bound(
         9989
     """
     require_probability("level", level)
-    require_lives(model, "A bound from a test with no failures")
+    purpose = "A bound from a test with no failures"
+    require_lives(model, purpose)
     data = as_data(data, profiles)
     model = snapshot(model.adapted([data]))
     if failures := data.count[np.isfinite(data.upper)].sum():
@@ -101,7 +105,7 @@ def life_bound(
             f"{failures:,.0f} of the units failed, so life has an estimate. Use aj.fit, and ask "
             'for side="lower" and method="likelihood".'
         )
-    require_scale_only(model, "A bound from a test with no failures")
+    require_scale_only(model, purpose)
     rows = observations_of(model, data)
 
     def under(model: Model) -> tuple[dict[str, float], Errors]:

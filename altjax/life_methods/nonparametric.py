@@ -9,15 +9,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from altjax.arrays import Floats
+from altjax.arrays import Floats, Indices
 from altjax.cautions import warn
 
-Places = NDArray[np.intp]
-
 _MOST_ROUNDS = 2000
+_MOST_HALVINGS = 20
 _TOLERANCE = 1e-7
+_LEAST_CURVATURE = 1e-9
 
 
 class Steps(NamedTuple):
@@ -91,7 +90,7 @@ def _hazards(
     return left[holds_failure], right[holds_failure], hazard[holds_failure]
 
 
-def _covering(first: Places, stop: Places, weights: Floats, size: int) -> Floats:
+def _covering(first: Indices, stop: Indices, weights: Floats, size: int) -> Floats:
     """For each place, the sum of the weights whose range from `first` up to `stop` includes it."""
     changes = np.bincount(first, weights, size + 1) - np.bincount(stop, weights, size + 1)
     return np.cumsum(changes, dtype=float)[:size]
@@ -100,8 +99,8 @@ def _covering(first: Places, stop: Places, weights: Floats, size: int) -> Floats
 class _Likelihood(NamedTuple):
     """Groups of `failures`, each within a range of intervals, and the units `surviving` each."""
 
-    first: Places
-    stop: Places
+    first: Indices
+    stop: Indices
     failures: Floats
     surviving: Floats
 
@@ -140,10 +139,10 @@ class _Likelihood(NamedTuple):
         slope = -np.diff(self._spread(self.failures * odds) - self.surviving, append=0.0)
         bend = self.failures * odds * (1 + odds)
         curvature = sum(np.bincount(end, bend, size + 1) for end in (self.first, self.stop))
-        weights = np.maximum(curvature, 1e-9)[1:]
+        weights = np.maximum(curvature, _LEAST_CURVATURE)[1:]
         aim = isotonic_regression(np.cumsum(hazard) + slope / weights, weights=weights).x
         step = np.diff(np.maximum(aim, 0.0), prepend=0.0) - hazard
-        for _ in range(20):
+        for _ in range(_MOST_HALVINGS):
             # The gain is summed from small terms, so that rounding cannot hide it.
             with np.errstate(all="ignore"):
                 ratios = np.log1p(-odds * np.expm1(-self._within(step)))

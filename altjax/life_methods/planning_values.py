@@ -19,6 +19,10 @@ from altjax.scope.precision import as_float64, float64
 from altjax.stress.exposure import Constant
 from altjax.stress.profile import Condition
 
+_MOST_STEPS = 200
+_TOLERANCE = 1e-9
+_LEAST_PIVOT = 1e-13
+
 
 @kernel
 def _match(model: Model, stress: Constant, p: Array, time: Array) -> tuple[Array, Array]:
@@ -33,8 +37,8 @@ def _match(model: Model, stress: Constant, p: Array, time: Array) -> tuple[Array
         jacobian, miss = jax.jacfwd(misses, has_aux=True)(x)
         return -miss @ miss / 2, -miss @ jacobian, -jacobian.T @ jacobian
 
-    best = maximize(gauss_newton, jnp.zeros_like(start), 200)
-    solved = (best.value > -1e-9) & (invert(best.covariance).least_pivot > 1e-13)
+    best = maximize(gauss_newton, jnp.zeros_like(start), _MOST_STEPS)
+    solved = (best.value > -_TOLERANCE) & (invert(best.covariance).least_pivot > _LEAST_PIVOT)
     return best.x + start, solved & (jnp.max(best.covariance) < 1e100)
 
 

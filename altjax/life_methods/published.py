@@ -14,6 +14,7 @@ from altjax.stress.factors import AccelerationFactor
 from altjax.stress.relations import BOLTZMANN, Arrhenius, Eyring, Humidity, InversePower, LogLinear
 
 TEMPERATURE_SCALES = {"1/kT": 1.0, "1/T": BOLTZMANN, "1000/T": 1000 * BOLTZMANN}
+_AGREEMENT = 1e-3
 _AGAINST = Mend("against=", "--against")
 _OTHERWISE = Mend("aj.planning_values", "--failing")
 _GIVING = Mend("as a keyword", "with --param")
@@ -103,7 +104,7 @@ def published_values(
         )
     found |= _at_use(model, base * location, None if sigma is None else base * sigma, given)
     for name in found.keys() & {*given, *model.fixed}:
-        if not math.isclose(found[name], (model.fixed | given)[name], rel_tol=1e-3):
+        if not math.isclose(found[name], (model.fixed | given)[name], rel_tol=_AGREEMENT):
             raise InputError(
                 f"The line gives {name} = {found[name]:.5g}. Do not give it another value."
             )
@@ -135,6 +136,6 @@ def _at_use(
         sigma = float(law.location_scale(**(dict(law.from_location_scale(0.0, 1.0)) | known))[1])
     require_positive("sigma", sigma)
     values = {n: float(v) for n, v in law.from_location_scale(location, sigma).items()}
-    if not math.isclose(law.location_scale(**values)[1], sigma, rel_tol=1e-3):
+    if not math.isclose(law.location_scale(**values)[1], sigma, rel_tol=_AGREEMENT):
         raise InputError(f"{name} has a set spread, which is not this sigma. Use a Weibull.")
     return values

@@ -2,8 +2,9 @@
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import numpy as np
@@ -20,12 +21,13 @@ from altjax.life_methods.scale_only import crossing, params_where, require_scale
 from altjax.lives.model import Model
 from altjax.model import life_targets
 from altjax.model.parameters import Params
-from altjax.model.specification import snapshot
+from altjax.model.specification import snapshot, use_condition
 from altjax.model.target import Target
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, PlannedStress, Profile
 
 _MOST_UNITS = 10**12
+_LEVEL_TOLERANCE = 1e-12
 _REQUIRING = Mend(
     "reliability= with time=, or else mean_life=",
     "--required-reliability with --mission, or else --required-mean-life",
@@ -41,14 +43,21 @@ class Qualification(Summarised):
     """A test that is passed with at most `failures` failures."""
 
     model: Model
+    """The model, with every parameter fixed except the scale of life."""
     params: dict[str, float]
-    """Those of a product that just meets the requirement."""
+    """The parameters of a product that just meets the requirement."""
     requirement: str
+    """What a pass demonstrates, in words."""
     units: int
+    """The number of units on test."""
     duration: float
+    """The length of the test."""
     at: dict[str, float | str] | Profile
+    """The stress levels of the test, or its profile."""
     failures: int
+    """The largest number of failures with which the test is passed."""
     repaired: bool
+    """Whether failed units are repaired or replaced, and stay on test."""
 
     @property
     def level(self) -> float:
@@ -72,15 +81,13 @@ class Qualification(Summarised):
         # Rounded up, so that the test as printed is long enough.
         unit = 10.0 ** (math.floor(math.log10(self.duration)) - 4)
         duration = number(math.ceil(self.duration / unit - 1e-6) * unit)
+        repairing = ", repairing or replacing any that fail" if self.repaired else ""
         lines = [
-            f"Test {self.units:,} units for {duration} {where}"
-            + ", repairing or replacing any that fail" * self.repaired
-            + ".",
+            f"Test {self.units:,} units for {duration} {where}{repairing}.",
             f"With {allowed} failure{'s' * (self.failures != 1)}, that shows {self.requirement}, "
             f"with {math.floor(1e4 * self.level + 1e-6) / 100:.2f}% confidence.",
+            *use_condition(model),
         ]
-        if model.terms:
-            lines.append(f"Use condition: {model.coding.describe(model.coding.use)}")
         if known := ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items()):
             lines.append(f"That is only as good as what is taken as known: {known}")
         chances = "; ".join(f"{r}×, {100 * self.chance_of_passing(r):.0f}%" for r in (1.5, 2, 3, 5))
@@ -98,11 +105,9 @@ def _confidence(units: int, hazard: Real, failures: int, repaired: bool) -> Figu
     """The chance of more failures than are allowed."""
     if repaired:
         return special.gammainc(failures + 1, units * hazard)
-    return (
-        special.betainc(failures + 1, units - failures, -np.expm1(-hazard))
-        if units > failures
-        else 0.0
-    )
+    if units <= failures:
+        return 0.0
+    return special.betainc(failures + 1, units - failures, -np.expm1(-hazard))
 
 
 def _hazard_needed(units: int, level: float, failures: int, repaired: bool) -> float:
@@ -113,6 +118,16 @@ def _hazard_needed(units: int, level: float, failures: int, repaired: bool) -> f
             f"A test of {units} units always passes with {failures} allowed. Add units."
         )
     return -math.log1p(-float(special.betaincinv(failures + 1, units - failures, level)))
+
+
+def _units_needed(hazard: Real, level: float, failures: int, repaired: bool) -> int:
+    def is_enough(units: int) -> bool:
+        return bool(_confidence(units, hazard, failures, repaired) >= level - _LEVEL_TOLERANCE)
+
+    units = bisect.bisect_left(range(_MOST_UNITS), True, key=is_enough)
+    if units == _MOST_UNITS:
+        raise InputError("No number of units will do: the test is too mild. Add time or stress.")
+    return units
 
 
 @kernel
@@ -138,22 +153,16 @@ def _just_good_enough(
 
 
 def _mildest(
-    model: Model,
-    params: Params,
-    duration: float,
-    at: Mapping[str, Real],
-    column: str,
-    free: Free,
-    needed: float,
+    hazard_at: Callable[[At], Floats], at: Mapping[str, Real], name: str, free: Free, needed: float
 ) -> float:
     def hazards(levels: Floats) -> Floats:
-        return _hazard(model, params, duration, {**at, column: levels})
+        return hazard_at({**at, name: levels})
 
     levels = np.array(free.set_points or np.linspace(free.lower, free.upper, 129))
     found = hazards(levels)
     if not np.any(found >= needed):
         raise InputError(
-            f"No {column} from {free.lower:g} to {free.upper:g} is harsh enough: the test would "
+            f"No {name} from {free.lower:g} to {free.upper:g} is harsh enough: the test would "
             "need more units or more time. Add some, or widen the range."
         )
     if free.set_points or np.all(found >= needed):
@@ -216,22 +225,12 @@ def qualification(
     if units is not None and duration is not None and loose:
         model.coding.check(loose[0], given[loose[0]])
         needed = _hazard_needed(units, level, failures, repaired)
-        given[loose[0]] = _mildest(
-            model, params, duration, given, loose[0], given[loose[0]], needed
-        )
+        hazard_at = partial(_hazard, model, params, duration)
+        given[loose[0]] = _mildest(hazard_at, given, loose[0], given[loose[0]], needed)
     stress = at if isinstance(at, Profile) else model.use | given
     if duration is None:
         needed = _hazard_needed(units or 1, level, failures, repaired)
         duration = float(model.quantile(params, -math.expm1(-needed), stress))
     if units is None:
-        hazard = _hazard(model, params, duration, stress)
-        units = bisect.bisect_left(
-            range(_MOST_UNITS),
-            True,
-            key=lambda n: bool(_confidence(n, hazard, failures, repaired) >= level - 1e-12),
-        )
-        if units == _MOST_UNITS:
-            raise InputError(
-                "No number of units will do: the test is too mild. Add time or stress."
-            )
+        units = _units_needed(_hazard(model, params, duration, stress), level, failures, repaired)
     return Qualification(model, params, requirement, units, duration, stress, failures, repaired)

@@ -45,15 +45,15 @@ class BestRemovals(Summarised):
     removals: tuple[tuple[int, ...], ...]
     """One scheme for each of the plan's rules that counts failures."""
     value: float
-    """The criterion, by exact information."""
+    """The value of the criterion for the best plan, by exact information."""
     duration: float
-    """The expected duration."""
+    """The expected duration of the best plan."""
     given_value: float
     """The criterion for the plan as it was given."""
     tried: int
     """The number of schemes that were judged."""
     exhaustive: bool
-    """Whether that was all of them. If not, no move of removals between failures does better."""
+    """Whether every scheme was tried. If not, no move of removals between failures does better."""
     _label: str
 
     def _summary(self) -> Summary:
@@ -96,6 +96,11 @@ class _Slot(NamedTuple):
         planned = np.cumsum(schemes[:, ::-1] + 1, axis=1)[:, ::-1]
         later = np.maximum(schemes[:, -1:] - np.arange(self.given.sum()), 0)
         return self.set_size * np.concatenate([planned, later], axis=1)
+
+    def at_one_failure(self, count: int) -> Indices:
+        """Schemes that make every removal at one failure, from the first failure to the last."""
+        failures = len(self.given)
+        return self.given.sum() * np.eye(failures, dtype=int)[np.arange(count) * failures // count]
 
     @property
     def schemes(self) -> int:
@@ -180,7 +185,8 @@ def _slots(plan: Plan, exact: Exact) -> list[_Slot]:
     groups = plan.arguments.get("groups")
     for index, pool in enumerate(layout.pools):
         own = groups[pool[0]].censoring if groups else None
-        by_rule.setdefault(id(own or plan.censoring), (own or plan.censoring, []))[1].append(index)
+        rule = own or plan.censoring
+        by_rule.setdefault(id(rule), (rule, []))[1].append(index)
     slots = []
     for rule, pools in by_rule.values():
         size = rule.size if isinstance(rule, FirstFailure) else 1
@@ -217,12 +223,7 @@ def _search(judge: _Judge) -> tuple[Indices, bool]:
         return judge.best_of(np.hstack([*map(np.ndarray.__getitem__, each, picks)])), True
     # The best scheme often makes all its removals at one failure.
     longest = max(len(slot.given) for slot in slots)
-    at_once = np.hstack(
-        [
-            slot.given.sum() * np.eye(m, dtype=int)[np.arange(longest) * m // longest]
-            for slot, m in ((slot, len(slot.given)) for slot in slots)
-        ]
-    )
+    at_once = np.hstack([slot.at_one_failure(longest) for slot in slots])
     starts = [*at_once[np.argsort(judge.scores(at_once))[:_STARTS]], at_once[0], at_once[-1]]
     starts = np.unique([*starts, np.hstack([slot.given for slot in slots])], axis=0)
     return judge.best_of(np.array([*map(judge.descended, starts), at_once[-1]])), False
@@ -271,8 +272,7 @@ def best_removals(
             f"{number(duration)}. Allow more time, await fewer failures, or add units."
         )
     if not np.isfinite(value):
-        message = "No scheme lets this plan estimate what the criterion asks for."
-        warn(message)
+        warn("No scheme lets this plan estimate what the criterion asks for.")
     chosen = {id(s.rule): s.with_removals(r) for s, r in zip(slots, judge.split(best), strict=True)}
     changed = jax.tree.map(lambda node: chosen.get(id(node), node), plan, is_leaf=is_rule)
     removals = tuple(tuple(each.tolist()) for each in judge.split(best))

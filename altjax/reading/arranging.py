@@ -9,7 +9,7 @@ from altjax.data.amounts import amount_in, without_unit
 from altjax.data.column import Column
 from altjax.errors import InputError, Mend
 from altjax.reading import dates, evidence, roles, side_by_side, tallies, tally_columns, xcn
-from altjax.reading.cells import Cells
+from altjax.reading.cells import Cells, without
 from altjax.reading.options import Options, Table
 
 _CELLS_LOOKED_AT = 200
@@ -32,9 +32,8 @@ def arranged(
     others = table.others | stress
     order = {header: place for place, header in enumerate(cells.columns)}
     _require_plain_rows(table)
-    return table._replace(
-        others=dict(sorted(others.items(), key=lambda item: order.get(item[0], -1)))
-    )
+    in_order = sorted(others, key=lambda header: order.get(header, -1))
+    return table._replace(others={header: others[header] for header in in_order})
 
 
 def _require_plain_rows(table: Table) -> None:
@@ -98,10 +97,8 @@ def _in_its_layout(cells: Cells, options: Options, notes: list[str]) -> Table:
     if may_be("wide"):
         table = table or side_by_side.wide(cells, options, notes)
     if table is None and not has_times:
-        durations = {
-            h: dates.as_hours(each) for h, each in columns.items() if roles.names_a_time(h)
-        }
-        columns = columns | {header: each for header, each in durations.items() if each}
+        hours = {h: dates.as_hours(each) for h, each in columns.items() if roles.names_a_time(h)}
+        columns = columns | {header: each for header, each in hours.items() if each}
     return table or _by_row(columns, options, notes)
 
 
@@ -110,5 +107,4 @@ def _by_row(columns: dict[str, Column], options: Options, notes: list[str]) -> T
     notes.append(f"Roles: {', '.join(f'{role} = {name!r}' for role, name in found.items())}.")
     # A mode tells the status, and is still a column that a model may use.
     taken = {header for role, header in found.items() if role != "mode"}
-    others = {header: each for header, each in columns.items() if header not in taken}
-    return Table({role: columns[header] for role, header in found.items()}, others)
+    return Table({role: columns[header] for role, header in found.items()}, without(columns, taken))

@@ -1,7 +1,7 @@
 """A table of cells from any source, before its columns have roles."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -39,9 +39,8 @@ class Cells:
                 column.decimal = decimal or self._borrowed_mark(open_cells, shown)
                 if column.decimal is None and (mark := _among_hundreds(column, open_cells)):
                     column.decimal = mark
-                    self.notes.append(
-                        Doubt(f"In {header!r}, {open_cells[0]} is read as thousands.")
-                    )
+                    note = f"In {header!r}, {open_cells[0]} is read as thousands."
+                    self.notes.append(Doubt(note))
             else:
                 continue
             if column.decimal:
@@ -88,15 +87,19 @@ def distinct_headers(names: Sequence[object]) -> list[str]:
     ]
 
 
+def without(columns: Mapping[str, Column], taken: Container[str | None]) -> dict[str, Column]:
+    """The columns whose headers are not among those `taken`."""
+    return {header: column for header, column in columns.items() if header not in taken}
+
+
 def stacked(header: str, columns: Sequence[Column]) -> Column:
     """One column under another, each row still named by its place in the source."""
     rows = columns[0].rows
     labels = np.concatenate([np.asarray(each.rows.labels) for each in columns])
     cells = [cell for each in columns for cell in each.raw().tolist()]
     marks = {each.decimal for each in columns if any(map(_has_mark, each.texts))}
-    return Column(
-        header, cells, replace(rows, labels=labels), marks.pop() if len(marks) == 1 else None
-    )
+    decimal = marks.pop() if len(marks) == 1 else None
+    return Column(header, cells, replace(rows, labels=labels), decimal)
 
 
 def _has_mark(text: str) -> bool:

@@ -12,6 +12,7 @@ from altjax.data.column import Column, as_label
 from altjax.display.text import Doubt
 from altjax.errors import InputError, unknown
 from altjax.reading import evidence, roles
+from altjax.reading.cells import without
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
 
 SECONDS = {
@@ -67,9 +68,9 @@ def _as_dates(column: Column) -> Column:
     def date(number: float) -> str:
         if number > 1e7:
             return re.sub(r"(....)(..)(..)", r"\1-\2-\3", str(int(number)))
-        return (
-            "" if np.isnan(number) else str(_DAY_ZERO + timedelta(seconds=round(number * 86_400)))
-        )
+        if np.isnan(number):
+            return ""
+        return str(_DAY_ZERO + timedelta(seconds=round(number * 86_400)))
 
     return column.holding([*map(date, column.numbers())])
 
@@ -106,9 +107,8 @@ def _seconds(column: Column, day_first: bool) -> Floats:
             moment = parser.parse(text, default=_EPOCH, dayfirst=day_first and bool(swappable))
         except (ValueError, OverflowError):
             return np.nan
-        return (
-            moment.replace(tzinfo=None) - _EPOCH - (moment.utcoffset() or _EPOCH - _EPOCH)
-        ).total_seconds()
+        offset = moment.utcoffset() or timedelta()
+        return (moment.replace(tzinfo=None) - _EPOCH - offset).total_seconds()
 
     labels, places = column.levels()
     return np.array([one(label) for label in labels])[places]
@@ -120,14 +120,10 @@ def _ends(moments: Mapping[str, Column], options: Options) -> tuple[str, list[st
     begins = [h for h in moments if _BEGINS.search(headers.key(h))]
     begins = [roles.header_named(started, moments)] if started else begins
     ends = [h for pattern in (_FAILS, _ENDS) for h in moments if pattern.search(headers.key(h))]
-    ends = (
-        [roles.header_named(ended, moments)]
-        if ended
-        else [h for h in dict.fromkeys(ends) if h not in begins]
-    )
-    if len(begins) == 1 and (
-        len(ends) == 1 or (len(ends) == 2 and _FAILS.search(headers.key(ends[0])))
-    ):
+    ends = [h for h in dict.fromkeys(ends) if h not in begins]
+    ends = [roles.header_named(ended, moments)] if ended else ends
+    failures_come_first = len(ends) == 2 and _FAILS.search(headers.key(ends[0]))
+    if len(begins) == 1 and (len(ends) == 1 or failures_come_first):
         return begins[0], ends
     if len(moments) != 2:
         return None
@@ -159,13 +155,12 @@ def with_lives(
         raise unknown("time_unit", unit, SECONDS)
     until = " or ".join(map(repr, found[1]))
     note = f"Layout 'dates': each life runs from {found[0]!r} to {until}, in {unit}."
-    notes.append(
-        note if has_day else Doubt(f"{note} With no dates, it must end on the day it began.")
-    )
+    caveat = "With no dates, it must end on the day it began."
+    notes.append(note if has_day else Doubt(f"{note} {caveat}"))
     used = {each for header in (found[0], *found[1]) for each in joined[header][1]}
     made = {f"Time ({unit})": Column(f"Time ({unit})", lives / SECONDS[unit], begin.rows)}
-    rest = {header: each for header, each in columns.items() if header not in used}
-    if len(ends) > 1 and not any(roles.has_name_of(header, "event") for header in rest):
+    rest = without(columns, used)
+    if len(ends) > 1 and not roles.has_status(rest):
         made["event"] = Column("event", np.where(failed, "failed", "survived"), begin.rows)
     return made | rest
 
@@ -173,10 +168,8 @@ def with_lives(
 def _lives(begin: Column, end: Column, order: str | None) -> Floats:
     if order not in (None, "dmy", "mdy"):
         raise unknown("date_order", order, ("dmy", "mdy"))
-    read = {
-        each: [_seconds(c, each == "dmy") for c in (begin, end)]
-        for each in ([order] if order else ["dmy", "mdy"])
-    }
+    orders = [order] if order else ["dmy", "mdy"]
+    read = {each: [_seconds(c, each == "dmy") for c in (begin, end)] for each in orders}
     sound = {each: last - first for each, (first, last) in read.items() if np.all(last >= first)}
     if not sound:
         first, last = min(read.values(), key=lambda pair: np.sum(~(pair[1] >= pair[0])))

@@ -37,9 +37,8 @@ def _split(lines: Sequence[str], delimiter: str, source: str) -> tuple[list[Row]
     elif not any('"' in line for line in lines):
         rows = [tuple(line.split(delimiter)) for line in lines]
     else:
-        reader = csv.reader(
-            (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True
-        )
+        ended = (line + "\n" for line in lines)
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
         rows, starts = [], [1]
         try:
             for row in reader:
@@ -93,11 +92,12 @@ def _stated(delimiter: str) -> str:
     return sign
 
 
-def text_cells(text: str, source: str, delimiter: str | None, hints: Hints) -> Cells:
+def text_cells(text: str, source: str, hints: Hints) -> Cells:
     """The table in CSV, TSV or space-separated text."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     require_within(source, "rows", text.count("\n"))
     lines = text.removesuffix("\n").split("\n")
+    delimiter = hints.delimiter
     if delimiter is None:
         top = [line[: 5 * LIMITS["columns"]] for line in lines[: layout.HEADER_SEARCH_ROWS]]
         present = "".join(top) + _ONE_COLUMN

@@ -28,10 +28,8 @@ _REMARK = re.compile(
 def is_condition(column: Column) -> bool:
     """Whether the header, or a unit in the cells, names a stress or a lot."""
     parts = headers.split((without_unit(column) or column).header)
-    is_measured = len(column.header) > 1 and (parts.quantity or parts.measures) not in (
-        None,
-        "time",
-    )
+    quantity = parts.quantity or parts.measures
+    is_measured = len(column.header) > 1 and quantity not in (None, "time")
     return is_measured or _CONDITION.fullmatch(headers.key(column.header)) is not None
 
 
@@ -65,6 +63,11 @@ def is_serial(column: Column) -> bool:
     return not column.is_numeric or bool(is_whole(column) and np.ptp(values) < 1.2 * len(values))
 
 
+def is_descriptor(column: Column) -> bool:
+    """Whether it describes each row, by its condition or by its serial number."""
+    return is_condition(column) or is_serial(column)
+
+
 def is_whole(column: Column) -> bool:
     """Whether it could hold numbers of units. An empty cell could be none."""
     values = column.numbers()[~column.missing()]
@@ -77,14 +80,11 @@ def series_of(columns: Iterable[Column], size: int) -> Indices:
     code = np.zeros(size, np.intp)
     for column in columns:
         labels, places = column.levels()
-        spelled = np.array([" ".join(label.casefold().split()) for label in labels], object)
-        is_plain = column.is_numeric and np.array_equal(
-            np.isnan(column.numbers()), column.missing()
-        )
         # 85 and 85.0 are one level, and so are `Lot A` and `lot a`.
-        values = (
-            column.numbers() if is_plain else np.unique(spelled, return_inverse=True)[1][places]
-        )
+        values = column.numbers()
+        if not (column.is_numeric and np.array_equal(np.isnan(values), column.missing())):
+            spelled = np.array([" ".join(label.casefold().split()) for label in labels], object)
+            values = np.unique(spelled, return_inverse=True)[1][places]
         places = np.unique(values, return_inverse=True)[1]
         code = np.unique(code * len(labels) + places, return_inverse=True)[1]
     return code

@@ -1,6 +1,7 @@
 """Where the table lies among a file's rows: its header, and the rows that are not data."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -34,12 +35,14 @@ class Evidence(IntEnum):
 
 @dataclass(frozen=True)
 class Hints:
-    """The headers that the user named, and the numbers of the rows to leave out."""
+    """The headers that the user named, the numbers of the rows to leave out, and the format."""
 
     names: Collection[str] = ()
     skip_rows: Collection[int] = ()
     numbers_in_header: bool = False
     """Whether the layout has a column for each level or time, which may be headed by a number."""
+    delimiter: str | None = None
+    encoding: str | None = None
 
 
 def filled(row: Row) -> list[str]:
@@ -118,18 +121,14 @@ class _Body:
         self.header_cells = filled(header)
         self.rows: list[Row] = []
         self.numbers: list[int] = []
-        self.account: dict[str, list[int]] = {}
-
-    def record(self, what: str, number: int) -> None:
-        self.account.setdefault(what, []).append(number)
+        self.account: dict[str, list[int]] = defaultdict(list)
 
     def add(self, rows: Sequence[Row], numbers: Sequence[int]) -> None:
         width, first_header = len(self.header), self.header[0]
         for row, number in zip(rows, numbers, strict=True):
             first = row[0] if len(row) == width else ""
-            is_plain = first != first_header and (
-                not isinstance(first, str) or first.lstrip()[:1].isalnum()
-            )
+            opens_plainly = not isinstance(first, str) or first.lstrip()[:1].isalnum()
+            is_plain = first != first_header and opens_plainly
             if is_plain or (row := self._mended(row, number)):
                 self.rows.append(row)
                 self.numbers.append(number)
@@ -138,18 +137,18 @@ class _Body:
         """The row at the header's width, or nothing if it holds no data."""
         cells, width = filled(row), len(self.header)
         if not cells:
-            self.record("Skipped as empty", number)
+            self.account["Skipped as empty"].append(number)
         elif cells == self.header_cells:
-            self.record("Skipped as a repeat of the header", number)
+            self.account["Skipped as a repeat of the header"].append(number)
         elif cells[0].startswith(("# ", "```")) and not any(map(is_number, cells[1:])):
-            self.record("Skipped as a comment", number)
+            self.account["Skipped as a comment"].append(number)
         elif len(row) >= width and not filled(row[width:]):
             return row[:width]
         elif self.delimiter == "\t" and len(cells) == width:
-            self.record("Doubled tabs read as one", number)
+            self.account["Doubled tabs read as one"].append(number)
             return cells
         elif len(row) < width and self.delimiter != " ":
-            self.record("Missing cells at the end read as empty", number)
+            self.account["Missing cells at the end read as empty"].append(number)
             return [*row, *[""] * (width - len(row))]
         else:
             mend = (
@@ -230,14 +229,13 @@ def table_cells(
             if cells := filled(rows[each]):
                 notes.append(f"Skipped row {numbers[each]}, {where}: {_quoted(cells)}.")
             else:
-                body.record("Skipped as empty", numbers[each])
+                body.account["Skipped as empty"].append(numbers[each])
     body.add(rows[first:last], numbers[first:last])
     if not body.rows:
         raise InputError(f"{source} has a header ({_quoted(header)}) but no rows of data under it.")
     for what, found in body.account.items():
-        notes.append(
-            (str if what.startswith("Skipped") else Doubt)(f"{what}: {_listed(sorted(found))}.")
-        )
+        note = f"{what}: {_listed(sorted(found))}."
+        notes.append(note if what.startswith("Skipped") else Doubt(note))
 
     places = Rows(np.array(body.numbers), "row {}", source)
     columns = {}

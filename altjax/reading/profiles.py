@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from altjax.arrays import Flags, Floats
 from altjax.data import headers, validation
 from altjax.data.column import Column
 from altjax.errors import InputError
 from altjax.reading import roles
-from altjax.reading.cells import Cells
+from altjax.reading.cells import Cells, without
 from altjax.reading.options import Named, option
 from altjax.stress.profile import Profile
 
@@ -27,19 +27,11 @@ _READINGS = {"start": "start times", "duration": "durations", "end": "end times"
 
 def _timing(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
     """The header of each role. A header such as `Time`, which could be any, has the role "time"."""
-    found = {
-        role: roles.header_named(name, columns)
-        for role in roles.STEP_ROLES
-        if (name := named.get(role))
-    }
+    found = roles.headers_named(roles.STEP_ROLES, named, columns)
     settled = roles.STEP_ROLES if found else [role for role in roles.STEP_ROLES if role in named]
     for role, pattern in _PATTERNS.items():
         names = [name, "profile"] if role == "profile" and (name := named.get(role)) else []
-        fitting = [
-            header
-            for header in columns
-            if header in names or re.fullmatch(pattern, headers.split(header).stem)
-        ]
+        fitting = [h for h in columns if h in names or re.fullmatch(pattern, headers.split(h).stem)]
         if role not in settled and (header := headers.only_match(role, fitting)):
             found[role] = header
     if not found.keys() & {*roles.STEP_ROLES}:
@@ -48,15 +40,14 @@ def _timing(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
             as_start = option("start", next(iter(times or columns)))
             raise InputError(
                 f"The profile needs one column of start times, durations or end times, among "
-                f"{', '.join(map(repr, columns))}. Name it, as in "
-                f"{as_start}.",
+                f"{', '.join(map(repr, columns))}. Name it, as in {as_start}.",
                 as_start,
             )
         found["time"] = times[0]
     return found
 
 
-def _reading(time: Column, groups: Iterable[NDArray[np.bool_]]) -> str:
+def _reading(time: Column, groups: Iterable[Flags]) -> str:
     values = time.readable_numbers()
     if np.any(values == 0):
         return "start"
@@ -72,7 +63,7 @@ def _reading(time: Column, groups: Iterable[NDArray[np.bool_]]) -> str:
     )
 
 
-def _starts(role: str, column: Column) -> NDArray[np.float64]:
+def _starts(role: str, column: Column) -> Floats:
     is_first = np.arange(len(column)) == 0
     if role == "start":
         starts = validation.times(column)
@@ -134,7 +125,7 @@ def from_cells(
     """The profiles in a table (a lone one if it names none), and notes on how it was read."""
     columns, notes = cells.columns, list(cells.notes)
     found = _timing(columns, named)
-    stress = {header: each for header, each in columns.items() if header not in found.values()}
+    stress = without(columns, found.values())
     groups = {"": np.ones(len(next(iter(columns.values()))), dtype=bool)}
     if "profile" in found:
         names = columns[found["profile"]].labels()

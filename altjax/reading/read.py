@@ -91,6 +91,8 @@ def read(
         names=[name for name in options.columns.values() if name],
         skip_rows={whole("A row in skip_rows", row) for row in skipped},
         numbers_in_header=layout == "wide",
+        delimiter=delimiter,
+        encoding=encoding,
     )
     if not _is_file(source) and not is_frame(source):
         raise InputError(
@@ -106,12 +108,10 @@ def read(
         steps = file
     if steps is not None:
         whole_file = replace(hints, skip_rows=(), numbers_in_header=False)
-        profile = _cells(*steps, delimiter, encoding, profile_sheet, whole_file, "profile_sheet")
+        profile = _cells(*steps, profile_sheet, whole_file, "profile_sheet")
     if file is None:
         return table.from_frame(source, profile, options)
-    return table.from_cells(
-        _cells(*file, delimiter, encoding, sheet, hints, "sheet"), profile, options
-    )
+    return table.from_cells(_cells(*file, sheet, hints, "sheet"), profile, options)
 
 
 def _listed(codes: Codes) -> list[object]:
@@ -121,9 +121,8 @@ def _listed(codes: Codes) -> list[object]:
 
 
 def _is_file(source: object) -> bool:
-    return isinstance(source, str | os.PathLike) or (
-        hasattr(source, "read") and not is_frame(source)
-    )
+    is_open_file = hasattr(source, "read") and not is_frame(source)
+    return isinstance(source, str | os.PathLike) or is_open_file
 
 
 def _load(source: Any) -> tuple[bytes | str, str]:
@@ -151,13 +150,7 @@ def _load(source: Any) -> tuple[bytes | str, str]:
 
 
 def _cells(
-    contents: bytes | str,
-    name: str,
-    delimiter: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    hints: Hints,
-    sheet_option: str,
+    contents: bytes | str, name: str, sheet: str | int | None, hints: Hints, sheet_option: str
 ) -> Cells:
     if isinstance(contents, bytes) and contents.startswith((_ZIP, _OLD_OFFICE)):
         from altjax.reading.workbook import workbook_cells
@@ -165,9 +158,10 @@ def _cells(
         return workbook_cells(contents, name, sheet, hints, sheet_option)
     if sheet is not None:
         raise InputError(f"{name} is text and has no sheets. Leave out {sheet_option}.")
-    text, read_as, is_guess = (
-        (contents, "text", False) if isinstance(contents, str) else decode(contents, name, encoding)
-    )
-    cells = text_cells(text, name, delimiter, hints)
+    if isinstance(contents, str):
+        text, read_as, is_guess = contents, "text", False
+    else:
+        text, read_as, is_guess = decode(contents, name, hints.encoding)
+    cells = text_cells(text, name, hints)
     cells.notes.insert(0, (Doubt if is_guess else str)(f"Read {name} as {read_as}."))
     return cells

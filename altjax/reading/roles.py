@@ -1,7 +1,7 @@
 """Which column holds the times, the status, the counts and so on."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import permutations
 
 import numpy as np
@@ -11,6 +11,7 @@ from altjax.data.column import Column
 from altjax.display.text import number
 from altjax.errors import InputError, unknown
 from altjax.reading import evidence, status
+from altjax.reading.cells import without
 from altjax.reading.options import AmbiguousTableError, Named, Reading, option
 
 _BOUND = "(time|bound|limit|endpoint)?"
@@ -57,14 +58,17 @@ def has_name_of(header: str, role: str) -> bool:
     return _fits(header, role, _PATTERNS | _TALLIES)
 
 
+def has_status(names: Iterable[str]) -> bool:
+    """Whether any of these headers is a usual one for a status."""
+    return any(has_name_of(header, "event") for header in names)
+
+
 def _fits(header: str, role: str, patterns: Mapping[str, str]) -> bool:
     header = _REPEATED.sub("", header)
     parts = headers.split(header)
     is_time = role in ("time", "lower", "upper", "entry", "failures", "survivors")
-    unit_fits = parts.measures is None or (is_time and parts.measures == "time")
-    unit_fits = unit_fits or (
-        role in ("count", "on_test") and parts.unit == "n"
-    )  # `Count (n)`, not newtons.
+    is_count = role in ("count", "on_test") and parts.unit == "n"  # `Count (n)`, not newtons.
+    unit_fits = parts.measures is None or (is_time and parts.measures == "time") or is_count
     names = [headers.key(header), *([parts.stem] if unit_fits else [])]
     if role == "time" and parts.measures == "time":
         # `Hours` or `Test hours` alone names a time, but `s` or `d` does not.
@@ -104,9 +108,14 @@ def header_named(name: str, columns: Collection[str]) -> str:
     return found
 
 
+def headers_named(wanted: Iterable[str], named: Named, columns: Collection[str]) -> dict[str, str]:
+    """The header of each of these roles for which the user named one."""
+    return {role: header_named(name, columns) for role in wanted if (name := named.get(role))}
+
+
 def names_modes(header: str) -> bool:
     """Whether a header is one that columns of failure modes have."""
-    return any(_fits(header, "mode", patterns) for patterns in (_PATTERNS, _WEAK_PATTERNS))
+    return _fits(header, "mode", _WEAK_PATTERNS)
 
 
 def recognise(role: str, free: Mapping[str, Column]) -> str | None:
@@ -122,10 +131,8 @@ def recognise(role: str, free: Mapping[str, Column]) -> str | None:
         if len(fitting) > 1:
             doubt = f"The {role} column could be {' or '.join(map(repr, fitting))}."
             fitting.sort(key=lambda header: -len(free[header].levels()[0]))
-            raise AmbiguousTableError(
-                doubt,
-                *(Reading(f"{header!r} is the {role}", {role: header}) for header in fitting),
-            )
+            readings = [Reading(f"{header!r} is the {role}", {role: header}) for header in fitting]
+            raise AmbiguousTableError(doubt, *readings)
         if fitting:
             return fitting[0]
     return None
@@ -168,8 +175,7 @@ def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
     varied = {}
     for header, column in columns.items():
         values = column.numbers()[~np.isnan(column.numbers())]
-        is_other = evidence.is_condition(column) or evidence.is_serial(column)
-        is_other = is_other or evidence.holds_numbered_dates(column)
+        is_other = evidence.is_descriptor(column) or evidence.holds_numbered_dates(column)
         if column.is_numeric and len(values) and values.min() >= 0 and not is_other:
             is_small = evidence.is_whole(column) and np.median(values) <= 3 and len(values) > 1
             # Times are more varied than levels, and larger than counts of failures.
@@ -187,17 +193,12 @@ def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
         )
         return _as_lists_or_bounds(*(columns[header] for header in gapped))
     varied = {h: n for h, n in varied.items() if not any(has_name_of(h, role) for role in _TALLIES)}
-    likely = sorted(
-        (h for h in varied if 2 * varied[h] > max(varied.values())), key=lambda h: -varied[h]
-    )
+    likely = [header for header in varied if 2 * varied[header] > max(varied.values())]
+    likely.sort(key=lambda header: -varied[header])
     for lower, upper in permutations(likely[:2], 2):
         low, high = columns[lower].numbers(), columns[upper].numbers()
         if len(low) > 2 and not np.any(low > high) and np.isin(low, [0, *high]).mean() > 0.5:
-            return [
-                Reading(
-                    f"failures lie from {lower!r} to {upper!r}", {"lower": lower, "upper": upper}
-                )
-            ]
+            return [_as_bounds(lower, upper)]
     spans = {h: map(number, np.nanpercentile(columns[h].numbers(), [0, 100])) for h in likely}
     return [
         Reading("{!r} has the times, from {} to {}".format(h, *spans[h]), {"time": h})
@@ -205,23 +206,22 @@ def _could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
     ]
 
 
+def _as_bounds(lower: str, upper: str) -> Reading:
+    return Reading(f"failures lie from {lower!r} to {upper!r}", {"lower": lower, "upper": upper})
+
+
 def _as_lists_or_bounds(first: Column, second: Column) -> list[Reading]:
     """Two columns of times, with gaps. `first` is the likelier to hold failures."""
     for low, high in ((first, second), (second, first)):
         both = ~(low.missing() | high.missing())
-        if (
-            both.any()
-            and np.all(low.numbers()[both] <= high.numbers()[both])
-            and np.isin(low.numbers()[both], np.append(0, high.numbers())).mean() > 0.5
-        ):
-            words = f"failures lie from {low.header!r} to {high.header!r}"
-            return [Reading(words, {"lower": low.header, "upper": high.header})]
+        lows, highs = low.numbers()[both], high.numbers()
+        is_ordered = both.any() and np.all(lows <= highs[both])
+        if is_ordered and np.isin(lows, np.append(0, highs)).mean() > 0.5:
+            return [_as_bounds(low.header, high.header)]
     words = f"{first.header!r} lists failures and {second.header!r} survivors"
-    found = [
-        Reading(words, {"failures": first.header, "survivors": second.header}, {"layout": "lists"})
-    ]
+    lists = {"failures": first.header, "survivors": second.header}
     alone = Reading(f"only {first.header!r} has times", {"time": first.header})
-    return found + [alone] * (not first.missing().any())
+    return [Reading(words, lists, {"layout": "lists"})] + [alone] * (not first.missing().any())
 
 
 def _require_times(found: dict[str, str], free: Mapping[str, Column]) -> None:
@@ -240,12 +240,10 @@ def _require_times(found: dict[str, str], free: Mapping[str, Column]) -> None:
             readings.insert(0, Reading("failures lie between the bounds", bounds))
         listed = " and ".join(f"{found[role]!r} ({role})" for role in times)
         raise AmbiguousTableError(f"The times could be in {listed}.", *readings)
-    columns = {header: each for header, each in free.items() if header not in found.values()}
+    columns = without(free, found.values())
     columns |= {found[role]: free[found[role]] for role in (*times, "event") if role in found}
-    doubt = (
-        f"Found no time column, nor both a lower and an upper one, among "
-        f"{', '.join(map(repr, free))}."
-    )
+    among = ", ".join(map(repr, free))
+    doubt = f"Found no time column, nor both a lower and an upper one, among {among}."
     if readings := _could_be_times(columns):
         raise AmbiguousTableError(doubt, *readings)
     mend = option("time", "HEADER")
@@ -254,11 +252,7 @@ def _require_times(found: dict[str, str], free: Mapping[str, Column]) -> None:
 
 def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
     """The header of each role that has a column, in a table with a row for each unit."""
-    found = {
-        role: header_named(name, columns)
-        for role, name in named.items()
-        if name is not None and role in ROLES
-    }
+    found = headers_named([role for role in named if role in ROLES], named, columns)
     if len(set(found.values())) < len(found):
         raise InputError(f"columns gives one column two roles: {found}. Give each its own.")
     settled = set(named)
@@ -266,17 +260,13 @@ def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
         settled |= {"lower", "upper"}
     if "mode" in found:
         settled |= {"event"}
-
-    def free() -> dict[str, Column]:
-        return {name: column for name, column in columns.items() if name not in found.values()}
-
     for role in ("lower", "upper", "time", "entry", "count", "profile", "event"):
         if role == "time" and all(
             bound in found and (bound in named or headers.key(found[bound]) == bound)
             for bound in ("lower", "upper")
         ):
             continue
-        if role not in settled and (header := recognise(role, free())):
+        if role not in settled and (header := recognise(role, without(columns, found.values()))):
             found[role] = header
     # ReliaSoft's sheets give an interval by the last inspection and the end of the state.
     is_half = found.keys() & {"time", "lower", "upper"} == {"time", "lower"}
@@ -287,8 +277,9 @@ def assign(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
         _require_like_counts(columns[found["count"]], {r: columns[h] for r, h in found.items()})
     shows_survivors = "upper" in found and not np.isfinite(columns[found["upper"]].numbers()).all()
     if not (found.keys() & {"event", "mode"} or "event" in named or shows_survivors):
-        if "mode" not in named and (header := recognise("mode", free())):
+        free = without(columns, found.values())
+        if "mode" not in named and (header := recognise("mode", free)):
             found |= {"mode": header} if status.tells_by_mode(columns[header]) else {}
-        if "mode" not in found and (header := _unnamed_status(free())):
+        if "mode" not in found and (header := _unnamed_status(free)):
             found["event"] = header
     return {role: found[role] for role in ROLES if role in found}

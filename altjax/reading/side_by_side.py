@@ -11,13 +11,17 @@ from altjax.data.column import Column, Rows
 from altjax.display.text import Doubt
 from altjax.errors import InputError
 from altjax.reading import evidence, roles, status
-from altjax.reading.cells import Cells, stacked
+from altjax.reading.cells import Cells, stacked, without
 from altjax.reading.options import Options, Table, option
 
 _LEVEL = re.compile(r"(\D*?)[ =_:@]*([-−]?\d[\d.,]*\D*)")
 _OF_SURVIVORS = re.compile(r"(right[ _]?)?censor[a-z]*|suspen[a-z]*|surviv[a-z]*", re.IGNORECASE)
 _OF_A_LIST = re.compile(rf"{_OF_SURVIVORS.pattern}|fail[a-z]*| \(column \d+\)$|\.1$", re.IGNORECASE)
 _A_NUMBER_OF = re.compile(r"^(number|num|no|n|qty|count)|(count|qty|number)$")
+_LIST_NAMES = {
+    "failures": re.compile("failuretimes?|timetofailure|times?failed"),
+    "survivors": re.compile("censor(ing)?times?|times?(suspended|censored)"),
+}
 
 
 def level_in(header: str) -> tuple[str, str, str] | None:
@@ -33,9 +37,7 @@ def level_in(header: str) -> tuple[str, str, str] | None:
 def stress_name(names: Sequence[str]) -> str | None:
     """For headers that are levels of one quantity."""
     levels = [*map(level_in, names)]
-    kinds = {
-        (headers.key(each[0]), headers.unit_named(each[2])) if each else None for each in levels
-    }
+    kinds = {each and (headers.key(each[0]), headers.unit_named(each[2])) for each in levels}
     if len(kinds) > 1 or not levels or levels[0] is None:
         return None
     words, _, unit = levels[0]
@@ -58,11 +60,10 @@ def wide(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     rest: dict[str, Column] = {}
     for header, column in cells.columns.items():
         last = [*samples.values()][-1] if samples else []
+        is_sample = level_in(header) or (options.layout and not evidence.is_serial(column))
         if len(last) == 1 and _is_status_of(column, last[0]):
             last.append(column)
-        elif (
-            column.is_numeric and (level_in(header) or options.layout) and not _numbers_rows(column)
-        ):
+        elif column.is_numeric and is_sample:
             samples[header] = [column]
         else:
             rest[header] = column
@@ -95,10 +96,6 @@ def levels_of(names: Sequence[str], cells: Cells, options: Options, rows: Rows) 
     return stress
 
 
-def _numbers_rows(column: Column) -> bool:
-    return level_in(column.header) is None and evidence.is_serial(column)
-
-
 def _list_of(role: str, columns: Mapping[str, Column], options: Options) -> tuple[str | None, ...]:
     """The header of one list's times, and that of its counts."""
     fitting = [header for header in columns if roles.has_name_of(header, role)]
@@ -107,20 +104,7 @@ def _list_of(role: str, columns: Mapping[str, Column], options: Options) -> tupl
         header = roles.header_named(named, columns)
         return header, next((each for each in counts if each != header), None)
     times = [header for header in fitting if header not in counts and columns[header].is_numeric]
-    if role == "failures":
-        times += [
-            header
-            for header in columns
-            if re.fullmatch("failuretimes?|timetofailure|times?failed", headers.split(header).stem)
-        ]
-    elif role == "survivors":
-        times += [
-            header
-            for header in columns
-            if re.fullmatch(
-                "censor(ing)?times?|times?(suspended|censored)", headers.split(header).stem
-            )
-        ]
+    times += [h for h in columns if _LIST_NAMES[role].fullmatch(headers.split(h).stem)]
     times = [header for header in dict.fromkeys(times) if not status.holds_flags(columns[header])]
     return times[0] if len(times) == 1 else None, next(iter(counts), None)
 
@@ -130,20 +114,15 @@ def lists(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     found = [_list_of(role, columns, options) for role in ("failures", "survivors")]
     if options.layout and not found[0][0]:
         found[0] = (roles.recognise("time", columns), None)
-    rest = {h: each for h, each in columns.items() if h not in (*found[0], *found[1])}
-    has_other = any(roles.names_a_time(h) or roles.has_name_of(h, "event") for h in rest)
+    rest = without(columns, (*found[0], *found[1]))
+    has_other = any(map(roles.names_a_time, rest)) or roles.has_status(rest)
     if not all(options.columns.get(role) for role in ("failures", "survivors")):
         # Two columns of counts have zeros, or their times beside them under an unknown name.
         lists = [columns[each[0]] for each in found if each[0]]
-        unexplained = [
-            c
-            for c in rest.values()
-            if c.is_numeric and not (evidence.is_condition(c) or evidence.is_serial(c))
-        ]
+        has_unexplained = any(c.is_numeric and not evidence.is_descriptor(c) for c in rest.values())
         is_ragged = any(each.missing().any() for each in lists)
-        has_other |= any(np.any(each.numbers() == 0) for each in lists) or bool(
-            unexplained and not is_ragged
-        )
+        has_zeros = any(np.any(each.numbers() == 0) for each in lists)
+        has_other |= has_zeros or (has_unexplained and not is_ragged)
     is_complete = found[0][0] and (found[1][0] or (found[0][1] and not rest))
     if options.layout is None and (not is_complete or has_other or options.codes):
         return None
@@ -155,13 +134,9 @@ def lists(cells: Cells, options: Options, notes: list[str]) -> Table | None:
     time = stacked(pairs[0][0].header, [times for times, _ in pairs])
     kept, height = np.flatnonzero(~time.missing()), len(time) // len(pairs)
     counts = [columns[each] if each else times.holding(np.ones(height)) for times, each in pairs]
-    given = {
-        "time": time.take(kept),
-        "event": time.holding(np.repeat(["failed", "survived"][: len(pairs)], height))
-        .take(kept)
-        .named("list"),
-        "count": stacked(counts[0].header, counts).take(kept),
-    }
+    event = time.holding(np.repeat(["failed", "survived"][: len(pairs)], height)).named("list")
+    count = stacked(counts[0].header, counts)
+    given = {"time": time.take(kept), "event": event.take(kept), "count": count.take(kept)}
     note = f"Layout 'lists': failures in {found[0][0]!r}, and survivors in {found[1][0]!r}."
     notes.append(Doubt(note) if len(kept) == 2 * height and not options.layout else note)
     others = _beside_each_list(rest, len(pairs))

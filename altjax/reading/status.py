@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arrays import Flags
 from altjax.cautions import warn
 from altjax.data import headers, numbers
 from altjax.data.column import Column, as_label
@@ -92,7 +93,7 @@ def says_survivor(label: str) -> bool:
     return is_word or _SURVIVOR_IN_TEXT.search(label[:200]) is not None
 
 
-def survivors_by_words(column: Column) -> NDArray[np.bool_]:
+def survivors_by_words(column: Column) -> Flags:
     if not column.texts or len(column.texts) > 10_000:
         return np.zeros(len(column), bool)
     labels, places = column.levels()
@@ -128,7 +129,7 @@ def kinds_by_mode(
         return named.get(code_key(label), Kind(not (none or says_survivor(label))))
 
     modes = {place: label for place, label in enumerate(labels) if kind(label) == Kind.FAILED}
-    for place, label in [*modes.items()][:_MOST_MODES] if times and not named else ():
+    for place, label in [*modes.items()][:_MOST_MODES] if not named else ():
         if times and (times.outlast(places == place) or times.gather(places == place)):
             raise AmbiguousTableError(
                 f"In {column.header!r}, {label!r} marks the units at the longest time.",
@@ -170,13 +171,11 @@ def _flag_meanings(column: Column, flags: set[str], times: Times | None) -> dict
     if _CASTS_DOUBT.search(name) and outlasts[True] != outlasts[False]:
         return {flag: Kind((flag in _TRUE) == outlasts[False]) for flag in flags}
     yes, no = min(flags & _TRUE, default="1"), min(flags & _FALSE, default="0")
+    likeliest_first = (no, yes) if looks_reversed else (yes, no)
     raise AmbiguousTableError(
         f"Column {column.header!r} holds {' and '.join(sorted(flags))}, and under such a header "
         f"some files mark a failure with {yes} and others with {no}.",
-        *(
-            Reading(f"{code} is a failure", {}, {"failed": code})
-            for code in (yes, no)[:: -1 if looks_reversed else 1]
-        ),
+        *(Reading(f"{code} is a failure", {}, {"failed": code}) for code in likeliest_first),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from altjax.arrays import Flags
 from altjax.cautions import warn
 from altjax.data import headers, numbers, validation
 from altjax.data.column import Column
@@ -23,7 +24,7 @@ from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.reading import profiles as profile_tables
 from altjax.reading import roles, status
 from altjax.reading.arranging import arranged
-from altjax.reading.cells import Cells, frame_cells, is_frame
+from altjax.reading.cells import Cells, frame_cells, is_frame, without
 from altjax.reading.evidence import Times
 from altjax.reading.options import AmbiguousTableError, Options, Reading, Table, option
 from altjax.reading.status import Kind
@@ -45,7 +46,7 @@ Source = Data | _Frame | Mapping[str, object]
 Profiles = Profile | _Frame | Mapping[str, object] | None
 
 
-def as_data(source: Any, profiles: Profiles = None) -> Data:
+def as_data(source: object, profiles: Profiles = None) -> Data:
     """Life data from a `Data`, a pandas or polars DataFrame, or a dict of columns.
 
     `profiles` is a `Profile`, a dict of them by name, or a table of steps.
@@ -73,13 +74,11 @@ def as_data(source: Any, profiles: Profiles = None) -> Data:
     except InputError as error:
         if not error.mends:
             raise
-        where = (
-            "Those options belong to aj.read(table, ...), whose result goes in the table's place."
-        )
-        raise InputError(f"{error} {where}", *error.mends) from None
+        where = "aj.read(table, ...), whose result goes in the table's place"
+        raise InputError(f"{error} Those options belong to {where}.", *error.mends) from None
 
 
-def from_frame(frame: Any, profiles: Any, options: Options) -> Data:
+def from_frame(frame: Any, profiles: object, options: Options) -> Data:
     """Life data from a DataFrame or a dict of columns."""
     kept = frame.attrs if hasattr(frame, "iloc") else {}
     profiles = kept.get(FRAME_PROFILES) if profiles is None else profiles
@@ -88,7 +87,7 @@ def from_frame(frame: Any, profiles: Any, options: Options) -> Data:
 
 
 def from_cells(
-    cells: Cells, profiles: Any, options: Options, known_stress: frozenset[str] = frozenset()
+    cells: Cells, profiles: object, options: Options, known_stress: frozenset[str] = frozenset()
 ) -> Data:
     """Life data from cells, with notes on each choice made in reading them."""
 
@@ -110,7 +109,7 @@ def from_cells(
         raise InputError(f"{question.doubt}{_GIVE}{text}", *question.mends, _GIVE, _OR) from None
 
 
-def _data(cells: Cells, profiles: Any, options: Options, known_stress: frozenset[str]) -> Data:
+def _data(cells: Cells, profiles: object, options: Options, known_stress: frozenset[str]) -> Data:
     notes = list(cells.notes)
     table = arranged(cells, options, known_stress, notes)
     given = table.given
@@ -131,7 +130,7 @@ def _data(cells: Cells, profiles: Any, options: Options, known_stress: frozenset
         )
     lower, upper = (_from_times if "time" in given else _from_bounds)(table, options, notes)
     stress = {header: _one_spelling(column, notes) for header, column in table.others.items()}
-    profiles, profile_notes = _as_profiles(profiles, options, times)
+    histories, profile_notes = _as_profiles(profiles, options, times)
     data = Data(
         lower=lower,
         upper=upper,
@@ -139,16 +138,13 @@ def _data(cells: Cells, profiles: Any, options: Options, known_stress: frozenset
         entry=given.get("entry"),
         stress=stress,
         profile=given.get("profile"),
-        profiles=profiles,
+        profiles=histories,
         notes=notes + profile_notes,
         time_name=_time_name(given["time"].header if "time" in given else None, times),
     )
     survived = np.isinf(data.upper)
-    unknown = {
-        h: c
-        for h, c in table.others.items()
-        if h not in known_stress and c is not given.get("mode")
-    }
+    rest = without(table.others, known_stress)
+    unknown = {header: each for header, each in rest.items() if each is not given.get("mode")}
     ends = Times(np.where(survived, data.lower, data.upper), given.get("count"), table.others)
     found = misgivings(Table(given, unknown), options.columns, ends, survived)
     return with_misgivings(data, found | dict(table.misgivings))
@@ -161,7 +157,7 @@ def _time_name(header: str | None, times: list[str]) -> str:
     return "Time" if unit is None else f"Time ({unit})"
 
 
-def _as_profiles(profiles: Any, options: Options, times: list[str]) -> tuple[Any, list[str]]:
+def _as_profiles(profiles: object, options: Options, times: list[str]) -> tuple[Any, list[str]]:
     is_ready = isinstance(profiles, Mapping) and (
         not profiles or any(isinstance(each, Profile) for each in profiles.values())
     )
@@ -173,7 +169,7 @@ def _as_profiles(profiles: Any, options: Options, times: list[str]) -> tuple[Any
     return profile_tables.from_cells(profiles, options.columns, times)
 
 
-def _without_plus(time: Column) -> tuple[Column, NDArray[np.bool_]]:
+def _without_plus(time: Column) -> tuple[Column, Flags]:
     """The times without any `+` after them, and which rows had one."""
     if not any(text.endswith("+") for text in time.texts):
         return time, np.zeros(len(time), dtype=bool)
@@ -211,15 +207,12 @@ def _from_times(table: Table, options: Options, notes: list[str]) -> tuple[Colum
         )
     else:
         kinds = np.where(marked, Kind.SURVIVED, Kind.FAILED)
-        note, is_said = (
-            "There is no status column, so every row is a failure",
-            "event" in options.columns,
-        )
-        notes.append(
-            f"{note} unless a + follows its time."
-            if marked.any()
-            else (str if is_said else Doubt)(f"{note}.")
-        )
+        note = "There is no status column, so every row is a failure"
+        is_said = "event" in options.columns
+        if marked.any():
+            notes.append(f"{note} unless a + follows its time.")
+        else:
+            notes.append(f"{note}." if is_said else Doubt(f"{note}."))
         if not (marked.any() or is_said) and (tied := times.tie_at_the_end()):
             mend = option("event", None)
             message = (

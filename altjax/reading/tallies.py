@@ -13,19 +13,12 @@ from altjax.data import headers, validation
 from altjax.data.column import Column
 from altjax.display.text import Doubt
 from altjax.errors import AltjaxWarning, InputError
-from altjax.reading import evidence, roles
+from altjax.reading import evidence, roles, tally_columns
 from altjax.reading.cells import Cells
 from altjax.reading.options import AmbiguousTableError, Options, Reading, Table, option
-from altjax.reading.tally_columns import (
-    LAYOUTS,
-    ROW,
-    TAKEN_OFF,
-    Tally,
-    from_lot_columns,
-    from_readout_columns,
-    from_rows,
-)
+from altjax.reading.tally_columns import LAYOUTS, ROW, TAKEN_OFF, Tally
 
+_INSPECTED = re.compile(r"read|inspect")
 _STILL_ON = re.compile(r"ontest|intest|risk|entering|remaining")
 _SEVERAL = re.compile(
     r"failures|fails|rejects|deaths|defects|^(number|num|no|n|qty|count|total|cum|new)"
@@ -41,19 +34,43 @@ class _Rows(NamedTuple):
     removed: Floats
 
 
+class _Lots:
+    """The lot of each row, by which values are followed from one readout to the next."""
+
+    def __init__(self, series: Indices, time: Floats) -> None:
+        self.series = series
+        self._order = np.lexsort((time, series))
+        self._back = np.argsort(self._order)
+        self._is_first = np.diff(series[self._order], prepend=-1) != 0
+
+    def previous(self, values: Floats) -> Floats:
+        """Each row's value at its lot's readout before; 0 for the first."""
+        return np.where(self._is_first, 0.0, np.roll(values[self._order], 1))[self._back]
+
+    def following(self, values: Floats) -> Floats:
+        """Each row's value at its lot's readout after; NaN for the last."""
+        return np.roll(np.where(self._is_first, np.nan, values[self._order]), -1)[self._back]
+
+    def running(self, values: Floats) -> Floats:
+        totals = np.cumsum(values[self._order])
+        before = (totals - values[self._order])[self._is_first][np.cumsum(self._is_first) - 1]
+        return (totals - before)[self._back]
+
+
 def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
-    by_column = from_readout_columns(cells, options)
-    tally = by_column or from_lot_columns(cells, options) or from_rows(cells.columns, options)
+    by_column = tally_columns.from_readout_columns(cells, options)
+    tally = by_column or tally_columns.from_lot_columns(cells, options)
+    tally = tally or tally_columns.from_rows(cells.columns, options)
     if tally is None:
         return None
     others = {header: _filled_down(each, tally.time) for header, each in tally.others.items()}
     tally = tally._replace(others=others)
-    series, readings = _series(tally, options.layout)
+    lots, readings = _lots(tally, options.layout)
     if by_column and not options.layout and len(readings) > 1:
         readings.pop("groups", None)
-    layouts = [options.layout] if options.layout else _likeliest(tally, series, readings)
+    layouts = [options.layout] if options.layout else _likeliest(tally, lots, readings)
     if not options.layout and not by_column and _could_be_status(tally, options):
-        layouts = _against_status(tally, series, layouts)
+        layouts = _against_status(tally, lots, layouts)
     if layouts == ["rows"]:
         return None
     if "rows" not in layouts and layouts not in (["counts"], ["groups"]):
@@ -77,37 +94,29 @@ def read(cells: Cells, options: Options, notes: list[str]) -> Table | None:
         f"failures in {tally.failures.header!r}, beside {' and '.join(map(repr, counted))}."
     )
     rows = readings[layouts[0]]
-    are_tied = not options.layout and np.any(
-        (rows.failed > 1) & (rows.since == tally.time.numbers())
-    )
-    notes.append(
-        Doubt(f"{note} If they are inspections, the layout is 'readouts'.") if are_tied else note
-    )
-    table = _table(tally, rows, None if layouts[0] in ("counts", "groups") else series, notes)
-    misgivings = dict(_other_counts(tally, series))
+    are_tied = np.any((rows.failed > 1) & (rows.since == tally.time.numbers()))
+    if are_tied and not options.layout:
+        note = Doubt(f"{note} If they are inspections, the layout is 'readouts'.")
+    notes.append(note)
+    table = _table(tally, rows, None if layouts[0] in ("counts", "groups") else lots, notes)
+    misgivings = dict(_other_counts(tally, lots))
     for header in misgivings.keys() - table.others.keys():
         warn(misgivings[header])
     return table._replace(misgivings=misgivings)
 
 
-def _other_counts(tally: Tally, series: Indices) -> Iterator[tuple[str, AltjaxWarning]]:
+def _other_counts(tally: Tally, lots: _Lots) -> Iterator[tuple[str, AltjaxWarning]]:
     """Columns that could count units which left the test, and say nothing that the others do."""
     failures, units = _counts(tally.failures), _counts(tally.on_test or tally.failures)
-    totals = _running(failures, tally, series)
-    told = (
-        totals,
-        failures - _previous(failures, tally, series, 0.0),
-        units - failures,
-        units - totals,
-    )
+    totals = lots.running(failures)
+    told = (totals, failures - lots.previous(failures), units - failures, units - totals)
     for header, column in tally.others.items():
-        is_plain = evidence.is_serial(column) or evidence.is_remark(column)
-        if is_plain or evidence.is_condition(column) or not evidence.is_whole(column):
+        is_plain = evidence.is_descriptor(column) or evidence.is_remark(column)
+        if is_plain or not evidence.is_whole(column):
             continue
         values = np.nan_to_num(column.numbers())
-        is_few = (
-            values.min() < 10 and values.any() and (not tally.on_test or np.all(values <= units))
-        )
+        is_within = not tally.on_test or np.all(values <= units)
+        is_few = values.min() < 10 and values.any() and is_within
         if is_few and not any(np.array_equal(values, each) for each in told):
             mend = option("survivors", header)
             message = (
@@ -120,9 +129,8 @@ def _other_counts(tally: Tally, series: Indices) -> Iterator[tuple[str, AltjaxWa
 
 def _counts(column: Column) -> Floats:
     """An empty cell is none."""
-    return validation.counts(
-        column.holding(np.where(column.missing(), 0.0, column.readable_numbers()))
-    )
+    values = np.where(column.missing(), 0.0, column.readable_numbers())
+    return validation.counts(column.holding(values))
 
 
 def _filled_down(column: Column, time: Column) -> Column:
@@ -132,9 +140,8 @@ def _filled_down(column: Column, time: Column) -> Column:
         return column
     if np.any(missing[1:] & ~(np.diff(time.numbers()) > 0)):
         return column
-    return column.holding(
-        column.raw()[np.maximum.accumulate(np.where(missing, 0, np.arange(len(column))))]
-    )
+    last_filled = np.maximum.accumulate(np.where(missing, 0, np.arange(len(column))))
+    return column.holding(column.raw()[last_filled])
 
 
 def _require_conditions(tally: Tally) -> None:
@@ -160,43 +167,23 @@ def _candidate_series(tally: Tally) -> Iterator[Indices]:
     yield np.cumsum(np.append(0, (np.diff(time) <= 0) | (np.diff(within) != 0)))
 
 
-def _series(tally: Tally, layout: str | None) -> tuple[Indices, dict[str, _Rows]]:
+def _lots(tally: Tally, layout: str | None) -> tuple[_Lots, dict[str, _Rows]]:
     """The lots, and each layout that the arithmetic allows."""
     first = None
     for series in _candidate_series(tally):
-        found = _readings(tally, series)
-        first = first or (series, found)
+        lots = _Lots(series, tally.time.numbers())
+        found = _readings(tally, lots)
+        first = first or (lots, found)
         is_followed = series.max() + 1 < len(series)
         if is_followed and found.keys() & ({layout} if layout else {"readouts", "cumulative"}):
-            return series, found
+            return lots, found
     assert first is not None
     return first
 
 
-def _previous(values: Floats, tally: Tally, series: Indices, first: float) -> Floats:
-    """Each row's value at its lot's readout before."""
-    order = np.lexsort((tally.time.numbers(), series))
-    earlier = np.where(np.diff(series[order], prepend=-1) == 0, np.roll(values[order], 1), first)
-    return earlier[np.argsort(order)]
-
-
-def _following(values: Floats, tally: Tally, series: Indices) -> Floats:
-    """And at the readout after; NaN for the last."""
-    order = np.lexsort((tally.time.numbers(), series))
-    later = np.where(np.diff(series[order], append=-1) == 0, np.roll(values[order], -1), np.nan)
-    return later[np.argsort(order)]
-
-
-def _running(values: Floats, tally: Tally, series: Indices) -> Floats:
-    order = np.lexsort((tally.time.numbers(), series))
-    totals, is_first = np.cumsum(values[order]), np.diff(series[order], prepend=-1) != 0
-    before = (totals - values[order])[is_first][np.cumsum(is_first) - 1]
-    return (totals - before)[np.argsort(order)]
-
-
-def _readings(tally: Tally, series: Indices) -> dict[str, _Rows]:
+def _readings(tally: Tally, lots: _Lots) -> dict[str, _Rows]:
     time, failures = validation.times(tally.time), _counts(tally.failures)
-    since = _previous(time, tally, series, 0.0)
+    since = lots.previous(time)
     since = since if tally.lower is None else np.nan_to_num(tally.lower.readable_numbers())
     beside = None if tally.survivors is None else _counts(tally.survivors)
     found = {}
@@ -204,77 +191,62 @@ def _readings(tally: Tally, series: Indices) -> dict[str, _Rows]:
         units = validation.counts(tally.on_test)
     else:
         assert beside is not None
-        is_inspected = tally.lower is not None or re.search(
-            "read|inspect", tally.time.header.lower()
-        )
-        units, found["counts"] = (
-            failures + beside,
-            _Rows(since if is_inspected else time, failures, beside),
-        )
+        units = failures + beside
+        is_inspected = tally.lower is not None or _INSPECTED.search(tally.time.header.lower())
+        found["counts"] = _Rows(since if is_inspected else time, failures, beside)
         if tally.survivors is not None and TAKEN_OFF.search(headers.key(tally.survivors.header)):
             found["readouts"] = _Rows(since, failures, beside)
-    new = {"readouts": failures, "cumulative": failures - _previous(failures, tally, series, 0.0)}
+    new = {"readouts": failures, "cumulative": failures - lots.previous(failures)}
+    change = lots.following(units) - units
     for layout, failed in new.items():
-        earlier = _running(failed, tally, series) - failed
+        earlier = lots.running(failed) - failed
+        is_after_failures = not np.nan_to_num(lots.following(units + failed) - units).any()
         if tally.on_test is None:
             entering = failed + units - failures
-        elif np.all(np.nan_to_num(_following(units, tally, series) - units) == 0):
+        elif not np.nan_to_num(change).any():
             entering = units - earlier
             if beside is not None and not np.array_equal(units - failures, beside):
-                entering -= _running(beside, tally, series) - beside
-        elif np.all(
-            np.nan_to_num(_following(units + failed, tally, series) - units) == 0
-        ) and np.any(np.nan_to_num(_following(units, tally, series) - units + failed) != 0):
+                entering -= lots.running(beside) - beside
+        elif is_after_failures and np.nan_to_num(change + failed).any():
             entering = units + failed
         else:
             entering = units
-        removed = entering - failed - np.nan_to_num(_following(entering, tally, series))
+        removed = entering - failed - np.nan_to_num(lots.following(entering))
         if failed.min() >= 0 and removed.min() >= 0:
             found.setdefault(layout, _Rows(since, failed, removed))
     if np.all(failures <= units):
         found["groups"] = _Rows(0 * time, failures, units - failures)
     if tally.on_test is not None and beside is not None:
         # A third column must be the rest of the units, or those taken off.
-        goes_on = ~np.isnan(_following(units, tally, series))
-        rest = np.array_equal(units - failures, beside)
-        if rest and np.any((_following(units, tally, series) != units)[goes_on]):
+        goes_on = ~np.isnan(change)
+        if not np.array_equal(units - failures, beside):
+            taken_off = beside[goes_on]
+            return {n: r for n, r in found.items() if np.array_equal(r.removed[goes_on], taken_off)}
+        if change[goes_on].any():
             found.pop("cumulative", None)
-        found = {
-            n: r
-            for n, r in found.items()
-            if rest or np.array_equal(r.removed[goes_on], beside[goes_on])
-        }
     return found
 
 
-def _is_chained(tally: Tally, series: Indices, rows: _Rows) -> bool:
-    """Whether the numbers on test fall by just the failures, which separate groups would not."""
-    given = tally.on_test or tally.survivors
-    assert given is not None
-    units = _counts(given)
-    drops = units - _following(units, tally, series)
-    return bool(np.any((drops > 0) & (rows.removed == 0)))
-
-
-def _likeliest(tally: Tally, series: Indices, readings: Mapping[str, _Rows]) -> list[str]:
+def _likeliest(tally: Tally, lots: _Lots, readings: Mapping[str, _Rows]) -> list[str]:
     """The layouts that the table leaves open, without those that give the same units."""
-    names = {
-        role: headers.key(c.header) if c else ""
-        for role, c in zip(
-            ("failures", "units"), (tally.failures, tally.on_test or tally.survivors), strict=True
-        )
-    }
-    followed = [name for name in ("readouts", "cumulative") if name in readings]
-    chained = [name for name in followed if _is_chained(tally, series, readings[name])]
-    if "counts" in readings and TAKEN_OFF.search(names["units"]):
+    beside = tally.on_test or tally.survivors
+    assert beside is not None
+    failures_name, units_name = headers.key(tally.failures.header), headers.key(beside.header)
+    if "counts" in readings and TAKEN_OFF.search(units_name):
         return ["counts"]
-    if re.search("cum", names["failures"]) or names["failures"].startswith("new"):
-        return ["cumulative" if "cum" in names["failures"] else "readouts"]
+    if "cum" in failures_name:
+        return ["cumulative"]
+    if failures_name.startswith("new"):
+        return ["readouts"]
+    followed = [name for name in ("readouts", "cumulative") if name in readings]
+    # The numbers on test may fall by just the failures, which separate groups would not.
+    units = _counts(beside)
+    falls = units > lots.following(units)
+    chained = [name for name in followed if np.any(falls & (readings[name].removed == 0))]
     if chained:
-        left = sorted(chained, key=lambda name: np.count_nonzero(readings[name].removed))
-        fewest = np.count_nonzero(readings[left[0]].removed)
-        left = [name for name in left if np.count_nonzero(readings[name].removed) == fewest]
-    elif followed and (tally.lower is not None or _STILL_ON.search(names["units"])):
+        removals = {name: np.count_nonzero(readings[name].removed) for name in chained}
+        left = [name for name in chained if removals[name] == min(removals.values())]
+    elif followed and (tally.lower is not None or _STILL_ON.search(units_name)):
         left = followed
     elif "counts" in readings and not followed and not readings["counts"].removed.all():
         left = ["counts"]
@@ -292,11 +264,11 @@ def _could_be_status(tally: Tally, options: Options) -> bool:
     return is_flag and not options.columns.get("failures") and not options.columns.get("on_test")
 
 
-def _against_status(tally: Tally, series: Indices, layouts: list[str]) -> list[str]:
+def _against_status(tally: Tally, lots: _Lots, layouts: list[str]) -> list[str]:
     """Beside a count, 0 and 1 may also be the status of all the units in the row."""
     assert tally.on_test is not None
     units, failures = tally.on_test.numbers(), np.nan_to_num(tally.failures.numbers())
-    following = _following(units, tally, series)
+    following = lots.following(units)
     goes_on = ~np.isnan(following)
     is_several = _SEVERAL.search(headers.key(tally.failures.header)) is not None
     is_count = roles.has_name_of(tally.on_test.header, "count") or len(tally.on_test.header) == 1
@@ -305,11 +277,8 @@ def _against_status(tally: Tally, series: Indices, layouts: list[str]) -> list[s
     # As a status, these rows would say that many units failed at one moment.
     crowds = np.any((failures == 1) & (units > 1))
     steady = np.all((following <= units)[goes_on])
-    if (
-        not layouts
-        or not steady
-        or not (crowds or (is_several and goes_on.any() and units.max() > 1))
-    ):
+    like_counts = crowds or (is_several and goes_on.any() and units.max() > 1)
+    if not (layouts and steady and like_counts):
         return ["rows"]
     is_exact = goes_on.any() and np.array_equal(following[goes_on], (units - failures)[goes_on])
     if len(layouts) == 1 and is_exact and crowds and units.min() >= 10:
@@ -317,7 +286,7 @@ def _against_status(tally: Tally, series: Indices, layouts: list[str]) -> list[s
     return [*layouts, "rows"] if is_several or units[failures == 1].max() >= 5 else ["rows"]
 
 
-def _table(tally: Tally, rows: _Rows, series: Indices | None, notes: list[str]) -> Table:
+def _table(tally: Tally, rows: _Rows, lots: _Lots | None, notes: list[str]) -> Table:
     time, size = tally.time.numbers(), len(tally.time)
     count = np.stack([rows.failed, rows.removed], axis=1).ravel()
     kept = np.flatnonzero(count > 0)
@@ -325,16 +294,15 @@ def _table(tally: Tally, rows: _Rows, series: Indices | None, notes: list[str]) 
         raise InputError(f"The table under {tally.failures.header!r} counts no units.")
     origin = np.repeat(np.arange(size), 2)[kept]
     place = tally.time.take(origin)
-    bounds = {"lower": (rows.since, time), "upper": (time, np.full(size, np.inf))}
-    given = {
-        role: place.holding(np.stack(pair, axis=1).ravel()[kept]) for role, pair in bounds.items()
-    }
+    lower = np.stack([rows.since, time], axis=1).ravel()
+    upper = np.stack([time, np.full(size, np.inf)], axis=1).ravel()
+    given = {"lower": place.holding(lower[kept]), "upper": place.holding(upper[kept])}
     others = {}
     for header, column in tally.others.items():
         # A unit's life spans its lot's rows, so only what they share describes it.
-        if series is not None and evidence.series_of([column], size).max() > 0:
-            pairs = np.unique(np.stack([series, column.levels()[1]]), axis=1)
-            if pairs.shape[1] > series.max() + 1:
+        if lots is not None and evidence.series_of([column], size).max() > 0:
+            pairs = np.unique(np.stack([lots.series, column.levels()[1]]), axis=1)
+            if pairs.shape[1] > lots.series.max() + 1:
                 notes.append(f"{header!r} changes between a lot's readouts, and is left out.")
                 continue
         others |= {} if header == ROW else {header: column.take(origin)}

@@ -13,7 +13,7 @@ from altjax.data.amounts import amount_in
 from altjax.data.column import Column, as_label
 from altjax.errors import InputError
 from altjax.reading import evidence, roles, side_by_side
-from altjax.reading.cells import Cells, stacked
+from altjax.reading.cells import Cells, stacked, without
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
 
 LAYOUTS = {
@@ -44,38 +44,29 @@ def from_rows(columns: Mapping[str, Column], options: Options) -> Tally | None:
     if not asked and (options.codes or named.keys() & {"event", "count", "mode"}):
         return None
     for role in ("time", "lower", "upper", "failures", "survivors", "on_test"):
-        free = {h: each for h, each in columns.items() if h not in found.values()}
+        free = without(columns, found.values())
         if role in named:
             header = (name := named[role]) and roles.header_named(name, columns)
         elif role in ("time", "lower", "upper"):
             header = None if "time" in found else roles.recognise(role, free)
         else:
             fitting = [h for h in free if roles.has_name_of(h, role) and evidence.is_whole(free[h])]
-            fitting = [
-                h
-                for h in fitting
-                if not (
-                    role == "on_test" and evidence.is_serial(free[h]) and headers.key(h) == "sample"
-                )
-            ]
+            if role == "on_test":  # A column `Sample` may only number the rows.
+                serials = [h for h in fitting if evidence.is_serial(free[h])]
+                fitting = [h for h in fitting if not (h in serials and headers.key(h) == "sample")]
             header = fitting[0] if len(fitting) == 1 else _most_telling(fitting, role, asked)
         found |= {role: header} if header else {}
     time = found.get("time", found.get("upper"))
     passed = columns.get(found.get("survivors", ""))
-    by_difference = (
-        "on_test" in found
-        and passed is not None
-        and np.nanmax(passed.numbers()) > 1
-        and not TAKEN_OFF.search(headers.key(passed.header))
-    )
-    has_failures = "failures" in found or by_difference
+    counts_passes = passed is not None and not TAKEN_OFF.search(headers.key(passed.header))
+    by_difference = "on_test" in found and passed is not None and np.nanmax(passed.numbers()) > 1
+    has_failures = "failures" in found or (by_difference and counts_passes)
     if not (time and has_failures and found.keys() & {"survivors", "on_test"}):
         if asked and time and "failures" in found:
             _ask_for_the_other_count(columns, found)
         if asked:
-            mends = [
-                option(role, "HEADER") for role in ("time", "failures", "on_test", "survivors")
-            ]
+            wanted = ("time", "failures", "on_test", "survivors")
+            mends = [option(role, "HEADER") for role in wanted]
             raise InputError(
                 "This layout needs times, failures, and units on test or survivors, but found "
                 f"only {found}. Name the rest: {', '.join(map(str, mends))}.",
@@ -84,12 +75,11 @@ def from_rows(columns: Mapping[str, Column], options: Options) -> Tally | None:
         if time and "event" not in named:
             _ask_for_the_other_count(columns, found)
         return None
-    others = {header: each for header, each in columns.items() if header not in found.values()}
-    if not asked and any(roles.has_name_of(header, "event") for header in others):
+    others = without(columns, found.values())
+    if not asked and roles.has_status(others):
         return None
-    lower, failures, on_test, survivors = (
-        columns.get(found.get(role, "")) for role in ("lower", "failures", "on_test", "survivors")
-    )
+    lower = columns.get(found.get("lower", ""))
+    failures, survivors, on_test = (columns.get(found.get(role, "")) for role in _COUNTS)
     if failures is None:
         assert on_test is not None
         assert survivors is not None
@@ -100,26 +90,23 @@ def from_rows(columns: Mapping[str, Column], options: Options) -> Tally | None:
 def _ask_for_the_other_count(columns: Mapping[str, Column], found: Mapping[str, str]) -> None:
     """Raise if one count is known by its name, and a column with no known name could go with it."""
     role = next((each for each in _COUNTS if each in found), None)
-    rest = [each for header, each in columns.items() if header not in found.values()]
-    if role is None or any(roles.has_name_of(each.header, "event") for each in rest):
+    rest = without(columns, found.values())
+    if role is None or roles.has_status(each.header for each in rest.values()):
         return
     known, readings = np.nan_to_num(columns[found[role]].numbers()), []
     if known.max() <= 1 or (role == "on_test" and roles.recognise("count", columns)):
         return
-    for column in rest:
-        if evidence.is_whole(column) and not (
-            evidence.is_condition(column) or evidence.is_serial(column)
-        ):
-            values, header = np.nan_to_num(column.numbers()), column.header
-            if role == "failures" and values.max() >= known.max():
-                readings.append(
-                    Reading(f"{header!r} counts the units on test", {"on_test": header})
-                )
-            is_part = role == "on_test" and np.all(values <= known)
-            if role == "failures" or (is_part and 2 * values.sum() > known.sum()):
-                readings.append(Reading(f"{header!r} counts survivors", {"survivors": header}))
-            if role == "survivors" or is_part:
-                readings.append(Reading(f"{header!r} counts failures", {"failures": header}))
+    for column in rest.values():
+        if not evidence.is_whole(column) or evidence.is_descriptor(column):
+            continue
+        values, header = np.nan_to_num(column.numbers()), column.header
+        if role == "failures" and values.max() >= known.max():
+            readings.append(Reading(f"{header!r} counts the units on test", {"on_test": header}))
+        is_part = role == "on_test" and np.all(values <= known)
+        if role == "failures" or (is_part and 2 * values.sum() > known.sum()):
+            readings.append(Reading(f"{header!r} counts survivors", {"survivors": header}))
+        if role == "survivors" or is_part:
+            readings.append(Reading(f"{header!r} counts failures", {"failures": header}))
     if readings:
         raise AmbiguousTableError(f"{found[role]!r} looks like one of two counts.", *readings)
 
@@ -195,11 +182,10 @@ def _check_blanks(counts: Column, size: Column) -> None:
     )
     is_blank = np.array([not as_label(cell) for cell in counts.raw()])
     if is_blank.any() and not np.any(counts.numbers() == 0):
-        message = (
+        warn(
             f"An empty cell in {counts.rows.name(int(is_blank.argmax()))} is read as a readout "
             "that was not made, yet no cell is 0. Write 0 where none failed, and NA for no readout."
         )
-        warn(message)
 
 
 def from_readout_columns(cells: Cells, options: Options) -> Tally | None:
@@ -212,7 +198,7 @@ def from_readout_columns(cells: Cells, options: Options) -> Tally | None:
             units |= {headers.unit_named(amount.unit)} if amount else set()
     if len(times) < 2 or len(units) > 1:
         return None
-    rest = {header: each for header, each in columns.items() if header not in times}
+    rest = without(columns, times)
     readouts = [columns[header] for header in times]
     counts, height = stacked("failures", readouts), len(readouts[0])
     kept = np.flatnonzero(~counts.missing())
@@ -236,7 +222,7 @@ def from_readout_columns(cells: Cells, options: Options) -> Tally | None:
     else:
         return None
     totals = [h for h in rest if h == size or roles.has_name_of(h, "on_test")]
-    others = {header: each.take(origin) for header, each in rest.items() if header not in totals}
+    others = {header: each.take(origin) for header, each in without(rest, totals).items()}
     others[ROW] = Column(ROW, origin, time.rows)
     tally = Tally(time, None, failures, on_test, None, others)
     return _as_failures(tally, origin, next(iter(times)), options)
@@ -260,8 +246,8 @@ def from_lot_columns(cells: Cells, options: Options) -> Tally | None:
         if not (each.is_numeric or evidence.is_remark(each) or evidence.is_identity(each))
         and _pairs(each.take(np.flatnonzero(~each.missing())))
     ]
-    rest = {header: each for header, each in columns.items() if header not in (time, *lots)}
-    if any(roles.has_name_of(header, "event") for header in rest):
+    rest = without(columns, (time, *lots))
+    if roles.has_status(rest):
         return None
     levels = [h for h in rest if side_by_side.level_in(h) and evidence.is_whole(rest[h])]
     if not lots and len(levels) > 1 and side_by_side.stress_name(levels):

@@ -31,12 +31,9 @@ def misgivings(
             quieted_by = "event" if role in ("failures", "survivors") else role
             layout = {"layout": "lists"} if role == "survivors" else {}
             taking, leaving = Reading("", {role: header}, layout).mend, option(quieted_by, None)
-            silence = (
-                f"If not, give {leaving}." if quieted_by not in table.given else "If not, drop it."
-            )
-            message = (
-                f"Column {header!r} is not used, but {reason}. If so, give {taking}. {silence}"
-            )
+            silence = "drop it" if quieted_by in table.given else f"give {leaving}"
+            advice = f"If so, give {taking}. If not, {silence}."
+            message = f"Column {header!r} is not used, but {reason}. {advice}"
             found.setdefault(header, AltjaxWarning(message, taking, leaving))
     return found
 
@@ -61,11 +58,8 @@ def _suspicions(
     given, has_status = table.given, survived.any() or bool(table.given.keys() & {"event", "mode"})
     wants_status = not has_status and "event" not in named
     is_check = set(map(status.code_key, labels[:9])) <= {"ok", "pass", "passed", ""}
-    if (
-        "event" not in named
-        and not is_check
-        and np.any(status.survivors_by_words(column) & ~survived)
-    ):
+    may_be_status = "event" not in named and not is_check
+    if may_be_status and np.any(status.survivors_by_words(column) & ~survived):
         yield "event", "it has words for a survivor on rows that count as failures"
     if evidence.is_condition(column):
         return
@@ -87,12 +81,8 @@ def _suspicions(
         if is_list and np.nanmax(values) < 10 * np.nanmax(times.times) and len(labels) > 1:
             yield "survivors", "it could list the times of survivors"
     wants_lower = "time" in given and not named.keys() & {"lower", "entry"} and values.max() > 0
-    if (
-        wants_lower
-        and np.all(values <= times.times)
-        and np.isin(values, np.append(0, times.times)).all()
-        and np.any(values < times.times)
-    ):
+    is_earlier = np.all(values <= times.times) and np.any(values < times.times)
+    if wants_lower and is_earlier and np.isin(values, np.append(0, times.times)).all():
         yield "lower", "it could be the inspection before each time"
 
 

@@ -82,9 +82,8 @@ class _Workbook:
         loaded = self.book.get_sheet_by_name(sheet)
         require_within(self.source, "cells", (loaded.total_height + 1) * (loaded.total_width + 1))
         ranges = loaded.merged_cell_ranges or []
-        self.merged[sheet] = [
-            (top, low, left) for (top, left), (low, right) in ranges if left == right
-        ]
+        downward = [(top, low, left) for (top, left), (low, right) in ranges if left == right]
+        self.merged[sheet] = downward
         return loaded.to_python(skip_empty_area=False)
 
 
@@ -112,9 +111,8 @@ class _Ods(_Workbook):
             height += int([*setting(row, "number-rows-repeated"), 1][0])
             for cell in row:
                 errors += [(top, width)] * ("error" in setting(cell, "value-type"))
-                spans += [
-                    (top, top + int(n) - 1, width) for n in setting(cell, "number-rows-spanned")
-                ]
+                for spanned in setting(cell, "number-rows-spanned"):
+                    spans.append((top, top + int(spanned) - 1, width))
                 width += int([*setting(cell, "number-columns-repeated"), 1][0])
                 if len(cell) or setting(cell, "value-type"):
                     widest = max(widest, width)
@@ -163,10 +161,9 @@ class _Xlsx(_Workbook):
         with zipfile.ZipFile(copy := io.BytesIO(), "w") as plain:
             for part in self.archive.namelist():
                 contents = self.archive.read(part)
-                is_sheet = part == self.parts[sheet]
-                plain.writestr(
-                    part, re.sub(_FORMAT_OF_LARGE, b"", contents) if is_sheet else contents
-                )
+                if part == self.parts[sheet]:
+                    contents = re.sub(_FORMAT_OF_LARGE, b"", contents)
+                plain.writestr(part, contents)
         return copy.getvalue()
 
 
@@ -199,11 +196,8 @@ def _choose(book: _Workbook, sheet: str | int | None, hints: Hints, option: str)
     sheets = {name: rows for name in book.visible_sheets() if (rows := book.rows(name))}
     if not sheets:
         raise InputError(f"{book.source} is empty. It needs a header row and rows of data.")
-    tables = [
-        name
-        for name, rows in sheets.items()
-        if layout.find_header(rows, hints)[1] >= Evidence.NAMES_A_TIME
-    ] or list(sheets)
+    evidence = {name: layout.find_header(rows, hints)[1] for name, rows in sheets.items()}
+    tables = [name for name in sheets if evidence[name] >= Evidence.NAMES_A_TIME] or list(sheets)
     if len(tables) > 1:
         mend = Mend(f'{option}="{tables[0]}"', f'--{option.replace("_", "-")} "{tables[0]}"')
         raise InputError(

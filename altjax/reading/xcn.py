@@ -18,10 +18,8 @@ _PAIR = re.compile(r"[\[(] *([^\s,]+)[\s,]+([^\s,]+) *[\])]")
 
 def read(columns: Mapping[str, Column], options: Options, notes: list[str]) -> Table | None:
     found = {header.lower(): each for header, each in columns.items() if header.lower() in _NAMES}
-    if not (
-        found.keys() >= {"xl", "xr"}
-        or ("x" in found and (options.layout or found.keys() & {"c", "n"}))
-    ):
+    has_times = "x" in found and (options.layout or found.keys() & {"c", "n"})
+    if not (has_times or found.keys() >= {"xl", "xr"}):
         if options.layout:
             raise InputError("This layout needs a column x, or xl and xr, with c and n if any.")
         return None
@@ -30,20 +28,14 @@ def read(columns: Mapping[str, Column], options: Options, notes: list[str]) -> T
     given = {"time": found["x"]} if "x" in found else {"lower": found["xl"], "upper": found["xr"]}
     if "x" in found and any(map(_PAIR.fullmatch, found["x"].texts)):
         pairs = [(_PAIR.fullmatch(as_label(cell)) or [cell] * 3) for cell in found["x"].raw()]
-        given = {
-            role: found["x"].holding([pair[i] for pair in pairs])
-            for i, role in ((1, "lower"), (2, "upper"))
-        }
+        given = {"lower": found["x"].holding([pair[1] for pair in pairs])}
+        given["upper"] = found["x"].holding([pair[2] for pair in pairs])
     for role, name in (("lower", "xl"), ("entry", "tl")):
         if name in found:
-            cells = [
-                0.0 if as_label(cell).lower() == "-inf" else cell for cell in found[name].raw()
-            ]
+            cells = [0.0 if as_label(c).lower() == "-inf" else c for c in found[name].raw()]
             given[role] = found[name].holding(cells)
     if "c" in found:
-        worded = [
-            cell if options.codes else _CODES.get(code_key(cell), cell) for cell in found["c"].raw()
-        ]
+        worded = [c if options.codes else _CODES.get(code_key(c), c) for c in found["c"].raw()]
         given["event"] = found["c"].holding(worded)
     given |= {"count": found["n"]} if "n" in found else {}
     note = "Layout 'xcn': x is the time and n the count. In c, 0 is a failure and 1 a survivor."
