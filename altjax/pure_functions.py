@@ -1,6 +1,7 @@
 """The likelihood itself, for a user's own estimators, samplers and transformations."""
 
 import dataclasses
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,7 @@ from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64, is_traced
 
 _MODES = "the failure mode"
+_At = tuple[Params, Observations]
 
 
 @float64
@@ -59,11 +61,8 @@ def log_likelihood(
         array([-1., -3.])
     """
     model, values, observed, size = _prepared(model, params, data, fixed, profiles)
-    terms = refined(model, lambda m: (_terms(m, values, observed), errors_of(m, values, observed)))[
-        1
-    ]
+    terms = _accurately(_terms, model, values, observed)
     terms = terms if is_traced(terms) else np.asarray(terms)
-    _warn_of_rounding(model, values, observed)
     return terms[:size] if pointwise else terms.sum()
 
 
@@ -83,10 +82,7 @@ def observed_information(
     """
     model, values, observed, _ = _prepared(model, params, data, fixed, profiles)
     require_estimable(model)
-    _warn_of_rounding(model, values, observed)
-    return refined(
-        model, lambda m: (_curvature(m, values, observed), errors_of(m, values, observed))
-    )[1]
+    return _accurately(_curvature, model, values, observed)
 
 
 @float64
@@ -158,9 +154,12 @@ def _require_same_coding(model: AbstractModel, observed: Observations) -> None:
             )
 
 
-def _warn_of_rounding(model: AbstractModel, params: Params, observed: Observations) -> None:
-    if lost := model.lost_in(params, observed):
+def _accurately(compute: Callable[..., Array], model: AbstractModel, *at: *_At) -> Array:
+    """Run a kernel under quadrature rules that are fine enough, and warn of rounding."""
+    found = refined(model, lambda model: (compute(model, *at), errors_of(model, *at)))[1]
+    if lost := model.lost_in(*at):
         warn(lost)
+    return found
 
 
 def _single(values: Params) -> Params:

@@ -93,10 +93,7 @@ def _require_comparable(models: Sequence[AbstractModel]) -> None:
 
 def _named(models: Sequence[AbstractModel]) -> dict[str, AbstractModel]:
     """The models under the shortest kind of name that tells them apart."""
-    for names in (
-        [model.name for model in models],
-        [model.title for model in models],
-    ):
+    for names in ([model.name for model in models], [model.title for model in models]):
         if len(set(names)) == len(models):
             return dict(zip(names, models, strict=True))
     return {f"{index}: {model.title}": model for index, model in enumerate(models)}

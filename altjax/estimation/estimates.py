@@ -55,9 +55,8 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
         asked = options.get("replicates", _DEFAULT_REPLICATES), options.get("seed", 0)
         bootstrap = state.bootstrap(method in RESAMPLING, *asked, options.get("plan"))
         bootstrap.warn_of_losses("The interval rests on the others, and may be too short.")
-        values = linked_in_batch(
-            [target], model, _LINKED_AT_ONCE, method == "bootstrap-t", bootstrap.solution
-        )
+        with_se = method == "bootstrap-t"
+        values = linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
         found = bootstrap.resamples(*values, method == "bca")
         with np.errstate(all="ignore"):
             ends = resampled_bounds(method, linked[..., None], linked_se[..., None], found, scores)
@@ -88,9 +87,8 @@ def _may_be_endless(state: FitState, target: Target, method: str, level: float, 
     asked = side != "lower" and method in ("wald", "symmetric", "likelihood")
     if not asked or (found := target.ceiling(state.model, state.params)) is None:
         return np.array(False)
-    options = IntervalOptions(
-        level=level, method=method, side="both" if side == "both" else "lower"
-    )
+    options = IntervalOptions(level=level, method=method)
+    options["side"] = "both" if side == "both" else "lower"
     return np.asarray(estimate_of(state, found[0], options).lower <= found[1])
 
 

@@ -21,8 +21,6 @@ R = TypeVar("R")
 
 RESAMPLING = ("percentile", "bootstrap-t", "bca")
 """The intervals of the parametric bootstrap."""
-FROM_ERRORS = ("wald", "symmetric", "bootstrap-t")
-"""Those that need standard errors."""
 
 
 class Sample(eqx.Module):
@@ -74,9 +72,8 @@ class Sample(eqx.Module):
 
     def cdf(self, params: Params) -> Array:
         """Each unit's chance of failing by its `time`, under its own stress history."""
-        return self.model.life({**params, **self.model.fixed}, self._observations.stress).cdf(
-            self.time
-        )
+        life = self.model.life({**params, **self.model.fixed}, self._observations.stress)
+        return life.cdf(self.time)
 
     def log_likelihood(self, params: Params) -> Array:
         """The one that `aj.log_likelihood` gives."""
@@ -167,11 +164,6 @@ class Sampling(Estimator, Generic[R]):
 
     def posterior(self, model: AbstractModel, data: Source) -> R:
         raise NotImplementedError
-
-
-def require_no_search(start: object, starts: int | None) -> None:
-    if start is not None or starts is not None:
-        raise InputError("A posterior is sampled, not searched. Leave out start and starts.")
 
 
 def defines(estimator: Estimator, method: str) -> bool:

@@ -8,16 +8,11 @@ import numpy as np
 
 from altjax.cautions import warn
 from altjax.compiling.padding import coarse_size
-from altjax.estimation.estimator import (
-    Estimator,
-    Sampling,
-    checked_estimator,
-    is_likelihood,
-    require_no_search,
-)
+from altjax.estimation.estimator import Estimator, Sampling, checked_estimator, is_likelihood
 from altjax.estimation.result import Fit
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival
+from altjax.estimation.solving.search import Starts, require_no_search
 from altjax.estimation.solving.user_defined import fitter_for, one_by_one
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import A, AbstractModel, require_estimable
@@ -94,13 +89,14 @@ def fit(
     model = model.fix(**fixed) if fixed else model
     require_estimable(model)
     estimator, observations = checked_estimator(estimator), model.prepare(checked)
+    asked = Starts(start, starts)
     if isinstance(estimator, Sampling):
-        require_no_search(start, starts)
+        require_no_search(asked)
         return estimator.posterior(model, checked)
 
     def solve(model: A) -> tuple[tuple[Solution, tuple[Rival, ...]], Errors]:
         example = functools.partial(one_by_one, observations)
-        fitter = fitter_for(estimator, model, observations.stress, example, start, starts)
+        fitter = fitter_for(estimator, model, observations.stress, example, asked)
         solution, rivals = fitter.solve_one(arranged := fitter.arranged(observations))
         if solution.status != Status.CONVERGED:
             return (solution, rivals), Errors()

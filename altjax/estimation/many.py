@@ -15,7 +15,7 @@ from altjax.estimation.solving.driver import DataSets, Sliced, in_blocks
 from altjax.estimation.solving.fits import Fits
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
-from altjax.estimation.solving.search import Search, survey_size
+from altjax.estimation.solving.search import Search, Starts, survey_size
 from altjax.interface.batches import Stack
 from altjax.interface.model import AbstractModel, require_estimable
 from altjax.interface.observations import Observations
@@ -48,9 +48,9 @@ def fit_many(
     require_estimable(model)
     if isinstance(datasets, Mapping):
         columns = {name: np.asarray(each) for name, each in datasets.items()}
-        fits = _fit_arrays(model, columns, start, starts)
+        fits = _fit_arrays(model, columns, Starts(start, starts))
     elif isinstance(datasets, Sequence) and not isinstance(datasets, str) and datasets:
-        fits = _fit_list(model, [model.read(each) for each in datasets], start, starts)
+        fits = _fit_list(model, [model.read(each) for each in datasets], Starts(start, starts))
     else:
         raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
     for message in fits.warnings:
@@ -65,9 +65,7 @@ def _fit_all(fitter: Fitter, sets: DataSets, count: int, blocks: int) -> tuple[S
     return fitter.search, concatenate(found)
 
 
-def _fit_list(
-    model: AbstractModel, datasets: Sequence[object], start: ParamsOrFit | None, starts: int | None
-) -> Fits:
+def _fit_list(model: AbstractModel, datasets: Sequence[object], starts: Starts) -> Fits:
     model = snapshot(model.adapted(datasets))
     prepared, alike = [model.prepare(data) for data in datasets], defaultdict(dict)
     blocks = padded_size(max(len(each.count) for each in prepared))
@@ -77,7 +75,7 @@ def _fit_list(
 
     def fit_group(group: list[Observations]) -> tuple[Search, Solution]:
         sets = Sliced(lambda some: Stack.of(None, stacked(group[some])), Blocking.for_rows(blocks))
-        return _fit_all(Fitter.of(model, group[0].stress, start, starts), sets, len(group), blocks)
+        return _fit_all(Fitter.of(model, group[0].stress, starts), sets, len(group), blocks)
 
     searches, found = zip(*(fit_group([*each.values()]) for each in alike.values()), strict=True)
     order = np.argsort([index for each in alike.values() for index in each])
@@ -85,14 +83,12 @@ def _fit_list(
     return Fits(model, concatenate(found).take(order), widest)
 
 
-def _fit_arrays(
-    model: AbstractModel, columns: dict[str, Floats], start: ParamsOrFit | None, starts: int | None
-) -> Fits:
+def _fit_arrays(model: AbstractModel, columns: dict[str, Floats], starts: Starts) -> Fits:
     shapes = {name: each.shape for name, each in columns.items()}
     shape = max(shapes.values(), key=len, default=())
     if len(shape) != 2 or 0 in shape or any(s not in (shape, shape[1:]) for s in shapes.values()):
         raise InputError(f"The arrays must have the shape (sets, rows) or (rows,), not {shapes}.")
     model, take = model.read_arrays(columns, shape)
-    fitter = Fitter.of(snapshot(model), take(slice(1)).whole.stress, start, starts)
+    fitter = Fitter.of(snapshot(model), take(slice(1)).whole.stress, starts)
     search, found = _fit_all(fitter, Sliced(take, Blocking.for_rows(shape[1])), *shape)
     return Fits(fitter.model, found, search)

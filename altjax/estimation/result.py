@@ -68,16 +68,13 @@ class Fit(Summarised, Generic[A]):
     @property
     def params(self) -> dict[str, float]:
         """Every parameter by name, fixed ones included."""
-        return {
-            name: float(each) for name, each in self.model.space.constrain(self._solution.u).items()
-        }
+        return {name: float(each) for name, each in self._state.params.items()}
 
     @property
     def se(self) -> dict[str, float]:
         """The standard error of each estimated parameter."""
-        se = self.model.space.stretch(self._solution.u) * np.sqrt(
-            np.diag(self._solution.covariance)
-        )
+        spreads = np.sqrt(np.diag(self._solution.covariance))
+        se = self.model.space.stretch(self._solution.u) * spreads
         return dict(zip(self.model.parameter_names, se.tolist(), strict=True))
 
     @property
@@ -199,10 +196,8 @@ class Fit(Summarised, Generic[A]):
         if not is_likelihood(self.estimator):
             facts.append(f"Estimator: {self.estimator.label}")
         facts += use_condition(model)
-        if model.fixed:
-            facts.append(
-                "Fixed: " + ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items())
-            )
+        if fixed := ", ".join(f"{name} = {number(value)}" for name, value in model.fixed.items()):
+            facts.append(f"Fixed: {fixed}")
         if unused := model.unused_columns(self.data):
             facts.append(f"Columns not used: {', '.join(map(repr, unused))}")
         table = [[name, *cells_of(each)[0]] for name, each in estimates.items()]

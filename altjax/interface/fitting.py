@@ -62,9 +62,8 @@ class Fittable(Specification, Generic[D, O]):
         if profiles is not None:
             raise refusal(self, "stress profiles")
         table = cast("Mapping[str, Reals]", source)
-        return cast(
-            "D", {name: np.asarray(table[name]) for name in getattr(table, "columns", table)}
-        )
+        names = getattr(table, "columns", table)
+        return cast("D", {name: np.asarray(table[name]) for name in names})
 
     def adapted(self, datasets: Sequence[D], /) -> Self:
         """The model with whatever it learns from the data, such as the levels of a factor."""
@@ -186,9 +185,8 @@ def observations_of(model: Fittable[D, O], data: D) -> O:
 
 def errors_of(model: Fittable, params: Params, observations: Observations) -> Errors:
     """The errors of the quadrature behind a likelihood."""
-    return (
-        _errors(model, params, observations) if model.needs_quadrature(observations) else Errors()
-    )
+    needed = model.needs_quadrature(observations)
+    return _errors(model, params, observations) if needed else Errors()
 
 
 @kernel

@@ -14,20 +14,18 @@ from altjax.cautions import warn
 from altjax.errors import InputError
 from altjax.estimation.estimator import RESAMPLING, Estimator, defines
 from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.search import Starts
 from altjax.estimation.solving.user_defined import fitter_for
 from altjax.interface.batches import Stack
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.lives.base import require_lives
 from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
-from altjax.model.parameters import ParamsOrFit
 from altjax.stress.exposure import Stress
 
 _NARROW = 1e-4
 """In log time, or in the failures' range if that is less. A narrower spacing would lose its
 digits, and is proportional to the density at its middle within 1e-8."""
-
-
 _FEW_SPACINGS = 3
 
 
@@ -56,18 +54,18 @@ def _(
     model: AbstractModel,
     stress: Stress,
     example: Callable[[], Observations],
-    start: ParamsOrFit | None,
-    starts: int | None,
+    starts: Starts,
 ) -> Fitter:
     if defines(estimator, "objective") or defines(estimator, "estimate"):
-        return fitter_for.dispatch(Estimator)(estimator, model, stress, example, start, starts)
+        return fitter_for.dispatch(Estimator)(estimator, model, stress, example, starts)
     require_lives(model, "Maximum spacing")
-    return _Spacings.of(model, stress, start, starts)
+    return _Spacings.of(model, stress, starts)
 
 
 class _Spacings(Fitter):
     def arranged(self, observations: Observations) -> Observations:
-        assert isinstance(rows := observations, Rows)
+        rows = observations
+        assert isinstance(rows, Rows)
         failures = np.bincount(rows.conditions()[1], rows.count * (rows.kind == EXACT))
         if np.count_nonzero(failures) > 1 and failures[failures > 0].mean() < _FEW_SPACINGS:
             warn(

@@ -115,24 +115,18 @@ class Lives(LifeDistribution):
         law = self.law
         if not (isinstance(law, GeneralLaw) and is_bounded(law.distribution)):
             return
-        for sign, end, time, free, tail in zip(
-            (1, -1),
-            law.distribution.support(**law.params),
-            (rows.found_at, rows.time),
-            (RIGHT, LEFT),
-            (law.log_cdf, law.log_survival),
-            strict=True,
-        ):
+        lower, upper = law.distribution.support(**law.params)
+        below = (1, lower, rows.found_at, RIGHT, law.log_cdf)
+        above = (-1, upper, rows.time, LEFT, law.log_survival)
+        for sign, end, time, free, tail in (below, above):
             exists = (end > 0) & (end < jnp.inf)
             edge = jnp.log(jnp.where(exists, end, 1.0))
 
             def power(edge: Array = edge, sign: int = sign, tail: Callable = tail) -> Array:
                 return (tail(edge + sign * 1e-7) - tail(edge + sign * 1e-8)) / jnp.log(10.0)
 
-            margin, binds = (
-                sign * (self.log_exposure(time) - edge),
-                exists & (rows.count > 0) & (rows.kind != free),
-            )
+            margin = sign * (self.log_exposure(time) - edge)
+            binds = exists & (rows.count > 0) & (rows.kind != free)
             yield End(sign < 0, margin, jnp.asarray(binds), jnp.asarray(rows.kind == EXACT), power)
 
     def log_survival(self, time: Real) -> Array:
@@ -161,22 +155,18 @@ class Lives(LifeDistribution):
         law, held = jax.lax.stop_gradient((self.law, y))
         survival, live = law.log_survival(held), needed & jnp.isfinite(of_exposure(law, held))
         # A NaN of the survival stays one.
-        outside = jnp.where(
-            needed, jnp.where(survival == -jnp.inf, jnp.inf, survival - jnp.inf), -jnp.inf
-        )
+        outside = jnp.where(survival == -jnp.inf, jnp.inf, survival - jnp.inf)
         value = masked(live, of_exposure, self.law, y) + self.log_pace(time, live) - y
-        return jnp.where(live, value, outside)
+        return jnp.where(live, value, jnp.where(needed, outside, -jnp.inf))
 
     def quantile(self, p: Real) -> Array:
         return self.time_at(self.log_exposure_at(p))
 
     def log_exposure_at(self, p: Real) -> Array:
         """The log exposure by which a share `p` has failed."""
-        return (
-            self.law.log_quantile(p)
-            if self.reach is None
-            else rough_log_quantile(self.law, jnp.asarray(p))
-        )
+        if self.reach is None:
+            return self.law.log_quantile(p)
+        return rough_log_quantile(self.law, jnp.asarray(p))
 
     def log_quantile(self, p: Real) -> Array:
         if isinstance(self.stress, Constant):

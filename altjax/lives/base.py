@@ -135,9 +135,8 @@ def part_of(model: L, index: int) -> L:
     whole = model.distribution
     assert isinstance(whole, Composite)
     code, fixed = Code(whole.parts[index], of_distribution), whole.own(index, model.fixed)
-    return changed(
-        model, _code=code, _roles=(), _lives=Lives, coding=Coding((), (), {}), fixed=fixed
-    )
+    no_stress = Coding((), (), {})
+    return changed(model, _code=code, _roles=(), _lives=Lives, coding=no_stress, fixed=fixed)
 
 
 def require_lives(model: Specification, what: str) -> None:

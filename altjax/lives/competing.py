@@ -25,7 +25,7 @@ from altjax.lives.fitting.causes import (
 )
 from altjax.lives.fitting.remarks import reversed_groups
 from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
-from altjax.lives.model import Model, rebuilt
+from altjax.lives.model import ACTIONS, Model, rebuilt
 from altjax.lives.planning.same_test import plan_behind
 from altjax.lives.rows import RIGHT, Rows
 from altjax.lives.tables.columns import coded_modes, from_data, header_of_modes, unused_columns
@@ -96,25 +96,20 @@ class Competing(Model):
     ) -> None:
         named = _checked(modes)
         require("masked", masked, lambda share: (share >= 0) & (share < 1), "from 0 to under 1")
-        use, found = (
-            _common(named, lambda m: m.given_use),
-            _common(named, lambda m: dict(m.coding.labels)),
-        )
-        found = dict(found) | dict(_found or {})
+        use = _common(named, lambda model: model.given_use)
+        found = _common(named, lambda model: dict(model.coding.labels)) | dict(_found or {})
         named = {
             name: rebuilt(model, found, use={c: use[c] for c in model.use if c in use})
             for name, model in named.items()
         }
-        law = FirstOf(
-            {n: model.distribution for n, model in named.items()}, _sharing(named, shared)
-        )
+        distributions = {name: model.distribution for name, model in named.items()}
+        law = FirstOf(distributions, _sharing(named, shared))
         roles, records, known = [], [], {}
         for index, (name, model) in enumerate(named.items()):
             places = tuple(range(len(roles), len(roles) + len(model.terms)))
-            roles += [
-                (t.varies, tuple(law.name_of(index, n) for n in t.names)) for t in model.terms
-            ]
-            records.append(_Mode(name, places, model._lives))
+            for term in model.terms:
+                roles.append((term.varies, tuple(law.name_of(index, n) for n in term.names)))
+            records.append(_Mode(name, places, ACTIONS[model.acts_on]))
             for own, value in model.fixed.items():
                 if known.setdefault(law.name_of(index, own), value) != value:
                     raise InputError(f"The modes share {own}, but fix it at different values.")
@@ -158,16 +153,12 @@ class Competing(Model):
                 by_role.setdefault(terms[place].varies, []).append(terms[place].relation)
             columns = {name for place in mode.terms for name in terms[place].relation.columns}
             use = {name: level for name, level in self.given_use.items() if name in columns}
-            settings = {
-                "use": use,
-                "acts_on": mode.lives.acts_on,
-                "_found": dict(self.coding.labels),
-            }
-            model = Model(self._law.parts[index], by_role.pop(None), vary=by_role, **settings)
+            labels, main = dict(self.coding.labels), by_role.pop(None)
+            settings = {"use": use, "acts_on": mode.lives.acts_on, "_found": labels}
+            model = Model(self._law.parts[index], main, vary=by_role, **settings)
             names = {own: self._law.name_of(index, own) for own in model.domains}
-            found[mode.label] = model.fix(
-                **{o: self.fixed[n] for o, n in names.items() if n in self.fixed}
-            )
+            known = {own: self.fixed[name] for own, name in names.items() if name in self.fixed}
+            found[mode.label] = model.fix(**known)
         return found
 
     def arguments(self) -> dict[str, object]:
@@ -205,19 +196,16 @@ class Competing(Model):
         return changed(self, _kept=kept)
 
     def life(self, params: Params, stress: Stress) -> Lives:
-        parts = self._parts()
-        each = tuple(
-            parts[i].life({**params, **self._law.own(i, params)}, stress) for i in self._kept
-        )
+        parts, own = self._parts(), self._law.own
+        each = tuple(parts[i].life({**params, **own(i, params)}, stress) for i in self._kept)
         if len(each) == 1:
             return each[0]
         clock = (UNIT_EXPONENTIAL, log_rate_of(self, params))
         return Competition(stress, self, params, *clock, modes=each, masked_share=self._masked)
 
     def prepare(self, data: Data, /) -> Rows:
-        return replace(
-            from_data(self, data), mode=coded_modes(self._column, self.failure_modes, data)
-        )
+        rows = from_data(self, data)
+        return replace(rows, mode=coded_modes(self._column, self.failure_modes, data))
 
     def unused_columns(self, data: Data, /) -> list[str]:
         used = header_of_modes(self._column, data)
@@ -262,19 +250,18 @@ class Competing(Model):
 
     def _patterns(self, rows: Rows) -> Array:
         # What a mode shares, the others can estimate for it.
-        known = changed(self, fixed=dict.fromkeys(self.shared, 1.0) | self.fixed)
-        return diagnose_modes(known._parts(), rows)
+        return diagnose_modes(self._parts(dict.fromkeys(self.shared, 1.0)), rows)
 
-    def _parts(self) -> tuple[Model, ...]:
+    def _parts(self, also_known: Params | None = None) -> tuple[Model, ...]:
         """The modes for use inside a kernel. Their terms keep the whole model's names."""
-        found, whole = [], self.coding
+        found, whole, known = [], self.coding, {**(also_known or {}), **self.fixed}
         for index, (_, places, lives) in enumerate(self._modes):
             code = Code(self._law.parts[index], of_distribution)
             coding = changed(whole, code=tuple(whole.code[place] for place in places))
             roles = tuple(self._roles[place] for place in places)
-            fixed = {n: self.fixed[n] for _, names in roles for n in names if n in self.fixed}
+            fixed = {n: known[n] for _, names in roles for n in names if n in known}
             fields = {"_code": code, "_lives": lives, "_roles": roles, "_fineness": self._fineness}
-            fixed |= self._law.own(index, self.fixed)
+            fixed |= self._law.own(index, known)
             found.append(changed(_ANY_MODE, **fields, coding=coding, fixed=fixed))
         return tuple(found)
 
@@ -311,9 +298,7 @@ def _sharing(modes: Mapping[str, Model], shared: Shared) -> dict[str, tuple[str,
         if name not in every:
             raise unknown("shared parameter", name, every)
         having = [mode for mode, model in modes.items() if name in model.domains]
-        chosen = (
-            tuple(map(label, as_tuple(shared[name]))) if isinstance(shared, Mapping) else having
-        )
+        chosen = [*map(label, as_tuple(shared[name]))] if isinstance(shared, Mapping) else having
         for mode in set(chosen) - set(having):
             raise unknown(f"mode with the parameter {name}", mode, having)
         if len(chosen) < 2 or len({modes[mode].domains[name] for mode in chosen}) > 1:

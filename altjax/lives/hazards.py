@@ -65,10 +65,9 @@ class _ByHazard(Lives):
         guess = jnp.nan_to_num(self._guess(share), nan=0.0, posinf=0.0, neginf=0.0)
         guess += jnp.zeros(jax.eval_shape(self.log_exposure, guess).shape)
         finite = jnp.isfinite(log_exposure)
-        target, settings = jnp.where(finite, log_exposure, 0.0), {"largest_miss": np.inf}
-        root = log_root(
-            lambda y: self.log_exposure(jnp.exp(y)) - target, guess, **settings if rough else {}
-        )
+        target = jnp.where(finite, log_exposure, 0.0)
+        settings = {"largest_miss": np.inf} if rough else {}
+        root = log_root(lambda y: self.log_exposure(jnp.exp(y)) - target, guess, **settings)
         return jnp.where(finite, root, log_exposure)
 
     def log_quantile(self, p: Real) -> Array:
@@ -170,9 +169,8 @@ class Competition(_ByHazard):
         return _log_of(-sum((mode.log_survival(time) for mode in self.modes), jnp.zeros(())))
 
     def _log_hazards(self, time: Real, needed: Real) -> Array:
-        return jnp.stack(
-            jnp.broadcast_arrays(*(m.log_hazard_where(needed, time) for m in self.modes))
-        )
+        each = (mode.log_hazard_where(needed, time) for mode in self.modes)
+        return jnp.stack(jnp.broadcast_arrays(*each))
 
     def log_pace(self, time: Real, needed: Real = True) -> Array:
         return log_sum(self._log_hazards(time, needed))
@@ -198,10 +196,7 @@ class Competition(_ByHazard):
         edges = jnp.stack([lower, upper])
         if isinstance(stress := self.stress, Varying):
             # The integrand has a corner at each change of stress.
-            changes = (
-                jnp.asarray(stress.start)[stress.which, step]
-                for step in range(1, stress.start.shape[1])
-            )
+            changes = jnp.unstack(jnp.asarray(stress.start)[stress.which, 1:], axis=-1)
             edges = jnp.stack([lower, *(jnp.clip(each, lower, upper) for each in changes), upper])
         level = max(self.log_rate.fineness, 0)
         nodes, weights = (x.reshape(-1, *[1] * edges.ndim) for x in tanh_sinh(40 * 2**level + 1))
@@ -232,9 +227,8 @@ class Competition(_ByHazard):
         if rows.upper is not None:
             chances = self.failing_by_mode(*self._inspected(rows))
             within = jnp.log(jnp.where(chances > _LEAST, chances, 1.0))
-            logs = jnp.where(
-                exact, logs, jnp.where(chances <= _LEAST, -jnp.inf, within + 0 * chances)
-            )
+            within = jnp.where(chances <= _LEAST, -jnp.inf, within + 0 * chances)
+            logs = jnp.where(exact, logs, within)
         total = log_sum(jnp.asarray(logs))
         return logs - jnp.where(jnp.isfinite(total), total, 0.0)
 
@@ -256,9 +250,8 @@ class Competition(_ByHazard):
         found = jnp.sum(self.failing_by_mode(lower, upper), axis=0)
         whole = jnp.minimum(self.cdf(upper), self.ever_failing()) - self.cdf(lower)
         # A chance that is lost in the rounding of the shares has no bearing on a result.
-        return jax.lax.stop_gradient(
-            jnp.abs(found - whole) / (whole + 1e-8 * self.cdf(upper) + _LEAST)
-        )
+        scale = whole + 1e-8 * self.cdf(upper) + _LEAST
+        return jax.lax.stop_gradient(jnp.abs(found - whole) / scale)
 
     def ends(self, rows: Rows) -> Iterator[End]:
         for index, mode in enumerate(self.modes):

@@ -44,7 +44,7 @@ from altjax.stress.factors import Level
 from altjax.stress.relations import Relation
 from altjax.tracing.code import Code
 
-_ACTIONS = {kind.acts_on: kind for kind in (Lives, OnHazard)}
+ACTIONS = {kind.acts_on: kind for kind in (Lives, OnHazard)}
 
 
 class Model(LifeModel):
@@ -85,16 +85,15 @@ class Model(LifeModel):
                 f"{distribution!r} is not a distribution. Pass an instance, such as aj.Weibull()."
             )
         check_definition(distribution)
-        if acts_on not in _ACTIONS:
-            raise unknown("value of acts_on", acts_on, _ACTIONS)
-        self._code, self._lives = Code(distribution, of_distribution), _ACTIONS[acts_on]
+        if acts_on not in ACTIONS:
+            raise unknown("value of acts_on", acts_on, ACTIONS)
+        self._code, self._lives = Code(distribution, of_distribution), ACTIONS[acts_on]
         Specification.__init__(self, relations, use=use, fixed=fixed, vary=vary, _found=_found)
 
     def __repr__(self) -> str:
         terms = [f"{t.varies} by {t.relation}" if t.varies else str(t.relation) for t in self.terms]
-        settings = [
-            f"{name}={getattr(self, name)}" for name in ("use", "fixed") if getattr(self, name)
-        ]
+        given = {"use": self.use, "fixed": self.fixed}
+        settings = [f"{name}={value}" for name, value in given.items() if value]
         settings += [f"acts_on={self.acts_on!r}"] * (not self.on_time)
         return f"Model({', '.join([repr(self.distribution), *terms, *settings])})"
 
@@ -137,10 +136,8 @@ class Model(LifeModel):
 
     def meanings_shared_with(self, true: Specification, /) -> Collection[str]:
         assert isinstance(true, Model)
-        alike = self._structure == true._structure
-        shared = {
-            name for term in self.terms if alike and term in true.terms for name in term.names
-        }
+        terms = true.terms if self._structure == true._structure else ()  # noqa: SLF001
+        shared = {name for term in self.terms if term in terms for name in term.names}
         return shared.union(self.base_domains if self.distribution == true.distribution else ())
 
     @property

@@ -74,13 +74,7 @@ def from_bounds(
     # Kinds come in pairs, so that similar data sets share a kernel.
     inspected = bool(interval.any() or (kind == LEFT).any())
     kinds = (EXACT, RIGHT) if not inspected or (kind == EXACT).any() else (RIGHT,)
-    return Rows(
-        count,
-        stress,
-        kind,
-        time,
-        np.where(interval, upper, 2 * time) if inspected else None,
-        entry if truncated else None,
-        kinds + ((LEFT, INTERVAL) if inspected else ()),
-        inspected and bool(np.any(interval & (upper < lower * (1 + NARROW)))),
-    )
+    kinds += (LEFT, INTERVAL) if inspected else ()
+    ends = np.where(interval, upper, 2 * time) if inspected else None
+    narrow = inspected and bool(np.any(interval & (upper < lower * (1 + NARROW))))
+    return Rows(count, stress, kind, time, ends, entry if truncated else None, kinds, narrow)

@@ -113,15 +113,11 @@ class Coding(eqx.Module):
 
         def tables(given: Sequence[Any], default: Mapping[str, Real]) -> dict[str, Numbers]:
             named = [{} if each is None else self.by_column(each) for each in given]
-            return {
-                name: table(
-                    [
-                        [self.encode(name, v) for v in row.get(name, [default[name]])]
-                        for row in named
-                    ]
-                )
-                for name in self.columns
-            }
+            found = {}
+            for name in self.columns:
+                rows = (row.get(name, [default[name]]) for row in named)
+                found[name] = table([[self.encode(name, level) for level in row] for row in rows])
+            return found
 
         ramps = [profile.rates for profile in profiles]
         level = dict.fromkeys(self.columns, 0.0)

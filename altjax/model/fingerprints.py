@@ -26,16 +26,9 @@ def is_own_relation(relation: Relation) -> bool:
 def of_distribution(distribution: Distribution) -> Hashable | None:
     if isinstance(distribution, Composite) and is_built_in(type(distribution)):
         inner = tuple(map(of_distribution, distribution.parts))
-        return (
-            None
-            if None in inner
-            else (
-                type(distribution),
-                *distribution.parameters,
-                *inner,
-                *getattr(distribution, "shared", {}).items(),
-            )
-        )
+        shared = getattr(distribution, "shared", {}).items()
+        outline = (type(distribution), *distribution.parameters, *inner, *shared)
+        return None if None in inner else outline
     if not is_own(distribution):
         return type(distribution)
     params = dict.fromkeys(distribution.parameters, _ONE)
@@ -75,11 +68,8 @@ def of_relation(relation: Relation) -> Hashable | None:
         "transform": (_SOME,),
         "inverse": (_SOME,),
     }
-    found = [
-        _traced(getattr(relation, name), *examples)
-        for name, examples in calls.items()
-        if hasattr(relation, name)
-    ]
+    present = (name for name in calls if hasattr(relation, name))
+    found = [_traced(getattr(relation, name), *calls[name]) for name in present]
     if None in found:
         return None
     starts = tuple(map(float, relation.starting_values()))

@@ -61,10 +61,8 @@ def _levels(
     column: str, relations: Sequence[Relation], use: Any, found: Sequence[Level] | None
 ) -> tuple[Any, tuple[Any, ...]]:
     """A column's use level, and all its levels with that one first."""
-    declared = next(
-        (r.levels for r in relations if isinstance(r, Categorical) and r.levels[1:]), ()
-    )
-    levels = list(declared or found or ())
+    listed = (r.levels for r in relations if isinstance(r, Categorical) and r.levels[1:])
+    levels = list(next(listed, ()) or found or ())
     two_groups = any(isinstance(each, AccelerationFactor) for each in relations)
     only_groups = all(isinstance(each, AccelerationFactor | Categorical) for each in relations)
     if two_groups and len(levels) > 2:

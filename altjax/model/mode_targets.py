@@ -90,9 +90,8 @@ def of_modes(model: Specification, target: Target, options: ModeOptions) -> Targ
     only, without = options.get("mode"), options.get("without")
     if only is None and without is None:
         return target
-    if (only is not None and without is not None) or isinstance(
-        target, Parameter | Function | Share
-    ):
+    both = only is not None and without is not None
+    if both or isinstance(target, Parameter | Function | Share):
         raise InputError("Give one of `mode` and `without`, and only for an estimate of life.")
     named = {_place_of(model, each) for each in as_tuple(without if only is None else only)}
     kept = tuple(i for i in range(len(model.failure_modes)) if (i in named) == (only is not None))

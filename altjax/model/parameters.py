@@ -74,9 +74,8 @@ class ParameterSpace:
         for name in params.keys() - self.domains.keys():
             raise unknown("parameter", name, self.domains)
         xp = array_module(*(params[name] for name in self.names))
-        values = (
-            self.domains[n].unconstrain(xp.asarray(self.checked(n, params[n]))) for n in self.names
-        )
+        checked = {name: xp.asarray(self.checked(name, params[name])) for name in self.names}
+        values = (self.domains[name].unconstrain(each) for name, each in checked.items())
         return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
     @overload

@@ -145,12 +145,11 @@ class Specification(eqx.Module):
 
     def effect(self, params: Params, levels: Levels, varies: str | None = None) -> Real:
         """The log acceleration at these levels, or the like sum for a parameter that varies."""
-        use = self.coding.use
-        terms = (term for term in self.terms if term.varies == varies)
-        effects = (
-            t.relation.log_acceleration(levels, use, [params[n] for n in t.names]) for t in terms
-        )
-        return sum(effects, 0.0)
+        use, total = self.coding.use, 0.0
+        for relation, role, names in self.terms:
+            if role == varies:
+                total = total + relation.log_acceleration(levels, use, [params[n] for n in names])
+        return total
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -223,9 +222,7 @@ def with_fineness(model: M, **levels: int) -> M:
 
 def fixed_at(model: M, params: Params) -> M:
     """The model with its fixed parameters at the values in `params`."""
-    return (
-        changed(model, fixed={name: params[name] for name in model.fixed}) if model.fixed else model
-    )
+    return changed(model, fixed={name: params[name] for name in model.fixed})
 
 
 def snapshot(model: M, *, sealed: bool = True) -> M:

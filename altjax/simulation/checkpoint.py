@@ -32,6 +32,7 @@ VERSION = 3
 _SECONDS_BETWEEN_WRITES = 2.0
 _PROBES = 16
 _FLAG = "count_of_"
+_SAME_REPORT = "Give --report in both runs or in neither"
 _GIVEN_UP = (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
 
 
@@ -51,17 +52,13 @@ class Checkpoint:
             raise InputError(
                 f"Cannot write a checkpoint at {self.path}. Name a file in a folder that exists."
             )
-        scenario, search, methods = (
-            job.scenario,
-            job.procedure.search,
-            [*map(interval_of, variants)],
-        )
+        search = job.procedure.search
         self._settings = {
-            "seed": int(scenario.seed),
+            "seed": int(job.scenario.seed),
             "quantities": names,
             "level": float(job.procedure.setting.level),
             "estimator": [each.label for each in variants],
-            "method": ", ".join(each or "none" for each in methods),
+            "method": ", ".join(interval_of(each) or "none" for each in variants),
             "resamples": resamples_of(variants),
             "keep": job.keep,
             "start": {name: float(value) for name, value in search.start.items()},
@@ -81,20 +78,7 @@ class Checkpoint:
                 raise KeyError(FORMAT)
             if header["version"] > VERSION:
                 raise self._refusal("was written by a later altjax", "Upgrade altjax")
-            if header["version"] == 1:
-                header["settings"] |= {"start": {}, "starts": None}
-                stored |= {
-                    "rivalled": 0,
-                    "rival": np.full(np.shape(stored.get("status", 0)), np.nan),
-                }
-            if header["version"] < 3:
-                header["settings"] |= {"estimator": ["MLE"], "resamples": 0}
-                replicates_and_quantities = (
-                    np.size(stored.get("status", 0)),
-                    stored["mean"].shape[1],
-                )
-                stored["n"] = np.full(stored["mean"].shape, stored["n"])
-                stored["bounds"] = np.full((*replicates_and_quantities, 2), np.nan)
+            _upgrade(header["version"], header["settings"], stored)
             differing = self._differences(header["settings"], stored)
             moments = Moments(*(stored[name] for name in Moments._fields))
             statuses = np.pad(stored["statuses"], (0, len(Status) - len(stored["statuses"])))
@@ -112,20 +96,15 @@ class Checkpoint:
         if unsearched and differing == ["first replicates"]:
             return self._set_aside()
         if differing:
-            undo = (
-                "Give --report in both runs or in neither" if "keep" in differing else "Undo that"
-            )
+            undo = _SAME_REPORT if "keep" in differing else "Undo that"
             cause = f"is of a study with different {', '.join(differing)}"
             raise self._refusal(cause, "Undo that", Mend("Undo that", undo))
         if tally.replicates > replicates:
             raise self._refusal(f"holds {tally.replicates} replicates", "Ask for that many or more")
         lost = tally.statuses[list(_GIVEN_UP)].sum()
         if unsearched and (lost or self._search.starts > 1):
-            doubt = (
-                f"{lost:,} of its replicates have no estimate"
-                if lost
-                else "this likelihood has several peaks, so some of its estimates may be lower ones"
-            )
+            peaks = "this likelihood has several peaks, so some of its estimates may be lower ones"
+            doubt = f"{lost:,} of its replicates have no estimate" if lost else peaks
             warn(
                 f"The checkpoint {self.path} is from a release that tried one start only, and "
                 f"{doubt}. Remove it to have them searched."
@@ -153,11 +132,8 @@ class Checkpoint:
         arrays |= self._numbers | tally.moments._asdict() | {"rivalled": tally.rivalled}
         arrays |= {_FLAG + name: counts for name, counts in tally.flags.items()}
         if records:
-            joined = concatenate(records)
-            arrays |= joined.solution._asdict() | {
-                "tracked": joined.tracked,
-                "bounds": joined.bounds,
-            }
+            solution, tracked, bounds = concatenate(records)
+            arrays |= solution._asdict() | {"tracked": tracked, "bounds": bounds}
         try:
             with replacing(self.path) as file:
                 np.savez(file, **arrays)
@@ -186,6 +162,18 @@ class Checkpoint:
             f"The checkpoint {self.path} {cause}. It is untouched. {mend}, or name another file.",
             *mends,
         )
+
+
+def _upgrade(version: int, settings: dict[str, object], stored: dict[str, np.ndarray]) -> None:
+    """Add what the earlier versions of the format lack."""
+    kept = np.size(stored.get("status", 0))
+    if version == 1:
+        settings |= {"start": {}, "starts": None}
+        stored |= {"rivalled": np.array(0), "rival": np.full(kept, np.nan)}
+    if version < 3:
+        settings |= {"estimator": ["MLE"], "resamples": 0}
+        stored["n"] = np.full(stored["mean"].shape, stored["n"])
+        stored["bounds"] = np.full((kept, stored["mean"].shape[1], 2), np.nan)
 
 
 def checkpoint_folder(path: str | os.PathLike[str]) -> Path:

@@ -21,10 +21,9 @@ from altjax.estimation.resampling.scenario import Scenario
 from altjax.estimation.resampling.ways import RerunInStudy
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
-from altjax.estimation.solving.search import Search
+from altjax.estimation.solving.search import Search, Starts
 from altjax.interface.batches import Stack
 from altjax.interface.status import Status
-from altjax.model.parameters import ParamsOrFit
 from altjax.model.target import Target
 
 _FITS_IN_A_POSTERIOR = 80
@@ -39,8 +38,7 @@ class Setting(NamedTuple):
     targets: tuple[Target, ...]
     """The estimated parameters, and then the tracked quantities."""
     level: float
-    start: ParamsOrFit | None = None
-    starts: int | None = None
+    starts: Starts
 
 
 class Findings(NamedTuple):
@@ -71,7 +69,7 @@ class Procedure(Protocol):
 def procedure_of(first: Estimator, variants: Sequence[Estimator], setting: Setting) -> Procedure:
     """An estimator that needs a procedure of its own registers it with this function."""
     scenario = setting.scenario
-    fitter = scenario.fitter(first, setting.start, setting.starts)
+    fitter = scenario.fitter(first, setting.starts)
     if fitter.search.starts > 1:
         # A search among several maxima goes far from the truth, where the short rule is untried.
         setting = setting._replace(scenario=replace(scenario, short_rule=False))
@@ -92,11 +90,12 @@ def resamples_of(variants: Sequence[Estimator]) -> int:
     return max(each.resamples * (interval_of(each) in RESAMPLING) for each in variants)
 
 
+def _settings(estimator: Estimator) -> dict[str, object]:
+    return {n: v for n, v in vars(estimator).items() if n not in ("interval", "loss", "resamples")}
+
+
 def share_work(first: Estimator, second: Estimator) -> bool:
-    ours, theirs = (
-        {n: v for n, v in vars(each).items() if n not in ("interval", "loss", "resamples")}
-        for each in (first, second)
-    )
+    ours, theirs = _settings(first), _settings(second)
     alike = type(first) is type(second) and ours.keys() == theirs.keys()
     alike &= len({resamples_of([first]), resamples_of([second])} - {0}) < 2
     return alike and all(
@@ -137,10 +136,9 @@ class Maximising:
             flags["lost_resamples"] = np.repeat(lost * uses, len(targets))
         figures = np.empty((len(self.methods), len(targets), 4, len(span)))
         for variant, method in zip(figures, self.methods, strict=True):
+            symmetric = method == "symmetric"
             for index, target in enumerate(targets):
-                variant[index] = wald(
-                    target, linked[index], se[index], tails, method == "symmetric"
-                )
+                variant[index] = wald(target, linked[index], se[index], tails, symmetric)
                 if method in bounds:
                     variant[index, 2:] = target.natural(bounds[method][:, index])
         return Findings(found, figures.reshape(-1, 4, len(span)), flags)

@@ -131,9 +131,8 @@ class Study(Summarised):
         counts |= {f"failed_{status.name.lower()}": n for status, n in self.failures.items()}
         counts |= {"rivalled": self._run.tally.rivalled} if self._run.tally.rivalled else {}
         columns = self._run.tally.columns(self._run.job.truth)
-        return pd.DataFrame(
-            columns | counts | self._doubts, index=pd.Index(self._run.names, name="quantity")
-        )
+        index = pd.Index(self._run.names, name="quantity")
+        return pd.DataFrame(columns | counts | self._doubts, index=index)
 
     @property
     def _doubts(self) -> dict[str, NDArray[np.int64]]:
@@ -183,33 +182,20 @@ class Study(Summarised):
     def _summary(self) -> Summary:
         job, columns = self._run.job, self._run.tally.columns(self._run.job.truth)
         shown = ["mean", "bias", "variance", "mse", "coverage", "length"]
-        rows = [
-            [
-                name,
-                job.truth[i],
-                *(with_error(columns[s][i], columns[f"{s}_se"][i]) for s in shown),
-            ]
-            for i, name in enumerate(self._run.names)
-        ]
+        cells = (map(with_error, columns[each], columns[f"{each}_se"]) for each in shown)
+        rows = list(zip(self._run.names, job.truth, *cells, strict=True))
         method, level = interval_of(self.estimator), 100 * job.procedure.setting.level
-        intervals = (
-            'The estimator has no standard errors. For intervals, give method="percentile".'
-            if method is None
-            else f"Coverage and length are of {level:g}% {INTERVAL_NAMES[method]} intervals."
-        )
+        intervals = 'The estimator has no standard errors. For intervals, give method="percentile".'
+        if method is not None:
+            intervals = f"Coverage and length are of {level:g}% {INTERVAL_NAMES[method]} intervals."
         failed = sum(self.failures.values())
-        notes = [
-            f"{intervals} In brackets: the Monte Carlo error.",
-            f"{failed:,} replicates have no estimate, and are left out of the table:"
-            if failed
-            else "Every replicate converged.",
-            *(
-                f"  {count:,} {status.name}: {status.advice.partition('.')[0]}."
-                for status, count in self.failures.items()
-            ),
-            *job.procedure.search.notes(self._run.tally.rivalled),
-            *(self._in_words(name) for name in self._doubts),
-        ]
+        left_out = f"{failed:,} replicates have no estimate, and are left out of the table:"
+        notes = [f"{intervals} In brackets: the Monte Carlo error."]
+        notes.append(left_out if failed else "Every replicate converged.")
+        for status, count in self.failures.items():
+            notes.append(f"  {count:,} {status.name}: {status.advice.partition('.')[0]}.")
+        notes += job.procedure.search.notes(self._run.tally.rivalled)
+        notes += map(self._in_words, self._doubts)
         title = f"{self.replicates:,} simulated tests: {self.model.title}"
         if job.scenario.fit_model is not self.model:
             title += f", fitted as {job.scenario.fit_model.title}"

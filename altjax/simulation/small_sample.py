@@ -60,11 +60,8 @@ def _squared_errors(goal: Goal, u: Array) -> Array:
     model, criterion = fixed_at(goal.model, goal.params), goal.criterion
     assert isinstance(criterion, TargetVariance | _AllParameters)
     true = criterion.measure(model, goal.params)
-    return jax.vmap(
-        lambda u: criterion.average(
-            (criterion.measure(model, model.space.constrain(u)) - true) ** 2
-        )
-    )(u)
+    found = jax.vmap(lambda u: criterion.measure(model, model.space.constrain(u)))(u)
+    return jax.vmap(criterion.average)((found - true) ** 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,13 +101,10 @@ class PlanRanking(Summarised):
         shown = ["error", "error_se", "large_sample", "excess", "excess_se", "no_estimate"]
         rows = [[str(p), *(self._columns[c][i] for c in shown)] for i, p in enumerate(self.plans)]
         notes = [f"No estimate, and any squared error above {self.penalty:.3g}, counts as that."]
-        if len(self.tied) > 1:
-            notes.append(
-                f"Within Monte Carlo error of the best: {', '.join(map(str, self.tied[1:]))}."
-            )
-        return Summary(
-            "Plans by simulated squared error", [Table(["plan", *shown], rows), "\n".join(notes)]
-        )
+        if others := ", ".join(map(str, self.tied[1:])):
+            notes.append(f"Within Monte Carlo error of the best: {others}.")
+        table = Table(["plan", *shown], rows)
+        return Summary("Plans by simulated squared error", [table, "\n".join(notes)])
 
 
 @dataclass(frozen=True)
@@ -157,20 +151,16 @@ class _Judge:
             warnings.simplefilter("ignore", AltjaxWarning)
             fits = simulate(goal.model, goal.params, plan, self.replicates, seed=seed).fits
         errors = np.asarray(_squared_errors(goal, solutions_of(fits).u))
-        return np.where(
-            fits.converged, np.fmin(errors, self.penalty), self.penalty
-        ), ~fits.converged
+        losses = np.where(fits.converged, np.fmin(errors, self.penalty), self.penalty)
+        return losses, ~fits.converged
 
     def rank(self, plans: Mapping[Hashable, Plan], seed: int) -> PlanRanking:
         results = {label: self.losses(plan, seed) for label, plan in plans.items()}
         order = sorted(plans, key=lambda label: results[label][0].mean())
         losses, failed = (np.array([results[label][i] for label in order]) for i in (0, 1))
         columns = {}
-        for name, values in (
-            ("error", losses),
-            ("excess", losses - losses[0]),
-            ("no_estimate", failed),
-        ):
+        samples = {"error": losses, "excess": losses - losses[0], "no_estimate": failed}
+        for name, values in samples.items():
             columns[name] = values.mean(axis=1)
             columns[f"{name}_se"] = values.std(axis=1, ddof=1) / np.sqrt(self.replicates)
         columns["large_sample"] = np.array([self.large_sample(plans[label]) for label in order])

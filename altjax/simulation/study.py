@@ -16,6 +16,7 @@ from altjax.display.progress import progress_bar
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.resampling.scenario import Scenario
+from altjax.estimation.solving.search import Starts
 from altjax.interface.experiment import layout_to_run
 from altjax.interface.model import AbstractModel, planning_point, require_estimable
 from altjax.model import life_targets
@@ -105,27 +106,9 @@ def simulate(
         >>> print(study.summary().loc["scale", ["mean", "variance"]].round(1).tolist())
         [2.0, 0.2]
     """
-    (study,) = studies(
-        model,
-        params,
-        plan,
-        replicates,
-        variants=[with_method(checked_estimator(estimator), method)],
-        seed=seed,
-        quantiles=quantiles,
-        track=track,
-        fit_model=fit_model,
-        truth=truth,
-        start=start,
-        starts=starts,
-        level=level,
-        keep=keep,
-        checkpoint=checkpoint,
-        progress=progress,
-        client=client,
-        workers=workers,
-        chunk_size=chunk_size,
-    )
+    arguments = dict(locals())
+    variant = with_method(checked_estimator(arguments.pop("estimator")), arguments.pop("method"))
+    (study,) = studies(variants=[variant], **arguments)
     return study
 
 
@@ -189,20 +172,16 @@ def studies(
     experiment = model.experiment(values, in_whole_units(layout))
     experiment = experiment.for_a_study(model, fitted if plain else None, replicates * cost)
     true_values = _truths(model, values, fitted, quantities, truth or {})
-    blocking = Blocking.for_rows(
-        len(experiment.group), chunk_size, workers if client is None else 1
-    )
+    threads = workers if client is None else 1
+    blocking = Blocking.for_rows(len(experiment.group), chunk_size, threads)
     true, same = with_fine_ramps(model, values, layout), fitted is model
     short_rule = same and plain and cost == 1 and suits_short_rule(true, values, layout)
-    fitted = (
-        true if same else fitted if plain else with_fineness(fitted, **fineness_of(true)._asdict())
-    )
+    if same or not plain:
+        fitted = true if same else with_fineness(fitted, **fineness_of(true)._asdict())
     scenario = Scenario(true, values, experiment, fitted, checked_seed(seed), blocking, short_rule)
-    setting = Setting(scenario, tuple(quantities.values()), level, start, starts)
-    job, names = (
-        Job(procedure_of(variants[0], variants, setting), true_values, bool(keep)),
-        list(quantities),
-    )
+    setting = Setting(scenario, tuple(quantities.values()), level, Starts(start, starts))
+    job = Job(procedure_of(variants[0], variants, setting), true_values, bool(keep))
+    names = list(quantities)
     saved = None if checkpoint is None else Checkpoint(checkpoint, job, names, variants)
     tally, records = _run(job, replicates, saved, progress, workers, client)
     kept = concatenate(records) if keep else None

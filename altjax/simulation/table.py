@@ -21,12 +21,8 @@ _LOST = {
 }
 """The counts that make up the lost replicates, and those that are named beside them."""
 _LATEX = {"\\": r"\textbackslash{}", "†": r"$^\dagger$", "~": r"\textasciitilde{}"}
-_LATEX |= {
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
+_LATEX |= {"^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}"}
 _LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
 _DOUBT = (
     "† In some replicates the posterior expectation does not exist, or is too remote to sample."
@@ -76,9 +72,8 @@ def paper_table(
             raise unknown("statistic", name, known)
     grid = grid.assign(estimator=grid.get("estimator", "MLE"), interval=grid.get("interval", ""))
     kinds = [INTERVAL_NAMES.get(each, each) for each in grid["interval"]]
-    with_kind = [
-        ", ".join(filter(None, map(str, x))) for x in zip(grid["estimator"], kinds, strict=True)
-    ]
+    pairs = zip(map(str, grid["estimator"]), map(str, kinds), strict=True)
+    with_kind = [", ".join(filter(None, pair)) for pair in pairs]
     has_interval = (grid["interval"] != "none").to_numpy()
     parts = [
         _part("estimates", grid.assign(head=grid["estimator"].map(str)), as_tuple(estimates)),
@@ -115,9 +110,8 @@ def _part(kind: str, grid: "pd.DataFrame", statistics: Sequence[str]) -> _Part:
         rows.append([""] * same + label[same:] + figures)
         above = label
     counts = "/".join(f"{n:,}" for n in sorted({r["converged"] + r["failed"] for r in records}))
-    title = (
-        f"{kind.capitalize()} from {counts} simulated tests, with Monte Carlo errors in brackets."
-    )
+    title = f"{kind.capitalize()} from {counts} simulated tests,"
+    title += " with Monte Carlo errors in brackets."
     if kind == "intervals" and (levels := {r["level"] for r in records if "level" in r}):
         title += f" Their level is {'/'.join(f'{100 * each:g}%' for each in sorted(levels))}."
     title += f" {_DOUBT}" * any("†" in cell for row in rows for cell in row[len(keys) :])

@@ -39,9 +39,8 @@ class Moments(NamedTuple):
         cross = n * a * b * gap**2
         m3 = self.m3 + other.m3 + gap * (cross * (a - b) + 3 * (a * other.m2 - b * self.m2))
         m4 = self.m4 + other.m4 + cross * gap**2 * (a * a - a * b + b * b)
-        m4 += 6 * gap**2 * (a * a * other.m2 + b * b * self.m2) + 4 * gap * (
-            a * other.m3 - b * self.m3
-        )
+        skew = 4 * gap * (a * other.m3 - b * self.m3)
+        m4 += 6 * gap**2 * (a * a * other.m2 + b * b * self.m2) + skew
         return Moments(n, self.mean + b * gap, self.m2 + other.m2 + cross, m3, m4)
 
 

@@ -67,11 +67,8 @@ def _pulled(
         height, slope, curve = likelihood(x)
         at, rise, bend = derivatives_of(lambda x: linked(x)[index] / se)(x)
         pull = at - anchor / se
-        return (
-            height - _PENALTY * pull**2 / 2,
-            slope - _PENALTY * pull * rise,
-            curve - _PENALTY * (pull * bend + rise[:, None] * rise),
-        )
+        curve -= _PENALTY * (pull * bend + rise[:, None] * rise)
+        return height - _PENALTY * pull**2 / 2, slope - _PENALTY * pull * rise, curve
 
     best = maximize(derivatives, jnp.zeros(size), steps)
     at, settled = linked(best.x)[index], (best.outcome == PEAK) | (best.outcome == PLATEAU)
@@ -125,9 +122,8 @@ class HalfProfiles:
         centre, scale = self.centre[at], self.scale[at]
         own = (self.index[at], u, self._basis[at], centre + distance * scale, scale)
         shared, limit = (self.model, self.targets), np.full(len(at), steps)
-        moved, value, height, settled = map(
-            np.asarray, self.data.each(_pulled, shared, self.sets[at], *own, limit)
-        )
+        found = self.data.each(_pulled, shared, self.sets[at], *own, limit)
+        moved, value, height, settled = map(np.asarray, found)
         root = np.sqrt(2 * np.maximum(self.found.log_likelihood[at] - height, 0.0))
         return Points(distance, moved, (value - centre) / scale, root, settled)
 

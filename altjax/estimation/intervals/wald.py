@@ -146,9 +146,7 @@ def linked_in_batch(
     parts = [delta_method(each, model, u, covariance) for each in targets if _is_free(each, model)]
     if others := tuple(targets[len(parts) :]):
         filled = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
-        runs = (
-            _in_batch(others, model, u[at], covariance[at] if with_se else None) for at in filled
-        )
+        runs = (_in_batch(others, model, u[i], covariance[i] if with_se else None) for i in filled)
         parts += jax.tree.map(lambda *each: np.concatenate(each)[:count], *runs)
     linked, se = (np.moveaxis(np.array(each), 1, -1) for each in zip(*parts, strict=True))
     return linked, se

@@ -11,7 +11,7 @@ from jax import Array
 
 from altjax.arrays import Flags, Floats, Vector
 from altjax.cautions import warn
-from altjax.compiling.batching import concatenate
+from altjax.compiling.batching import Blocking, concatenate
 from altjax.estimation.resampling.bounds import Resamples
 from altjax.estimation.solving.driver import DataSets, in_blocks
 from altjax.estimation.solving.fitters import Fitter
@@ -23,11 +23,13 @@ from altjax.interface.observations import Observations
 from altjax.interface.status import Status, count_statuses
 
 
+@dataclass(frozen=True)
 class Resampling(DataSets):
-    """A way to resample. Data set `i * each + j` is resample j of the fit whose estimate is `u[i]`."""
+    """A way to resample. Set `i * each + j` is resample j of the fit whose estimate is `u[i]`."""
 
     u: Floats
     each: int
+    blocking: Blocking
     tolerable_loss: ClassVar[float] = 0.01
     """A user is warned if a larger fraction of the resamples has no estimate."""
 

@@ -12,13 +12,13 @@ from altjax.compiling.padding import padded_size
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.driver import DataSets
 from altjax.estimation.solving.fitters import Fitter
-from altjax.estimation.solving.search import survey_size
+from altjax.estimation.solving.search import AUTOMATIC, Starts, survey_size
 from altjax.estimation.solving.user_defined import fitter_for
 from altjax.interface.batches import Shared, Stack
 from altjax.interface.experiment import Experiment
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
-from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.parameters import Params
 from altjax.model.specification import with_fineness
 from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import SHORT_RULE
@@ -53,12 +53,10 @@ class Scenario(DataSets):
         varying = blocking.shared_out(lambda *some: blocking.run(per_chunk, shared, some), *each)
         return replace(self.experiment.stacked(varying), blocking=blocking)
 
-    def fitter(
-        self, estimator: Estimator, start: ParamsOrFit | None = None, starts: int | None = None
-    ) -> Fitter:
+    def fitter(self, estimator: Estimator, starts: Starts = AUTOMATIC) -> Fitter:
         """The first replicates show how wide a search the others need."""
         model, stress = self.fit_model, self.experiment.layout.stress
-        fitter = fitter_for(estimator, model, stress, self._example, start, starts)
+        fitter = fitter_for(estimator, model, stress, self._example, starts)
         search = fitter.search.knowing(model, self.params) if model is self.model else fitter.search
         fitter = replace(fitter, model=self.as_run(model), search=search)
         if search.starts == 1:

@@ -16,6 +16,7 @@ from altjax.estimation.estimator import Estimator
 from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling
 from altjax.estimation.resampling.scenario import RESAMPLES, Scenario
 from altjax.estimation.solving.fitters import Fitter
+from altjax.estimation.solving.search import Starts
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment
 from altjax.interface.model import AbstractModel
@@ -37,9 +38,6 @@ class Reweighted(Resampling):
     No resample loses its failures under heavy censoring, and the plan need not be known.
     """
 
-    u: Floats
-    each: int
-    blocking: Blocking
     observations: Observations
     random: np.random.Generator
     tolerable_loss: ClassVar[float] = 0.0
@@ -60,9 +58,6 @@ class Reweighted(Resampling):
 class Rerun(Resampling):
     """One fit's test, run again. Resample i is replicate i of `simulate` with the same seed."""
 
-    u: Floats
-    each: int
-    blocking: Blocking
     runs: Stack
 
     def stack(self, span: range) -> Stack:
@@ -73,9 +68,6 @@ class Rerun(Resampling):
 class RerunInStudy(Resampling):
     """The test of each of a study's replicates, run again under that replicate's fit."""
 
-    u: Floats
-    each: int
-    blocking: Blocking
     scenario: Scenario
     replicates: Indices
 
@@ -103,11 +95,10 @@ def by_weights(
     """Each resample starts from the estimate, so the interval describes that local maximum."""
     count = whole("replicates", replicates, least=_FEWEST_REWEIGHTED)
     random = np.random.default_rng(whole("seed", seed, least=0))
-    way = Reweighted(
-        u[None], count, Blocking.for_rows(len(observations.count)), observations, random
-    )
+    blocking = Blocking.for_rows(len(observations.count))
+    way = Reweighted(u[None], count, blocking, observations, random)
     start = None if model.is_concave(observations.stress) else model.space.constrain(u)
-    return Bootstrap.run(way, Fitter.of(model, observations.stress, start, 1))
+    return Bootstrap.run(way, Fitter.of(model, observations.stress, Starts(start, 1)))
 
 
 def by_rerunning(

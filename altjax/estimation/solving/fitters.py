@@ -20,14 +20,14 @@ from altjax.estimation.solving.newton import (
     start_of,
 )
 from altjax.estimation.solving.rivals import Rival, rivals_among
-from altjax.estimation.solving.search import Ascents, Search, redone
+from altjax.estimation.solving.search import AUTOMATIC, Ascents, Search, Starts, redone
 from altjax.interface.batches import Batch, Single, Stack
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
 from altjax.model.accuracy import TOLERANCE, with_finer_ramps
-from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.parameters import Params
 from altjax.model.specification import fineness_of
 from altjax.scope.settings import own_settings
 from altjax.stress.exposure import SHORT_RULE, Stress
@@ -51,14 +51,8 @@ class Fitter:
     objective: Objective = None
 
     @classmethod
-    def of(
-        cls,
-        model: AbstractModel,
-        stress: Stress,
-        start: ParamsOrFit | None = None,
-        starts: int | None = None,
-    ) -> Self:
-        return cls(model, Search.of(model, model.is_concave(stress), start, starts))
+    def of(cls, model: AbstractModel, stress: Stress, starts: Starts = AUTOMATIC) -> Self:
+        return cls(model, Search.of(model, model.is_concave(stress), starts))
 
     def arranged(self, observations: Observations) -> Observations:
         """One data set of a user's, as this fitter takes it."""
@@ -75,7 +69,7 @@ class Fitter:
 
     def solve(self, data: Stack) -> Solution:
         """Each set's estimate, or the cause of its having none."""
-        return self._checked(self.prepared(data))
+        return self.solve_prepared(self.prepared(data))
 
     def solve_one(self, observations: Observations) -> tuple[Solution, tuple[Rival, ...]]:
         """The estimate for arranged observations, and the other maxima that were found."""
@@ -89,7 +83,7 @@ class Fitter:
         data = Single(observations)
         return self.search.ends(self._ascents(data, self.search.start), data.every)
 
-    def _checked(self, data: Stack) -> Solution:
+    def solve_prepared(self, data: Stack) -> Solution:
         """Solve, and solve again with a finer quadrature rule wherever this one may have erred."""
         model, found = self.model, self._searched(data)
         if not model.needs_quadrature(data.whole):
@@ -102,7 +96,7 @@ class Fitter:
             doubtful = converged & (errors > TOLERANCE)
         if finer is None:
             return found._replace(status=np.where(doubtful, Status.NOT_CONVERGED, found.status))
-        again = replace(self, model=finer)._checked
+        again = replace(self, model=finer).solve_prepared
         return redone(found, np.asarray(doubtful), lambda sets: again(data.take(sets)))
 
     def _searched(self, data: Batch) -> Solution:

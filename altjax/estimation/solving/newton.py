@@ -120,9 +120,8 @@ def solve_from(
             return total_log_likelihood(model, params_of(x), observations)
         return objective(params_of(x), observations)
 
-    steps = jnp.minimum(
-        steps, jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, MOST_STEPS)
-    )
+    most = jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, MOST_STEPS)
+    steps = jnp.minimum(steps, most)
     if model.is_bounded:
         maximum = model.maximize_inside(observations, params_of, height, offset)
         # Its stages have their own limits, so there is nothing to gain by running it again.
@@ -132,9 +131,8 @@ def solve_from(
     else:
         maximum = maximize(derivatives_of(height), offset, steps)
     found = _solution(model, maximum, chart)
-    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF)) & (
-        (maximum.outcome != PEAK) & (maximum.outcome != UNBOUNDED)
-    )
+    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF))
+    ran_off &= (maximum.outcome != PEAK) & (maximum.outcome != UNBOUNDED)
     return found._replace(status=jnp.where(ran_off, Status.NO_FINITE_MAXIMUM, found.status))
 
 
@@ -143,15 +141,11 @@ def _solution(model: Fittable, maximum: Maximum, chart: Chart) -> Solution:
     u, jacobian = chart(maximum.x), jax.jacfwd(chart)(maximum.x)
     covariance = matmul(matmul(jacobian, maximum.covariance), jacobian.T)
     stretch = model.space.stretch(u)
-    in_range = (
-        jnp.all((stretch > 1 / _FLOAT_RANGE) & (stretch < _FLOAT_RANGE))
-        & jnp.isfinite(covariance).all()
-    )
-    status = jnp.where(
-        maximum.outcome == PEAK,
-        jnp.where(in_range, Status.CONVERGED, Status.OUT_OF_RANGE),
-        jnp.where(maximum.outcome == PLATEAU, Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED),
-    )
+    in_range = jnp.all((stretch > 1 / _FLOAT_RANGE) & (stretch < _FLOAT_RANGE))
+    in_range &= jnp.isfinite(covariance).all()
+    at_peak = jnp.where(in_range, Status.CONVERGED, Status.OUT_OF_RANGE)
+    status = jnp.where(maximum.outcome == PLATEAU, Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
+    status = jnp.where(maximum.outcome == PEAK, at_peak, status)
     status = jnp.where(maximum.outcome == UNBOUNDED, Status.UNBOUNDED, status)
     limit = jnp.where(maximum.outcome == PLATEAU, maximum.value, jnp.nan)
     return Solution(u, covariance, maximum.value, status, maximum.iterations, limit)

@@ -6,6 +6,7 @@ Every engine searches through here, so a data set gets one answer whichever of t
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -45,6 +46,21 @@ _MOST_ASCENTS_HELD = 65_536
 _HOPELESS = (Status.NO_FAILURES, Status.NO_SURVIVORS)
 
 
+class Starts(NamedTuple):
+    """What the user gave as `start` and `starts`."""
+
+    values: ParamsOrFit | None = None
+    number: int | None = None
+
+
+AUTOMATIC = Starts()
+
+
+def require_no_search(starts: Starts) -> None:
+    if starts != AUTOMATIC:
+        raise InputError("A posterior is sampled, not searched. Leave out start and starts.")
+
+
 @dataclass(frozen=True)
 class Search:
     """How a model's likelihood is searched."""
@@ -69,10 +85,8 @@ class Search:
     """In a study whose likelihood has one peak, the start that spares the pilot fit."""
 
     @classmethod
-    def of(
-        cls, model: Fittable, concave: bool, start: ParamsOrFit | None, starts: int | None
-    ) -> "Search":
-        given = _unconstrained(model, start)
+    def of(cls, model: Fittable, concave: bool, asked: Starts) -> "Search":
+        given, starts = _unconstrained(model, asked.values), asked.number
         usual = _STARTS_A_PARAMETER * max(model.search_size - 1, 1)
         count = (1 if concave else usual) if starts is None else whole("starts", starts)
         fast = concave and not given and count == 1

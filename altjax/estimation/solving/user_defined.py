@@ -13,12 +13,12 @@ from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
-from altjax.estimation.solving.search import Search
+from altjax.estimation.solving.search import AUTOMATIC, Search, Starts
 from altjax.interface.batches import Batch, Stack
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
-from altjax.model.parameters import Params, ParamsOrFit
+from altjax.model.parameters import Params
 from altjax.model.specification import changed
 from altjax.stress.exposure import Stress
 from altjax.tracing.programs import Program, written_for_jax
@@ -30,28 +30,27 @@ def fitter_for(
     model: AbstractModel,
     stress: Stress,
     example: Callable[[], Observations],
-    start: ParamsOrFit | None,
-    starts: int | None,
+    starts: Starts,
 ) -> Fitter:
     """An estimator that needs a fitter of its own registers it with this function."""
     name = type(estimator).__name__
     if is_likelihood(estimator):
-        return Fitter.of(model, stress, start, starts)
+        return Fitter.of(model, stress, starts)
     observations = example()
     blocks = len(observations.count)
     if defines(estimator, "estimate"):
-        if start is not None or starts is not None:
+        if starts != AUTOMATIC:
             raise InputError("This estimator has no search, so it takes no start or starts.")
         with written_for_jax(f"{name}.estimate"):
             formula = Program.of(lambda data: _estimate(estimator, model, data), observations)
-        search = replace(Search.of(model, False, None, 1), retries=0)
+        search = replace(Search.of(model, False, Starts(number=1)), retries=0)
         return _ByFormula(model, search, blocks=blocks, has_errors=False, formula=formula)
     if not defines(estimator, "objective"):
         raise InputError(f"{name} must define objective(params, sample) or estimate(sample).")
     with written_for_jax(f"{name}.objective"):
         params = dict.fromkeys(model.domains, np.float64(1))
         objective = Program.of(lambda *at: _objective(estimator, model, *at), params, observations)
-    search = Search.of(model, False, start, starts)
+    search = Search.of(model, False, starts)
     return _UserDefined(model, search, objective, blocks=blocks, has_errors=has_errors(estimator))
 
 
@@ -74,7 +73,7 @@ class _UserDefined(Fitter):
     def prepared(self, data: Stack) -> Stack:
         return data.blocks(slice(self.blocks))
 
-    def _checked(self, data: Stack) -> Solution:
+    def solve_prepared(self, data: Stack) -> Solution:
         # The quadrature rule was fixed when the code was traced.
         return self._searched(data)
 

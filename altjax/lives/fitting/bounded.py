@@ -105,10 +105,9 @@ def is_irregular(model: LifeModel, rows: Rows, u: Vector) -> Array:
     ends = model.life(model.space.constrain(u), rows.stress).ends(rows)
     moving, found = jnp.any(jnp.abs(jax.jacfwd(margins)(u)) > 1e-12, axis=-1), jnp.array(False)
     for end, moves, margin in zip(ends, moving, margins(u), strict=True):
-        nearest = [
-            jnp.min(margin, initial=np.inf, where=moves & x) for x in (end.timed, ~end.timed)
-        ]
+        timed = jnp.min(margin, initial=np.inf, where=moves & end.timed)
+        others = jnp.min(margin, initial=np.inf, where=moves & ~end.timed)
         # Survivors beyond the last failure show that the test stops short of an upper end.
-        reached = nearest[0] < (nearest[1] if end.is_upper else np.inf)
+        reached = timed < (others if end.is_upper else np.inf)
         found |= reached & jnp.any(moves & (end.power() <= _REGULAR_POWER + 1e-3))
     return found

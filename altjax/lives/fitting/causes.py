@@ -25,9 +25,8 @@ def rows_of_mode(rows: Rows, index: int) -> Rows:
         return rows
     other = rows.failed & (rows.mode != index) & (rows.mode >= 0)
     time = jnp.where(other & (rows.kind == LEFT), rows.time / 2, rows.time)
-    return replace(
-        rows, kind=jnp.where(other, RIGHT, rows.kind), time=time, mode=None, survivors=None
-    )
+    kind = jnp.where(other, RIGHT, rows.kind)
+    return replace(rows, kind=kind, time=time, mode=None, survivors=None)
 
 
 def start_by_mode(whole: Composite, modes: Sequence[LifeModel], rows: Rows) -> Params:

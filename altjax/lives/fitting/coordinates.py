@@ -74,9 +74,7 @@ def maximize_directly(model: LifeModel, rows: Rows) -> tuple[Maximum, Chart]:
 
 def _own_coordinates(family: LogLocationScale, mu: Real, sigma: Real) -> list[Scalar]:
     own = family.from_location_scale(mu, sigma)
-    return [
-        domain.unconstrain(jnp.asarray(own[name])) for name, domain in family.parameters.items()
-    ]
+    return [each.unconstrain(jnp.asarray(own[name])) for name, each in family.parameters.items()]
 
 
 def log_cumulative_hazards(model: LifeModel, params: Params, rows: Rows) -> Array:

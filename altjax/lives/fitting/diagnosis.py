@@ -15,13 +15,9 @@ def diagnose(model: LifeModel, rows: Rows, status: Array) -> Array:
     """The solver's status, made specific where the data show a known pattern."""
     live = (rows.kind != EMPTY) & (rows.count > 0)
     failed = live & rows.failed
-    ends = rows.found_at
-    rates = features_of(
-        model, lambda params: model.effect(params, rows.stress.levels_at(ends)), rows
-    )
-    histories = features_of(
-        model, lambda p: with_stress_on_time(model).life(p, rows.stress).log_exposure(ends), rows
-    )
+    ends, on_time = rows.found_at, with_stress_on_time(model)
+    rates = features_of(model, lambda p: model.effect(p, rows.stress.levels_at(ends)), rows)
+    histories = features_of(model, lambda p: on_time.life(p, rows.stress).log_exposure(ends), rows)
 
     last_alive = jnp.max(jnp.where(live & (rows.kind != LEFT), rows.time, 0.0))
     one_time_fits_all = last_alive <= jnp.min(jnp.where(failed, ends, jnp.inf))

@@ -104,9 +104,8 @@ def fit_linear(
     line = invert(gram(columns, share) + _LINE_RIDGE * jnp.eye(len(columns))).times(moments)
     fitted = combined(line)
     residual = jnp.where(share > 0, typical - fitted, 0.0)
-    spread = jnp.maximum(
-        jnp.sqrt(jnp.sum(share * residual**2)), jnp.max(jnp.abs(residual)) / _FARTHEST_OUTLIER
-    )
+    spread = jnp.sqrt(jnp.sum(share * residual**2))
+    spread = jnp.maximum(spread, jnp.max(jnp.abs(residual)) / _FARTHEST_OUTLIER)
     spread = jnp.where(spread > _LEAST_SPREAD, spread, 1.0)
     centred = Exposures(y - fitted, width, None if entry is None else entry - fitted)
 
@@ -138,9 +137,8 @@ def fit_linear(
         found = _chained(columns, *(rows.count * each for each in per_row))
         return _shrunk(found, x, start, shrink, sigma is None) if shrink else found
 
-    return maximize(derivatives, start, _MOST_STEPS), Centring(
-        centres, spreads, line, spread, sigma
-    )
+    centring = Centring(centres, spreads, line, spread, sigma)
+    return maximize(derivatives, start, _MOST_STEPS), centring
 
 
 def _chained(

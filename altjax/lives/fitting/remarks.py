@@ -39,12 +39,10 @@ def ignored_modes(model: LifeModel, data: Data) -> list[str]:
 
 
 def reversed_groups(model: LifeModel, params: Params) -> list[str]:
-    factors = (
-        t for t in model.terms if isinstance(t.relation, AccelerationFactor) and not t.varies
-    )
+    factors = (term for term in model.terms if isinstance(term.relation, AccelerationFactor))
     return [
         f"The estimated {name} is {number(params[name], 4)}, not above 1: the accelerated group "
         f"did not fail sooner. Check which level of {relation.columns[0]} is the use condition."
-        for relation, _, (name,) in factors
-        if params[name] <= 1 and name not in model.fixed
+        for relation, varies, (name,) in factors
+        if not varies and params[name] <= 1 and name not in model.fixed
     ]

@@ -84,9 +84,8 @@ def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
         return model.life(params, rows.stress).log_exposure(horizon)
 
     exposures = exposures_of(rows, model.life(params, rows.stress))
-    pilot, centring = fit_linear(
-        family, rows, exposures, features_of(model, effect, rows), shrink=_PILOT_PULL
-    )
+    features = features_of(model, effect, rows)
+    pilot, centring = fit_linear(family, rows, exposures, features, shrink=_PILOT_PULL)
     mu, sigma, coefficients = centring.natural(pilot.x)
 
     def moved(times: Real) -> dict[str, Real]:
@@ -185,9 +184,8 @@ def _match_quantiles(model: LifeModel, p: Array, log_times: Array) -> dict[str, 
         moves = -jax.jacfwd(log_hazard)(u, y) / slope(lambda y: log_hazard(u, y), y)[1][:, None]
         direction = invert(moves.T @ moves + _SLIDE_RIDGE * ridge).times(moves.sum(axis=0))
         distance = log_times[2] - y[-1]
-        step = direction * jnp.clip(
-            distance / (moves[-1] @ direction), -_LONGEST_SLIDE, _LONGEST_SLIDE
-        )
+        length = jnp.clip(distance / (moves[-1] @ direction), -_LONGEST_SLIDE, _LONGEST_SLIDE)
+        step = direction * length
         return u + jnp.where(jnp.isfinite(step), step, 0.0), distance, count + 1
 
     first = (jnp.asarray(off_centre(len(domains))), jnp.full((), jnp.inf, float), jnp.array(0))
@@ -199,10 +197,7 @@ def _match_quantiles(model: LifeModel, p: Array, log_times: Array) -> dict[str, 
         misses = log_hazard(near + x, log_times) - jnp.log(-jnp.log1p(-p))
         jacobian = jax.jacfwd(log_hazard)(near + x, log_times)
         value = -(misses @ misses + _MATCHING_PULL * x @ x) / 2
-        return (
-            value,
-            -(misses @ jacobian + _MATCHING_PULL * x),
-            -(jacobian.T @ jacobian + _MATCHING_PULL * ridge),
-        )
+        gradient = -(misses @ jacobian + _MATCHING_PULL * x)
+        return value, gradient, -(jacobian.T @ jacobian + _MATCHING_PULL * ridge)
 
     return named(near + maximize(gauss_newton, jnp.zeros_like(near), _MATCHING_STEPS).x)

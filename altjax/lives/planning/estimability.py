@@ -61,9 +61,8 @@ def _features(model: LifeModel, params: Params, layout: Layout, end: Array) -> A
         elapsed = jnp.where(jnp.isfinite(lengths), lengths, 1.0)[..., None] * np.array([0.5, 1.0])
         levels = {name: levels[name] + stress.rates[name][..., None] * elapsed for name in levels}
     ones = jnp.ones((len(layout.steps), max(layout.steps), 2))
-    slopes = jax.jacfwd(lambda u: ones * model.effect(model.space.constrain(u), levels))(
-        model.space.unconstrain(params)
-    )
+    u = model.space.unconstrain(params)
+    slopes = jax.jacfwd(lambda u: ones * model.effect(model.space.constrain(u), levels))(u)
     has_scale = any(name not in model.fixed for name in model.distribution.parameters)
     return jnp.concatenate([has_scale * ones[..., None], slopes], axis=-1)
 
@@ -95,9 +94,8 @@ def _for_one_mode(
     # A count of failures ties the units together, so such a rule is run.
     is_counted = any(rule.timetable is None for rule in (*layout.censorings, *layout.changes))
     # Unless the law has no memory, a step with no failures still shows in the later ones.
-    may_show = isinstance(layout.stress, Varying) and not isinstance(
-        model.distribution, Exponential
-    )
+    has_memory = not isinstance(model.distribution, Exponential)
+    may_show = isinstance(layout.stress, Varying) and has_memory
     if chance < _NEGLIGIBLE or not (is_counted or (may_show and chance > _WORTH_FITTING)):
         return chance
     experiment = LifeTest.of_layout(layout)
@@ -146,9 +144,8 @@ def _have_no_estimate(model: LifeModel, params: Params, experiment: LifeTest, ru
 
     def one(run: Array) -> Array:
         rows = experiment.draw(model, params, replicate_key(np.int64(0), run))
-        return (
-            solve_from(model, rows, None, truth, jnp.zeros_like(truth)).status != Status.CONVERGED
-        )
+        found = solve_from(model, rows, None, truth, jnp.zeros_like(truth))
+        return jnp.asarray(found.status != Status.CONVERGED)
 
     return jax.lax.map(one, runs, batch_size=16)
 

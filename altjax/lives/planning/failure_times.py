@@ -59,10 +59,8 @@ def _limits(lives: Lives) -> tuple[Array | float, Array | float]:
 def in_probability(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -> Nodes:
     cdf, chance, groups = lives.cdf(edges), failing_between(lives, stops, edges), len(edges)
     p = (cdf[:, :-1, None] + jnp.diff(cdf)[..., None] * _SHARES).reshape(groups, -1)
-    weight, rough = (
-        (chance[..., None] * each).reshape(groups, -1)
-        for each in (_SHARE_WEIGHTS, _ROUGH_SHARE_WEIGHTS)
-    )
+    weight = (chance[..., None] * _SHARE_WEIGHTS).reshape(groups, -1)
+    rough = (chance[..., None] * _ROUGH_SHARE_WEIGHTS).reshape(groups, -1)
     lowest, highest = _limits(lives)
     # A node that a formula cannot reach keeps its weight, at the last place that it can.
     reached, used = (p >= lowest) & (p <= highest), (p > LOWEST) & (weight > 0)
@@ -72,18 +70,13 @@ def in_probability(lives: Lives, stops: Stops, edges: Float[Array, "groups edges
 
 
 def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -> Nodes:
-    law, groups, panels, fixed = (
-        lives.law,
-        len(edges),
-        fineness_of(lives.model).panels,
-        jax.lax.stop_gradient,
-    )
+    law, groups, fixed = lives.law, len(edges), jax.lax.stop_gradient
+    panels = fineness_of(lives.model).panels
     lowest, highest = _limits(lives)
     failing = lives.cdf(edges[:, -1:])
     shares = jnp.concatenate([_EARLIEST * failing, jnp.ones_like(failing)], axis=1)
-    low, high = jnp.split(
-        fixed(lives.log_exposure_at(jnp.clip(shares, lowest, highest))), 2, axis=1
-    )
+    ends = fixed(lives.log_exposure_at(jnp.clip(shares, lowest, highest)))
+    low, high = jnp.split(ends, 2, axis=1)
 
     def log_exposure(time: Array) -> Array:
         inside = (time > 0) & (time < jnp.inf)
@@ -111,14 +104,10 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
     bounds = jnp.sort(jnp.concatenate([own, cuts], axis=1), axis=1)
     kept = _not_removed(log_exposure(stops.times), stops.leaving, bounds)
     y, terms = rule(bounds)
-    weight, rough = (
-        (kept[..., None] * terms * each).reshape(groups, -1) for each in (_WEIGHTS, _ROUGH_WEIGHTS)
-    )
+    weight = (kept[..., None] * terms * _WEIGHTS).reshape(groups, -1)
+    rough = (kept[..., None] * terms * _ROUGH_WEIGHTS).reshape(groups, -1)
     early = jnp.minimum(-jnp.expm1(law.log_survival(low)), failing)
     late = kept[:, -1:] * jnp.maximum(jnp.exp(law.log_survival(high)) - (1 - failing), 0.0)
     y = jnp.concatenate([y, low, jnp.where(late > 0, high, low)], axis=1)
-    return Nodes(
-        lives.time_at(y),
-        jnp.concatenate([weight, fixed(early), fixed(late)], axis=1),
-        jnp.pad(rough, ((0, 0), (0, 2))),
-    )
+    weight = jnp.concatenate([weight, fixed(early), fixed(late)], axis=1)
+    return Nodes(lives.time_at(y), weight, jnp.pad(rough, ((0, 0), (0, 2))))

@@ -75,15 +75,8 @@ class LifeTest(Experiment):
         # What a sampler other than inversion draws may depend on the size of its array.
         if defines(true.distribution, "sample") or spare * fits > _MOST_WASTED_ROWS:
             spare = 0
-        counted = (
-            isinstance(fitted, LifeModel)
-            and fitted.distribution.costly_survival
-            and not any(layout.inspected)
-            and all(
-                rule.timetable is not None or (rule.has_limit and not rule.removes)
-                for rule in layout.censorings
-            )
-        )
+        costly = isinstance(fitted, LifeModel) and fitted.distribution.costly_survival
+        counted = costly and not any(layout.inspected) and all(map(_few_stops, layout.censorings))
         return type(self)(layout, np.pad(self.group, (0, spare), constant_values=-1), counted)
 
     def fates(self, model: LifeModel, params: Params, key: Array) -> Fates:
@@ -150,18 +143,12 @@ class LifeTest(Experiment):
             parts.append(survivor_rows(layout, members & (lives > leave), leave))
         if inspected.any():
             causes = {-1: True} if mode is None else {k: mode == k for k in model.causes}
-            *tally, tallied = inspected_rows(
-                layout, members & inspected[:, None], lives, leave, causes
-            )
+            watched = members & inspected[:, None]
+            *tally, tallied = inspected_rows(layout, watched, lives, leave, causes)
             parts.append(tally)
-            mode = (
-                mode
-                if mode is None
-                else jnp.append(mode[: len(mode) * (not inspected.all())], tallied)
-            )
-        kind, time, upper, count, group = (
-            jnp.concatenate(each) for each in zip(*parts, strict=True)
-        )
+            if mode is not None:
+                mode = jnp.append(mode[: len(mode) * (not inspected.all())], tallied)
+        kind, time, upper, count, group = map(jnp.concatenate, zip(*parts, strict=True))
         kind = jnp.where(count > 0, kind, EMPTY).astype(jnp.int8)
         upper = upper if inspected.any() or self._hides_failures else None
         rows = self._rows(kind, time, count.astype(float), upper, stress_in_groups(stress, group))
@@ -180,14 +167,8 @@ class LifeTest(Experiment):
         counted = self.counts_survivors or any(self.layout.inspected)
         stress = drawn.stress
         start = stress.start if self.layout.changes and isinstance(stress, Varying) else None
-        return (
-            drawn.kind,
-            drawn.time,
-            drawn.count if counted else None,
-            drawn.upper,
-            start,
-            drawn.mode,
-        )
+        count = drawn.count if counted else None
+        return drawn.kind, drawn.time, count, drawn.upper, start, drawn.mode
 
     def stacked(self, varying: object) -> Stack[Rows]:
         kind, time, count, upper, start, mode = arrays = cast("tuple", varying)
@@ -200,6 +181,10 @@ class LifeTest(Experiment):
         rows = replace(self._rows(kind, time, counts, upper, stress), mode=mode)
         own = {id(each) for each in arrays}
         return Stack.of(*eqx.partition(rows, lambda leaf: id(leaf) not in own))
+
+
+def _few_stops(rule: Rule) -> bool:
+    return rule.timetable is not None or (rule.has_limit and not rule.removes)
 
 
 @kernel

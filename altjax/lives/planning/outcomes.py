@@ -49,19 +49,11 @@ def _weighted_rows(layout: Layout, lives: Lives) -> tuple[Rows, Array]:
     if inspected.any():
         inspections = layout.inspection_times()
         kind, time, upper = interval_rows(inspections)
-        parts.append(
-            _Part(
-                kind,
-                time,
-                jnp.where(inspected, failing_between(lives, stops, inspections), 0),
-                upper,
-            )
-        )
+        weight = jnp.where(inspected, failing_between(lives, stops, inspections), 0)
+        parts.append(_Part(kind, time, weight, upper))
         kinds += [LEFT, INTERVAL]
     parts = [part._replace(rough=part.weight) if part.rough is None else part for part in parts]
-    kind, time, weight, upper, rough = (
-        jnp.concatenate(each, axis=1) for each in zip(*parts, strict=True)
-    )
+    kind, time, weight, upper, rough = map(jnp.hstack, zip(*parts, strict=True))
     live = (weight > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
     # An empty row still needs a time at which the exposure is finite.
     spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
@@ -83,16 +75,12 @@ def _by_cause(rows: Rows, rough: Array, lives: Competition) -> tuple[Rows, Array
     shares += [jnp.full(rows.time.shape, unknown)] * bool(unknown)
     share = jnp.hstack([jnp.where(rows.failed, each, i == 0) for i, each in enumerate(shares)])
     modes = np.append(np.arange(len(lives.modes)), -1)[: len(shares)]
-    kind, time, count, upper, rough = jax.tree.map(
-        lambda each: jnp.tile(each, len(shares)),
-        (rows.kind, rows.time, rows.count, rows.upper, rough),
-    )
+    once = (rows.kind, rows.time, rows.count, rows.upper, rough)
+    kind, time, count, upper, rough = jax.tree.map(lambda each: jnp.tile(each, len(shares)), once)
     live = ~(count * share <= _NEGLIGIBLE)
     mode = jnp.broadcast_to(np.repeat(modes, rows.time.shape[1]), time.shape)
-    count = jnp.where(live, count * share, 0.0)
-    rows = replace(
-        rows, kind=jnp.where(live, kind, EMPTY), time=time, count=count, upper=upper, mode=mode
-    )
+    kind, count = jnp.where(live, kind, EMPTY), jnp.where(live, count * share, 0.0)
+    rows = replace(rows, kind=kind, time=time, count=count, upper=upper, mode=mode)
     return rows, jax.lax.stop_gradient(rough * share)
 
 
@@ -123,11 +111,8 @@ def _smooth_spans(layout: Layout, stops: Stops) -> Array:
 
 def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
     edges, timed = _smooth_spans(layout, stops), ~np.array(layout.inspected)[:, None]
-    nodes = (
-        on_panels(lives, stops, edges)
-        if fineness_of(lives.model).panels
-        else in_probability(lives, stops, edges)
-    )
+    rule = on_panels if fineness_of(lives.model).panels else in_probability
+    nodes = rule(lives, stops, edges)
     weight, rough = (jnp.where(timed, each, 0.0) for each in (nodes.weight, nodes.rough))
     return _Part(jnp.full(weight.shape, EXACT), nodes.time, weight, nodes.time, rough)
 
@@ -145,9 +130,8 @@ def expected(model: LifeModel, params: Params, layout: Layout) -> Expected:
     off_test = rows.time if rows.upper is None else rows.upper
     inspections = jnp.zeros(len(edges))
     if layout.inspections is not None:
-        inspections = jnp.sum(jnp.diff(layout.inspection_times()) > 0, axis=1) * np.array(
-            layout.inspected
-        )
+        distinct = jnp.diff(layout.inspection_times()) > 0
+        inspections = jnp.sum(distinct, axis=1) * np.array(layout.inspected)
     time_on_test = jnp.sum(rows.count * off_test, axis=1)
     by_mode = None
     if isinstance(lives, Competition):

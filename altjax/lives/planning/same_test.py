@@ -51,14 +51,9 @@ def plan_behind(model: L, rows: Rows, plan: Plan | Censoring | None) -> tuple[L,
     inspected, hidden = rows.failed & ~exact, plan is not None and as_rule(plan).hides_failures
     if rows.upper is not None and inspected.any() and not hidden:
         # An inspection that found nothing leaves no trace, so the groups pool theirs.
-        times, timed = (
-            np.union1d(rows.time[inspected], rows.upper[rows.kind == INTERVAL]),
-            set(rows.conditions()[1][exact]),
-        )
-        groups = [
-            x if i in timed else changed(x, inspection=InspectAt(times))
-            for i, x in enumerate(groups)
-        ]
+        scheme = InspectAt(np.union1d(rows.time[inspected], rows.upper[rows.kind == INTERVAL]))
+        for index in set(range(len(groups))) - set(rows.conditions()[1][exact]):
+            groups[index] = changed(groups[index], inspection=scheme)
     return model, general(units, groups, censoring=plan)
 
 
@@ -80,13 +75,14 @@ def require_same_test(model: LifeModel, rows: Rows, again: Stack[Rows], layout: 
 def _signs(rows: Rows) -> dict[str, object]:
     """What a rule may fix, whatever the lives are. `None` is for one that says nothing here."""
     kind, time, count, stress = rows.kind, rows.time, rows.count, rows.stress
-    failures, left = (
-        np.sort(np.repeat(time[kind == EXACT], count[kind == EXACT].astype(int))),
-        kind == RIGHT,
-    )
+    failures = np.sort(np.repeat(time[kind == EXACT], count[kind == EXACT].astype(int)))
+    left = kind == RIGHT
     inspected, tied = count[rows.failed & (kind != EXACT)].sum(), np.any(np.diff(failures) == 0)
     at_a_failure = left & np.isin(time, failures)
-    sizes = np.bincount(np.unique(time[at_a_failure], return_inverse=True)[1], count[at_a_failure])
+    moments, which = np.unique(time[at_a_failure], return_inverse=True)
+    sizes = sorted(np.bincount(which, count[at_a_failure]).astype(int).tolist())
+    ranks = np.searchsorted(failures, moments, "right").tolist()
+    alone = len(rows.conditions()[0]) == 1
     changes = stress.start[:, 1:].ravel() if isinstance(stress, Varying) else np.zeros(0)
     steps = np.searchsorted(failures, changes[np.isin(changes, failures)], "right")
     # Rounded times tie by chance, and hide at which failure a unit left.
@@ -94,12 +90,8 @@ def _signs(rows: Rows) -> dict[str, object]:
         "the count of timed failures": len(failures) if count[left].any() or inspected else None,
         _SURVIVORS: int(count[left].sum()),
         "the count of failures that are not timed": int(inspected),
-        "the sizes of the removals at failures": None
-        if tied
-        else sorted(sizes.astype(int).tolist()),
-        "the failures at which units are removed": None
-        if tied or len(rows.conditions()[0]) > 1
-        else np.searchsorted(failures, np.unique(time[at_a_failure]), "right").tolist(),
+        "the sizes of the removals at failures": None if tied else sizes,
+        "the failures at which units are removed": ranks if alone and not tied else None,
         "the removals in each group": None if tied else _schemes(rows),
         "the failures that set off a step": None if tied or not len(steps) else steps.tolist(),
     }
@@ -123,15 +115,9 @@ def _require_same_times(rows: Rows, again: Rows) -> None:
     if np.sum(ends == ends.max()) > 1 and last > ends.max() * (1 + _CLOSE):
         raise another_test(f"an end at {ends.max():g}, and the data run to {last:g}")
     failures = rows.time[rows.kind == EXACT]
-    for words, ours, theirs, may_be_empty in (
-        ("survivors leave", rows.time[rows.kind == RIGHT], _at(again, again.kind == RIGHT), False),
-        (
-            "inspections",
-            _at(rows, rows.kind == INTERVAL, upper=True),
-            _at(again, again.kind == INTERVAL, upper=True),
-            True,
-        ),
-    ):
+    leaving = [_at(each, each.kind == RIGHT) for each in (rows, again)]
+    looks = [_at(each, each.kind == INTERVAL, upper=True) for each in (rows, again)]
+    for words, (ours, theirs) in {"survivors leave": leaving, "inspections": looks}.items():
         ours, (times, runs) = np.unique(ours[ours > 0]), _recurring(theirs)
         apart = np.abs(ours[:, None] / times - 1) > _CLOSE
         strays = ours[apart.all(axis=1) & ~np.isin(ours, failures)]
@@ -139,7 +125,7 @@ def _require_same_times(rows: Rows, again: Rows) -> None:
             raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
         missed = apart.all(axis=0) & (runs == len(theirs))
         # An inspection that found no failure leaves no row, so only an interval across it tells.
-        if np.any(missed & _spanned(rows, times) if may_be_empty else missed):
+        if np.any(missed & _spanned(rows, times) if words == "inspections" else missed):
             raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
 
 

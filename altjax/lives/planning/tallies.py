@@ -38,25 +38,14 @@ def inspected_rows(
         return jnp.diff(by, prepend=0)
 
     kind, time, upper = (jnp.tile(each, len(causes)) for each in interval_rows(inspections))
-    failures = jnp.hstack(
-        [counts((lives <= leave) & x, lives, inspections[:, 1:]) for x in causes.values()]
-    )
+    by_cause = ((lives <= leave) & each for each in causes.values())
+    failures = jnp.hstack([counts(each, lives, inspections[:, 1:]) for each in by_cause])
     mode = np.append(np.repeat([*causes], inspections.shape[1] - 1), [-1] * stops.shape[1])
     survivors = counts(lives > leave, leave, stops)
-    pairs = (
-        (kind, jnp.full(stops.shape, RIGHT)),
-        (time, stops),
-        (upper, stops),
-        (failures, survivors),
-    )
-    kind, time, upper, count = (jnp.concatenate(pair, axis=1) for pair in pairs)
+    failed = (kind, time, upper, failures)
+    left = (jnp.full(stops.shape, RIGHT), stops, stops, survivors)
+    kind, time, upper, count = map(jnp.hstack, zip(failed, left, strict=True))
     time, upper = (jnp.where(count > 0, each, 1.0).ravel() for each in (time, upper))
-    group = np.repeat(np.arange(len(kind)), kind.shape[1])
-    return (
-        kind.ravel(),
-        time,
-        upper,
-        count.ravel(),
-        jnp.asarray(group),
-        jnp.tile(mode, len(kind)).astype(jnp.int8),
-    )
+    group = jnp.asarray(np.repeat(np.arange(len(kind)), kind.shape[1]))
+    mode = jnp.tile(mode, len(kind)).astype(jnp.int8)
+    return kind.ravel(), time, upper, count.ravel(), group, mode

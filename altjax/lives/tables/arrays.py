@@ -47,9 +47,8 @@ def read_arrays(
         if not model.failure_modes and (plain := _plain_rows(roles, stress)):
             return plain
         data = flattened(some, columns if model.failure_modes else roles)
-        lower, upper, count, entry = (
-            each.reshape(-1, shape[1]) for each in (data.lower, data.upper, data.count, data.entry)
-        )
+        flat = (data.lower, data.upper, data.count, data.entry)
+        lower, upper, count, entry = (each.reshape(-1, shape[1]) for each in flat)
         count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
         mode = model.prepare(data).mode if model.failure_modes else None
         rows = from_bounds(lower, upper, count, entry, stress)
@@ -76,9 +75,8 @@ def _plain_rows(roles: Mapping[str, Numbers], stress: Constant) -> Rows | None:
     flags = event.dtype == bool or np.all((event == 0) | (event == 1))
     if not (flags and time.dtype == float and time.min() > 0 and time.max() < np.inf):
         return None
-    return Rows(
-        np.ones(time.shape[1]), stress, np.where(event, np.int8(EXACT), np.int8(RIGHT)), time
-    )
+    kind = np.where(event, np.int8(EXACT), np.int8(RIGHT))
+    return Rows(np.ones(time.shape[1]), stress, kind, time)
 
 
 def _name_the_set(index: int, flattened: Callable[[slice], Data]) -> None:

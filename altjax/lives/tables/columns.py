@@ -80,12 +80,7 @@ def levels_found(model: LifeModel, datasets: Sequence[Data]) -> dict[str, list[L
         for header in model.unused_columns(data) if misgivings_of(data) else ():
             if header in misgivings_of(data):
                 warn(misgivings_of(data)[header])
-    return {
-        column: sorted(
-            {level for data in datasets for level in _levels_in(data, column)}, key=_order
-        )
-        for column in group_columns(model.coding.relations)
-    }
+    return {name: _levels_among(datasets, name) for name in group_columns(model.coding.relations)}
 
 
 def unused_columns(model: LifeModel, data: Data) -> list[str]:
@@ -98,8 +93,9 @@ def _column(model: LifeModel, data: Data, name: str) -> np.ndarray:
     return stress_column(data, name, name not in group_columns(model.coding.relations))
 
 
-def _order(level: Level) -> tuple[bool, Level]:
-    return isinstance(level, str), level
+def _levels_among(datasets: Sequence[Data], column: str) -> list[Level]:
+    levels = {level for data in datasets for level in _levels_in(data, column)}
+    return sorted(levels, key=lambda level: (isinstance(level, str), level))
 
 
 def _levels_in(data: Data, column: str) -> list[Level]:
@@ -119,9 +115,8 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
     coding = model.coding
     if not data.profiles or not coding.columns:
         try:
-            return Constant(
-                coding.levels({name: _column(model, data, name) for name in coding.columns})
-            )
+            columns = {name: _column(model, data, name) for name in coding.columns}
+            return Constant(coding.levels(columns))
         except InputError as error:
             if data.profile is None:
                 raise
@@ -133,16 +128,9 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
     for profile in data.profiles.values():
         if not isinstance(profile.levels, dict):
             coding.by_column(profile.levels)
-    stepped = [
-        name
-        for name, header in headers.items()
-        if any(_series(each.levels, header) is not None for each in data.profiles.values())
-    ]
-    held = {
-        name: coding.encode(name, _column(model, data, name))
-        for name in headers
-        if name not in stepped
-    }
+    tables = [each.levels for each in data.profiles.values()]
+    stepped = [n for n in headers if any(_series(each, headers[n]) is not None for each in tables)]
+    held = {n: coding.encode(n, _column(model, data, n)) for n in headers if n not in stepped}
     names = np.full(len(data), next(iter(data.profiles))) if data.profile is None else data.profile
     labels, code = np.unique(names, return_inverse=True)
     # Each mix of a profile and constant levels becomes a profile of its own.
@@ -166,9 +154,8 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
     stress = coding.profiles(profiles, code.ravel())
     if stress.rates is not None:
         # The last step has no end of its own, so its ramp is checked as far as the data go.
-        elapsed = (
-            np.where(np.isinf(data.upper), data.lower, data.upper) - stress.start[stress.which, -1]
-        )
+        last_seen = np.where(np.isinf(data.upper), data.lower, data.upper)
+        elapsed = last_seen - stress.start[stress.which, -1]
         which, elapsed = stress.which[elapsed > 0], elapsed[elapsed > 0]
         for name, rates in stress.rates.items():
             coding.check(name, stress.levels[name][which, -1] + rates[which, -1] * elapsed)

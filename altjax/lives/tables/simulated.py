@@ -30,7 +30,6 @@ def as_table(model: LifeModel, rows: Rows, note: str, more: Mapping[str, np.ndar
     if isinstance(stress, Constant):
         levels = {name: model.coding.decode(name, each) for name, each in stress.levels.items()}
         return table(stress=levels | columns)
-    profiles: dict = {
-        f"group {g}": stress_of_group(model, stress, g) for g in range(len(stress.start))
-    }
+    groups = range(len(stress.start))
+    profiles: dict = {f"group {index}": stress_of_group(model, stress, index) for index in groups}
     return table(stress=columns, profile=np.array([*profiles])[stress.which], profiles=profiles)
