@@ -2,9 +2,13 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
+
+_LIBRARIES = {"altjax", "equinox", "jax", *sys.stdlib_module_names}
 
 
 class Mend(NamedTuple):
@@ -61,6 +65,14 @@ class PlanWarning(AltjaxWarning):
     """A plan's figures are right, but the test may well yield no estimate, or a poor one."""
 
 
+def warn(caution: str | AltjaxWarning) -> None:
+    """Every warning is issued here, from the nearest frame that belongs to the user."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(AltjaxWarning(caution) if isinstance(caution, str) else caution, stacklevel=level)
+
+
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among the known ones."""
     names = [str(each) for each in known]
@@ -68,6 +80,16 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none."
     return InputError(f"Unknown {what} {name!r}.{hint} {choices}")
+
+
+def require_known(what: str, name: object, known: Collection[object]) -> None:
+    if name not in known:
+        raise unknown(what, name, known)
+
+
+def require_all_known(what: str, names: Iterable[object], known: Collection[object]) -> None:
+    for name in names:
+        require_known(what, name, known)
 
 
 @contextmanager

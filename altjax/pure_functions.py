@@ -6,14 +6,12 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
-from altjax.arrays import Matrix, Real
-from altjax.cautions import warn
+from altjax.arrays import Array, Matrix, Real
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, unknown, warn
 from altjax.interface.experiment import Experiment
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_estimable, require_model

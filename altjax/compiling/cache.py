@@ -15,8 +15,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from altjax.cautions import warn
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.writing.atomic import expanded
 
 MOST_BYTES = 256_000_000

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from altjax.arguments import whole
+from altjax.arrays import Floats
 from altjax.data import headers, validation
 from altjax.data.amounts import without_unit
 from altjax.data.column import Column, Rows, as_array, as_column
@@ -60,13 +61,13 @@ class Data:
         'Temp (°C)'
     """
 
-    lower: NDArray[np.float64]
+    lower: Floats
     """The lower bound on each row's life: the time when its units were last seen working."""
-    upper: NDArray[np.float64]
+    upper: Floats
     """The upper bound on each row's life, which is infinite for a survivor."""
-    count: NDArray[np.float64]
+    count: Floats
     """The number of units that each row stands for."""
-    entry: NDArray[np.float64]
+    entry: Floats
     """The age from which each row's units were watched, or 0 if they were watched from new."""
     stress: Mapping[str, np.ndarray]
     """The stress columns and any other columns by header, as floats or as text."""

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Indices, Numbers, Real
+from altjax.arrays import Array, Floats, Indices, Numbers, Real
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 from altjax.arrays import Figure
-from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.design.certificate import Certificate, Region, certify
 from altjax.design.constraints.statistical import Constraints
@@ -20,7 +19,7 @@ from altjax.design.search.choosing import Origin, Request, analysable, choose
 from altjax.design.search.problem import Problem
 from altjax.design.search.whole import GAP
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import AltjaxWarning, Mend, PlanWarning
+from altjax.errors import AltjaxWarning, Mend, PlanWarning, warn
 from altjax.estimation.result import Fit
 from altjax.interface.model import AbstractModel
 from altjax.model.parameters import Params, ParamsOrFit

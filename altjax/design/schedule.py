@@ -9,15 +9,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Numbers, Real
-from altjax.cautions import warn
+from altjax.arrays import Array, Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.criteria import RIDGE, Precision
 from altjax.design.judging.information import information
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import Mend, PlanWarning
+from altjax.errors import Mend, PlanWarning, warn
 from altjax.interface.model import AbstractModel, planning_point
 from altjax.interface.planning import Expected
 from altjax.model.accuracy import Errors, refined

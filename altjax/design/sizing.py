@@ -8,11 +8,10 @@ import equinox as eqx
 import numpy as np
 
 from altjax.arguments import require, require_positive, require_probability
-from altjax.cautions import warn
 from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
 from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of
-from altjax.errors import AltjaxWarning, InputError, Mend, PlanWarning
+from altjax.errors import AltjaxWarning, InputError, Mend, PlanWarning, warn
 from altjax.estimation.result import Fit
 from altjax.interface.model import AbstractModel
 from altjax.model.parameters import ParamsOrFit

@@ -14,7 +14,7 @@ from altjax.distribution_checks.starting import start_faults
 from altjax.distribution_checks.tracing import mixing_problems, tracing_problems
 from altjax.distribution_checks.values import override_faults, survival_faults
 from altjax.distributions.base import Distribution, check_definition
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.scope.precision import float64
 
 Point = Mapping[str, float]
@@ -133,8 +133,7 @@ def _given_points(distribution: Distribution, params: Point | Sequence[Point]) -
     for point in points or [None]:
         if not isinstance(point, Mapping):
             raise InputError(f"params is {params!r}, but it must be a dict or a list of dicts.")
-        for name in point.keys() - domains.keys():
-            raise unknown("parameter", name, domains)
+        require_all_known("parameter", point, domains)
         for name, domain in domains.items():
             if name not in point or np.ndim(point[name]):
                 raise InputError(f"{distribution!r} needs one value for {name}.")

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Numbers, Real
+from altjax.arrays import Array, Floats, Numbers, Real
 from altjax.compiling.kernels import QUICK, kernel
 from altjax.distributions.base import Distribution
 from altjax.distributions.laws import law_of

@@ -9,11 +9,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require, require_share, whole
-from altjax.arrays import Real
-from altjax.errors import InputError, unknown
+from altjax.arrays import Array, Real
+from altjax.errors import InputError, require_all_known
 from altjax.numerics.domains import Domain
 from altjax.numerics.elementary.logs import branch, log1mexp, masked, slope
 from altjax.numerics.integration.mean import mean_of
@@ -270,8 +269,7 @@ def with_weibull_median(
 def _bind(
     call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, object]
 ) -> dict[str, object]:
-    for name in kwargs.keys() - set(names):
-        raise unknown("parameter", name, names)
+    require_all_known("parameter", kwargs, names)
     if len(args) > len(names) or kwargs.keys() & set(names[: len(args)]):
         raise InputError(f"{call} takes one value for each of {', '.join(names)}, but got more.")
     given = {**dict(zip(names, args, strict=False)), **kwargs}

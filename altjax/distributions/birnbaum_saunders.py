@@ -1,10 +1,9 @@
 """The Birnbaum-Saunders distribution of fatigue life."""
 
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.special import ndtri
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.special.normal import normal_log_density, normal_log_survival

@@ -1,10 +1,9 @@
 """Burr's type XII distribution and its special case, the Lomax: both have power-law tails."""
 
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.special import gammaln
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, log_density_at_zero, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.elementary.logs import log1mexp

@@ -1,10 +1,9 @@
 """The log-location-scale distributions of reliability practice."""
 
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.special import gammaln, ndtri
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.numerics.domains import positive
 from altjax.numerics.special.extreme_value import extreme_value_log_cdf

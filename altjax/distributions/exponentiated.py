@@ -4,10 +4,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import digamma
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, log_density_at_zero, with_weibull_median
 from altjax.numerics.domains import positive
 from altjax.numerics.elementary.logs import log1mexp

@@ -4,10 +4,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import digamma
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, as_shape, log_density_at_zero
 from altjax.numerics.domains import positive, real
 from altjax.numerics.special import log_gamma

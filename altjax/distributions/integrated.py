@@ -10,9 +10,8 @@ from collections.abc import Callable, Mapping
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.numerics.elementary.logs import log1mexp, log_sum, masked, slope
 
 _STEPS, _STRIDE = np.linspace(-3.7, 2.05, 93, retstep=True)

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, defines, ever_failing, open_uniform
 from altjax.distributions.location_scale import LogLocationScale
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import DEFINING, Distribution, log_density_at_zero
 from altjax.errors import InputError
 from altjax.numerics.domains import positive, real

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.laws import Law
 from altjax.numerics.solvers.roots import log_quantile
 

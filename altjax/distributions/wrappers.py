@@ -7,9 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Composite, Distribution, check_definition, open_uniform
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, unit_interval

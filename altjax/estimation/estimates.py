@@ -3,8 +3,7 @@
 import numpy as np
 
 from altjax.arrays import Flags, Floats, as_figure
-from altjax.cautions import warn
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, unknown, warn
 from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
 from altjax.estimation.intervals.profile import IN_A_FIT
 from altjax.estimation.intervals.wald import (
@@ -32,8 +31,7 @@ _MAY_BE_ENDLESS = (
 
 
 def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Estimate:
-    for name in options.keys() - IntervalOptions.__optional_keys__:
-        raise unknown("option", name, sorted(IntervalOptions.__optional_keys__))
+    require_all_known("option", options, sorted(IntervalOptions.__optional_keys__))
     level, side = options.get("level", 0.95), options.get("side", "both")
     target = of_modes(state.model, target, options)
     method, scores = _method(state, options), tail_scores(level, side)

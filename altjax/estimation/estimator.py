@@ -6,11 +6,10 @@ from typing import ClassVar, Generic, Self, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import Array
 
 from altjax.arguments import whole
-from altjax.arrays import Real
-from altjax.errors import InputError, unknown
+from altjax.arrays import Array, Real
+from altjax.errors import InputError, require_known
 from altjax.interface.fitting import total_log_likelihood
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
@@ -185,8 +184,7 @@ def interval_of(estimator: Estimator, asked: str | None = None) -> str | None:
     kinds, asked = estimator.intervals, asked or estimator.interval
     if asked is None:
         return None if kinds[0] in RESAMPLING else kinds[0]
-    if asked not in kinds:
-        raise unknown(f"interval for {type(estimator).__name__}", asked, kinds)
+    require_known(f"interval for {type(estimator).__name__}", asked, kinds)
     return asked
 
 

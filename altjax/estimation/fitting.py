@@ -6,8 +6,8 @@ from typing import TypeVar, overload
 
 import numpy as np
 
-from altjax.cautions import warn
 from altjax.compiling.padding import coarse_size
+from altjax.errors import warn
 from altjax.estimation.estimator import Estimator, Sampling, checked_estimator, is_likelihood
 from altjax.estimation.result import Fit
 from altjax.estimation.solving.newton import Solution

@@ -7,10 +7,9 @@ import jax
 import numpy as np
 
 from altjax.arrays import Floats
-from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, concatenate, stacked
 from altjax.compiling.padding import padded_size
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.estimation.solving.driver import DataSets, Sliced, in_blocks
 from altjax.estimation.solving.fits import Fits
 from altjax.estimation.solving.fitters import Fitter

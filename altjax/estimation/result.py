@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Generic, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from altjax.arrays import Reals
+from altjax.arrays import Floats, Reals
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.estimation.estimates import estimate_of
@@ -78,7 +77,7 @@ class Fit(Summarised, Generic[A]):
         return dict(zip(self.model.parameter_names, se.tolist(), strict=True))
 
     @property
-    def covariance(self) -> NDArray[np.float64]:
+    def covariance(self) -> Floats:
         """The inverse of the observed information, in the order of `model.parameter_names`."""
         stretch = self.model.space.stretch(self._solution.u)
         return np.asarray(stretch[:, None] * self._solution.covariance * stretch)

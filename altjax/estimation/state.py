@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from altjax.arrays import Floats, Indices
 from altjax.compiling.batching import stacked
@@ -60,7 +59,7 @@ class FitState:
         return has_errors(self.estimator) and bool(np.isnan(self.solution.covariance).any())
 
     @property
-    def covariance(self) -> NDArray[np.float64]:
+    def covariance(self) -> Floats:
         """For a use that cannot do without one."""
         if self.is_irregular:
             raise InputError(f"This needs the fit's standard errors. {NOT_REGULAR}")

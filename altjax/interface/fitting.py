@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real, Reals, Scalar, Vector
+from altjax.arrays import Array, Real, Reals, Scalar, Vector
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size

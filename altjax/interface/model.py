@@ -5,7 +5,7 @@ from typing import TypeVar, Unpack
 import numpy as np
 
 from altjax.arrays import Real, Reals
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.interface.fitting import D
 from altjax.interface.observations import O
 from altjax.interface.planning import Plannable
@@ -59,8 +59,7 @@ class AbstractModel(Plannable[D, O]):
         return self._value(life_targets.acceleration_factor(self, at), params, modes)
 
     def _value(self, target: Target, params: ParamsOrFit, modes: ModeOptions) -> Real:
-        for name in modes.keys() - ModeOptions.__optional_keys__:
-            raise unknown("option", name, sorted(ModeOptions.__optional_keys__))
+        require_all_known("option", modes, sorted(ModeOptions.__optional_keys__))
         return of_modes(self, target, modes).value(self, completed(self, params))
 
 

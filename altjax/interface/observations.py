@@ -5,9 +5,8 @@ from typing import NamedTuple, Self, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Indices, Numbers
+from altjax.arrays import Array, Indices, Numbers
 from altjax.errors import InputError
 from altjax.model.specification import changed
 from altjax.stress.exposure import Constant, Stress

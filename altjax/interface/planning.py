@@ -4,9 +4,8 @@ from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Floats
+from altjax.arrays import Array, Floats
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, layout_to_run

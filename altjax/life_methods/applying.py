@@ -4,14 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import checked_seed
-from altjax.arrays import Floats, Indices
-from altjax.cautions import warn
+from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.lives.tables.columns import mode_column
 from altjax.plans.rules.censoring import Censoring, Rule, holds_free
 from altjax.plans.rules.firsts import FirstUnobserved

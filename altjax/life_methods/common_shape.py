@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from altjax.errors import AltjaxWarning, InputError, unknown
+from altjax.errors import AltjaxWarning, InputError, require_known
 from altjax.estimation.comparison import LikelihoodRatio, likelihood_ratio
 from altjax.estimation.fitting import fit
 from altjax.estimation.result import Fit
@@ -26,8 +26,7 @@ def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRa
         raise InputError("For competing modes, compare a fit with `vary` by aj.likelihood_ratio.")
     own = model.distribution.parameters
     parameter = parameter or ("shape" if "shape" in own else "sigma")
-    if parameter not in own:
-        raise unknown("parameter", parameter, own)
+    require_known("parameter", parameter, own)
     stress = stress_of(model, data)
     if not isinstance(stress, Constant) or not model.terms or any(t.varies for t in model.terms):
         raise InputError("The test needs a fit of constant-stress data with one shape throughout.")

@@ -3,6 +3,7 @@
 from altjax.design.judging.simulated import REPLICATES, mean_of_runs, simulated_durations
 from altjax.estimation.intervals.wald import Estimate
 from altjax.interface.model import planning_point
+from altjax.lives.base import require_lives
 from altjax.lives.model import Model
 from altjax.lives.planning.exact import Exact
 from altjax.model.parameters import ParamsOrFit
@@ -28,6 +29,7 @@ def expected_duration(
         >>> round(found.estimate, 6)
         7.0
     """
+    require_lives(model, "expected_duration")
     values = planning_point(model, params)
     try:
         found = Exact.of(model, values, checked_layout(model, values, plan))

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Indices, Numbers, Vector
+from altjax.arrays import Array, Floats, Indices, Numbers, Vector
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError
 from altjax.estimation.result import Fit, state_of

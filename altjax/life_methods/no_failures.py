@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import jax
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_probability
-from altjax.arrays import Real, Reals
+from altjax.arrays import Array, Real, Reals
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, number

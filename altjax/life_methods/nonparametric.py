@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Floats, Indices
-from altjax.cautions import warn
+from altjax.errors import warn
 
 _MOST_ROUNDS = 2000
 _MOST_HALVINGS = 20

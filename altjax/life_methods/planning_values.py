@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_positive, require_probability
-from altjax.arrays import Reals
+from altjax.arrays import Array, Reals
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
+from altjax.lives.base import require_lives
 from altjax.lives.fitting.start import neutral_params
 from altjax.lives.model import Model
 from altjax.numerics.linalg import invert
@@ -63,6 +63,7 @@ def planning_values(
         >>> round(values["slope"], 4)
         -5.4342
     """
+    require_lives(model, "planning_values")
     if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in failing):
         raise InputError('failing must be a list of pairs, such as [({"temp_c": 50}, 0.001), ...].')
     rest = model.fix(**given)

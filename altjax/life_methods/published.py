@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from altjax.arguments import require_finite, require_positive
 from altjax.distributions.location_scale import LogLocationScale
-from altjax.errors import InputError, Mend, unknown
+from altjax.errors import InputError, Mend, require_all_known
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
 from altjax.model.specification import Term, completed
@@ -116,8 +116,7 @@ def _at_use(
     model: Model, location: float, sigma: float | None, given: Mapping[str, float]
 ) -> dict[str, float]:
     law, name = model.distribution, type(model.distribution).__name__
-    for each in given.keys() - model.domains.keys():
-        raise unknown("parameter", each, model.domains)
+    require_all_known("parameter", given, model.domains)
     if not isinstance(law, LogLocationScale):
         if sigma is not None or "scale" not in law.parameters:
             raise InputError(

@@ -8,11 +8,10 @@ from functools import partial
 
 import jax
 import numpy as np
-from jax import Array
 from scipy import special
 
 from altjax.arguments import Free, require_positive, require_probability, whole
-from altjax.arrays import Figure, Floats, Real
+from altjax.arrays import Array, Figure, Floats, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
 from altjax.display.text import Summarised, Summary, number

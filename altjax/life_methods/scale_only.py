@@ -5,9 +5,8 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Numbers
+from altjax.arrays import Array, Floats, Numbers
 from altjax.compiling.kernels import kernel
 from altjax.distributions.laws import law_of
 from altjax.errors import InputError, Mend

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_positive
-from altjax.arrays import Floats, Indices
-from altjax.cautions import warn
+from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.judging.criteria import CriterionLike, DOptimal
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
+from altjax.lives.base import require_lives
 from altjax.lives.model import Model
 from altjax.lives.planning.exact import Exact, units_of
 from altjax.model.parameters import ParamsOrFit
@@ -256,6 +255,7 @@ def best_removals(
         >>> aj.best_removals(aj.Model(aj.Weibull()), {"shape": 2, "scale": 1}, plan).removals
         ((0, 5, 0, 0, 0),)
     """
+    require_lives(model, "best_removals")
     if max_duration is not None:
         require_positive("max_duration", max_duration)
     goal = Goal.of(model, params, DOptimal() if criterion is None else criterion)

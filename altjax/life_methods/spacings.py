@@ -10,8 +10,7 @@ from dataclasses import replace
 import equinox as eqx
 import numpy as np
 
-from altjax.cautions import warn
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.estimation.estimator import RESAMPLING, Estimator, defines
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.search import Starts

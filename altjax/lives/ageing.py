@@ -6,9 +6,8 @@ from typing import ClassVar, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, is_bounded, is_own
 from altjax.distributions.laws import GeneralLaw, Law, StandardLaw, law_of
 from altjax.distributions.reach import Reach, reach_of, rough_log_quantile

@@ -7,14 +7,13 @@ from typing import NamedTuple, Self, TypeVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require
-from altjax.arrays import Real, Reals
+from altjax.arrays import Array, Real, Reals
 from altjax.data.observations import Data
 from altjax.distributions.classic import Exponential
 from altjax.distributions.wrappers import FirstOf
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, require_known
 from altjax.interface.status import Status
 from altjax.lives.ageing import Lives, log_rate_of
 from altjax.lives.fitting.causes import (
@@ -295,12 +294,10 @@ def _common(
 def _sharing(modes: Mapping[str, Model], shared: Shared) -> dict[str, tuple[str, ...]]:
     found, every = {}, dict.fromkeys(name for model in modes.values() for name in model.domains)
     for name in shared if isinstance(shared, Mapping) else as_tuple(shared):
-        if name not in every:
-            raise unknown("shared parameter", name, every)
+        require_known("shared parameter", name, every)
         having = [mode for mode, model in modes.items() if name in model.domains]
         chosen = [*map(label, as_tuple(shared[name]))] if isinstance(shared, Mapping) else having
-        for mode in set(chosen) - set(having):
-            raise unknown(f"mode with the parameter {name}", mode, having)
+        require_all_known(f"mode with the parameter {name}", chosen, having)
         if len(chosen) < 2 or len({modes[mode].domains[name] for mode in chosen}) > 1:
             raise InputError(f"To be shared, {name} must be in two or more modes, with one range.")
         found[name] = tuple(chosen)

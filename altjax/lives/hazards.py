@@ -12,9 +12,8 @@ from typing import ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.distributions.base import Distribution, is_own
 from altjax.distributions.classic import Exponential
 from altjax.distributions.laws import StandardLaw

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jaxtyping import Float
 
-from altjax.arrays import Numbers
+from altjax.arrays import Array, Numbers
 from altjax.distributions.laws import Law
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel

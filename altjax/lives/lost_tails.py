@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_integrated, is_own
 from altjax.distributions.laws import GeneralLaw

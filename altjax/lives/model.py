@@ -3,12 +3,10 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Self, TypeVar, cast
 
-from jax import Array
-
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.data.observations import Data
 from altjax.distributions.base import Distribution, check_definition
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.interface.experiment import Experiment
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
@@ -85,8 +83,7 @@ class Model(LifeModel):
                 f"{distribution!r} is not a distribution. Pass an instance, such as aj.Weibull()."
             )
         check_definition(distribution)
-        if acts_on not in ACTIONS:
-            raise unknown("value of acts_on", acts_on, ACTIONS)
+        require_known("value of acts_on", acts_on, ACTIONS)
         self._code, self._lives = Code(distribution, of_distribution), ACTIONS[acts_on]
         Specification.__init__(self, relations, use=use, fixed=fixed, vary=vary, _found=_found)
 

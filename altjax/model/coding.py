@@ -9,7 +9,7 @@ import numpy as np
 
 from altjax.arguments import Choosable, is_known, require, require_finite
 from altjax.arrays import Numbers, Real
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.scope.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.factors import Categorical, Level, label, parts
@@ -47,9 +47,7 @@ class Coding(eqx.Module):
         found, index = np.unique(values.astype(str), return_inverse=True)
         if labels is None:
             raise InputError(f"{column} is {str(found[0])!r}, but this stress must be a number.")
-        for level in found.tolist():
-            if level not in labels:
-                raise unknown(f"level of {column}", level, labels)
+        require_all_known(f"level of {column}", found.tolist(), labels)
         return np.array([labels.index(level) for level in found], float)[index]
 
     def decode(self, column: str, code: Real) -> Any:
@@ -83,9 +81,7 @@ class Coding(eqx.Module):
                     "a bare level is ambiguous. Give levels as a dict by column."
                 )
             return {columns[0]: given}
-        for name in given:
-            if name not in columns:
-                raise unknown("stress", name, columns)
+        require_all_known("stress", given, columns)
         return dict(given)
 
     def levels(self, given: object) -> dict[str, Numbers]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from altjax.arrays import Real
-from altjax.errors import InputError, Mend, unknown
+from altjax.errors import InputError, Mend, require_all_known, unknown
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_relation
 from altjax.scope.precision import as_float64
@@ -32,9 +32,7 @@ def settle(
 ) -> Coding:
     """The coding for a use condition, given the levels `found` in data, if any."""
     columns = tuple(dict.fromkeys(name for each in relations for name in each.columns))
-    for name in use:
-        if name not in columns:
-            raise unknown("stress in `use`", name, columns)
+    require_all_known("stress in `use`", use, columns)
     use, levels = dict(use), {}
     for column in group_columns(relations):
         on_column = [each for each in parts(relations) if column in each.columns]

@@ -6,9 +6,8 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.numerics.elementary.logs import slope
 from altjax.numerics.integration.mean import mean_of
 from altjax.stress.exposure import Constant, Stress

@@ -3,12 +3,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
-from altjax.arrays import N, Real, Reals, array_module
-from altjax.cautions import warn
-from altjax.errors import InputError
+from altjax.arrays import Array, N, Real, Reals, array_module
+from altjax.errors import InputError, warn
 from altjax.model.never_failing import Ceiling, explain_endless, fraction_ever_failing
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification

@@ -6,10 +6,9 @@ from typing import TypedDict
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_positive
-from altjax.arrays import N, Real, Reals
+from altjax.arrays import Array, N, Real, Reals
 from altjax.errors import InputError, unknown
 from altjax.model.life_targets import LifeTarget, stress_at
 from altjax.model.parameters import Params

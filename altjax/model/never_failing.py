@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
+from altjax.errors import warn
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
 from altjax.model.target import Target

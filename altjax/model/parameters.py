@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from altjax.arrays import Numbers, Real, Reals, Same, Scalar, array_module
-from altjax.errors import InputError, Mend, unknown
+from altjax.errors import InputError, Mend, require_all_known, require_known
 from altjax.numerics.domains import Domain
 from altjax.scope.precision import as_float64
 
@@ -71,8 +71,7 @@ class ParameterSpace:
     def unconstrain(self, params: Params) -> Numbers:
         """The inverse of `constrain`. Fixed parameters may be left out."""
         self.require_all(params)
-        for name in params.keys() - self.domains.keys():
-            raise unknown("parameter", name, self.domains)
+        require_all_known("parameter", params, self.domains)
         xp = array_module(*(params[name] for name in self.names))
         checked = {name: xp.asarray(self.checked(name, params[name])) for name in self.names}
         values = (self.domains[name].unconstrain(each) for name, each in checked.items())
@@ -90,8 +89,7 @@ class ParameterSpace:
 
     def checked(self, name: str, value: Reals) -> Numbers:
         """The value in float64, if it is one that this parameter can take."""
-        if name not in self.domains:
-            raise unknown("parameter", name, self.domains)
+        require_known("parameter", name, self.domains)
         self.domains[name].check(name, value)
         return as_float64(value)
 

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, NamedTuple, Self, TypeVar
 import equinox as eqx
 
 from altjax.arrays import Real
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import is_own_relation
 from altjax.model.groups import settle
@@ -73,8 +73,7 @@ class Specification(eqx.Module):
             raise InputError(f'use is {use!r}; give a dict by column, such as {{"temp_c": 25}}.')
         roles: list[tuple[Relation, str | None]] = [(each, None) for each in _listed(relations)]
         for name, given in (vary or {}).items():
-            if name not in self.base_domains:
-                raise unknown("parameter in `vary`", name, self.base_domains)
+            require_known("parameter in `vary`", name, self.base_domains)
             roles += [(each, name) for each in _listed(given)]
         self.coding = settle([relation for relation, _ in roles], use or {}, _found or {})
         terms = _named(self.coding.relations, [role for _, role in roles], self.base_domains)

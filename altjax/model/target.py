@@ -4,11 +4,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import N, Real
+from altjax.arrays import Array, N, Real
 from altjax.compiling.kernels import kernel
-from altjax.errors import unknown
+from altjax.errors import require_known, unknown
 from altjax.model.accuracy import Errors, refined
 from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import M, Specification, fineness_of, with_fineness
@@ -114,6 +113,5 @@ def target_of(model: Specification, what: str | OfParams, domain: Domain = real)
     """The target for a parameter's name, or for a function of the dict of parameters."""
     if callable(what):
         return Function.of(what, tuple(model.domains), domain)
-    if what not in model.domains:
-        raise unknown("parameter", what, model.domains)
+    require_known("parameter", what, model.domains)
     return Parameter(what, model.domains[what])

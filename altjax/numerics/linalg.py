@@ -5,9 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Matrix, Numbers, Real, Scalar, Vector
+from altjax.arrays import Array, Matrix, Numbers, Real, Scalar, Vector
 
 _TINY = 1e-290
 _LEAST_PIVOT = 1e-15

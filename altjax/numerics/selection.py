@@ -3,10 +3,9 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Bool, Int
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 
 _ABOVE_ALL = np.iinfo(np.int64).max
 

@@ -9,10 +9,9 @@ from itertools import pairwise
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import Choosable, chosen_later, require_positive, whole
-from altjax.arrays import Real, Reals
+from altjax.arrays import Array, Real, Reals
 from altjax.model.life_distribution import LifeDistribution
 from altjax.plans.rules.censoring import Slack, slack
 from altjax.stress.profile import as_tuple, require_increasing

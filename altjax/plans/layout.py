@@ -9,9 +9,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Numbers, Real
+from altjax.arrays import Array, Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
 from altjax.model.accuracy import Errors, refined

@@ -6,7 +6,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from altjax.cautions import warn
+from altjax.errors import warn
 
 
 def cover(ax: Axes) -> None:

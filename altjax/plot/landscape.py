@@ -5,17 +5,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from altjax.arrays import Floats, Numbers
+from altjax.arrays import Array, Floats, Numbers
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search.problem import Problem
 from altjax.display.text import in_words, number, rounded
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.plans.layout import TOLERANCE
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish, literal
 from altjax.plot.scales import log_axis
@@ -148,8 +147,7 @@ def _section(optimum: Optimum, varied: dict[str, Floats]) -> _Section:
 def _grid(optimum: Optimum, name: str, size: int) -> Floats:
     """Values across a choice's range, with the optimum among them."""
     space = origin_of(optimum).problem.space
-    if name not in space.names:
-        raise unknown("choice", name, space.names)
+    require_known("choice", name, space.names)
     low, high = [bounds[space.names.index(name)] for bounds in (space.lower, space.upper)]
     # Points lie closer toward the bounds, where a criterion changes fastest.
     even = np.linspace(0, 1, size)

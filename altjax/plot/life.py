@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from altjax.arrays import Floats
 from altjax.display.text import in_words
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.estimation.result import Fit
 from altjax.lives.tables.columns import stress_of
 from altjax.model.specification import Specification
@@ -105,8 +105,7 @@ def chosen_stress(model: Specification, name: str | None) -> str:
         raise InputError("This model has no stress to plot against. Try aj.plot.probability.")
     if name is None:
         return min(columns, key=lambda column: is_factor(model, column))
-    if name not in columns:
-        raise unknown("stress", name, columns)
+    require_known("stress", name, columns)
     return name
 
 

@@ -6,11 +6,10 @@ from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from matplotlib.axes import Axes
 from scipy.special import logit
 
-from altjax.arrays import Floats, Indices, Numbers
+from altjax.arrays import Array, Floats, Indices, Numbers
 from altjax.compiling.kernels import kernel
 from altjax.display.text import in_words
 from altjax.estimation.result import Fit

@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import expit, logit
 
-from altjax.arrays import Figure, Floats
+from altjax.arrays import Array, Figure, Floats
 from altjax.compiling.kernels import kernel
 from altjax.display.text import in_words
 from altjax.distributions.laws import law_of

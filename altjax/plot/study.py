@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.information import accurate_information
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.estimation.estimator import is_likelihood
 from altjax.estimation.intervals.wald import delta_method
 from altjax.numerics.linalg import invert
@@ -34,8 +34,7 @@ def sampling(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     """
     expect(study, Study, source="aj.simulate")
     estimates, scenario = study.estimates, run_of(study).job.scenario
-    if name not in estimates:
-        raise unknown("quantity", name, estimates)
+    require_known("quantity", name, estimates)
     values, truth = estimates[name][study.converged], study.truth[name]
     finite = values[np.isfinite(values)]
     if not len(finite):

@@ -10,7 +10,7 @@ from altjax.arrays import Floats
 from altjax.data import headers
 from altjax.data.column import Column, as_label
 from altjax.display.text import Doubt
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known, unknown
 from altjax.reading import evidence, roles
 from altjax.reading.cells import without
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
@@ -151,8 +151,7 @@ def with_lives(
     lives = _lives(begin, end, options.date_order)
     has_day = re.match(_DATE, as_label(begin.raw()[0]), re.IGNORECASE) is not None
     unit = options.time_unit or ("days" if has_day and not np.any(lives % 86_400) else "hours")
-    if unit not in SECONDS:
-        raise unknown("time_unit", unit, SECONDS)
+    require_known("time_unit", unit, SECONDS)
     until = " or ".join(map(repr, found[1]))
     note = f"Layout 'dates': each life runs from {found[0]!r} to {until}, in {unit}."
     caveat = "With no dates, it must end on the day it began."

@@ -7,12 +7,11 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from altjax.arrays import Flags
-from altjax.cautions import warn
+from altjax.arrays import Flags, Indices
 from altjax.data import headers, numbers
 from altjax.data.column import Column, as_label
 from altjax.display.text import Doubt
-from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.errors import AltjaxWarning, InputError, Mend, warn
 from altjax.reading.evidence import Times
 from altjax.reading.options import AmbiguousTableError, Reading
 
@@ -121,7 +120,7 @@ def tells_by_mode(column: Column) -> bool:
 
 def kinds_by_mode(
     column: Column, named: Mapping[str, Kind], times: Times | None
-) -> tuple[NDArray[np.int_], str]:
+) -> tuple[Indices, str]:
     labels, places = column.levels()
 
     def kind(label: str) -> Kind:
@@ -265,9 +264,7 @@ def _ask(
     )
 
 
-def kinds_of(
-    column: Column, named: Mapping[str, Kind], times: Times | None
-) -> tuple[NDArray[np.int_], str]:
+def kinds_of(column: Column, named: Mapping[str, Kind], times: Times | None) -> tuple[Indices, str]:
     """Each row's `Kind`, and a note on what each code was taken to mean."""
     labels, places = column.levels()
     codes = [code_key(label) for label in labels]
@@ -306,7 +303,7 @@ def kinds_of(
 
 
 def bounds_by_status(
-    lower: Column, upper: Column, status: Column, kinds: NDArray[np.int_]
+    lower: Column, upper: Column, status: Column, kinds: Indices
 ) -> tuple[Column, Column]:
     """The bounds that each row's status and times give together."""
     low, high = lower.readable_numbers(), upper.readable_numbers()

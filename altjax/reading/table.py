@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from altjax.arrays import Flags
-from altjax.cautions import warn
+from altjax.arrays import Flags, Indices
 from altjax.data import headers, numbers, validation
 from altjax.data.column import Column
 from altjax.data.observations import (
@@ -20,7 +18,7 @@ from altjax.data.observations import (
     with_profiles,
 )
 from altjax.display.text import Doubt, number
-from altjax.errors import AltjaxWarning, InputError, Mend
+from altjax.errors import AltjaxWarning, InputError, Mend, warn
 from altjax.reading import profiles as profile_tables
 from altjax.reading import roles, status
 from altjax.reading.arranging import arranged
@@ -179,9 +177,7 @@ def _without_plus(time: Column) -> tuple[Column, Flags]:
     return time.holding(cells[time.codes]), marked[time.codes]
 
 
-def _kinds(
-    table: Table, options: Options, times: Times | None, notes: list[str]
-) -> NDArray[np.int_]:
+def _kinds(table: Table, options: Options, times: Times | None, notes: list[str]) -> Indices:
     codes = status.named_codes(options.codes)
     if "event" in table.given:
         kinds, note = status.kinds_of(table.given["event"], codes, times)

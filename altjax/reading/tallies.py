@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Floats, Indices
-from altjax.cautions import warn
 from altjax.data import headers, validation
 from altjax.data.column import Column
 from altjax.display.text import Doubt
-from altjax.errors import AltjaxWarning, InputError
+from altjax.errors import AltjaxWarning, InputError, warn
 from altjax.reading import evidence, roles, tally_columns
 from altjax.reading.cells import Cells
 from altjax.reading.options import AmbiguousTableError, Options, Reading, Table, option

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Indices
-from altjax.cautions import warn
 from altjax.data import headers, numbers
 from altjax.data.amounts import amount_in
 from altjax.data.column import Column, as_label
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.reading import evidence, roles, side_by_side
 from altjax.reading.cells import Cells, stacked, without
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option

@@ -11,9 +11,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from altjax import plot as plots
-from altjax.cautions import warn
 from altjax.display.text import Summary, Table
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.report.contents import Plot
 
 _TITLES = {

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from altjax.cautions import warn
 from altjax.distributions.base import Distribution
-from altjax.errors import InputError, Mend
+from altjax.errors import InputError, Mend, warn
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
 from altjax.reading.limits import LIMITS, require_within

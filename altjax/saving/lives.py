@@ -8,7 +8,7 @@ import numpy as np
 from altjax.data.observations import Data
 from altjax.distributions.base import Composite, Distribution
 from altjax.distributions.wrappers import LimitedFailure, Mixture, Threshold
-from altjax.errors import Mend, unknown
+from altjax.errors import Mend, require_known
 from altjax.lives.competing import Competing
 from altjax.lives.model import Model
 from altjax.saving.form import SavedForm
@@ -112,8 +112,7 @@ def _model_from(record: Record, code: OwnCode) -> Model:
 
 def _distribution_from(record: str | Record, given: Sequence[Distribution]) -> Distribution:
     if isinstance(record, str):
-        if record not in DISTRIBUTIONS:
-            raise unknown("distribution", record, DISTRIBUTIONS)
+        require_known("distribution", record, DISTRIBUTIONS)
         return built_in(record)
     if "kind" in record:
         return _WRAPPERS[record["kind"]](*(_distribution_from(x, given) for x in record["of"]))
@@ -145,8 +144,7 @@ def _relation_from(record: Record, given: Sequence[Relation]) -> Any:
                 mend,
             )
         return fitting[0]
-    if word not in RELATIONS:
-        raise unknown("relation", word, RELATIONS)
+    require_known("relation", word, RELATIONS)
     kind, settings = RELATIONS[word]
     return kind(**{name: record[name] for name in settings})
 

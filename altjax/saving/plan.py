@@ -13,7 +13,7 @@ from altjax import plans
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, schedule_of
 from altjax.display.text import Summarised, Summary, summary_of
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known, unknown
 from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import NoInformationError
 from altjax.model.specification import completed
@@ -223,8 +223,7 @@ def _decoded(value: Any, code: OwnCode) -> Any:
         return {name: _decoded(each, code) for name, each in value["by_stress"].items()}
     if value["kind"] == "custom":
         return own_from(value, code.censoring, "censoring")
-    if value["kind"] not in _PARTS:
-        raise unknown("part of a plan", value["kind"], _PARTS)
+    require_known("part of a plan", value["kind"], _PARTS)
     kind, keywords = _PARTS[value["kind"]]
     endless = {name: math.inf for name in ("time", "end") if value.get(name, 0) is None}
     optional = () if kind is Hybrid else _OPTIONAL

@@ -10,7 +10,7 @@ import numpy as np
 from altjax.bayes.posteriors.credible import INTERVALS
 from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, SquaredError
 from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
 from altjax.saving.kinds import form_for, model_from, model_record
@@ -50,8 +50,7 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
     data = form_for(model).data_from(record["data"])
     found = Posterior(snapshot(model), None, data, draws, variables, diverged)
     if settings := dict(record.get("loss", {})):
-        if record["interval"] not in INTERVALS:
-            raise unknown("interval", record["interval"], INTERVALS)
+        require_known("interval", record["interval"], INTERVALS)
         loss = _LOSSES[settings.pop("kind")](**settings)
         found = dataclasses.replace(found, loss=loss, interval=record["interval"])
     stated, value = record["log_likelihood_at_first_draw"], _at_first_draw(found)

@@ -14,9 +14,8 @@ import jax
 import numpy as np
 
 from altjax.arrays import Floats
-from altjax.cautions import warn
 from altjax.compiling.batching import concatenate
-from altjax.errors import InputError, Mend
+from altjax.errors import InputError, Mend, warn
 from altjax.estimation.estimator import Estimator, interval_of
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.status import Status

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from altjax.arrays import Floats
+from altjax.arrays import Flags, Floats, Indices
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, Sampling, interval_of, is_likelihood
@@ -90,27 +89,27 @@ class Study(Summarised):
         return self._fits
 
     @property
-    def estimates(self) -> dict[str, NDArray[np.float64]]:
+    def estimates(self) -> dict[str, Floats]:
         """Each estimated parameter and tracked quantity, by name."""
         return self._with_tracked(self._fits.estimates, 0)
 
     @property
-    def se(self) -> dict[str, NDArray[np.float64]]:
+    def se(self) -> dict[str, Floats]:
         """Each replicate's standard errors, by name."""
         return self._with_tracked(self._fits.se, 1)
 
     @property
-    def bounds(self) -> dict[str, NDArray[np.float64]]:
+    def bounds(self) -> dict[str, Floats]:
         """Each replicate's interval, by name, as two rows: the lower ends and the upper."""
         return dict(zip(self._run.names, self._records.bounds.transpose(1, 2, 0), strict=True))
 
     @property
-    def status(self) -> NDArray[np.int64]:
+    def status(self) -> Indices:
         """The code of each replicate's `Status`."""
         return self._fits.status
 
     @property
-    def converged(self) -> NDArray[np.bool_]:
+    def converged(self) -> Flags:
         """Whether each replicate has an estimate."""
         return self._fits.converged
 
@@ -135,7 +134,7 @@ class Study(Summarised):
         return pd.DataFrame(columns | counts | self._doubts, index=index)
 
     @property
-    def _doubts(self) -> dict[str, NDArray[np.int64]]:
+    def _doubts(self) -> dict[str, Indices]:
         asked = interval_of(self.estimator) is not None
         return {n: c for n, c in self._run.tally.doubts().items() if asked or n != "no_interval"}
 

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_positive, whole
-from altjax.arrays import Flags, Floats
+from altjax.arrays import Array, Flags, Floats
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.criteria import (
     Criterion,

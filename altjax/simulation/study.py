@@ -9,11 +9,10 @@ import numpy as np
 
 from altjax.arguments import checked_seed, require, require_probability, whole
 from altjax.arrays import Floats
-from altjax.cautions import warn
 from altjax.compiling.batching import Blocking, available_workers, concatenate
 from altjax.compiling.waiting import tell_of_compiling
 from altjax.display.progress import progress_bar
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.resampling.scenario import Scenario
 from altjax.estimation.solving.search import Starts
@@ -115,8 +114,7 @@ def simulate(
 def with_method(estimator: Estimator, method: str | None) -> Estimator:
     if method is None:
         return estimator
-    if method not in estimator.intervals:
-        raise unknown(f"method for a study by {estimator.label}", method, estimator.intervals)
+    require_known(f"method for a study by {estimator.label}", method, estimator.intervals)
     if estimator.interval not in (None, method):
         raise InputError(
             f"The estimator has the interval {estimator.interval!r}, and method is {method!r}. "
@@ -271,9 +269,7 @@ def _truths(
     given: Mapping[str, float],
 ) -> Floats:
     """True values. A misspecified model's parameters have one only where they mean the same."""
-    for name in given:
-        if name not in quantities:
-            raise unknown("quantity in `truth`", name, quantities)
+    require_all_known("quantity in `truth`", given, quantities)
     shared = fitted.meanings_shared_with(model)
 
     def true_value(name: str, target: Target) -> float:

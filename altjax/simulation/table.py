@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, require_known
 from altjax.estimation.intervals.wald import INTERVAL_NAMES
 from altjax.simulation.result import with_error
 from altjax.stress.profile import as_tuple
@@ -63,13 +63,11 @@ def paper_table(
         estimates: Any of `mean`, `bias`, `variance` and `mse`; with none, that table is left out.
         intervals: The same, of `coverage` and `length`.
     """
-    if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
+    require_known("format", format, FORMATS)
     if not {"scenario", "plan", "n", "quantity", "failed"} <= set(getattr(grid, "columns", ())):
         raise InputError("paper_table takes the DataFrame that aj.simulate_grid returns.")
     for asked, known in ((estimates, _OF_ESTIMATES), (intervals, _OF_INTERVALS)):
-        for name in set(as_tuple(asked)) - known.keys():
-            raise unknown("statistic", name, known)
+        require_all_known("statistic", as_tuple(asked), known)
     grid = grid.assign(estimator=grid.get("estimator", "MLE"), interval=grid.get("interval", ""))
     kinds = [INTERVAL_NAMES.get(each, each) for each in grid["interval"]]
     pairs = zip(map(str, grid["estimator"]), map(str, kinds), strict=True)

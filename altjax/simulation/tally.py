@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from altjax.arrays import Floats
+from altjax.arrays import Floats, Indices
 
 
 class Moments(NamedTuple):
@@ -47,13 +46,13 @@ class Moments(NamedTuple):
 class Tally(NamedTuple):
     """A study's replicates so far."""
 
-    statuses: NDArray[np.int64]
+    statuses: Indices
     """The number that ended with each status."""
     moments: Moments
     """Over those that converged. Rows: the estimate, whether covered, the interval's length."""
     rivalled: int
     """The number whose likelihood is nearly as high, or higher, away from the estimate."""
-    flags: dict[str, NDArray[np.int64]]
+    flags: dict[str, Indices]
     """The estimator's own counts of doubts, for each quantity."""
 
     @property
@@ -72,7 +71,7 @@ class Tally(NamedTuple):
         flags = {name: counts[ours] for name, counts in self.flags.items()}
         return self._replace(moments=Moments(*(m[:, ours] for m in self.moments)), flags=flags)
 
-    def doubts(self) -> dict[str, NDArray[np.int64]]:
+    def doubts(self) -> dict[str, Indices]:
         """For each quantity, the counts of what a converged replicate may lack. None is all 0."""
         estimates, intervals, lengths = self.moments.n.astype(int)
         left_out = {

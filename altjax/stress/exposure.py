@@ -7,9 +7,8 @@ from typing import TypeVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.numerics.integration.quadrature import gauss_legendre, tanh_sinh
 from altjax.numerics.solvers.roots import log_root
 from altjax.stress.relations import Levels

@@ -8,7 +8,7 @@ import numpy as np
 
 from altjax.arguments import Choosable, require, require_finite, require_positive
 from altjax.arrays import Real
-from altjax.errors import InputError, Mend, unknown
+from altjax.errors import InputError, Mend, require_known, unknown
 from altjax.numerics.domains import Domain, real
 from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
 
@@ -222,8 +222,7 @@ class CustomRelation(Relation):
             raise InputError(f'parameters is {parameters!r}; give ranges, as in {{"b": aj.real}}.')
         start = dict(start or {})
         for name, value in start.items():
-            if name not in parameters:
-                raise unknown("parameter", name, parameters)
+            require_known("parameter", name, parameters)
             parameters[name].check(name, value)
         described = tuple(
             (name, domain, float(start[name] if name in start else domain.constrain(0.0)))

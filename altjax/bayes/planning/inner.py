@@ -11,9 +11,8 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Numbers
+from altjax.arrays import Array, Numbers
 from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints
 from altjax.bayes.planning.quantity import Quantity
 from altjax.bayes.posteriors.importance import proposal_density

@@ -6,10 +6,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require, whole
-from altjax.arrays import Indices, Numbers, Real
+from altjax.arrays import Array, Indices, Numbers, Real
 from altjax.bayes.planning.proposals import WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity, What
 from altjax.bayes.priors.belief import BLOCK

@@ -15,10 +15,9 @@ from altjax.bayes.planning.inner import Sums, run_tests, weigh
 from altjax.bayes.planning.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity
 from altjax.bayes.priors.belief import Belief
-from altjax.cautions import warn
 from altjax.compiling.batching import concatenate, in_threads
 from altjax.display.progress import progress_bar
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.interface.experiment import Experiment
 from altjax.interface.planning import experiment_of
 from altjax.model.specification import completed

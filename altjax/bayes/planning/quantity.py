@@ -7,9 +7,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Numbers
+from altjax.arrays import Array, Floats, Numbers
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.bayes.priors.belief import BLOCK
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior

@@ -4,10 +4,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy.stats import qmc
 
-from altjax.arrays import Floats, Numbers, Same, array_module
+from altjax.arrays import Array, Floats, Numbers, Same, array_module
 from altjax.bayes.posteriors.laplace import Whitening
 
 BITS = 30

@@ -5,9 +5,8 @@ from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Numbers, Real, Same
+from altjax.arrays import Array, Numbers, Real, Same
 from altjax.bayes.priors.variables import Variables
 from altjax.interface.fitting import total_log_likelihood
 from altjax.interface.model import AbstractModel

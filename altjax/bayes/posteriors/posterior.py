@@ -7,10 +7,9 @@ from typing import Any, Generic, Unpack
 
 import jax
 import numpy as np
-from jax import Array
 
 from altjax.arguments import checked_seed, require_probability, whole
-from altjax.arrays import Floats, Reals
+from altjax.arrays import Array, Floats, Reals
 from altjax.bayes.posteriors import mixing
 from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
 from altjax.bayes.posteriors.credible import INTERVALS, credible_bounds
@@ -19,12 +18,11 @@ from altjax.bayes.posteriors.losses import Loss, checked_loss, estimate_under, n
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
-from altjax.cautions import warn
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.display.progress import progress_bar
 from altjax.display.text import Summarised, Summary, Table
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
 from altjax.interface.fitting import errors_of, observations_of
 from altjax.interface.model import A, AbstractModel, require_model
@@ -268,14 +266,12 @@ class Posterior(Summarised, Generic[A]):
         return found[()]
 
     def _interval(self, target: Target, options: CredibleOptions) -> Estimate:
-        for name in options.keys() - CredibleOptions.__optional_keys__:
-            raise unknown("option", name, sorted(CredibleOptions.__optional_keys__))
+        require_all_known("option", options, sorted(CredibleOptions.__optional_keys__))
         target = of_modes(self.model, target, options)
         level, side = options.get("level", 0.95), options.get("side", "both")
         scores, loss = tail_scores(level, side), options.get("loss", self.loss)
         kind = options.get("interval", self.interval if side == "both" else INTERVALS[0])
-        if kind not in INTERVALS:
-            raise unknown("interval", kind, INTERVALS)
+        require_known("interval", kind, INTERVALS)
         if kind == "hpd" and side != "both":
             raise InputError("An HPD interval has two sides. Leave out `side`, or `interval`.")
         values = values_of(target, self.model, self._flat)

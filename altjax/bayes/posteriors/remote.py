@@ -2,9 +2,8 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats
+from altjax.arrays import Array, Floats
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.model.target import Target
 

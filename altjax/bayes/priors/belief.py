@@ -5,9 +5,8 @@ from functools import cached_property
 
 import jax
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats
+from altjax.arrays import Array, Floats
 from altjax.bayes.priors.variables import Values, Variables
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 from altjax.arguments import require_probability
 from altjax.arrays import Real
 from altjax.bayes.priors.variables import Believed, Values
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.interface.model import AbstractModel
 from altjax.stress.relations import LinearRelation, Transformed
 
@@ -26,8 +26,7 @@ class _Location:
                 "This form is for a log-location-scale life whose shape is the same at every "
                 "stress. For other models write the map yourself: aj.Prior(..., params=function)."
             )
-        for name in others.keys() - model.domains.keys():
-            raise unknown("parameter", name, model.domains)
+        require_all_known("parameter", others, model.domains)
         ones = dict.fromkeys(family.parameters, 0.5)
         sigma = family.location_scale(**ones)[1]
         self.family = family

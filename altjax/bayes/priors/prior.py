@@ -12,7 +12,7 @@ from altjax.bayes.priors.elicitation import Elicited, intercept_form, lives_form
 from altjax.bayes.priors.variables import Believed, Variables
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.estimation.result import Fit, state_of
 from altjax.interface.model import AbstractModel, require_model
 from altjax.model.parameters import Params
@@ -170,8 +170,7 @@ def checked_prior(model: AbstractModel, prior: Prior, *, for_planning: bool = Tr
         )
     belief = belief_of(prior)
     names, domains = belief.variables.names, model.domains
-    for name in set(names) - domains.keys():
-        raise unknown("parameter in the prior", name, domains)
+    require_all_known("parameter in the prior", names, domains)
     if missing := [name for name in model.parameter_names if name not in names]:
         raise InputError(
             f"The prior says nothing of {', '.join(missing)}. Give it a distribution or a number."

@@ -8,12 +8,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpyro import distributions as dist
 from numpyro.distributions.transforms import Transform, biject_to
 
 from altjax.arguments import require_finite
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.bayes.priors.support import base_and_transforms, require_exact_support
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Indices, Numbers
+from altjax.arrays import Array, Floats, Indices, Numbers
 from altjax.bayes.posteriors.chains import posterior_whitening
 from altjax.bayes.posteriors.credible import credible_bounds
 from altjax.bayes.posteriors.importance import BITS, proposal_density, shifted_points, sobol

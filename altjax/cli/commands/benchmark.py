@@ -11,12 +11,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax import plans
 from altjax.arguments import require_positive, whole
-from altjax.arrays import Floats, Real
-from altjax.cautions import warn
+from altjax.arrays import Array, Floats, Real
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Benchmarking
 from altjax.compiling.batching import Blocking, available_workers
@@ -24,6 +22,7 @@ from altjax.compiling.padding import study_size
 from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull
+from altjax.errors import warn
 from altjax.lives.model import Model
 from altjax.numerics.domains import positive
 from altjax.plans.plan import Plan

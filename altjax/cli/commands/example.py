@@ -3,7 +3,7 @@
 import sys
 
 from altjax.cli import writing
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.writing.atomic import expanded
 
 EXAMPLES = ("constant", "messy", "step", "step-profile")
@@ -12,8 +12,7 @@ EXAMPLES = ("constant", "messy", "step", "step-profile")
 def write_example(name: str, output: str | None) -> None:
     from importlib.resources import files
 
-    if name not in EXAMPLES:
-        raise unknown("example", name, EXAMPLES)
+    require_known("example", name, EXAMPLES)
     contents = (files("altjax") / "examples" / f"{name}.csv").read_bytes()
     if output is None or output == "-":
         sys.stdout.buffer.write(contents)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from altjax.cautions import warn
 from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
@@ -22,7 +21,7 @@ from altjax.design.schedule import (
     title_of,
 )
 from altjax.display.text import Summary, Table, number, summary_of
-from altjax.errors import AltjaxWarning
+from altjax.errors import AltjaxWarning, warn
 from altjax.estimation.result import Fit
 from altjax.model.specification import completed
 from altjax.plans.layout import checked_layout

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Reading
 from altjax.cli.options.reading import around, read_data
@@ -10,7 +9,7 @@ from altjax.data import headers
 from altjax.data.column import as_label
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
 from altjax.display.text import Summary, Table
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 
 _SHOWN = 20
 

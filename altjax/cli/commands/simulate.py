@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from altjax.arguments import whole
-from altjax.cautions import warn
 from altjax.cli.answer import Answer
 from altjax.cli.options import own_code, values
 from altjax.cli.options import plans as ready_made
@@ -17,7 +16,7 @@ from altjax.cli.options.flags import Choosing, Setup, Studying
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
 from altjax.display.text import Summary, summary_of
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, unknown, warn
 from altjax.estimation.estimator import RESAMPLING, Estimator, Sampling, interval_of
 from altjax.estimation.result import Fit
 from altjax.lives.model import Model, rebuilt

@@ -6,7 +6,7 @@ The text is parsed and never run: only the listed names, numbers and lists are u
 import ast
 from collections.abc import Callable, Mapping
 
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 
 _LONGEST_LIST = 1_000_000
 
@@ -28,8 +28,7 @@ def made(flag: str, text: str, makers: Mapping[str, Callable[..., object]], exam
             case ast.BinOp(left, ast.Add() | ast.Mult() as operator, right):
                 return joined(value(left), operator, value(right))
             case ast.Call(ast.Name(name) | ast.Attribute(ast.Name(), name), arguments, keywords):
-                if name not in makers:
-                    raise unknown(f"name in {flag}", name, makers)
+                require_known(f"name in {flag}", name, makers)
                 given = [*map(value, arguments)], {str(k.arg): value(k.value) for k in keywords}
                 try:
                     return makers[name](*given[0], **given[1])

@@ -24,7 +24,7 @@ from altjax.design.judging.criteria import (
     Worst,
 )
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, require_known, unknown
 from altjax.lives.model import Model
 from altjax.model.specification import completed
 
@@ -65,8 +65,7 @@ def _plain(flags: Judging, model: Model) -> tuple[Criterion, str]:
         return ReliabilityVariance(np.array(points), at), f"{variance} of {names}{where}"
     flags.refuse(["at"], "needs --quantile or --reliability. Add one.")
     if (name := flags.variance_of) is not None:
-        if name not in model.parameter_names:
-            raise unknown("estimated parameter", name, model.parameter_names)
+        require_known("estimated parameter", name, model.parameter_names)
         return Variance(name), f"the variance of {name}"
     if (letter := "d" if flags.criterion is None else flags.criterion.lower()) not in _LETTERS:
         raise InputError(
@@ -91,8 +90,7 @@ def constraints_of(flags: Searching, model: Model, stepped: bool) -> list[Constr
         raise InputError("--budget and --cost go together. Give both.")
     if flags.budget is not None:
         prices = values.assignments("--cost", flags.cost, "ITEM=PRICE, such as unit=25")
-        for item in prices.keys() - set(_COSTS):
-            raise unknown("item in --cost", item, _COSTS)
+        require_all_known("item in --cost", prices, _COSTS)
         keywords = {f"per_{item.replace('-', '_')}": price for item, price in prices.items()}
         found.append(Budget(flags.budget, **keywords))
     found += [Chambers(flags.chamber)] if flags.chamber else []

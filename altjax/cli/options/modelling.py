@@ -4,13 +4,12 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from altjax.cautions import warn
 from altjax.cli.options import own_code, values
 from altjax.cli.options.flags import Modelling
 from altjax.data.observations import Data, header_with_unit
 from altjax.display.text import Doubt, number
 from altjax.distributions.base import Distribution
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, unknown, warn
 from altjax.lives.competing import Competing
 from altjax.lives.model import Model
 from altjax.model.groups import group_columns

@@ -12,7 +12,7 @@ from altjax.cli.options import stopping, values
 from altjax.cli.options.flags import Arranging, Stopping
 from altjax.cli.options.groups import flag
 from altjax.cli.options.stopping import amount, amounts
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.lives.model import Model
 from altjax.plans.constant import EQUAL_FAILURES
 from altjax.plans.plan import Plan
@@ -142,8 +142,7 @@ KINDS: dict[str, tuple[Callable[[Draft], Plan], Sequence[str], Sequence[str]]] =
 
 
 def check_flags(kind: str, flags: Arranging) -> None:
-    if kind not in KINDS:
-        raise unknown("kind of plan", kind, KINDS)
+    require_known("kind of plan", kind, KINDS)
     _, needed, optional = KINDS[kind]
     strangers = [name for name in flags.given if name not in (*needed, *optional, "units")]
     flags.refuse(strangers, f"does not apply to a {kind} plan. Drop it.")

@@ -8,11 +8,10 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.extend.core import Jaxpr, Literal, Var
 
 from altjax.arguments import whole
-from altjax.arrays import Floats, Real
+from altjax.arrays import Array, Floats, Real
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.errors import InputError, unknown
 from altjax.interface.model import AbstractModel

@@ -6,12 +6,11 @@ from typing import Literal, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import Array
 
 from altjax.arguments import require_not_negative, require_positive, whole
-from altjax.arrays import Floats, Numbers, Real
+from altjax.arrays import Array, Floats, Numbers, Real
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known, unknown
 from altjax.interface.model import AbstractModel
 from altjax.interface.planning import Expected
 from altjax.model.specification import require_observed
@@ -220,9 +219,7 @@ class Ordered(Constraint):
         self.names, self.gap = names, as_float64(gap)
 
     def slacks(self, candidate: Candidate) -> Array:
-        for name in self.names:
-            if name not in candidate.choices:
-                raise unknown("choice", name, candidate.choices)
+        require_all_known("choice", self.names, candidate.choices)
         values = jnp.stack([candidate.choices[name] for name in self.names])
         return (jnp.diff(values) - self.gap) / candidate.spans[self.names[0]]
 

@@ -8,11 +8,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
-from altjax.arrays import Numbers, Real, Reals
+from altjax.arrays import Array, Numbers, Real, Reals
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.model import life_targets

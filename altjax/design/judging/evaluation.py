@@ -6,9 +6,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.criteria import RIDGE, Criterion, CriterionLike, DOptimal, bind
 from altjax.design.judging.information import earlier_information, expected_information, information

@@ -5,9 +5,8 @@ from operator import attrgetter
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Figure, Floats, Matrix, Numbers, Real
+from altjax.arrays import Array, Figure, Floats, Matrix, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.simulated import (
     REPLICATES,

@@ -6,12 +6,10 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import checked_seed, whole
-from altjax.arrays import Floats
-from altjax.cautions import warn
-from altjax.errors import InputError
+from altjax.arrays import Array, Floats
+from altjax.errors import InputError, warn
 from altjax.estimation.intervals.wald import Estimate, tail_scores
 from altjax.interface.experiment import Experiment
 from altjax.interface.fitting import total_log_likelihood

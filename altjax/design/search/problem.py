@@ -15,10 +15,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Float, Int
 
-from altjax.arrays import Flags, Floats, Numbers
+from altjax.arrays import Array, Flags, Floats, Numbers
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.design.judging.criteria import RIDGE

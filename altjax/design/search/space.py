@@ -7,11 +7,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 
 from altjax.arguments import Free
-from altjax.arrays import Numbers
+from altjax.arrays import Array, Numbers
 from altjax.errors import InputError
 from altjax.plans.allocation import given_shares
 from altjax.plans.plan import Plan

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Floats, Indices, Matrix, Numbers, Scalar, Vector
+from altjax.arrays import Array, Flags, Floats, Indices, Matrix, Numbers, Scalar, Vector
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.batches import Batch
 from altjax.interface.fitting import Fittable

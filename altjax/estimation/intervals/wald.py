@@ -8,13 +8,12 @@ from typing import Literal, TypeGuard
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import require_probability
-from altjax.arrays import Figure, Floats, Matrix, Numbers, Vector
+from altjax.arrays import Array, Figure, Floats, Matrix, Numbers, Vector
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.display.text import Summarised, Summary, Table
-from altjax.errors import unknown
+from altjax.errors import require_known
 from altjax.estimation.solving.newton import Solution
 from altjax.model.mode_targets import ModeOptions
 from altjax.model.specification import Specification
@@ -97,8 +96,7 @@ def cells_of(estimate: Estimate) -> list[list[float]]:
 def tail_scores(level: float, side: str) -> tuple[float, float]:
     """The standard normal scores of an interval's ends. An open end is infinite."""
     require_probability("level", level)
-    if side not in ("both", "lower", "upper"):
-        raise unknown("side", side, ("both", "lower", "upper"))
+    require_known("side", side, ("both", "lower", "upper"))
     z = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level)
     return -np.inf if side == "upper" else -z, np.inf if side == "lower" else z
 

@@ -7,11 +7,10 @@ from typing import ClassVar, Self
 
 import jax
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Floats, Vector
-from altjax.cautions import warn
+from altjax.arrays import Array, Flags, Floats, Vector
 from altjax.compiling.batching import Blocking, concatenate
+from altjax.errors import warn
 from altjax.estimation.resampling.bounds import Resamples
 from altjax.estimation.solving.driver import DataSets, in_blocks
 from altjax.estimation.solving.fitters import Fitter

@@ -7,10 +7,9 @@ from typing import ClassVar
 import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
 
 from altjax.arguments import checked_seed, whole
-from altjax.arrays import Floats, Indices
+from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.batching import Blocking
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling

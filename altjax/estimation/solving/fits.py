@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from altjax.arrays import Flags, Floats, Indices
 from altjax.display.text import Summarised, Summary, Table
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import Search, is_rivalled
@@ -25,17 +25,17 @@ class Fits(Summarised):
         return len(self.status)
 
     @property
-    def status(self) -> NDArray[np.int64]:
+    def status(self) -> Indices:
         """The code of each fit's `Status`."""
         return np.asarray(self._solution.status)
 
     @property
-    def converged(self) -> NDArray[np.bool_]:
+    def converged(self) -> Flags:
         """Whether each fit has an answer."""
         return self.status == Status.CONVERGED
 
     @property
-    def rivalled(self) -> NDArray[np.bool_]:
+    def rivalled(self) -> Flags:
         """Whether each likelihood is nearly as high, or higher, away from the estimate."""
         return is_rivalled(self._solution)
 
@@ -52,35 +52,35 @@ class Fits(Summarised):
         return count_statuses(np.bincount(self.status, minlength=len(Status)))
 
     @property
-    def estimates(self) -> dict[str, NDArray[np.float64]]:
+    def estimates(self) -> dict[str, Floats]:
         """Each estimated parameter, by name."""
         params = self.model.space.constrain(self._u)
         return {name: params[name] for name in self.model.parameter_names}
 
     @property
-    def se(self) -> dict[str, NDArray[np.float64]]:
+    def se(self) -> dict[str, Floats]:
         """Standard errors from the observed information, by name."""
         variances = np.diagonal(self._covariance, axis1=1, axis2=2)
         se = self.model.space.stretch(self._u) * np.sqrt(variances)
         return dict(zip(self.model.parameter_names, se.T, strict=True))
 
     @property
-    def covariance(self) -> NDArray[np.float64]:
+    def covariance(self) -> Floats:
         """A matrix for each fit, in the order of `model.parameter_names`."""
         stretch = self.model.space.stretch(self._u)
         return stretch[:, :, None] * self._covariance * stretch[:, None, :]
 
     @property
-    def log_likelihood(self) -> NDArray[np.float64]:
+    def log_likelihood(self) -> Floats:
         """The maximum of each log-likelihood."""
         return np.where(self.converged, self._solution.log_likelihood, np.nan)
 
     @property
-    def _u(self) -> NDArray[np.float64]:
+    def _u(self) -> Floats:
         return np.where(self.converged[:, None], self._solution.u, np.nan)
 
     @property
-    def _covariance(self) -> NDArray[np.float64]:
+    def _covariance(self) -> Floats:
         return np.where(self.converged[:, None, None], self._solution.covariance, np.nan)
 
     def _summary(self) -> Summary:

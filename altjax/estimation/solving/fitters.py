@@ -6,9 +6,8 @@ from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Indices, Vector
+from altjax.arrays import Array, Floats, Indices, Vector
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import coarse_size
 from altjax.estimation.solving.newton import (

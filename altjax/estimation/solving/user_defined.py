@@ -6,9 +6,8 @@ from functools import singledispatch
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Indices, Vector
+from altjax.arrays import Array, Indices, Vector
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
 from altjax.estimation.solving.fitters import Fitter

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Matrix, Scalar, Vector
+from altjax.arrays import Array, Matrix, Scalar, Vector
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import Rows
 from altjax.model.parameters import Params

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Real, Scalar, Vector
+from altjax.arrays import Array, Real, Scalar, Vector
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jaxtyping import Float
 
-from altjax.arrays import Matrix, Real, Scalar, Vector
+from altjax.arrays import Array, Matrix, Real, Scalar, Vector
 from altjax.distributions.laws import StandardLaw
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.lives.likelihood import Exposures, row_terms

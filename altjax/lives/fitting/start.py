@@ -5,10 +5,8 @@ from dataclasses import replace
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpy.typing import NDArray
 
-from altjax.arrays import Numbers, Real, Vector
+from altjax.arrays import Array, Floats, Numbers, Real, Vector
 from altjax.distributions.base import Composite
 from altjax.distributions.classic import Weibull
 from altjax.distributions.laws import Law, law_of
@@ -152,7 +150,7 @@ def _share_of(rows: Rows, among: Numbers) -> Array:
     return (jnp.sum(rows.count * among) + 0.5) / (jnp.sum(rows.count) + 1)
 
 
-def off_centre(size: int) -> NDArray[np.float64]:
+def off_centre(size: int) -> Floats:
     """Unconstrained values near 0, unequal and not round.
 
     A sound formula may be 0/0 where a parameter is 1, and a mixture whose parts start equal never

@@ -9,9 +9,8 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Floats, Indices
+from altjax.arrays import Array, Flags, Floats, Indices
 from altjax.compiling.kernels import kernel
 from altjax.distributions.classic import Exponential
 from altjax.estimation.solving.newton import solve_from

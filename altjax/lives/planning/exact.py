@@ -11,9 +11,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Floats, Indices
+from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.batching import concatenate
 from altjax.compiling.kernels import BALANCED, kernel
 from altjax.distributions.reach import HIGHEST

@@ -7,14 +7,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Numbers
-from altjax.cautions import warn
+from altjax.arrays import Array, Numbers
 from altjax.compiling.kernels import kernel
 from altjax.compiling.padding import study_size
 from altjax.distributions.base import defines
-from altjax.errors import InputError
+from altjax.errors import InputError, warn
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, stress_in_groups
 from altjax.interface.observations import Observations

@@ -3,8 +3,7 @@
 import numpy as np
 
 from altjax.arrays import Floats, Numbers
-from altjax.cautions import warn
-from altjax.errors import InputError, Mend
+from altjax.errors import InputError, Mend, warn
 from altjax.interface.batches import Stack
 from altjax.interface.repeating import another_test, groups_of, require_same_conditions
 from altjax.lives.base import L, LifeModel

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.lives.planning.outcomes import interval_rows
 from altjax.lives.rows import RIGHT
 from altjax.plans.layout import Layout

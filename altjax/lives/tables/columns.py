@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from altjax.cautions import warn
 from altjax.data import headers
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
-from altjax.errors import InputError, Mend, unknown
+from altjax.errors import InputError, Mend, require_known, warn
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import Rows, from_bounds
 from altjax.model.groups import group_columns
@@ -141,8 +140,7 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
     profiles = []
     for index, *constants in mixes.tolist():
         label = str(labels[int(index)])
-        if label not in data.profiles:
-            raise unknown("profile", label, data.profiles)
+        require_known("profile", label, data.profiles)
         profile = data.profiles[label]
         levels = {name: _series(profile.levels, headers[name]) or () for name in stepped}
         if lacking := [name for name, series in levels.items() if not series]:

@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.numerics.elementary.polynomial import polynomial
 
 _EXPM1_SERIES = tuple(1 / math.factorial(k) for k in range(1, 11))

@@ -6,10 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array
 from jaxtyping import Float, Int
 
-from altjax.arrays import Scalar, Vector
+from altjax.arrays import Array, Scalar, Vector
 
 S = TypeVar("S")
 T = TypeVar("T")

@@ -12,10 +12,9 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.extend.core import JaxprEqn, Literal, Var
 
-from altjax.arrays import Real
+from altjax.arrays import Array, Real
 from altjax.numerics.elementary.partials import logarithm
 from altjax.tracing.jaxprs import Atom, ClosedJaxpr, part, variables
 

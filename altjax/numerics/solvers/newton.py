@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from altjax.arrays import Matrix, Scalar, Vector
+from altjax.arrays import Array, Matrix, Scalar, Vector
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.loops import batched_like
 

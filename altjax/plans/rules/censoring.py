@@ -8,10 +8,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import Choosable, Free, is_known, require, whole
-from altjax.arrays import Flags, Floats, Indices, Numbers, Real
+from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, Mend
 from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import Choosable, chosen_later
-from altjax.arrays import Flags, Floats, Indices, Real
+from altjax.arrays import Array, Flags, Floats, Indices, Real
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.plans.rules.censoring import (
     Censoring,
     Rule,
@@ -159,8 +158,7 @@ class Hybrid(_Either):
         stop: str = "first",
     ) -> None:
         require_end("The censoring time", time)
-        if stop not in ("first", "last"):
-            raise unknown("stop", stop, ("first", "last"))
+        require_known("stop", stop, ("first", "last"))
         self.time, self.stop = chosen_later(time), stop
         self.count = TypeII(chosen_later(failures), fraction=chosen_later(fraction), pooled=pooled)
 

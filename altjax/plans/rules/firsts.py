@@ -7,10 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import is_known, whole
-from altjax.arrays import Flags, Floats, Indices, Real
+from altjax.arrays import Array, Flags, Floats, Indices, Real
 from altjax.errors import InputError
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI, TypeII, nested, not_exact
 from altjax.plans.rules.pool import Cohort

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jaxtyping import Bool, Float
 
-from altjax.arrays import Numbers, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.model.life_distribution import LifeDistribution
 from altjax.numerics.selection import kth_smallest
 from altjax.numerics.solvers.roots import log_root

@@ -7,12 +7,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import Choosable, chosen_later, is_known, require_positive, require_share
-from altjax.arrays import Flags, Indices, Numbers, Real, Reals
+from altjax.arrays import Array, Flags, Indices, Numbers, Real, Reals
 from altjax.display.text import number
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.plans.rules.censoring import Count, Rule, Slack, TypeI, not_exact, require_end, slack
 from altjax.plans.rules.pool import Cohort, Pool, Stops
 from altjax.stress.profile import as_tuple, require_increasing
@@ -46,8 +45,7 @@ class ProgressiveTypeI(Rule):
         self.times, shares = as_tuple(times), as_tuple(remove)
         self.end, self.of = chosen_later(end), of
         self.remove = shares * len(self.times) if len(shares) == 1 else shares
-        if of not in ("start", "survivors"):
-            raise unknown("base for the shares", of, ("start", "survivors"))
+        require_known("base for the shares", of, ("start", "survivors"))
         if len(self.remove) != len(self.times):
             raise InputError(
                 f"There are {len(self.times)} removal times but {len(shares)} shares to remove. "

@@ -8,10 +8,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from altjax.arguments import Free, require, require_share, whole
-from altjax.arrays import Flags, Floats, Indices, Numbers, Real
+from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
 from altjax.compiling.padding import study_size
 from altjax.display.text import number
 from altjax.errors import InputError

@@ -11,9 +11,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from altjax.arrays import Flags, Numbers
+from altjax.arrays import Array, Flags, Numbers
 from altjax.errors import InputError
 from altjax.plans.rules.censoring import Censoring, Rule, TypeI, nested
 from altjax.plans.rules.pool import Cohort
