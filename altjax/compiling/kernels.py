@@ -154,15 +154,12 @@ class _Versions:
 
     def _make_room(self) -> None:
         if _short_of_mappings():
-            surplus = {each: (len(each.kept) + 1) // 2 for each in self._everyone}
+            for each in self._everyone:
+                each.kept = dict(list(each.kept.items())[(len(each.kept) + 1) // 2 :])
+            # Traced programs refer to one another in cycles. A collection takes seconds.
+            gc.collect()
         elif len(self.kept) >= _MOST_VERSIONS:
-            surplus = {self: 1}
-        else:
-            return
-        for each, count in surplus.items():
-            each.kept = dict(list(each.kept.items())[count:])
-        # Traced programs refer to one another in cycles.
-        gc.collect()
+            del self.kept[next(iter(self.kept))]
 
 
 def _short_of_mappings() -> bool:
