@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-_LIBRARIES = {"altjax", "equinox", "jax", *sys.stdlib_module_names}
+_LIBRARIES = {"altjax", "equinox", "jax", "numpy", *sys.stdlib_module_names}
 
 
 class Mend(NamedTuple):

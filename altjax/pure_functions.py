@@ -10,12 +10,11 @@ from jaxtyping import Float
 
 from altjax.arrays import Array, Matrix, Real
 from altjax.compiling.kernels import kernel
-from altjax.compiling.padding import coarse_size
-from altjax.errors import InputError, unknown, warn
+from altjax.errors import InputError, require_all_known, warn
 from altjax.interface.experiment import Experiment
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_estimable, require_model
-from altjax.interface.observations import Labels, Observations
+from altjax.interface.observations import Observations
 from altjax.interface.planning import experiment_of
 from altjax.model.accuracy import refined
 from altjax.model.parameters import Params, ParamsOrFit
@@ -26,7 +25,6 @@ from altjax.plans.plan import Plan
 from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64, is_traced
 
-_MODES = "the failure mode"
 _At = tuple[Params, Observations]
 
 
@@ -102,7 +100,7 @@ def draw(model: AbstractModel, params: ParamsOrFit, plan: Plan, key: Array) -> O
     with jax.ensure_compile_time_eval():
         experiment = experiment_of(model, known, plan)
     observed = _draw(with_fine_ramps(model, values, experiment.layout), values, experiment, key)
-    return dataclasses.replace(observed, labels=_labels_of(model))
+    return dataclasses.replace(observed, labels=model.labels)
 
 
 def _prepared(
@@ -128,22 +126,16 @@ def _prepared(
         with jax.ensure_compile_time_eval():
             model = model.adapted([table])
             observed = model.prepare(table)
-            observed = observed.padded(coarse_size(size := len(observed.count)))
+            observed, size = observed.padded(), len(observed.count)
     model = model.fix(**fixed) if fixed else model
     return model, _single(completed(model, params) | model.fixed), observed, size
 
 
-def _labels_of(model: AbstractModel) -> Labels:
-    modes = model.failure_modes
-    return model.coding.labels + ((_MODES, modes),) * bool(modes)
-
-
 def _require_same_coding(model: AbstractModel, observed: Observations) -> None:
     """A replicate holds text as its place among the labels of the model that drew it."""
-    ours, theirs = dict(_labels_of(model)), dict(observed.labels)
-    for column in (*model.coding.columns, *ours.keys() & {_MODES}):
-        if column not in (*observed.stress.levels, _MODES):
-            raise unknown("stress of this replicate", column, observed.stress.levels)
+    ours, theirs = dict(model.labels), dict(observed.labels)
+    require_all_known("stress of this replicate", model.coding.columns, observed.stress.levels)
+    for column in (*model.coding.columns, *ours):
         if ours.get(column) != theirs.get(column):
             raise InputError(
                 f"The replicate was drawn with the levels {theirs.get(column, 'as numbers')} of "

@@ -61,12 +61,16 @@ class Blocking:
     def size(self) -> int:
         return self.chunk_size * self.chunks
 
+    def even_size(self, count: int) -> int:
+        """The length of the slices that divide so many replicates among the idle threads."""
+        workers = 1 if _ON_A_WORKER.get() else self.workers
+        return min(self.size, -(-count // (workers * self.chunk_size)) * self.chunk_size)
+
     def shared_out(self, job: Callable[..., T], *arrays: np.ndarray) -> T:
         """`job` on slices of the arrays, a block long at most, on as many threads as are idle."""
-        count, workers = len(arrays[0]), 1 if _ON_A_WORKER.get() else self.workers
-        size = min(self.size, -(-count // (workers * self.chunk_size)) * self.chunk_size)
+        size = self.even_size(count := len(arrays[0]))
         slices = [[each[at : at + size] for each in arrays] for at in range(0, count, size)]
-        parts = list(in_threads(lambda part: job(*part), slices, workers))
+        parts = list(in_threads(lambda part: job(*part), slices, self.workers))
         return concatenate(parts) if len(parts) > 1 else parts[0]
 
     def run(self, per_chunk: Callable[[Any, Any], Any], shared: Any, each: Any) -> Any:

@@ -250,8 +250,6 @@ def _group(
     kept = _steps_to_run(layout, index, end, failing)
     failures = units * np.bincount(np.maximum(np.cumsum(kept) - 1, 0), failing)
     inspections = np.unique(outlook.inspections[index])[1:] if layout.inspected[index] else ()
-    modes = outlook.expected.by_mode
-    by_mode = () if modes is None else (units * modes[index].sum(axis=0)).tolist()
     return GroupSchedule(
         stress_of_group(model, layout.stress, index, kept),
         units,
@@ -260,7 +258,7 @@ def _group(
         float(failures.sum()),
         tuple(failures.tolist()),
         math.exp(units * outlook.expected.log_unfailed[index]),
-        dict(zip(model.failure_modes, by_mode, strict=True)),
+        {name: units * float(each[index].sum()) for name, each in outlook.expected.by_mode.items()},
     )
 
 

@@ -1,6 +1,7 @@
 """Choose between models."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _HEADER = ("model", "parameters", "log_likelihood", "aic", "delta_aic", "bic")
+_ROUNDING = 1e-6
+"""A statistic may fall this far below 0 where two nested fits are level."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +68,7 @@ def compare(
     for model in models.values() if isinstance(models, Mapping) else models:
         require_estimable(model)
     named = models if isinstance(models, Mapping) else _named(models)
-    _require_comparable([*named.values()])
+    _require_comparable(named.values())
     data, fits, errors = next(iter(named.values())).read(data), {}, {}
     for name, model in named.items():
         try:
@@ -78,22 +81,14 @@ def compare(
     return Comparison(dict(sorted(fits.items(), key=lambda item: item[1].aic)), errors)
 
 
-def _require_comparable(models: Sequence[AbstractModel]) -> None:
-    if len(kinds := sorted({model.kind for model in models})) > 1:
-        raise InputError(
-            f"A {kinds[0]} model and a {kinds[1]} model describe different data, so they cannot be "
-            "compared. Compare models of one kind."
-        )
-    if len({bool(model.failure_modes) for model in models}) > 1:
-        raise InputError(
-            "A competing model's likelihood includes each failure's cause, and a single mode's "
-            "does not, so they cannot be compared. Compare competing models with each other."
-        )
+def _require_comparable(models: Iterable[AbstractModel]) -> None:
+    for model, other in itertools.permutations(models, 2):
+        model.require_comparable(other)
 
 
 def _named(models: Sequence[AbstractModel]) -> dict[str, AbstractModel]:
     """The models under the shortest kind of name that tells them apart."""
-    for names in ([model.name for model in models], [model.title for model in models]):
+    for names in ([each.family_name for each in models], [each.title for each in models]):
         if len(set(names)) == len(models):
             return dict(zip(names, models, strict=True))
     return {f"{index}: {model.title}": model for index, model in enumerate(models)}
@@ -126,7 +121,7 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
         raise InputError("The two fits are of different data. Fit both models to one data set.")
     df = len(full.se) - len(restricted.se)
     statistic = 2 * (full.log_likelihood - restricted.log_likelihood)
-    if df < 1 or statistic < -1e-6:
+    if df < 1 or statistic < -_ROUNDING:
         raise InputError(
             f"The second model does not contain the first: it has {df:+d} parameters and "
             f"{statistic / 2:+.4g} log-likelihood. Give the smaller model first, or use AIC."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from altjax.arrays import Flags, Floats, as_figure
-from altjax.errors import InputError, require_all_known, unknown, warn
+from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
 from altjax.estimation.intervals.profile import IN_A_FIT
 from altjax.estimation.intervals.wald import (
@@ -52,7 +52,8 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
     elif method == "bootstrap" or method in RESAMPLING:
         asked = options.get("replicates", _DEFAULT_REPLICATES), options.get("seed", 0)
         bootstrap = state.bootstrap(method in RESAMPLING, *asked, options.get("plan"))
-        bootstrap.warn_of_losses("The interval rests on the others, and may be too short.")
+        advice = ' Compare method="likelihood".' * is_likelihood(state.estimator)
+        bootstrap.warn_of_losses(f"The interval rests on the others, and may be too short.{advice}")
         with_se = method == "bootstrap-t"
         values = linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
         found = bootstrap.resamples(*values, method == "bca")
@@ -67,8 +68,8 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
 
 def _method(state: FitState, options: IntervalOptions) -> str:
     method = options.get("method")
-    if method is not None and method not in METHOD_NAMES:
-        raise unknown("method", method, METHOD_NAMES)
+    if method is not None:
+        require_known("method", method, METHOD_NAMES)
     if method != "bootstrap" or not is_likelihood(state.estimator):
         method = interval_of(state.estimator, method) or "none"
     if state.is_irregular and method not in ("percentile", "bca"):

@@ -6,10 +6,11 @@ from typing import TypeVar, overload
 
 import numpy as np
 
-from altjax.compiling.padding import coarse_size
+from altjax.compiling.kernels import kernel
 from altjax.errors import warn
 from altjax.estimation.estimator import Estimator, Sampling, checked_estimator, is_likelihood
 from altjax.estimation.result import Fit
+from altjax.estimation.solving.fitters import diagnosis
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival
 from altjax.estimation.solving.search import Starts, require_no_search
@@ -24,6 +25,7 @@ from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64
 
 R = TypeVar("R")
+_diagnosis = kernel(diagnosis)
 
 
 @overload
@@ -97,16 +99,18 @@ def fit(
     def solve(model: A) -> tuple[tuple[Solution, tuple[Rival, ...]], Errors]:
         example = functools.partial(one_by_one, observations)
         fitter = fitter_for(estimator, model, observations.stress, example, asked)
-        solution, rivals = fitter.solve_one(arranged := fitter.arranged(observations))
+        arranged = padded if is_likelihood(estimator) else fitter.arranged(observations)
+        solution, rivals = fitter.solve_one(arranged)
         if solution.status != Status.CONVERGED:
             return (solution, rivals), Errors()
         return (solution, rivals), errors_of(model, model.space.constrain(solution.u), arranged)
 
+    padded = observations.padded()
     model, (solution, rivals) = refined(snapshot(model), solve)
-    padded = observations.padded(coarse_size(len(observations.count)))
     with np.errstate(all="ignore"):
         lost = model.lost_in(model.space.constrain(solution.u), padded)
-    if (status := Status(int(solution.status))) != Status.CONVERGED:
+    if solution.status != Status.CONVERGED:
+        status = Status(int(_diagnosis(model, padded, solution.status)))
         if status not in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED):
             raise FitError(status, model.explain(padded, status))
         if not is_likelihood(estimator):

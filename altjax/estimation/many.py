@@ -16,8 +16,11 @@ from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import Search, Starts, survey_size
 from altjax.interface.batches import Stack
+from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_estimable
 from altjax.interface.observations import Observations
+from altjax.interface.status import Status
+from altjax.model.accuracy import refined
 from altjax.model.parameters import ParamsOrFit
 from altjax.model.specification import snapshot
 from altjax.reading.table import Source
@@ -60,8 +63,12 @@ def fit_many(
 def _fit_all(fitter: Fitter, sets: DataSets, count: int, blocks: int) -> tuple[Search, Solution]:
     if fitter.search.starts > 1:
         fitter = fitter.surveyed(sets.stack(range(0, count, -(-count // survey_size(blocks)))))
-    found = in_blocks(lambda data, _: fitter.solve(data), sets, range(count))
-    return fitter.search, concatenate(found)
+    found = concatenate(in_blocks(lambda data, _: fitter.solve(data), sets, range(count)))
+    if np.all(found.status == Status.NOT_CONVERGED):
+        # If the cause is an integral that no quadrature rule can reach, this raises as `fit` does.
+        at = fitter.model.space.constrain(found.u[0]), sets.stack(range(1)).one(0)
+        refined(fitter.model, lambda model: (None, errors_of(model, *at)))
+    return fitter.search, found
 
 
 def _fit_list(model: AbstractModel, datasets: Sequence[object], starts: Starts) -> Fits:

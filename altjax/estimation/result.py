@@ -112,7 +112,7 @@ class Fit(Summarised, Generic[A]):
     def warnings(self) -> list[str]:
         """What to bear in mind when reading this fit."""
         found = self._of_objective(warnings_of(self.rivals, self._height))
-        return found + self._state.cautions + [NOT_REGULAR] * self._state.is_irregular
+        return found + [NOT_REGULAR] * self._state.is_irregular + self._state.cautions
 
     @float64
     def estimate(

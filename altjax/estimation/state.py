@@ -15,7 +15,7 @@ from altjax.estimation.resampling.bootstrap import Bootstrap
 from altjax.estimation.resampling.ways import by_rerunning, by_weights
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.batches import Single
-from altjax.interface.fitting import observations_of, total_log_likelihood
+from altjax.interface.fitting import total_log_likelihood
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import NOT_REGULAR
@@ -42,7 +42,7 @@ class FitState:
 
     @cached_property
     def observations(self) -> Observations:
-        return observations_of(self.model, self.data)
+        return self.model.prepare(self.data).padded()
 
     @cached_property
     @float64

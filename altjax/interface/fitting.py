@@ -11,7 +11,7 @@ import numpy as np
 from altjax.arrays import Array, Real, Reals, Scalar, Vector
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
-from altjax.compiling.padding import coarse_size
+from altjax.errors import InputError
 from altjax.interface.batches import Stack
 from altjax.interface.observations import O, Observations
 from altjax.interface.status import Status
@@ -83,6 +83,15 @@ class Fittable(Specification, Generic[D, O]):
 
     def same_data(self, first: D, second: D, /) -> bool:
         return bool(eqx.tree_equal(first, second))
+
+    def require_comparable(self, other: Specification, /) -> None:
+        """Raise unless the other model's likelihood describes the same observations."""
+        if other.kind != self.kind:
+            first, second = sorted([self.kind, other.kind])
+            raise InputError(
+                f"A {first} model and a {second} model describe different data, so they cannot "
+                "be compared. Compare models of one kind."
+            )
 
     # These guide the solver.
 
@@ -174,12 +183,6 @@ class Fittable(Specification, Generic[D, O]):
 
 def total_log_likelihood(model: Fittable, params: Params, observations: Observations) -> Scalar:
     return jnp.sum(observations.count * model.log_likelihoods(params, observations, masked))
-
-
-def observations_of(model: Fittable[D, O], data: D) -> O:
-    """One data set, padded so that others of about its size share its kernels."""
-    observations = model.prepare(data)
-    return observations.padded(coarse_size(len(observations.count)))
 
 
 def errors_of(model: Fittable, params: Params, observations: Observations) -> Errors:

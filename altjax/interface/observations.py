@@ -1,5 +1,6 @@
 """Data as a likelihood takes them: arrays whose first axis runs over independent blocks."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self, TypeVar
 
 import equinox as eqx
@@ -7,12 +8,13 @@ import jax
 import numpy as np
 
 from altjax.arrays import Array, Indices, Numbers
+from altjax.compiling.padding import coarse_size
 from altjax.errors import InputError
-from altjax.model.specification import changed
+from altjax.model.coding import Labels
 from altjax.stress.exposure import Constant, Stress
+from altjax.tracing.modules import Module, changed
 
 Index = np.ndarray | slice | tuple[slice, np.ndarray | slice]
-Labels = tuple[tuple[str, tuple[str, ...]], ...]
 
 
 class Lifetimes(NamedTuple):
@@ -25,7 +27,7 @@ class Lifetimes(NamedTuple):
     mode: Array | None
 
 
-class Observations(eqx.Module):
+class Observations(Module):
     """A subclass adds its arrays as fields. A block may be a row, a unit's path or a batch."""
 
     count: Numbers
@@ -35,16 +37,25 @@ class Observations(eqx.Module):
     labels: Labels = eqx.field(static=True, default=(), kw_only=True)
     """On a replicate that a user holds, this has the text that the codes stand for."""
 
+    def mapped(self, function: Callable[[Numbers], Numbers]) -> Self:
+        """The observations with `function` applied to each array that runs over the blocks."""
+        arrays = jax.tree.map(function, changed(self, stress=None))
+        return changed(arrays, stress=self.stress.mapped(function))
+
     def take(self, index: Index) -> Self:
         """These of the blocks."""
-        arrays = jax.tree.map(lambda each: each[index], changed(self, stress=None))
-        return changed(arrays, stress=self.stress.take(index))
+        return self.mapped(lambda each: each[index])
 
-    def padded(self, size: int) -> Self:
-        """Lengthen the arrays with copies of the first block that count for nothing."""
-        given = np.arange(size) < len(self.count)
-        longer = self.take(np.arange(size) * given)
-        return changed(longer, count=longer.count * given)
+    def padded(self, size: int | None = None) -> Self:
+        """Lengthen the arrays with copies of the first block that count for nothing.
+
+        The default size is shared by single data sets of about this length, and so are kernels.
+        """
+        given = len(self.count)
+        extra = (size or coarse_size(given)) - given
+        longer = self.mapped(lambda each: np.concatenate([each, each[:1].repeat(extra, axis=0)]))
+        longer.count[given:] = 0
+        return longer
 
     def lifetimes(self) -> Lifetimes:
         raise InputError(f"This call needs times to failure, which {type(self).__name__} lacks.")

@@ -1,12 +1,13 @@
 """What the engines ask of a model in order to plan and simulate its tests."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 
 from altjax.arrays import Array, Floats
 from altjax.distributions.location_scale import LogLocationScale
+from altjax.errors import InputError
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, layout_to_run
 from altjax.interface.fitting import D, Fittable
@@ -36,11 +37,13 @@ class Expected(NamedTuple):
     log_unfailed: Array
     """The log chance that no unit fails, divided by the number of units."""
     end: Array
+    """The time at which the group's test ends."""
     time_on_test: Array
+    """The time until the unit fails or leaves."""
     inspections: Array
     """The number of inspections."""
-    by_mode: Array | None
-    """`failing`, with a last axis for the modes where they compete."""
+    by_mode: Mapping[str, Array] = {}
+    """`failing` for each mode, where they compete. An `OrderedDict` keeps its order under jit."""
 
 
 class Plannable(Fittable[D, O]):
@@ -65,7 +68,7 @@ class Plannable(Fittable[D, O]):
     def expected(self, params: Params, layout: Layout, /) -> Expected:
         """What schedules print and constraints limit. By default no unit fails or takes time."""
         none = jnp.zeros(len(layout.steps))
-        return Expected(jnp.zeros((len(none), max(layout.steps))), none, none, none, none, None)
+        return Expected(jnp.zeros((len(none), max(layout.steps))), none, none, none, none)
 
     def chance_of_no_estimate(self, params: Params, layout: Layout, expected: Expected, /) -> float:
         """The probability that a test in whole units leaves some parameter with no estimate."""
@@ -84,6 +87,14 @@ class Plannable(Fittable[D, O]):
     def require_same_test(self, observations: O, runs: Stack[O], layout: Layout, /) -> None:
         """Raise if these runs of a plan show that it cannot have yielded the observations."""
         require_same_conditions(observations, runs.one(0), not layout.changes)
+
+    def require_fit_to(self, true: Specification, /) -> None:
+        """Raise if this model cannot be fitted to the data that a study draws from `true`."""
+        if true.kind != self.kind:
+            raise InputError(
+                f"fit_model is a {self.kind} model, and the true model a {true.kind} model. Give "
+                "both of one kind."
+            )
 
     def meanings_shared_with(self, true: Specification, /) -> Collection[str]:
         """The parameters that have a true value when data from another model are fitted."""

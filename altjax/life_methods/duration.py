@@ -5,7 +5,6 @@ from altjax.estimation.intervals.wald import Estimate
 from altjax.interface.model import planning_point
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
-from altjax.lives.planning.exact import Exact
 from altjax.model.parameters import ParamsOrFit
 from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
@@ -32,7 +31,7 @@ def expected_duration(
     require_lives(model, "expected_duration")
     values = planning_point(model, params)
     try:
-        found = Exact.of(model, values, checked_layout(model, values, plan))
+        found = model.exact_integrals(values, checked_layout(model, values, plan))
     except NotExactError:
         return mean_of_runs(simulated_durations(model, values, plan, replicates, seed))
     mean = float(found.duration(found.own_chances())[0])

@@ -13,7 +13,7 @@ from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, number
 from altjax.errors import InputError
 from altjax.estimation.intervals.wald import Estimate
-from altjax.interface.fitting import errors_of, observations_of, total_log_likelihood
+from altjax.interface.fitting import errors_of, total_log_likelihood
 from altjax.life_methods.scale_only import params_where, require_scale_only
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
@@ -105,7 +105,7 @@ def life_bound(
             'for side="lower" and method="likelihood".'
         )
     require_scale_only(model, purpose)
-    rows = observations_of(model, data)
+    rows = model.prepare(data).padded()
 
     def under(model: Model) -> tuple[dict[str, float], Errors]:
         # With only survivors, the likelihood is the chance of what was seen.

@@ -260,7 +260,7 @@ def best_removals(
         require_positive("max_duration", max_duration)
     goal = Goal.of(model, params, DOptimal() if criterion is None else criterion)
     layout = checked_layout(model, goal.params, plan)
-    scenarios = [Exact.of(model, values, layout) for values in goal.each_scenario()]
+    scenarios = [model.exact_integrals(values, layout) for values in goal.each_scenario()]
     slots = _slots(plan, scenarios[0])
     judge = _Judge(goal, scenarios, slots, np.inf if max_duration is None else max_duration)
     best, exhaustive = _search(judge)

@@ -123,7 +123,7 @@ def spaced(rows: Rows) -> Rows:
     upper = rows.time if rows.upper is None else rows.upper
     return Rows(
         np.concatenate([np.broadcast_to(rows.count, shape), failed], axis=-1),
-        rows.stress.take(np.append(np.arange(shape[-1]), firsts)),
+        rows.stress.mapped(lambda each: np.append(each, each[firsts])),
         in_place(kind, np.asarray(rows.kind), np.where(failed, RIGHT, EMPTY)),
         in_place(start, np.asarray(rows.time), latest),
         in_place(time, np.asarray(upper), latest),

@@ -178,7 +178,9 @@ class Lives(LifeDistribution):
 
     def log_mean(self) -> Array:
         if isinstance(self.stress, Constant):
-            return jnp.log(self.law.mean()) - self.log_rate(self.stress.levels)
+            # One of several competing modes may not depend on every column.
+            shape = jnp.broadcast_shapes(*map(jnp.shape, self.stress.levels.values()))
+            return jnp.log(self.law.mean()) - self.log_rate(self.stress.levels) + jnp.zeros(shape)
         return super().log_mean()
 
     @property

@@ -24,10 +24,11 @@ from altjax.lives.rows import Rows
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import Params
-from altjax.model.specification import Feature, Specification, changed, described_terms
+from altjax.model.specification import Feature, Specification, described_terms
 from altjax.numerics.domains import Domain
 from altjax.stress.exposure import Stress, has_ramp
 from altjax.tracing.code import Code
+from altjax.tracing.modules import changed
 
 
 class LifeModel(AbstractModel[Data, Rows]):
@@ -57,14 +58,15 @@ class LifeModel(AbstractModel[Data, Rows]):
         return self._lives.of(self, self.distribution, params, stress)
 
     @property
-    def name(self) -> str:
+    def family_name(self) -> str:
         return name_of(self.distribution)
 
     @property
     def title(self) -> str:
         """The model in a few words."""
         terms = described_terms(self)
-        return f"{self.name} life{terms}" + " on the hazard" * (bool(terms) and not self.on_time)
+        action = " on the hazard" * (bool(terms) and not self.on_time)
+        return f"{self.family_name} life{terms}{action}"
 
     @property
     def family(self) -> object:

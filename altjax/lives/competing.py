@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, NoReturn, Self, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from altjax.data.observations import Data
 from altjax.distributions.classic import Exponential
 from altjax.distributions.wrappers import FirstOf
 from altjax.errors import InputError, require_all_known, require_known
+from altjax.interface.batches import Stack
 from altjax.interface.status import Status
 from altjax.lives.ageing import Lives, log_rate_of
 from altjax.lives.fitting.causes import (
@@ -21,27 +22,33 @@ from altjax.lives.fitting.causes import (
     failures_by_mode,
     rare_dominant_mode,
     start_by_mode,
+    tally_of_modes,
 )
 from altjax.lives.fitting.remarks import reversed_groups
 from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
 from altjax.lives.model import ACTIONS, Model, rebuilt
+from altjax.lives.planning.estimability import chance_for_any_mode
 from altjax.lives.planning.same_test import plan_behind
 from altjax.lives.rows import RIGHT, Rows
+from altjax.lives.tables.arrays import Columns, flattened, read_arrays
 from altjax.lives.tables.columns import coded_modes, from_data, header_of_modes, unused_columns
 from altjax.lives.tables.simulated import as_table
 from altjax.model import mode_targets
+from altjax.model.coding import Labels
 from altjax.model.fingerprints import of_distribution
 from altjax.model.groups import settle
 from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
-from altjax.model.specification import Fineness, changed, completed
+from altjax.model.specification import Fineness, Specification, completed
 from altjax.numerics.domains import Domain
+from altjax.plans.layout import Layout
 from altjax.plans.plan import Plan
-from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.censoring import Censoring, not_exact
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Stress
 from altjax.stress.factors import Level, label
 from altjax.stress.profile import At, as_tuple
 from altjax.tracing.code import Code
+from altjax.tracing.modules import changed
 
 T = TypeVar("T")
 _ANY_MODE = Model(Exponential())
@@ -160,6 +167,10 @@ class Competing(Model):
             found[mode.label] = model.fix(**known)
         return found
 
+    @property
+    def constructor(self) -> "type[Model]":
+        return type(self)
+
     def arguments(self) -> dict[str, object]:
         settings = {"column": self._column, "masked": self._masked}
         return {"modes": self.modes, "shared": self.shared, "fixed": self.fixed, **settings}
@@ -181,6 +192,10 @@ class Competing(Model):
     @property
     def failure_modes(self) -> tuple[str, ...]:
         return tuple(mode.label for mode in self._modes)
+
+    @property
+    def labels(self) -> Labels:
+        return (*self.coding.labels, ("the failure mode", self.failure_modes))
 
     @property
     def causes(self) -> tuple[int, ...]:
@@ -205,6 +220,37 @@ class Competing(Model):
     def prepare(self, data: Data, /) -> Rows:
         rows = from_data(self, data)
         return replace(rows, mode=coded_modes(self._column, self.failure_modes, data))
+
+    def read_arrays(
+        self, columns: Columns, shape: tuple[int, int], /
+    ) -> tuple[Self, Callable[[slice], Stack[Rows]]]:
+        model, stack = read_arrays(self, columns, shape)
+
+        def with_modes(some: slice) -> Stack[Rows]:
+            found, data = stack(some), flattened(columns, shape, some)
+            mode = coded_modes(self._column, self.failure_modes, data).reshape(-1, shape[1])
+            return replace(found, own=changed(found.own, mode=mode))
+
+        return model, with_modes
+
+    def require_comparable(self, other: Specification, /) -> None:
+        super().require_comparable(other)
+        if not other.failure_modes:
+            raise InputError(
+                "A competing model's likelihood includes each failure's cause, and a single mode's "
+                "does not, so they cannot be compared. Compare competing models with each other."
+            )
+
+    def require_fit_to(self, true: Specification, /) -> None:
+        super().require_fit_to(true)
+        if true.failure_modes != self.failure_modes:
+            raise InputError(
+                f"fit_model has the modes {[*self.failure_modes]}, and the true model "
+                f"{[*true.failure_modes] or 'none'}. Give both the same, in one order."
+            )
+
+    def tally(self, data: Data, /) -> list[str]:
+        return [*super().tally(data), tally_of_modes(self, self.prepare(data))]
 
     def unused_columns(self, data: Data, /) -> list[str]:
         used = header_of_modes(self._column, data)
@@ -237,6 +283,11 @@ class Competing(Model):
 
     def cautions(self, params: Params, data: Data, /) -> list[str]:
         return rare_dominant_mode(self, params, self.prepare(data)) + reversed_groups(self, params)
+
+    chance_of_no_estimate = chance_for_any_mode
+
+    def exact_integrals(self, params: Params, layout: Layout, /) -> NoReturn:
+        raise not_exact("competing modes")
 
     def plan_behind(self, rows: Rows, plan: Plan | Censoring | None, /) -> tuple[Self, Plan]:
         failures = rows.count * rows.failed

@@ -76,7 +76,7 @@ def lost_tail(
         return None
     if is_integrated(model.distribution):
         return (
-            f"The density or hazard of {model.name} cannot be integrated at some "
+            f"The density or hazard of {model.family_name} cannot be integrated at some "
             "of these times: it jumps or is too steep there, or is a density whose total is not 1. "
             "Define cumulative_hazard or log_survival instead."
         )

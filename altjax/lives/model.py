@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Self, TypeVar, cast
 
-from altjax.arrays import Array, Real
+from altjax.arrays import Array, Floats, Real
 from altjax.data.observations import Data
 from altjax.distributions.base import Distribution, check_definition
 from altjax.errors import InputError, require_known
@@ -25,7 +25,7 @@ from altjax.lives.hazards import OnHazard
 from altjax.lives.likelihood import row_log_likelihoods
 from altjax.lives.lost_tails import lost_in, lost_tail
 from altjax.lives.planning.estimability import chance_of_no_estimate
-from altjax.lives.planning.exact import exact_information
+from altjax.lives.planning.exact import Exact
 from altjax.lives.planning.life_test import LifeTest
 from altjax.lives.planning.outcomes import expected, outcomes
 from altjax.lives.planning.same_test import plan_behind, require_same_test
@@ -83,7 +83,7 @@ class Model(LifeModel):
                 f"{distribution!r} is not a distribution. Pass an instance, such as aj.Weibull()."
             )
         check_definition(distribution)
-        require_known("value of acts_on", acts_on, ACTIONS)
+        require_known("value of acts_on", acts_on, [*ACTIONS])
         self._code, self._lives = Code(distribution, of_distribution), ACTIONS[acts_on]
         Specification.__init__(self, relations, use=use, fixed=fixed, vary=vary, _found=_found)
 
@@ -98,6 +98,11 @@ class Model(LifeModel):
     def given_use(self) -> dict[str, float | str]:
         """The use levels that were given, and not inferred."""
         return {name: level for name, level in self.use.items() if name in self._use_given}
+
+    @property
+    def constructor(self) -> "type[Model]":
+        """The class that takes `arguments`. A user's subclass may take others."""
+        return Model
 
     def arguments(self) -> dict[str, object]:
         """The arguments that would rebuild this model."""
@@ -131,6 +136,14 @@ class Model(LifeModel):
         assert isinstance(experiment, LifeTest)
         return experiment.draw(self, params, key)
 
+    def exact_integrals(self, params: Params, layout: Layout, /) -> Exact:
+        """The integrals behind the exact information and duration, for any scheme of removals."""
+        return Exact.of(self, params, layout)
+
+    def exact_information(self, params: Params, layout: Layout, /) -> Floats:
+        found = self.exact_integrals(params, layout)
+        return found.information(found.own_chances())[0]
+
     def meanings_shared_with(self, true: Specification, /) -> Collection[str]:
         assert isinstance(true, Model)
         terms = true.terms if self._structure == true._structure else ()  # noqa: SLF001
@@ -148,7 +161,7 @@ class Model(LifeModel):
     is_concave, maximize_directly = is_concave, maximize_directly
     maximize_inside, is_irregular = maximize_inside, is_irregular
     diagnose, tally, residuals = diagnose, tally, residuals
-    outcomes, expected, exact_information = outcomes, expected, exact_information
+    outcomes, expected = outcomes, expected
     chance_of_no_estimate, table_of = chance_of_no_estimate, as_table
     plan_behind, require_same_test = plan_behind, require_same_test
 
@@ -158,5 +171,5 @@ B = TypeVar("B", bound=Model)
 
 def rebuilt(model: B, found: Mapping[str, Sequence[Level]] = {}, **changes: object) -> B:
     """The model with some of its constructor's arguments changed, or with levels found in data."""
-    kind = cast("Callable[..., B]", type(model) if model.failure_modes else Model)
-    return kind(**(model.arguments() | changes), _found={**dict(model.coding.labels), **found})
+    make = cast("Callable[..., B]", model.constructor)
+    return make(**(model.arguments() | changes), _found={**dict(model.coding.labels), **found})

@@ -44,7 +44,7 @@ class Rows(Observations):
             return self.time
         return jnp.where(self.kind == INTERVAL, self.upper, self.time)
 
-    def padded(self, size: int) -> Self:
+    def padded(self, size: int | None = None) -> Self:
         longer = super().padded(size)
         longer.kind[len(self.kind) :] = EMPTY
         return longer

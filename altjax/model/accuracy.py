@@ -86,7 +86,7 @@ def _finer(model: M, errors: Errors) -> M | None:
             f"near {ramp:.0e}. The relation jumps, or runs to infinity, somewhere on the ramp. "
             "Begin a new step of the profile at that level, or keep the ramp away from it."
         )
-    name = model.name
+    name = model.family_name
     if np.isnan(failures):
         raise InputError(
             f"The expected information is not finite for {name} under this plan: the likelihood "
@@ -110,7 +110,7 @@ def _finer(model: M, errors: Errors) -> M | None:
 
 def not_regular(model: Specification, also: str = "") -> InputError:
     return NoInformationError(
-        f"{model.name} is not regular in this model: its score does not "
+        f"{model.family_name} is not regular in this model: its score does not "
         "have mean zero, as when a parameter or the stress moves an end of the support or a jump "
         f"in the density{also and ', '}{also}. So expected information says nothing of the "
         "estimates' variance. Fix that parameter, or judge plans with aj.simulate."

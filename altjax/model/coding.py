@@ -16,13 +16,16 @@ from altjax.stress.factors import Categorical, Level, label, parts
 from altjax.stress.profile import At, Profile
 from altjax.stress.relations import InversePower, Relation, Transformed
 from altjax.tracing.code import Code
+from altjax.tracing.modules import Module
+
+Labels = tuple[tuple[str, tuple[str, ...]], ...]
 
 
-class Coding(eqx.Module):
+class Coding(Module):
     """The stress columns of a model. Text is coded by its place among the labels, use first."""
 
     code: tuple[Code[Relation], ...]
-    labels: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
+    labels: Labels = eqx.field(static=True)
     use: dict[str, Numbers]
 
     @property

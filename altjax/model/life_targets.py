@@ -32,12 +32,11 @@ class LifeTarget(Target):
     def check(self, model: Specification, params: Params, values: Real) -> None:
         if is_traced(values):
             return
+        self._caution(model, params, values)
         if np.isnan(values).any():
-            self._undefined(model.name)
-        else:
-            self._check_defined(model, params, values)
+            self._undefined(model.family_name)
 
-    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+    def _caution(self, model: Specification, params: Params, values: Real) -> None:
         """Say why, if values that are not NaN still need care."""
 
     def _undefined(self, name: str) -> None:
@@ -51,8 +50,8 @@ class LifeTarget(Target):
 class _AtTimes(LifeTarget):
     time: Real
 
-    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
-        if lost := model.lost_tail(params, self.stress, self.time):
+    def _caution(self, model: Specification, params: Params, values: Real) -> None:
+        if not np.isnan(values).any() and (lost := model.lost_tail(params, self.stress, self.time)):
             warn(lost)
 
 
@@ -66,7 +65,7 @@ class Quantile(LifeTarget):
         capped = fraction_ever_failing(model, params, self.stress) < 1
         return (Ceiling(self, self.stress), self.p) if capped else None
 
-    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+    def _caution(self, model: Specification, params: Params, values: Real) -> None:
         if np.isposinf(values).any():
             explain_endless("quantile of a larger share", model, params, self.stress)
 
@@ -96,7 +95,7 @@ class MeanLife(LifeTarget):
     def linked(self, model: Specification, params: Params) -> Array:
         return model.life(params, self.stress).log_mean()
 
-    def _check_defined(self, model: Specification, params: Params, values: Real) -> None:
+    def _caution(self, model: Specification, params: Params, values: Real) -> None:
         if np.isposinf(values).any():
             explain_endless("mean life", model, params, self.stress)
 

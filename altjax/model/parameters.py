@@ -52,7 +52,7 @@ class ParameterSpace:
         return tuple(name for name in self.domains if name not in self.fixed)
 
     @overload
-    def constrain(self, u: Same) -> dict[str, Same]: ...
+    def constrain(self, u: Same) -> dict[str, Same]: ...  # pyright: ignore[reportOverlappingOverload]
     @overload
     def constrain(self, u: Reals) -> dict[str, Real]: ...
     def constrain(self, u: Reals) -> Params:

@@ -9,7 +9,7 @@ import equinox as eqx
 
 from altjax.arrays import Real
 from altjax.errors import InputError, require_known
-from altjax.model.coding import Coding
+from altjax.model.coding import Coding, Labels
 from altjax.model.fingerprints import is_own_relation
 from altjax.model.groups import settle
 from altjax.model.life_distribution import LifeDistribution
@@ -20,9 +20,9 @@ from altjax.stress.factors import Categorical, Level, parts
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import Levels, Relation
 from altjax.tracing.code import Code
+from altjax.tracing.modules import Module, changed
 
 M = TypeVar("M", bound="Specification")
-T = TypeVar("T", bound=eqx.Module)
 Relations = Relation | Sequence[Relation] | None
 Feature = Literal["failures", "censoring", "inspections", "changes of stress"]
 
@@ -45,7 +45,7 @@ class Fineness(NamedTuple):
     """The panels of the integral over the time of failure, or 0 for the rule that needs none."""
 
 
-class Specification(eqx.Module):
+class Specification(Module):
     """The part of the model interface that plans and targets use. `AbstractModel` has the rest."""
 
     kind: ClassVar[str]
@@ -92,14 +92,14 @@ class Specification(eqx.Module):
         raise refusal(self, "a distribution of life")
 
     @property
-    def name(self) -> str:
+    def family_name(self) -> str:
         """What messages call the model's family."""
         return type(self).__name__
 
     @property
     def title(self) -> str:
         """The model in a few words."""
-        return self.name + described_terms(self)
+        return self.family_name + described_terms(self)
 
     @property
     def family(self) -> object:
@@ -128,6 +128,11 @@ class Specification(eqx.Module):
     def failure_modes(self) -> tuple[str, ...]:
         """The labels of the modes, where several compete."""
         return ()
+
+    @property
+    def labels(self) -> Labels:
+        """The text that the codes in the model's observations stand for, by column."""
+        return self.coding.labels
 
     def with_modes(self, kept: tuple[int, ...]) -> Self:
         """The model whose `life` has only these of the `failure_modes`."""
@@ -202,13 +207,6 @@ def described_terms(model: Specification) -> str:
 def use_condition(model: Specification) -> list[str]:
     """The line of a summary that states the use condition, if the model has stresses."""
     return [f"Use condition: {model.coding.describe(model.coding.use)}"] if model.terms else []
-
-
-def changed(module: T, **fields: object) -> T:
-    """A copy with these fields replaced. Its constructor does not run, so nothing is checked."""
-    copy = object.__new__(type(module))
-    vars(copy).update(vars(module) | fields)
-    return copy
 
 
 def fineness_of(model: Specification) -> Fineness:

@@ -223,17 +223,7 @@ def _run(
 
 def _compatible(fitted: AbstractModel, model: AbstractModel) -> AbstractModel:
     require_estimable(fitted)
-    if fitted.kind != model.kind:
-        raise InputError(
-            f"fit_model is a {fitted.kind} model, and the true model a {model.kind} model. Give "
-            "both of one kind."
-        )
-    modes = [list(each.failure_modes) for each in (fitted, model)]
-    if modes[0] and modes[0] != modes[1]:
-        raise InputError(
-            f"fit_model has the modes {modes[0]}, and the true model {modes[1] or 'none'}. Give "
-            "both the same, in one order."
-        )
+    fitted.require_fit_to(model)
     theirs, ours = dict(fitted.coding.labels), dict(model.coding.labels)
     for column, level in fitted.use.items():
         if model.use.get(column) != level or theirs.get(column) != ours.get(column):

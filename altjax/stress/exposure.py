@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -12,6 +11,7 @@ from altjax.arrays import Array, Numbers, Real
 from altjax.numerics.integration.quadrature import gauss_legendre, tanh_sinh
 from altjax.numerics.solvers.roots import log_root
 from altjax.stress.relations import Levels
+from altjax.tracing.modules import Module, changed
 
 T = TypeVar("T")
 
@@ -33,14 +33,14 @@ class LogRate:
         return self.function(levels)
 
 
-class Constant(eqx.Module):
+class Constant(Module):
     """Stress that never changes. Each column's levels broadcast against the times."""
 
     levels: dict[str, Numbers]
 
-    def take(self, index: object) -> "Constant":
-        """The stress on some of the rows."""
-        return Constant(jax.tree.map(lambda each: each[index], self.levels))
+    def mapped(self, function: Callable[[Numbers], Numbers]) -> "Constant":
+        """The stress with `function` applied to each array that runs over the blocks."""
+        return changed(self, levels=jax.tree.map(function, self.levels))
 
     def levels_at(self, time: Real) -> Levels:
         return self.levels
@@ -56,7 +56,7 @@ class Constant(eqx.Module):
         return jnp.exp(log_exposure - log_rate(self.levels))
 
 
-class Varying(eqx.Module):
+class Varying(Module):
     """Profiles as tables of profile by step, and `which` profile each time belongs to.
 
     A profile with fewer steps than the table is padded in front with steps of no length.
@@ -67,9 +67,8 @@ class Varying(eqx.Module):
     rates: dict[str, Numbers] | None
     which: Numbers
 
-    def take(self, index: object) -> "Varying":
-        which = jax.tree.map(lambda each: each[index], self.which)
-        return Varying(self.start, self.levels, self.rates, which)
+    def mapped(self, function: Callable[[Numbers], Numbers]) -> "Varying":
+        return changed(self, which=jax.tree.map(function, self.which))
 
     def levels_at(self, time: Real) -> Levels:
         place = self._place(self.start, time)

@@ -24,7 +24,7 @@ from altjax.display.progress import progress_bar
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
-from altjax.interface.fitting import errors_of, observations_of
+from altjax.interface.fitting import errors_of
 from altjax.interface.model import A, AbstractModel, require_model
 from altjax.model import life_targets, mode_targets
 from altjax.model.accuracy import Errors, refined
@@ -239,7 +239,7 @@ class Posterior(Summarised, Generic[A]):
         """Points far beyond the draws. Only the prior can tell the posterior's density there."""
         if self.prior is None:
             return None
-        observations = observations_of(self.model, self.data)
+        observations = self.model.prepare(self.data).padded()
         belief = belief_of(self.prior)
         whitening = posterior_whitening(self.model, belief, observations)
         density = LogPosterior(self.model, belief.variables, observations)
@@ -360,7 +360,7 @@ def posterior(
     checked = model.read(data, profiles)
     model = snapshot(model.adapted([checked]))
     variables = checked_prior(model, prior, for_planning=False).variables
-    observations = observations_of(model, checked)
+    observations = model.prepare(checked).padded()
 
     def whitened(model: A) -> tuple[Whitening, Errors]:
         whitening = posterior_whitening(model, belief_of(prior), observations)

@@ -163,7 +163,7 @@ def checked_prior(model: AbstractModel, prior: Prior, *, for_planning: bool = Tr
     if not isinstance(prior, Prior):
         raise InputError(f"{type(prior).__name__} is not a prior. Make one with aj.Prior.")
     theirs = prior.model or model
-    if (theirs.name, theirs.use) != (model.name, model.use):
+    if (theirs.family_name, theirs.use) != (model.family_name, model.use):
         raise InputError(
             f"The prior was made for {theirs}, whose distribution or use condition differs from "
             f"that of {model}. Make the prior for this model."

@@ -84,7 +84,7 @@ def observed_informations(
     scores, hessians = map(np.asarray, derivatives)
     if not np.isfinite(hessians).all():
         raise InputError(
-            f"The likelihood of {model.name} is NaN or overflows in some "
+            f"The likelihood of {model.family_name} is NaN or overflows in some "
             "simulated tests. Check it with aj.check_distribution(distribution, params)."
         )
     errors = scores.std(axis=0) / np.sqrt(len(scores))

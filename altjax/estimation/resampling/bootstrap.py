@@ -50,8 +50,9 @@ class Bootstrap:
             scores = _scores(resampling, fitter.model, data, span) if with_scores else None
             return fitter.solve(data), scores
 
-        every = range(len(resampling.u) * resampling.each)
-        return cls(resampling, fitter.model, *concatenate(in_blocks(work, resampling, every)))
+        count = len(resampling.u) * resampling.each
+        found = in_blocks(work, resampling, range(count), resampling.blocking.even_size(count))
+        return cls(resampling, fitter.model, *concatenate(found))
 
     @property
     def converged(self) -> Flags:
@@ -83,7 +84,7 @@ class Bootstrap:
 
 
 def _scores(resampling: Resampling, model: AbstractModel, data: Stack, span: range) -> Floats:
-    u = resampling.u[np.array(span) // resampling.each]
+    u = resampling.u[np.arange(span.start, span.stop) // resampling.each]
     return np.asarray(data.each(_score, (model,), data.every, u))
 
 

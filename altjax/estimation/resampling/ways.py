@@ -21,11 +21,11 @@ from altjax.interface.experiment import Experiment
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.planning import experiment_of
-from altjax.model.specification import changed
 from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
 from altjax.scope.settings import replicate_key
+from altjax.tracing.modules import changed
 
 _FEWEST_REWEIGHTED, _FEWEST_RERUN = 100, 99
 
@@ -71,7 +71,7 @@ class RerunInStudy(Resampling):
     replicates: Indices
 
     def stack(self, span: range) -> Stack:
-        fit, number = np.divmod(np.array(span), self.each)
+        fit, number = np.divmod(np.arange(span.start, span.stop), self.each)
         scenario, indices = self.scenario, np.array([self.replicates[fit], number], np.uint32)
         shared = (scenario.fit_model, scenario.experiment, scenario.seed)
         return scenario.drawn(_redraws, shared, self.u[fit], *indices)

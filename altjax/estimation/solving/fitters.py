@@ -9,7 +9,6 @@ import numpy as np
 
 from altjax.arrays import Array, Floats, Indices, Vector
 from altjax.compiling.kernels import kernel
-from altjax.compiling.padding import coarse_size
 from altjax.estimation.solving.newton import (
     MOST_STEPS,
     Objective,
@@ -55,7 +54,7 @@ class Fitter:
 
     def arranged(self, observations: Observations) -> Observations:
         """One data set of a user's, as this fitter takes it."""
-        return observations.padded(coarse_size(len(observations.count)))
+        return observations.padded()
 
     def prepared(self, data: Stack) -> Stack:
         """A stack, as this fitter takes it."""
@@ -72,10 +71,11 @@ class Fitter:
 
     def solve_one(self, observations: Observations) -> tuple[Solution, tuple[Rival, ...]]:
         """The estimate for arranged observations, and the other maxima that were found."""
-        data, ends = Single(observations), self.ends(observations)
-        best = self.search.best(ends)
-        found = self._finished(data, self._diagnosed(data, data.every, best))
-        return found.take(0), rivals_among(self.model, ends, best)
+        data = Single(observations)
+        if not self.search.retries:
+            return self._finished(data, self._directly(data, data.every)).take(0), ()
+        best = self.search.best(ends := self.ends(observations))
+        return self._finished(data, best).take(0), rivals_among(self.model, ends, best)
 
     def ends(self, observations: Observations) -> Solution:
         """Where the run from each start ended."""
@@ -114,7 +114,7 @@ class Fitter:
         """Name the cause of each failure, where the data show one."""
         status = np.array(found.status)
         if (failed := status != Status.CONVERGED).any():
-            status[failed] = data.each(_diagnosis, (self.model,), sets[failed], status[failed])
+            status[failed] = data.each(diagnosis, (self.model,), sets[failed], status[failed])
         return found._replace(status=status)
 
     def _directly(self, data: Batch, sets: Indices) -> Solution:
@@ -155,7 +155,7 @@ class Fitter:
         return redone(found, np.asarray(cut_off & (found.status != Status.CONVERGED)), again)
 
 
-def _diagnosis(model: AbstractModel, observations: Observations, status: Array) -> Array:
+def diagnosis(model: AbstractModel, observations: Observations, status: Array) -> Array:
     return model.diagnose(observations, status)
 
 

@@ -270,7 +270,7 @@ def _is_peak(ends: Solution) -> Flags:
 def _vagueness(found: Solution) -> Floats:
     """The log of the generalised variance."""
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.linalg.slogdet(found.covariance).logabsdet)
+        return np.asarray(np.linalg.slogdet(found.covariance).logabsdet, float)
 
 
 def _heights(ends: Solution) -> Floats:

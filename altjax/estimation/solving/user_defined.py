@@ -18,8 +18,8 @@ from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
 from altjax.model.parameters import Params
-from altjax.model.specification import changed
 from altjax.stress.exposure import Stress
+from altjax.tracing.modules import changed
 from altjax.tracing.programs import Program, written_for_jax
 
 

@@ -50,6 +50,13 @@ def failures_by_mode(model: LifeModel, rows: Rows) -> dict[str, float]:
     return {name: float(counts @ (rows.mode == i)) for i, name in enumerate(model.failure_modes)}
 
 
+def tally_of_modes(model: LifeModel, rows: Rows) -> str:
+    by_mode = failures_by_mode(model, rows)
+    if unknown_cause := rows.count[rows.failed].sum() - sum(by_mode.values()):
+        by_mode["of unknown cause"] = float(unknown_cause)
+    return "Failures: " + ", ".join(f"{count:,.0f} {name}" for name, count in by_mode.items())
+
+
 @kernel
 def _early_fractions(model: LifeModel, params: Params) -> Array:
     lives = model.life(params, model.coding.stress(None))

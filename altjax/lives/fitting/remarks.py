@@ -5,7 +5,6 @@ import numpy as np
 from altjax.data.observations import Data
 from altjax.display.text import number
 from altjax.lives.base import LifeModel
-from altjax.lives.fitting.causes import failures_by_mode
 from altjax.lives.rows import EXACT, INTERVAL, LEFT, RIGHT
 from altjax.lives.tables.columns import mode_column
 from altjax.model.parameters import Params
@@ -18,12 +17,7 @@ def tally(model: LifeModel, data: Data) -> list[str]:
     rows = model.prepare(data)
     counts = {word: rows.count[rows.kind == kind].sum() for kind, word in _KINDS.items()}
     listed = ", ".join(f"{count:,.0f} {word}" for word, count in counts.items() if count)
-    lines = [f"{data.count.sum():,.0f} units: {listed}"]
-    if by_mode := failures_by_mode(model, rows):
-        unknown_cause = rows.count[rows.failed].sum() - sum(by_mode.values())
-        by_mode |= {"of unknown cause": unknown_cause} if unknown_cause else {}
-        lines.append("Failures: " + ", ".join(f"{n:,.0f} {x}" for x, n in by_mode.items()))
-    return lines
+    return [f"{data.count.sum():,.0f} units: {listed}"]
 
 
 def ignored_modes(model: LifeModel, data: Data) -> list[str]:

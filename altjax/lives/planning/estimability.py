@@ -5,6 +5,7 @@ direction in which life can grow in some of the others and shrink in none.
 """
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +25,7 @@ from altjax.plans.layout import Layout
 from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import Varying
 
-_NEGLIGIBLE, _MOST_RUNS, _UNITS_DRAWN = 1e-5, 20_000, 2_000_000
+_NEGLIGIBLE, _FEWEST_RUNS, _MOST_RUNS, _UNITS_DRAWN = 1e-5, 250, 20_000, 2_000_000
 _WORTH_FITTING, _FITTED = 0.005, 256
 _CERTAIN = 1e-9
 """A cell that is less likely than this to have no failure is taken to have one."""
@@ -37,16 +38,39 @@ _SAME = 1e-5
 def chance_of_no_estimate(
     model: LifeModel, params: Params, layout: Layout, expected: Expected
 ) -> float:
+    """The layout is in whole units. Other causes, such as too few distinct times, add to this."""
+    features = np.asarray(_features(model, params, layout, expected.end))
+    cells = _Cells.of(layout, np.asarray(expected.failing), features)
+    chance = cells.chance_if_independent()
+    # A count of failures ties the units together, so such a rule is run.
+    is_counted = any(rule.timetable is None for rule in (*layout.censorings, *layout.changes))
+    # Unless the distribution has no memory, a step with no failures still shows in later ones.
+    has_memory = not isinstance(model.distribution, Exponential)
+    may_show = isinstance(layout.stress, Varying) and has_memory
+    worth_running = is_counted or (may_show and chance > _WORTH_FITTING)
+    if chance < _NEGLIGIBLE or not (worth_running and cells.live.any()):
+        return chance
+    experiment = LifeTest.of_layout(layout)
+    count = np.clip(_UNITS_DRAWN // len(experiment.group), _FEWEST_RUNS, _MOST_RUNS)
+    found = _cells_with_failures(model, params, experiment, np.arange(count, dtype=np.uint32))
+    lost = np.flatnonzero(cells.are_lost(np.asarray(found)[:, cells.live])).astype(np.uint32)
+    chance = len(lost) / count if is_counted else chance
+    if not (may_show and len(lost) and chance > _WORTH_FITTING):
+        return chance
+    has_none = np.asarray(_have_no_estimate(model, params, experiment, np.resize(lost, _FITTED)))
+    return chance * float(has_none[: len(lost)].mean())
+
+
+def chance_for_any_mode(
+    model: LifeModel, params: Params, layout: Layout, expected: Expected
+) -> float:
     """Each mode needs failures for its own parameters. The modes are taken as independent."""
     features, kept = np.asarray(_features(model, params, layout, expected.end)), 1.0
-    if expected.by_mode is None:
-        return _for_one_mode(model, params, layout, np.asarray(expected.failing), features)
-    by_mode = np.moveaxis(np.asarray(expected.by_mode), -1, 0)
-    for label, failing in zip(model.failure_modes, by_mode, strict=True):
+    for label, failing in expected.by_mode.items():
         own = np.array([name.startswith(f"{label}.") for name in model.parameter_names])
         has_scale = np.isin(model.parameter_names, [*model.base_domains])[own].any()
-        ours = features * np.append(has_scale, own)
-        kept *= 1 - _for_one_mode(model, params, layout, failing, ours) * own.any()
+        cells = _Cells.of(layout, np.asarray(failing), features * np.append(has_scale, own))
+        kept *= 1 - cells.chance_if_independent() * own.any()
     return 1 - kept
 
 
@@ -66,46 +90,34 @@ def _features(model: LifeModel, params: Params, layout: Layout, end: Array) -> A
     return jnp.concatenate([has_scale * ones[..., None], slopes], axis=-1)
 
 
-def _for_one_mode(
-    model: LifeModel, params: Params, layout: Layout, failing: Floats, features: Floats
-) -> float:
-    """For a layout in whole units. Other causes, such as a shape that few times cannot show, add.
+class _Cells(NamedTuple):
+    units: Floats
+    """The number in each group."""
+    live: Flags
+    """Whether a unit can fail, by group and step. The other fields list those cells alone."""
+    failing: Floats
+    """A unit's probability of failing."""
+    features: Floats
+    """The slopes of log life, at two points that differ on a ramp."""
 
-    `failing` has a unit's chance of failing in each step of each group. `features` has the slopes
-    of log life there, at two points that differ on a ramp.
-    """
-    units = np.rint(layout.n * layout.shares)
-    cells = units[:, None] * failing > 0
-    if not cells.any():
-        return 1.0
-    spans = np.max(np.abs(features[cells]), axis=(0, 1))
-    features = features[cells][..., spans > 0] / spans[spans > 0]
+    @classmethod
+    def of(cls, layout: Layout, failing: Floats, features: Floats) -> "_Cells":
+        units = np.rint(layout.n * layout.shares)
+        live = units[:, None] * failing > 0
+        spans = np.max(np.abs(features[live]), axis=(0, 1), initial=0)
+        return cls(units, live, failing[live], features[live][..., spans > 0] / spans[spans > 0])
 
-    def are_lost(patterns: Flags) -> Flags:
+    def are_lost(self, patterns: Flags) -> Flags:
+        """Whether there is no estimate, for each set of cells that have failures."""
         distinct, places = np.unique(patterns, axis=0, return_inverse=True)
-        return np.array([_runs_away(features, each) for each in distinct])[places.ravel()]
+        return np.array([_runs_away(self.features, each) for each in distinct])[places.ravel()]
 
-    patterns, chances = _if_independent(np.nonzero(cells)[0], failing[cells], units)
-    likely = chances > _CERTAIN
-    chance = min(float(chances[likely] @ are_lost(patterns[likely])), 1.0)
-    if model.failure_modes:
-        return chance
-    # A count of failures ties the units together, so such a rule is run.
-    is_counted = any(rule.timetable is None for rule in (*layout.censorings, *layout.changes))
-    # Unless the law has no memory, a step with no failures still shows in the later ones.
-    has_memory = not isinstance(model.distribution, Exponential)
-    may_show = isinstance(layout.stress, Varying) and has_memory
-    if chance < _NEGLIGIBLE or not (is_counted or (may_show and chance > _WORTH_FITTING)):
-        return chance
-    experiment = LifeTest.of_layout(layout)
-    count = np.clip(_UNITS_DRAWN // len(experiment.group), 250, _MOST_RUNS)
-    found = _cells_with_failures(model, params, experiment, np.arange(count, dtype=np.uint32))
-    lost = np.flatnonzero(are_lost(np.asarray(found)[:, cells])).astype(np.uint32)
-    chance = len(lost) / count if is_counted else chance
-    if not (may_show and len(lost) and chance > _WORTH_FITTING):
-        return chance
-    has_none = np.asarray(_have_no_estimate(model, params, experiment, np.resize(lost, _FITTED)))
-    return chance * float(has_none[: len(lost)].mean())
+    def chance_if_independent(self) -> float:
+        if not self.live.any():
+            return 1.0
+        patterns, chances = _if_independent(np.nonzero(self.live)[0], self.failing, self.units)
+        likely = chances > _CERTAIN
+        return min(float(chances[likely] @ self.are_lost(patterns[likely])), 1.0)
 
 
 def _if_independent(group: Indices, failing: Floats, units: Floats) -> tuple[Flags, Floats]:

@@ -89,8 +89,6 @@ class Exact(NamedTuple):
 
     @classmethod
     def of(cls, model: LifeModel, params: Params, layout: Layout) -> "Exact":
-        if model.failure_modes:
-            raise not_exact("competing modes")
         layout = _covered(params, layout)
         model, groups = with_fine_ramps(model, params, layout), len(layout.shares)
 
@@ -229,9 +227,3 @@ def _require_whole(model: LifeModel, layout: Layout, at: _Terms, weights: Floats
     mean = np.sum(np.sqrt(mass[..., None]) * weighted, axis=0)
     if np.any((mean**2 > 1e-8 * np.sum(weighted**2, axis=0) + 1e-20)[used]):
         raise not_regular(model)
-
-
-def exact_information(model: LifeModel, params: Params, layout: Layout) -> Floats:
-    """In the unconstrained parameters."""
-    found = Exact.of(model, params, layout)
-    return found.information(found.own_chances())[0]

@@ -4,6 +4,7 @@ An expectation over the test is then a weighted sum: exact failures at quadratur
 one row for each inspection interval, and one for the survivors at each stop.
 """
 
+from collections import OrderedDict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -133,10 +134,11 @@ def expected(model: LifeModel, params: Params, layout: Layout) -> Expected:
         distinct = jnp.diff(layout.inspection_times()) > 0
         inspections = jnp.sum(distinct, axis=1) * np.array(layout.inspected)
     time_on_test = jnp.sum(rows.count * off_test, axis=1)
-    by_mode = None
+    by_mode = OrderedDict[str, Array]()
     if isinstance(lives, Competition):
         chances = lives.failing_by_mode(edges[:, :-1], edges[:, 1:])
         shares = chances / jnp.maximum(jnp.sum(chances, axis=0), _NEGLIGIBLE)
         by_span = failing_between(lives, stops, edges) * shares
-        by_mode = jnp.moveaxis(jnp.sum(by_span[..., None] * in_step, axis=2), 0, -1)
+        by_step = jnp.sum(by_span[..., None] * in_step, axis=2)
+        by_mode.update(zip(model.failure_modes, by_step, strict=True))
     return Expected(failing, unfailed, stops.times[:, -1], time_on_test, inspections, by_mode)

@@ -7,12 +7,10 @@ next of those is seen depends only on how many have been: a Markov chain with no
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve
-from scipy.special import gammaln
 
 from altjax.arrays import Flags, Floats, Indices
 
-_LEAST_LOG = -1e4
+_LEAST_LOG, _LONGEST_DIRECT = -1e4, 200
 
 
 class Chances(NamedTuple):
@@ -39,6 +37,8 @@ def chances(units: int, at_risk: Indices, goes_on: Flags) -> Chances:
 
 def ended_by(log_survival: Floats, units: Indices) -> Floats:
     """The chance of each number of ended lives, at each time. The argument is groups by times."""
+    from scipy.special import gammaln
+
     total = np.ones((log_survival.shape[1], 1))
     for logs, size in zip(log_survival[units > 0], units[units > 0], strict=True):
         k = np.arange(size + 1)
@@ -52,7 +52,9 @@ def ended_by(log_survival: Floats, units: Indices) -> Floats:
 def _convolved(left: Floats, right: Floats) -> Floats:
     """Directly while that is cheap, since an FFT loses the small chances that a long tail needs."""
     short, long = sorted((left, right), key=lambda each: each.shape[1])
-    if short.shape[1] > 200:
+    if short.shape[1] > _LONGEST_DIRECT:
+        from scipy.signal import fftconvolve
+
         return np.maximum(fftconvolve(left, right, axes=1), 0.0)
     total = np.zeros((len(left), left.shape[1] + right.shape[1] - 1))
     for shift, column in enumerate(short.T):

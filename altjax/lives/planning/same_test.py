@@ -8,13 +8,13 @@ from altjax.interface.batches import Stack
 from altjax.interface.repeating import another_test, groups_of, require_same_conditions
 from altjax.lives.base import L, LifeModel
 from altjax.lives.rows import EXACT, INTERVAL, RIGHT, Rows
-from altjax.model.specification import changed
 from altjax.plans.inspection import InspectAt
 from altjax.plans.layout import Layout
 from altjax.plans.plan import Plan, general
 from altjax.plans.rules.censoring import Censoring
 from altjax.plans.rules.user_defined import as_rule
 from altjax.stress.exposure import Varying
+from altjax.tracing.modules import changed
 
 _PLAN = Mend(
     "plan=, the test as it was run, or its rule alone, such as aj.TypeI(100)",

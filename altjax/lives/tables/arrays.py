@@ -1,7 +1,6 @@
 """A dict of arrays, with a row for each data set, becomes stacks of rows."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 
 import equinox as eqx
 import jax
@@ -25,15 +24,10 @@ def read_arrays(
 ) -> tuple[L, Callable[[slice], Stack[Rows]]]:
     """This is far quicker than reading each set as a table."""
 
-    def flattened(some: slice, names: Iterable[str] = columns) -> Data:
-        flat = {name: np.broadcast_to(columns[name], shape)[some].ravel() for name in names}
-        roles: dict = {name: flat.pop(name) for name in _ROLES if name in flat}
-        return Data(**roles, stress=flat)
-
     # Levels need every set only where a group column differs between sets.
     groups = group_columns(model.coding.relations)
     grouped = any(name in columns and columns[name].shape == shape for name in groups)
-    sample = flattened(slice(None if grouped else 1))
+    sample = flattened(columns, shape, slice(None if grouped else 1))
     model = model.adapted([sample])
     levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
     levels = {name: each for name, each in levels.items() if np.ndim(each)}
@@ -44,27 +38,32 @@ def read_arrays(
 
         roles = {name: part(columns[name]) for name in _ROLES if name in columns}
         stress = Constant(jax.tree.map(part, levels))
-        if not model.failure_modes and (plain := _plain_rows(roles, stress)):
+        if plain := _plain_rows(roles, stress):
             return plain
-        data = flattened(some, columns if model.failure_modes else roles)
+        data = flattened({name: columns[name] for name in roles}, shape, some)
         flat = (data.lower, data.upper, data.count, data.entry)
         lower, upper, count, entry = (each.reshape(-1, shape[1]) for each in flat)
         count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
-        mode = model.prepare(data).mode if model.failure_modes else None
-        rows = from_bounds(lower, upper, count, entry, stress)
-        return rows if mode is None else replace(rows, mode=mode.reshape(lower.shape))
+        return from_bounds(lower, upper, count, entry, stress)
 
     def stack(some: slice) -> Stack[Rows]:
         try:
             rows = rows_of(some)
         except InputError:
             for index in range(shape[0])[: some.stop]:
-                _name_the_set(index, flattened)
+                _name_the_set(columns, shape, index)
             raise
         # A row of lives has no axis of its own, so only those that vary between sets have two.
         return Stack.of(*eqx.partition(rows, lambda leaf: leaf.ndim < 2))
 
     return model, stack
+
+
+def flattened(columns: Columns, shape: tuple[int, int], some: slice) -> Data:
+    """Some of the sets, end to end in one table."""
+    flat = {name: np.broadcast_to(each, shape)[some].ravel() for name, each in columns.items()}
+    roles: dict = {name: flat.pop(name) for name in _ROLES if name in flat}
+    return Data(**roles, stress=flat)
 
 
 def _plain_rows(roles: Mapping[str, Numbers], stress: Constant) -> Rows | None:
@@ -79,8 +78,8 @@ def _plain_rows(roles: Mapping[str, Numbers], stress: Constant) -> Rows | None:
     return Rows(np.ones(time.shape[1]), stress, kind, time)
 
 
-def _name_the_set(index: int, flattened: Callable[[slice], Data]) -> None:
+def _name_the_set(columns: Columns, shape: tuple[int, int], index: int) -> None:
     try:
-        flattened(slice(index, index + 1))
+        flattened(columns, shape, slice(index, index + 1))
     except InputError as error:
         raise InputError(f"In the data set at index {index}: {error}", *error.mends) from None

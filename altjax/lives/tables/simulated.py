@@ -19,7 +19,7 @@ def as_table(model: LifeModel, rows: Rows, note: str, more: Mapping[str, np.ndar
     rows, columns = rows.take(live), {name: each[live] for name, each in more.items()}
     if not np.all((rows.time > 0) & (rows.time < np.inf)):
         raise InputError(
-            f"{model.name} drew a life of 0, infinity or NaN at these "
+            f"{model.family_name} drew a life of 0, infinity or NaN at these "
             "parameters: its formula is undefined there, or a tail runs past the range of floating "
             "point. Test it with aj.check_distribution(distribution, params)."
         )

@@ -1,0 +1,21 @@
+"""The base of models and observations, whose methods a fit calls too often to have them wrapped."""
+
+from typing import TYPE_CHECKING, TypeVar
+
+import equinox as eqx
+
+T = TypeVar("T", bound=eqx.Module)
+
+
+class Module(eqx.Module):
+    """Equinox makes a pytree of a method at each access, which would double the time of a fit."""
+
+    if not TYPE_CHECKING:
+        __getattribute__ = object.__getattribute__
+
+
+def changed(module: T, **fields: object) -> T:
+    """A copy with these fields replaced. Its constructor does not run, so nothing is checked."""
+    copy = object.__new__(type(module))
+    vars(copy).update(vars(module) | fields)
+    return copy
