@@ -14,8 +14,12 @@ from altjax.scope.precision import is_traced
 T = TypeVar("T", bound=None)
 
 _MOST_SET_POINTS = 100_000
-_ROUNDING = 1e-9
-"""The allowance for a range that holds a whole number of steps but for rounding."""
+MOST_UNITS = 10**12
+"""A search for a sample size stops here."""
+ROUNDING = 1e-9
+"""The rounding error allowed where a number should be whole, or fractions should sum to 1."""
+NEARLY_WHOLE = 1e-6
+"""A count that a search has found is whole, or on a set point, if it is this close to one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class Free:
                 f"Free({self.lower!r}, {self.upper!r}) needs finite bounds, the lower one first."
             )
         if self.step is not None:
-            width = (self.upper - self.lower) * (1 + _ROUNDING)
+            width = (self.upper - self.lower) * (1 + ROUNDING)
             require(
                 f"The step from {self.lower:g} to {self.upper:g}",
                 self.step,
@@ -77,7 +81,7 @@ class Free:
         """The values that it may take, in order; empty if it may take any."""
         if self.step is None:
             return self._listed
-        count = math.floor((self.upper - self.lower) / self.step + _ROUNDING) + 1
+        count = math.floor((self.upper - self.lower) / self.step + ROUNDING) + 1
         # Three steps of 0.1 are 0.3 on a dial.
         digits = 10 - math.floor(math.log10(self.step))
         return tuple(round(float(self.lower + i * self.step), digits) for i in range(count))

@@ -37,6 +37,7 @@ _Ends = tuple[Array, Array]
 _State = tuple[Array, "_Tangent", Array]
 Region = Sequence[float] | Mapping[str, Sequence[float]] | None
 """The lowest and highest level of each stress."""
+_OFF_THE_BOUNDS, _LEAST_SENSITIVITY = 1e-4, 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +112,8 @@ def certify(goal: Goal, plan: Plan, layout: Layout, reach: Layout, region: Regio
         varies = np.isin(list(axes), amounts)
         lower = np.where(varies, [axis[0] for axis in axes.values()], starts)
         upper = np.where(varies, [axis[-1] for axis in axes.values()], starts)
-        position = np.clip((starts - lower) / np.maximum(upper - lower, 1e-300), 1e-4, 1 - 1e-4)
+        position = (starts - lower) / np.maximum(upper - lower, 1e-300)
+        position = np.clip(position, _OFF_THE_BOUNDS, 1 - _OFF_THE_BOUNDS)
         climbed = _climb(goal.under(model), plan, layout, tangent, position, (lower, upper))
         heights, tops, outcomes = jax.device_get(climbed)
         if np.any(outcomes == NO_SLOPE) or outcomes[np.argmax(heights)] == RUNNING:
@@ -226,7 +228,7 @@ def _sensitivities(
         mixed = (1 - sliver) * own + sliver * jnp.tensordot(spread, at_levels, 1)
         tangent = judge(mixed, jnp.array(_SHARPNESSES)[index % len(_SHARPNESSES)])
         sensitivity = tangent.sensitivity(at_levels)
-        spread = spread * jnp.sqrt(jnp.maximum(sensitivity, 1e-12))
+        spread = spread * jnp.sqrt(jnp.maximum(sensitivity, _LEAST_SENSITIVITY))
         bound = tangent.reach / jnp.max(sensitivity)
         best = jax.tree.map(lambda new, old: jnp.where(bound > best_bound, new, old), tangent, best)
         return spread / spread.sum(), best, jnp.fmax(bound, best_bound)

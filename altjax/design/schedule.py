@@ -12,7 +12,7 @@ import numpy as np
 
 from altjax.arrays import Array, Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.criteria import RIDGE, Precision
+from altjax.design.judging.criteria import RIDGE, Precision, is_estimable
 from altjax.design.judging.information import information
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import Mend, PlanWarning, warn
@@ -37,6 +37,7 @@ _NO_LENGTH = 1e-6
 """A step that is shorter, as a share of the time so far, is what a search left of one."""
 _SIMULATING = Mend("aj.simulate", "altjax simulate")
 _FIXING = Mend("model.fix(...)", "--fix")
+_NEGLIGIBLE_FAILING, _LEVEL_RTOL = 1e-9, 1e-7
 
 
 @dataclass(frozen=True)
@@ -189,14 +190,15 @@ def _steps_to_run(layout: Layout, group: int, end: float, failing: Numbers) -> F
         return np.array([True])
     edges = np.minimum(np.append(stress.start[group], np.inf), end)
     brief = edges[1:] * (1 - _NO_LENGTH) <= edges[:-1]
-    brief |= (failing < 1e-9) & (edges[1:] < _NO_LENGTH * edges[np.isfinite(edges)].max())
+    at_the_start = edges[1:] < _NO_LENGTH * edges[np.isfinite(edges)].max()
+    brief |= (failing < _NEGLIGIBLE_FAILING) & at_the_start
     rates = (stress.rates or {}).values()
     tables = [*stress.levels.values(), *rates]
     kept = np.zeros(len(brief), bool)
     for step in np.flatnonzero(~brief):
         last = np.flatnonzero(kept)[-1:]
         flat = not any(each[group, step] for each in rates)
-        same = all(np.allclose(each[group, last], each[group, step], 1e-7, 0) for each in tables)
+        same = all(np.allclose(x[group, last], x[group, step], _LEVEL_RTOL, 0) for x in tables)
         kept[step] = not (len(last) and flat and same)
     return kept
 
@@ -233,7 +235,7 @@ def schedule_of(
     units = np.rint(layout.n * layout.shares)
     groups = tuple(_group(model, layout, outlook, i, int(each)) for i, each in enumerate(units))
     variances, stiffer = outlook.variances
-    se = np.where((stiffer > 0.9 * variances) & (variances < 1e250), np.sqrt(variances), np.inf)
+    se = np.where(is_estimable(variances, stiffer), np.sqrt(variances), np.inf)
     stands_alone, chance = not np.any(earlier), float(not np.isfinite(se).all())
     if stands_alone and not chance:
         chance = model.chance_of_no_estimate(params, layout, outlook.expected)

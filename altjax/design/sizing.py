@@ -7,7 +7,7 @@ from statistics import NormalDist
 import equinox as eqx
 import numpy as np
 
-from altjax.arguments import require, require_positive, require_probability
+from altjax.arguments import MOST_UNITS, ROUNDING, require, require_positive, require_probability
 from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
 from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of
@@ -20,7 +20,6 @@ from altjax.plans.plan import Plan
 from altjax.plans.rules.removals import ProgressiveTypeII
 from altjax.scope.precision import as_float64, float64
 
-_MOST_UNITS = 10**12
 _AS_A_SHARE = Mend("TypeII(fraction=...)", "--failure-fraction")
 
 
@@ -64,9 +63,9 @@ def sample_size(
     def enough(n: int) -> bool:
         return bool(value_of(goal, layout, n / layout.n) <= as_float64(value))
 
-    if not enough(_MOST_UNITS):
+    if not enough(MOST_UNITS):
         raise InputError("No number of units reaches that goal with this plan. Change the plan.")
-    needed = bisect.bisect_left(range(_MOST_UNITS), True, key=enough)
+    needed = bisect.bisect_left(range(MOST_UNITS), True, key=enough)
     for caution in _cautions(goal, layout, needed) if needed else ():
         warn(caution)
     return needed
@@ -80,8 +79,8 @@ def _cautions(goal: Goal, layout: Layout, needed: int) -> list[AltjaxWarning]:
     if counts and scale != 1:
         message = (
             f"The answer, {needed:,} units, keeps the share that fails and not the count: the test "
-            f"would stop at failure {math.ceil(scale * counts[0] - 1e-9):,}, not {counts[0]:,.0f}. "
-            f"{_AS_A_SHARE} says so in the plan."
+            f"would stop at failure {math.ceil(scale * counts[0] - ROUNDING):,}, not "
+            f"{counts[0]:,.0f}. {_AS_A_SHARE} says so in the plan."
         )
         return [AltjaxWarning(message, _AS_A_SHARE)]
     if not goal.criterion.needs_an_estimate or needed < len(layout.shares):

@@ -9,6 +9,11 @@ from altjax.distribution_checks.grid import LOG_ODDS, LOG_SURVIVALS, SHARES, Fau
 from altjax.distribution_checks.probe import DIFFERENTIATED, FEW, SIZE, Probe
 from altjax.model.parameters import Params
 
+_STEP, _LEAST_SLOPE = 1e-5, 1e-3
+"""A finite difference takes this step, divided by the largest slope or else by the least one."""
+_SLOPE_RTOL, _SCORE_RTOL, _ATOL, _MOST_LOST_MASS, _MOST_AT_KINKS = 1e-3, 0.01, 1e-9, 1e-4, 0.02
+_LEAST_SPREAD, _LEAST_EIGENVALUE, _LEAST_LOADING = 1e-13, 1e-12, 1e-3
+
 
 def derivative_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]:
     """Derivatives must be finite and right, and the score must have mean zero and full rank."""
@@ -45,7 +50,8 @@ def derivative_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Faul
     information = scores.T @ (weights[:, None] * scores)
     spread = np.sqrt(np.diag(information))
     # With part of the mass out of range, the mean of the rest says nothing.
-    biased = (np.abs(weights @ scores) > 0.01 * spread + 1e-9) & (weights.sum() > 1 - 1e-4)
+    is_whole = weights.sum() > 1 - _MOST_LOST_MASS
+    biased = (np.abs(weights @ scores) > _SCORE_RTOL * spread + _ATOL) & is_whole
     support = probe.distribution.support
     for name in np.array(names)[biased]:
         domain = probe.distribution.parameters[name]
@@ -67,14 +73,14 @@ def _misdifferentiated(probe: Probe, params: Params, grid: Grid, slopes: Floats)
     for index, name in enumerate([*probe.distribution.parameters, "t"]):
         exact = slopes[middle, index]
         size = np.max(np.abs(exact), initial=0.0)
-        step = 1e-5 / max(size, 1e-3) * (np.arange(len(free) + 1) == index)
+        step = _STEP / max(size, _LEAST_SLOPE) * (np.arange(len(free) + 1) == index)
         above, below = (
             probe.log_survival(grid.y + each[-1], probe.constrain(free + each[:-1]))
             for each in (step, -step)
         )
         error = np.abs((above - below)[middle] / (2 * step[index]) - exact)
         # A kink spoils the difference at the few times that it crosses.
-        if np.sum(error > 1e-3 * size + 1e-9) > 0.02 * len(error):
+        if np.sum(error > _SLOPE_RTOL * size + _ATOL) > _MOST_AT_KINKS * len(error):
             yield name
 
 
@@ -86,7 +92,7 @@ def _quantile_faults(probe: Probe, params: Params, grid: Grid, slopes: Floats) -
     # A slope that is nearly nil is held to the size of the others.
     size = np.abs(implied[tried])
     size[:, :-1] = size[:, :-1].max(axis=1, keepdims=True)
-    wrong = grid.body[tried, None] & ~(np.abs(given - implied[tried]) <= 1e-3 * size)
+    wrong = grid.body[tried, None] & ~(np.abs(given - implied[tried]) <= _SLOPE_RTOL * size)
     names = np.array([*probe.distribution.parameters, "p"])
     if len(faulty := names[wrong.sum(axis=0) > 1]):
         fault = "is not finite" if not np.isfinite(given[wrong]).all() else "is wrong"
@@ -100,15 +106,15 @@ def _quantile_faults(probe: Probe, params: Params, grid: Grid, slopes: Floats) -
 
 def _identifiability(names: list[str], information: Floats) -> Iterator[Fault]:
     spread = np.sqrt(np.diag(information))
-    idle = spread < 1e-13
+    idle = spread < _LEAST_SPREAD
     for name in np.array(names)[idle]:
         reason = "it has no effect on the density. Use it or remove it."
         yield Fault(f"idle {name}", f"{name} is not identifiable: {reason}")
     if (~idle).sum() > 1:
         kept = np.ix_(~idle, ~idle)
         values, vectors = np.linalg.eigh(information[kept] / np.outer(spread, spread)[kept])
-        if values[0] < 1e-12:
-            tied = np.array(names)[~idle][np.abs(vectors[:, 0]) > 1e-3]
+        if values[0] < _LEAST_EIGENVALUE:
+            tied = np.array(names)[~idle][np.abs(vectors[:, 0]) > _LEAST_LOADING]
             yield Fault(
                 "identifiable",
                 f"{' and '.join(tied)} are not identifiable: a change in one can be undone by "

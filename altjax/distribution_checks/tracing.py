@@ -17,6 +17,7 @@ _ELEMENTWISE_MEND = (
     "Each result must depend only on the same element of each argument, so avoid sums, maxima, "
     "sorting and indexing across them."
 )
+_ELEMENTWISE_RTOL = 1e-8
 
 
 def own_methods(distribution: Distribution) -> list[str]:
@@ -96,7 +97,7 @@ def mixing_problems(probe: Probe, params: Params) -> Iterator[str]:
         # Arrays of one repeated element have nothing to mix.
         repeated = (np.full(size, each[-1]) for each in first)
         alone = probe.call(method, *repeated, **probe.constrain(free[:, size - 1]))[0]
-        if not np.isclose(together, alone, rtol=1e-8, atol=0, equal_nan=True):
+        if not np.isclose(together, alone, rtol=_ELEMENTWISE_RTOL, atol=0, equal_nan=True):
             yield (
                 f"{method} is not elementwise: its result for one element changes with the "
                 f"others. {_ELEMENTWISE_MEND}"

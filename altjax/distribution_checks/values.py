@@ -12,13 +12,13 @@ from altjax.distributions.base import defines, ever_failing
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.model.parameters import Params
 
-_TOLERANCE = 1e-6
-_ROUNDING = 1e-12
+_TOLERANCE, _MEAN_TOLERANCE = 1e-6, 1e-4
+_ROUNDING, _LEAST_MARGIN = 1e-12, 1e-9
 
 
 def survival_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]:
     """The survival must be defined, and fall from 1 to 0."""
-    margin = np.ptp(grid.log_quartiles) + 1e-9
+    margin = np.ptp(grid.log_quartiles) + _LEAST_MARGIN
     wide = np.sinh(np.linspace(-1, 1, SIZE) * np.arcsinh(LOG_TIME_RANGE))
     even = np.linspace(grid.y.min() - margin, grid.y.max() + margin, SIZE)
     y = np.concatenate([wide, even])
@@ -105,7 +105,7 @@ def override_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]
     if "mean" in own:
         given = probe.call("mean", **params)[0]
         implied = probe.integrated_mean(grid.log_quartiles, params)
-        if not np.isclose(given, implied, rtol=1e-4, atol=0):
+        if not np.isclose(given, implied, rtol=_MEAN_TOLERANCE, atol=0):
             yield Fault("mean", _disagrees("mean", given, implied))
 
     if "sample" in own:
@@ -133,7 +133,7 @@ def _conversions(probe: Probe, params: Params) -> Iterator[Fault]:
     domains = distribution.parameters
     if isinstance(distribution, LogLocationScale):
         back = distribution.from_location_scale(*distribution.location_scale(**params))
-        undone = (np.isclose(back.get(name, np.nan), params[name], atol=1e-12) for name in domains)
+        undone = (np.isclose(back.get(n, np.nan), params[n], atol=_ROUNDING) for n in domains)
         if not all(undone):
             yield Fault(
                 "location_scale",

@@ -10,8 +10,8 @@ from altjax.plans.layout import stress_of_group
 from altjax.plans.plan import Group
 from altjax.stress.exposure import Constant
 
-_CLOSE = 1e-3
-"""A laboratory rounds the levels of a plan."""
+LAB_ROUNDING = 1e-3
+"""A laboratory may round the levels and times of a plan by this fraction."""
 
 
 def groups_of(model: Specification, observations: Observations) -> tuple[float, list[Group]]:
@@ -32,7 +32,7 @@ def require_same_conditions(observed: Observations, run: Observations, timed: bo
     if ours != theirs:
         raise another_test(f"{theirs:g} units, and the data {ours:g}")
     ours, theirs = _conditions(observed, timed), _conditions(run, timed)
-    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=_CLOSE, atol=0):
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=LAB_ROUNDING, atol=0):
         raise another_test("other stresses than the data, or other numbers of units at them")
 
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from scipy import special
 
-from altjax.arguments import Free, require_positive, require_probability, whole
+from altjax.arguments import MOST_UNITS, Free, require_positive, require_probability, whole
 from altjax.arrays import Array, Figure, Floats, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
@@ -25,7 +25,6 @@ from altjax.model.target import Target
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, PlannedStress, Profile
 
-_MOST_UNITS = 10**12
 _LEVEL_TOLERANCE = 1e-12
 _REQUIRING = Mend(
     "reliability= with time=, or else mean_life=",
@@ -123,8 +122,8 @@ def _units_needed(hazard: Real, level: float, failures: int, repaired: bool) -> 
     def is_enough(units: int) -> bool:
         return bool(_confidence(units, hazard, failures, repaired) >= level - _LEVEL_TOLERANCE)
 
-    units = bisect.bisect_left(range(_MOST_UNITS), True, key=is_enough)
-    if units == _MOST_UNITS:
+    units = bisect.bisect_left(range(MOST_UNITS), True, key=is_enough)
+    if units == MOST_UNITS:
         raise InputError("No number of units will do: the test is too mild. Add time or stress.")
     return units
 

@@ -19,6 +19,10 @@ from altjax.model.specification import Specification, fineness_of, with_fineness
 from altjax.numerics.elementary.logs import log_probability, masked, slope
 from altjax.stress.exposure import Constant, LogRate, Stress, has_ramp
 
+_FAR, _NEAR = 1e-7, 1e-8
+"""The power at an end of the support is measured between these margins, a decade apart."""
+_EARLY_ON_A_RAMP = 1e-12
+
 
 class End(NamedTuple):
     """An end of the support, as each row sees it."""
@@ -122,7 +126,7 @@ class Lives(LifeDistribution):
             edge = jnp.log(jnp.where(exists, end, 1.0))
 
             def power(edge: Array = edge, sign: int = sign, tail: Callable = tail) -> Array:
-                return (tail(edge + sign * 1e-7) - tail(edge + sign * 1e-8)) / jnp.log(10.0)
+                return (tail(edge + sign * _FAR) - tail(edge + sign * _NEAR)) / jnp.log(10.0)
 
             margin = sign * (self.log_exposure(time) - edge)
             binds = exists & (rows.count > 0) & (rows.kind != free)
@@ -186,7 +190,7 @@ class Lives(LifeDistribution):
     @property
     def safe_time(self) -> float:
         """A time at which the stress is sure to be in range: a falling ramp may leave it by 1."""
-        return 1e-12 if has_ramp(self.stress) else 1.0
+        return _EARLY_ON_A_RAMP if has_ramp(self.stress) else 1.0
 
 
 def log_rate_of(model: Specification, params: Params) -> LogRate:

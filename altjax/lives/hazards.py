@@ -26,7 +26,7 @@ from altjax.model.specification import Specification
 from altjax.numerics.elementary.logs import log_sum, masked
 from altjax.numerics.integration.quadrature import tanh_sinh
 from altjax.numerics.solvers.roots import log_root
-from altjax.stress.exposure import Constant, LogRate, Stress, Varying
+from altjax.stress.exposure import CLOSE_TIMES, Constant, LogRate, Stress, Varying
 
 UNIT_EXPONENTIAL = StandardLaw(Exponential(), 1.0, 0.0)
 _LEAST, _MOST = 1e-300, 1e280
@@ -36,6 +36,7 @@ _AGE = ""
 _MODES, _MASKING = 2**30, 2**30 - 1
 """Streams of a replicate's key."""
 _EDGE = 1e-13
+_LOST_IN_ROUNDING = 1e-8
 
 
 def _log_of(hazard: Array) -> Array:
@@ -51,7 +52,7 @@ class _ByHazard(Lives):
         raise NotImplementedError
 
     def log_gain(self, lower: Real, upper: Real) -> Array:
-        before, close = self.log_exposure(lower), upper - lower < 1e-5 * lower
+        before, close = self.log_exposure(lower), upper - lower < CLOSE_TIMES * lower
         pace = self.log_pace((lower + upper) / 2, close)
         gained = (upper - lower) * jnp.exp(jnp.where(close, pace - before, 0.0))
         return jnp.where(close, jnp.log1p(gained), self.log_exposure(upper) - before)
@@ -249,7 +250,7 @@ class Competition(_ByHazard):
         found = jnp.sum(self.failing_by_mode(lower, upper), axis=0)
         whole = jnp.minimum(self.cdf(upper), self.ever_failing()) - self.cdf(lower)
         # A chance that is lost in the rounding of the shares has no bearing on a result.
-        scale = whole + 1e-8 * self.cdf(upper) + _LEAST
+        scale = whole + _LOST_IN_ROUNDING * self.cdf(upper) + _LEAST
         return jax.lax.stop_gradient(jnp.abs(found - whole) / scale)
 
     def ends(self, rows: Rows) -> Iterator[End]:

@@ -18,6 +18,7 @@ from altjax.numerics.integration.quadrature import gauss_legendre
 PerRow = Float[Array, "*groups rows"]
 
 _NODES, _WEIGHTS = gauss_legendre(3)
+_FLAT_LOG_DENSITY = 1e-3
 
 
 class Exposures(NamedTuple):
@@ -94,7 +95,7 @@ def _inspected(law: Law, rows: Rows, y: PerRow, width: PerRow, masked: Masked) -
             relative = jnp.sum(_WEIGHTS[:, None] * jnp.exp(logs - logs[1]), axis=0)
             return logs[1] + jnp.log(width * relative)
 
-        flat = here & (jnp.ptp(densities(*constant((law, y, width))), axis=0) < 1e-3)
+        flat = here & (jnp.ptp(densities(*constant((law, y, width))), axis=0) < _FLAT_LOG_DENSITY)
         flat &= width < NARROW
         narrow_term, here = (flat, masked(flat, integral, law, y, width)), here & ~flat
 

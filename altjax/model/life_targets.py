@@ -18,6 +18,7 @@ from altjax.stress.profile import At
 
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 """The quantiles whose ratios must agree for there to be an acceleration factor."""
+_RATIO_TOLERANCE = 1e-8
 
 
 class LifeTarget(Target):
@@ -119,7 +120,8 @@ class Acceleration(LifeTarget):
             for stress in (Constant(model.coding.use), self.stress)
         )
         ratios = at_use - stressed
-        return jnp.mean(ratios, axis=0) * jnp.where(jnp.ptp(ratios, axis=0) < 1e-8, 1.0, np.nan)
+        mean, spread = jnp.mean(ratios, axis=0), jnp.ptp(ratios, axis=0)
+        return mean * jnp.where(spread < _RATIO_TOLERANCE, 1.0, np.nan)
 
     def _undefined(self, name: str) -> None:
         raise InputError(

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import Choosable
+from altjax.arguments import NEARLY_WHOLE, ROUNDING, Choosable
 from altjax.arrays import Floats
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Count, is_rule
@@ -53,9 +53,9 @@ def counts(plan: Plan) -> Iterator[Count]:
 
 def apportion(n: float, shares: Floats) -> Floats:
     """Units in each group by largest remainder. A group with any real share gets one at least."""
-    total = int(n + 1e-6)
+    total = int(n + NEARLY_WHOLE)
     exact = shares / shares.sum() * total
-    units = np.maximum(np.floor(exact + 1e-9), exact > 0.01)
+    units = np.maximum(np.floor(exact + ROUNDING), exact > 0.01)
     while units.sum() < total:
         units[np.argmax(exact - units)] += 1
     while units.sum() > total:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 
-from altjax.arguments import Choosable, Free, require_positive, require_share, whole
+from altjax.arguments import ROUNDING, Choosable, Free, require_positive, require_share, whole
 from altjax.arrays import Real
 from altjax.errors import InputError, Mend
 from altjax.model.parameters import Params
@@ -114,7 +114,7 @@ def three_level(
         for name, value in fractions.items():
             require_share(name, value)
         total = sum(each for each in fractions.values() if isinstance(each, float | int))
-        if total > 1 + 1e-9:
+        if total > 1 + ROUNDING:
             raise InputError(
                 f"low_fraction and middle_fraction sum to {total:g}. Keep it within 1."
             )

@@ -20,6 +20,8 @@ from altjax.plans.rules.user_defined import as_rule
 from altjax.stress.profile import PlannedStress, Profile, labelled
 from altjax.stress.relations import InversePower
 
+_SUM_TOLERANCE = 1e-6
+
 
 class Group(eqx.Module):
     """Units that are treated alike.
@@ -172,7 +174,8 @@ def general(
     any_free = any(isinstance(share, Free) for share in shares)
     missing = sum(share is None for share in shares)
     left = 1 - sum(share for share in shares if not isinstance(share, Free | None))
-    if is_known(left) and (left < -1e-6 or (left > 1e-6 and not missing and not any_free)):
+    all_given = not missing and not any_free
+    if is_known(left) and (left < -_SUM_TOLERANCE or (left > _SUM_TOLERANCE and all_given)):
         raise InputError(f"The groups' shares sum to {1 - left:g}, but they must sum to 1.")
 
     def complete(group: Group) -> Group:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from altjax.design.certificate import GRID_POINTS, Certificate
 from altjax.design.optimum import Optimum, origin_of
+from altjax.design.search.problem import UNUSED
 from altjax.display.text import summary_of
 from altjax.errors import InputError, unknown
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
@@ -40,7 +41,7 @@ def certificate(
         raise unknown("stress", stress, levels)
     own = np.arange(size, len(worth))
     if isinstance(result, Optimum):
-        own = own[origin_of(result).layout.shares > 1e-6]
+        own = own[origin_of(result).layout.shares > UNUSED]
     grids = {name: np.unique(values[:size]) for name, values in levels.items()}
     # A factor has its own few levels, and a stress that is held has one.
     grids = {name: grid for name, grid in grids.items() if len(grid) > 1 or name == stress} or grids

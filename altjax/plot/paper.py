@@ -25,6 +25,7 @@ _MOST_CONDITIONS = 10
 _MOST_BANDS = 5
 _MARKERS = "os^Dv"
 _LINE_POINTS = 120
+_BELOW_THE_CEILING = 1e-9
 
 
 class _Series(NamedTuple):
@@ -135,7 +136,7 @@ def _line(fit: Fit, at: At, shares: Floats, level: float) -> tuple[Floats, ...]:
         return np.asarray(life.estimate), shares, band, _outline(shares, shares)
     # Bounds on time would jump at each change of stress, or be infinite, so these bound the share.
     seen = np.append(fit.data.lower, fit.data.upper)
-    ends = np.minimum(shares[[0, -1]], ceiling * (1 - 1e-9))
+    ends = np.minimum(shares[[0, -1]], ceiling * (1 - _BELOW_THE_CEILING))
     first, last = fit.model.quantile(fit.params, ends, at)
     last = np.fmin(last, seen[np.isfinite(seen)].max())
     time = np.geomspace(np.fmin(first, last / 2), last, _LINE_POINTS)

@@ -23,6 +23,7 @@ _PATTERNS = {
 }
 _RATE_WORDS = ("ramp", "rate", "slope")
 _READINGS = {"start": "start times", "duration": "durations", "end": "end times"}
+_TIME_RTOL = 1e-9
 
 
 def _timing(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
@@ -92,7 +93,7 @@ def _agreed_starts(timing: Mapping[str, Column]) -> list[float]:
     starts = _starts(role, column)
     for other_role, other in others:
         column.refuse(
-            ~np.isclose(starts, _starts(other_role, other), rtol=1e-9, atol=0),
+            ~np.isclose(starts, _starts(other_role, other), rtol=_TIME_RTOL, atol=0),
             f"which does not agree with {other.header!r}. Begin each step where the last one ends.",
         )
     return starts.tolist()

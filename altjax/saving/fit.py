@@ -16,10 +16,18 @@ from altjax.life_methods.spacings import MaximumSpacing
 from altjax.model.accuracy import with_finer_ramps
 from altjax.model.specification import completed, snapshot
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import OwnCode, own_from, own_record, wrong_likelihood
+from altjax.saving.own_parts import (
+    LIKELIHOOD_ATOL,
+    LIKELIHOOD_RTOL,
+    OwnCode,
+    own_from,
+    own_record,
+    wrong_likelihood,
+)
 from altjax.saving.strict_json import Record
 
 _ESTIMATORS = {"maximum-likelihood": MaximumLikelihood, "maximum-spacing": MaximumSpacing}
+_EIGENVALUE_TOLERANCE = 1e-9
 
 
 def fit_record(fit: Fit) -> Record:
@@ -94,7 +102,7 @@ def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
     order = [record["order"].index(name) for name in names]
     matrix = np.array(record["matrix"], float)[np.ix_(order, order)]
     symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
-    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -_EIGENVALUE_TOLERANCE:
         raise InputError("Its correlations cannot all hold.")
     return matrix
 
@@ -102,7 +110,7 @@ def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
 def _with_same_likelihood(fit: Fit, stated: float, code: OwnCode) -> Fit:
     """Names cannot show an edited number or function, but the likelihood does."""
     found = state_of(fit).log_likelihood
-    if math.isclose(found, stated, rel_tol=1e-8, abs_tol=1e-6):
+    if math.isclose(found, stated, rel_tol=LIKELIHOOD_RTOL, abs_tol=LIKELIHOOD_ATOL):
         return fit
     # The file does not say which rule its ramps needed.
     if fit.model.needs_quadrature(state_of(fit).observations) and (

@@ -12,6 +12,8 @@ from altjax.saving.strict_json import Record
 from altjax.stress.relations import Relation
 
 T = TypeVar("T")
+LIKELIHOOD_RTOL, LIKELIHOOD_ATOL = 1e-8, 1e-6
+"""A loaded file must give the log-likelihood that it states, within these tolerances."""
 
 
 class OwnCode(NamedTuple):

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from altjax import plans
+from altjax.arguments import NEARLY_WHOLE
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, schedule_of
 from altjax.display.text import Summarised, Summary, summary_of
@@ -175,7 +176,7 @@ def _as_given(settings: Record) -> Record:
     """A search may leave counts fractional and times tied, which no constructor takes."""
     settings = dict(settings)
     if "n" in settings:
-        settings["n"] = int(settings["n"] + 1e-6)
+        settings["n"] = int(settings["n"] + NEARLY_WHOLE)
     for name in ("failures", "count"):
         if settings.get(name) is not None:
             settings[name] = round(settings[name])

@@ -14,7 +14,7 @@ from altjax.errors import InputError, require_known
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import OwnCode, wrong_likelihood
+from altjax.saving.own_parts import LIKELIHOOD_ATOL, LIKELIHOOD_RTOL, OwnCode, wrong_likelihood
 from altjax.saving.strict_json import Record
 
 _LOSSES = {"squared-error": SquaredError, "linex": Linex, "general-entropy": GeneralEntropy}
@@ -55,7 +55,7 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
         found = dataclasses.replace(found, loss=loss, interval=record["interval"])
     stated, value = record["log_likelihood_at_first_draw"], _at_first_draw(found)
     # Names cannot show an edited function, but the likelihood does.
-    if not np.isclose(value, stated, rtol=1e-8, atol=1e-6):
+    if not np.isclose(value, stated, rtol=LIKELIHOOD_RTOL, atol=LIKELIHOOD_ATOL):
         raise wrong_likelihood(stated, value, code, "Supply the code that it was sampled with.")
     return found
 

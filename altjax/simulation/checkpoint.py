@@ -33,6 +33,7 @@ _PROBES = 16
 _FLAG = "count_of_"
 _SAME_REPORT = "Give --report in both runs or in neither"
 _GIVEN_UP = (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
+_SETTINGS_RTOL, _ESTIMATES_RTOL = 1e-10, 1e-5
 
 
 class Checkpoint:
@@ -151,7 +152,8 @@ class Checkpoint:
     def _differences(self, settings: Mapping[str, object], stored: dict[str, Floats]) -> list[str]:
         differing = [name for name, value in self._settings.items() if settings.get(name) != value]
         for name, ours in self._numbers.items():
-            theirs, tolerance = stored[name], 1e-5 if name == "first_replicates" else 1e-10
+            theirs = stored[name]
+            tolerance = _ESTIMATES_RTOL if name == "first_replicates" else _SETTINGS_RTOL
             if theirs.shape != ours.shape or not np.allclose(theirs, ours, tolerance, 0, True):
                 differing.append(name.replace("_", " "))
         return differing

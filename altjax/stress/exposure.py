@@ -19,6 +19,8 @@ SHORT_RULE = -1
 """The fineness of a rule with 12 nodes, which is enough for a smooth and moderate ramp."""
 _MOST_SELECTED = 6
 """From a table this small, a chain of choices is several times faster than indexing."""
+CLOSE_TIMES = 1e-5
+"""Between times with a smaller relative gap, a difference of exposures would lose its digits."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ class Varying(Module):
             (end - begin) * jnp.exp(log_rate(self.levels_at((begin + end) / 2)) - before)
             for begin, end in ((lower, change), (change, upper))
         )
-        close = upper - lower < 1e-5 * lower
+        close = upper - lower < CLOSE_TIMES * lower
         return jnp.where(close, jnp.log1p(gained), self.log_exposure(log_rate, upper) - before)
 
     def time_at(self, log_rate: LogRate, log_exposure: Array) -> Array:

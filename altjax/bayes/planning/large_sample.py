@@ -24,6 +24,7 @@ from altjax.stress.profile import At
 _MOST_DRAWS = 4096
 _CANDIDATES = 128
 _POOL = 16 * BLOCK
+_STEEPNESS_FLOOR = 1e-9
 
 
 class PosteriorVariance(Criterion):
@@ -126,7 +127,7 @@ def _bound(model: AbstractModel, prior: Prior, named: NamedQuantity, count: int)
             "Judge plans with aj.preposterior_variance instead."
         )
     # The floor keeps a stratum in which the quantity is flat from having no points.
-    totals = np.cumsum(weight * (steepness + 1e-9 * (weight @ steepness)))
+    totals = np.cumsum(weight * (steepness + _STEEPNESS_FLOOR * (weight @ steepness)))
     edges = np.interp(np.linspace(0, 1, count + 1), np.r_[0, np.cumsum(weight)], np.r_[0, totals])
     # Candidates are from the middle of a stratum as the criterion weights it, by steepness.
     marks = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(3 / 8, 5 / 8, _CANDIDATES)

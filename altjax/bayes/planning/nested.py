@@ -34,6 +34,7 @@ _MOST_SETS = 64
 _FIRST_ROUNDS = 2
 _PILOT_PLANS = 7
 _SET_SIZE = 2 * (NEAR + WIDE)
+_EQUAL_WEIGHTS_TOLERANCE = 1e-9
 
 
 class Tally(NamedTuple):
@@ -122,7 +123,7 @@ class NestedRun:
         """Plans by batches. The weights have a known mean, so their luck is regressed away."""
         values = np.array([tally.variances for tally in self.tallies])
         luck = self.weights - self.weights.mean()
-        if np.abs(luck).max() < 1e-9:
+        if np.abs(luck).max() < _EQUAL_WEIGHTS_TOLERANCE:
             return values
         return values - np.outer(values @ luck / (luck @ luck), self.weights - 1)
 

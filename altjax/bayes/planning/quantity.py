@@ -24,6 +24,7 @@ from altjax.model.target import Target, target_of
 from altjax.stress.profile import At
 
 What = str | OfParams
+_LEAST_RELATIVE_RANGE = 1e-12
 
 
 class Quantity(eqx.Module):
@@ -120,6 +121,6 @@ class NamedQuantity:
                 f"At {100 * wrong.mean():.2g}% of the prior's draws, {self.name} is "
                 f"{survey.quantity[wrong][0]}. Narrow the prior, or ask for another quantity."
             )
-        if np.ptp(survey.quantity) <= 1e-12 * np.abs(survey.quantity).max():
+        if np.ptp(survey.quantity) <= _LEAST_RELATIVE_RANGE * np.abs(survey.quantity).max():
             raise InputError(f"The prior holds {self.name} fixed, so there is nothing to learn.")
         return sought

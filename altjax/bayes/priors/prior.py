@@ -20,6 +20,8 @@ from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.simulation.drawing import sample
 
+_FIXED_RTOL = 1e-12
+
 
 class Prior(Summarised):
     """Independent NumPyro distributions, and a map from them to a model's parameters.
@@ -179,7 +181,7 @@ def checked_prior(model: AbstractModel, prior: Prior, *, for_planning: bool = Tr
         belief.require_proper()
     for name, values in belief.reference[1].items():
         domain = domains[name]
-        if name in model.fixed and not np.allclose(values, model.fixed[name], rtol=1e-12, atol=0):
+        if name in model.fixed and not np.allclose(values, model.fixed[name], _FIXED_RTOL, atol=0):
             raise InputError(
                 f"The model fixes {name} at {number(model.fixed[name])}, but the prior gives it "
                 "other values. Leave it out of one of them."

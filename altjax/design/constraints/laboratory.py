@@ -28,6 +28,8 @@ _HOW = (
     '(at["rh"] > 70). Write it with jax.numpy, and join comparisons with &, | and ~, not with '
     "`and`, `or` or `if`."
 )
+_EMPTY_SLACK, _SLACK_DECAY, _SMALL_GROUP = 1e-6, 1e6, 0.05
+"""An empty group has a slack that decays as it gains units, and a small one counts for less."""
 
 
 class Chambers(Constraint):
@@ -126,7 +128,8 @@ class _Forbidden(Constraint):
         flat = {name: jnp.ravel(each) for name, each in levels.items()}
         depth = jax.vmap(self.depth, (0, None))(flat, self.use).reshape(len(shares), -1)
         # A group may also leave the corner by losing its units, as one at fixed levels must.
-        return jnp.ravel(1e-6 * jnp.exp(-1e6 * shares) - depth * shares / (shares + 0.05))
+        allowance = _EMPTY_SLACK * jnp.exp(-_SLACK_DECAY * shares)
+        return jnp.ravel(allowance - depth * shares / (shares + _SMALL_GROUP))
 
     def shortfall(self, slack: float) -> str:
         return "Forbidden, no unit at forbidden levels"

@@ -9,7 +9,14 @@ import numpy as np
 
 from altjax.arrays import Array, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.criteria import RIDGE, Criterion, CriterionLike, DOptimal, bind
+from altjax.design.judging.criteria import (
+    RIDGE,
+    Criterion,
+    CriterionLike,
+    DOptimal,
+    bind,
+    is_estimable,
+)
 from altjax.design.judging.information import earlier_information, expected_information, information
 from altjax.design.judging.simulated import observed_informations, warn_of_simulation
 from altjax.errors import InputError
@@ -72,8 +79,7 @@ class Goal(eqx.Module):
     def value(self, informations: Array) -> Array:
         """The criterion: infinite where the plan cannot estimate what it asks for."""
         values, stiffer = jax.vmap(self.values, (None, 0))(informations, RIDGE * jnp.array([1, 10]))
-        # A variance that only the ridge keeps finite changes with the ridge, or is absurd.
-        estimable = (stiffer > 0.9 * values) & (values < 1e250)
+        estimable = is_estimable(values, stiffer)
         return jnp.where(jnp.all(estimable), self.criterion.combine(values, None), jnp.inf)
 
 

@@ -30,6 +30,7 @@ from altjax.scope.precision import float64
 _WEIGHTLESS = 1e-12
 """An outcome this unlikely has no bearing on whether a rule is fine enough."""
 _identity = attrgetter("family", "parameter_names", "use", "title")
+_DIAGONAL_ROUNDING = 1e-18
 
 
 def information(model: AbstractModel, params: Params, layout: Layout) -> tuple[Matrix, Errors]:
@@ -69,7 +70,7 @@ def _score_variance(
 def _spreads(matrix: Real) -> Array:
     """The roots of the diagonal, raised where a parameter's score is only rounding."""
     diagonal = jnp.diagonal(matrix)
-    return jnp.sqrt(diagonal + 1e-18 * jnp.max(diagonal) + _WEIGHTLESS**2)
+    return jnp.sqrt(diagonal + _DIAGONAL_ROUNDING * jnp.max(diagonal) + _WEIGHTLESS**2)
 
 
 def _relative(gap: Real, matrix: Real) -> Array:

@@ -32,6 +32,7 @@ _LARGEST_MEAN_SCORE = 6
 """In Monte Carlo errors. A regular law's is zero."""
 
 _Shared = tuple[AbstractModel, Params, Experiment, Array]
+_SCORE_ROUNDING = 1e-9
 
 
 def _derivatives(shared: _Shared, indices: Array) -> tuple[Array, Array]:
@@ -88,7 +89,7 @@ def observed_informations(
             "simulated tests. Check it with aj.check_distribution(distribution, params)."
         )
     errors = scores.std(axis=0) / np.sqrt(len(scores))
-    if np.any(np.abs(scores.mean(axis=0)) > _LARGEST_MEAN_SCORE * errors + 1e-9):
+    if np.any(np.abs(scores.mean(axis=0)) > _LARGEST_MEAN_SCORE * errors + _SCORE_ROUNDING):
         raise not_regular(model, "or a censoring rule looks ahead")
     return -(hessians + hessians.swapaxes(1, 2)) / 2
 

@@ -18,6 +18,7 @@ _STALLED = 0.8
 """A round that leaves more than this fraction of a violation has made no progress."""
 _HOPELESS_FORCE = 1e3
 """A constraint that stays broken against this, in the log criterion, cannot be met nearby."""
+_OFF_THE_BOUNDS = 1e-6
 
 
 def angles_at(position: Floats) -> Floats:
@@ -26,7 +27,7 @@ def angles_at(position: Floats) -> Floats:
 
 def off_the_bounds(point: Point) -> Floats:
     """A bound is stationary whatever the problem, so a changed problem must step off it."""
-    return angles_at(np.clip(point.position, 1e-6, 1 - 1e-6))
+    return angles_at(np.clip(point.position, _OFF_THE_BOUNDS, 1 - _OFF_THE_BOUNDS))
 
 
 def solve(problem: Problem, starts: Sequence[Start], ceiling: float = math.inf) -> list[Point]:

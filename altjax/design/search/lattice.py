@@ -9,15 +9,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from altjax.arguments import Free
+from altjax.arguments import NEARLY_WHOLE, ROUNDING, Free
 from altjax.arrays import Floats
 from altjax.design.search.problem import Point
 from altjax.design.search.space import frees_of
 from altjax.errors import InputError
 from altjax.plans.allocation import apportion, counts, given_shares
 from altjax.plans.plan import Plan
-
-_ON_A_VALUE = 1e-6
 
 
 class Variable(NamedTuple):
@@ -126,12 +124,12 @@ class Lattice:
         least = most if np.isnan(pinned).sum() == 1 else 0
         if share is None:
             exact = point.plan.given_units[group]
-            lower, upper = math.floor(exact + _ON_A_VALUE), math.ceil(exact - _ON_A_VALUE)
+            lower, upper = math.floor(exact + NEARLY_WHOLE), math.ceil(exact - NEARLY_WHOLE)
             if not self.either_way:
                 lower = upper = round(apportion(n, point.plan.given_units)[group])
             return range(max(least, lower, int(exact > 0.01)), min(most, upper) + 1)
-        least = max(least, math.ceil(n * share.lower - _ON_A_VALUE))
-        most = min(most, math.floor(n * share.upper + _ON_A_VALUE))
+        least = max(least, math.ceil(n * share.lower - NEARLY_WHOLE))
+        most = min(most, math.floor(n * share.upper + NEARLY_WHOLE))
         # One `Free` for several groups asks that they be equal, as nearly as whole units can be.
         for twin, units in zip(self.shares, pinned, strict=True):
             if twin is share and not np.isnan(units):
@@ -152,14 +150,14 @@ class Lattice:
         """Whether the groups of a whole plan keep the bounds on their shares."""
         shares = point.plan.units / point.plan.units.sum()
         pairs = zip(self.shares, shares, strict=True)
-        return all(not free or free.lower - 1e-9 <= x <= free.upper + 1e-9 for free, x in pairs)
+        return all(not f or f.lower - ROUNDING <= x <= f.upper + ROUNDING for f, x in pairs)
 
     def rounded(self, point: Point) -> Floats:
         """Pins that hold a plan as it is, but for rounding: every choice, and whole units."""
         choices = point.plan.choices.copy()
         for choice, values in self.values.items():
             if choice == self.size:
-                below = bisect_left(values, choices[choice] + _ON_A_VALUE) - 1
+                below = bisect_left(values, choices[choice] + NEARLY_WHOLE) - 1
                 choices[choice] = values[max(below, 0)]
             else:
                 choices[choice] = nearest(values, choices[choice])
@@ -203,4 +201,4 @@ def is_among(values: Sequence[float], value: float) -> bool:
     if not values:
         return False
     spacing = min(values[1] - values[0], 1) if len(values) > 1 else 1
-    return abs(nearest(values, value) - value) <= _ON_A_VALUE * spacing
+    return abs(nearest(values, value) - value) <= NEARLY_WHOLE * spacing

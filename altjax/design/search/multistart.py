@@ -40,6 +40,7 @@ _LEAST_GAIN = 2e-7
 _RESUMPTIONS = 4
 _FIXING = Mend("Model(fixed=...)", "--fix PARAMETER=VALUE")
 _MORE_STARTS = Mend("a larger starts=", "a larger --starts")
+_LOWEST_POSITION = 1e-8
 
 
 class Found(NamedTuple):
@@ -116,7 +117,7 @@ def _from_fresh_starts(
         found = solve(problem, [(angles, settings) for angles in angles_at(positions)])
         if not any(math.isfinite(point.value) for point in found):
             # A generous range of times may be useful only in its first sliver: spread over decades.
-            decades = _in_order(problem, 1e-8**positions)
+            decades = _in_order(problem, _LOWEST_POSITION**positions)
             found = solve(problem, [(angles, settings) for angles in angles_at(decades)])
         ends += found
         agreed = len(_agreeing(ends, _best(ends)))

@@ -40,8 +40,10 @@ _EXACT = 1e-12
 _SOFT_RIDGE = 1e-9
 """Gives the GAV of a singular plan a finite slope."""
 _LEAST_PIVOT = 1e-7
-_UNUSED = 1e-6
+UNUSED = 1e-6
 """A group with a smaller share has none."""
+EQUAL = 1e-6
+"""Plans are equally good if their criteria are within this fraction of one another."""
 
 
 class Settings(NamedTuple):
@@ -182,7 +184,7 @@ class Point(NamedTuple):
     @property
     def used(self) -> Flags:
         """Which groups have units."""
-        return self.plan.units > _UNUSED * self.plan.units.sum()
+        return self.plan.units > UNUSED * self.plan.units.sum()
 
     @property
     def is_singular(self) -> bool:

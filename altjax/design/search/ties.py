@@ -9,22 +9,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from altjax.arguments import ROUNDING
 from altjax.arrays import Floats
 from altjax.design.search.lagrangian import angles_at, off_the_bounds, solve
 from altjax.design.search.lattice import Lattice
-from altjax.design.search.problem import WIDTH, Point, Problem, Start, descend
+from altjax.design.search.problem import EQUAL, WIDTH, Point, Problem, Start, descend
 
-_EQUAL = 1e-6
-"""Plans are equally good if their criteria are within this share of one another."""
 _TIE_BREAK = 1e-3
 """The GAV's weight: enough to cross a level valley, and too little to leave it."""
 _RELAPSE = 3.0
 _ELSEWHERE = 1e-2
 """In the cube. Two starts that agree on the criterion from this far apart show a tie."""
+_SAME_POSITION = 1e-6
 
 
 def preferred(problem: Problem, lattice: Lattice, best: Point, others: Sequence[Point]) -> Point:
-    ceiling = best.score * (1 + _EQUAL)
+    ceiling = best.score * (1 + EQUAL)
     equals = [point for point in others if point.score <= ceiling]
     apart = any(np.max(np.abs(point.position - best.position)) > _ELSEWHERE for point in equals)
     if not (apart or best.is_singular):
@@ -49,16 +49,16 @@ def _with_round_shares(problem: Problem, best: Point) -> Point:
     """Or the last digits of a half would decide which group gets an odd unit."""
     position = best.position
     is_share = [choice in problem.space.share_choices for choice in range(len(position))]
-    is_round = (np.abs(position - position.round(2)) < 1e-6) & np.array(is_share)
+    is_round = (np.abs(position - position.round(2)) < _SAME_POSITION) & np.array(is_share)
     if not np.any(is_round & (position != position.round(2))):
         return best
     angles = np.where(is_round, angles_at(position.round(2)), best.angles)
     (point,) = descend(problem, [(angles, best.settings)], 1)
-    return point if point.score <= best.score * (1 + 1e-9) else best
+    return point if point.score <= best.score * (1 + ROUNDING) else best
 
 
 def _rank(point: Point) -> tuple[object, ...]:
-    inside = point.from_bounds > 1e-6
+    inside = point.from_bounds > _SAME_POSITION
     log_gav = round(float(point.plan.log_gav), 3)
     levels = point.plan.levels[point.used].ravel().round(3).tolist()
     return point.is_singular, point.used.sum(), log_gav, inside.sum(), levels
@@ -86,7 +86,7 @@ def _idle_choices_on_bounds(problem: Problem, best: Point, ceiling: float) -> Po
         moved = np.arange(len(best.angles)) == index
         on_bounds = [np.where(moved, bound, best.angles) for bound in (0, math.pi / 2)]
         for point in descend(problem, [(angles, best.settings) for angles in on_bounds], 1):
-            if point.score <= ceiling and point.plan.log_gav <= best.plan.log_gav + _EQUAL:
+            if point.score <= ceiling and point.plan.log_gav <= best.plan.log_gav + EQUAL:
                 best = point
                 break
     return best

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from altjax.arguments import NEARLY_WHOLE
 from altjax.arrays import Floats
 from altjax.design.search.lagrangian import broken, off_the_bounds, solve
 from altjax.design.search.lattice import Lattice, is_among, nearest
 from altjax.design.search.multistart import AGREEMENT
-from altjax.design.search.problem import WIDTH, Point, Problem, Start, descend
+from altjax.design.search.problem import EQUAL, WIDTH, Point, Problem, Start, descend
 from altjax.errors import AltjaxWarning, InputError
 
 GAP = 5e-4
@@ -29,6 +30,7 @@ _PATIENCE = 3
 """Rounding makes the criterion jagged in whatever the rounding rests on."""
 _RESTART = {"stiffness": 1e3, "sharpness": 1e3}
 """A branch keeps its parent's prices, but has too far to go for its stiffness."""
+_SAME_LEVEL = 1e-5
 
 
 class _Branch(NamedTuple):
@@ -194,7 +196,7 @@ class _Tree:
 
     def _crowded(self, point: Point) -> Floats | None:
         """If the units do not fit: as few in the unpinned groups as still do not."""
-        units = np.ceil(point.plan.units - 1e-6)
+        units = np.ceil(point.plan.units - NEARLY_WHOLE)
         if self.problem.has_room_for(units):
             return None
         loose = np.isnan(point.settings.pins[self.first_group :])
@@ -211,14 +213,14 @@ class _Tree:
         """Groups that have met at one condition become one, where that costs nothing."""
         for pair in combinations(np.flatnonzero(~self.fixed), 2):
             kept, emptied = self.first_group + np.array(pair)
-            if all(best.used[[*pair]]) and np.allclose(*best.plan.levels[[*pair]], rtol=1e-5):
+            if all(best.used[[*pair]]) and np.allclose(*best.plan.levels[[*pair]], _SAME_LEVEL):
                 pins = best.settings.pins.copy()
                 pins[kept], pins[emptied] = pins[kept] + pins[emptied], 0
                 merged = best.settings._replace(pins=pins)
                 (one,) = descend(self.problem, [(best.angles, merged)], 1)
                 ranges = [self.lattice.shares[group] for group in pair]
                 is_open = all(r and (r.lower, r.upper, r.set_points) == (0, 1, ()) for r in ranges)
-                if is_open and score_of(self.problem, one) <= best.score * (1 + 1e-6):
+                if is_open and score_of(self.problem, one) <= best.score * (1 + EQUAL):
                     best = one
         return best
 

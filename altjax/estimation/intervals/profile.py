@@ -32,7 +32,9 @@ _FARTHEST, _STOPPED, _SAME_ANCHOR, _SHORTEST_RETREAT = 1e4, 1e-6, 1e-8, 1e-3
 """These are in standard errors."""
 _RUN_OFF = 150
 """A bound is open once the log of a positive parameter has moved this far."""
-_LOOKS_BEYOND, _LOOK_GROWTH = 7, 1.5
+_FAR_ANCHOR, _OVERSHOOT = 10, 0.5
+"""An anchor is far at this multiple of z. A root this far past z is too far to search on from."""
+_LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
 IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
 """Tolerances in the signed root. A last step of Newton's, which needs no kernel, squares them."""
 
@@ -144,13 +146,13 @@ class HalfProfiles:
             inner[at] = np.where(inside, tried, inner[at])
             near = settled & (np.abs(root - z) < tolerance) & (slope > 0)
             # A function with a least or a greatest value stops there, however it is pulled.
-            stopped = inside & (np.abs(reached - last[at]) < _STOPPED) & (tried > 10 * z)
+            stopped = inside & (np.abs(reached - last[at]) < _STOPPED) & (tried > _FAR_ANCHOR * z)
             stopped |= settled & (outer[at] - inner[at] < _SAME_ANCHOR)
             endless = inside & ((tried > _FARTHEST) | self._have_run_off(at, moved))
             lost = ~settled & (tried - inner[at] < _SHORTEST_RETREAT)
             bound[at] = np.select([near, stopped, endless], [aim, reached, np.inf], np.nan)
             last[at] = np.where(inside, reached, last[at])
-            u[at] = np.where((settled & (root < z + 0.5))[:, None], moved, u[at])
+            u[at] = np.where((settled & (root < z + _OVERSHOOT))[:, None], moved, u[at])
             newton = np.fmin(aim + z * slope / _PENALTY, _FASTEST_GROWTH * tried)
             halfway = (inner[at] + np.fmin(outer[at], _FASTEST_GROWTH * 2 * tried)) / 2
             proposed = np.where((newton > inner[at]) & (newton < outer[at]), newton, halfway)
@@ -158,7 +160,7 @@ class HalfProfiles:
             distance[at] = np.where(settled, proposed, (inner[at] + tried) / 2)
             steps[at] = np.where(settled, steps[at], _MOST_STEPS)
             at = at[~(near | stopped | endless | lost)]
-        crossed = np.isfinite(bound) & (distance < 10 * z + 2 * bound)
+        crossed = np.isfinite(bound) & (distance < _FAR_ANCHOR * z + 2 * bound)
         return Points(distance, u, bound, np.full(count, z), crossed)
 
     def beyond(self, ends: Points) -> Floats:
@@ -169,7 +171,7 @@ class HalfProfiles:
             if not len(at):
                 break
             distance, u, reached, root, settled = self.points(at, u, _LOOK_GROWTH * distance)
-            sound = settled & (root < 3 * ends.root[at]) & ~self._have_run_off(at, u)
+            sound = settled & (root < _DEEPEST_LOOK * ends.root[at]) & ~self._have_run_off(at, u)
             risen = sound & (root < ends.root[at])
             found[at[risen]] = reached[risen]
             going = sound & ~risen

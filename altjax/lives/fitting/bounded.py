@@ -19,7 +19,8 @@ from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.solvers.newton import PEAK, UNBOUNDED, Maximum, derivatives_of, maximize
 
 _BARRIERS = np.array([1.0, 0.03, 1e-3, 1e-5, 1e-7, 1e-9, 0.0])
-_STEPS = 60
+_STEPS, _STEPS_TO_GET_INSIDE = 60, 30
+_RIDGE, _FADED_BARRIER, _LEAST_SLOPE, _POWER_TOLERANCE = 1e-6, 1e-6, 1e-12, 1e-3
 _INSIDE, _FELT, _ON_THE_EDGE = 0.02, 0.003, 1e-11
 """Margins, in log time: where a start is put, within which the barrier is felt, and where only
 rounding holds an ascent back."""
@@ -62,7 +63,7 @@ def maximize_inside(
         # A margin that no parameter moves cannot be helped, and may rightly be small.
         short = jnp.minimum(values - _INSIDE, 0.0) * jnp.any(slopes != 0, axis=1)
         slopes = slopes * (short < 0)[:, None]
-        curvature = slopes.T @ slopes + 1e-6 * identity
+        curvature = slopes.T @ slopes + _RIDGE * identity
         return -short @ short / 2, -short @ slopes, -curvature
 
     def stage(state: _Stage, barrier: Scalar) -> tuple[_Stage, None]:
@@ -82,10 +83,10 @@ def maximize_inside(
         outcome = jnp.where((top.outcome != PEAK) & on_edge, UNBOUNDED, top.outcome)
         reached = _Stage(Maximum(x, height(x), covariance, outcome, count), root, outcome != PEAK)
         # A maximum on the edge is no peak once the barrier has gone, and nearly all of it has.
-        kept = state.lost | ((barrier < 1e-6) & reached.lost)
+        kept = state.lost | ((barrier < _FADED_BARRIER) & reached.lost)
         return jax.tree.map(lambda old, new: jnp.where(kept, old, new), state, reached), None
 
-    inside = maximize(violation, start, 30)
+    inside = maximize(violation, start, _STEPS_TO_GET_INSIDE)
     first = Maximum(inside.x, inside.value, identity, jnp.array(PEAK), inside.iterations)
     last, _ = jax.lax.scan(stage, _Stage(first, identity, jnp.array(False)), jnp.asarray(_BARRIERS))
     # With several ends to close on, an ascent may run out of steps on its way to them.
@@ -102,11 +103,12 @@ def is_irregular(model: LifeModel, rows: Rows, u: Vector) -> Array:
         return _margins(model, model.space.constrain(u), rows)[0]
 
     ends = model.life(model.space.constrain(u), rows.stress).ends(rows)
-    moving, found = jnp.any(jnp.abs(jax.jacfwd(margins)(u)) > 1e-12, axis=-1), jnp.array(False)
+    moving = jnp.any(jnp.abs(jax.jacfwd(margins)(u)) > _LEAST_SLOPE, axis=-1)
+    found = jnp.array(False)
     for end, moves, margin in zip(ends, moving, margins(u), strict=True):
         timed = jnp.min(margin, initial=np.inf, where=moves & end.timed)
         others = jnp.min(margin, initial=np.inf, where=moves & ~end.timed)
         # Survivors beyond the last failure show that the test stops short of an upper end.
         reached = timed < (others if end.is_upper else np.inf)
-        found |= reached & jnp.any(moves & (end.power() <= _REGULAR_POWER + 1e-3))
+        found |= reached & jnp.any(moves & (end.power() <= _REGULAR_POWER + _POWER_TOLERANCE))
     return found

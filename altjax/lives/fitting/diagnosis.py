@@ -10,6 +10,8 @@ from altjax.lives.fitting.start import features_of
 from altjax.lives.rows import EMPTY, EXACT, LEFT, Rows
 from altjax.numerics.linalg import invert
 
+_LEAST_PIVOT = 1e-10
+
 
 def diagnose(model: LifeModel, rows: Rows, status: Array) -> Array:
     """The solver's status, made specific where the data show a known pattern."""
@@ -44,4 +46,4 @@ def _confounded(features: Columns, among: Array) -> Array:
         return jnp.array(False)
     share = among / jnp.maximum(jnp.sum(among), 1)
     _, _, scaled = standardise(features, share)
-    return invert(gram(scaled, share)).least_pivot < 1e-10
+    return invert(gram(scaled, share)).least_pivot < _LEAST_PIVOT

@@ -35,6 +35,9 @@ _TAILS = 10.0 ** -np.arange(1.0, 15.0)
 _MOST_HALVINGS, _MOST_UNITS = 6, 5000
 _BLOCK = 512
 """Times in one call of a kernel, so that any number of them shares a compilation."""
+_LEAST_SPREAD, _LEAST_TAIL_POWER = 1e-12, 1.001
+_MEAN_SCORE_RTOL, _MEAN_SCORE_ATOL = 1e-8, 1e-20
+"""These bound the square of the mean score. The first is relative to the score's variance."""
 
 
 class _Terms(NamedTuple):
@@ -175,7 +178,7 @@ class Exact(NamedTuple):
         before, last = running[:, -2:].T
         with np.errstate(all="ignore"):
             power = np.log2(before / last)
-            tail = np.where(power > 1.001, self.times[-1] * last / (power - 1), np.inf)
+            tail = np.where(power > _LEAST_TAIL_POWER, self.times[-1] * last / (power - 1), np.inf)
         return self.start + running @ self.weights + np.where(last > 0, tail, 0.0)
 
 
@@ -209,7 +212,8 @@ def _masses(at: _Terms, weights: Floats) -> Floats:
 
 
 def _agree(finer: Sequence[Floats], rougher: Sequence[Floats]) -> bool:
-    spreads = np.sqrt(np.diagonal(sum(each.sum(axis=(0, 1)) for each in finer))) + 1e-12  # pyright: ignore
+    total = np.asarray(sum(each.sum(axis=(0, 1)) for each in finer))
+    spreads = np.sqrt(np.diagonal(total)) + _LEAST_SPREAD
     gaps = sum(np.abs(a - b).sum(axis=(0, 1)) for a, b in zip(finer, rougher, strict=True))
     return bool(np.all(gaps <= TOLERANCE * spreads[:, None] * spreads))
 
@@ -225,5 +229,5 @@ def _require_whole(model: LifeModel, layout: Layout, at: _Terms, weights: Floats
         )
     weighted = np.sqrt(mass[..., None]) * np.nan_to_num(at.density_score)
     mean = np.sum(np.sqrt(mass[..., None]) * weighted, axis=0)
-    if np.any((mean**2 > 1e-8 * np.sum(weighted**2, axis=0) + 1e-20)[used]):
+    if np.any((mean**2 > _MEAN_SCORE_RTOL * np.sum(weighted**2, axis=0) + _MEAN_SCORE_ATOL)[used]):
         raise not_regular(model)

@@ -29,6 +29,7 @@ _EARLIEST = 1e-13
 """The share of a group's failures that comes before the first panel."""
 _AIM = 1e-12
 """For the density alone. The score is rougher than the density, and must reach 1e-6."""
+_PROBABILITY_ROUNDING = 1e-14
 
 
 class Nodes(NamedTuple):
@@ -96,7 +97,7 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
         terms, exact = rule(bounds)[1], jnp.diff(-jnp.expm1(law.log_survival(bounds)))
         found = jnp.sum(terms * _WEIGHTS, axis=-1)
         # The exact chance shows a narrow mode that falls between the nodes.
-        missed = jnp.maximum(jnp.abs(found - exact) - 1e-14, 0.0)
+        missed = jnp.maximum(jnp.abs(found - exact) - _PROBABILITY_ROUNDING, 0.0)
         return (missed + jnp.abs(found - jnp.sum(terms * _ROUGH_WEIGHTS, axis=-1))) / failing
 
     places = adapted(errors_of, (groups,), panels // 4, panels, _AIM).edges[:, 1:-1]

@@ -26,6 +26,7 @@ from altjax.plans.rules.pool import Stops
 from altjax.stress.exposure import Varying
 
 _NEGLIGIBLE = 1e-100
+_MOST_LOST_PROBABILITY = 1e-6
 
 
 class _Part(NamedTuple):
@@ -62,7 +63,7 @@ def _weighted_rows(layout: Layout, lives: Lives) -> tuple[Rows, Array]:
     upper = jnp.where(kind == INTERVAL, upper, time) if inspected.any() else None
     weight = jnp.where(live, weight, 0.0)
     # Outcomes lost to a NaN or an overflow must not pass for a test that is only less informative.
-    complete = jnp.abs(jnp.sum(weight, axis=1, keepdims=True) - 1) < 1e-6
+    complete = jnp.abs(jnp.sum(weight, axis=1, keepdims=True) - 1) < _MOST_LOST_PROBABILITY
     weight = weight * jnp.where(complete, 1.0, jnp.nan)
     rows = Rows(weight, layout.stress, kind, time, upper, kinds=tuple(kinds))
     found = (rows, jax.lax.stop_gradient(jnp.where(live, rough, 0.0)))

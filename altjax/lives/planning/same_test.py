@@ -5,7 +5,12 @@ import numpy as np
 from altjax.arrays import Floats, Numbers
 from altjax.errors import InputError, Mend, warn
 from altjax.interface.batches import Stack
-from altjax.interface.repeating import another_test, groups_of, require_same_conditions
+from altjax.interface.repeating import (
+    LAB_ROUNDING,
+    another_test,
+    groups_of,
+    require_same_conditions,
+)
 from altjax.lives.base import L, LifeModel
 from altjax.lives.rows import EXACT, INTERVAL, RIGHT, Rows
 from altjax.plans.inspection import InspectAt
@@ -21,8 +26,6 @@ _PLAN = Mend(
     '--rule, such as "TypeI(100)"',
 )
 _RUNS_COMPARED = 99
-_CLOSE = 1e-3
-"""A laboratory rounds the times of a plan."""
 _SURVIVORS = "the count of survivors"
 
 
@@ -111,14 +114,14 @@ def _require_same_times(rows: Rows, again: Rows) -> None:
     count = np.broadcast_to(again.count, again.time.shape)
     ends = np.max(np.where(count > 0, again.time, 0.0), axis=1)
     last = rows.time[rows.count > 0].max()
-    if np.sum(ends == ends.max()) > 1 and last > ends.max() * (1 + _CLOSE):
+    if np.sum(ends == ends.max()) > 1 and last > ends.max() * (1 + LAB_ROUNDING):
         raise another_test(f"an end at {ends.max():g}, and the data run to {last:g}")
     failures = rows.time[rows.kind == EXACT]
     leaving = [_at(each, each.kind == RIGHT) for each in (rows, again)]
     looks = [_at(each, each.kind == INTERVAL, upper=True) for each in (rows, again)]
     for words, (ours, theirs) in {"survivors leave": leaving, "inspections": looks}.items():
         ours, (times, runs) = np.unique(ours[ours > 0]), _recurring(theirs)
-        apart = np.abs(ours[:, None] / times - 1) > _CLOSE
+        apart = np.abs(ours[:, None] / times - 1) > LAB_ROUNDING
         strays = ours[apart.all(axis=1) & ~np.isin(ours, failures)]
         if len(strays) and len(times) and np.isin(theirs[theirs > 0], times).all():
             raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
@@ -130,7 +133,7 @@ def _require_same_times(rows: Rows, again: Rows) -> None:
 
 def _spanned(rows: Rows, times: Floats) -> Numbers:
     upper = _at(rows, rows.kind == INTERVAL, upper=True)[:, None]
-    return np.any((rows.time[:, None] * (1 + _CLOSE) < times) & (times < upper), axis=0)
+    return np.any((rows.time[:, None] * (1 + LAB_ROUNDING) < times) & (times < upper), axis=0)
 
 
 def _at(rows: Rows, among: Numbers, *, upper: bool = False) -> Floats:

@@ -24,6 +24,7 @@ _NEGLIGIBLE = 100.0
 """The integrand counts as zero from e to the minus this times the lower quartile."""
 _LARGEST_CLIFF = 1e-4
 """The share of the mean that the integrand may still have where it turns into NaN."""
+_LEAST_DECAY = 1e-9
 
 
 def mean_of(log_survival: Callable[[P, Array], Array], params: P, log_quartiles: Array) -> Array:
@@ -59,7 +60,7 @@ def mean_of(log_survival: Callable[[P, Array], Array], params: P, log_quartiles:
     logs = y + jnp.where(moving, masked(moving, log_survival, params, y), 0.0)
     values = jnp.where(live | (y < first), jnp.exp(logs), 0.0)
     decay = jnp.where(live[-2], logs[-1] - logs[-2], 1.0)
-    tail = jnp.where(decay > 1e-9, values[-2] / decay, np.inf)
+    tail = jnp.where(decay > _LEAST_DECAY, values[-2] / decay, np.inf)
     body = jnp.sum((stretch * _WEIGHTS).ravel() * values[:-1])
     cliff = jnp.max(jnp.where(jnp.isnan(held[1:-1]) & (y[1:-1] > first), values[:-2], 0.0))
     sound = ((panels.error <= _TOLERANCE) & (cliff <= _LARGEST_CLIFF * body)) | jnp.isinf(tail)

@@ -14,7 +14,7 @@ from altjax.numerics.solvers.loops import batched_like, for_a_loop
 
 LOG_RANGE = 700.0
 """Beyond this, exp(y) leaves float64."""
-_MOST_ITERATIONS = 200
+_MOST_ITERATIONS, _AT_THE_EDGE = 200, 1e-6
 _SETTLED_STEP = 1e-10
 """After a Newton step this short, the next would be lost in rounding."""
 _ROUNDING = 1e-15
@@ -119,4 +119,4 @@ def _solve(
         batched_like(guess, first),
     )
     root = jnp.where(found.miss <= largest_miss, found.y, jnp.nan)
-    return jnp.where(jnp.abs(found.y) > LOG_RANGE - 1e-6, jnp.sign(found.y) * jnp.inf, root)
+    return jnp.where(jnp.abs(found.y) > LOG_RANGE - _AT_THE_EDGE, jnp.sign(found.y) * jnp.inf, root)

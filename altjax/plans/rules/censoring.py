@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import Choosable, Free, is_known, require, whole
+from altjax.arguments import NEARLY_WHOLE, ROUNDING, Choosable, Free, is_known, require, whole
 from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, Mend
@@ -280,7 +280,9 @@ class TypeII(Rule):
     def _whole_failures(self, units: Real) -> Real:
         wanted = self._failures_among(units)
         xp = jnp if is_traced(wanted) else np
-        return xp.maximum(xp.floor(wanted + 1e-9), 1) if self.failures is None else xp.round(wanted)
+        if self.failures is not None:
+            return xp.round(wanted)
+        return xp.maximum(xp.floor(wanted + ROUNDING), 1)
 
     def counts(self) -> Iterator[Count]:
         if self.failures is not None:
@@ -297,7 +299,7 @@ class TypeII(Rule):
 
     def check_units(self, units: float) -> None:
         least = self.failures.lower if isinstance(self.failures, Free) else self.failures
-        if least is not None and is_known(least) and np.any(least > units + 1e-6):
+        if least is not None and is_known(least) and np.any(least > units + NEARLY_WHOLE):
             raise InputError(
                 f"The test would stop at r = {np.max(least):g} failures, but there are only "
                 f"n = {units:g} units to fail. Await fewer failures, or add units."

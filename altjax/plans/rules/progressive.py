@@ -8,7 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import Choosable, chosen_later, is_known, require_positive, require_share
+from altjax.arguments import (
+    ROUNDING,
+    Choosable,
+    chosen_later,
+    is_known,
+    require_positive,
+    require_share,
+)
 from altjax.arrays import Array, Flags, Indices, Numbers, Real, Reals
 from altjax.display.text import number
 from altjax.errors import InputError, require_known
@@ -56,7 +63,7 @@ class ProgressiveTypeI(Rule):
             require_share("remove", share)
         require_end("end", end)
         require_increasing("The times and then the end", (*self.times, end))
-        if of == "start" and is_known(*self.remove) and np.any(sum(self.remove) > 1 + 1e-9):
+        if of == "start" and is_known(*self.remove) and np.any(sum(self.remove) > 1 + ROUNDING):
             raise InputError(f"The shares to remove sum to {sum(self.remove)}. Keep it within 1.")
 
     @property
