@@ -65,12 +65,13 @@ class PlanWarning(AltjaxWarning):
     """A plan's figures are right, but the test may well yield no estimate, or a poor one."""
 
 
-def warn(caution: str | AltjaxWarning) -> None:
+def warn(*cautions: str | AltjaxWarning) -> None:
     """Every warning is issued here, from the nearest frame that belongs to the user."""
     frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(AltjaxWarning(caution) if isinstance(caution, str) else caution, stacklevel=level)
+    for each in cautions:
+        warnings.warn(AltjaxWarning(each) if isinstance(each, str) else each, stacklevel=level)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -81,6 +81,10 @@ def kernel(
     return call
 
 
+def balanced_kernel(function: Callable[..., R]) -> Callable[..., R]:
+    return kernel(function, BALANCED)
+
+
 class _OnFirstUse:
     """A jitted function whose first call, which compiles, is made alone and is announced."""
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Floats, Indices, Numbers, Real
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary
 from altjax.errors import InputError
@@ -180,7 +180,8 @@ def _all_units_at(
     return goal.informations(arrange(model, params, layout.n, alone))
 
 
-def _climbs(
+@balanced_kernel
+def _climb(
     goal: Goal, plan: Plan, layout: Layout, tangent: _Tangent, position: Array, bounds: _Ends
 ) -> tuple[Array, Array, Array]:
     def depth(angles: Array, ends: _Ends) -> tuple[Array, Array]:
@@ -194,7 +195,8 @@ def _climbs(
     return -top.value, top.aux, top.outcome
 
 
-def _sensitivities(
+@balanced_kernel
+def _certify(
     goal: Goal, plan: Plan, layout: Layout, levels: Mapping[str, Array]
 ) -> tuple[tuple[Array, _Tangent, Array], Errors]:
     criterion = goal.criterion
@@ -241,6 +243,3 @@ def _sensitivities(
     # The error at a level matters as far as a unit there is worth anything.
     worth = jnp.clip(jnp.nan_to_num(sensitivity), 0.0, 1.0)[:, None]
     return (sensitivity, tangent, singular), jax.tree.map(lambda each: worth * each, errors)
-
-
-_certify, _climb = kernel(_sensitivities, BALANCED), kernel(_climbs, BALANCED)

@@ -151,8 +151,7 @@ class Optimum(Summarised):
         request, params = self._origin.request, self.params | dict(getattr(truth, "params", truth))
         held = evaluate(self.model, params, self.plan, request.criterion, earlier=request.earlier)
         knowing = choose(self.model, params, request)
-        for doubt in knowing.found.doubts:
-            warn(doubt)
+        warn(*knowing.found.doubts)
         if knowing.chosen.settings.whole and knowing.lattice.rounded_by:
             return float(held / value_of(knowing.problem.goal, knowing.layout))
         return float(held / knowing.chosen.value)
@@ -256,8 +255,7 @@ def optimize(
     singular = origin.printed.is_singular and origin.problem.goal.criterion.needs_an_estimate
     split = analysable(origin) if singular else None
     best = optimum_of(origin, split and optimum_of(split))
-    for caution in _cautions(best):
-        warn(caution)
+    warn(*_cautions(best))
     return best
 
 

@@ -14,7 +14,7 @@ from altjax.arrays import Array, Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.judging.criteria import RIDGE, Precision, is_estimable
 from altjax.design.judging.information import information
-from altjax.display.text import Summarised, Summary, Table, number
+from altjax.display.text import Summarised, Summary, Table, name_values, number
 from altjax.errors import Mend, PlanWarning, warn
 from altjax.interface.model import AbstractModel, planning_point
 from altjax.interface.planning import Expected
@@ -160,10 +160,7 @@ def cautions_of(plan: Schedule) -> list[PlanWarning]:
 
 
 def in_words(levels: Mapping[str, float | str] | Profile) -> str:
-    if isinstance(levels, Profile):
-        return "see below"
-    shown = (f"{n} = {v if isinstance(v, str) else number(v)}" for n, v in levels.items())
-    return ", ".join(shown) or "use"
+    return "see below" if isinstance(levels, Profile) else name_values(levels) or "use"
 
 
 def _steps(index: int, group: GroupSchedule) -> list[str]:
@@ -232,8 +229,7 @@ def schedule_of(
     run, earlier = layout.with_whole_counts(), earlier + np.zeros((size, size))
     model, found = refined(snapshot(model), lambda model: _outlook(model, params, run, earlier))
     outlook: _Outlook = jax.device_get(found)
-    units = np.rint(layout.n * layout.shares)
-    groups = tuple(_group(model, layout, outlook, i, int(each)) for i, each in enumerate(units))
+    groups = tuple(_group(model, layout, outlook, index) for index in range(len(layout.shares)))
     variances, stiffer = outlook.variances
     se = np.where(is_estimable(variances, stiffer), np.sqrt(variances), np.inf)
     stands_alone, chance = not np.any(earlier), float(not np.isfinite(se).all())
@@ -245,9 +241,8 @@ def schedule_of(
     return Schedule(model, values, groups, rules, by_name, chance, stands_alone)
 
 
-def _group(
-    model: AbstractModel, layout: Layout, outlook: _Outlook, index: int, units: int
-) -> GroupSchedule:
+def _group(model: AbstractModel, layout: Layout, outlook: _Outlook, index: int) -> GroupSchedule:
+    units = int(layout.whole_units[index])
     end, failing = float(outlook.expected.end[index]), outlook.expected.failing[index]
     kept = _steps_to_run(layout, index, end, failing)
     failures = units * np.bincount(np.maximum(np.cumsum(kept) - 1, 0), failing)
@@ -284,8 +279,7 @@ def schedule(model: AbstractModel, params: ParamsOrFit, plan: Plan) -> Schedule:
     """A plan in whole units, with its inspection times, expected failures and precision."""
     values = planning_point(model, params)
     found = schedule_of(model, values, checked_layout(model, values, plan))
-    for caution in cautions_of(found):
-        warn(caution)
+    warn(*cautions_of(found))
     return found
 
 

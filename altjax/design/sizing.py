@@ -66,8 +66,7 @@ def sample_size(
     if not enough(MOST_UNITS):
         raise InputError("No number of units reaches that goal with this plan. Change the plan.")
     needed = bisect.bisect_left(range(MOST_UNITS), True, key=enough)
-    for caution in _cautions(goal, layout, needed) if needed else ():
-        warn(caution)
+    warn(*(_cautions(goal, layout, needed) if needed else ()))
     return needed
 
 

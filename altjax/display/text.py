@@ -27,7 +27,12 @@ def in_words(levels: Mapping[str, float | str], named: bool = True) -> str:
     return ", ".join(f"{name} = {level}" if named else level for name, level in shown.items())
 
 
-def _cell(value: object) -> str:
+def name_values(values: Mapping[str, SupportsFloat | str]) -> str:
+    """Values as `shape = 1.5, scale = 12,000`, with the digits that a table gives them."""
+    return ", ".join(f"{n} = {v if isinstance(v, str) else number(v)}" for n, v in values.items())
+
+
+def cell_text(value: object) -> str:
     return number(value) if isinstance(value, float | int) else str(value)
 
 
@@ -41,7 +46,7 @@ class Table:
     """The cells of each row, as numbers or text."""
 
     def __str__(self) -> str:
-        lines = [list(self.header), *([_cell(value) for value in row] for row in self.rows)]
+        lines = [list(self.header), *([cell_text(value) for value in row] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join(
             "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
@@ -52,7 +57,7 @@ class Table:
         """The table as HTML, with all text escaped."""
 
         def line(tag: str, cells: Sequence[object]) -> str:
-            inner = "".join(f"<{tag}>{html.escape(_cell(cell))}</{tag}>" for cell in cells)
+            inner = "".join(f"<{tag}>{html.escape(cell_text(cell))}</{tag}>" for cell in cells)
             return f"<tr>{inner}</tr>"
 
         body = "".join(line("td", row) for row in self.rows)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from altjax.display.text import Summarised, Summary, number
+from altjax.display.text import Summarised, Summary, name_values
 from altjax.distribution_checks.derivatives import derivative_faults
 from altjax.distribution_checks.grid import grid_at
 from altjax.distribution_checks.probe import Probe
@@ -44,7 +44,7 @@ class DistributionCheck(Summarised):
     def _summary(self) -> Summary:
         notes = [f"Note: {note}" for note in self.notes]
         if self.ok:
-            tried = "\n".join(map(_describe, self.points))
+            tried = "\n".join(map(name_values, self.points))
             return Summary(f"{self.distribution!r} passes every check at:", [tried, *notes])
         count = f"{len(self.problems)} problem{'s' if len(self.problems) > 1 else ''}"
         return Summary(f"{self.distribution!r} has {count}.", [*self.problems, *notes])
@@ -101,7 +101,7 @@ def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], li
     problems: dict[str, str] = {}
     notes: dict[str, str] = {}
     for point in points:
-        grid, at = grid_at(probe, point), f"At {_describe(point)}"
+        grid, at = grid_at(probe, point), f"At {name_values(point)}"
         lost = list(losses(grid))
         for loss in lost:
             grid = grid._replace(usable=grid.usable & ~loss.points)
@@ -115,10 +115,6 @@ def _first_of_each(probe: Probe, points: Sequence[Point]) -> tuple[list[str], li
         for kind, message in faults:
             problems.setdefault(kind, f"{at}: {message}")
     return list(problems.values()), [note for tail, note in notes.items() if tail not in problems]
-
-
-def _describe(point: Point) -> str:
-    return ", ".join(f"{name} = {number(value)}" for name, value in point.items())
 
 
 def _default_points(probe: Probe) -> list[Point]:

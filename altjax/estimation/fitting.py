@@ -117,8 +117,7 @@ def fit(
             lost = f"The estimator is {estimator.label}, so for the likelihood read its objective."
         raise FitError(status, f"{_last_position(model, solution)} {lost or ''}")
     result = Fit(model, checked, solution, rivals, copy.copy(estimator))
-    for message in filter(None, [*result.warnings, lost]):
-        warn(message)
+    warn(*filter(None, [*result.warnings, lost]))
     return result
 
 

@@ -55,8 +55,7 @@ def fit_many(
         fits = _fit_list(model, [model.read(each) for each in datasets], Starts(start, starts))
     else:
         raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
-    for message in fits.warnings:
-        warn(message)
+    warn(*fits.warnings)
     return fits
 
 

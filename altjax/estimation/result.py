@@ -11,19 +11,10 @@ import numpy as np
 
 from altjax.arrays import Floats, Reals
 from altjax.data.observations import Data
-from altjax.display.text import Summarised, Summary, Table, number
+from altjax.display.text import Summarised, Summary, Table, name_values
 from altjax.estimation.estimates import estimate_of
-from altjax.estimation.estimator import (
-    RESAMPLING,
-    Estimator,
-    MaximumLikelihood,
-    is_likelihood,
-)
-from altjax.estimation.intervals.wald import (
-    Estimate,
-    IntervalOptions,
-    cells_of,
-)
+from altjax.estimation.estimator import RESAMPLING, Estimator, MaximumLikelihood, is_likelihood
+from altjax.estimation.intervals.wald import Estimate, IntervalOptions, cells_of
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.state import FitState
@@ -116,11 +107,7 @@ class Fit(Summarised, Generic[A]):
 
     @float64
     def estimate(
-        self,
-        what: str | OfParams,
-        *,
-        domain: Domain = real,
-        **options: Unpack[IntervalOptions],
+        self, what: str | OfParams, *, domain: Domain = real, **options: Unpack[IntervalOptions]
     ) -> Estimate:
         """A parameter, or any function of the dict of parameters that JAX can differentiate.
 
@@ -195,7 +182,7 @@ class Fit(Summarised, Generic[A]):
         if not is_likelihood(self.estimator):
             facts.append(f"Estimator: {self.estimator.label}")
         facts += use_condition(model)
-        if fixed := ", ".join(f"{name} = {number(value)}" for name, value in model.fixed.items()):
+        if fixed := name_values(model.fixed):
             facts.append(f"Fixed: {fixed}")
         if unused := model.unused_columns(self.data):
             facts.append(f"Columns not used: {', '.join(map(repr, unused))}")

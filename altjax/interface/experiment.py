@@ -31,7 +31,7 @@ class Experiment(eqx.Module):
 
     @classmethod
     def of_layout(cls, layout: Layout) -> Self:
-        units = np.rint(layout.n * layout.shares).astype(int)
+        units = layout.whole_units
         group = np.full(padded_size(int(units.sum())), -1, np.int32)
         group[: units.sum()] = np.repeat(np.arange(len(units)), units)
         members = group == np.arange(len(units))[:, None]

@@ -10,7 +10,7 @@ from altjax.arguments import require_probability
 from altjax.arrays import Array, Real, Reals
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.display.text import Summarised, Summary, number
+from altjax.display.text import Summarised, Summary, name_values, number
 from altjax.errors import InputError
 from altjax.estimation.intervals.wald import Estimate
 from altjax.interface.fitting import errors_of, total_log_likelihood
@@ -62,7 +62,7 @@ class LifeBound(Summarised):
         model, (name,) = self.model, self.model.parameter_names
         facts = [f"{self.data.count.sum():,.0f} units, and none failed: life has no estimate."]
         facts += use_condition(model)
-        if known := ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items()):
+        if known := name_values(model.fixed):
             facts.append(f"The bound is only as good as what is taken as known: {known}")
         facts.append(
             f"With {100 * self.level:g}% confidence, life is at least as long as with "

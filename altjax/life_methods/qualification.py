@@ -14,7 +14,7 @@ from altjax.arguments import MOST_UNITS, Free, require_positive, require_probabi
 from altjax.arrays import Array, Figure, Floats, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
-from altjax.display.text import Summarised, Summary, number
+from altjax.display.text import Summarised, Summary, name_values, number
 from altjax.errors import InputError, Mend
 from altjax.life_methods.scale_only import crossing, params_where, require_scale_only
 from altjax.lives.model import Model
@@ -86,7 +86,7 @@ class Qualification(Summarised):
             f"with {math.floor(1e4 * self.level + 1e-6) / 100:.2f}% confidence.",
             *use_condition(model),
         ]
-        if known := ", ".join(f"{n} = {number(v)}" for n, v in model.fixed.items()):
+        if known := name_values(model.fixed):
             lines.append(f"That is only as good as what is taken as known: {known}")
         chances = "; ".join(f"{r}×, {100 * self.chance_of_passing(r):.0f}%" for r in (1.5, 2, 3, 5))
         lines.append(f"Chance of a pass if life is longer than required: {chances}")

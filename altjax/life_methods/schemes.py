@@ -11,14 +11,14 @@ import numpy as np
 
 from altjax.arguments import require_positive
 from altjax.arrays import Array, Floats, Indices
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel
 from altjax.design.judging.criteria import CriterionLike, DOptimal
 from altjax.design.judging.evaluation import Goal
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import InputError, warn
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
-from altjax.lives.planning.exact import Exact, units_of
+from altjax.lives.planning.exact import Exact
 from altjax.model.parameters import ParamsOrFit
 from altjax.plans.layout import checked_layout
 from altjax.plans.plan import Plan
@@ -106,11 +106,9 @@ class _Slot(NamedTuple):
         return math.comb(int(self.given.sum()) + len(self.given) - 1, len(self.given) - 1)
 
 
-def _values_of(goal: Goal, informations: Array) -> Array:
+@balanced_kernel
+def _values(goal: Goal, informations: Array) -> Array:
     return jax.vmap(goal.value)(informations)
-
-
-_values = kernel(_values_of, BALANCED)
 
 
 @dataclass
@@ -192,7 +190,7 @@ def _slots(plan: Plan, exact: Exact) -> list[_Slot]:
         inner = rule.censoring if isinstance(rule, FirstFailure) else rule
         if not isinstance(inner, TypeII | ProgressiveTypeII):
             continue
-        units, *others = {units_of(layout)[list(layout.pools[p])].sum() // size for p in pools}
+        units, *others = {layout.whole_units[list(layout.pools[p])].sum() // size for p in pools}
         if others:
             raise InputError(
                 "One scheme cannot serve groups of different sizes. Give each Group a rule of its "

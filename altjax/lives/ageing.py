@@ -69,10 +69,6 @@ class Lives(LifeDistribution):
     def with_stress(self, stress: Stress) -> Self:
         return replace(cast("Self", self.model.life(self.params, stress)), reach=self.reach)
 
-    def finer(self) -> Self:
-        model = with_fineness(self.model, ramp=self.log_rate.fineness + 1)
-        return cast("Self", model.life(self.params, self.stress))
-
     def within_reach(self) -> Self:
         if self.reach is not None or not is_own(self.law.distribution):
             return self
@@ -81,7 +77,9 @@ class Lives(LifeDistribution):
     def ramp_error(self, time: Real) -> Array:
         if not has_ramp(self.stress):
             return jnp.zeros(())
-        gap = jnp.abs(self.finer().log_exposure(time) - self.log_exposure(time))
+        model = with_fineness(self.model, ramp=self.log_rate.fineness + 1)
+        finer = cast("Lives", model.life(self.params, self.stress))
+        gap = jnp.abs(finer.log_exposure(time) - self.log_exposure(time))
         # An exposure that is not finite is no fault of the rule's, and shows by itself.
         return jax.lax.stop_gradient(jnp.where(jnp.isfinite(gap), gap, 0.0))
 

@@ -77,7 +77,8 @@ def with_finer_ramps(model: M) -> M | None:
 
 
 def _finer(model: M, errors: Errors) -> M | None:
-    ramp, failures, mean_score = map(_largest, errors)
+    # Under `grad` alone the values are known. Under `jit` or `vmap` this raises.
+    ramp, failures, mean_score = (float(np.max(concrete_or_error(np.asarray, x))) for x in errors)
     if ramp > TOLERANCE:
         if finer := with_finer_ramps(model):
             return finer
@@ -115,8 +116,3 @@ def not_regular(model: Specification, also: str = "") -> InputError:
         f"in the density{also and ', '}{also}. So expected information says nothing of the "
         "estimates' variance. Fix that parameter, or judge plans with aj.simulate."
     )
-
-
-def _largest(errors: ArrayLike) -> float:
-    # Under `grad` alone the values are known. Under `jit` or `vmap` this raises.
-    return float(np.max(concrete_or_error(np.asarray, errors)))

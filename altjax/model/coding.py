@@ -9,6 +9,7 @@ import numpy as np
 
 from altjax.arguments import Choosable, is_known, require, require_finite
 from altjax.arrays import Numbers, Real
+from altjax.display.text import in_words
 from altjax.errors import InputError, require_all_known
 from altjax.scope.precision import as_float64, is_traced
 from altjax.stress.exposure import Constant, Stress, Varying
@@ -140,8 +141,4 @@ class Coding(Module):
 
     def describe(self, codes: Mapping[str, Real]) -> str:
         """Levels in words, such as `temp_c = 25, method = New`."""
-        shown = {name: self.decode(name, codes[name]) for name in self.columns}
-        return ", ".join(
-            f"{name} = {level if isinstance(level, str) else format(level, '.6g')}"
-            for name, level in shown.items()
-        )
+        return in_words({name: self.decode(name, codes[name]) for name in self.columns})

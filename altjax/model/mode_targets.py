@@ -14,7 +14,7 @@ from altjax.model.life_targets import LifeTarget, stress_at
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
 from altjax.model.target import Function, Parameter, Target
-from altjax.numerics.domains import Domain, unit_interval
+from altjax.numerics.domains import unit_interval
 from altjax.scope.precision import as_float64
 from altjax.stress.factors import label
 from altjax.stress.profile import At, as_tuple
@@ -34,18 +34,16 @@ class Share(LifeTarget):
 
     index: int = eqx.field(static=True)
     time: Real
-
-    def linked(self, model: Specification, params: Params) -> Array:
-        chances = model.life(params, self.stress).failing_by_mode(0.0, self.time)
-        others = jnp.sum(jnp.delete(chances, self.index, axis=0), axis=0)
-        return jnp.log(chances[self.index]) - jnp.log(others)
+    domain = unit_interval
 
     @property
     def needs_quadrature(self) -> bool:
         return True
 
-    def _domain(self) -> Domain:
-        return unit_interval
+    def linked(self, model: Specification, params: Params) -> Array:
+        chances = model.life(params, self.stress).failing_by_mode(0.0, self.time)
+        others = jnp.sum(jnp.delete(chances, self.index, axis=0), axis=0)
+        return jnp.log(chances[self.index]) - jnp.log(others)
 
 
 class OfModes(Target):

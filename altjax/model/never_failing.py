@@ -9,7 +9,7 @@ from altjax.errors import warn
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
 from altjax.model.target import Target
-from altjax.numerics.domains import Domain, unit_interval
+from altjax.numerics.domains import unit_interval
 from altjax.scope.precision import is_traced
 from altjax.stress.exposure import Stress
 
@@ -19,14 +19,12 @@ class Ceiling(Target):
 
     quantile: Target
     stress: Stress
+    domain = unit_interval
 
     def linked(self, model: Specification, params: Params) -> Array:
         fraction = model.life(params, self.stress).ever_failing()
         shape = jax.eval_shape(lambda: self.quantile.linked(model, params)).shape
         return jnp.broadcast_to(unit_interval.unconstrain(fraction), shape)
-
-    def _domain(self) -> Domain:
-        return unit_interval
 
 
 @kernel

@@ -18,20 +18,20 @@ from altjax.tracing.programs import Program, written_for_jax
 class Target(eqx.Module):
     """A quantity, with a link scale on which it is unbounded and its estimate is near normal."""
 
+    domain = positive
+    """The quantity's range, which sets the link."""
+    needs_quadrature = False
+
     def linked(self, model: Specification, params: Params) -> Array:
         raise NotImplementedError
 
     def natural(self, linked: N) -> N:
         """The quantity from its link scale. This function increases."""
-        return self._domain().constrain(linked)
+        return self.domain.constrain(linked)
 
     def stretch(self, linked: N) -> N:
         """The derivative of `natural`."""
-        return self._domain().stretch(linked)
-
-    @property
-    def needs_quadrature(self) -> bool:
-        return False
+        return self.domain.stretch(linked)
 
     def value(self, model: Specification, params: Params) -> Array:
         if self.needs_quadrature:
@@ -53,9 +53,6 @@ class Target(eqx.Module):
     def ceiling(self, model: Specification, params: Params) -> "tuple[Target, Real] | None":
         """For a quantile that may be infinite: the fraction that ever fails, and its own."""
         return None
-
-    def _domain(self) -> Domain:
-        return positive
 
 
 @kernel
@@ -80,9 +77,6 @@ class Parameter(Target):
     def linked(self, model: Specification, params: Params) -> Array:
         return self.domain.unconstrain(jnp.asarray(params[self.name]))
 
-    def _domain(self) -> Domain:
-        return self.domain
-
 
 class _Named(dict[str, Real]):
     def __missing__(self, name: str) -> Real:
@@ -104,9 +98,6 @@ class Function(Target):
 
     def linked(self, model: Specification, params: Params) -> Array:
         return self.domain.unconstrain(self.program(*(params[name] for name in self.names)))
-
-    def _domain(self) -> Domain:
-        return self.domain
 
 
 def target_of(model: Specification, what: str | OfParams, domain: Domain = real) -> Target:

@@ -5,16 +5,11 @@ import numpy as np
 from altjax.arrays import Floats
 
 
-def tail_index(values: Floats) -> Floats:
-    """Hill's estimate along the last axis, for values above 0.
+def tail_index(logs: Floats) -> Floats:
+    """Hill's estimate along the last axis, from the logs of the values.
 
     The variance is infinite from 0.5, and the mean from 1.
     """
-    with np.errstate(divide="ignore"):
-        return tail_index_of_logs(np.log(values))
-
-
-def tail_index_of_logs(logs: Floats) -> Floats:
     count = max(int(np.sqrt(logs.shape[-1])), 2)
     top = np.partition(logs, -count - 1, axis=-1)[..., -count - 1 :]
     with np.errstate(invalid="ignore"):

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Flags, Numbers, Real
+from altjax.arrays import Array, Flags, Indices, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
 from altjax.model.accuracy import Errors, refined
@@ -60,6 +60,11 @@ class Layout(eqx.Module):
     slack_names: tuple[str, ...] = eqx.field(static=True)
     changes: tuple[Rule, ...] = ()
     """If rules time the steps of a lone group, one for each. `stress` has typical times."""
+
+    @property
+    def whole_units(self) -> Indices:
+        """The number of units in each group, for a concrete layout that is in whole units."""
+        return np.rint(self.n * self.shares).astype(int)
 
     @property
     def without_limit(self) -> str | None:

@@ -11,7 +11,7 @@ from altjax.plot.fonts import cover
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS
+BLUE, RED, *_, SKY = COLOURS
 INK, GREY = "#222222", "#808080"
 DASHES = ("-", "--", ":", "-.")
 

@@ -9,7 +9,7 @@ from altjax.design.certificate import GRID_POINTS, Certificate
 from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search.problem import UNUSED
 from altjax.display.text import summary_of
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.plot.canvas import BLUE, GREY, INK, RED, axes, expect, finish
 from altjax.plot.life import stress_axis
 from altjax.plot.observed import is_factor
@@ -37,8 +37,8 @@ def certificate(
     if not found.applies:
         raise InputError(f"The equivalence theorem does not apply to this plan. {found.note}")
     levels, worth, size = found.levels, found.sensitivity, found.grid_size
-    if stress is not None and stress not in levels:
-        raise unknown("stress", stress, levels)
+    if stress is not None:
+        require_known("stress", stress, levels)
     own = np.arange(size, len(worth))
     if isinstance(result, Optimum):
         own = own[origin_of(result).layout.shares > UNUSED]

@@ -17,13 +17,13 @@ from altjax.life_methods.nonparametric import turnbull
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
 from altjax.lives.tables.columns import stress_of
+from altjax.model.groups import group_columns
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
 from altjax.plans.layout import stress_of_group
 from altjax.plot.canvas import BLUE, GREY, expect
 from altjax.plot.scales import distinct, log_axis
 from altjax.stress.exposure import Constant, Stress, Varying
-from altjax.stress.factors import AccelerationFactor, Categorical, parts
 from altjax.stress.profile import At, Profile
 
 _MOST_ROWS = 2000
@@ -37,8 +37,7 @@ def expect_life_fit(fit: Fit) -> None:
 
 def is_factor(model: Specification, column: str) -> bool:
     """Whether a stress column holds groups rather than amounts."""
-    on_column = [each for each in parts(model.coding.relations) if column in each.columns]
-    return any(isinstance(each, AccelerationFactor | Categorical) for each in on_column)
+    return column in group_columns(model.coding.relations)
 
 
 @dataclass(frozen=True)

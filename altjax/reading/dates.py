@@ -10,7 +10,7 @@ from altjax.arrays import Floats
 from altjax.data import headers
 from altjax.data.column import Column, as_label
 from altjax.display.text import Doubt
-from altjax.errors import InputError, require_known, unknown
+from altjax.errors import InputError, require_known
 from altjax.reading import evidence, roles
 from altjax.reading.cells import without
 from altjax.reading.options import AmbiguousTableError, Options, Reading, option
@@ -165,8 +165,8 @@ def with_lives(
 
 
 def _lives(begin: Column, end: Column, order: str | None) -> Floats:
-    if order not in (None, "dmy", "mdy"):
-        raise unknown("date_order", order, ("dmy", "mdy"))
+    if order is not None:
+        require_known("date_order", order, ("dmy", "mdy"))
     orders = [order] if order else ["dmy", "mdy"]
     read = {each: [_seconds(c, each == "dmy") for c in (begin, end)] for each in orders}
     sound = {each: last - first for each, (first, last) in read.items() if np.all(last >= first)}

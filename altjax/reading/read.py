@@ -10,7 +10,7 @@ from altjax.arguments import whole
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
 from altjax.display.text import Doubt
-from altjax.errors import InputError, naming_flags_too, unknown
+from altjax.errors import InputError, naming_flags_too, require_known
 from altjax.reading import roles, status, table
 from altjax.reading.cells import Cells, is_frame
 from altjax.reading.delimited import text_cells
@@ -79,8 +79,8 @@ def read(
     decimal = {name: mark for mark, name in MARKS.items()}.get(str(decimal), decimal)
     if decimal not in (None, *MARKS):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
-    if layout not in (None, *LAYOUTS):
-        raise unknown("layout", layout, LAYOUTS)
+    if layout is not None:
+        require_known("layout", layout, LAYOUTS)
     given = {"failed": failed, "censored": censored, "left": left}
     codes = {name: listed for name, each in given.items() if (listed := _listed(each))}
     status.named_codes(codes)

@@ -1,6 +1,6 @@
 """The kinds of model that can be saved. The rest of this package knows a model only by its form."""
 
-from altjax.errors import unknown
+from altjax.errors import require_known
 from altjax.interface.model import AbstractModel
 from altjax.model.specification import Specification, refusal
 from altjax.saving.form import SavedForm
@@ -26,8 +26,8 @@ def model_record(model: Specification) -> Record:
 
 
 def model_from(record: Record, code: OwnCode) -> AbstractModel:
-    if (kind := record.get("kind", _UNNAMED)) not in FORMS:
-        raise unknown("kind of model", kind, FORMS)
+    kind = record.get("kind", _UNNAMED)
+    require_known("kind of model", kind, FORMS)
     return FORMS[kind].model_from(record, code)
 
 

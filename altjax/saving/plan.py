@@ -14,7 +14,7 @@ from altjax.arguments import NEARLY_WHOLE
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, schedule_of
 from altjax.display.text import Summarised, Summary, summary_of
-from altjax.errors import InputError, require_known, unknown
+from altjax.errors import InputError, require_known
 from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import NoInformationError
 from altjax.model.specification import completed
@@ -207,8 +207,8 @@ def plan_from(record: Record, code: OwnCode) -> SavedPlan:
     model, pinned = model_from(record["model"], code), record["pinned_at"]
     params = {n: float(v) for n, v in completed(model, record["planning_values"]).items()}
     arguments = dict(record["plan"])
-    if (kind := arguments.pop("kind")) not in _KINDS:
-        raise unknown("kind of plan", kind, _KINDS)
+    kind = arguments.pop("kind")
+    require_known("kind of plan", kind, _KINDS)
     plan = _KINDS[kind](**{name: _decoded(value, code) for name, value in arguments.items()})
     plan = plan.pinned(model_from(pinned["model"], code), pinned["planning_values"])
     checked(model, plan)

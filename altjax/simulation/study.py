@@ -187,8 +187,7 @@ def studies(
         Study(plan, Run(job, names, tally.of_variant(index, len(names)), kept, copy.copy(each)))
         for index, each in enumerate(variants)
     ]
-    for message in dict.fromkeys(message for study in found for message in study.warnings):
-        warn(message)
+    warn(*dict.fromkeys(message for study in found for message in study.warnings))
     return found
 
 

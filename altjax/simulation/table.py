@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from altjax.display.text import number
+from altjax.display.text import cell_text
 from altjax.errors import InputError, require_all_known, require_known
 from altjax.estimation.intervals.wald import INTERVAL_NAMES
 from altjax.simulation.result import with_error
@@ -91,7 +91,7 @@ def _part(kind: str, grid: "pd.DataFrame", statistics: Sequence[str]) -> _Part:
     labels = {}
     for record in records:
         line = (record["scenario"], record["quantity"])
-        labels[line] = [v if isinstance(v := record[key], str) else _shown(v) for key in keys]
+        labels[line] = [cell_text(record[key]) for key in keys]
         cells.setdefault(record["head"], {})[line] = _cells(kind, record, statistics)
     if kind == "intervals":
         # Estimators that differ only in their loss have one interval.
@@ -115,10 +115,6 @@ def _part(kind: str, grid: "pd.DataFrame", statistics: Sequence[str]) -> _Part:
     title += f" {_DOUBT}" * any("†" in cell for row in rows for cell in row[len(keys) :])
     names = [(_OF_ESTIMATES | _OF_INTERVALS)[name] for name in statistics]
     return _Part(title, [k.removeprefix("true_") for k in keys], [*cells], [*names, "lost"], rows)
-
-
-def _shown(value: object) -> str:
-    return number(value) if isinstance(value, int | float) else str(value)
 
 
 def _cells(kind: str, record: dict, statistics: Sequence[str]) -> list[str]:

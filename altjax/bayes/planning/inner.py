@@ -18,7 +18,7 @@ from altjax.bayes.planning.quantity import Quantity
 from altjax.bayes.posteriors.importance import proposal_density
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.compiling.batching import Blocking
-from altjax.compiling.kernels import BALANCED, BATCHED, kernel
+from altjax.compiling.kernels import BATCHED, balanced_kernel, kernel
 from altjax.interface.experiment import Experiment
 from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key
@@ -80,9 +80,11 @@ def _in_chunks(function: Callable[..., R], each: tuple[object, ...], rows: int) 
     return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
 
 
-def _run_tests(
+@balanced_kernel
+def run_tests(
     sought: Quantity, experiment: Experiment, seed: Array, indices: Array, z: Array
 ) -> Tests:
+    """Run a test under each of the truths `z`, and find the maximum of its posterior."""
     model, variables = sought.model, sought.variables
 
     def one(index: Array, truth: Array) -> Tests:
@@ -117,7 +119,5 @@ def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints)
     return _in_chunks(one, (tests, points), tests.observations.count.shape[-1] * NEAR // 4)
 
 
-run_tests = kernel(_run_tests, BALANCED)
-"""A test under each of the truths `z`, with its posterior's peak."""
 weigh = kernel(_weigh, BATCHED)
 """The sums over one set of inner points for each test."""

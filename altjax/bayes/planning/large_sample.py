@@ -74,15 +74,8 @@ class _Bound(Criterion):
     jacobians: Numbers
     """Of the model's unconstrained parameters."""
     slopes: Numbers
-    name: str = eqx.field(static=True)
-
-    @property
-    def label(self) -> str:
-        return f"large-sample posterior variance of {self.name}"
-
-    @property
-    def needs_an_estimate(self) -> bool:
-        return False
+    label: str = eqx.field(static=True)
+    needs_an_estimate = False
 
     def scenarios(self, params: Params) -> Mapping[str, Numbers]:
         return self.points
@@ -136,7 +129,7 @@ def _bound(model: AbstractModel, prior: Prior, named: NamedQuantity, count: int)
     # One point cannot stand for a long tail, so each takes its stratum's mean steepness.
     own = np.where(steepness[chosen] > 0, steepness[chosen], np.inf)
     slopes = np.nan_to_num(slopes) * np.sqrt(count * np.diff(edges) / own)[:, None]
-    return _Bound(params, jacobians, slopes, named.name)
+    return _Bound(params, jacobians, slopes, f"large-sample posterior variance of {named.name}")
 
 
 def _balanced(x: np.ndarray, weight: np.ndarray, candidates: np.ndarray) -> Indices:

@@ -228,8 +228,7 @@ def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
             f"After {run.replicates:,} simulated tests the standard error is still "
             f"{run.relative_error:.1%}. Raise max_replicates, or ask for log=True."
         )
-    for message in found:
-        warn(message)
+    warn(*found)
     return found
 
 
@@ -241,6 +240,5 @@ def _experiment(sought: Quantity, prior: Belief, plan: Plan) -> Experiment:
     model = sought.model
     experiment = experiment_of(model, completed(model, prior.medians), prior.pinned(model, plan))
     # Every row is paid for at each inner point, so small tests keep little of their padding.
-    units = int(np.sum(experiment.group >= 0))
-    size = -(-units // 4) * 4 if units < 32 else len(experiment.group)
+    size = -(-experiment.units // 4) * 4 if experiment.units < 32 else len(experiment.group)
     return eqx.tree_at(lambda each: each.group, experiment, experiment.group[:size])

@@ -14,7 +14,7 @@ from altjax.bayes.priors.belief import BLOCK
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.bayes.priors.variables import Variables
 from altjax.compiling.batching import concatenate
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.model import life_targets
@@ -59,7 +59,8 @@ class Survey(NamedTuple):
     """The variance that the prior would give the quantity if it kept the slope it has here."""
 
 
-def _survey(sought: Quantity, points: Array) -> Survey:
+@balanced_kernel
+def _survey_block(sought: Quantity, points: Array) -> Survey:
     def at(z: Array) -> Survey:
         def along(direction: Numbers) -> tuple[Array, Array]:
             return jax.jvp(sought.value, (z,), (direction,))
@@ -68,9 +69,6 @@ def _survey(sought: Quantity, points: Array) -> Survey:
         return Survey(sought.variables.log_density(sought.model, z), values[0], slopes @ slopes)
 
     return jax.vmap(at)(points)
-
-
-_survey_block = kernel(_survey, BALANCED)
 
 
 @dataclass(frozen=True, eq=False)

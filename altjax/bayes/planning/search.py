@@ -4,11 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 from scipy.special import stdtrit
 
-from altjax.arguments import Free
 from altjax.arrays import Floats
 from altjax.bayes.planning.candidates import ConstraintsByPlan, allowed, shortlist
 from altjax.bayes.planning.large_sample import PosteriorVariance
@@ -19,6 +17,7 @@ from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import holds_free
 from altjax.scope.precision import float64
 from altjax.simulation.grid import Plans, by_label
 from altjax.stress.profile import At
@@ -130,7 +129,7 @@ def preposterior_search(
     named = NamedQuantity(quantile, of, log, at)
     effort = Effort(relative_error, max_replicates, seed, progress)
     sought, belief = named.under(model, prior), belief_of(prior)
-    if isinstance(plans, Plan) and any(isinstance(x, Free) for x in jax.tree.leaves(plans)):
+    if isinstance(plans, Plan) and holds_free(plans):
         found = shortlist(model, prior, criterion, plans, constraints, int(seed))
         kept = given = {label: belief.pinned(model, plan) for label, plan in found.items()}
     else:

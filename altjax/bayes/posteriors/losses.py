@@ -7,7 +7,7 @@ import numpy as np
 from altjax.arguments import require
 from altjax.arrays import Flags, Floats
 from altjax.errors import InputError
-from altjax.numerics.tails import tail_index_of_logs
+from altjax.numerics.tails import tail_index
 
 _HEAVY_TAIL, _FEWEST_DRAWS = 0.7, 25
 """A mean is out of a sample's reach past this tail index, or if it rests on fewer draws."""
@@ -124,7 +124,7 @@ def estimate_under(
     fewest = np.minimum(_FEWEST_DRAWS, 0.1 / np.sum(weights**2, axis=-1))
     few = total**2 / np.sum(shares**2, axis=-1) < fewest
     # Uneven weights are the sampler's fault, and no sign of a long tail.
-    index = tail_index_of_logs(terms) - tail_index_of_logs(np.log(weights))
+    index = tail_index(terms) - tail_index(np.log(weights))
     heavy = few | (index > _HEAVY_TAIL) | (top[..., 0] == np.inf)
     far = loss.log_terms(*remote[:2]) - remote[2]
     rising = np.any(far > log_mean[..., None] - _NEGLIGIBLE, axis=-1)

@@ -385,6 +385,5 @@ def posterior(
     ordered = {name: params[name] for name in model.domains}
     own = {name: values[name] for name in variables.random}
     result = Posterior(model, prior, checked, ordered, own, diverged)
-    for message in result.warnings:
-        warn(message)
+    warn(*result.warnings)
     return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from altjax.arrays import Array, Floats
 from altjax.bayes.priors.variables import Values, Variables
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.plans.layout import checked
@@ -21,12 +21,12 @@ BLOCK = 8192
 _REFERENCE_BLOCKS = 8
 
 
-def _block(variables: Variables, seed: Array, index: Array) -> tuple[Array, Values]:
+@balanced_kernel
+def _draw_block(variables: Variables, seed: Array, index: Array) -> tuple[Array, Values]:
     z = variables.draw(replicate_key(seed, index), BLOCK)
     return z, jax.vmap(variables.params)(z)
 
 
-_draw_block = kernel(_block, BALANCED)
 values_at = kernel(lambda each, z: (jax.vmap(each.values)(z), jax.vmap(each.params)(z)))
 
 

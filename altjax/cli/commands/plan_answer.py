@@ -20,7 +20,7 @@ from altjax.design.schedule import (
     schedule_of,
     title_of,
 )
-from altjax.display.text import Summary, Table, number, summary_of
+from altjax.display.text import Summary, Table, name_values, number, summary_of
 from altjax.errors import AltjaxWarning, warn
 from altjax.estimation.result import Fit
 from altjax.model.specification import completed
@@ -80,8 +80,7 @@ class PlanAnswer:
         elif isinstance(criterion, LogQuantileVariance) and not cautions:
             factor = number(precision_factor(value), 3)
             lines.append(f"Expect a 95% interval within a factor of {factor} of the estimate.")
-        for caution in cautions:
-            warn(caution)
+        warn(*cautions)
         parts = [*instructions(self._schedule), "\n".join(lines), precision_table(self._schedule)]
         self._sections.append(Summary(title_of(self._schedule), parts))
 
@@ -115,7 +114,7 @@ class PlanAnswer:
     def add_sensitivity(self, best: Optimum, truths: Sequence[dict[str, float]]) -> None:
         found = [{"truth": truth, "ratio": best.sensitivity(truth)} for truth in truths]
         self._record["sensitivity"] = found
-        rows = [[_in_words(each["truth"]), each["ratio"]] for each in found]
+        rows = [[name_values(each["truth"]), each["ratio"]] for each in found]
         meaning = "The criterion of this plan, over that of the best plan for the true value."
         table = Table(["if in truth", "ratio"], rows)
         self._sections.append(Summary("The cost of a wrong planning value", [table, meaning]))
@@ -143,10 +142,6 @@ def _schedule_with(given: SavedPlan, earlier: Fit | None) -> Schedule:
     model, params = given.model, completed(given.model, given.params)
     layout = checked_layout(model, params, given.plan)
     return schedule_of(model, params, layout, earlier_information(model, params, earlier))
-
-
-def _in_words(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
 
 
 def _rows(group: Record) -> list[Record]:

@@ -16,8 +16,7 @@ _SHOWN = 20
 
 def run(file: str, reading: Reading) -> Answer:
     data = read_data(file, reading)
-    for misgiving in misgivings_of(data).values():
-        warn(misgiving)
+    warn(*misgivings_of(data).values())
     columns = _columns(data)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     shown = [

@@ -16,7 +16,7 @@ from altjax.cli.options.flags import Choosing, Setup, Studying
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
 from altjax.display.text import Summary, summary_of
-from altjax.errors import InputError, unknown, warn
+from altjax.errors import InputError, require_known, warn
 from altjax.estimation.estimator import RESAMPLING, Estimator, Sampling, interval_of
 from altjax.estimation.result import Fit
 from altjax.lives.model import Model, rebuilt
@@ -81,8 +81,8 @@ def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted:
 
 def _with_intervals(chosen: list[Estimator], flags: Studying) -> list[Estimator]:
     """--method is for those that have no posterior."""
-    if flags.table not in (None, *FORMATS):
-        raise unknown("format for --table", flags.table, FORMATS)
+    if flags.table is not None:
+        require_known("format for --table", flags.table, FORMATS)
     if flags.method not in RESAMPLING:
         flags.refuse(["resamples"], "is for a bootstrap --method. Add one, or drop it.")
     if all(isinstance(each, Sampling) for each in chosen):

@@ -23,8 +23,8 @@ from altjax.design.judging.criteria import (
     Variance,
     Worst,
 )
-from altjax.display.text import number
-from altjax.errors import InputError, require_all_known, require_known, unknown
+from altjax.display.text import name_values, number
+from altjax.errors import InputError, require_all_known, require_known
 from altjax.lives.model import Model
 from altjax.model.specification import completed
 
@@ -40,14 +40,14 @@ def criterion_of(flags: Judging, model: Model, params: dict[str, float]) -> tupl
     if flags.scenario is None:
         flags.refuse(["robust"], "needs the values to guard against. Add a --scenario for each.")
         return criterion, words
-    if (which := flags.robust or "average") not in _ROBUST:
-        raise unknown("--robust", which, _ROBUST)
+    which = flags.robust or "average"
+    require_known("--robust", which, _ROBUST)
     draws = [values.assignments("--scenario", values.listed(text)) for text in flags.scenario]
     for draw in draws:
         completed(model, params | draw)
     names = list(dict.fromkeys(name for draw in draws for name in draw))
     draws = [{name: (params | draw)[name] for name in names} for draw in draws]
-    shown = "; ".join(", ".join(f"{n} = {number(v)}" for n, v in d.items()) for d in draws)
+    shown = "; ".join(map(name_values, draws))
     return _ROBUST[which](criterion, draws), f"{words}, at its {which} over: {shown}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from altjax.cli.options import values
 from altjax.cli.options.flags import Estimating
 from altjax.display.text import number
-from altjax.errors import unknown
+from altjax.errors import require_known
 from altjax.estimation.estimator import RESAMPLING, is_likelihood
 from altjax.estimation.intervals.wald import METHOD_NAMES, Estimate, cells_of, tail_scores
 from altjax.estimation.result import Fit
@@ -49,8 +49,7 @@ class Request:
         given = {name: getattr(flags, name) for name in names if name in flags.given}
         self.interval: Record = {"level": 0.95, "method": "wald", "side": "both"} | given
         tail_scores(self.interval["level"], self.interval["side"])
-        if self.interval["method"] not in METHOD_NAMES:
-            raise unknown("method", flags.method, METHOD_NAMES)
+        require_known("method", self.interval["method"], METHOD_NAMES)
         life_targets.quantile(model, np.array(flags.quantile or ()), self.at)
         life_targets.reliability(model, np.array(flags.reliability or ()), self.at)
 

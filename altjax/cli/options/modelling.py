@@ -9,11 +9,11 @@ from altjax.cli.options.flags import Modelling
 from altjax.data.observations import Data, header_with_unit
 from altjax.display.text import Doubt, number
 from altjax.distributions.base import Distribution
-from altjax.errors import InputError, unknown, warn
+from altjax.errors import InputError, require_known, warn
 from altjax.lives.competing import Competing
 from altjax.lives.model import Model
 from altjax.model.groups import group_columns
-from altjax.model.specification import Specification
+from altjax.model.specification import Specification, use_condition
 from altjax.saving.lives import RELATIONS
 from altjax.stress.factors import Interaction, parts
 from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
@@ -31,7 +31,10 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 def build_model(
     flags: Modelling, data: Data | None = None, distribution: Distribution | None = None
 ) -> Model:
-    distribution = distribution or _one_distribution(flags.dist or ["weibull"])
+    names = flags.dist or ["weibull"]
+    if distribution is None and len(names) > 1:
+        raise InputError(f"--dist is given {len(names)} times. Give one, or use altjax compare.")
+    distribution = distribution or own_code.distribution(names[0])
     stresses = [_relation("--stress", text, data) for text in flags.stress or ()]
     products = [_interaction(text, stresses) for text in flags.interaction or ()]
     relations = [*stresses, *own_code.relations(flags.relation), *products]
@@ -81,21 +84,13 @@ def unit_notes(model: Specification, data: Data | None = None) -> list[str]:
 def planning_facts(model: Specification, params: dict[str, float]) -> list[str]:
     """The use condition and the parameters, a line each."""
     shown = (f"{n} = {number(v)}{' (known)' * (n in model.fixed)}" for n, v in params.items())
-    use = [f"Use condition: {model.coding.describe(model.coding.use)}"] if model.terms else []
-    return [*use, *unit_notes(model), f"Parameters: {', '.join(shown)}"]
-
-
-def _one_distribution(texts: Sequence[str]) -> Distribution:
-    if len(texts) > 1:
-        raise InputError(f"--dist is given {len(texts)} times. Give one, or use altjax compare.")
-    return own_code.distribution(texts[0])
+    return [*use_condition(model), *unit_notes(model), f"Parameters: {', '.join(shown)}"]
 
 
 def _relation(flag: str, text: str, data: Data | None) -> Any:
     column, word = values.pair(flag, text, "COLUMN:RELATION, such as temp_c:arrhenius", ":")
     word, settings = _VARIANTS.get(word.lower(), (word.lower(), {}))
-    if word not in RELATIONS:
-        raise unknown("relation", word, sorted([*RELATIONS, *_VARIANTS]))
+    require_known("relation", word, sorted([*RELATIONS, *_VARIANTS]))
     kind: Any = RELATIONS[word][0]
     header = column if data is None else header_with_unit(data, column)
     if issubclass(kind, Arrhenius) and (stated := temperature_unit(header)):

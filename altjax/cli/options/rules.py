@@ -10,18 +10,8 @@ from altjax.errors import InputError
 from altjax.plans.rules.censoring import Censoring
 from altjax.plans.rules.user_defined import as_rule
 
-_RULES = (
-    "TypeI",
-    "TypeII",
-    "Hybrid",
-    "Earliest",
-    "Latest",
-    "ProgressiveTypeI",
-    "ProgressiveTypeII",
-    "BinomialRemovals",
-    "FirstFailure",
-    "FirstUnobserved",
-)
+_RULES = ("TypeI", "TypeII", "Hybrid", "Earliest", "Latest", "ProgressiveTypeI")
+_RULES += ("ProgressiveTypeII", "BinomialRemovals", "FirstFailure", "FirstUnobserved")
 
 
 def rule(flag: str, text: str) -> Censoring:

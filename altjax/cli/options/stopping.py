@@ -9,7 +9,7 @@ from altjax.cli.options import values
 from altjax.cli.options.flags import Stopping
 from altjax.cli.options.groups import Flags, flag
 from altjax.cli.options.rules import rule
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt, Inspection
 from altjax.plans.rules.censoring import Censoring, TypeI, TypeII
 from altjax.plans.rules.combined import Hybrid
@@ -107,6 +107,6 @@ def inspection(flags: Stopping) -> Inspection | None:
     flags.refuse(["inspect_at"], "and --inspections both set the inspections. Keep one.")
     if flags.first_inspection is not None:
         return EqualLogTime(flags.inspections, amount(flags, "first_inspection"))
-    if flags.spacing not in (None, *_SPACINGS):
-        raise unknown("spacing", flags.spacing, _SPACINGS)
+    if flags.spacing is not None:
+        require_known("spacing", flags.spacing, _SPACINGS)
     return _SPACINGS[flags.spacing or "equal-time"](flags.inspections)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from altjax.arguments import require_not_negative, require_positive, whole
 from altjax.arrays import Array, Floats, Numbers, Real
 from altjax.display.text import number
-from altjax.errors import InputError, require_all_known, unknown
+from altjax.errors import InputError, require_all_known, require_known
 from altjax.interface.model import AbstractModel
 from altjax.interface.planning import Expected
 from altjax.model.specification import require_observed
@@ -90,8 +90,7 @@ class _Failures(Constraint):
     def _ratios(self, candidate: Candidate, if_left_out: float) -> Array:
         failing, steps = candidate.expected.failing, candidate.layout.steps
         groups = range(len(steps)) if self.group is None else [self.group]
-        if groups[-1] >= len(steps):
-            raise unknown("group", self.group, range(len(steps)))
+        require_all_known("group", groups, range(len(steps)))
 
         def chances(group: int) -> Array:
             by_step = failing[group, -steps[group] :]
@@ -99,8 +98,7 @@ class _Failures(Constraint):
                 return jnp.sum(by_step, keepdims=True)
             if self.step == "each":
                 return by_step
-            if self.step >= steps[group]:
-                raise unknown(f"step of group {group}", self.step, range(steps[group]))
+            require_known(f"step of group {group}", self.step, range(steps[group]))
             return by_step[self.step, None]
 
         units, optional = candidate.units, candidate.optional_groups and self.group is None

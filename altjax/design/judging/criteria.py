@@ -132,11 +132,7 @@ class TargetVariance(Criterion):
     target: Target
     weights: Real | None
     on_link_scale: bool = eqx.field(static=True)
-    name: str = eqx.field(static=True)
-
-    @property
-    def label(self) -> str:
-        return self.name
+    label: str = eqx.field(static=True)
 
     def measure(self, model: AbstractModel, params: Params) -> Array:
         linked = self.target.linked(model, params)

@@ -98,7 +98,9 @@ def simulated_durations(
     model: AbstractModel, params: Params, plan: Plan, replicates: int, seed: int
 ) -> Floats:
     durations = np.asarray(_over_runs(_durations, model, params, plan, replicates, seed))
-    if tail_index(durations) > 0.5:
+    with np.errstate(divide="ignore"):
+        logs = np.log(durations)
+    if tail_index(logs) > 0.5:
         warn(
             "The duration has so long a tail that its variance, and perhaps its mean, is infinite. "
             "Trust neither figure. End the test at a time too, with aj.Earliest."

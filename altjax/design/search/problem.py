@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from altjax.arrays import Array, Flags, Floats, Numbers
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.design.judging.criteria import RIDGE
 from altjax.design.judging.evaluation import Goal
@@ -195,7 +195,8 @@ Start = tuple[Floats, Settings]
 """Angles, and the settings to descend from them with."""
 
 
-def _descend(
+@balanced_kernel
+def _descend_all(
     problem: Problem,
     angles: Float[Array, "starts choices"],
     settings: Settings,
@@ -223,9 +224,6 @@ def _descend(
     value = jax.vmap(goal.value)(best.aux.informations)
     value = jnp.where(jnp.isfinite(best.value), value, jnp.inf)
     return best.x, best.aux, value, best.value, best.outcome
-
-
-_descend_all = kernel(_descend, BALANCED)
 
 
 @kernel

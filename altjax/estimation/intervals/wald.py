@@ -11,7 +11,7 @@ import numpy as np
 
 from altjax.arguments import require_probability
 from altjax.arrays import Array, Figure, Floats, Matrix, Numbers, Vector
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import require_known
 from altjax.estimation.solving.newton import Solution
@@ -118,7 +118,8 @@ def linked_with_se(
 _linked_with_se = kernel(linked_with_se)
 
 
-def _each_linked(
+@balanced_kernel
+def _in_batch(
     targets: tuple[Target, ...], model: Specification, u: Array, covariance: Array | None
 ) -> list[tuple[Array, Array]]:
     def one(target: Target, u: Vector, covariance: Matrix | None) -> tuple[Array, Array]:
@@ -128,9 +129,6 @@ def _each_linked(
         return linked, linked * jnp.nan
 
     return jax.vmap(lambda *fit: [one(each, *fit) for each in targets])(u, covariance)
-
-
-_in_batch = kernel(_each_linked, BALANCED)
 
 
 def linked_in_batch(
@@ -166,11 +164,7 @@ def delta_method(
 
 
 def wald(
-    target: Target,
-    linked: Floats,
-    linked_se: Floats,
-    scores: tuple[float, float],
-    symmetric: bool,
+    target: Target, linked: Floats, linked_se: Floats, scores: tuple[float, float], symmetric: bool
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The estimate, its standard error and its bounds."""
     with np.errstate(over="ignore", invalid="ignore"):

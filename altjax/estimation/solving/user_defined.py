@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Indices, Vector
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_all_known
 from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
@@ -112,8 +112,7 @@ def _objective(
 
 def _estimate(estimator: Estimator, model: AbstractModel, observations: Observations) -> Vector:
     found, names = estimator.estimate(Sample(model, observations)), model.parameter_names
-    for name in found.keys() - model.domains.keys() if isinstance(found, dict) else ():
-        raise unknown("parameter", name, model.domains)
+    require_all_known("parameter", found if isinstance(found, dict) else (), model.domains)
     if not isinstance(found, dict) or any(n not in found or jnp.ndim(found[n]) for n in names):
         raise InputError(
             f"{type(estimator).__name__}.estimate must return a dict with one number for each of "

@@ -14,7 +14,7 @@ import numpy as np
 
 from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.batching import concatenate
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.distributions.reach import HIGHEST
 from altjax.errors import InputError
 from altjax.lives.base import LifeModel
@@ -49,7 +49,8 @@ class _Terms(NamedTuple):
     survival_score: Floats
 
 
-def _terms_at(model: LifeModel, params: Params, stress: Stress, times: Array) -> _Terms:
+@balanced_kernel
+def _terms(model: LifeModel, params: Params, stress: Stress, times: Array) -> _Terms:
     model = fixed_at(model, params)
 
     def term(kind: int) -> tuple[Array, Array]:
@@ -64,13 +65,11 @@ def _terms_at(model: LifeModel, params: Params, stress: Stress, times: Array) ->
     return _Terms(density, survival, of_density, of_survival)  # pyright: ignore[reportArgumentType]
 
 
-def _quantiles_at(model: LifeModel, params: Params, stress: Stress, shares: Array) -> Array:
+@kernel
+def _quantiles(model: LifeModel, params: Params, stress: Stress, shares: Array) -> Array:
     lives = model.life(params, stress).within_reach()
     lowest, highest = (0.0, HIGHEST) if lives.reach is None else lives.reach[:2]
     return lives.quantile(jnp.clip(shares, lowest, highest)).T
-
-
-_terms, _quantiles = kernel(_terms_at, BALANCED), kernel(_quantiles_at)
 
 
 class Exact(NamedTuple):
@@ -131,7 +130,7 @@ class Exact(NamedTuple):
     def _summed(
         cls, layout: Layout, at: _Terms, times: Floats, weights: Floats, cuts: Floats, start: float
     ) -> "Exact":
-        units, span_of = units_of(layout), np.searchsorted(cuts, times)
+        units, span_of = layout.whole_units, np.searchsorted(cuts, times)
         mass, score = _masses(at, weights), np.nan_to_num(at.density_score - at.survival_score)
         log_survival, size = np.nan_to_num(at.log_survival.T, nan=-np.inf), score.shape[-1]
         by_rank, ended = [], []
@@ -150,7 +149,7 @@ class Exact(NamedTuple):
 
     def chances(self, pool: int, rule: Rule, at_risk: Indices | None = None) -> Chances:
         """Under a rule, or under others like it that have these numbers at risk."""
-        units = units_of(self.layout)[list(self.layout.pools[pool])]
+        units = self.layout.whole_units[list(self.layout.pools[pool])]
         if not (total := int(units.sum())):
             return Chances(*np.zeros((2, 1, len(self.spans), 0)))
         at_risk = rule.at_risk(units.astype(float))[None] if at_risk is None else at_risk
@@ -182,10 +181,6 @@ class Exact(NamedTuple):
         return self.start + running @ self.weights + np.where(last > 0, tail, 0.0)
 
 
-def units_of(layout: Layout) -> Indices:
-    return np.rint(layout.n * layout.shares).astype(int)
-
-
 def _covered(params: Params, layout: Layout) -> Layout:
     if is_traced((params, layout)):
         raise InputError(
@@ -198,7 +193,7 @@ def _covered(params: Params, layout: Layout) -> Layout:
         raise not_exact("inspections (at set times, the usual form is exact already)")
     layout = in_whole_units(layout)
     for rule, pool in zip(layout.censorings, layout.pools, strict=True):
-        rule.at_risk(units_of(layout)[list(pool)].astype(float))
+        rule.at_risk(layout.whole_units[list(pool)].astype(float))
         rule.goes_on(np.arange(1), 1, 1.0)
     if layout.n > _MOST_UNITS:
         raise not_exact(f"more than {_MOST_UNITS:,} units, where the large-sample form serves")
@@ -220,7 +215,7 @@ def _agree(finer: Sequence[Floats], rougher: Sequence[Floats]) -> bool:
 
 def _require_whole(model: LifeModel, layout: Layout, at: _Terms, weights: Floats) -> None:
     """Each group's chances must sum to 1, and its score have a mean of zero."""
-    used, mass = units_of(layout) > 0, _masses(at, weights)
+    used, mass = layout.whole_units > 0, _masses(at, weights)
     if np.any(np.abs(mass.sum(axis=0) - 1)[used] > TOLERANCE):
         raise NotExactError(
             f"The exact form needs the whole law of {type(model.distribution).__name__}, but some "

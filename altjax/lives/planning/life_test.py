@@ -113,10 +113,6 @@ class LifeTest(Experiment):
         ]
 
     @property
-    def _hides_failures(self) -> bool:
-        return any(rule.hides_failures for rule in self.layout.censorings)
-
-    @property
     def _members(self) -> Numbers:
         return self.group == np.arange(len(self.layout.inspected))[:, None]
 
@@ -148,7 +144,8 @@ class LifeTest(Experiment):
                 mode = jnp.append(mode[: len(mode) * (not inspected.all())], tallied)
         kind, time, upper, count, group = map(jnp.concatenate, zip(*parts, strict=True))
         kind = jnp.where(count > 0, kind, EMPTY).astype(jnp.int8)
-        upper = upper if inspected.any() or self._hides_failures else None
+        hides_failures = any(rule.hides_failures for rule in layout.censorings)
+        upper = upper if inspected.any() or hides_failures else None
         rows = self._rows(kind, time, count.astype(float), upper, stress_in_groups(stress, group))
         return replace(rows, mode=mode)
 

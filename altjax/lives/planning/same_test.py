@@ -123,11 +123,12 @@ def _require_same_times(rows: Rows, again: Rows) -> None:
         ours, (times, runs) = np.unique(ours[ours > 0]), _recurring(theirs)
         apart = np.abs(ours[:, None] / times - 1) > LAB_ROUNDING
         strays = ours[apart.all(axis=1) & ~np.isin(ours, failures)]
-        if len(strays) and len(times) and np.isin(theirs[theirs > 0], times).all():
-            raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
+        has_strays = len(strays) and len(times) and np.isin(theirs[theirs > 0], times).all()
         missed = apart.all(axis=0) & (runs == len(theirs))
         # An inspection that found no failure leaves no row, so only an interval across it tells.
-        if np.any(missed & _spanned(rows, times) if words == "inspections" else missed):
+        if has_strays or np.any(
+            missed & _spanned(rows, times) if words == "inspections" else missed
+        ):
             raise another_test(f"{words} at {_listed(times)}, and the data at {_listed(ours)}")
 
 

@@ -76,9 +76,8 @@ def levels_found(model: LifeModel, datasets: Sequence[Data]) -> dict[str, list[L
                     mend,
                 )
     for data in datasets:
-        for header in model.unused_columns(data) if misgivings_of(data) else ():
-            if header in misgivings_of(data):
-                warn(misgivings_of(data)[header])
+        if misgivings := misgivings_of(data):
+            warn(*(misgivings[h] for h in model.unused_columns(data) if h in misgivings))
     return {name: _levels_among(datasets, name) for name in group_columns(model.coding.relations)}
 
 

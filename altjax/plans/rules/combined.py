@@ -104,7 +104,8 @@ class _Listed(_Either):
         if len(rules) < 2:
             raise InputError(f"{self.name} takes two or more rules, each as its own argument.")
         self._allow_removals(sum(rule.removes for rule in self.rules))
-        if not self.is_pooled and any(_counts_over_all(rule) for rule in self.rules):
+        pooled = (each for rule in self.rules if rule.is_pooled for each in nested(rule))
+        if not self.is_pooled and any(getattr(each, "pooled", False) for each in pooled):
             raise InputError(
                 f"{self.name} has one rule for each group and one for all groups together. Give "
                 "them all the same `pooled`."
@@ -113,10 +114,6 @@ class _Listed(_Either):
     @property
     def parts(self) -> tuple[Rule, ...]:
         return self.rules
-
-
-def _counts_over_all(rule: Rule) -> bool:
-    return rule.is_pooled and any(getattr(each, "pooled", False) for each in nested(rule))
 
 
 class Earliest(_Listed):
