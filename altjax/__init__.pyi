@@ -66,9 +66,9 @@ from .estimation.estimator import MaximumLikelihood as MaximumLikelihood
 from .estimation.estimator import Sample as Sample
 from .estimation.fitting import fit as fit
 from .estimation.intervals.wald import Estimate as Estimate
+from .estimation.many import Fits as Fits
 from .estimation.many import fit_many as fit_many
 from .estimation.result import Fit as Fit
-from .estimation.solving.fits import Fits as Fits
 from .interface.status import FitError as FitError
 from .interface.status import Status as Status
 from .life_methods.applying import censor as censor
@@ -77,7 +77,7 @@ from .life_methods.duration import expected_duration as expected_duration
 from .life_methods.goodness import goodness_of_fit as goodness_of_fit
 from .life_methods.no_failures import life_bound as life_bound
 from .life_methods.planning_values import planning_values as planning_values
-from .life_methods.published import published_values as published_values
+from .life_methods.planning_values import published_values as published_values
 from .life_methods.qualification import qualification as qualification
 from .life_methods.schemes import best_removals as best_removals
 from .life_methods.spacings import MaximumSpacing as MaximumSpacing

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from altjax.arrays import Floats, Real
+from altjax.arrays import ROUNDING, Floats, Real
 from altjax.errors import InputError, bad_value
 from altjax.scope.precision import is_traced
 
@@ -16,10 +16,6 @@ T = TypeVar("T", bound=None)
 _MOST_SET_POINTS = 100_000
 MOST_UNITS = 10**12
 """A search for a sample size stops here."""
-ROUNDING = 1e-9
-"""The rounding error allowed where a number should be whole, or fractions should sum to 1."""
-NEARLY_WHOLE = 1e-6
-"""A count that a search has found is whole, or on a set point, if it is this close to one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,11 @@ from jax import Array
 from jaxtyping import Float
 from numpy.typing import NDArray
 
+ROUNDING = 1e-9
+"""The rounding error allowed where a number should be whole, or fractions should sum to 1."""
+NEARLY_WHOLE = 1e-6
+"""A count that a search has found is whole, or on a set point, if it is this close to one."""
+
 
 class _HasArray(Protocol):
     def __array__(self) -> np.ndarray: ...

@@ -12,7 +12,7 @@ _LIBRARIES = {"altjax", "equinox", "jax", "numpy", *sys.stdlib_module_names}
 
 
 class Mend(NamedTuple):
-    """Advice as Python spells it, and as the command line does. It prints as Python's."""
+    """Advice as `python` spells it, and as the `command_line` does. It prints as Python's."""
 
     python: str
     command_line: str

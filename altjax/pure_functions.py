@@ -11,7 +11,7 @@ from jaxtyping import Float
 from altjax.arrays import Array, Matrix, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, require_all_known, warn
-from altjax.interface.experiment import Experiment
+from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_estimable, require_model
 from altjax.interface.observations import Observations
@@ -20,7 +20,6 @@ from altjax.model.accuracy import refined
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import completed
 from altjax.numerics.elementary.logs import masked
-from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64, is_traced

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from typing import NoReturn
 
-from altjax.cli.exits import Exit
+from altjax.cli.writing import Exit
 
 
 def main() -> NoReturn:

@@ -7,9 +7,9 @@ import typer
 
 from altjax.cli import running
 from altjax.cli.commands.example import EXAMPLES, write_example
-from altjax.cli.exits import Exit
 from altjax.cli.options import flags
 from altjax.cli.options.groups import Command, with_groups
+from altjax.cli.writing import Exit
 
 app = typer.Typer(
     add_completion=False,

@@ -1,4 +1,4 @@
-"""What surrounds every command: its errors, its warnings, the cache and the output."""
+"""What surrounds every command: its errors, its warnings, the cache, and its answer's output."""
 
 import dataclasses
 import functools
@@ -7,20 +7,43 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import typer
 
 from altjax.cli import writing
-from altjax.cli.answer import Answer
-from altjax.cli.exits import Exit
 from altjax.cli.options.flags import Output
 from altjax.cli.options.groups import Flags, flag
+from altjax.cli.writing import Exit
 from altjax.compiling import cache
+from altjax.display.text import Summary
 from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
+from altjax.report.contents import Plot
 from altjax.saving import strict_json
+from altjax.saving.strict_json import Record
 from altjax.writing.spreadsheet import as_csv, for_excel, printable
+
+
+@dataclass(frozen=True)
+class Answer:
+    sections: Sequence[Summary]
+    """For the terminal and the report."""
+    record: Record
+    """For --json."""
+    rows: Sequence[Record]
+    """For --csv."""
+    plots: Sequence[Plot]
+    """For --report."""
+    result: Any = None
+    """For --save."""
+
+
+def without_warnings(summary: Summary) -> Summary:
+    """Those go to standard error, and to the head of a report."""
+    parts = [part for part in summary.parts if not str(part).startswith("Warning: ")]
+    return Summary(summary.title, parts)
 
 
 @contextmanager

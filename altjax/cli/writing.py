@@ -1,13 +1,24 @@
-"""Write to the terminal and to files."""
+"""Write to the terminal and to files, and tell the shell how a command ended."""
 
 import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from enum import IntEnum
 
 from altjax.errors import InputError
 from altjax.writing.atomic import expanded, replacing
 from altjax.writing.spreadsheet import printable
+
+
+class Exit(IntEnum):
+    OK = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    NO_ESTIMATE = 3
+    # The last two are what a shell reports for SIGINT and SIGPIPE.
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
 
 
 def complain(label: str, message: object) -> None:

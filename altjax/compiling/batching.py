@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +34,7 @@ _ON_A_WORKER = ContextVar("on_a_worker", default=False)
 
 @dataclass(frozen=True)
 class Blocking:
-    """Replicates in a chunk, chunks in a block, and threads to run blocks on."""
+    """A block has `chunks` chunks of `chunk_size` replicates, for any of `workers` threads."""
 
     chunk_size: int
     chunks: int
@@ -73,7 +73,7 @@ class Blocking:
         parts = list(in_threads(lambda part: job(*part), slices, self.workers))
         return concatenate(parts) if len(parts) > 1 else parts[0]
 
-    def run(self, per_chunk: Callable[[Any, Any], Any], shared: Any, each: Any) -> Any:
+    def run(self, per_chunk: Callable[..., R], shared: object, each: object) -> R:
         """`per_chunk(shared, chunk)` over up to one block of replicates, joined as NumPy arrays."""
         count = len(jax.tree.leaves(each)[0])
 
@@ -93,17 +93,17 @@ class Blocking:
             return jax.tree.map(join, _compiled(per_chunk)(shared, chunks))
 
 
-def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def over_chunks(per_chunk: Callable[..., R]) -> Callable[..., R]:
     """The pure function that a block runs, with its chunks sharded over the local devices.
 
     Each chunk comes with a flag. One that only fills the block up is skipped.
     """
 
-    def block(shared: Any, chunks: Any) -> Any:
+    def block(shared: object, chunks: object) -> R:
         # Under jit the one trace serves both the call and the shapes of the blanks.
         work = jax.jit(lambda chunk: per_chunk(shared, chunk), inline=True)
 
-        def blanks(chunk: Any) -> Any:
+        def blanks(chunk: object) -> R:
             return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), work.eval_shape(chunk))
 
         return jax.lax.map(lambda pair: jax.lax.cond(pair[1], work, blanks, pair[0]), chunks)
@@ -116,7 +116,7 @@ def over_chunks(per_chunk: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
 
 
 @functools.cache
-def _compiled(per_chunk: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+def _compiled(per_chunk: Callable[..., R]) -> Callable[..., R]:
     return kernel(functools.wraps(per_chunk)(over_chunks(per_chunk)), BATCHED, kept_whole=True)
 
 
@@ -175,3 +175,21 @@ def concatenate(parts: Iterable[T]) -> T:
 def stacked(parts: Iterable[T]) -> T:
     """Join pytrees of arrays along a new first axis."""
     return jax.tree.map(lambda *leaves: np.array(leaves), *parts)
+
+
+def padded_size(size: int) -> int:
+    """The next of 32, 40, 48, 56, ... 128, 144, ...: little is wasted."""
+    if size <= 32:
+        return 32
+    step = max(8, 1 << ((size - 1).bit_length() - 4))
+    return -(-size // step) * step
+
+
+def coarse_size(size: int) -> int:
+    """For one fit, where compiling costs far more than wasted rows: 64, 256, 1024, 4096."""
+    return next((step for step in (64, 256, 1024, 4096) if size <= step), padded_size(size))
+
+
+def study_size(size: int) -> int:
+    """For a short study, where compiling costs more than wasted rows: 128, 256, 512, 1024."""
+    return next((step for step in (128, 256, 512, 1024) if size <= step), padded_size(size))

@@ -65,7 +65,7 @@ class KernelCache:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._ready: dict[Path, Callable[..., Any]] = {}
+        self._ready: dict[Path, Callable[..., object]] = {}
         # Linking machine code frees the interpreter, so the likely kernels load during imports.
         loader = ThreadPoolExecutor(1)
         self._ahead = {path: loader.submit(_load, path) for path in self._last_used()}
@@ -114,7 +114,7 @@ def _store(compiled: jax.stages.Compiled, path: Path) -> None:
         file.write(hashlib.sha256(content).digest() + content)
 
 
-def _load(path: Path) -> Callable[..., Any]:
+def _load(path: Path) -> Callable[..., object]:
     stored = path.read_bytes()
     if hashlib.sha256(stored[32:]).digest() != stored[:32]:
         raise ValueError(f"{path} is damaged.")

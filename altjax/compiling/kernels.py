@@ -41,10 +41,7 @@ KERNEL_CACHE: ContextVar["KernelCache | None"] = ContextVar("kernel_cache", defa
 
 
 def kernel(
-    function: Callable[..., R],
-    options: Mapping[str, object] | None = None,
-    *,
-    kept_whole: bool = False,
+    function: Callable[..., R], options: Mapping[str, object] = {}, *, kept_whole: bool = False
 ) -> Callable[..., R]:
     """Compile `function`, by default with more effort for larger arguments.
 
@@ -176,7 +173,7 @@ def _short_of_mappings() -> bool:
 
 
 @functools.cache
-def _supported(options: tuple[tuple[str, object], ...]) -> dict[str, Any]:
+def _supported(options: tuple[tuple[str, object], ...]) -> dict[str, object]:
     """Those of the options that this release of XLA knows. They only affect speed."""
     if jax.default_backend() != "cpu":
         return {}

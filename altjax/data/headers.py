@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from altjax.errors import InputError
-from altjax.stress.units import temperature_unit
+from altjax.stress.relations import temperature_unit
 
 # The spellings of one unit are joined by "|".
 _UNITS_OF = {
@@ -61,7 +61,7 @@ def unit_named(text: str) -> str | None:
 
 @dataclass(frozen=True)
 class Header:
-    """A header, as the words that name a quantity and the unit after them."""
+    """A header, as the `words` that name a quantity and the `unit` after them."""
 
     words: tuple[str, ...]
     unit: str | None

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from altjax.arguments import whole
 from altjax.arrays import Floats
 from altjax.data import headers, validation
-from altjax.data.amounts import without_unit
-from altjax.data.column import Column, Rows, as_array, as_column
+from altjax.data.column import Column, Rows, as_array, as_column, without_unit
 from altjax.errors import AltjaxWarning, InputError, naming_flags_too, unknown
 from altjax.stress.profile import Profile
 

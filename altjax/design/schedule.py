@@ -12,15 +12,17 @@ import numpy as np
 
 from altjax.arrays import Array, Flags, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.criteria import RIDGE, Precision, is_estimable
-from altjax.design.judging.information import information
+from altjax.design.judging.criteria import Precision
+from altjax.design.judging.evaluation import RIDGE, is_estimable
+from altjax.design.judging.information import earlier_information, information
 from altjax.display.text import Summarised, Summary, Table, name_values, number
 from altjax.errors import Mend, PlanWarning, warn
+from altjax.estimation.result import Fit
 from altjax.interface.model import AbstractModel, planning_point
 from altjax.interface.planning import Expected
 from altjax.model.accuracy import Errors, refined
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.model.specification import snapshot
+from altjax.model.specification import completed, snapshot
 from altjax.numerics.linalg import invert
 from altjax.plans.layout import Layout, checked_layout, in_whole_units, stress_of_group
 from altjax.plans.plan import Plan
@@ -94,12 +96,10 @@ def plan_summary(
     plan: Schedule, warnings: list[str], facts: Sequence[str] = (), tables: Sequence[Table] = ()
 ) -> Summary:
     cautions = [f"Warning: {warning}" for warning in warnings]
-    parts = [*cautions, *instructions(plan), *facts, precision_table(plan), *tables]
-    return Summary(title_of(plan), parts)
-
-
-def title_of(plan: Schedule) -> str:
-    return f"Plan for {sum(group.units for group in plan.groups):,} units: {plan.model.title}"
+    rows = [[name, plan.params[name], se] for name, se in plan.se.items()]
+    precision = Table(["parameter", "planning value", "expected se"], rows)
+    title = f"Plan for {sum(group.units for group in plan.groups):,} units: {plan.model.title}"
+    return Summary(title, [*cautions, *instructions(plan), *facts, precision, *tables])
 
 
 def instructions(plan: Schedule) -> list[str | Table]:
@@ -121,11 +121,6 @@ def instructions(plan: Schedule) -> list[str | Table]:
     if "failures" not in plan.model.observes:
         return [Table(header[:3], [row[:3] for row in rows]), "\n".join([*notes, *plan.rules])]
     return [Table(header, rows), "\n".join([*notes, *plan.rules, risk])]
-
-
-def precision_table(plan: Schedule) -> Table:
-    rows = [[name, plan.params[name], se] for name, se in plan.se.items()]
-    return Table(["parameter", "planning value", "expected se"], rows)
 
 
 def _percent(chance: float) -> str:
@@ -239,6 +234,14 @@ def schedule_of(
     rules = _rules(layout, groups) if "censoring" in model.observes else ()
     by_name = dict(zip(model.parameter_names, se.tolist(), strict=True))
     return Schedule(model, values, groups, rules, by_name, chance, stands_alone)
+
+
+@float64
+def schedule_for(model: AbstractModel, params: Params, plan: Plan, earlier: Fit | None) -> Schedule:
+    """The schedule of a given plan, which may add to an earlier test. It issues no warning."""
+    values = completed(model, params)
+    layout = checked_layout(model, values, plan)
+    return schedule_of(model, values, layout, earlier_information(model, values, earlier))
 
 
 def _group(model: AbstractModel, layout: Layout, outlook: _Outlook, index: int) -> GroupSchedule:

@@ -7,7 +7,8 @@ from statistics import NormalDist
 import equinox as eqx
 import numpy as np
 
-from altjax.arguments import MOST_UNITS, ROUNDING, require, require_positive, require_probability
+from altjax.arguments import MOST_UNITS, require, require_positive, require_probability
+from altjax.arrays import ROUNDING
 from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
 from altjax.design.judging.evaluation import Goal, value_of
 from altjax.design.schedule import cautions_of, schedule_of

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from altjax.display.text import Summarised, Summary, name_values
-from altjax.distribution_checks.derivatives import derivative_faults
+from altjax.distribution_checks.fitting import derivative_faults, start_faults
 from altjax.distribution_checks.grid import grid_at
 from altjax.distribution_checks.probe import Probe
-from altjax.distribution_checks.rounding import losses
-from altjax.distribution_checks.starting import start_faults
 from altjax.distribution_checks.tracing import mixing_problems, tracing_problems
-from altjax.distribution_checks.values import override_faults, survival_faults
+from altjax.distribution_checks.values import losses, override_faults, survival_faults
 from altjax.distributions.base import Distribution, check_definition
 from altjax.errors import InputError, require_all_known
 from altjax.scope.precision import float64

@@ -19,7 +19,7 @@ SHARES = -np.expm1(LOG_SURVIVALS)
 
 
 class Grid(NamedTuple):
-    """Log times at `SHARES`."""
+    """The log times `y` by which the fractions `SHARES` fail, and the `log_survival` there."""
 
     y: Floats
     log_survival: Floats
@@ -46,7 +46,7 @@ def grid_at(probe: Probe, params: Params) -> Grid:
 
 
 class Fault(NamedTuple):
-    """A fault. One of each kind is reported, however many points show it."""
+    """A fault's `message`. One of each `kind` is reported, however many points show it."""
 
     kind: str
     message: str

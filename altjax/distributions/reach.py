@@ -26,7 +26,7 @@ _NEGLIGIBLE_TAIL = 1e-8
 
 
 class Reach(NamedTuple):
-    """The least and the greatest share failed at which the law is sound, and their log times."""
+    """A formula is sound from the fraction `lowest` to `highest`, at log times `low` and `high`."""
 
     lowest: Array
     highest: Array

@@ -4,17 +4,14 @@ import numpy as np
 
 from altjax.arrays import Flags, Floats, as_figure
 from altjax.errors import InputError, require_all_known, require_known, warn
-from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
-from altjax.estimation.intervals.profile import IN_A_FIT
-from altjax.estimation.intervals.wald import (
-    METHOD_NAMES,
-    Estimate,
-    IntervalOptions,
-    delta_method,
-    linked_in_batch,
-    tail_scores,
-    wald,
+from altjax.estimation.estimator import (
+    RESAMPLING,
+    interval_of,
+    is_likelihood,
 )
+from altjax.estimation.intervals import wald
+from altjax.estimation.intervals.profile import IN_A_FIT
+from altjax.estimation.intervals.wald import Estimate, IntervalOptions, Tails
 from altjax.estimation.resampling.bounds import resampled_bounds
 from altjax.estimation.state import FitState
 from altjax.interface.status import NOT_REGULAR
@@ -34,11 +31,12 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
     require_all_known("option", options, sorted(IntervalOptions.__optional_keys__))
     level, side = options.get("level", 0.95), options.get("side", "both")
     target = of_modes(state.model, target, options)
-    method, scores = _method(state, options), tail_scores(level, side)
-    model = target.fine_enough(state.model, state.params)
-    linked, linked_se = delta_method(target, model, state.solution.u, state.solution.covariance)
+    method, scores = _method(state, options), wald.tail_scores(level, side)
+    model, fitted = target.fine_enough(state.model, state.params), state.solution
+    linked, linked_se = wald.delta_method(target, model, fitted.u, fitted.covariance)
     target.check(model, state.params, linked)
-    estimate, se, lower, upper = wald(target, linked, linked_se, scores, method == "symmetric")
+    symmetric = method == "symmetric"
+    estimate, se, lower, upper = wald.wald(target, linked, linked_se, scores, symmetric)
     endless = _may_be_endless(state, target, method, level, side) & np.isfinite(estimate)
     if endless.any():
         upper = np.where(endless, np.inf, upper)
@@ -55,7 +53,7 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
         advice = ' Compare method="likelihood".' * is_likelihood(state.estimator)
         bootstrap.warn_of_losses(f"The interval rests on the others, and may be too short.{advice}")
         with_se = method == "bootstrap-t"
-        values = linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
+        values = wald.linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
         found = bootstrap.resamples(*values, method == "bca")
         with np.errstate(all="ignore"):
             ends = resampled_bounds(method, linked[..., None], linked_se[..., None], found, scores)
@@ -69,7 +67,7 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
 def _method(state: FitState, options: IntervalOptions) -> str:
     method = options.get("method")
     if method is not None:
-        require_known("method", method, METHOD_NAMES)
+        require_known("method", method, wald.METHOD_NAMES)
     if method != "bootstrap" or not is_likelihood(state.estimator):
         method = interval_of(state.estimator, method) or "none"
     if state.is_irregular and method not in ("percentile", "bca"):
@@ -93,12 +91,7 @@ def _may_be_endless(state: FitState, target: Target, method: str, level: float, 
 
 @np.errstate(over="ignore")
 def likelihood_bounds(
-    state: FitState,
-    target: Target,
-    linked: Floats,
-    se: Floats,
-    wanted: Flags,
-    scores: tuple[float, float],
+    state: FitState, target: Target, linked: Floats, se: Floats, wanted: Flags, scores: Tails
 ) -> Floats:
     """The bounds that are `wanted`, which has a row for each side and a column for each element."""
     side, index = np.nonzero(wanted)

@@ -9,7 +9,11 @@ from altjax.arrays import Floats, Indices
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError
-from altjax.estimation.estimator import Estimator, has_errors, is_likelihood
+from altjax.estimation.estimator import (
+    Estimator,
+    has_errors,
+    is_likelihood,
+)
 from altjax.estimation.intervals.profile import HalfProfiles
 from altjax.estimation.resampling.bootstrap import Bootstrap
 from altjax.estimation.resampling.ways import by_rerunning, by_weights
@@ -30,6 +34,8 @@ _log_likelihood = kernel(total_log_likelihood)
 
 @dataclass(frozen=True, eq=False)
 class FitState:
+    """The `solution` of fitting `model` to `data` by `estimator`, in unconstrained parameters."""
+
     model: AbstractModel
     data: object
     solution: Solution

@@ -1,4 +1,4 @@
-"""A plan in whole units, ready to be run."""
+"""A plan ready to be run: in whole units, and with a quadrature rule that serves its ramps."""
 
 from dataclasses import replace
 from typing import Self, cast
@@ -9,17 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Numbers, array_module
-from altjax.compiling.batching import Blocking
-from altjax.compiling.padding import padded_size
+from altjax.compiling.batching import Blocking, padded_size
+from altjax.compiling.kernels import kernel
 from altjax.interface.batches import Stack
 from altjax.interface.observations import Observations
+from altjax.model.accuracy import Errors, refined
 from altjax.model.parameters import Params
-from altjax.model.specification import Specification
+from altjax.model.specification import M, Specification, fineness_of, with_fineness
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import is_rule
 from altjax.plans.rules.user_defined import recorded
-from altjax.stress.exposure import Constant, Stress, Varying
+from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
+
+_AS_GOOD = 1e-10
+"""Two rules that differ by less give the same data, but for rounding."""
 
 
 class Experiment(eqx.Module):
@@ -86,3 +90,25 @@ def layout_to_run(model: Specification, params: Params, plan: Plan) -> Layout:
     """A checked layout in which schemes of removal are data, so that a new one compiles nothing."""
     plan = jax.tree.map(lambda x: x.to_run() if is_rule(x) else x, plan, is_leaf=is_rule)
     return checked_layout(model, params, plan)
+
+
+@kernel
+def _ramp_errors(model: Specification, params: Params, layout: Layout) -> Errors:
+    lives, end = model.life(params, layout.stress), layout.timetable()[:, -1:]
+    times = lives.within_reach().quantile(jnp.linspace(0.001, 0.999, 21)[None])
+    return Errors(ramp=lives.ramp_error(jnp.where(end > 0, jnp.fmin(times, end), times)))
+
+
+def with_fine_ramps(model: M, params: Params, layout: Layout) -> M:
+    """The model with a rule that serves the plan's ramps, for as long as units are on test."""
+    if not has_ramp(layout.stress):
+        return model
+    return refined(model, lambda model: (None, _ramp_errors(model, params, layout)))[0]
+
+
+def suits_short_rule(model: Specification, params: Params, layout: Layout) -> bool:
+    """Whether the plan has ramps that the short rule integrates as well as the usual one."""
+    if not has_ramp(layout.stress) or fineness_of(model).ramp:
+        return False
+    errors = _ramp_errors(with_fineness(model, ramp=SHORT_RULE), params, layout)
+    return bool(np.max(errors.ramp) < _AS_GOOD)

@@ -125,10 +125,8 @@ class Fittable(Specification, Generic[D, O]):
     def maximize_directly(self, observations: O, /) -> tuple[Maximum, Chart]:
         raise NotImplementedError
 
-    @property
-    def is_bounded(self) -> bool:
-        """Whether the likelihood is 0 in part of the space. The next two methods then serve."""
-        return False
+    is_bounded = False
+    """Whether the likelihood is 0 in part of the space. The next two methods then serve."""
 
     def maximize_inside(
         self,

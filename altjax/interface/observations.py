@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from altjax.arrays import Array, Indices, Numbers
-from altjax.compiling.padding import coarse_size
+from altjax.compiling.batching import coarse_size
 from altjax.errors import InputError
 from altjax.model.coding import Labels
 from altjax.stress.exposure import Constant, Stress
@@ -18,7 +18,11 @@ Index = np.ndarray | slice | tuple[slice, np.ndarray | slice]
 
 
 class Lifetimes(NamedTuple):
-    """What a block says of a unit's life, as `Sample` documents it."""
+    """What each block says of a unit's life.
+
+    `time` is when the unit failed, was found failed or was last seen working, and its life lies
+    between `lower` and `upper`. `failed` says whether it failed, and `mode` by which failure mode.
+    """
 
     time: Array
     lower: Array

@@ -10,7 +10,7 @@ from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.errors import InputError, warn
-from altjax.lives.tables.columns import mode_column
+from altjax.lives.tables import mode_column
 from altjax.plans.rules.censoring import Censoring, Rule, holds_free
 from altjax.plans.rules.firsts import FirstUnobserved
 from altjax.plans.rules.pool import Cohort

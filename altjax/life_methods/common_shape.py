@@ -1,6 +1,7 @@
 """Test whether the shape of life is the same at every stress level."""
 
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from altjax.estimation.fitting import fit
 from altjax.estimation.result import Fit
 from altjax.lives.base import require_lives
 from altjax.lives.model import rebuilt
-from altjax.lives.tables.columns import stress_of
+from altjax.lives.tables import stress_of
 from altjax.stress.exposure import Constant
 from altjax.stress.factors import Categorical
+
+if TYPE_CHECKING:
+    pass
 
 
 def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRatio:

@@ -1,6 +1,6 @@
 """How long a test lasts."""
 
-from altjax.design.judging.simulated import REPLICATES, mean_of_runs, simulated_durations
+from altjax.design.judging.information import REPLICATES, mean_of_runs, simulated_durations
 from altjax.estimation.intervals.wald import Estimate
 from altjax.interface.model import planning_point
 from altjax.lives.base import require_lives

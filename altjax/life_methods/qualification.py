@@ -16,7 +16,7 @@ from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
 from altjax.display.text import Summarised, Summary, name_values, number
 from altjax.errors import InputError, Mend
-from altjax.life_methods.scale_only import crossing, params_where, require_scale_only
+from altjax.life_methods.no_failures import crossing, params_where, require_scale_only
 from altjax.lives.model import Model
 from altjax.model import life_targets
 from altjax.model.parameters import Params

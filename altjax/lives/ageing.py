@@ -25,7 +25,7 @@ _EARLY_ON_A_RAMP = 1e-12
 
 
 class End(NamedTuple):
-    """An end of the support, as each row sees it."""
+    """An end of the support, as each row sees it. `is_upper` says which of the two it is."""
 
     is_upper: bool
     margin: Array
@@ -33,6 +33,7 @@ class End(NamedTuple):
     binds: Array
     """Whether the row is impossible with no margin."""
     timed: Array
+    """Whether the row is a failure at a known time."""
     power: Callable[[], Array]
     """The exponent k such that P(life is within m of this end) behaves as m^k for small m."""
 

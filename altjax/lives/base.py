@@ -8,21 +8,12 @@ import numpy as np
 from jax import Array
 
 from altjax.data.observations import Data
-from altjax.distributions.base import (
-    Composite,
-    Distribution,
-    is_bounded,
-    is_own,
-    may_never_fail,
-    name_of,
-)
+from altjax.distributions.base import Distribution, is_bounded, is_own, may_never_fail, name_of
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.lives.ageing import Lives
 from altjax.lives.rows import Rows
-from altjax.model.coding import Coding
-from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import Params
 from altjax.model.specification import Feature, Specification, described_terms
 from altjax.numerics.domains import Domain
@@ -130,15 +121,6 @@ L = TypeVar("L", bound=LifeModel)
 
 def with_stress_on_time(model: L) -> L:
     return changed(model, _lives=Lives)
-
-
-def part_of(model: L, index: int) -> L:
-    """A part of a composite distribution, under no stress."""
-    whole = model.distribution
-    assert isinstance(whole, Composite)
-    code, fixed = Code(whole.parts[index], of_distribution), whole.own(index, model.fixed)
-    no_stress = Coding((), (), {})
-    return changed(model, _code=code, _roles=(), _lives=Lives, coding=no_stress, fixed=fixed)
 
 
 def require_lives(model: Specification, what: str) -> None:

@@ -17,26 +17,17 @@ from altjax.errors import InputError, require_all_known, require_known
 from altjax.interface.batches import Stack
 from altjax.interface.status import Status
 from altjax.lives.ageing import Lives, log_rate_of
-from altjax.lives.fitting.causes import (
-    diagnose_modes,
-    failures_by_mode,
-    rare_dominant_mode,
-    start_by_mode,
-    tally_of_modes,
-)
+from altjax.lives.fitting import causes
 from altjax.lives.fitting.remarks import reversed_groups
 from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
 from altjax.lives.model import ACTIONS, Model, rebuilt
 from altjax.lives.planning.estimability import chance_for_any_mode
 from altjax.lives.planning.same_test import plan_behind
 from altjax.lives.rows import RIGHT, Rows
-from altjax.lives.tables.arrays import Columns, flattened, read_arrays
-from altjax.lives.tables.columns import coded_modes, from_data, header_of_modes, unused_columns
-from altjax.lives.tables.simulated import as_table
+from altjax.lives.tables import Columns, as_table, coded_modes, flattened, header_of_modes
 from altjax.model import mode_targets
-from altjax.model.coding import Labels
+from altjax.model.coding import Labels, settle
 from altjax.model.fingerprints import of_distribution
-from altjax.model.groups import settle
 from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
 from altjax.model.specification import Fineness, Specification, completed
 from altjax.numerics.domains import Domain
@@ -218,13 +209,13 @@ class Competing(Model):
         return Competition(stress, self, params, *clock, modes=each, masked_share=self._masked)
 
     def prepare(self, data: Data, /) -> Rows:
-        rows = from_data(self, data)
+        rows = super().prepare(data)
         return replace(rows, mode=coded_modes(self._column, self.failure_modes, data))
 
     def read_arrays(
         self, columns: Columns, shape: tuple[int, int], /
     ) -> tuple[Self, Callable[[slice], Stack[Rows]]]:
-        model, stack = read_arrays(self, columns, shape)
+        model, stack = super().read_arrays(columns, shape)
 
         def with_modes(some: slice) -> Stack[Rows]:
             found, data = stack(some), flattened(columns, shape, some)
@@ -250,18 +241,18 @@ class Competing(Model):
             )
 
     def tally(self, data: Data, /) -> list[str]:
-        return [*super().tally(data), tally_of_modes(self, self.prepare(data))]
+        return [*super().tally(data), causes.tally_of_modes(self, self.prepare(data))]
 
     def unused_columns(self, data: Data, /) -> list[str]:
         used = header_of_modes(self._column, data)
-        return [header for header in unused_columns(self, data) if header != used]
+        return [header for header in super().unused_columns(data) if header != used]
 
     def table_of(self, rows: Rows, note: str, /) -> Data:
         labels = np.array([*self.failure_modes, "unknown"])[np.asarray(rows.mode)]
         return as_table(self, rows, note, {self._column: np.where(rows.kind == RIGHT, "", labels)})
 
     def start(self, rows: Rows, /) -> Params:
-        return start_by_mode(self._law, self._parts(), rows)
+        return causes.start_by_mode(self._law, self._parts(), rows)
 
     def needs_quadrature(self, rows: Rows, /) -> bool:
         return rows.upper is not None or super().needs_quadrature(rows)
@@ -274,15 +265,16 @@ class Competing(Model):
     def explain(self, rows: Rows, status: Status, /) -> str:
         if status != Status.SPARSE_MODE:
             return ""
-        each = zip(failures_by_mode(self, rows).items(), self._patterns(rows).tolist(), strict=True)
+        counts, patterns = causes.failures_by_mode(self, rows), self._patterns(rows).tolist()
         return " ".join(
             f"The mode {name!r} has {count:g} failure{'s' * (count != 1)} ({Status(code).name})."
-            for (name, count), code in each
+            for (name, count), code in zip(counts.items(), patterns, strict=True)
             if code != Status.NOT_CONVERGED
         )
 
     def cautions(self, params: Params, data: Data, /) -> list[str]:
-        return rare_dominant_mode(self, params, self.prepare(data)) + reversed_groups(self, params)
+        rare = causes.rare_dominant_mode(self, params, self.prepare(data))
+        return rare + reversed_groups(self, params)
 
     chance_of_no_estimate = chance_for_any_mode
 
@@ -300,7 +292,7 @@ class Competing(Model):
 
     def _patterns(self, rows: Rows) -> Array:
         # What a mode shares, the others can estimate for it.
-        return diagnose_modes(self._parts(dict.fromkeys(self.shared, 1.0)), rows)
+        return causes.diagnose_modes(self._parts(dict.fromkeys(self.shared, 1.0)), rows)
 
     def _parts(self, also_known: Params | None = None) -> tuple[Model, ...]:
         """The modes for use inside a kernel. Their terms keep the whole model's names."""

@@ -22,7 +22,7 @@ _FLAT_LOG_DENSITY = 1e-3
 
 
 class Exposures(NamedTuple):
-    """Each row's times as log exposures."""
+    """Each row's time `y` and any time of late `entry`, as log exposures."""
 
     y: PerRow
     width: PerRow | None

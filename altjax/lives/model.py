@@ -10,15 +10,8 @@ from altjax.errors import InputError, require_known
 from altjax.interface.experiment import Experiment
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
+from altjax.lives.fitting import coordinates, diagnosis, remarks
 from altjax.lives.fitting.bounded import is_irregular, maximize_inside
-from altjax.lives.fitting.coordinates import (
-    is_concave,
-    log_cumulative_hazards,
-    maximize_directly,
-    steps_from,
-)
-from altjax.lives.fitting.diagnosis import diagnose
-from altjax.lives.fitting.remarks import ignored_modes, reversed_groups, tally
 from altjax.lives.fitting.residuals import residuals
 from altjax.lives.fitting.start import start
 from altjax.lives.hazards import OnHazard
@@ -30,9 +23,7 @@ from altjax.lives.planning.life_test import LifeTest
 from altjax.lives.planning.outcomes import expected, outcomes
 from altjax.lives.planning.same_test import plan_behind, require_same_test
 from altjax.lives.rows import Rows
-from altjax.lives.tables.arrays import read_arrays
-from altjax.lives.tables.columns import from_data, levels_found, unused_columns
-from altjax.lives.tables.simulated import as_table
+from altjax.lives.tables import as_table, from_data, levels_found, read_arrays, unused_columns
 from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import Params
 from altjax.model.specification import Relations, Specification
@@ -127,7 +118,7 @@ class Model(LifeModel):
         return rebuilt(self, found) if found else self
 
     def cautions(self, params: Params, data: Data, /) -> list[str]:
-        return ignored_modes(self, data) + reversed_groups(self, params)
+        return remarks.ignored_modes(self, data) + remarks.reversed_groups(self, params)
 
     def experiment(self, params: Params, layout: Layout, /) -> LifeTest:
         return LifeTest.of_layout(layout).tried(self, params)
@@ -157,10 +148,10 @@ class Model(LifeModel):
 
     prepare, unused_columns, read_arrays = from_data, unused_columns, read_arrays
     log_likelihoods, lost_tail, lost_in = row_log_likelihoods, lost_tail, lost_in
-    start, gauge, steps_from = start, log_cumulative_hazards, steps_from
-    is_concave, maximize_directly = is_concave, maximize_directly
+    start, gauge, steps_from = start, coordinates.log_cumulative_hazards, coordinates.steps_from
+    is_concave, maximize_directly = coordinates.is_concave, coordinates.maximize_directly
     maximize_inside, is_irregular = maximize_inside, is_irregular
-    diagnose, tally, residuals = diagnose, tally, residuals
+    diagnose, tally, residuals = diagnosis.diagnose, remarks.tally, residuals
     outcomes, expected = outcomes, expected
     chance_of_no_estimate, table_of = chance_of_no_estimate, as_table
     plan_behind, require_same_test = plan_behind, require_same_test

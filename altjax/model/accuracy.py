@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from altjax.errors import InputError
 from altjax.model.fingerprints import is_own_relation
 from altjax.model.specification import Fineness, M, Specification, fineness_of, with_fineness
+from altjax.scope.settings import under_jit
 
 T = TypeVar("T")
 
@@ -28,17 +29,12 @@ class NoInformationError(InputError):
 
 
 class Errors(NamedTuple):
-    """Estimates of a result's relative errors, as arrays of any shape."""
+    """Relative errors, of any shape: that of the exposure on a `ramp`, and the `mean_score`."""
 
     ramp: ArrayLike = 0.0
     failures: ArrayLike = 0.0
     """Of the integral over the time of failure."""
     mean_score: ArrayLike = 0.0
-
-    @property
-    def acceptable(self) -> jax.Array:
-        fine = jnp.maximum(jnp.max(self.ramp), jnp.max(self.failures)) <= TOLERANCE
-        return fine & (jnp.max(self.mean_score) <= _LARGEST_MEAN_SCORE)
 
 
 def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
@@ -46,28 +42,27 @@ def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
 
     Under `jit` or `vmap` the rules are set beforehand, and a result that they cannot reach is NaN.
     """
-    while True:
-        result, errors = compute(model)
+    # Under `jit` the loop could read no error, and its result would be traced for nothing.
+    traced = None
+    while not under_jit():
+        traced = compute(model)
         try:
-            finer = _finer(model, errors)
+            finer = _finer(model, traced[1])
         except jax.errors.ConcretizationTypeError:
             break
         if finer is None:
-            return model, result
+            return model, traced[0]
         model = finer
-    fineness = Fineness(*map(max, fineness_of(model), _in_advance(model)))
-    if fineness != fineness_of(model):
-        result, errors = compute(model := with_fineness(model, **fineness._asdict()))
+    ramp = _RAMP_LEVELS[1] if any(map(is_own_relation, model.coding.relations)) else 0
+    panels = 0 if model.is_well_behaved else _PANELS[1]
+    fineness = Fineness(*map(max, fineness_of(model), (ramp, panels)))
+    if traced is None or fineness != fineness_of(model):
+        traced = compute(model := with_fineness(model, **fineness._asdict()))
+    result, errors = traced
+    fine = jnp.maximum(jnp.max(errors.ramp), jnp.max(errors.failures)) <= TOLERANCE
     # A product, so that derivatives are NaN too.
-    spoiler = jnp.where(errors.acceptable, 1.0, np.nan)
+    spoiler = jnp.where(fine & (jnp.max(errors.mean_score) <= _LARGEST_MEAN_SCORE), 1.0, np.nan)
     return model, jax.tree.map(lambda each: each * spoiler, result)
-
-
-def _in_advance(model: Specification) -> Fineness:
-    """The rules for `jit` and `vmap`, where no error can be read in time to act on it."""
-    own_relation = any(map(is_own_relation, model.coding.relations))
-    plain = model.is_well_behaved
-    return Fineness(_RAMP_LEVELS[1] if own_relation else 0, 0 if plain else _PANELS[1])
 
 
 def with_finer_ramps(model: M) -> M | None:

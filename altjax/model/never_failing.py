@@ -2,8 +2,8 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
+from altjax.arrays import Array
 from altjax.compiling.kernels import kernel
 from altjax.errors import warn
 from altjax.model.parameters import Params

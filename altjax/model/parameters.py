@@ -45,6 +45,7 @@ class ParameterSpace:
     domains: Mapping[str, Domain]
     """The range of every parameter, fixed ones included."""
     fixed: Params
+    """The value of each parameter that is known, and so is not in `u`."""
 
     @property
     def names(self) -> tuple[str, ...]:

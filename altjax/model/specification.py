@@ -9,9 +9,8 @@ import equinox as eqx
 
 from altjax.arrays import Real
 from altjax.errors import InputError, require_known
-from altjax.model.coding import Coding, Labels
+from altjax.model.coding import Coding, Labels, settle
 from altjax.model.fingerprints import is_own_relation
-from altjax.model.groups import settle
 from altjax.model.life_distribution import LifeDistribution
 from altjax.model.parameters import ParameterSpace, Params
 from altjax.numerics.domains import Domain
@@ -28,7 +27,7 @@ Feature = Literal["failures", "censoring", "inspections", "changes of stress"]
 
 
 class Term(NamedTuple):
-    """A relation in a model, with the model's names for its parameters."""
+    """A `relation` in a model, with the model's `names` for its parameters."""
 
     relation: Relation
     varies: str | None
@@ -52,6 +51,11 @@ class Specification(Module):
     """The word for this kind of model in messages and saved files, such as `"life"`."""
     observes: ClassVar[tuple[Feature, ...]] = ()
     """A plan or a constraint that needs any other feature is refused."""
+    is_well_behaved = False
+    """Whether the plain quadrature rule is known to serve, and profiles to keep falling."""
+    scales_time = False
+    """Whether stress does nothing but change how fast a unit ages."""
+    may_never_fail = False
 
     coding: Coding
     fixed: dict[str, Real]
@@ -109,20 +113,6 @@ class Specification(Module):
     @property
     def has_user_code(self) -> bool:
         return any(map(is_own_relation, self.coding.relations))
-
-    @property
-    def is_well_behaved(self) -> bool:
-        """Whether the plain quadrature rule is known to serve, and profiles to keep falling."""
-        return False
-
-    @property
-    def scales_time(self) -> bool:
-        """Whether stress does nothing but change how fast a unit ages."""
-        return False
-
-    @property
-    def may_never_fail(self) -> bool:
-        return False
 
     @property
     def failure_modes(self) -> tuple[str, ...]:

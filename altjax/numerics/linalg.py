@@ -21,7 +21,7 @@ def matmul(left: Numbers, right: Numbers) -> Array:
 
 
 class Inverse(NamedTuple):
-    """The inverse of a symmetric matrix, held as `root.T @ root`."""
+    """The inverse of a symmetric matrix, held as `root.T @ root` with a lower triangular `root`."""
 
     root: Matrix
     least_pivot: Scalar

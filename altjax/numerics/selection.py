@@ -1,11 +1,11 @@
-"""Order statistics without sorting, which XLA does slowly on a CPU."""
+"""Order statistics without a full sort, which XLA does slowly on a CPU."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Int
 
-from altjax.arrays import Array, Real
+from altjax.arrays import Array, Floats, Real
 
 _ABOVE_ALL = np.iinfo(np.int64).max
 
@@ -37,3 +37,14 @@ def kth_smallest(keys: Int[Array, " size"], among: Bool[Array, " size"], rank: R
     )
     whole = (least, jnp.where(rank > 1, most, least))
     return jax.lax.while_loop(lambda bracket: bracket[0] < bracket[1], halve, whole)[0]
+
+
+def tail_index(logs: Floats) -> Floats:
+    """Hill's estimate along the last axis, from the logs of the values.
+
+    The variance is infinite from 0.5, and the mean from 1.
+    """
+    count = max(int(np.sqrt(logs.shape[-1])), 2)
+    top = np.partition(logs, -count - 1, axis=-1)[..., -count - 1 :]
+    with np.errstate(invalid="ignore"):
+        return np.mean(top[..., 1:] - top[..., :1], axis=-1)

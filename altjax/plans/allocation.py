@@ -7,8 +7,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import NEARLY_WHOLE, ROUNDING, Choosable
-from altjax.arrays import Floats
+from altjax.arguments import Choosable
+from altjax.arrays import NEARLY_WHOLE, ROUNDING, Floats
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Count, is_rule
 from altjax.stress.profile import as_tuple

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 
-from altjax.arguments import ROUNDING, Choosable, Free, require_positive, require_share, whole
-from altjax.arrays import Real
+from altjax.arguments import Choosable, Free, require_positive, require_share, whole
+from altjax.arrays import ROUNDING, Real
 from altjax.errors import InputError, Mend
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification

@@ -13,33 +13,23 @@ import numpy as np
 from altjax.arrays import Array, Flags, Indices, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
-from altjax.model.accuracy import Errors, refined
 from altjax.model.life_distribution import LifeDistribution
 from altjax.model.never_failing import fraction_ever_failing
 from altjax.model.parameters import Params
-from altjax.model.specification import (
-    M,
-    Specification,
-    fineness_of,
-    require_observed,
-    with_fineness,
-)
+from altjax.model.specification import Specification, require_observed
 from altjax.plans.allocation import apportion
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import UNCENSORED, Arrangement, Group, Plan
 from altjax.plans.rules.censoring import Rule, Slack, holds_free, no_limit, set_times, slack
-from altjax.plans.rules.changes import so_far
 from altjax.plans.rules.pool import Pool, Stops
 from altjax.plans.rules.user_defined import own_rules
 from altjax.scope.precision import is_traced, tree_as_float64
-from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
+from altjax.stress.exposure import Constant, Stress, Varying, so_far
 from altjax.stress.profile import Profile
 
 Life = TypeVar("Life", bound=LifeDistribution)
 TOLERANCE = 1e-7
 """How far below zero a slack may be in a plan that is still valid."""
-_AS_GOOD = 1e-10
-"""Two rules that differ by less give the same data, but for rounding."""
 _NEVER = 1e100
 
 
@@ -306,28 +296,6 @@ def _require_an_end(model: Specification, params: Params, layout: Layout) -> Non
                 "Some units never fail under this model, so a test that waits for failures may "
                 "never end. Give it a set end too, as in aj.Earliest(rule, aj.TypeI(time))."
             )
-
-
-@kernel
-def _ramp_errors(model: Specification, params: Params, layout: Layout) -> Errors:
-    lives, end = model.life(params, layout.stress), layout.timetable()[:, -1:]
-    times = lives.within_reach().quantile(jnp.linspace(0.001, 0.999, 21)[None])
-    return Errors(ramp=lives.ramp_error(jnp.where(end > 0, jnp.fmin(times, end), times)))
-
-
-def with_fine_ramps(model: M, params: Params, layout: Layout) -> M:
-    """The model with a rule that serves the plan's ramps, for as long as units are on test."""
-    if not has_ramp(layout.stress):
-        return model
-    return refined(model, lambda model: (None, _ramp_errors(model, params, layout)))[0]
-
-
-def suits_short_rule(model: Specification, params: Params, layout: Layout) -> bool:
-    """Whether the plan has ramps that the short rule integrates as well as the usual one."""
-    if not has_ramp(layout.stress) or fineness_of(model).ramp:
-        return False
-    errors = _ramp_errors(with_fineness(model, ramp=SHORT_RULE), params, layout)
-    return bool(np.max(errors.ramp) < _AS_GOOD)
 
 
 def in_whole_units(layout: Layout) -> Layout:

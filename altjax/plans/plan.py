@@ -54,7 +54,7 @@ class Group(eqx.Module):
 
 
 class Arrangement(NamedTuple):
-    """What a recipe makes."""
+    """A recipe's `groups`, their common `censoring` and `inspection`, and its own `slacks`."""
 
     groups: Sequence[Group]
     censoring: Rule
@@ -118,7 +118,7 @@ class Plan(eqx.Module):
                 if not (may_be_zero and power_law and is_known(code) and np.all(code == 0)):
                     model.coding.check(column, code)
 
-    def _stresses(self, coding: Coding) -> Iterator[tuple[Any, bool]]:
+    def _stresses(self, coding: Coding) -> Iterator[tuple[object, bool]]:
         """Each stress level in the plan, and whether a ramp starts from it."""
         values = self.arguments
         given = [values.get(name) for name in _STRESS_ARGUMENTS] + list(values.get("levels", ()))

@@ -1,8 +1,8 @@
 from .bayes import prior_posterior as prior_posterior
-from .equivalence import certificate as certificate
-from .landscape import contour as contour
-from .landscape import criterion as criterion
 from .life import life_stress as life_stress
+from .optimum import certificate as certificate
+from .optimum import contour as contour
+from .optimum import criterion as criterion
 from .paper import probability as probability
 from .profile import profile_likelihood as profile_likelihood
 from .residual import residuals as residuals

@@ -10,7 +10,7 @@ from altjax.arrays import Floats
 from altjax.display.text import in_words
 from altjax.errors import InputError, require_known
 from altjax.estimation.result import Fit
-from altjax.lives.tables.columns import stress_of
+from altjax.lives.tables import stress_of
 from altjax.model.specification import Specification
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, finish, literal
 from altjax.plot.observed import carried, draw_rows, expect_life_fit, is_factor, last_levels
@@ -26,7 +26,7 @@ def life_stress(
     fit: Fit,
     stress: str | None = None,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, float | str] | None = None,
     quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
     level: float = 0.95,
     ax: Axes | None = None,

@@ -16,8 +16,8 @@ from altjax.estimation.result import Fit
 from altjax.life_methods.nonparametric import turnbull
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
-from altjax.lives.tables.columns import stress_of
-from altjax.model.groups import group_columns
+from altjax.lives.tables import stress_of
+from altjax.model.coding import group_columns
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
 from altjax.plans.layout import stress_of_group
@@ -42,7 +42,7 @@ def is_factor(model: Specification, column: str) -> bool:
 
 @dataclass(frozen=True)
 class Conditions:
-    """The distinct levels or profiles in a fit's data."""
+    """The distinct levels or profiles in the `stress` of a `fit`, and their `first_rows`."""
 
     fit: Fit
     stress: Stress

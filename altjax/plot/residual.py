@@ -5,10 +5,11 @@ from matplotlib.axes import Axes
 
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.lives.tables.columns import stress_of
+from altjax.lives.tables import stress_of
+from altjax.plot import observed
 from altjax.plot.canvas import BLUE, INK, axes, finish
 from altjax.plot.life import chosen_stress, stress_axis
-from altjax.plot.observed import draw_rows, expect_life_fit, last_levels, positions
+from altjax.plot.observed import draw_rows, expect_life_fit, last_levels
 from altjax.plot.scales import log_axis, log_limits
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Varying
@@ -41,7 +42,7 @@ def residuals(fit: Fit, against: str | None = None, *, ax: Axes | None = None) -
         ax.axhline(np.log(2), color=INK, linewidth=1, label="median, if the model holds")
         return finish(ax, fit.data.header(column), _RESIDUAL, model.title, note)
 
-    residual, share = positions(fit, None, lower, upper, count, np.zeros_like(lower))
+    residual, share = observed.positions(fit, None, lower, upper, count, np.zeros_like(lower))
     if not len(residual):
         raise InputError(
             "These data fix no share failed between 0 and 1 without a model, so the residuals "

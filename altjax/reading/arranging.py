@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from altjax.data import headers
-from altjax.data.amounts import amount_in, without_unit
-from altjax.data.column import Column
+from altjax.data.column import Column, amount_in, without_unit
 from altjax.errors import InputError, Mend
 from altjax.reading import dates, evidence, roles, side_by_side, tallies, tally_columns, xcn
 from altjax.reading.cells import Cells, without

@@ -18,7 +18,7 @@ _CELLS_THAT_VOTE = 1000
 
 @dataclass
 class Cells:
-    """Columns by header, and notes on how they were read.
+    """The `columns` by header, and `notes` on how they were read.
 
     `expects_point` is true of sources in which `1.234` can be taken at face value.
     """

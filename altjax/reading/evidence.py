@@ -7,8 +7,7 @@ import numpy as np
 
 from altjax.arrays import Flags, Floats, Indices
 from altjax.data import headers
-from altjax.data.amounts import without_unit
-from altjax.data.column import Column
+from altjax.data.column import Column, without_unit
 
 _CONDITION = re.compile(
     r"([xz]|stress|level|factor)\d*|.*(group|accel|treat|stress|condition|subset).*|use"

@@ -39,7 +39,7 @@ class Table(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """One way to read a table: in words, and as the options that ask for it."""
+    """One way to read a table: in `words`, and as the `columns` and settings that ask for it."""
 
     words: str
     columns: Named = {}

@@ -54,13 +54,11 @@ def _reading(time: Column, groups: Iterable[Flags]) -> str:
         return "start"
     if any(np.any(np.diff(values[group]) <= 0) for group in groups):
         return "duration"
-    as_duration = option("duration", time.header)
-    as_end = option("end", time.header)
+    mends = option("duration", time.header), option("end", time.header)
     raise InputError(
         f"The profile's column {time.header!r} could hold each step's duration or its end time. "
-        f"Say which: {as_duration} or {as_end}.",
-        as_duration,
-        as_end,
+        f"Say which: {mends[0]} or {mends[1]}.",
+        *mends,
     )
 
 

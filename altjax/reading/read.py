@@ -26,9 +26,9 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 @naming_flags_too()
 def read(
-    source: Any,
+    source: object,
     *,
-    profile: Any = None,
+    profile: object = None,
     columns: Mapping[str, str | None] | None = None,
     failed: Codes = None,
     censored: Codes = None,

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from altjax.data import headers, numbers
-from altjax.data.amounts import amount_in
-from altjax.data.column import Column, Rows
+from altjax.data.column import Column, Rows, amount_in
 from altjax.display.text import Doubt
 from altjax.errors import InputError
 from altjax.reading import evidence, roles, status

@@ -8,15 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from altjax.arrays import Flags, Indices
-from altjax.data import headers, numbers, validation
+from altjax.data import headers, numbers, observations, validation
 from altjax.data.column import Column
-from altjax.data.observations import (
-    FRAME_PROFILES,
-    FRAME_STRESS,
-    Data,
-    with_misgivings,
-    with_profiles,
-)
+from altjax.data.observations import Data, with_misgivings, with_profiles
 from altjax.display.text import Doubt, number
 from altjax.errors import AltjaxWarning, InputError, Mend, warn
 from altjax.reading import profiles as profile_tables
@@ -79,8 +73,8 @@ def as_data(source: object, profiles: Profiles = None) -> Data:
 def from_frame(frame: Any, profiles: object, options: Options) -> Data:
     """Life data from a DataFrame or a dict of columns."""
     kept = frame.attrs if hasattr(frame, "iloc") else {}
-    profiles = kept.get(FRAME_PROFILES) if profiles is None else profiles
-    stress = set(kept.get(FRAME_STRESS, ())) - set(options.columns.values())
+    profiles = kept.get(observations.FRAME_PROFILES) if profiles is None else profiles
+    stress = set(kept.get(observations.FRAME_STRESS, ())) - set(options.columns.values())
     return from_cells(frame_cells(frame), profiles, options, frozenset(stress))
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from altjax.arrays import Indices
 from altjax.data import headers, numbers
-from altjax.data.amounts import amount_in
-from altjax.data.column import Column, as_label
+from altjax.data.column import Column, amount_in, as_label
 from altjax.errors import InputError, warn
 from altjax.reading import evidence, roles, side_by_side
 from altjax.reading.cells import Cells, stacked, without
@@ -29,6 +28,12 @@ _COUNTS = ("failures", "survivors", "on_test")
 
 
 class Tally(NamedTuple):
+    """The columns of a table of counts.
+
+    A row counts the `failures` at `time`, or since `lower`, beside the units `on_test` or the
+    `survivors`. The columns with no role are in `others`, by header.
+    """
+
     time: Column
     lower: Column | None
     failures: Column

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 
 class Plot(NamedTuple):
-    """A function of `altjax.plot`, by name so that only a report loads Matplotlib."""
+    """A `function` of `altjax.plot`, to call with `arguments` and `keywords`, and its `caption`."""
 
     function: str
+    """It is given by name, so that only a report loads Matplotlib."""
     caption: str
     arguments: tuple[object, ...]
     keywords: Mapping[str, object] = {}

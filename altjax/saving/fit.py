@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from altjax.arguments import require_positive
-from altjax.errors import InputError
+from altjax.errors import AltjaxError, InputError
 from altjax.estimation.estimator import Estimator, MaximumLikelihood, has_errors
 from altjax.estimation.result import Fit, state_of
 from altjax.estimation.solving.newton import Solution
@@ -16,18 +16,13 @@ from altjax.life_methods.spacings import MaximumSpacing
 from altjax.model.accuracy import with_finer_ramps
 from altjax.model.specification import completed, snapshot
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import (
-    LIKELIHOOD_ATOL,
-    LIKELIHOOD_RTOL,
-    OwnCode,
-    own_from,
-    own_record,
-    wrong_likelihood,
-)
+from altjax.saving.own_parts import OwnCode, WrongCodeError, own_from, own_record
 from altjax.saving.strict_json import Record
 
 _ESTIMATORS = {"maximum-likelihood": MaximumLikelihood, "maximum-spacing": MaximumSpacing}
 _EIGENVALUE_TOLERANCE = 1e-9
+LIKELIHOOD_RTOL, LIKELIHOOD_ATOL = 1e-8, 1e-6
+"""A loaded file must give the log-likelihood that it states, within these tolerances."""
 
 
 def fit_record(fit: Fit) -> Record:
@@ -119,3 +114,11 @@ def _with_same_likelihood(fit: Fit, stated: float, code: OwnCode) -> Fit:
         return _with_same_likelihood(dataclasses.replace(fit, model=finer), stated, code)
     advice = "Supply the code that it was fitted with, or refit."
     raise wrong_likelihood(stated, found, code, advice)
+
+
+def wrong_likelihood(stated: float, found: float, code: OwnCode, advice: str) -> AltjaxError:
+    """The error for a log-likelihood that is not as stated. `advice` is for user-defined code."""
+    gap = f"a log-likelihood of {stated:.10g}, but its contents give {found:.10g}"
+    if code.distributions or code.relations:
+        return WrongCodeError(f"states {gap}. {advice}")
+    return InputError(f"It states {gap}.")

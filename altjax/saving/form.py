@@ -19,7 +19,9 @@ class SavedForm(Generic[A, D]):
     """It gives the earliest version of the formats that can hold the model."""
     model_record: Callable[[A], Record]
     model_from: Callable[[Record, OwnCode], A]
+    """It rebuilds the model that `model_record` wrote, with the user's code."""
     data_record: Callable[[D], Record]
     data_from: Callable[[Record], D]
+    """It rebuilds the data that `data_record` wrote."""
     own_code: Callable[[A], OwnCode]
     """It lists the user's code that loading the model would need."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from altjax.distributions.base import Distribution
-from altjax.errors import AltjaxError, InputError, Mend
+from altjax.errors import AltjaxError, Mend
 from altjax.estimation.estimator import Estimator
 from altjax.plans.rules.censoring import Censoring
 from altjax.saving import strict_json
@@ -12,12 +12,10 @@ from altjax.saving.strict_json import Record
 from altjax.stress.relations import Relation
 
 T = TypeVar("T")
-LIKELIHOOD_RTOL, LIKELIHOOD_ATOL = 1e-8, 1e-6
-"""A loaded file must give the log-likelihood that it states, within these tolerances."""
 
 
 class OwnCode(NamedTuple):
-    """What a caller supplies, since a file names a user's code but never brings it in."""
+    """A user's `distributions`, `relations`, `censoring` and `estimator`, which files only name."""
 
     distributions: Sequence[Distribution]
     relations: Sequence[Relation]
@@ -27,14 +25,6 @@ class OwnCode(NamedTuple):
 
 class WrongCodeError(AltjaxError):
     """The file is sound, but the caller's code is missing or is not what it was saved with."""
-
-
-def wrong_likelihood(stated: float, found: float, code: OwnCode, advice: str) -> AltjaxError:
-    """The error for a log-likelihood that is not as stated. `advice` is for user-defined code."""
-    gap = f"a log-likelihood of {stated:.10g}, but its contents give {found:.10g}"
-    if code.distributions or code.relations:
-        return WrongCodeError(f"states {gap}. {advice}")
-    return InputError(f"It states {gap}.")
 
 
 def own_record(part: object) -> Record:

@@ -10,16 +10,16 @@ from typing import Any
 import jax
 
 from altjax import plans
-from altjax.arguments import NEARLY_WHOLE
+from altjax.arrays import NEARLY_WHOLE
 from altjax.design.optimum import Optimum
-from altjax.design.schedule import Schedule, schedule_of
+from altjax.design.schedule import Schedule, schedule_for
 from altjax.display.text import Summarised, Summary, summary_of
 from altjax.errors import InputError, require_known
 from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import NoInformationError
 from altjax.model.specification import completed
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt
-from altjax.plans.layout import checked, checked_layout
+from altjax.plans.layout import checked
 from altjax.plans.plan import Group, Plan
 from altjax.plans.rules.censoring import NoLimitError, Rule, TypeI, TypeII, is_rule, nested
 from altjax.plans.rules.combined import Earliest, Hybrid, Latest
@@ -31,7 +31,6 @@ from altjax.saving.kinds import form_for, model_from, model_record
 from altjax.saving.lives import profile_record
 from altjax.saving.own_parts import OwnCode, own_from, own_record
 from altjax.saving.strict_json import Record
-from altjax.scope.precision import float64
 from altjax.stress.profile import Profile, as_tuple
 
 _KINDS: dict[str, Callable[..., Plan]] = {
@@ -80,11 +79,9 @@ class SavedPlan(Summarised):
     """The plan."""
 
     @cached_property
-    @float64
     def schedule(self) -> Schedule:
         """The plan in whole units: levels, inspections, and what to expect in each group."""
-        params = completed(self.model, self.params)
-        return schedule_of(self.model, params, checked_layout(self.model, params, self.plan))
+        return schedule_for(self.model, self.params, self.plan, None)
 
     @property
     def has_schedule(self) -> bool:
@@ -152,7 +149,7 @@ def plan_record(planned: Optimum | SavedPlan) -> Record:
     }
 
 
-def _encoded(value: Any) -> Any:
+def _encoded(value: Any) -> object:
     if isinstance(value, Own):
         return own_record(value.held.rule)
     for word, (kind, keywords) in _PARTS.items():
@@ -215,7 +212,7 @@ def plan_from(record: Record, code: OwnCode) -> SavedPlan:
     return SavedPlan(model, params, plan)
 
 
-def _decoded(value: Any, code: OwnCode) -> Any:
+def _decoded(value: object, code: OwnCode) -> Any:
     if isinstance(value, list):
         return [_decoded(each, code) for each in value]
     if not isinstance(value, dict):

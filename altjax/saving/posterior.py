@@ -13,8 +13,9 @@ from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
 from altjax.errors import InputError, require_known
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
+from altjax.saving.fit import LIKELIHOOD_ATOL, LIKELIHOOD_RTOL, wrong_likelihood
 from altjax.saving.kinds import form_for, model_from, model_record
-from altjax.saving.own_parts import LIKELIHOOD_ATOL, LIKELIHOOD_RTOL, OwnCode, wrong_likelihood
+from altjax.saving.own_parts import OwnCode
 from altjax.saving.strict_json import Record
 
 _LOSSES = {"squared-error": SquaredError, "linex": Linex, "general-entropy": GeneralEntropy}

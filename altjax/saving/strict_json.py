@@ -13,7 +13,7 @@ def dumps(value: object) -> str:
     return _laid_out(_plain(value), "\n") + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, float):
         return value if math.isfinite(value) else None

@@ -7,12 +7,11 @@ from jax import Array
 from altjax.arguments import checked_seed, whole
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.interface.experiment import Experiment
+from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.model import AbstractModel, planning_point
 from altjax.interface.observations import Observations
 from altjax.interface.planning import experiment_of
 from altjax.model.parameters import Params, ParamsOrFit
-from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.scope.settings import replicate_key

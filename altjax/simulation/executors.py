@@ -16,8 +16,11 @@ from altjax.simulation.tally import Tally
 if TYPE_CHECKING:
     from dask.distributed import Client
 
-Result = tuple[Tally, Records | None]
+
 _BLOCKS_PER_TASK = 8
+
+
+Result = tuple[Tally, Records | None]
 
 
 def run_blocks(

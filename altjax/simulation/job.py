@@ -1,7 +1,7 @@
 """Estimate from a block of replicates. A job is all that a worker needs."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from altjax.interface.batches import Stack
 from altjax.interface.status import Status
 from altjax.simulation.procedure import Procedure
 from altjax.simulation.tally import Moments, Tally
+
+if TYPE_CHECKING:
+    pass
 
 
 class Records(NamedTuple):
@@ -28,6 +31,8 @@ class Records(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A study's `procedure`, the `truth` of each quantity, and whether to `keep` each replicate."""
+
     procedure: Procedure
     truth: Floats
     keep: bool

@@ -32,7 +32,7 @@ _FITS_IN_A_PROFILE = 5
 
 
 class Setting(NamedTuple):
-    """What a study asks of its estimators."""
+    """What a study asks of its estimators: a `scenario`, a confidence `level` and any `starts`."""
 
     scenario: Scenario
     targets: tuple[Target, ...]

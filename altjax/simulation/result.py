@@ -11,7 +11,7 @@ from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, Sampling, interval_of, is_likelihood
 from altjax.estimation.intervals.wald import INTERVAL_NAMES
-from altjax.estimation.solving.fits import Fits
+from altjax.estimation.many import Fits
 from altjax.interface.model import AbstractModel
 from altjax.interface.status import NOT_REGULAR, Status, count_statuses
 from altjax.plans.plan import Plan
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Run(NamedTuple):
-    """What a study was asked, and what it gathered."""
+    """A study's `job` and `estimator`, its `tally`, and any `records` kept of its replicates."""
 
     job: Job
     names: list[str]

@@ -12,19 +12,12 @@ import numpy as np
 from altjax.arguments import require_positive, whole
 from altjax.arrays import Array, Flags, Floats
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.criteria import (
-    Criterion,
-    CriterionLike,
-    DOptimal,
-    Precision,
-    TargetVariance,
-    bind,
-)
+from altjax.design.judging.criteria import Criterion, CriterionLike, Precision, TargetVariance, bind
 from altjax.design.judging.evaluation import Goal, simulated_value, value_of
 from altjax.design.optimum import Optimum, origin_of
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import AltjaxWarning, InputError
-from altjax.estimation.solving.fits import solutions_of
+from altjax.estimation.many import solutions_of
 from altjax.interface.model import AbstractModel, planning_point
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
@@ -123,7 +116,7 @@ class _Judge:
         penalty: float | None,
     ) -> "_Judge":
         values = planning_point(model, params)
-        bound = bind(DOptimal() if criterion is None else criterion, model, values)
+        bound = _AllParameters() if criterion is None else bind(criterion, model, values)
         if not isinstance(bound, TargetVariance):
             if type(bound).scenarios is not Criterion.scenarios:
                 raise InputError("A simulation has one truth. Give the criterion without draws.")

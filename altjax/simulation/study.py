@@ -16,7 +16,7 @@ from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.resampling.scenario import Scenario
 from altjax.estimation.solving.search import Starts
-from altjax.interface.experiment import layout_to_run
+from altjax.interface.experiment import layout_to_run, suits_short_rule, with_fine_ramps
 from altjax.interface.model import AbstractModel, planning_point, require_estimable
 from altjax.model import life_targets
 from altjax.model.life_targets import Quantile
@@ -24,7 +24,7 @@ from altjax.model.parameters import OfParams, Params, ParamsOrFit
 from altjax.model.specification import fineness_of, fixed_at, snapshot, with_fineness
 from altjax.model.target import Parameter, Target, target_of
 from altjax.numerics.domains import Domain, real
-from altjax.plans.layout import checked, in_whole_units, suits_short_rule, with_fine_ramps
+from altjax.plans.layout import checked, in_whole_units
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.simulation.checkpoint import Checkpoint

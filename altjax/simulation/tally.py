@@ -8,7 +8,7 @@ from altjax.arrays import Floats, Indices
 
 
 class Moments(NamedTuple):
-    """The count, the mean and the sums of centred powers, for each of several quantities."""
+    """Each quantity's count `n`, `mean`, and sums of centred powers 2 to 4: `m2`, `m3` and `m4`."""
 
     n: Floats
     mean: Floats

@@ -1,11 +1,12 @@
 """Exposure: the age at use that a unit has reached under its stress history."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from altjax.arrays import Array, Numbers, Real
 from altjax.numerics.integration.quadrature import gauss_legendre, tanh_sinh
@@ -167,3 +168,17 @@ def _ramp(
     elapsed = jnp.maximum(length, 1e-30)[..., None] * nodes
     along = {name: levels[name][..., None] + rates[name][..., None] * elapsed for name in levels}
     return jnp.multiply(length, jnp.sum(weights * jnp.exp(log_rate(along)), axis=-1))
+
+
+def so_far(stress: Stress, changes: Sequence[Real]) -> Varying:
+    """One profile with its first changes at these times, and then no more.
+
+    A rule cannot foresee, so the time of the next change can be read from lives under this.
+    """
+    assert isinstance(stress, Varying)
+    steps = np.minimum(np.arange(stress.start.shape[1]), len(changes))
+    start = jnp.array([0.0, *changes], float)[None, steps]
+    levels: dict[str, Numbers] = {
+        name: jnp.asarray(table)[:, steps] for name, table in stress.levels.items()
+    }
+    return Varying(start, levels, None, stress.which)

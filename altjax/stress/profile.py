@@ -44,8 +44,8 @@ def require_increasing(name: str, times: Sequence[Any]) -> None:
             raise InputError(f"{name} must increase, but {later} follows {earlier}. Reorder them.")
 
 
-def _series(name: str, given: Any, steps: int) -> Series:
-    def one(label: str, values: Any) -> tuple[Any, ...]:
+def _series(name: str, given: object, steps: int) -> Series:
+    def one(label: str, values: object) -> tuple[Real | str, ...]:
         values = as_tuple(values)
         values = values * steps if len(values) == 1 else values
         if len(values) != steps:

@@ -1,5 +1,6 @@
 """Life-stress relations: how much faster than at use a unit ages under a stress."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,11 +11,13 @@ from altjax.arguments import Choosable, require, require_finite, require_positiv
 from altjax.arrays import Real
 from altjax.errors import InputError, Mend, require_known, unknown
 from altjax.numerics.domains import Domain, real
-from altjax.stress.units import TEMPERATURE_UNITS, from_kelvin, temperature_unit, to_kelvin
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 
 Levels = Mapping[str, Real]
+_SPELLINGS = {"C": r"c|celsius|centigrade|℃", "K": r"k|kelvins?", "F": r"f|fahrenheit|℉"}
+_ZERO_AND_DEGREE = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
+TEMPERATURE_UNITS = tuple(_SPELLINGS)
 
 
 class Relation:
@@ -253,3 +256,22 @@ class CustomRelation(Relation):
             return self.log_life(*(levels[column] for column in self._columns), **named)
 
         return at(use) - at(stress)
+
+
+def temperature_unit(name: str) -> str | None:
+    """The unit that ends a name such as `temp_k`, `TempF`, `Temp (°C)` or `Celsius`, if any."""
+    lead = r"(?:^|[\W_º]|deg|degrees|temp|temperature|(?=[℃℉]))"
+    for unit, spelling in _SPELLINGS.items():
+        if re.search(rf"{lead}(?:{spelling})[\s)\]]*$", name, flags=re.IGNORECASE):
+            return unit
+    return None
+
+
+def to_kelvin(temperature: Real, unit: str) -> Real:
+    zero, degree = _ZERO_AND_DEGREE[unit]
+    return (temperature + zero) * degree
+
+
+def from_kelvin(kelvin: Real, unit: str) -> Real:
+    zero, degree = _ZERO_AND_DEGREE[unit]
+    return kelvin / degree - zero

@@ -29,7 +29,7 @@ _NEWTON_STEPS = 25
 
 
 class Tests(NamedTuple):
-    """Simulated tests, along a leading axis."""
+    """The `observations` of simulated tests on a leading axis, and the quantity's `true_value`."""
 
     observations: Observations
     whitening: Whitening
@@ -44,9 +44,11 @@ class Sums(NamedTuple):
     """What the weights were divided by."""
     weight: Numbers
     weight_squared: Numbers
+    """The sum of the squared weights, as `weight` is that of the weights."""
     first: Numbers
     """Of the quantity less its true value, which keeps the digits of a small variance."""
     second: Numbers
+    """The same for the square of that difference."""
 
     def rescaled(self, log_scale: Numbers) -> "Sums":
         factor = np.exp(self.log_scale - log_scale)

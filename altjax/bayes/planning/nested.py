@@ -18,10 +18,9 @@ from altjax.bayes.priors.belief import Belief
 from altjax.compiling.batching import concatenate, in_threads
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError, warn
-from altjax.interface.experiment import Experiment
+from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.planning import experiment_of
 from altjax.model.specification import completed
-from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 
@@ -38,13 +37,14 @@ _EQUAL_WEIGHTS_TOLERANCE = 1e-9
 
 
 class Tally(NamedTuple):
-    """What a round leaves of a plan."""
+    """A plan's results in each round, with the mean `bias` and the number of `inner_draws`."""
 
     variances: Floats
     """The weighted posterior variances."""
     means: Floats
     """Weighted means of each half's posterior mean, and of their product."""
     ess: Floats
+    """The effective inner sample size that 19 in 20 simulated tests reached."""
     bias: Floats
     inner_draws: Floats
 
@@ -111,7 +111,7 @@ class _Round:
 
 @dataclass(frozen=True)
 class NestedRun:
-    """The nested simulation of some plans."""
+    """The `tallies` of some plans' nested simulation, and the quantity's `prior_variance`."""
 
     tallies: list[Tally]
     weights: Floats

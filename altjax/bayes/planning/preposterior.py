@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested, warn_of
 from altjax.bayes.planning.quantity import NamedQuantity, What
@@ -11,6 +12,9 @@ from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
+
+if TYPE_CHECKING:
+    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -30,6 +30,8 @@ _LEAST_TAIL_ESS = 100
 
 
 class Truths(NamedTuple):
+    """True values `z` of the prior's variables, with the `quantity` at each."""
+
     z: Floats
     weight: Floats
     """Of mean 1."""
@@ -37,7 +39,7 @@ class Truths(NamedTuple):
 
 
 class Emphasis(NamedTuple):
-    """How much more often to draw truths, as a broken line in the quantity."""
+    """How much more often to draw truths: `factors` at `knots` of the quantity, joined by lines."""
 
     knots: Floats = np.zeros(1)
     factors: Floats = np.ones(1)
@@ -53,7 +55,7 @@ class Emphasis(NamedTuple):
 
 
 class InnerPoints(NamedTuple):
-    """For each truth, two independent halves."""
+    """For each truth, two independent halves. The `wide` points are from the wide distribution."""
 
     near: Numbers
     """Standard points, to be put in the whitening of the posterior."""
@@ -62,6 +64,8 @@ class InnerPoints(NamedTuple):
 
 @dataclass(frozen=True)
 class WideLaw:
+    """An equal mixture of the `prior` and a heavy `tail`, to sample the quantity `sought`."""
+
     sought: Quantity
     prior: Belief
     tail: Whitening

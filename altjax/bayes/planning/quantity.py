@@ -53,6 +53,8 @@ class Quantity(eqx.Module):
 
 
 class Survey(NamedTuple):
+    """The prior's `log_density` and the value of the `quantity` at each of some points."""
+
     log_density: Numbers
     quantity: Numbers
     steepness: Numbers

@@ -2,13 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.priors.belief import Belief
@@ -84,7 +83,7 @@ def chain_kernel(warmup: int, draws: int) -> Callable[..., tuple[Array, Array]]:
         begin, step = hmc(potential, algo="NUTS")
         state = begin(start, warmup, dense_mass=True, target_accept_prob=acceptance, rng_key=key)
 
-        def advance(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
+        def advance(state: HMCState, _: None) -> tuple[HMCState, tuple[Array, Array]]:
             state = step(state)
             return state, (state.z, state.diverging)
 

@@ -16,11 +16,12 @@ from altjax.numerics.solvers.newton import PEAK, derivatives_of, maximize
 
 
 class Whitening(NamedTuple):
-    """The map z = centre + root·x, with `root` lower triangular. It takes NumPy or JAX arrays."""
+    """The map z = `centre` + `root`·x, with `root` lower triangular, on NumPy or JAX arrays."""
 
     centre: Numbers
     root: Numbers
     inverse: Numbers
+    """The inverse of `root`."""
 
     @classmethod
     def of(cls, points: Numbers, weights: Numbers | None = None) -> "Whitening":

@@ -7,7 +7,7 @@ import numpy as np
 from altjax.arguments import require
 from altjax.arrays import Flags, Floats
 from altjax.errors import InputError
-from altjax.numerics.tails import tail_index
+from altjax.numerics.selection import tail_index
 
 _HEAVY_TAIL, _FEWEST_DRAWS = 0.7, 25
 """A mean is out of a sample's reach past this tail index, or if it rests on fewer draws."""
@@ -57,6 +57,7 @@ class Linex(Loss):
     """
 
     a: float
+    """The asymmetry of the loss, in the reciprocal of the quantity's unit. It must not be 0."""
     mend = (
         "LINEX depends on the unit: keep a times the posterior's deviation below about 2. "
         "Where a is below 0, bound the prior too."
@@ -84,6 +85,7 @@ class GeneralEntropy(Loss):
     """
 
     q: float
+    """The asymmetry of the loss, which must not be 0. Above 0, an overestimate costs more."""
 
     def __post_init__(self) -> None:
         wanted = "finite, and not 0"

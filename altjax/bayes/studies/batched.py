@@ -56,7 +56,11 @@ class Sampler(NamedTuple):
 
 
 class Points(NamedTuple):
-    """By replicate, with the points along the last axis."""
+    """Importance samples by replicate, with the points along the last axis.
+
+    Each point `z` has a `log_weight`, and the targets on their link scales in `linked`. The far
+    points that test the tails have a `remote_log_density`, and the targets in `remote_linked`.
+    """
 
     z: Floats
     log_weight: Floats

@@ -15,10 +15,9 @@ import numpy as np
 from altjax import plans
 from altjax.arguments import require_positive, whole
 from altjax.arrays import Array, Floats, Real
-from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Benchmarking
-from altjax.compiling.batching import Blocking, available_workers
-from altjax.compiling.padding import study_size
+from altjax.cli.running import Answer
+from altjax.compiling.batching import Blocking, available_workers, study_size
 from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull

@@ -3,12 +3,12 @@
 import itertools
 from dataclasses import replace
 
-from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options import own_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
 from altjax.cli.options.modelling import build_model, unit_notes
 from altjax.cli.options.reading import around, read_data
+from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import AltjaxError, AltjaxWarning, InputError, warn
 from altjax.estimation.comparison import compare

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options import values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.estimators import estimators
 from altjax.cli.options.flags import Choosing, Estimating, Modelling, Reading, Starting
 from altjax.cli.options.modelling import build_model, unit_notes
 from altjax.cli.options.reading import around, read_data
+from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import InputError
 from altjax.estimation.fitting import fit

@@ -4,12 +4,12 @@ import warnings
 from dataclasses import replace
 
 from altjax.arguments import Free, require, whole
-from altjax.cli.answer import Answer
 from altjax.cli.commands.plan_answer import PlanAnswer
 from altjax.cli.options import criteria, values
 from altjax.cli.options import plans as ready_made
 from altjax.cli.options.assumptions import assume, load_fit
 from altjax.cli.options.flags import Judging, Searching, Setup
+from altjax.cli.running import Answer
 from altjax.design.optimum import Optimum, optimize
 from altjax.design.sizing import sample_size
 from altjax.errors import AltjaxWarning, InputError

@@ -3,33 +3,21 @@
 import math
 from collections.abc import Sequence
 
-from altjax.cli.answer import Answer, without_warnings
 from altjax.cli.options.flags import Judging
 from altjax.cli.options.modelling import planning_facts
+from altjax.cli.running import Answer, without_warnings
 from altjax.design.certificate import Region
 from altjax.design.judging.criteria import Criterion, LogQuantileVariance
 from altjax.design.judging.evaluation import evaluate
-from altjax.design.judging.information import earlier_information
 from altjax.design.optimum import Optimum, origin_of
-from altjax.design.schedule import (
-    Schedule,
-    cautions_of,
-    instructions,
-    precision_factor,
-    precision_table,
-    schedule_of,
-    title_of,
-)
+from altjax.design.schedule import cautions_of, plan_summary, precision_factor, schedule_for
 from altjax.display.text import Summary, Table, name_values, number, summary_of
 from altjax.errors import AltjaxWarning, warn
 from altjax.estimation.result import Fit
-from altjax.model.specification import completed
-from altjax.plans.layout import checked_layout
 from altjax.report.contents import Plot
 from altjax.saving.kinds import model_record
 from altjax.saving.plan import SavedPlan, group_records
 from altjax.saving.strict_json import Record
-from altjax.scope.precision import float64
 
 _MOST_CHOICES_PLOTTED = 4
 
@@ -52,7 +40,7 @@ class PlanAnswer:
             self._schedule = found.schedule
             self._add_optimum(found)
         else:
-            self._schedule = _schedule_with(found, earlier)
+            self._schedule = schedule_for(found.model, found.params, found.plan, earlier)
             value = evaluate(found.model, found.params, found.plan, criterion, earlier=earlier)
             self._add_verdict(float(value), criterion)
 
@@ -81,8 +69,7 @@ class PlanAnswer:
             factor = number(precision_factor(value), 3)
             lines.append(f"Expect a 95% interval within a factor of {factor} of the estimate.")
         warn(*cautions)
-        parts = [*instructions(self._schedule), "\n".join(lines), precision_table(self._schedule)]
-        self._sections.append(Summary(title_of(self._schedule), parts))
+        self._sections.append(plan_summary(self._schedule, [], ["\n".join(lines)]))
 
     def add_sample_size(self, needed: int, flags: Judging) -> None:
         self._record["units_needed"] = needed
@@ -135,13 +122,6 @@ class PlanAnswer:
         rows = [row | rules for group in record["groups"] for row in _rows(group)]
         plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
         return Answer([*self._sections, self._assumed], record | self._record, rows, plots, found)
-
-
-@float64
-def _schedule_with(given: SavedPlan, earlier: Fit | None) -> Schedule:
-    model, params = given.model, completed(given.model, given.params)
-    layout = checked_layout(model, params, given.plan)
-    return schedule_of(model, params, layout, earlier_information(model, params, earlier))
 
 
 def _rows(group: Record) -> list[Record]:

@@ -1,10 +1,10 @@
 """`altjax qualify`."""
 
 from altjax.arguments import whole
-from altjax.cli.answer import Answer
 from altjax.cli.options import values
 from altjax.cli.options.flags import Modelling, Qualifying
 from altjax.cli.options.modelling import build_model, unit_notes
+from altjax.cli.running import Answer
 from altjax.display.text import Summary, summary_of
 from altjax.life_methods.qualification import qualification
 from altjax.saving.kinds import model_record

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from altjax.cli.answer import Answer
 from altjax.cli.options.flags import Reading
 from altjax.cli.options.reading import around, read_data
+from altjax.cli.running import Answer
 from altjax.data import headers
 from altjax.data.column import as_label
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column

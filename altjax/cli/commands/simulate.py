@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from altjax.arguments import whole
-from altjax.cli.answer import Answer
 from altjax.cli.options import own_code, values
 from altjax.cli.options import plans as ready_made
 from altjax.cli.options.assumptions import SHAPING, amended, assume, code_named
@@ -15,6 +14,7 @@ from altjax.cli.options.estimators import estimators
 from altjax.cli.options.flags import Choosing, Setup, Studying
 from altjax.cli.options.groups import flag
 from altjax.cli.options.modelling import planning_facts
+from altjax.cli.running import Answer
 from altjax.display.text import Summary, summary_of
 from altjax.errors import InputError, require_known, warn
 from altjax.estimation.estimator import RESAMPLING, Estimator, Sampling, interval_of
@@ -46,10 +46,10 @@ def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted:
     described = _from_flags if source in ready_made.KINDS else _from_file
     model, params, plans = described(source, sizes, setup)
     fitted = None if flags.fit_dist is None else _fitted_as(model, flags.fit_dist)
-    settings: Any = {"replicates": 10_000, "seed": 0, "level": 0.95}
+    settings: dict[str, Any] = {"replicates": 10_000, "seed": 0, "level": 0.95}
     settings |= {name: getattr(flags, name) for name in settings if name in flags.given}
     chosen = _with_intervals(estimators(choosing), flags)
-    options: Any = {
+    options: dict[str, Any] = {
         "quantiles": flags.quantile or (),
         "fit_model": fitted,
         "keep": plotted,

@@ -8,8 +8,7 @@ from altjax.cli.options.flags import Modelling, Setup
 from altjax.cli.options.modelling import build_model
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.life_methods.planning_values import planning_values
-from altjax.life_methods.published import published_values
+from altjax.life_methods.planning_values import planning_values, published_values
 from altjax.lives.model import Model
 from altjax.model.specification import completed, fixed_at
 from altjax.saving.files import load
@@ -58,7 +57,7 @@ def assume(setup: Setup) -> Assumed:
     if flags.intercept is not None:
         slopes = values.condition("--slope", flags.slope, model, coded=False)
         line = {"against": flags.against, "log10": bool(flags.log10), "sigma": flags.sigma}
-        settings: Any = line | _params(setup)
+        settings: dict[str, Any] = line | _params(setup)
         return amended(model, published_values(model, flags.intercept, slopes, **settings), setup)
     if flags.failing is None:
         return amended(model, {}, setup)
@@ -85,7 +84,7 @@ def _params(setup: Setup) -> dict[str, float]:
     return given
 
 
-def _failing(text: str, model: Model) -> tuple[dict[str, Any], float]:
+def _failing(text: str, model: Model) -> tuple[dict[str, float | str], float]:
     where, share = values.pair("--failing", text, "CONDITION:SHARE, such as 120:0.9", ":")
     levels = () if where == "use" else values.listed(where)
     return values.condition("--failing", levels, model), values.number("--failing", share)

@@ -13,24 +13,16 @@ from altjax.cli.options.flags import Judging, Searching
 from altjax.cli.options.groups import flag
 from altjax.design.constraints.laboratory import Chambers, Forbidden, MaxConditions
 from altjax.design.constraints.statistical import Budget, Constraint, MaxFailures, MinFailures
-from altjax.design.judging.criteria import (
-    AOptimal,
-    Averaged,
-    Criterion,
-    DOptimal,
-    LogQuantileVariance,
-    ReliabilityVariance,
-    Variance,
-    Worst,
-)
+from altjax.design.judging import criteria
+from altjax.design.judging.criteria import Criterion
 from altjax.display.text import name_values, number
 from altjax.errors import InputError, require_all_known, require_known
 from altjax.lives.model import Model
 from altjax.model.specification import completed
 
 _CRITERIA = ("criterion", "quantile", "reliability", "variance_of")
-_LETTERS = {"d": (DOptimal, "the GAV"), "a": (AOptimal, "the sum of the parameters' variances")}
-_ROBUST = {"average": Averaged, "worst": Worst}
+_LETTERS = {"d": criteria.DOptimal, "a": criteria.AOptimal}
+_ROBUST = {"average": criteria.Averaged, "worst": criteria.Worst}
 _COSTS = ("unit", "time", "unit-time", "failure", "inspection")
 
 
@@ -60,20 +52,20 @@ def _plain(flags: Judging, model: Model) -> tuple[Criterion, str]:
         variance = "the mean variance" if len(points) > 1 else "the variance"
         if flags.quantile:
             names = ", ".join(f"log B{100 * p:.10g}" for p in points)
-            return LogQuantileVariance(np.array(points), at), f"{variance} of {names}{where}"
-        names = ", ".join(f"R({number(time, 10)})" for time in points)
-        return ReliabilityVariance(np.array(points), at), f"{variance} of {names}{where}"
+        else:
+            names = ", ".join(f"R({number(time, 10)})" for time in points)
+        kind = criteria.LogQuantileVariance if flags.quantile else criteria.ReliabilityVariance
+        return kind(np.array(points), at), f"{variance} of {names}{where}"
     flags.refuse(["at"], "needs --quantile or --reliability. Add one.")
     if (name := flags.variance_of) is not None:
         require_known("estimated parameter", name, model.parameter_names)
-        return Variance(name), f"the variance of {name}"
+        return criteria.Variance(name), f"the variance of {name}"
     if (letter := "d" if flags.criterion is None else flags.criterion.lower()) not in _LETTERS:
         raise InputError(
             f"--criterion is {letter!r}. Give d or a, or in its place --quantile, --reliability "
             "or --variance-of."
         )
-    kind, words = _LETTERS[letter]
-    return kind(), words
+    return _LETTERS[letter](), f"the {_LETTERS[letter].label}"
 
 
 def constraints_of(flags: Searching, model: Model, stepped: bool) -> list[Constraint]:

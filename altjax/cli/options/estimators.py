@@ -1,9 +1,9 @@
 """The estimators that the flags name."""
 
 from altjax.cli.options import values
-from altjax.cli.options.calls import made
 from altjax.cli.options.flags import Choosing
 from altjax.cli.options.own_code import instance
+from altjax.cli.options.values import made
 from altjax.errors import InputError, unknown
 from altjax.estimation.estimator import Estimator, MaximumLikelihood
 from altjax.life_methods.spacings import MaximumSpacing

@@ -49,7 +49,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     }
 
     @functools.wraps(command)
-    def spread(**values: Any) -> None:
+    def spread(**values: object) -> None:
         for name, group in groups.items():
             given = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             values[name] = group(**{n: None if v in ([], ()) else v for n, v in given.items()})
@@ -63,7 +63,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return spread
 
 
-def _parameter(field: dataclasses.Field[Any], heading: str) -> inspect.Parameter:
+def _parameter(field: dataclasses.Field[object], heading: str) -> inspect.Parameter:
     declared = typer.Option(
         None, flag(field.name), show_default=False, rich_help_panel=heading, **field.metadata
     )

@@ -12,20 +12,18 @@ from altjax.distributions.base import Distribution
 from altjax.errors import InputError, require_known, warn
 from altjax.lives.competing import Competing
 from altjax.lives.model import Model
-from altjax.model.groups import group_columns
+from altjax.model.coding import group_columns
 from altjax.model.specification import Specification, use_condition
 from altjax.saving.lives import RELATIONS
 from altjax.stress.factors import Interaction, parts
-from altjax.stress.relations import Arrhenius, ColumnRelation, Relation
-from altjax.stress.units import TEMPERATURE_UNITS, temperature_unit
+from altjax.stress.relations import Arrhenius, ColumnRelation, Relation, temperature_unit
 
+_UNITS = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "humidity-fraction": ("humidity", {"percent": False})
-} | {
     f"{word}-{unit.lower()}": (word, {"unit": unit})
     for word in ("arrhenius", "eyring")
-    for unit in TEMPERATURE_UNITS
-}
+    for unit in _UNITS
+} | {"humidity-fraction": ("humidity", {"percent": False})}
 
 
 def build_model(
@@ -71,10 +69,9 @@ def build_model(
 def unit_notes(model: Specification, data: Data | None = None) -> list[str]:
     """The unit in which each temperature is taken, where its name does not show it."""
     units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}
-    words = {"C": "degrees Celsius", "K": "kelvin", "F": "degrees Fahrenheit"}
     return [
         (str if data and temperature_unit(header_with_unit(data, column)) == unit else Doubt)(
-            f"Levels of {column} are taken to be in {words[unit]}."
+            f"Levels of {column} are taken to be in {_UNITS[unit]}."
         )
         for column, unit in units.items()
         if temperature_unit(column) != unit
@@ -87,7 +84,7 @@ def planning_facts(model: Specification, params: dict[str, float]) -> list[str]:
     return [*use_condition(model), *unit_notes(model), f"Parameters: {', '.join(shown)}"]
 
 
-def _relation(flag: str, text: str, data: Data | None) -> Any:
+def _relation(flag: str, text: str, data: Data | None) -> ColumnRelation:
     column, word = values.pair(flag, text, "COLUMN:RELATION, such as temp_c:arrhenius", ":")
     word, settings = _VARIANTS.get(word.lower(), (word.lower(), {}))
     require_known("relation", word, sorted([*RELATIONS, *_VARIANTS]))
@@ -105,7 +102,7 @@ def _interaction(text: str, stresses: Sequence[ColumnRelation]) -> Interaction:
     return Interaction(*(_relation_on("--interaction", name, stresses) for name in sides))
 
 
-def _relation_on(flag: str, name: str, stresses: Sequence[ColumnRelation]) -> Any:
+def _relation_on(flag: str, name: str, stresses: Sequence[ColumnRelation]) -> ColumnRelation:
     column = values.stress_named(flag, name, [each.column for each in stresses])
     first, *others = (each for each in stresses if each.column == column)
     if others:

@@ -1,21 +1,27 @@
-"""Find the distributions, relations and other code that flags name, built in or the user's own."""
+"""Find the distributions, censoring rules and other code that flags name, built in or not."""
 
 import importlib
+import itertools
 import os
 import sys
 from collections.abc import Sequence
 from typing import TypeVar, cast
 
 import altjax
-from altjax.cli.options.calls import made
+from altjax.arguments import Free
+from altjax.cli.options.values import made
 from altjax.distributions.base import Distribution
 from altjax.errors import InputError, unknown
+from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.user_defined import as_rule
 from altjax.saving.vocabulary import DISTRIBUTIONS, built_in
 from altjax.stress.relations import Relation
 
 T = TypeVar("T")
 
 _BY_LETTERS = {word.replace("-", ""): word for word in DISTRIBUTIONS}
+_RULES = ("TypeI", "TypeII", "Hybrid", "Earliest", "Latest", "ProgressiveTypeI")
+_RULES += ("ProgressiveTypeII", "BinomialRemovals", "FirstFailure", "FirstUnobserved")
 
 
 def distribution(text: str, flag: str = "--dist") -> Distribution:
@@ -75,3 +81,19 @@ def _imported(flag: str, text: str) -> object:
     if not hasattr(module, name):
         raise unknown(f"name in {module_name}", name, (n for n in dir(module) if n[0] != "_"))
     return getattr(module, name)
+
+
+def rule(flag: str, text: str) -> Censoring:
+    if ":" in text and "(" in text:
+        raise InputError(
+            f"{flag} cannot nest MODULE:NAME. Build the whole rule there, and name it."
+        )
+    if ":" in text:
+        return instance(flag, text, Censoring)
+    numbers, stem = itertools.count(), flag.strip("-").replace("-", "_")
+
+    def free(lower: float, upper: float, step: float | None = None) -> Free:
+        return Free(lower, upper, f"{stem}[{next(numbers)}]", step=step)
+
+    makers = {name: getattr(altjax, name) for name in _RULES} | {"Free": free}
+    return as_rule(made(flag, text, makers, "Earliest(TypeII(20), TypeI(3))"), flag)

@@ -32,9 +32,9 @@ class Draft:
     def share(self, name: str) -> Any:
         return amount(self.flags, name) if name in self.flags.given else Free(0, 1, name)
 
-    def levels(self, name: str) -> list[dict[str, Any]]:
+    def levels(self, name: str) -> list[dict[str, float | str | Free]]:
         """The conditions that a flag gives. The next begins where a stress is named again."""
-        found: list[dict[str, Any]] = []
+        found: list[dict[str, float | str | Free]] = []
         for text in getattr(self.flags, name) or ():
             column, level = values.level(flag(name), text, self.model)
             found += [{}] if not found or column in found[-1] else []

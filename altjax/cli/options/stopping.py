@@ -8,7 +8,7 @@ from altjax.arguments import Free, whole
 from altjax.cli.options import values
 from altjax.cli.options.flags import Stopping
 from altjax.cli.options.groups import Flags, flag
-from altjax.cli.options.rules import rule
+from altjax.cli.options.own_code import rule
 from altjax.errors import InputError, require_known
 from altjax.plans.inspection import EqualLogTime, EqualProbability, EqualTime, InspectAt, Inspection
 from altjax.plans.rules.censoring import Censoring, TypeI, TypeII
@@ -66,7 +66,7 @@ def censoring(flags: Stopping, units: int | Free) -> Censoring | None:
     return Hybrid(end, failures, **count, stop="first" if flags.stop is None else flags.stop)
 
 
-def removal(flags: Stopping) -> tuple[list[Any], str]:
+def removal(flags: Stopping) -> tuple[list[float | Free], str]:
     """The shares to remove, and what they are shares of."""
     if flags.remove is None:
         flags.refuse(["remove_at", "remove_of"], "needs --remove, the share to take off. Add it.")

@@ -1,16 +1,18 @@
-"""From the text of a flag to numbers, ranges and stress levels."""
+"""From the text of a flag to numbers, ranges, stress levels and calls."""
 
+import ast
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from altjax.arguments import Free
 from altjax.data import headers
-from altjax.errors import InputError, unknown
+from altjax.errors import InputError, require_known, unknown
 from altjax.lives.model import Model
 
 T = TypeVar("T")
+_LONGEST_LIST = 1_000_000
 
 
 def number(flag: str, text: str) -> float:
@@ -26,7 +28,7 @@ def number(flag: str, text: str) -> float:
     return value
 
 
-def amount(flag: str, text: str, name: str | None = None) -> Any:
+def amount(flag: str, text: str, name: str | None = None) -> float | Free:
     """A number; or for the search, a range (`50..120`) or set points (`50..120by10`, `60or85`)."""
     if re.search(r"\d\s*or\s*[-+.\d]", text):
         return Free.among([number(flag, each) for each in text.split("or")], name)
@@ -102,3 +104,51 @@ def condition(
 def listed(text: str) -> list[str]:
     """The `NAME=VALUE` parts of one flag. A comma that no `=` follows is part of a name."""
     return re.split(r",(?=[^,]*=)", text)
+
+
+def made(flag: str, text: str, makers: Mapping[str, Callable[..., object]], example: str) -> object:
+    """What a flag builds if it is written as a call, such as `Earliest(TypeII(20), TypeI(3))`.
+
+    The text is parsed and never run: only the listed names, numbers and lists are understood.
+    """
+    misread = InputError(
+        f'{flag} is {text!r}. Write it as a call, as Python would, in quotes: "{example}". It may '
+        "hold numbers, True, False, and lists such as [5] + [0]*4."
+    )
+
+    def value(node: ast.expr) -> object:
+        match node:
+            case ast.Constant(bool() | int() | float() | str() as constant):
+                return constant
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
+                return -number
+            case ast.List(items) | ast.Tuple(items):
+                return [*map(value, items)]
+            case ast.BinOp(left, ast.Add() | ast.Mult() as operator, right):
+                return joined(value(left), operator, value(right))
+            case ast.Call(ast.Name(name) | ast.Attribute(ast.Name(), name), arguments, keywords):
+                require_known(f"name in {flag}", name, makers)
+                given = [*map(value, arguments)], {str(k.arg): value(k.value) for k in keywords}
+                try:
+                    return makers[name](*given[0], **given[1])
+                except InputError:
+                    raise
+                except (TypeError, ValueError) as error:
+                    raise InputError(f"{flag} has wrong arguments for {name}: {error}") from None
+        raise misread
+
+    def joined(left: object, operator: ast.operator, right: object) -> list:
+        match left, operator, right:
+            case list(), ast.Add(), list():
+                return left + right
+            case list(), ast.Mult(), int() if len(left) * right <= _LONGEST_LIST:
+                return left * right
+        raise misread
+
+    try:
+        tree = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise misread from None
+    if not isinstance(tree, ast.Call):
+        raise misread
+    return value(tree)

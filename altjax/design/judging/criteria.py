@@ -23,15 +23,6 @@ from altjax.scope.precision import as_float64
 from altjax.stress.profile import At
 from altjax.tracing.programs import Program, written_for_jax
 
-RIDGE = 1e-13
-"""Keeps a singular plan's variance finite where the target can still be estimated."""
-_LEAST_KEPT, _LARGEST_VARIANCE = 0.9, 1e250
-
-
-def is_estimable(variances: Numbers, with_larger_ridge: Numbers) -> Numbers:
-    """A variance that only the ridge keeps finite changes with the ridge, or is absurd."""
-    return (with_larger_ridge > _LEAST_KEPT * variances) & (variances < _LARGEST_VARIANCE)
-
 
 @dataclass(frozen=True)
 class Precision:

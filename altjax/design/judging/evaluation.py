@@ -9,16 +9,14 @@ import numpy as np
 
 from altjax.arrays import Array, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.criteria import (
-    RIDGE,
-    Criterion,
-    CriterionLike,
-    DOptimal,
-    bind,
-    is_estimable,
+from altjax.design.judging.criteria import Criterion, CriterionLike, DOptimal, bind
+from altjax.design.judging.information import (
+    earlier_information,
+    expected_information,
+    information,
+    observed_informations,
+    warn_of_simulation,
 )
-from altjax.design.judging.information import earlier_information, expected_information, information
-from altjax.design.judging.simulated import observed_informations, warn_of_simulation
 from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.interface.model import AbstractModel, planning_point
@@ -30,6 +28,14 @@ from altjax.plans.plan import Plan
 from altjax.scope.precision import as_float64, float64, is_traced
 
 _PARTS = 20
+RIDGE = 1e-13
+"""Keeps a singular plan's variance finite where the target can still be estimated."""
+_LEAST_KEPT, _LARGEST_VARIANCE = 0.9, 1e250
+
+
+def is_estimable(variances: Numbers, with_larger_ridge: Numbers) -> Numbers:
+    """A variance that only the ridge keeps finite changes with the ridge, or is absurd."""
+    return (with_larger_ridge > _LEAST_KEPT * variances) & (variances < _LARGEST_VARIANCE)
 
 
 class Goal(eqx.Module):

@@ -1,36 +1,46 @@
-"""Expected information: the expectation of the log-likelihood's Hessian under a plan."""
+"""Expected information under a plan: by quadrature, or as a mean over simulated tests."""
 
+from collections.abc import Callable
 from operator import attrgetter
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arguments import checked_seed, whole
 from altjax.arrays import Array, Figure, Floats, Matrix, Numbers, Real
 from altjax.compiling.kernels import kernel
-from altjax.design.judging.simulated import (
-    REPLICATES,
-    mean_of_runs,
-    observed_informations,
-    warn_of_simulation,
-)
-from altjax.errors import InputError
-from altjax.estimation.intervals.wald import Estimate
+from altjax.errors import InputError, warn
+from altjax.estimation.intervals.wald import Estimate, tail_scores
 from altjax.estimation.result import Fit, state_of
+from altjax.interface.experiment import Experiment, with_fine_ramps
+from altjax.interface.fitting import total_log_likelihood
 from altjax.interface.model import AbstractModel, planning_point
-from altjax.interface.planning import Outcomes
-from altjax.model.accuracy import Errors, refined
+from altjax.interface.planning import Outcomes, experiment_of
+from altjax.model.accuracy import Errors, not_regular, refined
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import fixed_at
 from altjax.numerics.elementary.logs import masked
+from altjax.numerics.selection import tail_index
+from altjax.numerics.solvers.newton import derivatives_of
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.plan import Plan
-from altjax.scope.precision import float64
+from altjax.scope.precision import float64, is_traced
+from altjax.scope.settings import replicate_key
 
 _WEIGHTLESS = 1e-12
 """An outcome this unlikely has no bearing on whether a rule is fine enough."""
 _identity = attrgetter("family", "parameter_names", "use", "title")
 _DIAGONAL_ROUNDING = 1e-18
+R = TypeVar("R")
+
+REPLICATES = 20_000
+_LARGEST_MEAN_SCORE = 6
+"""In Monte Carlo errors. A regular law's is zero."""
+
+_Shared = tuple[AbstractModel, Params, Experiment, Array]
+_SCORE_ROUNDING = 1e-9
 
 
 def information(model: AbstractModel, params: Params, layout: Layout) -> tuple[Matrix, Errors]:
@@ -184,3 +194,91 @@ def earlier_information(
     if _identity(theirs) != _identity(model):
         raise InputError(f"The earlier fit is of {theirs}, not {model}. Plan with earlier.model.")
     return np.linalg.inv(state_of(earlier).covariance)
+
+
+def _derivatives(shared: _Shared, indices: Array) -> tuple[Array, Array]:
+    model, params, experiment, seed = shared
+
+    def one(index: Array) -> tuple[Array, Array]:
+        drawn = model.draw(params, experiment, replicate_key(seed, index))
+        at = derivatives_of(lambda u: total_log_likelihood(model, model.space.constrain(u), drawn))
+        return at(jnp.asarray(model.space.unconstrain(params)))[1:]
+
+    return jax.vmap(one)(indices)
+
+
+def _durations(shared: _Shared, indices: Array) -> Array:
+    model, params, experiment, seed = shared
+
+    def one(index: Array) -> Array:
+        drawn = model.draw(params, experiment, replicate_key(seed, index))
+        return jnp.max((drawn.count > 0) * drawn.lifetimes().time)
+
+    return jax.vmap(one)(indices)
+
+
+def _over_runs(
+    per_chunk: Callable[[_Shared, Array], R],
+    model: AbstractModel,
+    params: Params,
+    plan: Plan,
+    replicates: int,
+    seed: int,
+) -> R:
+    if is_traced((params, plan)):
+        raise InputError(
+            "This figure comes by simulation, and jumps as units cross a censoring time. So jit, "
+            "grad and vmap do not work through it. Call it on plain numbers."
+        )
+    model = fixed_at(model, params)
+    experiment = experiment_of(model, params, plan)
+    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
+    shared = (model, params, experiment, checked_seed(seed))
+    indices = np.arange(whole("replicates", replicates, least=100), dtype=np.uint32)
+    return blocking.shared_out(lambda some: blocking.run(per_chunk, shared, some), indices)
+
+
+def observed_informations(
+    model: AbstractModel, params: Params, plan: Plan, replicates: int = REPLICATES, seed: int = 0
+) -> Floats:
+    """That of each simulated test at the true values, in the unconstrained parameters."""
+    derivatives = _over_runs(_derivatives, model, params, plan, replicates, seed)
+    scores, hessians = map(np.asarray, derivatives)
+    if not np.isfinite(hessians).all():
+        raise InputError(
+            f"The likelihood of {model.family_name} is NaN or overflows in some "
+            "simulated tests. Check it with aj.check_distribution(distribution, params)."
+        )
+    errors = scores.std(axis=0) / np.sqrt(len(scores))
+    if np.any(np.abs(scores.mean(axis=0)) > _LARGEST_MEAN_SCORE * errors + _SCORE_ROUNDING):
+        raise not_regular(model, "or a censoring rule looks ahead")
+    return -(hessians + hessians.swapaxes(1, 2)) / 2
+
+
+def simulated_durations(
+    model: AbstractModel, params: Params, plan: Plan, replicates: int, seed: int
+) -> Floats:
+    durations = np.asarray(_over_runs(_durations, model, params, plan, replicates, seed))
+    with np.errstate(divide="ignore"):
+        logs = np.log(durations)
+    if tail_index(logs) > 0.5:
+        warn(
+            "The duration has so long a tail that its variance, and perhaps its mean, is infinite. "
+            "Trust neither figure. End the test at a time too, with aj.Earliest."
+        )
+    return durations
+
+
+def mean_of_runs(values: Floats) -> Estimate:
+    """With its Monte Carlo error."""
+    mean, se = values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    lower, upper = (mean + z * se for z in tail_scores(0.95, "both"))
+    return Estimate(mean, se, lower, upper, 0.95, "Monte Carlo")
+
+
+def warn_of_simulation(what: str, error: float) -> None:
+    warn(
+        f"{what} has no large-sample form, so the information comes from {REPLICATES:,} simulated "
+        f"tests. The result has a Monte Carlo error of {100 * error:.2g}%. "
+        "aj.simulated_information gives each entry's error, and takes more replicates."
+    )

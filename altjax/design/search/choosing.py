@@ -12,13 +12,8 @@ import numpy as np
 
 from altjax.arguments import Free, whole
 from altjax.arrays import Flags
-from altjax.design.constraints.statistical import (
-    Budget,
-    Constraint,
-    Constraints,
-    MinFailures,
-    bound_to,
-)
+from altjax.design.constraints import statistical
+from altjax.design.constraints.statistical import Constraint, Constraints, MinFailures
 from altjax.design.judging.criteria import CriterionLike
 from altjax.design.judging.evaluation import Goal
 from altjax.design.schedule import Schedule, in_words, schedule_of
@@ -62,7 +57,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The search behind an optimum, for whatever explores around it."""
+    """The search behind an optimum: the user's `request`, as a `problem` on a `lattice`."""
 
     request: Request
     problem: Problem
@@ -161,7 +156,10 @@ class Origin:
     @float64
     def cost(self) -> float | None:
         slacks = slacks_by_constraint(self.problem, self.printed)
-        return next((each.cost(slack) for each, slack in slacks if isinstance(each, Budget)), None)
+        return next(
+            (each.cost(slack) for each, slack in slacks if isinstance(each, statistical.Budget)),
+            None,
+        )
 
     @float64
     def even_split(self) -> Point | None:
@@ -199,7 +197,7 @@ class Origin:
 
 def choose(model: AbstractModel, params: ParamsOrFit, request: Request) -> Origin:
     goal = Goal.of(model, params, request.criterion, request.earlier).under(snapshot(model))
-    constraints = bound_to(model, request.constraints)
+    constraints = statistical.bound_to(model, request.constraints)
     space = Space.of(checked(model, request.plan, may_be_free=True))
     on_units = any(constraint.rests_on_units for constraint in constraints)
     lattice = Lattice.of(request.plan, either_way=on_units)

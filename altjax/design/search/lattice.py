@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from altjax.arguments import NEARLY_WHOLE, ROUNDING, Free
-from altjax.arrays import Floats
+from altjax.arguments import Free
+from altjax.arrays import NEARLY_WHOLE, ROUNDING, Floats
 from altjax.design.search.problem import Point
 from altjax.design.search.space import frees_of
 from altjax.errors import InputError
@@ -19,6 +19,8 @@ from altjax.plans.plan import Plan
 
 
 class Variable(NamedTuple):
+    """A number that must be fixed at one of its `allowed` values."""
+
     place: int
     """In `Settings.pins`: a choice, or after those the units of a group."""
     allowed: Sequence[float]

@@ -8,17 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from altjax.arrays import Flags, Floats
-from altjax.design.judging.criteria import RIDGE
+from altjax.design.judging.evaluation import RIDGE
 from altjax.design.search.lagrangian import MOST_EVALUATIONS, angles_at, broken, solve
-from altjax.design.search.problem import (
-    WIDTH,
-    Point,
-    Problem,
-    Settings,
-    descend,
-    never_met,
-    unpinned,
-)
+from altjax.design.search.problem import WIDTH, Point, Problem, Settings, descend, never_met
 from altjax.errors import AltjaxWarning, InputError, Mend
 from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import Errors, refined
@@ -44,6 +36,8 @@ _LOWEST_POSITION = 1e-8
 
 
 class Found(NamedTuple):
+    """The `best` plan of a search, on which `agreed` of its `starts` ended."""
+
     problem: Problem
     """With the rules of quadrature that the best plan needs."""
     best: Point
@@ -68,7 +62,7 @@ def search(problem: Problem, starts: int | None, seed: int, subsets: Sequence[Fl
 def _search(
     problem: Problem, starts: int | None, random: np.random.Generator, subsets: Sequence[Flags]
 ) -> Found:
-    open_settings, size = unpinned(problem), len(problem.space.names)
+    open_settings, size = problem.first_settings(), len(problem.space.names)
     pins = [np.append(open_settings.pins[:size], np.where(each, np.nan, 0.0)) for each in subsets]
     by_subset = [open_settings._replace(pins=each) for each in pins]
     searches = [_from_fresh_starts(problem, settings, starts, random) for settings in by_subset]

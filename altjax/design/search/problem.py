@@ -20,8 +20,7 @@ from jaxtyping import Float, Int
 from altjax.arrays import Array, Flags, Floats, Numbers
 from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.design.constraints.statistical import Candidate, Constraint
-from altjax.design.judging.criteria import RIDGE
-from altjax.design.judging.evaluation import Goal
+from altjax.design.judging.evaluation import RIDGE, Goal
 from altjax.design.search.space import Space
 from altjax.interface.model import AbstractModel
 from altjax.model.accuracy import Errors
@@ -60,6 +59,7 @@ class Settings(NamedTuple):
     sharpness: float
     """How closely the smooth form of a criterion follows its corners."""
     ridge: float
+    """The fraction by which the diagonal of the information is raised."""
     tie_break: float
     """The weight of the log GAV beside the log criterion."""
 
@@ -75,6 +75,12 @@ class Problem(eqx.Module):
 
     def layout(self, choices: Array) -> Layout:
         return lay_out(self.goal.model, self.goal.params, self.space.fill(choices))
+
+    def first_settings(self) -> Settings:
+        """The settings that a search begins with, in which nothing is fixed."""
+        pins = np.full(len(self.space.names) + len(self.space.share_choices), np.nan)
+        prices = np.zeros(sum(slack_layout(self)[0]))
+        return Settings(pins, False, prices, 100.0, 10.0, RIDGE, 0.0)
 
     def has_room_for(self, units: Floats) -> bool:
         return all(constraint.has_room_for(units) for constraint in self.constraints)
@@ -93,7 +99,11 @@ class Problem(eqx.Module):
 
 
 class Judged(NamedTuple, Generic[T]):
-    """A plan, in the numbers that a search decides by."""
+    """A plan, in the numbers that a search decides by.
+
+    `choices` has the value of each `Free`, `units` the size of each group, and `informations` a
+    matrix for each scenario. `log_gav` is the mean log GAV, and `least_pivot` is 0 if singular.
+    """
 
     choices: T
     units: T
@@ -149,7 +159,7 @@ def _judge(problem: Problem, angles: Array, settings: Settings) -> Judged[Array]
 
 
 class Point(NamedTuple):
-    """Where a descent has got to."""
+    """The `plan` at the `angles` that a descent has reached under `settings`, and its `outcome`."""
 
     angles: Floats
     settings: Settings
@@ -250,13 +260,6 @@ def never_met(problem: Problem, positions: Sequence[Numbers]) -> list[str]:
     layouts = [_slacks(problem, problem.space.choices(each))[1] for each in positions]
     held = np.any([layout.slacks >= -TOLERANCE for layout in layouts], axis=0)
     return [name for name, holds in zip(layouts[0].slack_names, held, strict=True) if not holds]
-
-
-def unpinned(problem: Problem) -> Settings:
-    """The settings that a search begins with."""
-    pins = np.full(len(problem.space.names) + len(problem.space.share_choices), np.nan)
-    prices = np.zeros(sum(slack_layout(problem)[0]))
-    return Settings(pins, False, prices, 100.0, 10.0, RIDGE, 0.0)
 
 
 def descend(problem: Problem, starts: Sequence[Start], evaluations: int) -> list[Point]:

@@ -106,7 +106,7 @@ class Space(eqx.Module):
         return jax.tree.unflatten(structure, [x if i is None else choices[i] for x, i in pairs])
 
 
-def _name(path: Sequence[Any]) -> str:
+def _name(path: Sequence[object]) -> str:
     def part(key: Any) -> str:
         if isinstance(key, SequenceKey):
             return f"[{key.idx}]"

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from altjax.arguments import ROUNDING
-from altjax.arrays import Floats
+from altjax.arrays import ROUNDING, Floats
 from altjax.design.search.lagrangian import angles_at, off_the_bounds, solve
 from altjax.design.search.lattice import Lattice
 from altjax.design.search.problem import EQUAL, WIDTH, Point, Problem, Start, descend

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from altjax.arguments import NEARLY_WHOLE
-from altjax.arrays import Floats
+from altjax.arrays import NEARLY_WHOLE, Floats
 from altjax.design.search.lagrangian import broken, off_the_bounds, solve
 from altjax.design.search.lattice import Lattice, is_among, nearest
 from altjax.design.search.multistart import AGREEMENT
@@ -50,6 +49,8 @@ class _Branch(NamedTuple):
 
 
 class Whole(NamedTuple):
+    """The `best` plan in whole units, and any `doubts` that it is the best."""
+
     best: Point
     doubts: list[AltjaxWarning]
 
@@ -213,7 +214,8 @@ class _Tree:
         """Groups that have met at one condition become one, where that costs nothing."""
         for pair in combinations(np.flatnonzero(~self.fixed), 2):
             kept, emptied = self.first_group + np.array(pair)
-            if all(best.used[[*pair]]) and np.allclose(*best.plan.levels[[*pair]], _SAME_LEVEL):
+            levels = best.plan.levels[[*pair]]
+            if all(best.used[[*pair]]) and np.allclose(*levels, rtol=_SAME_LEVEL):
                 pins = best.settings.pins.copy()
                 pins[kept], pins[emptied] = pins[kept] + pins[emptied], 0
                 merged = best.settings._replace(pins=pins)

@@ -94,7 +94,7 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class HalfProfiles:
-    """Halves of profiles, each of which runs from one estimate in one direction."""
+    """Halves of profiles of `targets`, for `model` on `data`. Each runs from one estimate."""
 
     model: Fittable
     data: Batch

@@ -22,6 +22,8 @@ from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
 
 Side = Literal["both", "lower", "upper"]
+Tails = tuple[float, float]
+"""The standard normal scores of an interval's ends. An open end is infinite."""
 METHOD_NAMES = {
     "wald": "Wald",
     "symmetric": "symmetric Wald",
@@ -93,8 +95,7 @@ def cells_of(estimate: Estimate) -> list[list[float]]:
     return np.stack([column.ravel() for column in columns], axis=1).tolist()
 
 
-def tail_scores(level: float, side: str) -> tuple[float, float]:
-    """The standard normal scores of an interval's ends. An open end is infinite."""
+def tail_scores(level: float, side: str) -> Tails:
     require_probability("level", level)
     require_known("side", side, ("both", "lower", "upper"))
     z = NormalDist().inv_cdf((1 + level) / 2 if side == "both" else level)
@@ -164,7 +165,7 @@ def delta_method(
 
 
 def wald(
-    target: Target, linked: Floats, linked_se: Floats, scores: tuple[float, float], symmetric: bool
+    target: Target, linked: Floats, linked_se: Floats, scores: Tails, symmetric: bool
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The estimate, its standard error and its bounds."""
     with np.errstate(over="ignore", invalid="ignore"):

@@ -27,20 +27,24 @@ class Resampling(DataSets):
     """A way to resample. Set `i * each + j` is resample j of the fit whose estimate is `u[i]`."""
 
     u: Floats
+    """The unconstrained estimates, with a row for each fit that is resampled."""
     each: int
+    """The number of resamples of each fit."""
     blocking: Blocking
+    """How the resamples are divided into chunks and blocks."""
     tolerable_loss: ClassVar[float] = 0.01
     """A user is warned if a larger fraction of the resamples has no estimate."""
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The estimates from every resample of one or more fits."""
+    """The `solution` of fitting `model` to every resample that `resampling` makes."""
 
     resampling: Resampling
     model: AbstractModel
     solution: Solution
     known_scores: Floats | None
+    """Each resample's score, if it was computed during the run."""
 
     @classmethod
     def run(cls, resampling: Resampling, fitter: Fitter, with_scores: bool = False) -> Self:

@@ -7,8 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from altjax.compiling.batching import Blocking
-from altjax.compiling.padding import padded_size
+from altjax.compiling.batching import Blocking, padded_size
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.driver import DataSets
 from altjax.estimation.solving.fitters import Fitter
@@ -29,7 +28,7 @@ RESAMPLES, SAMPLER = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
 
 @dataclass(frozen=True)
 class Scenario(DataSets):
-    """A true model and its test, and the model that is fitted to each run."""
+    """The `experiment` under `model` and `params`, drawn from `seed` and fitted by `fit_model`."""
 
     model: AbstractModel
     params: Params
@@ -37,6 +36,7 @@ class Scenario(DataSets):
     fit_model: AbstractModel
     seed: np.int64
     blocking: Blocking
+    """How the replicates are divided into chunks and blocks."""
     short_rule: bool = False
     """Whether ramps are first integrated by the short quadrature rule."""
 

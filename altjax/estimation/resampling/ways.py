@@ -17,11 +17,10 @@ from altjax.estimation.resampling.scenario import RESAMPLES, Scenario
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.search import Starts
 from altjax.interface.batches import Stack
-from altjax.interface.experiment import Experiment
+from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.planning import experiment_of
-from altjax.plans.layout import with_fine_ramps
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
 from altjax.scope.settings import replicate_key

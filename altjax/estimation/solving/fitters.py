@@ -9,14 +9,8 @@ import numpy as np
 
 from altjax.arrays import Array, Floats, Indices, Vector
 from altjax.compiling.kernels import kernel
-from altjax.estimation.solving.newton import (
-    MOST_STEPS,
-    Objective,
-    Solution,
-    solve_directly,
-    solve_from,
-    start_of,
-)
+from altjax.estimation.solving import newton
+from altjax.estimation.solving.newton import MOST_STEPS, Objective, Solution
 from altjax.estimation.solving.rivals import Rival, rivals_among
 from altjax.estimation.solving.search import AUTOMATIC, Ascents, Search, Starts, redone
 from altjax.interface.batches import Batch, Single, Stack
@@ -37,7 +31,7 @@ _FEW_PILOTS = 32
 _SHORT_RULE_TOLERANCE = 1e-9
 """This is strict, so that the estimates are those that `fit` finds with the usual rule."""
 
-_start_of = kernel(start_of, kept_whole=True)
+_start_of = kernel(newton.start_of, kept_whole=True)
 
 
 @dataclass(frozen=True)
@@ -118,7 +112,7 @@ class Fitter:
         return found._replace(status=status)
 
     def _directly(self, data: Batch, sets: Indices) -> Solution:
-        return data.each(solve_directly, (self.model,), sets)
+        return data.each(newton.solve_directly, (self.model,), sets)
 
     def _ascents(self, data: Batch, given: Params) -> Ascents:
         def run(sets: Indices, offsets: Floats | None) -> Solution:
@@ -136,7 +130,7 @@ class Fitter:
         if isinstance(data, Stack) and len(sets) <= _FEW_PILOTS:
             with own_settings():
                 return np.array([_start_of(self.model, data.one(at), given) for at in sets])
-        return np.asarray(data.each(start_of, (self.model, given), sets))
+        return np.asarray(data.each(newton.start_of, (self.model, given), sets))
 
     def _maximized(
         self, data: Batch, sets: Indices, starts: Floats, offsets: Floats, patience: int = 1
@@ -145,7 +139,8 @@ class Fitter:
         usual = np.where(offsets.any(axis=1), 2 * _USUAL_STEPS, _USUAL_STEPS)
         last = patience > _MORE_PATIENT or not data.waits(len(sets))
         steps = np.full_like(usual, MOST_STEPS) if last else usual * patience
-        found = data.each(solve_from, (self.model, self.objective), sets, starts, offsets, steps)
+        shared = (self.model, self.objective)
+        found = data.each(newton.solve_from, shared, sets, starts, offsets, steps)
 
         def again(slow: Indices) -> Solution:
             longer = patience * _MORE_PATIENT

@@ -14,15 +14,9 @@ from altjax.interface.status import Status
 from altjax.model.parameters import Params
 from altjax.numerics.elementary.logs import Masked
 from altjax.numerics.linalg import invert, matmul
+from altjax.numerics.solvers import newton
 from altjax.numerics.solvers.loops import for_a_loop
-from altjax.numerics.solvers.newton import (
-    PEAK,
-    PLATEAU,
-    UNBOUNDED,
-    Maximum,
-    derivatives_of,
-    maximize,
-)
+from altjax.numerics.solvers.newton import PEAK, PLATEAU, UNBOUNDED, Maximum
 from altjax.numerics.solvers.sums import FEW_PARAMETERS, derivatives_of_sum
 from altjax.tracing.programs import Program
 
@@ -127,9 +121,9 @@ def solve_from(
         # Its stages have their own limits, so there is nothing to gain by running it again.
         maximum = maximum._replace(iterations=jnp.minimum(maximum.iterations, steps - 1))
     elif objective is None:
-        maximum = maximize(derivatives_of_sum(terms, size), offset, steps)
+        maximum = newton.maximize(derivatives_of_sum(terms, size), offset, steps)
     else:
-        maximum = maximize(derivatives_of(height), offset, steps)
+        maximum = newton.maximize(newton.derivatives_of(height), offset, steps)
     found = _solution(model, maximum, chart)
     ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF))
     ran_off &= (maximum.outcome != PEAK) & (maximum.outcome != UNBOUNDED)

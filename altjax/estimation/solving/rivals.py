@@ -18,6 +18,7 @@ class Rival:
     params: dict[str, float]
     """The estimated parameters there. Give a peak's as `start=` to fit it."""
     log_likelihood: float
+    """The log-likelihood at those parameters."""
     is_peak: bool
     """False where the likelihood was still rising, or level, as parameters ran to a limit."""
 

@@ -47,7 +47,7 @@ _HOPELESS = (Status.NO_FAILURES, Status.NO_SURVIVORS)
 
 
 class Starts(NamedTuple):
-    """What the user gave as `start` and `starts`."""
+    """The starting `values` and the `number` of starts that the user asked for, if any."""
 
     values: ParamsOrFit | None = None
     number: int | None = None

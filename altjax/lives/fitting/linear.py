@@ -38,12 +38,12 @@ _MOST_STEPS = 100
 
 
 class Centring(NamedTuple):
-    """Coordinates that are centred, scaled, and measured from a least-squares line."""
+    """Coordinates that are measured from a least-squares line, with its `residual_spread`."""
 
     centres: Array
     spreads: Array
     line: Array
-    """Log life at the centre, then its slope in each scaled feature."""
+    """Log life at the features' `centres`, then its slope in each, scaled by their `spreads`."""
     residual_spread: Array
     sigma: Real | None
     """The family's constant sigma, if it has one."""

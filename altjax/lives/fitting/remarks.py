@@ -1,14 +1,19 @@
 """What the summary of a life model's fit says of its data and its estimates."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from altjax.data.observations import Data
 from altjax.display.text import number
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import EXACT, INTERVAL, LEFT, RIGHT
-from altjax.lives.tables.columns import mode_column
+from altjax.lives.tables import mode_column
 from altjax.model.parameters import Params
 from altjax.stress.factors import AccelerationFactor
+
+if TYPE_CHECKING:
+    pass
 
 _KINDS = {EXACT: "failed", INTERVAL: "interval", LEFT: "left-censored", RIGHT: "survived"}
 

@@ -11,7 +11,7 @@ from altjax.data.observations import Data
 from altjax.distributions.laws import StandardLaw
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
-from altjax.lives.tables.columns import stress_of
+from altjax.lives.tables import stress_of
 from altjax.model.parameters import Params
 from altjax.stress.exposure import Stress
 
@@ -32,6 +32,7 @@ def _hazards(
 
 
 def residuals(model: LifeModel, params: Params, data: Data) -> "pd.DataFrame":
+    """The residuals are censored just as the data are."""
     import pandas as pd
 
     times = np.stack([np.maximum(data.lower, data.entry), data.upper, data.entry])

@@ -13,15 +13,20 @@ from altjax.distributions.laws import Law, law_of
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.distributions.wrappers import Mixture, Threshold
 from altjax.errors import InputError
-from altjax.lives.base import LifeModel, part_of, with_stress_on_time
+from altjax.lives.ageing import Lives
+from altjax.lives.base import LifeModel, with_stress_on_time
 from altjax.lives.fitting.linear import Columns, fit_linear
 from altjax.lives.likelihood import Exposures, exposures_of
 from altjax.lives.rows import EMPTY, Rows
+from altjax.model.coding import Coding
+from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import OfParams, Params
 from altjax.numerics.elementary.logs import slope
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.newton import maximize
 from altjax.stress.exposure import Constant
+from altjax.tracing.code import Code
+from altjax.tracing.modules import changed
 
 _PILOT_PULL = 0.02
 """Toward the pilot's own start: enough to give any data a finite answer, and to bias it little."""
@@ -141,9 +146,16 @@ def _from_parts(model: LifeModel, rows: Rows) -> Params:
         own = {"share": _share_of(only((failed > 0) | (seen > last)), failed > 0)}
         parts = [only(failed > 0)]
     for index, part in enumerate(parts):
-        found = start(part_of(model, index), part)
+        found = start(_part_of(model, whole, index), part)
         own |= {whole.name_of(index, name): value for name, value in found.items()}
     return own
+
+
+def _part_of(model: LifeModel, whole: Composite, index: int) -> LifeModel:
+    """A part of a composite distribution, under no stress."""
+    code, fixed = Code(whole.parts[index], of_distribution), whole.own(index, model.fixed)
+    no_stress = Coding((), (), {})
+    return changed(model, _code=code, _roles=(), _lives=Lives, coding=no_stress, fixed=fixed)
 
 
 def _share_of(rows: Rows, among: Numbers) -> Array:

@@ -12,24 +12,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats, Indices
+from altjax.arrays import Array, Flags, Floats, Indices
 from altjax.compiling.batching import concatenate
 from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.distributions.reach import HIGHEST
 from altjax.errors import InputError
+from altjax.interface.experiment import with_fine_ramps
 from altjax.lives.base import LifeModel
-from altjax.lives.planning.ranks import Chances, chances, ended_by
 from altjax.lives.rows import EXACT, RIGHT, Rows
 from altjax.model.accuracy import TOLERANCE, not_regular
 from altjax.model.parameters import Params
 from altjax.model.specification import fixed_at
 from altjax.numerics.elementary.logs import masked
 from altjax.numerics.integration.quadrature import gauss_legendre
-from altjax.plans.layout import Layout, in_whole_units, with_fine_ramps
+from altjax.plans.layout import Layout, in_whole_units
 from altjax.plans.rules.censoring import NotExactError, Rule, not_exact, set_times
 from altjax.scope.precision import is_traced
 from altjax.stress.exposure import Stress, Varying
 
+_LEAST_LOG, _LONGEST_DIRECT = -1e4, 200
 _NODES, _WEIGHTS = gauss_legendre(8)
 _TAILS = 10.0 ** -np.arange(1.0, 15.0)
 _MOST_HALVINGS, _MOST_UNITS = 6, 5000
@@ -38,6 +39,60 @@ _BLOCK = 512
 _LEAST_SPREAD, _LEAST_TAIL_POWER = 1e-12, 1.001
 _MEAN_SCORE_RTOL, _MEAN_SCORE_ATOL = 1e-8, 1e-20
 """These bound the square of the mean score. The first is relative to the score's variance."""
+
+
+class Chances(NamedTuple):
+    """By scheme, span of time and the number of lives that have ended, from 0 to n − 1."""
+
+    next_is_seen: Floats
+    """The probability that the next life to end is seen as a failure."""
+    running: Floats
+    """The probability that the test is still running, with units on it."""
+
+
+def chances(units: int, at_risk: Indices, goes_on: Flags) -> Chances:
+    """`at_risk` is schemes by failures seen so far, and `goes_on` spans of time by the same.
+
+    Had no unit been removed, all n would have failed in turn. Removals are at random, so whether
+    the next is seen depends only on how many have been: a Markov chain with no cancelling terms.
+    """
+    state = np.zeros(at_risk.shape)
+    state[:, 0] = 1.0
+    seen, running = np.zeros((2, len(at_risk), len(goes_on), units))
+    occupied, counted = at_risk > 0, goes_on.T.astype(float)
+    for ended in range(units):
+        moving = state * at_risk / (units - ended)
+        seen[..., ended], running[..., ended] = moving @ counted, (state * occupied) @ counted
+        state -= moving
+        state[:, 1:] += moving[:, :-1]
+    return Chances(seen, running)
+
+
+def ended_by(log_survival: Floats, units: Indices) -> Floats:
+    """The chance of each number of ended lives, at each time. The argument is groups by times."""
+    from scipy.special import gammaln
+
+    total = np.ones((log_survival.shape[1], 1))
+    for logs, size in zip(log_survival[units > 0], units[units > 0], strict=True):
+        k = np.arange(size + 1)
+        logs = np.clip(logs, _LEAST_LOG, -1e-300)[:, None]
+        ways = gammaln(size + 1) - gammaln(k + 1) - gammaln(size - k + 1)
+        binomial = np.exp(ways + k * np.log(-np.expm1(logs)) + (size - k) * logs)
+        total = _convolved(total, binomial)
+    return total
+
+
+def _convolved(left: Floats, right: Floats) -> Floats:
+    """Directly while that is cheap, since an FFT loses the small chances that a long tail needs."""
+    short, long = sorted((left, right), key=lambda each: each.shape[1])
+    if short.shape[1] > _LONGEST_DIRECT:
+        from scipy.signal import fftconvolve
+
+        return np.maximum(fftconvolve(left, right, axes=1), 0.0)
+    total = np.zeros((len(left), left.shape[1] + right.shape[1] - 1))
+    for shift, column in enumerate(short.T):
+        total[:, shift : shift + long.shape[1]] += column[:, None] * long
+    return total
 
 
 class _Terms(NamedTuple):
@@ -73,7 +128,7 @@ def _quantiles(model: LifeModel, params: Params, stress: Stress, shares: Array) 
 
 
 class Exact(NamedTuple):
-    """The integrals of one plan's groups, which hold for any rules with the same set times."""
+    """The integrals of a `layout`'s groups, which hold for any rules with the same set times."""
 
     layout: Layout
     by_rank: list[Floats]
@@ -86,6 +141,7 @@ class Exact(NamedTuple):
     spans: Floats
     """A time inside each span between the rules' set times."""
     span_of: Indices
+    """The span in which each of the `times` lies. Their quadrature weights are `weights`."""
     start: float
     """Where the nodes begin. No life has ended by then."""
 

@@ -1,5 +1,6 @@
 """One run of a life test: what becomes of each unit, and the rows that record it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple, Self, cast
 
@@ -8,27 +9,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Numbers
+from altjax.arrays import Array, Numbers, Real
+from altjax.compiling.batching import study_size
 from altjax.compiling.kernels import kernel
-from altjax.compiling.padding import study_size
 from altjax.distributions.base import defines
 from altjax.errors import InputError, warn
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, stress_in_groups
 from altjax.interface.observations import Observations
 from altjax.lives.base import LifeModel
-from altjax.lives.planning.tallies import inspected_rows, survivor_rows
+from altjax.lives.planning.outcomes import interval_rows
 from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
+from altjax.plans.layout import Layout
 from altjax.plans.rules.censoring import Rule, nested
-from altjax.plans.rules.changes import so_far
 from altjax.plans.rules.firsts import FirstUnobserved
 from altjax.plans.rules.pool import Cohort
 from altjax.plans.rules.user_defined import Recorded, require_times
 from altjax.scope.precision import is_traced
 from altjax.scope.settings import replicate_key
-from altjax.stress.exposure import Stress, Varying
+from altjax.stress.exposure import Stress, Varying, so_far
 
 _MOST_WASTED_ROWS = 10_000_000
 """Padding on this scale takes about as long as compiling for a closer size."""
@@ -36,7 +37,7 @@ _TRIALS = 64
 
 
 class Fates(NamedTuple):
-    """What becomes of each unit in one run."""
+    """What becomes of each unit in one run: its entry of `lives`, and its `mode` if any compete."""
 
     lives: Array
     leave: Array
@@ -199,3 +200,42 @@ def _trial(model: LifeModel, params: Params, experiment: LifeTest) -> tuple[Arra
         return jnp.where(inside, leave, 1.0), jnp.any(inside & ~jnp.isclose(ours, theirs, atol=0))
 
     return jax.lax.map(run, np.arange(_TRIALS, dtype=np.uint32))
+
+
+def survivor_rows(layout: Layout, surviving: Numbers, leave: Array) -> tuple[Array, ...]:
+    """A row for each group's survivors at each stop. A rule with no timetable has one stop."""
+    latest = jnp.max(jnp.where(surviving, leave, 0.0), axis=1, keepdims=True)
+    stops = layout.timetable()
+    stops = jnp.where(stops > 0, jnp.minimum(stops, latest), latest)
+    by = jnp.sum(surviving[:, None] & (leave <= stops[..., None]), axis=-1, dtype=jnp.int32)
+    count = jnp.diff(by, prepend=0).ravel()
+    time = jnp.where(count > 0, stops.ravel(), 1.0)
+    group = jnp.asarray(np.repeat(np.arange(len(stops)), stops.shape[1]))
+    return jnp.full(count.shape, RIGHT), time, time, count, group
+
+
+def inspected_rows(
+    layout: Layout, members: Numbers, lives: Array, leave: Array, causes: Mapping[int, Real]
+) -> tuple[Array, ...]:
+    """Inspected units as counts: failures in each interval by cause, and survivors at each stop.
+
+    The last array has each row's cause.
+    """
+    inspections, stops = layout.inspection_times(), layout.timetable()
+
+    def counts(among: Array, times: Array, edges: Array) -> Array:
+        by = jnp.sum((members & among)[:, None] & (times <= edges[..., None]), -1, dtype=jnp.int32)
+        return jnp.diff(by, prepend=0)
+
+    kind, time, upper = (jnp.tile(each, len(causes)) for each in interval_rows(inspections))
+    by_cause = ((lives <= leave) & each for each in causes.values())
+    failures = jnp.hstack([counts(each, lives, inspections[:, 1:]) for each in by_cause])
+    mode = np.append(np.repeat([*causes], inspections.shape[1] - 1), [-1] * stops.shape[1])
+    survivors = counts(lives > leave, leave, stops)
+    failed = (kind, time, upper, failures)
+    left = (jnp.full(stops.shape, RIGHT), stops, stops, survivors)
+    kind, time, upper, count = map(jnp.hstack, zip(failed, left, strict=True))
+    time, upper = (jnp.where(count > 0, each, 1.0).ravel() for each in (time, upper))
+    group = jnp.asarray(np.repeat(np.arange(len(kind)), kind.shape[1]))
+    mode = jnp.tile(mode, len(kind)).astype(jnp.int8)
+    return kind.ravel(), time, upper, count.ravel(), group, mode

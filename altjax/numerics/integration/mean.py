@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array
 
 from altjax.numerics.elementary.logs import masked
-from altjax.numerics.integration.panels import adapted
-from altjax.numerics.integration.quadrature import clenshaw_curtis, halved
+from altjax.numerics.integration.quadrature import adapted, clenshaw_curtis, halved
 
 P = TypeVar("P")
 

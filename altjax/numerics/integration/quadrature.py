@@ -1,12 +1,19 @@
-"""Fixed quadrature rules, so that integrals are deterministic and differentiable."""
+"""Quadrature rules and adaptive panels, of fixed size so that integrals are differentiable."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from altjax.arrays import Floats
 
 Rule = tuple[Floats, Floats]
+_MOST_ROUNDS = 30
+_WORTH_HALVING = 1 / 30
+"""Of the largest error. Taking many panels at a time keeps the rounds few."""
 
 
 def tanh_sinh(size: int, reach: float = 3.0) -> Rule:
@@ -44,3 +51,40 @@ def halved(rule: Callable[[int], Rule], size: int) -> Floats:
     weights = np.zeros(size)
     weights[::2] = rule(size // 2 + 1)[1]
     return weights
+
+
+class Panels(NamedTuple):
+    """Panels after some `rounds`, their total `error`, and whether halving is `going` on."""
+
+    edges: Array
+    """From 0 to 1, along the last axis. Spare panels lie at 1, and have no width."""
+    error: Array
+    going: Array
+    rounds: Array
+
+
+def adapted(
+    errors_of: Callable[[Array], Array], shape: tuple[int, ...], first: int, most: int, aim: float
+) -> Panels:
+    """Halve `first` even panels, up to `most`, until the sum of `errors_of(edges)` is within `aim`.
+
+    The edges are constants under differentiation, so an integral over them has any derivative.
+    """
+
+    def halve(panels: Panels) -> Panels:
+        lower, upper = panels.edges[..., :-1], panels.edges[..., 1:]
+        errors = jax.lax.stop_gradient(errors_of(panels.edges))
+        error = jnp.sum(errors, axis=-1, keepdims=True)
+        wanted = (errors > _WORTH_HALVING * jnp.max(errors, axis=-1, keepdims=True)) & (error > aim)
+        spare = jnp.sum(lower == 1, axis=-1, keepdims=True)
+        chosen = wanted & (jnp.cumsum(wanted, axis=-1) <= spare)
+        middles = jnp.where(chosen, (lower + upper) / 2, 1.0)
+        edges = jnp.sort(jnp.concatenate([panels.edges, middles], axis=-1))[..., : most + 1]
+        return Panels(edges, error[..., 0], jnp.any(chosen), panels.rounds + 1)
+
+    even = jnp.broadcast_to(np.minimum(np.arange(most + 1) / first, 1.0), (*shape, most + 1))
+    return jax.lax.while_loop(
+        lambda panels: panels.going & (panels.rounds < _MOST_ROUNDS),
+        halve,
+        Panels(even, jnp.zeros(shape), jnp.array(True), jnp.array(0)),
+    )

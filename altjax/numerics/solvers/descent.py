@@ -31,6 +31,8 @@ _LONGEST_MEMORY = 12
 
 
 class Minimum(NamedTuple, Generic[T]):
+    """A descent's last point `x`, the `value` and `aux` there, and its `outcome` code."""
+
     x: Array
     value: Array
     aux: T

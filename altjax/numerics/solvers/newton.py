@@ -36,6 +36,8 @@ Derivatives = Callable[[Vector], tuple[Scalar, Vector, Matrix]]
 
 
 class Maximum(NamedTuple):
+    """The point `x` where a search ended, its `value`, the `outcome` and the `iterations` used."""
+
     x: Vector
     value: Scalar
     covariance: Matrix

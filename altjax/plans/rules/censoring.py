@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import NEARLY_WHOLE, ROUNDING, Choosable, Free, is_known, require, whole
-from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
+from altjax.arguments import Choosable, Free, is_known, require, whole
+from altjax.arrays import NEARLY_WHOLE, ROUNDING, Array, Flags, Floats, Indices, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, Mend
 from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at

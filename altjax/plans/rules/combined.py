@@ -11,15 +11,7 @@ from altjax.arguments import Choosable, chosen_later
 from altjax.arrays import Array, Flags, Floats, Indices, Real
 from altjax.display.text import number
 from altjax.errors import InputError, require_known
-from altjax.plans.rules.censoring import (
-    Censoring,
-    Rule,
-    TypeI,
-    TypeII,
-    nested,
-    no_limit,
-    require_end,
-)
+from altjax.plans.rules.censoring import Censoring, Rule, TypeI, TypeII, nested, no_limit
 from altjax.plans.rules.firsts import as_part
 from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at
 
@@ -154,9 +146,9 @@ class Hybrid(_Either):
         pooled: bool = True,
         stop: str = "first",
     ) -> None:
-        require_end("The censoring time", time)
+        # TypeI checks the time.
+        self.time, self.stop = TypeI(chosen_later(time)).time, stop
         require_known("stop", stop, ("first", "last"))
-        self.time, self.stop = chosen_later(time), stop
         self.count = TypeII(chosen_later(failures), fraction=chosen_later(fraction), pooled=pooled)
 
     @property

@@ -16,7 +16,7 @@ from altjax.numerics.solvers.roots import log_root
 
 
 class Stops(NamedTuple):
-    """When survivors leave the test. The last stop ends it."""
+    """The `times` at which survivors leave the test. The last stop ends it."""
 
     times: Array
     leaving: Array

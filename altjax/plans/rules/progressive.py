@@ -8,15 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import (
-    ROUNDING,
-    Choosable,
-    chosen_later,
-    is_known,
-    require_positive,
-    require_share,
-)
-from altjax.arrays import Array, Flags, Indices, Numbers, Real, Reals
+from altjax.arguments import Choosable, chosen_later, is_known, require_positive, require_share
+from altjax.arrays import ROUNDING, Array, Flags, Indices, Numbers, Real, Reals
 from altjax.display.text import number
 from altjax.errors import InputError, require_known
 from altjax.plans.rules.censoring import Count, Rule, Slack, TypeI, not_exact, require_end, slack

@@ -11,7 +11,7 @@ import numpy as np
 
 from altjax.arguments import Free, require, require_share, whole
 from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
-from altjax.compiling.padding import study_size
+from altjax.compiling.batching import study_size
 from altjax.display.text import number
 from altjax.errors import InputError
 from altjax.numerics.selection import kth_smallest

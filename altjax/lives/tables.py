@@ -1,23 +1,33 @@
-"""A user's data become a life model's rows. Column names are resolved here, and nowhere else."""
+"""A user's table or arrays become a life model's rows, and a drawn replicate becomes data.
 
-from collections.abc import Sequence
+Column names are resolved here, and nowhere else.
+"""
 
+import functools
+from collections.abc import Callable, Mapping, Sequence
+
+import equinox as eqx
+import jax
 import numpy as np
 
+from altjax.arrays import Numbers
 from altjax.data import headers
 from altjax.data.observations import Data, header_with_unit, misgivings_of, stress_column
 from altjax.errors import InputError, Mend, require_known, warn
-from altjax.lives.base import LifeModel
-from altjax.lives.rows import Rows, from_bounds
-from altjax.model.groups import group_columns
+from altjax.interface.batches import Stack
+from altjax.lives.base import L, LifeModel
+from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows, from_bounds
+from altjax.model.coding import group_columns
+from altjax.plans.layout import stress_of_group
 from altjax.reading import roles
 from altjax.stress.exposure import Constant, Stress
 from altjax.stress.factors import Level, label, parts
 from altjax.stress.profile import Profile, Series
-from altjax.stress.relations import Arrhenius
-from altjax.stress.units import temperature_unit
+from altjax.stress.relations import Arrhenius, temperature_unit
 
 _NO_CAUSE = ("", "nan", "na", "n/a", "?", "unknown", "masked")
+_ROLES = ("time", "event", "lower", "upper", "count", "entry")
+Columns = Mapping[str, np.ndarray]
 
 
 def from_data(model: LifeModel, data: Data) -> Rows:
@@ -78,7 +88,9 @@ def levels_found(model: LifeModel, datasets: Sequence[Data]) -> dict[str, list[L
     for data in datasets:
         if misgivings := misgivings_of(data):
             warn(*(misgivings[h] for h in model.unused_columns(data) if h in misgivings))
-    return {name: _levels_among(datasets, name) for name in group_columns(model.coding.relations)}
+    groups = group_columns(model.coding.relations)
+    found = {name: {x for data in datasets for x in _levels_in(data, name)} for name in groups}
+    return {n: sorted(found[n], key=lambda level: (isinstance(level, str), level)) for n in groups}
 
 
 def unused_columns(model: LifeModel, data: Data) -> list[str]:
@@ -89,11 +101,6 @@ def unused_columns(model: LifeModel, data: Data) -> list[str]:
 
 def _column(model: LifeModel, data: Data, name: str) -> np.ndarray:
     return stress_column(data, name, name not in group_columns(model.coding.relations))
-
-
-def _levels_among(datasets: Sequence[Data], column: str) -> list[Level]:
-    levels = {level for data in datasets for level in _levels_in(data, column)}
-    return sorted(levels, key=lambda level: (isinstance(level, str), level))
 
 
 def _levels_in(data: Data, column: str) -> list[Level]:
@@ -157,3 +164,91 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
         for name, rates in stress.rates.items():
             coding.check(name, stress.levels[name][which, -1] + rates[which, -1] * elapsed)
     return stress
+
+
+def as_table(model: LifeModel, rows: Rows, note: str, more: Mapping[str, np.ndarray] = {}) -> Data:
+    """`more` has further columns, with an entry for each row."""
+    live = np.flatnonzero(rows.kind != EMPTY)
+    rows, columns = rows.take(live), {name: each[live] for name, each in more.items()}
+    if not np.all((rows.time > 0) & (rows.time < np.inf)):
+        raise InputError(
+            f"{model.family_name} drew a life of 0, infinity or NaN at these "
+            "parameters: its formula is undefined there, or a tail runs past the range of floating "
+            "point. Test it with aj.check_distribution(distribution, params)."
+        )
+    kind, stress = rows.kind, rows.stress
+    upper = rows.time if rows.upper is None else np.where(kind == INTERVAL, rows.upper, rows.time)
+    lower, upper = np.where(kind == LEFT, 0.0, rows.time), np.where(kind == RIGHT, np.inf, upper)
+    table = functools.partial(Data, lower=lower, upper=upper, count=rows.count, notes=[note])
+    if isinstance(stress, Constant):
+        levels = {name: model.coding.decode(name, each) for name, each in stress.levels.items()}
+        return table(stress=levels | columns)
+    groups = range(len(stress.start))
+    profiles: dict = {f"group {index}": stress_of_group(model, stress, index) for index in groups}
+    return table(stress=columns, profile=np.array([*profiles])[stress.which], profiles=profiles)
+
+
+def read_arrays(
+    model: L, columns: Columns, shape: tuple[int, int]
+) -> tuple[L, Callable[[slice], Stack[Rows]]]:
+    """This is far quicker than reading each set as a table."""
+
+    # Levels need every set only where a group column differs between sets.
+    groups = group_columns(model.coding.relations)
+    grouped = any(name in columns and columns[name].shape == shape for name in groups)
+    sample = flattened(columns, shape, slice(None if grouped else 1))
+    model = model.adapted([sample])
+    levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
+    levels = {name: each for name, each in levels.items() if np.ndim(each)}
+
+    def rows_of(some: slice) -> Rows:
+        def part(values: Numbers) -> Numbers:
+            return values[some] if np.ndim(values) == 2 else values
+
+        roles = {name: part(columns[name]) for name in _ROLES if name in columns}
+        stress = Constant(jax.tree.map(part, levels))
+        if plain := _plain_rows(roles, stress):
+            return plain
+        data = flattened({name: columns[name] for name in roles}, shape, some)
+        flat = (data.lower, data.upper, data.count, data.entry)
+        lower, upper, count, entry = (each.reshape(-1, shape[1]) for each in flat)
+        count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
+        return from_bounds(lower, upper, count, entry, stress)
+
+    def stack(some: slice) -> Stack[Rows]:
+        try:
+            rows = rows_of(some)
+        except InputError:
+            for index in range(shape[0])[: some.stop]:
+                _name_the_set(columns, shape, index)
+            raise
+        # A row of lives has no axis of its own, so only those that vary between sets have two.
+        return Stack.of(*eqx.partition(rows, lambda leaf: leaf.ndim < 2))
+
+    return model, stack
+
+
+def flattened(columns: Columns, shape: tuple[int, int], some: slice) -> Data:
+    """Some of the sets, end to end in one table."""
+    flat = {name: np.broadcast_to(each, shape)[some].ravel() for name, each in columns.items()}
+    roles: dict = {name: flat.pop(name) for name in _ROLES if name in flat}
+    return Data(**roles, stress=flat)
+
+
+def _plain_rows(roles: Mapping[str, Numbers], stress: Constant) -> Rows | None:
+    """Plain times need two passes to check, where `Data` would take a third of the whole fit."""
+    time, event = roles.get("time"), roles.get("event")
+    if len(roles) != 2 or time is None or event is None or time.ndim != 2:
+        return None
+    flags = event.dtype == bool or np.all((event == 0) | (event == 1))
+    if not (flags and time.dtype == float and time.min() > 0 and time.max() < np.inf):
+        return None
+    kind = np.where(event, np.int8(EXACT), np.int8(RIGHT))
+    return Rows(np.ones(time.shape[1]), stress, kind, time)
+
+
+def _name_the_set(columns: Columns, shape: tuple[int, int], index: int) -> None:
+    try:
+        flattened(columns, shape, slice(index, index + 1))
+    except InputError as error:
+        raise InputError(f"In the data set at index {index}: {error}", *error.mends) from None
