@@ -89,7 +89,7 @@ def _may_be_endless(state: FitState, target: Target, method: str, level: float, 
     return np.asarray(estimate_of(state, found[0], options).lower <= found[1])
 
 
-@np.errstate(over="ignore")
+@np.errstate(over="ignore", invalid="ignore")
 def likelihood_bounds(
     state: FitState, target: Target, linked: Floats, se: Floats, wanted: Flags, scores: Tails
 ) -> Floats:
