@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 from cases import ISMAIL, TWO_GROUPS, WEIBULL
 from event_by_event import Rules, run, statistics
-from sweeps import thinned
 
 import altjax as aj
+from altjax.compiling.kernels import QUICK, kernel
 from altjax.lives.rows import EXACT, LEFT, RIGHT
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import multi_step, step_partial
+from altjax.plans import Group, general, multi_step, partial, step_partial
 
 RUNS = 2000
 R = [2, 0, 1, 0, 2, 1]
@@ -37,7 +35,7 @@ class TwiceTheThird(aj.Censoring):
 def drawn(plan, runs=RUNS, model=TWO_GROUPS, params=ISMAIL):
     with jax.enable_x64():
         keys = jax.random.split(jax.random.key(1), runs)
-        rows = jax.jit(jax.vmap(lambda key: aj.draw(model, params, plan, key)))(keys)
+        rows = kernel(jax.vmap(lambda key: aj.draw(model, params, plan, key)), QUICK)(keys)
         return jax.tree.map(np.asarray, rows)
 
 
@@ -107,8 +105,8 @@ SCHEMES = {
         Rules(lambda d, t: d >= 4, (), planned(R)),
     ),
 }
-QUICK = ("generalized progressive hybrid", "binomial", "progressive first-failure")
-NAMES = [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in SCHEMES]
+CHEAP = ("generalized progressive hybrid", "binomial", "progressive first-failure")
+NAMES = [pytest.param(n, marks=() if n in CHEAP else pytest.mark.slow) for n in SCHEMES]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -118,7 +116,7 @@ def test_a_pooled_rule_runs_as_it_does_event_by_event(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", thinned(SCHEMES))
+@pytest.mark.parametrize("name", SCHEMES)
 def test_a_rule_in_each_group_runs_as_it_does_event_by_event(name):
     rule, in_words = SCHEMES[name]
     assert_alike(partial(24, 0.5, rule(pooled=False)), [([1] * 12, in_words), ([3] * 12, in_words)])
@@ -147,6 +145,7 @@ def test_each_step_at_a_count_holds_exactly_its_failures():
     assert np.all(by == [0, 4, 9])
 
 
+@pytest.mark.slow
 def test_a_sample_with_a_step_at_a_count_has_that_step_and_the_study_s_fit():
     plan = step_partial(30, FAILURES(10), censoring=FAILURES(24))
     data = aj.sample(TWO_GROUPS, ISMAIL, plan, seed=3, replicate=5)

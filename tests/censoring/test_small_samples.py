@@ -10,9 +10,7 @@ from scipy import integrate, stats
 
 import altjax as aj
 from altjax.life_methods import schemes
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import step_partial
+from altjax.plans import Group, general, partial, step_partial
 
 EXPONENTIAL, STANDARD = aj.Model(aj.Exponential()), {"shape": 1.0, "scale": 1.0}
 R = [2, 0, 1, 0, 2, 1]

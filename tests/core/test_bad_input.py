@@ -6,9 +6,7 @@ from cases import ISMAIL, LINEAR, TWO_GROUPS, WEIBULL
 
 import altjax as aj
 from altjax import Free
-from altjax.plans.constant import partial, two_level
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import simple_step
+from altjax.plans import Group, general, partial, simple_step, two_level
 
 HOT = aj.Model(aj.Weibull(), aj.Arrhenius("temp"), use={"temp": 25})
 POWER = aj.Model(aj.Weibull(), aj.InversePower("v"), use={"v": 1})

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from cases import ISMAIL, LINEAR, TWO_GROUPS, WEIBULL, PlainWeibull
 from scipy import stats
+from transforming import transforming
 
 import altjax as aj
 
@@ -23,7 +24,7 @@ PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with transforming():
         yield
 
 

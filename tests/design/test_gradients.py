@@ -4,15 +4,14 @@ import jax
 import numpy as np
 import pytest
 from cases import PlainWeibull
-from sweeps import thinned
 
 import altjax as aj
 from altjax.compiling.kernels import QUICK, kernel
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.sweep]
 
-LAWS = [
+DISTRIBUTIONS = [
     (aj.Weibull(), (1.6, 3)),
     (aj.Exponential(), (3,)),
     (aj.Lognormal(), (1, 0.8)),
@@ -34,9 +33,7 @@ AT = {
 }
 
 
-def plan_with_every_kind_of_value(
-    n, share, level, change, rate, end, removal, removed, failing, look
-):
+def with_every_kind_of_value(n, share, level, change, rate, end, removal, removed, failing, look):
     groups = [
         Group(level, share, censoring=aj.TypeII(fraction=failing)),
         Group(aj.Profile([0, change], [0.0, 1.0], [0.0, rate]), 0.4),
@@ -46,15 +43,24 @@ def plan_with_every_kind_of_value(
     return aj.plans.general(n, groups, censoring=aj.ProgressiveTypeI(removal, removed, end))
 
 
+def with_every_kind_of_row(share, level, end, look, **others):
+    """A plan reaches a distribution only through its quantiles and the likelihood of its rows."""
+    groups = [Group(level, share), Group(1.5, inspection=aj.InspectAt([look, 2.0]))]
+    return aj.plans.general(90, groups, censoring=aj.TypeI(end))
+
+
 @pytest.mark.parametrize(
-    ("law", "own"), thinned(LAWS, 3), ids=[type(law).__name__ for law, _ in LAWS]
+    ("distribution", "own"), DISTRIBUTIONS, ids=[type(each).__name__ for each, _ in DISTRIBUTIONS]
 )
-def test_the_gradient_in_every_kind_of_free_value(law, own):
-    model = aj.Model(law, aj.LogLinear("x"), use={"x": 0})
+def test_the_gradient_in_each_free_value(distribution, own):
+    # One distribution has a closed form for everything, and the other for nothing.
+    in_full = isinstance(distribution, aj.Weibull | PlainWeibull)
+    plan = with_every_kind_of_value if in_full else with_every_kind_of_row
+    model = aj.Model(distribution, aj.LogLinear("x"), use={"x": 0})
     params = dict(zip(model.parameter_names, (*own, -0.6), strict=True))
 
     def gav(values):
-        return aj.gav(model, params, plan_with_every_kind_of_value(**values))
+        return aj.gav(model, params, plan(**values))
 
     with jax.enable_x64(True):
         # One compilation serves the differences too, and lets n be a fraction.

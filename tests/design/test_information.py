@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from cases import EXPONENTIAL, INVERSE_WEIBULL, ISMAIL, LINEAR, TWO_GROUPS, reference
 from scipy import integrate, stats
+from transforming import transforming
 
 import altjax as aj
 from altjax.compiling.kernels import kernel
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
 PARAMS = {"shape": 1.5, "scale": 40.0, "slope": -1.0}
 
@@ -36,7 +37,7 @@ def test_partial_plans_match_scipy(row):
     matrix = aj.expected_information(model, params, plan(0.3))
     assert 1 / np.linalg.det(matrix) == pytest.approx(row.gav_at_30, rel=1e-6)
     assert aj.gav(model, params, plan(0.3)) == pytest.approx(row.gav_at_30, rel=1e-6)
-    with jax.enable_x64(True):
+    with transforming():
         slope = float(jax.grad(lambda fraction: aj.gav(model, params, plan(fraction)))(0.3))
     assert slope == pytest.approx(row.gav_slope_at_30, rel=1e-6)
     best = aj.optimize(model, params, plan(aj.Free(0, 1)), aj.DOptimal())
@@ -83,7 +84,7 @@ def test_exponential_closed_form_under_jit_vmap_and_grad():
         return np.array([[(use + hot) / scale**2, -hot / scale / 3], [-hot / scale / 3, hot / 9]])
 
     points = np.array([[5, 0.3, 2], [1e-3, 0.9, 1], [1e6, 0.5, 1], [5, 0, 2]], float)
-    with jax.enable_x64(True):
+    with transforming():
         values = np.asarray(jax.jit(jax.vmap(ours))(*points.T))
         slopes = jax.device_get(jax.jacrev(ours, argnums=(0, 1, 2))(*points[0]))
     assert values == pytest.approx(np.array([closed_form(*p) for p in points]), rel=1e-9, abs=1e-20)
@@ -140,6 +141,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     plan = KINDS[kind]
     fit = aj.fit(LINEAR, aj.sample(LINEAR, PARAMS, plan(1.0), seed=1))
@@ -148,7 +150,7 @@ def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     assert np.abs(whiten @ [fit.params[name] - PARAMS[name] for name in PARAMS]).max() < 3.5
     assert whiten @ fit.covariance @ whiten.T == pytest.approx(np.eye(3), abs=0.04)
 
-    with jax.enable_x64(True):
+    with transforming():
         gav = kernel(jax.value_and_grad(lambda v: aj.gav(LINEAR, PARAMS, plan(v))))
         (value, slope), (up, _), (down, _) = jax.device_get(
             [gav(v) for v in (1.0, 1 + 1e-5, 1 - 1e-5)]

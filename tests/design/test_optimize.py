@@ -105,6 +105,7 @@ def test_meeker_and_escobars_adhesive_bond():
 
 
 @pytest.mark.parametrize(("low", "high", "latest"), [(1, 3, 1000), (2, 2.5, 1000), (1, 3, 1e7)])
+@pytest.mark.slow
 def test_exponential_simple_step_closed_form(low, high, latest):
     plan = aj.plans.simple_step(50, low, high, Free(0, latest))
     best = aj.optimize(EXPONENTIAL, {"scale": 100, "slope": -1}, plan, B10)
@@ -191,6 +192,7 @@ CRITERIA = {
 
 
 @pytest.mark.parametrize("name", CRITERIA)
+@pytest.mark.slow
 def test_criteria_match_a_direct_search(name):
     criterion, direct = CRITERIA[name]
     best = aj.optimize(EXPONENTIAL, LINE, TWO, criterion)
@@ -231,6 +233,7 @@ def test_least_failures_binds_or_is_named_as_impossible():
         aj.optimize(EXPONENTIAL, LINE, TWO, B10, constraints=aj.MinFailures(40))
 
 
+@pytest.mark.slow
 def test_an_order_keeps_its_gap_or_is_named_as_impossible():
     plan = aj.plans.two_level(100, Free(0, 1), Free(0, 1), Free(0, 1), aj.TypeI(0.3))
     values = {"scale": 200.0, "slope": -8.0}
@@ -253,6 +256,7 @@ def test_an_order_keeps_its_gap_or_is_named_as_impossible():
         best_with("low", "top", gap=0.7)
 
 
+@pytest.mark.slow
 def test_a_budget_trades_units_against_time():
     plan = aj.plans.two_level(Free(10, 500), Free(0.1, 1), 1, Free(0, 1), aj.TypeI(Free(0.1, 50)))
     best = aj.optimize(
@@ -280,6 +284,7 @@ def test_two_stresses_over_a_region_find_the_factorial():
     assert best.certificate().efficiency_bound > 0.9999
 
 
+@pytest.mark.slow
 def test_spare_groups_end_with_no_units():
     plan = aj.plans.over_region(100, {"x": (0.1, 1)}, points=4, censoring=aj.TypeI(3))
     best = aj.optimize(EXPONENTIAL, LINE, plan, B10)
@@ -287,6 +292,7 @@ def test_spare_groups_end_with_no_units():
     assert aj.evaluate(EXPONENTIAL, LINE, best.plan, B10) == pytest.approx(scipy_minimum(at_use)[0])
 
 
+@pytest.mark.slow
 def test_free_inspections_come_out_in_order_at_the_optimum():
     times = aj.InspectAt([Free(0, 9)])
     plan = aj.plans.general(

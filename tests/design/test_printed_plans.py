@@ -11,7 +11,7 @@ from scipy import stats
 
 import altjax as aj
 from altjax import Free
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
 B10 = aj.LogQuantileVariance(0.1)
 BOND = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 50})
@@ -26,13 +26,14 @@ slow = pytest.mark.slow
     ("family", "seeds"),
     [
         (random_plans.least_failures, range(200, 204)),
-        pytest.param(random_plans.few_units, range(3), marks=slow),
-        pytest.param(random_plans.set_points, range(100, 103), marks=slow),
-        pytest.param(random_plans.budget, range(300, 303), marks=slow),
-        pytest.param(random_plans.four_steps, range(401, 403), marks=slow),
-        pytest.param(random_plans.forbidden_corner, [701], marks=slow),
+        (random_plans.few_units, range(3)),
+        (random_plans.set_points, range(100, 103)),
+        (random_plans.budget, range(300, 303)),
+        (random_plans.four_steps, range(401, 403)),
+        (random_plans.forbidden_corner, [701]),
     ],
 )
+@slow
 def test_a_slice_of_the_random_problems(family, seeds):
     for verdict in map(family, seeds):
         assert not verdict.broken
@@ -205,6 +206,12 @@ def test_the_bond_in_four_steps_escapes_its_local_optimum():
         assert best.value == pytest.approx(1.36190, abs=1e-5)
         assert len(best.schedule.groups[0].stress.start) == 3
         assert "{} of {} starts agreed".format(*best.agreement) in repr(best)
+
+
+@pytest.mark.parametrize(("fraction", "units"), [(0.02, [1, 9]), (0.26, [3, 7]), (0.98, [9, 1])])
+def test_units_go_by_largest_remainder_and_a_small_group_keeps_one(fraction, units):
+    found = aj.schedule(EXPONENTIAL, LINE, aj.plans.two_level(10, 0.1, 1, fraction, aj.TypeI(3)))
+    assert [group.units for group in found.groups] == units
 
 
 def test_the_chance_of_no_estimate_is_that_of_a_group_with_no_failure():

@@ -10,7 +10,7 @@ def run():
 
     def call(function, *args):
         with jax.enable_x64(True):
-            compiled = kernel(function, QUICK | {"xla_backend_optimization_level": 0})
+            compiled = kernel(function, QUICK)
             return jax.device_get(compiled(*args))
 
     return call

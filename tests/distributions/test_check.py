@@ -105,6 +105,7 @@ def test_each_fault_is_named(words):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_built_in_distributions_pass(name):
     assert aj.check_distribution(getattr(aj, name)()).problems == ()
 

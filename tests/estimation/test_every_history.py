@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import stats
-from sweeps import thinned
 
 import altjax as aj
 
@@ -78,8 +77,9 @@ def scipy_log_likelihood(family, values, data):
     return total
 
 
-@pytest.mark.parametrize("distribution", thinned(FAMILIES), ids=lambda each: each.__name__)
+@pytest.mark.parametrize("distribution", FAMILIES, ids=lambda each: each.__name__)
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_fit_is_the_peak_of_an_independent_likelihood(distribution):
     family, truth = FAMILIES[distribution]
     data = simulated(family(*truth))

@@ -89,6 +89,14 @@ def test_bootstrap_agrees_with_a_direct_one(exponential):
     assert interval.se == pytest.approx(draws.std(), rel=0.03)
 
 
+def test_a_row_with_a_count_is_that_many_units_to_bic_and_the_bootstrap():
+    found = aj.fit(aj.Model(aj.Exponential()), aj.Data([1, 3], count=[30, 10]))
+    assert found.bic == pytest.approx(np.log(40) + 80 * (np.log(1.5) + 1))
+    # The later row's fraction of the weight is beta, and the estimate is the weighted mean.
+    spread = found.estimate("scale", method="bootstrap", replicates=4000).se
+    assert spread == pytest.approx(2 * stats.beta(10, 30).std(), rel=0.04)
+
+
 def test_ready_made_quantities_match_scipy_on_arrays(fit):
     shape, scale, slope = fit.params.values()
     x, t = np.array([[0.0], [2.0]]), np.array([5.0, 50.0, 90.0])

@@ -8,8 +8,7 @@ from scipy import optimize, special, stats
 
 import altjax as aj
 from altjax.bayes.studies import batched
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
+from altjax.plans import Group, general, partial
 
 EXPONENTIAL, TRUE = aj.Model(aj.Exponential()), {"scale": 2}
 PLAN = general(10, [Group()], censoring=aj.TypeI(1.5))

@@ -6,8 +6,7 @@ from cases import ISMAIL, TWO_GROUPS, WEIBULL
 from scipy import integrate, optimize, stats
 
 import altjax as aj
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
+from altjax.plans import Group, general, partial
 
 EXPONENTIAL, FAILURES = aj.Model(aj.Exponential()), 6
 PLAN = general(10, [Group()], censoring=aj.TypeII(FAILURES))
@@ -72,6 +71,8 @@ def test_a_study_s_likelihood_bounds_are_on_an_independent_profile():
         profile = -optimize.minimize(lambda rest, at=bound: -height(at, rest), [0.4, 1]).fun
         fall = 2 * (study.fits.log_likelihood[7] - profile)
         assert fall == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
+    alone = aj.fit(TWO_GROUPS, data).quantile(0.1, method="likelihood")
+    assert study.bounds["B10"][:, 7] == pytest.approx([alone.lower, alone.upper], rel=1e-5)
 
 
 def test_a_replicate_s_bootstrap_does_not_depend_on_the_blocks():
@@ -81,6 +82,17 @@ def test_a_replicate_s_bootstrap_does_not_depend_on_the_blocks():
         for count, workers in ((90, 1), (7, 3))
     )
     assert first.bounds["scale"][:, :7] == pytest.approx(second.bounds["scale"], rel=1e-9)
+
+
+def test_a_checkpoint_refuses_another_number_of_resamples(tmp_path):
+    def study(resamples):
+        estimator = aj.MaximumSpacing(interval="bca", resamples=resamples)
+        options = {"estimator": estimator, "checkpoint": tmp_path / "study.npz"}
+        return aj.simulate(EXPONENTIAL, {"scale": 2}, PLAN, 7, **options)
+
+    study(99)
+    with pytest.raises(aj.InputError, match="different resamples"):
+        study(199)
 
 
 @pytest.mark.parametrize(

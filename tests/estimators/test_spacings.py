@@ -7,9 +7,7 @@ from cases import ISMAIL, TWO_GROUPS, WEIBULL, FiveLineGompertz
 from scipy import optimize, stats
 
 import altjax as aj
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import step_partial
+from altjax.plans import Group, general, partial, step_partial
 
 EXPONENTIAL, MPS = aj.Model(aj.Exponential()), aj.MaximumSpacing()
 PLAN = partial(30, 0.5, aj.ProgressiveTypeII([3, 0, 0, 1, 0, 0, 0, 0, 0, 1], pooled=False))
@@ -62,6 +60,19 @@ def test_spacings_with_censoring_and_ties_match_the_definition():
     for data in (rounded, merged):
         found = aj.fit(TWO_GROUPS, data, estimator=MPS).params
         assert list(found.values()) == pytest.approx(two_weibulls(rounded), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("data", "status"),
+    [
+        (aj.Data([5, 5, 5]), aj.Status.ALL_TIMES_EQUAL),
+        (aj.Data([1, 2, 5], [0, 0, 1]), aj.Status.ONLY_FAILURE_IS_LAST),
+    ],
+)
+def test_a_failure_is_explained_by_the_data_and_not_by_their_spacings(data, status):
+    with pytest.raises(aj.FitError) as raised:
+        aj.fit(WEIBULL, data, estimator=MPS)
+    assert raised.value.status == status
 
 
 @pytest.mark.slow

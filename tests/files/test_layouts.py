@@ -336,6 +336,10 @@ def test_each_list_keeps_its_own_stresses(header, name):
     [
         ("Hours,Failure mode\n21,crack\n34,open\n99,EOT\n99,EOT", 'censored="EOT"'),
         ("Lot,Hours,Qty,Failed\nA,1000,77,2\nB,1000,77,4\nTotal,1000,154,6", "row 4 .* adds up"),
+        (
+            "Lot,Hours,State,Qty\nA,30,F,3\nTotal,30,S,3\nB,90,S,7\nTotal,90,S,7\nTotal,90,S,10",
+            "row 3 .* adds up",
+        ),
         ("Lot,168h,500h\nA,2/77,1/75\nB,4/77,9/73\nAll lots,6/154,10/148", "row 4 .* adds up"),
         ("Lot,Hours,State,Qty\nA,30,F,3\nB,90,S,7\nSumme,90,S,10", "row 4 .* adds up"),
         ("Hours,125 C,150 C\n168,2,4\n500,3,9\n1000,5,15", "units on test are not given"),

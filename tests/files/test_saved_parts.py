@@ -9,9 +9,7 @@ import pytest
 from cases import ISMAIL, TWO_GROUPS, WEIBULL
 
 import altjax as aj
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import step_partial
+from altjax.plans import Group, general, partial, step_partial
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 EXPONENTIAL, LIVES = aj.Model(aj.Exponential()), aj.Data([1, 2, 4, 7, 12])

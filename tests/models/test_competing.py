@@ -8,17 +8,15 @@ from cases import LINEAR, WEIBULL, FiveLineGompertz, reference
 from large_sample import agrees_with_simulation_and_differences
 from scipy import integrate, optimize, stats
 from shared import real_data
-from sweeps import thinned
 
 import altjax as aj
-from altjax.plans.constant import two_level
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import simple_step
+from altjax.plans import Group, general, simple_step, two_level
 
 TABLE = pd.DataFrame(reference("mode_fits"))
 BOTH = aj.Competing({"wear": LINEAR, "arc": LINEAR})
 PARAMS = {"wear.shape": 3.0, "wear.scale": 10.0, "wear.slope": -0.5}
 PARAMS |= {"arc.shape": 0.7, "arc.scale": 40.0, "arc.slope": -1.5}
+LINE = {"shape": 3.0, "scale": 10.0, "slope": -0.5}
 WEAR, ARC = stats.weibull_min(3, scale=10), stats.weibull_min(0.7, scale=40)
 EXPONENTIAL = aj.Model(aj.Exponential(), aj.LogLinear("x"), use={"x": 0})
 PLAN = two_level(60, 0.5, 1.5, 0.5, aj.TypeI(8))
@@ -103,6 +101,15 @@ def test_a_shared_parameter_and_unknown_causes_give_the_exponential_s_closed_for
     rate, faster = 2 / 20, 3 / 5
     expected = {"a.scale": 4 / 3 / rate, "b.scale": 4 / rate, "slope": np.log(rate / faster)}
     assert found.params == pytest.approx(expected)
+    times = np.outer([1, 2], found.data.lower)
+    many = aj.fit_many(model, {"time": times, "event": found.data.upper < np.inf, **columns})
+    assert many.estimates["b.scale"] == pytest.approx([4 / rate, 8 / rate])
+
+
+def test_a_mode_that_no_stress_moves_has_its_mean_at_each_level():
+    model = aj.Competing({"wear": EXPONENTIAL, "shock": aj.Model(aj.Exponential())})
+    params = {"wear.scale": 20.0, "wear.slope": -1.0, "shock.scale": 30.0}
+    assert model.mean_life(params, [0, 0.5, 1], mode="shock").tolist() == pytest.approx([30] * 3)
 
 
 def test_a_sparse_mode_is_named_and_so_is_one_that_rules_at_use():
@@ -127,8 +134,9 @@ def test_a_sparse_mode_is_named_and_so_is_one_that_rules_at_use():
         (lambda: aj.fit(BOTH, aj.Data([1, 2], stress={"x": 1})), "no column 'mode'"),
         (lambda: aj.fit(BOTH, aj.Data([1], stress={"x": 1, "mode": "rust"})), "mode 'rust'"),
         (lambda: aj.compare([BOTH, LINEAR], aj.Data([1])), "cannot be compared"),
+        (lambda: aj.simulate(LINEAR, LINE, PLAN, fit_model=BOTH), "the true model none"),
         (lambda: aj.gav(BOTH, PARAMS, PLAN, exact=True), "no exact form for competing"),
-        (lambda: LINEAR.quantile({"shape": 1, "scale": 1, "slope": 1}, 0.1, mode="a"), "one mode"),
+        (lambda: LINEAR.quantile(LINE, 0.1, mode="a"), "one mode"),
         (lambda: BOTH.quantile(PARAMS, 0.1, without=["wear", "arc"]), "leaves no mode"),
     ],
 )
@@ -153,7 +161,8 @@ CASES = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", thinned(CASES))
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", CASES)
 def test_information_agrees_with_simulation_and_its_gradient_with_differences(name):
     agrees_with_simulation_and_differences(*CASES[name])
 

@@ -6,12 +6,9 @@ from cases import ISMAIL, TWO_GROUPS, FiveLineGompertz, reference
 from large_sample import agrees_with_simulation_and_differences
 from scipy import integrate, stats
 from shared import real_data
-from sweeps import thinned
 
 import altjax as aj
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
-from altjax.plans.varying import step_partial
+from altjax.plans import Group, general, partial, step_partial
 
 LOGNORMAL = aj.Model(aj.Lognormal(), aj.AccelerationFactor("group"), acts_on="hazard")
 PARAMS = {"mu": 1.0, "sigma": 0.7, "factor": 3.0}
@@ -86,6 +83,7 @@ CASES = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", thinned(CASES))
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", CASES)
 def test_information_agrees_with_simulation_and_its_gradient_with_differences(name):
     agrees_with_simulation_and_differences(*CASES[name])

@@ -7,11 +7,9 @@ from jax.scipy.special import gammaln
 from large_sample import agrees_with_simulation_and_differences
 from scipy import optimize, stats
 from shared import real_data
-from sweeps import thinned
 
 import altjax as aj
-from altjax.plans.constant import partial
-from altjax.plans.plan import Group, general
+from altjax.plans import Group, general, partial
 
 GROUPS = aj.AccelerationFactor("group")
 
@@ -238,7 +236,8 @@ def test_a_mixture_needs_no_start():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", thinned(CASES))
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", CASES)
 def test_information_agrees_with_simulation_and_its_gradient_with_differences(name):
     law, params = CASES[name]
     agrees_with_simulation_and_differences(

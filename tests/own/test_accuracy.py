@@ -8,9 +8,10 @@ import pytest
 import typed
 from cases import PlainWeibull
 from scipy import integrate, special
+from transforming import transforming
 
 import altjax as aj
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
 GROUP = aj.AccelerationFactor("group")
 MIXTURE = aj.Model(typed.typed(typed.mixture, weight=aj.unit_interval), GROUP)
@@ -36,7 +37,7 @@ def test_the_refined_information_has_its_gradient():
     ends = [
         1 / np.linalg.det(mixture_information([*TWO_MODES.values()], e)) for e in (1.999, 2.001)
     ]
-    with jax.enable_x64(True):
+    with transforming():
         for gradient in (jax.grad(gav), jax.jit(jax.grad(gav))):
             assert float(gradient(2.0)) == pytest.approx(np.diff(ends)[0] / 0.002, rel=1e-3)
 
@@ -84,8 +85,11 @@ def test_a_ramp_through_a_sharp_bend_is_integrated_finely(tmp_path):
     jump = aj.CustomRelation(lambda x, b: -b * (x > 1), "x", {"b": aj.real})
     with pytest.raises(aj.InputError, match="ramp cannot be integrated"):
         aj.Model(aj.Exponential(), jump, use={"x": 0}).reliability(params, 3.0, at=ramp)
+    with pytest.raises(aj.InputError, match="ramp cannot be integrated"):
+        aj.fit_many(aj.Model(aj.Exponential(), jump, use={"x": 0}, fixed={"b": 1}), [fit.data])
 
 
+@pytest.mark.slow
 def test_the_adhesive_bond_with_an_own_weibull_at_any_seed():
     model = aj.Model(PlainWeibull(), aj.Arrhenius("temp_c"), use={"temp_c": 50})
     built_in = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 50})

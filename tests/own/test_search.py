@@ -50,8 +50,9 @@ def cluster_peak(low, high):
 def test_the_highest_peak_is_kept_and_its_rival_reported_and_saved(tmp_path):
     (low, lower_height), (high, height) = cluster_peak(-0.4, -0.1), cluster_peak(0.1, 0.4)
     model, data = aj.Model(LogCauchy()), {"time": np.exp(CLUSTERS)}
-    with pytest.warns(aj.AltjaxWarning, match="rival peak"):
+    with pytest.warns(aj.AltjaxWarning, match="rival peak") as caught:
         fit = aj.fit(model, data)
+    assert caught[0].filename == __file__
     [rival] = fit.rivals
     assert (fit.params["mu"], fit.log_likelihood) == pytest.approx((high, height))
     assert (rival.params["mu"], rival.log_likelihood) == pytest.approx((low, lower_height))
@@ -193,8 +194,9 @@ def test_a_likelihood_interval_says_where_the_profile_rises_again():
     model = aj.Model(typed.typed(typed.alpha_power), GROUP)
     truth = {"a": 3.0, "rate": 0.01, "factor": 3.0}
     fit = aj.fit(model, aj.sample(model, truth, aj.plans.partial(30, 0.5, aj.TypeI(250))))
-    with pytest.warns(aj.AltjaxWarning, match="rises again below"):
+    with pytest.warns(aj.AltjaxWarning, match="rises again below") as caught:
         assert fit.estimate("a", method="likelihood").lower > 0.3
+    assert caught[0].filename == __file__
     assert (
         2 * (fit.log_likelihood - aj.fit(model, fit.data, fixed={"a": 1e-4}).log_likelihood) < 3.84
     )

@@ -7,13 +7,12 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 import typed
-from sweeps import thinned
 
 import altjax as aj
 from altjax.compiling.kernels import QUICK, kernel
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
-pytestmark = [pytest.mark.twins, pytest.mark.slow]
+pytestmark = [pytest.mark.slow, pytest.mark.sweep, pytest.mark.usefixtures("usual_effort")]
 
 
 def weibull(xp, t, shape, scale):
@@ -28,25 +27,27 @@ def gompertz(xp, t, rate, growth):
     return 1 - xp.exp(-rate / growth * (xp.exp(growth * t) - 1))
 
 
-LAWS = {
+FORMULAS = {
     "weibull": (aj.Weibull(), weibull, {"shape": 2.2, "scale": 4.0}),
     "log-logistic": (aj.LogLogistic(), log_logistic, {"shape": 3.0, "scale": 3.5}),
     "gompertz": (aj.Gompertz(), gompertz, {"rate": 0.05, "growth": 0.6}),
 }
-UNITS = 60
-RULES = {
-    "none": (None, None),
-    "type-1": (aj.TypeI(4.0), None),
-    "type-2": (aj.TypeII(45), None),
-    "hybrid": (aj.Hybrid(4.0, 50), None),
-    "progressive-1": (aj.ProgressiveTypeI(1.5, 0.1, 4.0), None),
-    "progressive-2": (aj.ProgressiveTypeII([0] * 9 + [6] + [0] * 34 + [9]), None),
-    "inspected": (aj.TypeI(4.0), aj.EqualTime(8)),
+# The first scheme runs on 60 units, pooled over their groups, and the second on 20 more.
+SCHEMES = {
+    "none, type-2": (None, {"censoring": aj.TypeII(15)}),
+    "hybrid, progressive-1": (
+        aj.Hybrid(4.0, 50),
+        {"censoring": aj.ProgressiveTypeI(1.5, 0.1, 4.0)},
+    ),
+    "progressive-2, inspected": (
+        aj.ProgressiveTypeII([0] * 9 + [6] + [0] * 34 + [9]),
+        {"censoring": aj.TypeI(4.0), "inspection": aj.EqualTime(8)},
+    ),
 }
 STRESSES = {
-    "constant": lambda x: [Group(x, 0.5), Group(3.0, 0.5)],
-    "step": lambda x: [Group(aj.Profile([0, x], [0.0, 2.0]))],
-    "ramp": lambda x: [Group(aj.Profile([0], [0.0], [x]), 0.5), Group(0.0, 0.5)],
+    "constant": lambda x: [x, 3.0],
+    "step": lambda x: [aj.Profile([0, x], [0.0, 2.0])],
+    "ramp": lambda x: [aj.Profile([0], [0.0], [x]), 0.0],
 }
 
 
@@ -75,10 +76,16 @@ def fit_and_posterior(model, params, plan_at, data):
 
 
 def information_and_optimum(model, params, plan_at, data):
-    with jax.enable_x64(True):
-        gradient = float(kernel(jax.grad(lambda x: aj.gav(model, params, plan_at(x))), QUICK)(1.4))
+    below, information, above = (
+        aj.expected_information(model, params, plan_at(x)) for x in (1.399, 1.4, 1.401)
+    )
+    if isinstance(model.distribution, tuple(type(each[0]) for each in FORMULAS.values())):
+        gradient = (1 / np.linalg.det(above) - 1 / np.linalg.det(below)) / 0.002
+    else:
+        with jax.enable_x64(True):
+            slope = kernel(jax.grad(lambda x: aj.gav(model, params, plan_at(x))), QUICK)
+            gradient = float(slope(1.4))
     best = aj.optimize(model, params, plan_at(aj.Free(0.1, 2.8, name="x")))
-    information = aj.expected_information(model, params, plan_at(1.4))
     spreads = np.sqrt(np.diag(information))
     correlations = information / spreads / spreads[:, None]
     return {
@@ -94,35 +101,45 @@ def study(model, params, plan_at, data):
     return {"exact": [found.status, *found.estimates.values()], "error": [*found.se.values()]}
 
 
+def likelihood(model, params, plan_at, data):
+    values = aj.log_likelihood(model, params, data, pointwise=True)
+    return {"exact": [*values, *aj.observed_information(model, params, data).ravel()]}
+
+
 WORK = [fit_and_posterior, information_and_optimum, study]
-# A difference matrix: shifted by 0, 1 and 2, any two of its columns show all nine pairs.
-DIFFERENCES = ["0000", "0011", "0102", "0120", "0212", "0221"]
-FACTORS = [list(LAWS), list(typed.THROUGH), list(STRESSES), WORK]
+FACTORS = [list(FORMULAS), list(typed.THROUGH), list(SCHEMES), list(STRESSES), WORK]
+# An orthogonal array, in which the formula and the function that it defines share a column.
 CASES = [
-    (rule, *(levels[(int(digit) + shift) % 3] for levels, digit in zip(FACTORS, row, strict=True)))
-    for rule, row in zip(RULES, DIFFERENCES, strict=False)
-    for shift in range(3)
+    tuple(levels[at % 3] for levels, at in zip(FACTORS, (i, i, j, i + j, i + 2 * j), strict=True))
+    for i, j in itertools.product(range(3), repeat=2)
 ]
-INSPECTED = [("inspected", *each) for each in zip(*FACTORS, strict=True)]
+CASES += [
+    (formula, through, "progressive-2, inspected", "constant", likelihood)
+    for (i, formula), (j, through) in itertools.product(*map(enumerate, FACTORS[:2]))
+    if i != j
+]
 
 
 def test_the_cases_cover_every_pair():
-    for first, second in itertools.combinations(zip(*CASES, strict=True), 2):
-        assert len(set(zip(first, second, strict=True))) == len(set(first)) * len(set(second))
+    for first, second in itertools.combinations(range(len(FACTORS)), 2):
+        pairs = {(case[first], case[second]) for case in CASES}
+        assert pairs >= set(itertools.product(FACTORS[first], FACTORS[second]))
 
 
-@pytest.mark.parametrize(("rule", "law", "through", "stress", "work"), thinned(CASES + INSPECTED))
-def test_a_twin_gives_the_built_ins_answers(rule, law, through, stress, work):
-    built_in, cdf, own = LAWS[law]
+@pytest.mark.parametrize(("formula", "through", "schemes", "stress", "work"), CASES)
+def test_a_twin_gives_the_built_ins_answers(formula, through, schemes, stress, work):
+    built_in, cdf, own = FORMULAS[formula]
     twin = typed.typed(cdf, through, **built_in.parameters)
     models = [aj.Model(each, aj.LogLinear("x"), use={"x": 0}) for each in (built_in, twin)]
-    params, (censoring, inspection) = own | {"slope": -0.4}, RULES[rule]
+    params, (pooled, apart) = own | {"slope": -0.4}, SCHEMES[schemes]
 
     def plan_at(x):
-        groups = STRESSES[stress](x)
-        return aj.plans.general(UNITS, groups, censoring=censoring, inspection=inspection)
+        stresses = STRESSES[stress](x)
+        groups = [Group(each, 0.75 / len(stresses)) for each in stresses]
+        return aj.plans.general(80, [*groups, Group(stresses[0], 0.25, **apart)], censoring=pooled)
 
-    data = aj.sample(models[0], params, plan_at(1.4)) if work is fit_and_posterior else None
+    needs_data = work in (fit_and_posterior, likelihood)
+    data = aj.sample(models[0], params, plan_at(1.4)) if needs_data else None
     wanted, found = (work(model, params, plan_at, data) for model in models)
     for kind in wanted:
         np.testing.assert_allclose(found[kind], wanted[kind], **TOLERANCES[kind])

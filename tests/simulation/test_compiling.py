@@ -131,6 +131,11 @@ def test_every_kernel_of_a_study_exports_for_cuda_and_calls_nothing_outside(stud
     assert on_a_gpu.chunk_size > 100 * on_a_cpu.chunk_size
 
 
+@pytest.mark.parametrize(("count", "size"), [(10, 32), (2000, 512), (10**6, 1920)])
+def test_replicates_are_divided_evenly_among_threads_in_whole_chunks(count, size):
+    assert Blocking(chunk_size=32, chunks=60, workers=4).even_size(count) == size
+
+
 def test_a_long_compilation_is_announced_once_and_only_to_those_who_watch(monkeypatch, capsys):
     monkeypatch.setattr(waiting, "PATIENCE", 0.0)
     model, params = aj.Model(aj.Exponential()), {"scale": 2.0}

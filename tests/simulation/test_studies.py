@@ -7,7 +7,7 @@ from cases import INVERSE_WEIBULL, ISMAIL, TWO_GROUPS
 from scipy import stats
 
 import altjax as aj
-from altjax.plans.plan import Group
+from altjax.plans import Group
 
 PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))
 EXPONENTIAL = aj.Model(aj.Exponential())
