@@ -11,7 +11,7 @@ import numpy as np
 from altjax.arrays import Array, Real, Reals, Scalar, Vector
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
-from altjax.errors import InputError
+from altjax.errors import InputError, require_all_known
 from altjax.interface.batches import Stack
 from altjax.interface.observations import O, Observations
 from altjax.interface.status import Status
@@ -62,6 +62,7 @@ class Fittable(Specification, Generic[D, O]):
             raise refusal(self, "stress profiles")
         table = cast("Mapping[str, Reals]", source)
         names = getattr(table, "columns", table)
+        require_all_known("column", self.coding.columns, names)
         return cast("D", {name: np.asarray(table[name]) for name in names})
 
     def adapted(self, datasets: Sequence[D], /) -> Self:

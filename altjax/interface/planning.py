@@ -26,7 +26,7 @@ class Outcomes(NamedTuple):
     observations: Observations
     """Its `count` holds probabilities, with a row for each group that sums to 1."""
     rough: Array
-    """The probabilities under a coarser quadrature rule, or the same ones if the sum is exact."""
+    """The probabilities under a coarser rule on the same nodes, or the same if the sum is exact."""
 
 
 class Expected(NamedTuple):

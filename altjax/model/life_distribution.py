@@ -17,8 +17,9 @@ from altjax.stress.exposure import Constant, Stress
 class LifeDistribution(ABC):
     """Life under one stress history, or under arrays of levels, at given parameters.
 
-    A subclass defines `log_survival` and `log_quantile`. It may override the rest for speed or
-    accuracy. Times and probabilities broadcast against the levels.
+    A subclass is a frozen dataclass too. It defines `log_survival` and `log_quantile`, which JAX
+    must be able to differentiate, and may override the rest for speed or accuracy. Times and
+    probabilities broadcast against the levels.
     """
 
     stress: Stress

@@ -9,7 +9,7 @@ from altjax.arrays import Array, N, Real, Reals, array_module
 from altjax.errors import InputError, warn
 from altjax.model.never_failing import Ceiling, explain_endless, fraction_ever_failing
 from altjax.model.parameters import Params
-from altjax.model.specification import Specification
+from altjax.model.specification import Specification, require_observed
 from altjax.model.target import Target
 from altjax.numerics.elementary.logs import masked
 from altjax.scope.precision import as_float64, is_traced
@@ -144,6 +144,8 @@ def stress_at(model: Specification, at: At, values: Real = 0.0) -> Stress:
                 f"The values and the stress levels have shapes {shapes}, which do not broadcast. "
                 "For every combination, give one of them as a column: levels[:, None]."
             ) from None
+    else:
+        require_observed(model, "changes of stress")
     return stress
 
 

@@ -50,7 +50,7 @@ class Specification(Module):
     kind: ClassVar[str]
     """The word for this kind of model in messages and saved files, such as `"life"`."""
     observes: ClassVar[tuple[Feature, ...]] = ()
-    """A plan or a constraint that needs any other feature is refused."""
+    """A plan, a constraint or a profile that needs any other feature is refused."""
     is_well_behaved = False
     """Whether the plain quadrature rule is known to serve, and profiles to keep falling."""
     scales_time = False
@@ -85,6 +85,9 @@ class Specification(Module):
         self._use_given, self._fineness = tuple(use or ()), Fineness()
         space = ParameterSpace(self.domains, {})
         self.fixed = {name: space.checked(name, value) for name, value in (fixed or {}).items()}
+
+    def __repr__(self) -> str:
+        return self.title
 
     @property
     @abstractmethod

@@ -102,7 +102,7 @@ class Layout(eqx.Module):
         return self._by_group([jnp.zeros(1) if each is None else each for each in tables])
 
     def inspection_times(self) -> Array:
-        """For the inspected groups: 0, and then every inspection in order."""
+        """For each inspected group: 0, and then its inspections in order. Repeats pad the row."""
         times = [jnp.zeros((len(self.inspected), 1)), self.inspections, self.timetable()]
         return jnp.sort(jnp.concatenate(times, axis=1), axis=1)
 

@@ -8,6 +8,7 @@ from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, instructions
 from altjax.display.text import rounded
 from altjax.errors import InputError
+from altjax.lives.base import require_lives
 from altjax.saving.plan import SavedPlan
 from altjax.stress.profile import Profile
 from altjax.writing.atomic import expanded, replacing
@@ -39,6 +40,7 @@ def write_data_sheet(
         raise InputError(
             f"A {type(plan).__name__} has no data sheet. Pass what aj.optimize or aj.schedule gave."
         )
+    require_lives(schedule.model, "A data sheet")
     for column in schedule.model.coding.columns:
         if headers.key(column) in _OWN_COLUMNS:
             raise InputError(f"The sheet needs the name {column!r} for itself. Rename that stress.")

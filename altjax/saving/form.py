@@ -18,10 +18,12 @@ class SavedForm(Generic[A, D]):
     version: Callable[[A], int]
     """It gives the earliest version of the formats that can hold the model."""
     model_record: Callable[[A], Record]
+    """It gives the arguments of the model as a dict that JSON can hold."""
     model_from: Callable[[Record, OwnCode], A]
     """It rebuilds the model that `model_record` wrote, with the user's code."""
     data_record: Callable[[D], Record]
+    """It gives the data as such a dict."""
     data_from: Callable[[Record], D]
     """It rebuilds the data that `data_record` wrote."""
     own_code: Callable[[A], OwnCode]
-    """It lists the user's code that loading the model would need."""
+    """It lists the user's code that loading the model would need: `OwnCode((), ())` for none."""

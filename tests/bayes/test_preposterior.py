@@ -68,6 +68,7 @@ def test_the_standard_error_matches_the_spread_over_seeds(volts, direct, step):
 
 
 @pytest.mark.parametrize(("tightness", "rounded"), [(1, 3.68e6), (10, 3.68e4)])
+@pytest.mark.slow
 def test_the_indirect_priors_are_too_tight_to_learn_from(volts, step, tightness, rounded):
     low, high = 100 / tightness, 10 / tightness
     lives = {3: dist.Normal(22026, low), 4: dist.Normal(2980, high)}
@@ -82,6 +83,7 @@ def test_the_indirect_priors_are_too_tight_to_learn_from(volts, step, tightness,
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("usual_effort")
 def test_with_an_unknown_shape_each_posterior_variance_agrees_with_nuts(volts, step):
     prior = aj.Prior.from_intercept(
         volts, dist.Normal(16, 0.3), slope=dist.Normal(-2, 0.1), shape=dist.LogNormal(0.3, 0.3)

@@ -83,6 +83,7 @@ def test_a_grid_keeps_to_the_bound_on_first_step_failures(volts, direct, step, c
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("usual_effort")
 def test_a_gradient_search_is_checked_by_nested_simulation(volts, direct, step):
     plan = step(aj.Free(1000, 5500), aj.Free(1.5, 3))
     ranking = aj.preposterior_search(

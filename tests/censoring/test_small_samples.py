@@ -59,12 +59,11 @@ def test_exact_information_of_a_hybrid_is_the_expected_count_of_exponential_fail
     "plan",
     [
         partial(12, 0.5, aj.ProgressiveTypeII(R, stop=aj.Latest(aj.TypeII(6), aj.TypeI(3)))),
-        pytest.param(partial(24, 0.5, aj.TypeII(5, pooled=False)), marks=pytest.mark.slow),
-        pytest.param(
-            step_partial(12, 2, censoring=aj.ProgressiveTypeII(R)), marks=pytest.mark.slow
-        ),
+        partial(24, 0.5, aj.TypeII(5, pooled=False)),
+        step_partial(12, 2, censoring=aj.ProgressiveTypeII(R)),
     ],
 )
+@pytest.mark.slow
 def test_exact_and_simulated_information_agree_for_a_user_s_law(plan):
     model = aj.Model(FiveLineGompertz(), aj.AccelerationFactor("group"))
     params = {"rate": 0.1, "growth": 0.3, "factor": 2.0}

@@ -142,6 +142,7 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.slow
 @pytest.mark.sweep
+@pytest.mark.usefixtures("usual_effort")
 def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     plan = KINDS[kind]
     fit = aj.fit(LINEAR, aj.sample(LINEAR, PARAMS, plan(1.0), seed=1))
@@ -150,7 +151,7 @@ def test_every_kind_of_plan_agrees_with_simulation_and_finite_differences(kind):
     assert np.abs(whiten @ [fit.params[name] - PARAMS[name] for name in PARAMS]).max() < 3.5
     assert whiten @ fit.covariance @ whiten.T == pytest.approx(np.eye(3), abs=0.04)
 
-    with transforming():
+    with jax.enable_x64(True):
         gav = kernel(jax.value_and_grad(lambda v: aj.gav(LINEAR, PARAMS, plan(v))))
         (value, slope), (up, _), (down, _) = jax.device_get(
             [gav(v) for v in (1.0, 1 + 1e-5, 1 - 1e-5)]

@@ -34,6 +34,7 @@ slow = pytest.mark.slow
     ],
 )
 @slow
+@pytest.mark.usefixtures("usual_effort")
 def test_a_slice_of_the_random_problems(family, seeds):
     for verdict in map(family, seeds):
         assert not verdict.broken
@@ -197,6 +198,7 @@ def test_among_equal_plans_the_seed_does_not_decide():
 
 
 @slow
+@pytest.mark.usefixtures("usual_effort")
 def test_the_bond_in_four_steps_escapes_its_local_optimum():
     levels, times = [Free(50, 120) for _ in range(3)], [Free(0, 183) for _ in range(3)]
     guess = aj.planning_values(BOND, 183, [(50, 0.001), (120, 0.9)], shape=1 / 0.6)

@@ -87,6 +87,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("words", FAULTS)
+@pytest.mark.slow
 def test_each_fault_is_named(words):
     check = aj.check_distribution(FAULTS[words])
     assert not check.ok

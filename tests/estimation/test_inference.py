@@ -183,6 +183,7 @@ def test_any_parameter_can_be_fixed(fit, name):
         aj.likelihood_ratio(fit, held)
 
 
+@pytest.mark.slow
 def test_shape_may_vary_with_stress(fit):
     model = aj.Model(
         aj.Weibull(), aj.LogLinear("x"), use={"x": 0}, vary={"shape": aj.LogLinear("x")}

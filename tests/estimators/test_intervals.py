@@ -75,6 +75,33 @@ def test_a_study_s_likelihood_bounds_are_on_an_independent_profile():
     assert study.bounds["B10"][:, 7] == pytest.approx([alone.lower, alone.upper], rel=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::altjax.errors.AltjaxWarning")
+def test_a_fit_and_a_study_agree_with_scipy_where_the_profile_is_very_steep_or_flat():
+    model = aj.Model(aj.Lomax(), aj.AccelerationFactor("group"))
+    truth, plan = {"shape": 1.2, "scale": 5, "factor": 3}, partial(24, 0.5, aj.TypeI(20))
+    study = aj.simulate(model, truth, plan, 26, seed=1, method="likelihood")
+    for replicate, side, bracket in ((8, 0, (1, 3)), (25, 1, (100, 10_000))):
+        data = aj.sample(model, truth, plan, seed=1, replicate=replicate)
+        fit, hot = aj.fit(model, data), data.stress["group"] != "use"
+
+        def excess(shape, data=data, hot=hot, top=fit.log_likelihood):
+            def loss(logs):
+                life = stats.lomax(shape, scale=shape * np.exp(logs[0] + logs[1] * hot))
+                failed = data.lower == data.upper
+                return -np.where(failed, life.logpdf(data.lower), life.logsf(data.lower)).sum()
+
+            fall = top + optimize.minimize(loss, [1, -1], tol=1e-9).fun
+            return 2 * fall - stats.chi2.ppf(0.95, 1)
+
+        wanted, alone = (
+            optimize.brentq(excess, *bracket),
+            fit.estimate("shape", method="likelihood"),
+        )
+        assert (alone.lower, alone.upper)[side] == pytest.approx(wanted, rel=1e-6)
+        assert study.bounds["shape"][side, replicate] == pytest.approx(wanted, rel=1e-4)
+
+
 def test_a_replicate_s_bootstrap_does_not_depend_on_the_blocks():
     estimator = aj.MaximumSpacing(interval="bca", resamples=99)
     first, second = (

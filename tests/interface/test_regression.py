@@ -133,6 +133,12 @@ def test_a_saved_form_is_all_that_saving_needs(fit, tmp_path, monkeypatch):
     ("call", "message"),
     [
         (lambda fit: fit.quantile(0.1), "a distribution of life"),
+        (lambda fit: fit.quantile(0.1, aj.Profile([0, 1], [0, 1])), "changes of stress"),
+        (
+            lambda fit: aj.write_data_sheet(aj.schedule(MODEL, fit, PLAN), "x"),
+            "not Regression",
+        ),
+        (lambda fit: aj.fit(MODEL, {"y": Y}), "Unknown column 'x'"),
         (lambda fit: fit.residuals(), "residuals"),
         (lambda fit: aj.gav(MODEL, fit, general(N, [Group()], censoring=aj.TypeI(1))), "censoring"),
         (lambda fit: aj.gav(MODEL, fit, aj.plans.simple_step(N, 0, 1, 2, 3)), "changes of stress"),

@@ -112,6 +112,7 @@ def test_a_mode_that_no_stress_moves_has_its_mean_at_each_level():
     assert model.mean_life(params, [0, 0.5, 1], mode="shock").tolist() == pytest.approx([30] * 3)
 
 
+@pytest.mark.slow
 def test_a_sparse_mode_is_named_and_so_is_one_that_rules_at_use():
     model = aj.Competing({"a": EXPONENTIAL, "b": EXPONENTIAL})
     columns = {"x": [1, 1, 2, 2, 2], "mode": ["a", "b", "a", "b", ""]}

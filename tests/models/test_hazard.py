@@ -45,6 +45,7 @@ def test_estimates_of_life_follow_the_definition():
         LOGNORMAL.acceleration_factor(PARAMS, "accelerated")
 
 
+@pytest.mark.slow
 def test_a_weibull_under_constant_stress_is_the_same_fit_and_compare_tells_them_apart():
     on_hazard = aj.Model(aj.Weibull(), aj.AccelerationFactor("group"), acts_on="hazard")
     plan = partial(60, 0.5, aj.TypeI(5), inspection=aj.EqualTime(5))

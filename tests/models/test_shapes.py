@@ -107,6 +107,7 @@ def test_an_estimate_on_the_edge_is_given_and_its_wald_interval_refused(tmp_path
 
 
 @pytest.mark.parametrize("shape", [0.5, 0.8])
+@pytest.mark.slow
 def test_an_unbounded_likelihood_is_no_fit(shape):
     times = (5 + stats.weibull_min.rvs(shape, scale=4, size=100, random_state=2)) / ([1, 2] * 50)
     data = aj.Data(times, stress={"group": ["use", "accelerated"] * 50})

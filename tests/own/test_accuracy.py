@@ -23,6 +23,7 @@ def mixture_information(values, end):
     return 30 * sum(groups)
 
 
+@pytest.mark.slow
 def test_information_for_a_life_with_two_modes():
     found = aj.expected_information(MIXTURE, TWO_MODES, aj.plans.partial(60, 0.5, aj.TypeI(2)))
     assert np.diag(found) == pytest.approx([231.98, 7.0913, 253.56, 2.0468, 58.957, 73.205], 5e-5)

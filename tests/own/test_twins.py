@@ -34,14 +34,12 @@ FORMULAS = {
 }
 # The first scheme runs on 60 units, pooled over their groups, and the second on 20 more.
 SCHEMES = {
-    "none, type-2": (None, {"censoring": aj.TypeII(15)}),
-    "hybrid, progressive-1": (
-        aj.Hybrid(4.0, 50),
-        {"censoring": aj.ProgressiveTypeI(1.5, 0.1, 4.0)},
-    ),
-    "progressive-2, inspected": (
-        aj.ProgressiveTypeII([0] * 9 + [6] + [0] * 34 + [9]),
-        {"censoring": aj.TypeI(4.0), "inspection": aj.EqualTime(8)},
+    "none, type-2": (None, None, aj.TypeII(15)),
+    "hybrid, progressive-1": (aj.Hybrid(4.0, 50), None, aj.ProgressiveTypeI(1.5, 0.1, 4.0)),
+    "inspected, progressive-2": (
+        aj.TypeI(4.0),
+        aj.EqualTime(8),
+        aj.ProgressiveTypeII([0] * 3 + [2] + [0] * 10 + [3]),
     ),
 }
 STRESSES = {
@@ -114,7 +112,7 @@ CASES = [
     for i, j in itertools.product(range(3), repeat=2)
 ]
 CASES += [
-    (formula, through, "progressive-2, inspected", "constant", likelihood)
+    (formula, through, "inspected, progressive-2", "constant", likelihood)
     for (i, formula), (j, through) in itertools.product(*map(enumerate, FACTORS[:2]))
     if i != j
 ]
@@ -131,12 +129,13 @@ def test_a_twin_gives_the_built_ins_answers(formula, through, schemes, stress, w
     built_in, cdf, own = FORMULAS[formula]
     twin = typed.typed(cdf, through, **built_in.parameters)
     models = [aj.Model(each, aj.LogLinear("x"), use={"x": 0}) for each in (built_in, twin)]
-    params, (pooled, apart) = own | {"slope": -0.4}, SCHEMES[schemes]
+    params, (pooled, inspection, apart) = own | {"slope": -0.4}, SCHEMES[schemes]
 
     def plan_at(x):
         stresses = STRESSES[stress](x)
-        groups = [Group(each, 0.75 / len(stresses)) for each in stresses]
-        return aj.plans.general(80, [*groups, Group(stresses[0], 0.25, **apart)], censoring=pooled)
+        groups = [Group(each, 0.75 / len(stresses), inspection=inspection) for each in stresses]
+        groups.append(Group(stresses[0], 0.25, censoring=apart))
+        return aj.plans.general(80, groups, censoring=pooled)
 
     needs_data = work in (fit_and_posterior, likelihood)
     data = aj.sample(models[0], params, plan_at(1.4)) if needs_data else None

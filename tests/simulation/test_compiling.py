@@ -161,12 +161,13 @@ class Own(aj.Distribution):
 
 misses = []
 jax.monitoring.register_event_listener(lambda name, **_: misses.append("cache_misses" in name))
-jax.monitoring.register_event_duration_secs_listener(
-    lambda _, __, fun_name="": misses.append(fun_name in ("draws", "solve_from"))
-)
 if sys.argv[2:]:
     aj.cache_compilation(sys.argv[2])
 fit = aj.fit(aj.Model(Own()), {"time": [3.0, 4.0]}, start={"scale": 3.0})
+# A study's kernels are kept whole, so they are not even traced again.
+jax.monitoring.register_event_duration_secs_listener(
+    lambda _, __, fun_name="": misses.append(fun_name in ("draws", "solve_from"))
+)
 plan = aj.plans.general(2000, [aj.plans.Group()])
 study = aj.simulate(aj.Model(Own()), {"scale": 1.0}, plan, 50)
 # The estimate's relative error is 1 / (power·√n).

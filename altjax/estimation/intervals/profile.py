@@ -35,6 +35,8 @@ _RUN_OFF = 150
 _FAR_ANCHOR, _OVERSHOOT = 10, 0.5
 """An anchor is far at this multiple of z. A root this far past z is too far to search on from."""
 _LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
+_FLAT = 0.2
+"""Where the signed root has a smaller slope, its tolerance shrinks in proportion."""
 IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
 """Tolerances in the signed root. A last step of Newton's, which needs no kernel, squares them."""
 
@@ -142,11 +144,13 @@ class HalfProfiles:
             tried, moved, reached, root, settled = self.points(at, u[at], distance[at], steps[at])
             slope = _PENALTY * (tried - reached) / root
             aim, inside = reached + (z - root) / slope, settled & (root < z)
+            pulled = 1 - inner[at] / tried
             outer[at] = np.where(settled & ~inside, tried, outer[at])
             inner[at] = np.where(inside, tried, inner[at])
-            near = settled & (np.abs(root - z) < tolerance) & (slope > 0)
+            near = settled & (np.abs(root - z) < tolerance * np.minimum(slope / _FLAT, 1))
             # A function with a least or a greatest value stops there, however it is pulled.
-            stopped = inside & (np.abs(reached - last[at]) < _STOPPED) & (tried > _FAR_ANCHOR * z)
+            stopped = np.abs(reached - last[at]) < _STOPPED * pulled
+            stopped &= inside & (tried > _FAR_ANCHOR * z)
             stopped |= settled & (outer[at] - inner[at] < _SAME_ANCHOR)
             endless = inside & ((tried > _FARTHEST) | self._have_run_off(at, moved))
             lost = ~settled & (tried - inner[at] < _SHORTEST_RETREAT)
