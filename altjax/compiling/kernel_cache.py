@@ -13,7 +13,7 @@ import os
 import pickle
 import platform
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -45,11 +45,18 @@ class _OwnCodePickler(pickle.Pickler):
         return NotImplemented
 
 
+def _sources(folder: str) -> Iterator[tuple[str, int, int]]:
+    for entry in os.scandir(folder):
+        if entry.name.endswith(".py"):
+            yield entry.path, entry.stat().st_size, entry.stat().st_mtime_ns
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _sources(entry.path)
+
+
 @functools.cache
 def _surroundings() -> str:
     """A digest of everything but the arguments that machine code depends on."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    sources = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    sources = sorted(_sources(str(Path(__file__).parents[1])))
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     processor = [platform.node(), platform.machine()]
     with suppress(OSError):

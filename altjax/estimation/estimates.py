@@ -4,11 +4,7 @@ import numpy as np
 
 from altjax.arrays import Flags, Floats, as_figure
 from altjax.errors import InputError, require_all_known, require_known, warn
-from altjax.estimation.estimator import (
-    RESAMPLING,
-    interval_of,
-    is_likelihood,
-)
+from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
 from altjax.estimation.intervals import wald
 from altjax.estimation.intervals.profile import IN_A_FIT
 from altjax.estimation.intervals.wald import Estimate, IntervalOptions, Tails

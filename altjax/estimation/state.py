@@ -9,14 +9,9 @@ from altjax.arrays import Floats, Indices
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError
-from altjax.estimation.estimator import (
-    Estimator,
-    has_errors,
-    is_likelihood,
-)
+from altjax.estimation.estimator import Estimator, has_errors, is_likelihood
 from altjax.estimation.intervals.profile import HalfProfiles
 from altjax.estimation.resampling.bootstrap import Bootstrap
-from altjax.estimation.resampling.ways import by_rerunning, by_weights
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.batches import Single
 from altjax.interface.fitting import total_log_likelihood
@@ -87,6 +82,8 @@ class FitState:
         self, parametric: bool, replicates: int, seed: int, plan: Plan | Censoring | None = None
     ) -> Bootstrap:
         """The last bootstrap of each kind is kept, for the next quantity."""
+        from altjax.estimation.resampling.ways import by_rerunning, by_weights
+
         # The key holds the plan, so that its id cannot pass to another.
         key, kept = (replicates, seed, id(plan), plan), self._bootstraps.get(parametric)
         if kept is None or kept[0][:-1] != key[:-1]:

@@ -15,14 +15,14 @@ from altjax.distributions.classic import Exponential
 from altjax.distributions.wrappers import FirstOf
 from altjax.errors import InputError, require_all_known, require_known
 from altjax.interface.batches import Stack
+from altjax.interface.planning import Expected
 from altjax.interface.status import Status
+from altjax.lives import planning
 from altjax.lives.ageing import Lives, log_rate_of
 from altjax.lives.fitting import causes
 from altjax.lives.fitting.remarks import reversed_groups
 from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
 from altjax.lives.model import ACTIONS, Model, rebuilt
-from altjax.lives.planning.estimability import chance_for_any_mode
-from altjax.lives.planning.same_test import plan_behind
 from altjax.lives.rows import RIGHT, Rows
 from altjax.lives.tables import Columns, as_table, coded_modes, flattened, header_of_modes
 from altjax.model import mode_targets
@@ -276,7 +276,8 @@ class Competing(Model):
         rare = causes.rare_dominant_mode(self, params, self.prepare(data))
         return rare + reversed_groups(self, params)
 
-    chance_of_no_estimate = chance_for_any_mode
+    def chance_of_no_estimate(self, params: Params, layout: Layout, expected: Expected, /) -> float:
+        return planning.estimability.chance_for_any_mode(self, params, layout, expected)
 
     def exact_integrals(self, params: Params, layout: Layout, /) -> NoReturn:
         raise not_exact("competing modes")
@@ -284,7 +285,7 @@ class Competing(Model):
     def plan_behind(self, rows: Rows, plan: Plan | Censoring | None, /) -> tuple[Self, Plan]:
         failures = rows.count * rows.failed
         masked = float(failures @ (np.asarray(rows.mode) < 0) / failures.sum())
-        return plan_behind(changed(self, _masked=masked), rows, plan)
+        return planning.same_test.plan_behind(changed(self, _masked=masked), rows, plan)
 
     @property
     def _structure(self) -> object:

@@ -7,7 +7,10 @@ from altjax.arrays import Array, Floats, Real
 from altjax.data.observations import Data
 from altjax.distributions.base import Distribution, check_definition
 from altjax.errors import InputError, require_known
+from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment
+from altjax.interface.planning import Expected, Outcomes
+from altjax.lives import planning
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
 from altjax.lives.fitting import coordinates, diagnosis, remarks
@@ -17,17 +20,14 @@ from altjax.lives.fitting.start import start
 from altjax.lives.hazards import OnHazard
 from altjax.lives.likelihood import row_log_likelihoods
 from altjax.lives.lost_tails import lost_in, lost_tail
-from altjax.lives.planning.estimability import chance_of_no_estimate
-from altjax.lives.planning.exact import Exact
-from altjax.lives.planning.life_test import LifeTest
-from altjax.lives.planning.outcomes import expected, outcomes
-from altjax.lives.planning.same_test import plan_behind, require_same_test
 from altjax.lives.rows import Rows
 from altjax.lives.tables import as_table, from_data, levels_found, read_arrays, unused_columns
 from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import Params
 from altjax.model.specification import Relations, Specification
 from altjax.plans.layout import Layout
+from altjax.plans.plan import Plan
+from altjax.plans.rules.censoring import Censoring
 from altjax.reading.table import Profiles, Source, as_data
 from altjax.stress.factors import Level
 from altjax.stress.relations import Relation
@@ -120,16 +120,31 @@ class Model(LifeModel):
     def cautions(self, params: Params, data: Data, /) -> list[str]:
         return remarks.ignored_modes(self, data) + remarks.reversed_groups(self, params)
 
-    def experiment(self, params: Params, layout: Layout, /) -> LifeTest:
-        return LifeTest.of_layout(layout).tried(self, params)
+    def experiment(self, params: Params, layout: Layout, /) -> Experiment:
+        return planning.life_test.LifeTest.of_layout(layout).tried(self, params)
 
     def draw(self, params: Params, experiment: Experiment, key: Array, /) -> Rows:
-        assert isinstance(experiment, LifeTest)
+        assert isinstance(experiment, planning.life_test.LifeTest)
         return experiment.draw(self, params, key)
 
-    def exact_integrals(self, params: Params, layout: Layout, /) -> Exact:
+    def outcomes(self, params: Params, layout: Layout, /) -> Outcomes:
+        return planning.outcomes.outcomes(self, params, layout)
+
+    def expected(self, params: Params, layout: Layout, /) -> Expected:
+        return planning.outcomes.expected(self, params, layout)
+
+    def chance_of_no_estimate(self, params: Params, layout: Layout, expected: Expected, /) -> float:
+        return planning.estimability.chance_of_no_estimate(self, params, layout, expected)
+
+    def plan_behind(self, rows: Rows, plan: Plan | Censoring | None, /) -> tuple[Self, Plan]:
+        return planning.same_test.plan_behind(self, rows, plan)
+
+    def require_same_test(self, rows: Rows, runs: Stack[Rows], layout: Layout, /) -> None:
+        planning.same_test.require_same_test(self, rows, runs, layout)
+
+    def exact_integrals(self, params: Params, layout: Layout, /) -> "planning.exact.Exact":
         """The integrals behind the exact information and duration, for any scheme of removals."""
-        return Exact.of(self, params, layout)
+        return planning.exact.Exact.of(self, params, layout)
 
     def exact_information(self, params: Params, layout: Layout, /) -> Floats:
         found = self.exact_integrals(params, layout)
@@ -146,15 +161,13 @@ class Model(LifeModel):
         """A relation's parameters mean the same in two models only if this is equal."""
         return self._lives
 
-    prepare, unused_columns, read_arrays = from_data, unused_columns, read_arrays
+    prepare, read_arrays, table_of = from_data, read_arrays, as_table
+    unused_columns = unused_columns
     log_likelihoods, lost_tail, lost_in = row_log_likelihoods, lost_tail, lost_in
     start, gauge, steps_from = start, coordinates.log_cumulative_hazards, coordinates.steps_from
     is_concave, maximize_directly = coordinates.is_concave, coordinates.maximize_directly
     maximize_inside, is_irregular = maximize_inside, is_irregular
     diagnose, tally, residuals = diagnosis.diagnose, remarks.tally, residuals
-    outcomes, expected = outcomes, expected
-    chance_of_no_estimate, table_of = chance_of_no_estimate, as_table
-    plan_behind, require_same_test = plan_behind, require_same_test
 
 
 B = TypeVar("B", bound=Model)

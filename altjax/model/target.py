@@ -12,10 +12,11 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import M, Specification, fineness_of, with_fineness
 from altjax.numerics.domains import Domain, positive, real
+from altjax.tracing.modules import Module
 from altjax.tracing.programs import Program, written_for_jax
 
 
-class Target(eqx.Module):
+class Target(Module):
     """A quantity, with a link scale on which it is unbounded and its estimate is near normal."""
 
     domain = positive

@@ -26,6 +26,7 @@ from altjax.plans.rules.user_defined import own_rules
 from altjax.scope.precision import is_traced, tree_as_float64
 from altjax.stress.exposure import Constant, Stress, Varying, so_far
 from altjax.stress.profile import Profile
+from altjax.tracing.modules import Module
 
 Life = TypeVar("Life", bound=LifeDistribution)
 TOLERANCE = 1e-7
@@ -33,7 +34,7 @@ TOLERANCE = 1e-7
 _NEVER = 1e100
 
 
-class Layout(eqx.Module):
+class Layout(Module):
     n: Real
     shares: Numbers
     stress: Stress

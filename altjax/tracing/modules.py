@@ -1,4 +1,4 @@
-"""The base of models and observations, whose methods a fit calls too often to have them wrapped."""
+"""The base of the pytrees whose methods are called too often to have each access wrapped."""
 
 from typing import TYPE_CHECKING, TypeVar
 

@@ -1,12 +1,10 @@
 """Every flag. A name means the same in each command that has it."""
 
 # `option` makes a dataclass field whose default is None, so no default is shared.
-# ruff: noqa: RUF009
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from altjax.cli.options.groups import Flags, option
+from altjax.cli.options.groups import Flags, group_of_flags, option
 from altjax.saving.vocabulary import DISTRIBUTIONS
 
 Many = list[str] | None
@@ -17,7 +15,7 @@ _METHODS = "wald (the default), symmetric, likelihood, percentile, bootstrap-t o
 _RULE = 'Write it as in Python: "Earliest(TypeII(20), TypeI(3))". Or MODULE:NAME.'
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Reading(Flags):
     heading = "Reading the file"
 
@@ -44,7 +42,7 @@ class Reading(Flags):
     skip_rows: Many = option("ROWS", "Rows to leave out, such as 41 or 3,7,40..45.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Modelling(Flags):
     heading = "Model"
 
@@ -80,7 +78,7 @@ class Modelling(Flags):
         return not self.relation and not any(":" in text for text in distributions)
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Estimating(Flags):
     heading = "Estimates"
 
@@ -99,7 +97,7 @@ class Estimating(Flags):
     goodness_of_fit: bool | None = option(None, "Test the model, by the parametric bootstrap.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Choosing(Flags):
     heading = "Estimator"
 
@@ -115,7 +113,7 @@ class Choosing(Flags):
     credible: str | None = option("KIND", "The interval: equal-tailed (the default) or hpd.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Starting(Flags):
     heading = "Model"
 
@@ -123,7 +121,7 @@ class Starting(Flags):
     starts: int | None = option("N", "Search from this many starts, and keep the highest peak.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Assuming(Flags):
     heading = "Planning values"
 
@@ -146,7 +144,7 @@ class Assuming(Flags):
     log10: bool | None = option(None, "The line's logs are to base 10.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Arranging(Flags):
     heading = "The test"
 
@@ -164,7 +162,7 @@ class Arranging(Flags):
     rate: Many = option("[COLUMN=]RATE", "ramp: the rise in each unit of time.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Stopping(Flags):
     heading = "Censoring and inspections"
 
@@ -197,7 +195,7 @@ class Setup(NamedTuple):
     stopping: Stopping
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Judging(Flags):
     heading = "Criterion"
 
@@ -218,7 +216,7 @@ class Judging(Flags):
     goal: float | None = option("VALUE", "Find the units that bring the criterion down to VALUE.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Searching(Flags):
     heading = "Search"
 
@@ -249,7 +247,7 @@ class Searching(Flags):
     seed: int | None = option("N", "Places the starting points. Default: 0.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Qualifying(Flags):
     heading = "The requirement and the test"
 
@@ -264,7 +262,7 @@ class Qualifying(Flags):
     repaired: bool | None = option(None, "Failed units are repaired or replaced, and run on.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Studying(Flags):
     heading = "The study"
 
@@ -283,7 +281,7 @@ class Studying(Flags):
     chunk_size: int | None = option("N", "Replicates vectorised together; see altjax benchmark.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Benchmarking(Flags):
     heading = "Benchmark"
 
@@ -293,7 +291,7 @@ class Benchmarking(Flags):
     seconds: float | None = option("S", "About how long to time each run for. Default 1.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class Output(Flags):
     heading = "Output"
 
@@ -303,17 +301,17 @@ class Output(Flags):
     no_cache: bool | None = option(None, "Neither read nor keep compiled code.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class SavedOutput(Output):
     save: str | None = option("FILE", "Save the fit, the best fit or the plan, as JSON.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class PlanOutput(SavedOutput):
     data_sheet: str | None = option("FILE", "Write a blank CSV, which fit reads once filled in.")
 
 
-@dataclass(frozen=True)
+@group_of_flags
 class TableOutput(Flags):
     heading = "Output"
 

@@ -5,12 +5,14 @@ import functools
 import inspect
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import typer
 from typer.core import TyperCommand
 
 from altjax.errors import InputError
+
+T = TypeVar("T")
 
 
 def flag(name: str) -> str:
@@ -22,7 +24,13 @@ def option(metavar: str | None, help: str) -> Any:
     return dataclasses.field(default=None, metadata={"metavar": metavar, "help": help})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass_transform()
+def group_of_flags(cls: type[T]) -> type[T]:
+    """A dataclass with only a constructor, since making its other methods delays every command."""
+    return dataclasses.dataclass(cls, eq=False, repr=False)
+
+
+@group_of_flags
 class Flags:
     """A group of flags, under one heading of the help."""
 

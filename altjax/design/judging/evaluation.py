@@ -2,7 +2,6 @@
 
 import math
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +25,7 @@ from altjax.model.parameters import Params, ParamsOrFit
 from altjax.plans.layout import Layout, checked_layout
 from altjax.plans.plan import Plan
 from altjax.scope.precision import as_float64, float64, is_traced
+from altjax.tracing.modules import Module
 
 _PARTS = 20
 RIDGE = 1e-13
@@ -38,7 +38,7 @@ def is_estimable(variances: Numbers, with_larger_ridge: Numbers) -> Numbers:
     return (with_larger_ridge > _LEAST_KEPT * variances) & (variances < _LARGEST_VARIANCE)
 
 
-class Goal(eqx.Module):
+class Goal(Module):
     """What plans are judged by."""
 
     model: AbstractModel

@@ -27,6 +27,7 @@ from altjax.model.accuracy import Errors
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.descent import minimize
 from altjax.plans.layout import TOLERANCE, Layout, lay_out
+from altjax.tracing.modules import Module
 
 T = TypeVar("T")
 
@@ -64,7 +65,7 @@ class Settings(NamedTuple):
     """The weight of the log GAV beside the log criterion."""
 
 
-class Problem(eqx.Module):
+class Problem(Module):
     goal: Goal
     space: Space
     constraints: tuple[Constraint, ...]

@@ -15,6 +15,7 @@ from altjax.errors import InputError
 from altjax.plans.allocation import given_shares
 from altjax.plans.plan import Plan
 from altjax.scope.precision import as_float64
+from altjax.tracing.modules import Module
 
 _DECADES_FOR_LOG_SCALE = 2
 _TIMES_IN_ORDER = (DictKey("change_at"), GetAttrKey("times"), GetAttrKey("start"))
@@ -25,7 +26,7 @@ def frees_of(plan: object) -> list[Free]:
     return list(dict.fromkeys(leaf for leaf in jax.tree.leaves(plan) if isinstance(leaf, Free)))
 
 
-class Space(eqx.Module):
+class Space(Module):
     template: Plan
     names: tuple[str, ...] = eqx.field(static=True)
     slots: tuple[int | None, ...] = eqx.field(static=True)

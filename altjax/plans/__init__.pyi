@@ -1,0 +1,11 @@
+from .constant import over_region as over_region
+from .constant import partial as partial
+from .constant import three_level as three_level
+from .constant import two_level as two_level
+from .plan import Group as Group
+from .plan import Plan as Plan
+from .plan import general as general
+from .varying import multi_step as multi_step
+from .varying import ramp as ramp
+from .varying import simple_step as simple_step
+from .varying import step_partial as step_partial
