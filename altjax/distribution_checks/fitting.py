@@ -140,17 +140,17 @@ def start_faults(probe: Probe, params: Mapping[str, float], grid: Grid) -> Itera
     rows = from_bounds(times, times, np.ones(_UNITS), np.zeros(_UNITS), Constant({}))
     heights = Fitter.of(model, rows.stress).ends(rows).log_likelihood[0]
     own = defines(probe.distribution, "starting_values")
-    mend = "Correct starting_values" if own else "Define starting_values(self, shape, scale)"
+    fix = "Correct starting_values" if own else "Define starting_values(self, shape, scale)"
     if not np.isfinite(heights[0]):
         yield Fault(
             "default start",
             "The likelihood or a derivative of it is not finite at the default start, so every "
-            f"fit must search for another. {mend}, away from any point where the formula is 0/0.",
+            f"fit must search for another. {fix}, away from any point where the formula is 0/0.",
         )
     elif not np.nanmax(heights) > truth - _NEAR_ENOUGH:
         yield Fault(
             "default start",
             f"From the default start, a fit to {_UNITS} of the law's own quantiles ends "
             f"{truth - np.nanmax(heights):.3g} below the log-likelihood of these parameters. "
-            f"{mend}, or give start= to each fit.",
+            f"{fix}, or give start= to each fit.",
         )

@@ -100,13 +100,13 @@ def override_faults(probe: Probe, params: Params, grid: Grid) -> Iterator[Fault]
     wrong = tried & ~(np.abs(returned / LOG_SURVIVALS - 1) < _TOLERANCE)
     if wrong.any():
         at = grid.nearest_median(wrong)
-        mend = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
+        fix = "Correct quantile or remove it" if "quantile" in own else "Look for a jump there"
         if quantiles[at] <= 1e-300 or quantiles[at] >= 1e300:
-            mend = "The tail runs past the range of floating point, where lives cannot be drawn"
+            fix = "The tail runs past the range of floating point, where lives cannot be drawn"
         yield Fault(
             "quantile",
             f"The quantile round trip fails: quantile({SHARES[at]:.8g}) is {quantiles[at]:.6g}, "
-            f"but the share failed by then is {-np.expm1(returned[at]):.8g}. {mend}.",
+            f"but the share failed by then is {-np.expm1(returned[at]):.8g}. {fix}.",
         )
 
     if "mean" in own:

@@ -53,7 +53,7 @@ class Observations(Module):
     def padded(self, size: int | None = None) -> Self:
         """Lengthen the arrays with copies of the first block that count for nothing.
 
-        The default size is shared by single data sets of about this length, and so are kernels.
+        By default the size is rounded up, so that data sets of similar length share kernels.
         """
         given = len(self.count)
         extra = (size or coarse_size(given)) - given

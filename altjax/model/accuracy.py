@@ -29,12 +29,14 @@ class NoInformationError(InputError):
 
 
 class Errors(NamedTuple):
-    """Relative errors, of any shape: that of the exposure on a `ramp`, and the `mean_score`."""
+    """Estimates of a result's errors, as arrays of any shape."""
 
     ramp: ArrayLike = 0.0
+    """The relative error of the exposure along a ramp."""
     failures: ArrayLike = 0.0
-    """Of the integral over the time of failure."""
+    """The relative error of the integral over the time of failure."""
     mean_score: ArrayLike = 0.0
+    """The mean of the score in standard deviations, which should be zero."""
 
 
 def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:

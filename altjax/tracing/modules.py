@@ -8,7 +8,7 @@ T = TypeVar("T", bound=eqx.Module)
 
 
 class Module(eqx.Module):
-    """Equinox makes a pytree of a method at each access, which would double the time of a fit."""
+    """A module with plain methods. Equinox wraps a method at each access, which slows a fit."""
 
     if not TYPE_CHECKING:
         __getattribute__ = object.__getattribute__

@@ -37,7 +37,7 @@ R = TypeVar("R")
 
 REPLICATES = 20_000
 _LARGEST_MEAN_SCORE = 6
-"""In Monte Carlo errors. A regular law's is zero."""
+"""The mean score is zero for a regular distribution. This limit is in Monte Carlo errors."""
 
 _Shared = tuple[AbstractModel, Params, Experiment, Array]
 _SCORE_ROUNDING = 1e-9

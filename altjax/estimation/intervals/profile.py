@@ -36,7 +36,7 @@ _FAR_ANCHOR, _OVERSHOOT = 10, 0.5
 """An anchor is far at this multiple of z. A root this far past z is too far to search on from."""
 _LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
 _FLAT = 0.2
-"""Where the signed root has a smaller slope, its tolerance shrinks in proportion."""
+"""Where the signed root's slope is below this, the root's tolerance shrinks in proportion."""
 IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
 """Tolerances in the signed root. A last step of Newton's, which needs no kernel, squares them."""
 
