@@ -8,7 +8,7 @@ from .bayes.posteriors.losses import GeneralEntropy as GeneralEntropy
 from .bayes.posteriors.losses import Linex as Linex
 from .bayes.posteriors.losses import SquaredError as SquaredError
 from .bayes.posteriors.posterior import Posterior as Posterior
-from .bayes.posteriors.posterior import posterior as posterior
+from .bayes.posteriors.sampling import posterior as posterior
 from .bayes.priors.prior import Prior as Prior
 from .bayes.studies.estimator import BayesEstimator as BayesEstimator
 from .compiling.cache import cache_compilation as cache_compilation

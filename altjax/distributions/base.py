@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import require, require_share, whole
 from altjax.arrays import Array, Real
-from altjax.errors import InputError, require_all_known
+from altjax.distributions.calls import NOT_NUMBERS, as_shape, bound, check_arguments, within
+from altjax.errors import InputError
 from altjax.numerics.domains import Domain
 from altjax.numerics.elementary.logs import branch, log1mexp, masked, slope
 from altjax.numerics.integration.mean import mean_of
@@ -37,8 +37,7 @@ _OUTSIDE = {
     "hazard": (0.0, np.inf),
 }
 """Each function of time, before the support and past it."""
-_NOT_NUMBERS = ("key", "size")
-_RESERVED = ("t", "p", *_NOT_NUMBERS)
+_RESERVED = ("t", "p", *NOT_NUMBERS)
 
 
 class Distribution:
@@ -237,12 +236,6 @@ def check_definition(distribution: Distribution) -> None:
     distribution._check_definition()  # noqa: SLF001
 
 
-def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
-    """A sample size as the shape of an array."""
-    lengths = size if isinstance(size, tuple | list) else (size,)
-    return tuple(whole("size", length, least=0) for length in lengths)
-
-
 def open_uniform(key: Array, size: int | tuple[int, ...]) -> Array:
     """Uniform draws that are never 0 or 1."""
     return jax.random.uniform(key, as_shape(size)) + 2.0**-53
@@ -266,50 +259,6 @@ def with_weibull_median(
     return {**shapes, "scale": median / distribution.quantile(0.5, scale=1.0, **shapes)}
 
 
-def _bind(
-    call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, object]
-) -> dict[str, object]:
-    require_all_known("parameter", kwargs, names)
-    if len(args) > len(names) or kwargs.keys() & set(names[: len(args)]):
-        raise InputError(f"{call} takes one value for each of {', '.join(names)}, but got more.")
-    given = {**dict(zip(names, args, strict=False)), **kwargs}
-    for name in names:
-        if name not in given:
-            raise InputError(f"{call} needs a value for {name}.")
-    return given
-
-
-def _check_arguments(distribution: Distribution, given: Mapping[str, Any]) -> None:
-    for name, domain in distribution.parameters.items():
-        domain.check(name, given[name])
-    if "t" in given:
-        require("t", given["t"], lambda t: t >= 0, "0 or more")
-    if "p" in given:
-        require_share("p", given["p"])
-    shapes = {name: np.shape(value) for name, value in given.items() if name not in _NOT_NUMBERS}
-    listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-    size = as_shape(given["size"]) if "size" in given else ()
-    try:
-        common = np.broadcast_shapes(size, *shapes.values())
-    except ValueError:
-        common = None
-    if "size" in given and common != size:
-        raise InputError(f"size is {size}, but the array shapes must broadcast to it: {listed}.")
-    if common is None:
-        raise InputError(f"The array shapes do not broadcast together: {listed}.")
-
-
-def _within(
-    support: tuple[Real, Real], outside: tuple[float, float], t: Array, at: Callable[[Array], Array]
-) -> Array:
-    lower, upper = support
-    before, past = t < lower, t > upper
-    middle = jnp.where(jnp.isfinite(upper), (lower + upper) / 2, 2 * lower + 1)
-    middle = jax.lax.stop_gradient(middle)
-    value = at(jnp.where(before | past, middle, t))
-    return jnp.where(before, outside[0], jnp.where(past, outside[1], value))
-
-
 def _scoped(name: str, method: Callable[..., Array]) -> Callable[..., object]:
     leading = _LEADING_ARGUMENTS[name]
 
@@ -317,17 +266,17 @@ def _scoped(name: str, method: Callable[..., Array]) -> Callable[..., object]:
     def call(self: Distribution, *args: object, **kwargs: object) -> object:
         if not self.parameters or any(each in self.parameters for each in _RESERVED):
             self._check_definition()
-        given = _bind(f"{self!r}.{method.__name__}", (*leading, *self.parameters), args, kwargs)
+        given = bound(f"{self!r}.{method.__name__}", (*leading, *self.parameters), args, kwargs)
 
         def run(given: dict[str, Any]) -> object:
             values = {
-                name: value if name in _NOT_NUMBERS else jnp.asarray(as_float64(value))
+                name: value if name in NOT_NUMBERS else jnp.asarray(as_float64(value))
                 for name, value in given.items()
             }
             first = [values.pop(name) for name in leading]
             if leading == ("t",) and is_bounded(self) and defines(self, "support"):
                 at = functools.partial(method, self, **values)
-                return _within(self.support(**values), _OUTSIDE[name], first[0], at)
+                return within(self.support(**values), _OUTSIDE[name], first[0], at)
             return method(self, *first, **values)
 
         # Kernels pass JAX arrays in float64, and try values out of range on purpose.
@@ -336,7 +285,7 @@ def _scoped(name: str, method: Callable[..., Array]) -> Callable[..., object]:
         ):
             with own_settings():
                 return run(given)
-        _check_arguments(self, given)
+        check_arguments(self.parameters, given)
         return float64(run)(given)
 
     return call

@@ -7,7 +7,8 @@ import numpy as np
 from jax.scipy.special import digamma
 
 from altjax.arrays import Array, Real
-from altjax.distributions.base import Distribution, as_shape, log_density_at_zero
+from altjax.distributions.base import Distribution, log_density_at_zero
+from altjax.distributions.calls import as_shape
 from altjax.numerics.domains import positive, real
 from altjax.numerics.special import log_gamma
 from altjax.numerics.special.incomplete_gamma import log_gamma_kernel, log_incomplete_gamma

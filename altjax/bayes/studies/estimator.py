@@ -6,7 +6,8 @@ from typing import cast
 
 from altjax.bayes.posteriors.credible import INTERVALS
 from altjax.bayes.posteriors.losses import Loss, SquaredError, checked_loss
-from altjax.bayes.posteriors.posterior import Posterior, posterior
+from altjax.bayes.posteriors.posterior import Posterior
+from altjax.bayes.posteriors.sampling import posterior
 from altjax.bayes.priors.prior import Prior, checked_prior
 from altjax.bayes.studies.batched import Weighing
 from altjax.errors import InputError

@@ -1,0 +1,65 @@
+"""The arguments of a call to a distribution's method, and its value outside the support."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.arguments import require, require_share, whole
+from altjax.arrays import Array, Real
+from altjax.errors import InputError, require_all_known
+from altjax.numerics.domains import Domain
+
+NOT_NUMBERS = ("key", "size")
+
+
+def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
+    """A sample size as the shape of an array."""
+    lengths = size if isinstance(size, tuple | list) else (size,)
+    return tuple(whole("size", length, least=0) for length in lengths)
+
+
+def bound(
+    call: str, names: tuple[str, ...], args: tuple[object, ...], kwargs: Mapping[str, object]
+) -> dict[str, object]:
+    require_all_known("parameter", kwargs, names)
+    if len(args) > len(names) or kwargs.keys() & set(names[: len(args)]):
+        raise InputError(f"{call} takes one value for each of {', '.join(names)}, but got more.")
+    given = {**dict(zip(names, args, strict=False)), **kwargs}
+    for name in names:
+        if name not in given:
+            raise InputError(f"{call} needs a value for {name}.")
+    return given
+
+
+def check_arguments(parameters: Mapping[str, Domain], given: Mapping[str, Any]) -> None:
+    for name, domain in parameters.items():
+        domain.check(name, given[name])
+    if "t" in given:
+        require("t", given["t"], lambda t: t >= 0, "0 or more")
+    if "p" in given:
+        require_share("p", given["p"])
+    shapes = {name: np.shape(value) for name, value in given.items() if name not in NOT_NUMBERS}
+    listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+    size = as_shape(given["size"]) if "size" in given else ()
+    try:
+        common = np.broadcast_shapes(size, *shapes.values())
+    except ValueError:
+        common = None
+    if "size" in given and common != size:
+        raise InputError(f"size is {size}, but the array shapes must broadcast to it: {listed}.")
+    if common is None:
+        raise InputError(f"The array shapes do not broadcast together: {listed}.")
+
+
+def within(
+    support: tuple[Real, Real], outside: tuple[float, float], t: Array, at: Callable[[Array], Array]
+) -> Array:
+    lower, upper = support
+    before, past = t < lower, t > upper
+    middle = jnp.where(jnp.isfinite(upper), (lower + upper) / 2, 2 * lower + 1)
+    middle = jax.lax.stop_gradient(middle)
+    value = at(jnp.where(before | past, middle, t))
+    return jnp.where(before, outside[0], jnp.where(past, outside[1], value))
