@@ -55,6 +55,13 @@ def shared_compilation(tmp_path_factory):
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def little_effort_in_sweeps(request, monkeypatch):
+    """A case with a model of its own runs its studies too briefly to repay their optimising."""
+    if request.node.get_closest_marker("sweep") and "usual_effort" not in request.fixturenames:
+        monkeypatch.setitem(kernels.BATCHED, "xla_backend_optimization_level", 0)
+
+
 @pytest.fixture
 def usual_effort(monkeypatch):
     """Compile as users do, for tests that run long or that look for a fault of optimisation."""
