@@ -1,3 +1,4 @@
+from . import errors as errors
 from . import plans as plans
 from . import plot as plot
 from .arguments import Free as Free

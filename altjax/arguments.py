@@ -7,15 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from altjax import limits
 from altjax.arrays import ROUNDING, Floats, Real
 from altjax.errors import InputError, bad_value
-from altjax.scope.precision import is_traced
+from altjax.scope.precision import as_float64, is_traced
+from altjax.scope.refusals import is_recording, record
 
 T = TypeVar("T", bound=None)
-
-_MOST_SET_POINTS = 100_000
-MOST_UNITS = 10**12
-"""A search for a sample size stops here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +48,8 @@ class Free:
             require(
                 f"The step from {self.lower:g} to {self.upper:g}",
                 self.step,
-                lambda step: (step <= width) & (step * _MOST_SET_POINTS >= width),
-                f"such that there are 2 to {_MOST_SET_POINTS:,} set points",
+                lambda step: (step <= width) & (step * limits.SET_POINTS.most >= width),
+                f"such that there are 2 to {limits.SET_POINTS.most:,} set points",
             )
 
     def __repr__(self) -> str:
@@ -64,6 +62,7 @@ class Free:
     @classmethod
     def among(cls, values: Iterable[float], name: str | None = None) -> "Free":
         """A choice of one of these set points."""
+        limits.SET_POINTS.check_length("Free.among", values)
         listed = list(values) if isinstance(values, Iterable) else [values]
         for value in listed:
             require_finite("A set point", value)
@@ -95,7 +94,7 @@ def chosen_later(value: Choosable | T) -> Real | T:
 def _is_finite(value: Any) -> bool:
     try:
         return math.isfinite(value)
-    except TypeError:
+    except (TypeError, OverflowError):
         return False
 
 
@@ -107,6 +106,8 @@ def is_known(*values: object) -> bool:
 def require(name: str, value: object, holds: Callable[[Floats], Real], wanted: str) -> None:
     """Raise unless `holds` for every number in `value`, or throughout a `Free` range."""
     if is_traced(value):
+        if is_recording():
+            record(holds(cast("Floats", as_float64(value))))
         return
     if isinstance(value, Free):
         inside = [np.nextafter(value.lower, math.inf), np.nextafter(value.upper, -math.inf)]
@@ -122,21 +123,37 @@ def require(name: str, value: object, holds: Callable[[Floats], Real], wanted: s
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise bad_value(name, repr(value), wanted) from None
+    except OverflowError:
+        raise bad_value(name, "too large for floating point", wanted) from None
     wrong = ~np.asarray(holds(values))
     if wrong.any():
         raise bad_value(name, f"{values[wrong].flat[0]:g}", wanted)
 
 
+def can_check(*values: object) -> bool:
+    """Whether the values are plain numbers, or traced ones that a user gave."""
+    free = any(isinstance(value, Free) for value in values)
+    return not free and (not is_traced(values) or is_recording())
+
+
+def is_broken(holds: Real) -> bool:
+    """Whether a condition is known to be false. A traced one is recorded, to give NaN."""
+    if is_traced(holds):
+        record(holds)
+        return False
+    return not np.all(holds)
+
+
 def require_finite(name: str, value: object) -> None:
-    require(name, value, np.isfinite, "a finite number")
+    require(name, value, lambda x: abs(x) < math.inf, "a finite number")
 
 
 def require_positive(name: str, value: object) -> None:
-    require(name, value, lambda x: (x > 0) & np.isfinite(x), "a finite number above 0")
+    require(name, value, lambda x: (x > 0) & (x < math.inf), "a finite number above 0")
 
 
 def require_not_negative(name: str, value: object) -> None:
-    require(name, value, lambda x: (x >= 0) & np.isfinite(x), "a finite number, 0 or more")
+    require(name, value, lambda x: (x >= 0) & (x < math.inf), "a finite number, 0 or more")
 
 
 def require_share(name: str, value: object) -> None:
@@ -147,16 +164,30 @@ def require_probability(name: str, value: object) -> None:
     require(name, value, lambda x: (x > 0) & (x < 1), "strictly between 0 and 1 (0.1 for 10%)")
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
-    """`value` as an int, which must be whole and at least `least`."""
+def whole(name: str, value: Any, least: int = 1, limit: limits.Limit | None = limits.UNITS) -> int:
+    """`value` as an int, which must be whole, at least `least`, and within the limit."""
     is_number = not isinstance(value, str) and np.ndim(value) == 0
-    if not (is_number and _is_finite(value) and value == int(value) and int(value) >= least):
+    is_whole = isinstance(value, int) or (is_number and _is_finite(value) and value == int(value))
+    if not (is_whole and int(value) >= least):
         shown = value if is_number else repr(value)
         raise bad_value(name, shown, f"a whole number, {least} or more")
+    if limit is not None:
+        limit.check(name, int(value))
     return int(value)
 
 
+def require_count(name: str, value: object) -> None:
+    """`whole` for a number in a plan, which may be traced or `Free` too."""
+    if is_known(value):
+        whole(name, value)
+        return
+    wanted = f"from 1 to {limits.UNITS.most:,}"
+    require(name, value, lambda count: (count >= 1) & (count <= limits.UNITS.most), wanted)
+    if is_traced(value):
+        require(name, value, lambda count: count == count.round(), "whole")
+
+
 def checked_seed(seed: int) -> np.int64:
-    seed = whole("seed", seed, least=0)
-    require("seed", seed, lambda seed: seed < 2.0**63, "below 2^63")
+    require("seed", seed, lambda seed: ~(seed >= 2.0**63), "below 2^63")
+    seed = whole("seed", seed, 0, None)
     return np.int64(seed)

@@ -155,7 +155,7 @@ def _deliver(
             text = as_csv(answer.rows)
         else:
             text = printable("\n\n".join(map(repr, answer.sections))) + "\n"
-        print(text, end="", file=stdout, flush=True)
+        writing.to_stream(stdout, text, is_data=bool(output.json) or output.csv == "-")
     if output.csv == "-":
         for note in answer.record.get("notes", ()):
             writing.complain("Note", note)

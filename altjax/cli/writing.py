@@ -1,10 +1,12 @@
 """Write to the terminal and to files, and tell the shell how a command ended."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from enum import IntEnum
+from typing import TextIO
 
 from altjax.errors import InputError
 from altjax.writing.atomic import expanded, replacing
@@ -24,6 +26,22 @@ class Exit(IntEnum):
 def complain(label: str, message: object) -> None:
     with suppress(OSError):
         print(f"{label}: {printable(str(message))}", file=sys.stderr, flush=True)
+
+
+def to_stream(stream: TextIO, text: str, *, is_data: bool) -> None:
+    """Data are written as UTF-8, and text for people in the encoding of their terminal."""
+    try:
+        if is_data and hasattr(stream, "buffer"):
+            stream.flush()
+            stream.buffer.write(text.encode(errors="backslashreplace"))
+        else:
+            stream.write(text)
+        stream.flush()
+    except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError from None
+        raise
 
 
 def require_writable(outputs: Mapping[str, str], inputs: Iterable[str]) -> None:

@@ -25,8 +25,8 @@ from altjax.scope.settings import own_settings
 T = TypeVar("T")
 R = TypeVar("R")
 
-_ROWS_PER_CHUNK = {"cpu": 4_096}
-_ROWS_PER_CHUNK_ON_ACCELERATORS = 2_000_000
+_CHUNK_ON_A_CPU, _CHUNK_ON_AN_ACCELERATOR = (4_096, 128), (2_000_000, 32_768)
+"""The most rows in a chunk, and the most replicates."""
 _CHUNKS = 60
 """In a block on a CPU: enough that Python's work between blocks is a small share."""
 _ON_A_WORKER = ContextVar("on_a_worker", default=False)
@@ -34,28 +34,35 @@ _ON_A_WORKER = ContextVar("on_a_worker", default=False)
 
 @dataclass(frozen=True)
 class Blocking:
-    """A block has `chunks` chunks of `chunk_size` replicates, for any of `workers` threads."""
+    """How replicates of so many `rows` are divided into chunks and blocks, for `workers` threads.
 
-    chunk_size: int
-    chunks: int
+    The sizes follow the machine on which they are read, which may be a Dask worker's.
+    """
+
+    rows: int
     workers: int
+    asked: int | None = None
+    """The user's chunk size, if any."""
 
     @classmethod
     def for_rows(
-        cls,
-        rows: int,
-        chunk_size: int | None = None,
-        workers: int | None = None,
-        platform: str = "",
+        cls, rows: int, chunk_size: int | None = None, workers: int | None = None
     ) -> "Blocking":
-        """The shape for replicates of this many rows."""
-        platform = platform or jax.default_backend()
-        budget = _ROWS_PER_CHUNK.get(platform, _ROWS_PER_CHUNK_ON_ACCELERATORS)
-        most = 128 if platform == "cpu" else 32_768
-        per_device = min(max(_CHUNKS * budget // rows, 1), _CHUNKS) if platform == "cpu" else 1
-        chunk_size = chunk_size or min(max(budget // rows, 1), most)
-        chunks = per_device * jax.local_device_count()
-        return cls(chunk_size, chunks, workers or available_workers())
+        return cls(rows, workers or available_workers(), chunk_size)
+
+    @property
+    def chunk_size(self) -> int:
+        """The number of replicates that are vectorised together."""
+        on_cpu = jax.default_backend() == "cpu"
+        budget, most = _CHUNK_ON_A_CPU if on_cpu else _CHUNK_ON_AN_ACCELERATOR
+        return self.asked or min(max(budget // self.rows, 1), most)
+
+    @property
+    def chunks(self) -> int:
+        """The number of chunks in a block, over all devices."""
+        fitting = _CHUNKS * _CHUNK_ON_A_CPU[0] // (self.rows * self.chunk_size)
+        per_device = min(max(fitting, 1), _CHUNKS) if jax.default_backend() == "cpu" else 1
+        return per_device * jax.local_device_count()
 
     @property
     def size(self) -> int:

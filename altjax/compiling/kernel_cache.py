@@ -64,6 +64,7 @@ def _surroundings() -> str:
         processor += [line for line in lines if line.startswith(("flags", "Features"))][:1]
     runtime = jax.devices()[0].client.platform_version
     versions = (jax.__version__, jaxlib.version.__version__, np.__version__, runtime)
+    settings += [("devices", str(jax.local_device_count()))]
     return hashlib.sha256(repr((sources, settings, processor, versions)).encode()).hexdigest()[:32]
 
 

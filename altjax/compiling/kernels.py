@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import jax
 
 from altjax.compiling.cache import could_be_turned_on, for_a_compilation
+from altjax.compiling.memory import explaining_exhaustion
 from altjax.compiling.waiting import compiling
 from altjax.scope.precision import is_traced
+from altjax.scope.refusals import unchecked
 from altjax.scope.settings import under_jit
 
 if TYPE_CHECKING:
@@ -52,7 +54,7 @@ def kernel(
 
     def jitted(chosen: Mapping[str, object] | None) -> Callable[..., R]:
         # JAX keeps machine code for as long as the function lives, so each version has its own.
-        own = functools.wraps(function)(lambda *args: function(*args))
+        own = unchecked()(functools.wraps(function)(lambda *args: function(*args)))
         return jax.jit(own, compiler_options=_supported(tuple(chosen.items())) if chosen else None)
 
     @functools.wraps(function)
@@ -71,9 +73,13 @@ def kernel(
         def version() -> Callable[..., R]:
             return versions.get((structure, shapes, nested), make)
 
-        if not (nested or kept_whole or "<" in name) and (kernel_cache := KERNEL_CACHE.get()):
-            return kernel_cache.call(name, version, args)
-        return version()(*args)
+        if nested:
+            return version()(*args)
+        kernel_cache = None if kept_whole or "<" in name else KERNEL_CACHE.get()
+        with explaining_exhaustion():
+            found = kernel_cache.call(name, version, args) if kernel_cache else version()(*args)
+            # A run that failed raises here. NumPy, on reading its result, would abort Python.
+            return jax.block_until_ready(found)
 
     return call
 

@@ -268,7 +268,7 @@ def _rules(layout: Layout, groups: tuple[GroupSchedule, ...]) -> tuple[str, ...]
         if units := {index: groups[index].units for index in pool if groups[index].units}:
             who = "" if len(units) == used else f"Group {', '.join(map(str, units))}: "
             end = groups[pool[0]].end
-            is_set = censoring.timetable is not None or end in set_times(censoring)
+            is_set = censoring.timetable is not None or end in map(float, set_times(censoring))
             near = "" if is_set or end == math.inf else f" (near {number(end, 3)})"
             rules.append(f"{who}{censoring.describe(units)}{near}.")
     for step, rule in enumerate(layout.changes, 1):

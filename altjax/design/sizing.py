@@ -7,7 +7,8 @@ from statistics import NormalDist
 import equinox as eqx
 import numpy as np
 
-from altjax.arguments import MOST_UNITS, require, require_positive, require_probability
+from altjax import limits
+from altjax.arguments import require, require_positive, require_probability
 from altjax.arrays import ROUNDING
 from altjax.design.judging.criteria import CriterionLike, LogQuantileVariance
 from altjax.design.judging.evaluation import Goal, value_of
@@ -64,9 +65,9 @@ def sample_size(
     def enough(n: int) -> bool:
         return bool(value_of(goal, layout, n / layout.n) <= as_float64(value))
 
-    if not enough(MOST_UNITS):
+    if not enough(limits.UNITS.most):
         raise InputError("No number of units reaches that goal with this plan. Change the plan.")
-    needed = bisect.bisect_left(range(MOST_UNITS), True, key=enough)
+    needed = bisect.bisect_left(range(limits.UNITS.most), True, key=enough)
     warn(*(_cautions(goal, layout, needed) if needed else ()))
     return needed
 

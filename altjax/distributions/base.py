@@ -18,6 +18,7 @@ from altjax.numerics.elementary.logs import branch, log1mexp, masked, slope
 from altjax.numerics.integration.mean import mean_of
 from altjax.numerics.solvers.roots import log_quantile
 from altjax.scope.precision import as_float64, float64, in_float64
+from altjax.scope.refusals import is_inside_a_call
 from altjax.scope.settings import own_settings
 from altjax.tracing.code import is_built_in
 
@@ -213,6 +214,11 @@ def is_bounded(distribution: Distribution) -> bool:
     return distribution.is_bounded if composite else defines(distribution, "support")
 
 
+def parts_in(distribution: Distribution) -> int:
+    """The number of distributions and wrappers that it is made of."""
+    return 1 + sum(map(parts_in, distribution.parts if isinstance(distribution, Composite) else ()))
+
+
 def name_of(distribution: Distribution) -> str:
     name = type(distribution).__name__
     parts = distribution.parts if isinstance(distribution, Composite) else ()
@@ -279,14 +285,16 @@ def _scoped(name: str, method: Callable[..., Array]) -> Callable[..., object]:
                 return within(self.support(**values), _OUTSIDE[name], first[0], at)
             return method(self, *first, **values)
 
+        def checked(given: dict[str, object]) -> object:
+            check_arguments(self.parameters, given)
+            return run(given)
+
         # Kernels pass JAX arrays in float64, and try values out of range on purpose.
-        if in_float64() and any(
-            isinstance(value, jax.Array) for name, value in given.items() if name != "key"
-        ):
+        arrays = (isinstance(value, jax.Array) for name, value in given.items() if name != "key")
+        if is_inside_a_call() and in_float64() and any(arrays):
             with own_settings():
                 return run(given)
-        check_arguments(self.parameters, given)
-        return float64(run)(given)
+        return float64(checked)(given)
 
     return call
 

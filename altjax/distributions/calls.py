@@ -1,5 +1,6 @@
 """The arguments of a call to a distribution's method, and its value outside the support."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import require, require_share, whole
 from altjax.arrays import Array, Real
 from altjax.errors import InputError, require_all_known
@@ -18,7 +20,9 @@ NOT_NUMBERS = ("key", "size")
 def as_shape(size: int | tuple[int, ...]) -> tuple[int, ...]:
     """A sample size as the shape of an array."""
     lengths = size if isinstance(size, tuple | list) else (size,)
-    return tuple(whole("size", length, least=0) for length in lengths)
+    shape = tuple(whole("size", length, 0, limits.DRAWS) for length in lengths)
+    limits.DRAWS.check("size", math.prod(shape))
+    return shape
 
 
 def bound(

@@ -8,8 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arrays import Array, Real
-from altjax.distributions.base import Composite, Distribution, check_definition, open_uniform
+from altjax.distributions.base import (
+    Composite,
+    Distribution,
+    check_definition,
+    open_uniform,
+    parts_in,
+)
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, unit_interval
 from altjax.numerics.elementary.logs import log_probability, log_sum, masked
@@ -19,6 +26,7 @@ def _checked(part: object, wrapper: str, taken: str = "") -> Distribution:
     if not isinstance(part, Distribution):
         raise InputError(f"{wrapper} takes distributions, such as aj.Weibull(), not {part!r}.")
     check_definition(part)
+    limits.PARTS.check(wrapper, 1 + parts_in(part))
     if taken in part.parameters:
         raise InputError(f"{part!r} has a parameter {taken} already, which {wrapper} would add.")
     return part

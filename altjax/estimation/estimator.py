@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, Self, TypeVar
 import equinox as eqx
 import jax.numpy as jnp
 
+from altjax import limits
 from altjax.arguments import whole
 from altjax.arrays import Array, Real
 from altjax.errors import InputError, require_known
@@ -106,7 +107,10 @@ class Estimator:
     resamples: int = 999
 
     def __init__(self, *, interval: str | None = None, resamples: int = 999) -> None:
-        self.interval, self.resamples = interval, whole("resamples", resamples, least=39)
+        self.interval, self.resamples = (
+            interval,
+            whole("resamples", resamples, 39, limits.RESAMPLES),
+        )
         interval_of(self)
 
     def objective(self, params: Params, sample: Sample) -> Real:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import jax
 import numpy as np
 
 from altjax.arrays import Floats, Indices
@@ -22,6 +23,7 @@ from altjax.model.parameters import Params
 from altjax.model.target import Target
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
+from altjax.plans.rules.user_defined import as_rule, own_rules
 from altjax.scope.precision import float64
 
 _log_likelihood = kernel(total_log_likelihood)
@@ -86,7 +88,7 @@ class FitState:
 
         # The key holds the plan, so that its id cannot pass to another.
         key, kept = (replicates, seed, id(plan), plan), self._bootstraps.get(parametric)
-        if kept is None or kept[0][:-1] != key[:-1]:
+        if kept is None or kept[0][:-1] != key[:-1] or _may_have_changed(plan):
             at = (self.model, self.observations, np.asarray(self.solution.u), replicates, seed)
             found = by_rerunning(*at, self.estimator, plan) if parametric else by_weights(*at)
             self._bootstraps[parametric] = kept = key, found
@@ -101,3 +103,9 @@ class FitState:
         model, sets = target.fine_enough(self.model, self.params), np.zeros(len(index), int)
         found, data = stacked([self.solution]).take(sets), Single(self.observations)
         return HalfProfiles(model, data, (target,), sets, found, index, centre, scale)
+
+
+def _may_have_changed(plan: Plan | Censoring | None) -> bool:
+    """Whether it holds a user's censoring scheme, which can be edited in place."""
+    leaves = jax.tree.leaves(plan, is_leaf=lambda node: isinstance(node, Censoring))
+    return any(own_rules(as_rule(each)) for each in leaves if isinstance(each, Censoring))

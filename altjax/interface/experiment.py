@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arrays import Numbers, array_module
 from altjax.compiling.batching import Blocking, padded_size
 from altjax.compiling.kernels import kernel
+from altjax.compiling.memory import require_room
 from altjax.interface.batches import Stack
 from altjax.interface.observations import Observations
 from altjax.model.accuracy import Errors, refined
@@ -22,6 +24,7 @@ from altjax.plans.rules.censoring import is_rule
 from altjax.plans.rules.user_defined import recorded
 from altjax.stress.exposure import SHORT_RULE, Constant, Stress, Varying, has_ramp
 
+_BYTES_PER_ROW_AND_PARAMETER, _BYTES_PER_COMPARISON = 100, 4
 _AS_GOOD = 1e-10
 """Two rules that differ by less give the same data, but for rounding."""
 
@@ -36,6 +39,9 @@ class Experiment(eqx.Module):
     @classmethod
     def of_layout(cls, layout: Layout) -> Self:
         units = layout.whole_units
+        needed = working_bytes(layout, 1)
+        what = f"One simulated test of {units.sum():,} units"
+        require_room(needed, what, "Use fewer units, groups, steps or inspections", on_device=True)
         group = np.full(padded_size(int(units.sum())), -1, np.int32)
         group[: units.sum()] = np.repeat(np.arange(len(units)), units)
         members = group == np.arange(len(units))[:, None]
@@ -89,7 +95,18 @@ def stress_in_groups(stress: Stress, group: Numbers) -> Stress:
 def layout_to_run(model: Specification, params: Params, plan: Plan) -> Layout:
     """A checked layout in which schemes of removal are data, so that a new one compiles nothing."""
     plan = jax.tree.map(lambda x: x.to_run() if is_rule(x) else x, plan, is_leaf=is_rule)
-    return checked_layout(model, params, plan)
+    layout = checked_layout(model, params, plan)
+    limits.SIMULATED_UNITS.check("n", float(layout.n))
+    return layout
+
+
+def working_bytes(layout: Layout, parameters: int) -> float:
+    """About the most memory that it takes to draw and fit one replicate."""
+    inspections = 0 if layout.inspections is None else layout.inspections.size
+    # Each unit is compared with each group, step and inspection.
+    comparisons = float(layout.n) * (len(layout.steps) + max(layout.steps) + inspections)
+    rows = float(layout.n) + inspections
+    return rows * parameters * _BYTES_PER_ROW_AND_PARAMETER + comparisons * _BYTES_PER_COMPARISON
 
 
 @kernel

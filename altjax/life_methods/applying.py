@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import checked_seed
 from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.kernels import kernel
@@ -49,6 +50,7 @@ def censor(
             "Only complete data can be censored: every unit must have failed at a known time, and "
             "been watched from 0. Keep those with data.subset(data.lower == data.upper)."
         )
+    limits.SIMULATED_UNITS.check("Censoring these data", data.count.sum())
     conditions = _levels(data, [*data.stress], with_profile=True)
     cause = mode_column([*data.stress])
     named = [h for h in data.stress if h != cause] if by is None else map(data.header, as_tuple(by))

@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from scipy import special
 
-from altjax.arguments import MOST_UNITS, Free, require_positive, require_probability, whole
+from altjax import limits
+from altjax.arguments import Free, require_positive, require_probability, whole
 from altjax.arrays import Array, Figure, Floats, Real
 from altjax.compiling.kernels import kernel
 from altjax.design.schedule import in_words
@@ -122,8 +123,8 @@ def _units_needed(hazard: Real, level: float, failures: int, repaired: bool) -> 
     def is_enough(units: int) -> bool:
         return bool(_confidence(units, hazard, failures, repaired) >= level - _LEVEL_TOLERANCE)
 
-    units = bisect.bisect_left(range(MOST_UNITS), True, key=is_enough)
-    if units == MOST_UNITS:
+    units = bisect.bisect_left(range(limits.UNITS.most), True, key=is_enough)
+    if units == limits.UNITS.most:
         raise InputError("No number of units will do: the test is too mild. Add time or stress.")
     return units
 

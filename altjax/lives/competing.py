@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import require
 from altjax.arrays import Array, Real, Reals
 from altjax.data.observations import Data
@@ -312,6 +313,7 @@ class Competing(Model):
 def _checked(modes: object) -> dict[str, Model]:
     if not isinstance(modes, Mapping) or len(modes) < 2:
         raise InputError('Competing takes a dict of two or more models: {"wear": model, ...}.')
+    limits.MODES.check_length("modes", modes)
     named = {label(name): model for name, model in modes.items()}
     for name, model in named.items():
         if not isinstance(model, Model) or isinstance(model, Competing):

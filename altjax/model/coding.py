@@ -7,8 +7,9 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import Choosable, is_known, require, require_finite
-from altjax.arrays import Numbers, Real
+from altjax import limits
+from altjax.arguments import Choosable, can_check, require, require_finite
+from altjax.arrays import Numbers, Real, array_module
 from altjax.display.text import in_words
 from altjax.errors import InputError, Mend, require_all_known, unknown
 from altjax.model.fingerprints import of_relation
@@ -22,7 +23,6 @@ from altjax.tracing.modules import Module
 
 Labels = tuple[tuple[str, tuple[str, ...]], ...]
 DEFAULT_GROUPS = ("use", "accelerated")
-_MOST_LEVELS = 50
 
 
 class Coding(Module):
@@ -76,7 +76,9 @@ class Coding(Module):
         if levels:
             allowed = range(len(levels)) if isinstance(levels[0], str) else levels
             wanted = f"one of {', '.join(map(label, levels))}"
-            require(column, codes, lambda code: np.isin(code, allowed), wanted)
+            require(
+                column, codes, lambda code: array_module(code).isin(code, np.array(allowed)), wanted
+            )
 
     def by_column(self, given: object) -> dict[str, Any]:
         """Values by column, from a dict or, for a model with one stress, from a bare value."""
@@ -132,14 +134,13 @@ class Coding(Module):
 
     def _check_profiles(self, stress: Varying) -> None:
         for name, levels in stress.levels.items():
-            if stress.rates is not None and is_known(levels, stress.rates, stress.start):
-                rates = stress.rates[name]
-                ends = levels[:, :-1] + rates[:, :-1] * np.diff(stress.start)
+            if stress.rates is not None and can_check(levels, stress.rates, stress.start):
+                rates, xp = stress.rates[name], array_module(levels)
+                ends = levels[:, :-1] + rates[:, :-1] * xp.diff(stress.start)
                 if isinstance(self.transformed(name), InversePower):
                     # A ramp may start from zero or end there, as it spends no time at it.
-                    levels = levels[(levels != 0) | (rates <= 0)]
-                    ends = ends[ends != 0]
-                levels = np.concatenate([levels.ravel(), ends.ravel()])
+                    levels, ends = levels + ((levels == 0) & (rates > 0)), ends + (ends == 0)
+                levels = xp.concatenate([levels.ravel(), ends.ravel()])
             self.check(name, levels)
 
     def describe(self, codes: Mapping[str, Real]) -> str:
@@ -199,11 +200,7 @@ def _levels(
             f"{', '.join(map(label, levels[:8]))}. Use {mend} for more.",
             mend,
         )
-    if len(levels) > _MOST_LEVELS:
-        raise InputError(
-            f"{column} has {len(levels)} levels, and a factor may have {_MOST_LEVELS}. "
-            "Merge levels, or use a relation such as LogLinear for an amount of stress."
-        )
+    limits.LEVELS.check_length(column, levels)
     if use is None and two_groups:
         named = [each for each in levels if label(each).lower() in ("use", "0")]
         if len(levels) == 2 and not named:

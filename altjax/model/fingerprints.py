@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext, suppress
 
 import jax
 import numpy as np
 
 from altjax.distributions.base import DEFINING, Composite, Distribution, is_own
 from altjax.stress.factors import Interaction, parts
-from altjax.stress.relations import CustomRelation, Relation
+from altjax.stress.relations import CustomRelation, LinearRelation, Relation, Transformed
 from altjax.tracing.code import is_built_in
 from altjax.tracing.programs import Program
 
@@ -24,13 +25,15 @@ def is_own_relation(relation: Relation) -> bool:
 
 
 def of_distribution(distribution: Distribution) -> Hashable | None:
-    if isinstance(distribution, Composite) and is_built_in(type(distribution)):
+    if isinstance(distribution, Composite):
         inner = tuple(map(of_distribution, distribution.parts))
         shared = getattr(distribution, "shared", {}).items()
-        outline = (type(distribution), *distribution.parameters, *inner, *shared)
-        return None if None in inner else outline
-    if not is_own(distribution):
-        return type(distribution)
+        own = type(distribution) if is_built_in(type(distribution)) else _of_methods(distribution)
+        return None if None in (own, *inner) else (own, *distribution.parameters, *inner, *shared)
+    return _of_methods(distribution) if is_own(distribution) else type(distribution)
+
+
+def _of_methods(distribution: Distribution) -> Hashable | None:
     params = dict.fromkeys(distribution.parameters, _ONE)
     calls: dict[str, tuple[tuple[object, ...], dict[str, np.float64]]] = {
         **dict.fromkeys(_OF_TIME, ((_SOME,), params)),
@@ -39,14 +42,15 @@ def of_distribution(distribution: Distribution) -> Hashable | None:
         **dict.fromkeys(("starting_values", "from_location_scale"), ((_ONE, _ONE), {})),
         "sample": ((jax.eval_shape(jax.random.key, 0),), params),
     }
-    found = {}
+    found, bases = {}, _built_in_bases(distribution)
     for name, examples in calls.items():
         method = getattr(distribution, name, None)
-        if method is not None and not is_built_in(method):
+        inherited = getattr(method, "__func__", method) is getattr(bases[0], name, None)
+        if method is not None and not (inherited and method.__self__ is distribution):
             found[name] = _traced(functools.partial(_call, method, name == "sample"), *examples)
     if None in found.values():
         return None
-    return _built_in_bases(distribution), tuple(distribution.parameters.items()), *found.items()
+    return bases, tuple(distribution.parameters.items()), *found.items()
 
 
 def _call(
@@ -69,6 +73,9 @@ def of_relation(relation: Relation) -> Hashable | None:
         "inverse": (_SOME,),
     }
     present = (name for name in calls if hasattr(relation, name))
+    # A method that is left undefined can be in no kernel.
+    absent = (LinearRelation.features, Transformed.transform, Transformed.inverse)
+    present = (name for name in present if getattr(type(relation), name, None) not in absent)
     found = [_traced(getattr(relation, name), *calls[name]) for name in present]
     if None in found:
         return None
@@ -81,10 +88,10 @@ def _built_in_bases(thing: object) -> tuple[type, ...]:
 
 
 def _traced(function: Callable[..., object], *examples: object) -> str | None:
-    try:
-        # Constants are folded, so that the result is the same in any context of the caller's.
-        with jax.ensure_compile_time_eval():
+    """`None` for a function that cannot be traced here, since a kernel might yet trace it."""
+    # Constants are folded, so that the result is the same in any context of the caller's. Some of
+    # JAX's special functions cannot be traced in that way.
+    for context in (jax.ensure_compile_time_eval, nullcontext):
+        with suppress(Exception), context():
             return Program.of(function, *examples).fingerprint
-    except Exception as error:
-        # A method that cannot be traced is in no kernel. One that needs it raises this again.
-        return type(error).__name__
+    return None

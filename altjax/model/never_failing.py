@@ -28,7 +28,7 @@ class Ceiling(Target):
 
 
 @kernel
-def _least_fraction(model: Specification, params: Params, stress: Stress) -> Array:
+def least_fraction_failing(model: Specification, params: Params, stress: Stress) -> Array:
     return jnp.min(model.life(params, stress).ever_failing())
 
 
@@ -38,7 +38,7 @@ def fraction_ever_failing(
     """The least among the levels, or the fraction at use. It is 1 if the parameters are traced."""
     if not model.may_never_fail or is_traced(params):
         return 1.0
-    return float(_least_fraction(model, params, stress or model.coding.stress(None)))
+    return float(least_fraction_failing(model, params, stress or model.coding.stress(None)))
 
 
 def explain_endless(what: str, model: Specification, params: Params, stress: Stress) -> None:

@@ -19,7 +19,7 @@ from altjax.stress.factors import Categorical, Level, parts
 from altjax.stress.profile import as_tuple
 from altjax.stress.relations import Levels, Relation
 from altjax.tracing.code import Code
-from altjax.tracing.modules import Module, changed
+from altjax.tracing.modules import Checked, Module, changed
 
 M = TypeVar("M", bound="Specification")
 Relations = Relation | Sequence[Relation] | None
@@ -44,7 +44,7 @@ class Fineness(NamedTuple):
     """The panels of the integral over the time of failure, or 0 for the rule that needs none."""
 
 
-class Specification(Module):
+class Specification(Module, Checked):
     """The part of the model interface that plans and targets use. `AbstractModel` has the rest."""
 
     kind: ClassVar[str]

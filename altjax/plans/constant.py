@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 
+from altjax import limits
 from altjax.arguments import Choosable, Free, require_positive, require_share, whole
 from altjax.arrays import ROUNDING, Real
 from altjax.errors import InputError, Mend
@@ -17,6 +18,7 @@ from altjax.model.specification import Specification
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import Arrangement, Group, Plan, general, make, or_uncensored
 from altjax.plans.rules.censoring import Censoring
+from altjax.scope.refusals import nan_if_refused
 from altjax.stress.factors import AccelerationFactor
 from altjax.stress.profile import PlannedStress, as_tuple
 from altjax.stress.relations import Levels
@@ -24,6 +26,7 @@ from altjax.stress.relations import Levels
 EQUAL_FAILURES = "equal-failures"
 
 
+@nan_if_refused
 def partial(
     n: Choosable,
     fraction: Choosable,
@@ -39,7 +42,7 @@ def partial(
 def use_and_accelerated(model: Specification) -> tuple[Levels, Levels]:
     """The two conditions of a model with an acceleration factor."""
     factors = [each for each in model.coding.relations if isinstance(each, AccelerationFactor)]
-    if len(factors) != 1 or len(model.coding.columns) != 1:
+    if not factors or len(model.coding.columns) != 1:
         mend = Mend(
             'aj.Model(aj.Weibull(), aj.AccelerationFactor("group"))', "--stress group:factor"
         )
@@ -58,6 +61,7 @@ def _partial(model: Specification, params: Params, plan: Plan) -> Arrangement:
     return Arrangement(groups, or_uncensored(plan.censoring), plan.inspection)
 
 
+@nan_if_refused
 def two_level(
     n: Choosable,
     low: PlannedStress,
@@ -78,6 +82,7 @@ def _two_level(model: Specification, params: Params, plan: Plan) -> Arrangement:
     return Arrangement(groups, or_uncensored(plan.censoring), plan.inspection)
 
 
+@nan_if_refused
 def three_level(
     n: Choosable,
     low: PlannedStress,
@@ -176,11 +181,12 @@ def over_region(
     if not (given and all(isinstance(ends, Free) or len(as_tuple(ends)) == 2 for ends in given)):
         raise InputError(f'region is {region!r}; give ranges, as in {{"volts": (30, 60)}}.')
     ranges = {n: ends if isinstance(ends, Free) else Free(*ends) for n, ends in region.items()}
+    count = whole("points", 2 ** len(region) if points is None else points, limit=limits.GROUPS)
     groups = [
         Group(
             {name: replace(each, name=f"{name}[{index}]") for name, each in ranges.items()},
             Free(0, 1, name=f"share[{index}]"),
         )
-        for index in range(2 ** len(region) if points is None else whole("points", points))
+        for index in range(count)
     ]
     return general(n, groups, censoring=censoring, inspection=inspection)

@@ -4,20 +4,21 @@ The end of the test, and every removal, is an inspection too.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import Choosable, chosen_later, require_positive, whole
 from altjax.arrays import Array, Real, Reals
 from altjax.model.life_distribution import LifeDistribution
-from altjax.plans.rules.censoring import Slack, slack
+from altjax.plans.rules.censoring import Slack, in_order, slack
 from altjax.stress.profile import as_tuple, require_increasing
+from altjax.tracing.modules import Checked
 
 
-class Inspection(eqx.Module):
+class Inspection(Checked):
     """The base of the inspection schemes."""
 
     def times_under(self, lives: LifeDistribution, end: Array) -> Array:
@@ -33,7 +34,7 @@ class _Counted(Inspection):
     _slots: int = eqx.field(static=True, repr=False, init=False)
 
     def __init__(self, count: int) -> None:
-        self.count = whole("The number of inspections", count)
+        self.count = whole("The number of inspections", count, limit=limits.INSPECTIONS)
         # Counts up to 10, up to 20 and so on share a kernel. Spare slots repeat the end.
         self._slots = -(-self.count // 10) * 10
 
@@ -95,6 +96,7 @@ class InspectAt(Inspection):
     times: tuple[Real, ...]
 
     def __init__(self, times: Choosable | Reals | Sequence[Choosable]) -> None:
+        limits.PLANNED_TIMES.check_length("times", times)
         self.times = as_tuple(times)
         for time in self.times:
             require_positive("An inspection time", time)
@@ -104,5 +106,4 @@ class InspectAt(Inspection):
         return jnp.array(self.times, float)[None]
 
     def slacks(self, end: Real) -> Iterator[Slack]:
-        for earlier, later in pairwise((*self.times, end)):
-            yield "the inspections are in order and not after the end", slack(earlier, later)
+        return in_order("the inspections are in order and not after the end", (*self.times, end))

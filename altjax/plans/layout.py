@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import TypeVar
 
 import equinox as eqx
@@ -10,20 +9,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax.arguments import is_broken
 from altjax.arrays import Array, Flags, Indices, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, Mend
 from altjax.model.life_distribution import LifeDistribution
-from altjax.model.never_failing import fraction_ever_failing
+from altjax.model.never_failing import least_fraction_failing
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification, require_observed
 from altjax.plans.allocation import apportion
 from altjax.plans.inspection import Inspection
 from altjax.plans.plan import UNCENSORED, Arrangement, Group, Plan
-from altjax.plans.rules.censoring import Rule, Slack, holds_free, no_limit, set_times, slack
+from altjax.plans.rules.censoring import Rule, Slack, holds_free, in_order, no_limit, set_times
 from altjax.plans.rules.pool import Pool, Stops
 from altjax.plans.rules.user_defined import own_rules
 from altjax.scope.precision import is_traced, tree_as_float64
+from altjax.scope.refusals import record
 from altjax.stress.exposure import Constant, Stress, Varying, so_far
 from altjax.stress.profile import Profile
 from altjax.tracing.modules import Module
@@ -203,8 +204,8 @@ def arrange(
         tuple(pools),
         _merge(tables, list(alike.values()), len(groups)) if tables else None,
         tuple(scheme is not None for scheme in schemes),
-        jnp.array([value for _, value in slacks], float),
-        tuple(name for name, _ in slacks),
+        jnp.hstack([jnp.zeros(0), *(value for _, value in slacks)]),
+        tuple(name for name, value in slacks for _ in range(jnp.size(value))),
         changes,
     )
 
@@ -224,8 +225,8 @@ def _profile_slacks(stress: object, rule: Rule) -> Iterator[Slack]:
     if isinstance(stress, Profile):
         timetable = rule.timetable
         end = [] if timetable is None or stress.rates is not None else [timetable[-1]]
-        for earlier, later in pairwise([*stress.start[1:], *end]):
-            yield "the changes of stress are in order and before the end", slack(earlier, later)
+        words = "the changes of stress are in order and before the end"
+        yield from in_order(words, [*stress.start[1:], *end])
 
 
 def _stress(model: Specification, groups: Sequence[Group]) -> Stress:
@@ -268,7 +269,10 @@ def checked(model: Specification, plan: Plan, *, may_be_free: bool = False) -> P
 def checked_layout(model: Specification, params: Params, plan: Plan) -> Layout:
     """The layout of a user's plan, which must be valid as far as its numbers are known."""
     layout = _lay_out(model, params, checked(model, plan))
-    if not is_traced(layout):
+    _require_an_end(model, params, layout)
+    if is_traced(layout):
+        record(layout.slacks > -10 * TOLERANCE)
+    else:
         layout = jax.tree.map(np.asarray, layout)
         unknown = any(not is_traced(each) and np.isnan(each).any() for each in params.values())
         derived = jax.tree.leaves((layout.shares, layout.inspections))
@@ -279,7 +283,6 @@ def checked_layout(model: Specification, params: Params, plan: Plan) -> Layout:
             )
         for censoring, pool in zip(layout.censorings, layout.pools, strict=True):
             censoring.check_units(layout.n * layout.shares[list(pool)].sum())
-        _require_an_end(model, params, layout)
         for rule in layout.changes:
             rule.check_units(float(layout.n))
         for name, value in zip(layout.slack_names, layout.slacks, strict=True):
@@ -289,10 +292,14 @@ def checked_layout(model: Specification, params: Params, plan: Plan) -> Layout:
 
 
 def _require_an_end(model: Specification, params: Params, layout: Layout) -> None:
-    if not fraction_ever_failing(model, params) < 1:
+    if not model.may_never_fail:
         return
+    all_fail = least_fraction_failing(model, params, model.coding.stress(None)) >= 1
     for rule in layout.censorings:
-        if not (own_rules(rule) or np.isfinite(set_times(rule)).any()):
+        has_an_end = jnp.any(jnp.array(set_times(rule), float) < np.inf)
+        # NaN stands for a parameter that is traced.
+        unknown = jnp.any(jnp.isnan(jnp.array([*params.values()])))
+        if not own_rules(rule) and is_broken(all_fail | has_an_end | unknown):
             raise InputError(
                 "Some units never fail under this model, so a test that waits for failures may "
                 "never end. Give it a set end too, as in aj.Earliest(rule, aj.TypeI(time))."

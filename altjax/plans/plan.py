@@ -8,7 +8,16 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import Choosable, Free, chosen_later, is_known, require, require_share, whole
+from altjax import limits
+from altjax.arguments import (
+    Choosable,
+    Free,
+    chosen_later,
+    is_broken,
+    is_known,
+    require_count,
+    require_share,
+)
 from altjax.arrays import Real
 from altjax.errors import InputError
 from altjax.model.coding import Coding
@@ -17,13 +26,15 @@ from altjax.model.specification import Specification, completed, snapshot
 from altjax.plans.inspection import Inspection
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeI
 from altjax.plans.rules.user_defined import as_rule
+from altjax.scope.refusals import nan_if_refused
 from altjax.stress.profile import PlannedStress, Profile, labelled
 from altjax.stress.relations import InversePower
+from altjax.tracing.modules import Checked
 
 _SUM_TOLERANCE = 1e-6
 
 
-class Group(eqx.Module):
+class Group(Checked):
     """Units that are treated alike.
 
     Args:
@@ -49,6 +60,8 @@ class Group(eqx.Module):
     ) -> None:
         if share is not None:
             require_share("share", share)
+        if isinstance(stress, Profile):
+            limits.PLANNED_TIMES.check_length("A group's profile", stress.start)
         self.stress, self.share = labelled(stress), chosen_later(share)
         self.censoring, self.inspection = _checked_rules(censoring, inspection)
 
@@ -115,8 +128,9 @@ class Plan(eqx.Module):
             for column, level in model.coding.by_column(stress).items():
                 code = level if isinstance(level, Free) else model.coding.encode(column, level)
                 power_law = isinstance(model.coding.transformed(column), InversePower)
-                if not (may_be_zero and power_law and is_known(code) and np.all(code == 0)):
-                    model.coding.check(column, code)
+                if may_be_zero and power_law and not isinstance(code, Free):
+                    code = code + (code == 0)
+                model.coding.check(column, code)
 
     def _stresses(self, coding: Coding) -> Iterator[tuple[object, bool]]:
         """Each stress level in the plan, and whether a ramp starts from it."""
@@ -139,14 +153,14 @@ def _checked_rules(censoring: object, inspection: object) -> tuple[Rule | None, 
     return rule, inspection
 
 
+@nan_if_refused
 def make(recipe: Recipe, **values: Any) -> Plan:
     """A plan, with the arguments that all plans share checked."""
     n = values["n"]
-    if is_known(n):
-        whole("n", n)
-    require("n", n, lambda n: n >= 1, "1 or more")
+    require_count("n", n)
     censoring, _ = _checked_rules(values["censoring"], values["inspection"])
-    if censoring is not None and censoring.is_pooled and is_known(n):
+    watches_all = all(group.censoring is None for group in values.get("groups", ()))
+    if censoring is not None and censoring.is_pooled and watches_all and is_known(n):
         censoring.check_units(n)
     return Plan(labelled(values | {"censoring": censoring}), recipe)
 
@@ -155,6 +169,7 @@ def or_uncensored(censoring: Censoring | None) -> Rule:
     return UNCENSORED if censoring is None else as_rule(censoring)
 
 
+@nan_if_refused
 def general(
     n: Choosable,
     groups: Sequence[Group],
@@ -170,12 +185,13 @@ def general(
     is_list = isinstance(groups, list | tuple)
     if not (is_list and groups and all(isinstance(group, Group) for group in groups)):
         raise InputError("groups must be a list of one or more aj.plans.Group.")
+    limits.GROUPS.check_length("groups", groups)
     shares = [group.share for group in groups]
     any_free = any(isinstance(share, Free) for share in shares)
     missing = sum(share is None for share in shares)
     left = 1 - sum(share for share in shares if not isinstance(share, Free | None))
     all_given = not missing and not any_free
-    if is_known(left) and (left < -_SUM_TOLERANCE or (left > _SUM_TOLERANCE and all_given)):
+    if is_broken((left >= -_SUM_TOLERANCE) & ((left <= _SUM_TOLERANCE) | (not all_given))):
         raise InputError(f"The groups' shares sum to {1 - left:g}, but they must sum to 1.")
 
     def complete(group: Group) -> Group:

@@ -11,7 +11,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from altjax.arguments import Choosable, chosen_later, is_known, require, require_positive
+from altjax import limits
+from altjax.arguments import Choosable, can_check, chosen_later, require, require_positive
 from altjax.errors import InputError
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
@@ -21,9 +22,11 @@ from altjax.plans.plan import Arrangement, Group, Plan, Recipe, make, or_uncenso
 from altjax.plans.rules.censoring import Censoring, Rule, TypeI, TypeII, is_rule
 from altjax.plans.rules.firsts import as_part
 from altjax.plans.rules.progressive import ProgressiveTypeI
+from altjax.scope.refusals import nan_if_refused
 from altjax.stress.profile import PlannedStress, Profile, as_tuple, require_increasing
 
 
+@nan_if_refused
 def simple_step(
     n: Choosable,
     low: PlannedStress,
@@ -45,6 +48,7 @@ def simple_step(
     return _stepped(_simple_step, timing, censoring, n=n, low=low, high=high, inspection=inspection)
 
 
+@nan_if_refused
 def multi_step(
     n: Choosable,
     levels: Sequence[PlannedStress],
@@ -57,6 +61,7 @@ def multi_step(
     inspection: Inspection | None = None,
 ) -> Plan:
     """Steps through `levels`. `remove` is one share for every change, or one for each."""
+    limits.PLANNED_TIMES.check_length("levels", levels)
     levels, change_at = as_tuple(levels), as_tuple(change_at)
     if len(levels) != len(change_at) + 1 or not change_at:
         raise InputError(
@@ -67,6 +72,7 @@ def multi_step(
     return _stepped(_multi_step, timing, censoring, n=n, levels=levels, inspection=inspection)
 
 
+@nan_if_refused
 def step_partial(
     n: Choosable,
     change_at: Choosable | Censoring,
@@ -82,6 +88,7 @@ def step_partial(
     return _stepped(_step_partial, timing, censoring, n=n, inspection=inspection)
 
 
+@nan_if_refused
 def ramp(
     n: Choosable,
     start: PlannedStress,
@@ -125,7 +132,7 @@ def _stepped(
     changes = [each for each in as_tuple(timing["change_at"]) if not is_rule(each)]
     for time in changes:
         require_positive("change_at", time)
-    end = [timing["end"] or math.inf] if is_known(timing["end"]) else []
+    end = [] if timing["end"] is None or not can_check(timing["end"]) else [timing["end"]]
     require_increasing("change_at and then end", [*changes, *end])
     if censoring is not None or len(changes) < len(as_tuple(timing["change_at"])):
         wanted = "0 when `censoring` is given; put removals in a ProgressiveTypeI"
@@ -140,6 +147,8 @@ def _stepped(
 def _checked_changes(given: object) -> object:
     if isinstance(given, tuple):
         changes = tuple(map(_checked_changes, given))
+        if any(map(is_rule, changes)):
+            limits.PARTS.check_length("change_at, with counts of failures in it,", changes)
         counts = [each.failures for each in changes if isinstance(each, TypeII)]
         require_increasing("The counts in change_at", [r for r in counts if r is not None])
         return changes

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from altjax.data.numbers import is_number
 from altjax.errors import InputError
+from altjax.limits import IN_A_FILE, require_within
 from altjax.reading import layout
 from altjax.reading.cells import Cells
 from altjax.reading.layout import Hints, Row
-from altjax.reading.limits import LIMITS, require_within
 
 _ALIGNED, _ONE_COLUMN = "  ", "\x1f"
 # In order of preference: commas and spaces also occur inside cells.
@@ -99,7 +99,7 @@ def text_cells(text: str, source: str, hints: Hints) -> Cells:
     lines = text.removesuffix("\n").split("\n")
     delimiter = hints.delimiter
     if delimiter is None:
-        top = [line[: 5 * LIMITS["columns"]] for line in lines[: layout.HEADER_SEARCH_ROWS]]
+        top = [line[: 5 * IN_A_FILE["columns"]] for line in lines[: layout.HEADER_SEARCH_ROWS]]
         present = "".join(top) + _ONE_COLUMN
         candidates = [sign for sign in _DELIMITERS if sign in present]
         delimiter = max(candidates, key=lambda sign: _rank(top, sign, hints))

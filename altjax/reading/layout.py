@@ -15,9 +15,9 @@ from altjax.data.column import Column, Rows, as_label
 from altjax.data.numbers import is_number
 from altjax.display.text import Doubt
 from altjax.errors import InputError, Mend
+from altjax.limits import require_within
 from altjax.reading import roles
 from altjax.reading.cells import Cells, distinct_headers
-from altjax.reading.limits import require_within
 
 Row = Sequence[Any]
 HEADER_SEARCH_ROWS = 200

@@ -11,12 +11,12 @@ from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
 from altjax.display.text import Doubt
 from altjax.errors import InputError, naming_flags_too, require_known
+from altjax.limits import IN_A_FILE, require_within
 from altjax.reading import roles, status, table
 from altjax.reading.cells import Cells, is_frame
 from altjax.reading.delimited import text_cells
 from altjax.reading.encoding import decode
 from altjax.reading.layout import Hints
-from altjax.reading.limits import LIMITS, require_within
 from altjax.reading.options import LAYOUTS, Options
 from altjax.writing.atomic import expanded
 
@@ -127,7 +127,7 @@ def _is_file(source: object) -> bool:
 
 def _load(source: Any) -> tuple[bytes | str, str]:
     """A file's contents, and its name for messages."""
-    most = LIMITS["bytes"] + 1
+    most = IN_A_FILE["bytes"] + 1
     is_path = isinstance(source, str | os.PathLike)
     name = str(source if is_path else getattr(source, "name", "the input"))
     try:

@@ -13,10 +13,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from altjax.data.numbers import is_number
 from altjax.display.text import Doubt
 from altjax.errors import InputError, Mend, unknown
+from altjax.limits import require_within
 from altjax.reading import layout
 from altjax.reading.cells import Cells
 from altjax.reading.layout import Evidence, Hints
-from altjax.reading.limits import require_within
 
 _FILLED_CELL = rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>"""
 _ERROR = rb"""(?=[^<>]*\st=["']e["'])"""

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from altjax import limits
 from altjax.data import headers
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, instructions
@@ -14,7 +15,6 @@ from altjax.stress.profile import Profile
 from altjax.writing.atomic import expanded, replacing
 from altjax.writing.spreadsheet import as_csv, for_excel
 
-_MOST_UNITS = 1_000_000
 _DIGITS = 6
 _OWN_COLUMNS = ("serial", "profile", "time", "status", "lower", "upper", "start")
 _TIMED = "time: when the unit failed or left the test. status: F if it failed / S if it survived"
@@ -44,8 +44,7 @@ def write_data_sheet(
     for column in schedule.model.coding.columns:
         if headers.key(column) in _OWN_COLUMNS:
             raise InputError(f"The sheet needs the name {column!r} for itself. Rename that stress.")
-    if sum(group.units for group in schedule.groups) > _MOST_UNITS:
-        raise InputError(f"A sheet holds {_MOST_UNITS:,} units at most. Record counts instead.")
+    limits.SHEET_ROWS.check("The plan", sum(group.units for group in schedule.groups))
     sheet = expanded(path)
     steps_file, steps = sheet.with_name(f"{sheet.stem}-steps.csv"), _steps(schedule)
     files = {sheet: _sheet(schedule)} | ({steps_file: as_csv(steps)} if steps else {})

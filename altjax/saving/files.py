@@ -10,7 +10,7 @@ from altjax.distributions.base import Distribution
 from altjax.errors import InputError, Mend, warn
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.result import Fit
-from altjax.reading.limits import LIMITS, require_within
+from altjax.limits import IN_A_FILE, require_within
 from altjax.saving import strict_json
 from altjax.saving.fit import fit_from, fit_record
 from altjax.saving.kinds import own_code_of
@@ -165,7 +165,7 @@ def load(
 def _read(path: Path, name: str) -> Record:
     try:
         with path.open("rb") as file:
-            contents = file.read(LIMITS["bytes"] + 1)
+            contents = file.read(IN_A_FILE["bytes"] + 1)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
     require_within(name, "bytes", len(contents))

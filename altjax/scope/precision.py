@@ -13,6 +13,7 @@ import numpy as np
 
 from altjax.arrays import Numbers
 from altjax.errors import InputError
+from altjax.scope.refusals import nan_if_invalid
 from altjax.scope.settings import own_settings
 
 P = ParamSpec("P")
@@ -96,7 +97,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
         if narrow:
             _refuse_tracers((args, kwargs))
         with own_settings(), one_call():
-            result = to_numpy(function(*args, **kwargs))
+            result = to_numpy(nan_if_invalid(function, *args, **kwargs))
         if narrow:
             # A jit traces even a call whose arguments are all constants.
             _refuse_tracers(result)

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from altjax import limits
 from altjax.arguments import checked_seed, whole
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
@@ -32,6 +33,8 @@ def sample(
     values = planning_point(model, params)
     experiment = experiment_of(model, values, plan)
     model = with_fine_ramps(model, values, experiment.layout)
-    index = np.uint32(whole("replicate", replicate, least=0))
+    index = whole("replicate", replicate, least=0)
+    limits.REPLICATES.check("replicate", index + 1)
+    index = np.uint32(index)
     drawn = jax.tree.map(np.asarray, _sample(model, values, experiment, checked_seed(seed), index))
     return model.table_of(drawn, f"Simulated data: seed {seed}, replicate {replicate}.")

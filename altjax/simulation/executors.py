@@ -1,6 +1,7 @@
 """Where a study's blocks run: on this machine's cores, or on a Dask cluster."""
 
 import functools
+import math
 import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -54,4 +55,8 @@ def _rebuilt(payload: bytes) -> Job:
 
 @one_call()
 def _task(payload: bytes, span: range) -> list[Result]:
-    return list(run_blocks(_rebuilt(payload), span, 1, None))
+    from dask.distributed import get_worker
+
+    job, worker = _rebuilt(payload), get_worker()
+    job.scenario.require_room(worker.state.nthreads, worker.memory_manager.memory_limit or math.inf)
+    return list(run_blocks(job, span, 1, None))

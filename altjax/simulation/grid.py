@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
+from altjax import limits
 from altjax.compiling.waiting import tell_of_compiling
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError
@@ -108,6 +109,9 @@ def simulate_grid(
         if kin is None:
             families.append(kin := [])
         kin.append(index)
+    cells = len(chosen) * len(as_tuple(params)) * len(by_label(cast("Plans", plans)))
+    limits.GRID_CELLS.check_length("The grid, with its sample sizes n,", n, cells)
+    limits.GRID_CELLS.check("The grid of params, plans and estimators", cells)
     points = [planning_point(model, each) for each in as_tuple(params)]
     labelled = by_label(cast("Plans", plans)).items()
     sized = [(label, _sized(plan, size)) for label, plan in labelled for size in as_tuple(n)]

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import require_positive, whole
 from altjax.arrays import Array, Flags, Floats
 from altjax.compiling.kernels import kernel
@@ -128,7 +129,9 @@ class _Judge:
         require_positive(
             "The penalty (by default 25 times the least large-sample variance)", penalty
         )
-        return cls(judge.goal, whole("replicates", replicates, least=2), float(penalty))
+        return cls(
+            judge.goal, whole("replicates", replicates, 2, limits.REPLICATES), float(penalty)
+        )
 
     def large_sample(self, plan: Plan) -> float:
         layout = checked_layout(self.goal.model, self.goal.params, plan)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from altjax.arguments import checked_seed, require, require_probability, whole
+from altjax import limits
+from altjax.arguments import checked_seed, require_probability, whole
 from altjax.arrays import Floats
 from altjax.compiling.batching import Blocking, available_workers, concatenate
+from altjax.compiling.memory import require_room
 from altjax.compiling.waiting import tell_of_compiling
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError, require_all_known, require_known, warn
@@ -24,13 +26,12 @@ from altjax.model.parameters import OfParams, Params, ParamsOrFit
 from altjax.model.specification import fineness_of, fixed_at, snapshot, with_fineness
 from altjax.model.target import Parameter, Target, target_of
 from altjax.numerics.domains import Domain, real
-from altjax.plans.layout import checked, in_whole_units
+from altjax.plans.layout import in_whole_units
 from altjax.plans.plan import Plan
 from altjax.scope.precision import float64
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
-from altjax.simulation.memory import require_room_to_keep, require_room_to_work
 from altjax.simulation.procedure import Setting, cost_of, procedure_of
 from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
@@ -151,32 +152,32 @@ def studies(
     values = planning_point(model, params)
     model = snapshot(fixed_at(model, values))
     fitted = model if fit_model is None else snapshot(_compatible(fit_model, model))
-    replicates = whole("replicates", replicates)
+    replicates = whole("replicates", replicates, limit=limits.REPLICATES)
     require_probability("level", level)
-    workers = available_workers() if workers is None else whole("workers", workers)
-    chunk_size = None if chunk_size is None else whole("chunk_size", chunk_size)
+    threads = None if workers is None else whole("workers", workers, limit=limits.WORKERS)
+    workers = threads or available_workers()
+    if chunk_size is not None:
+        chunk_size = whole("chunk_size", chunk_size, limit=limits.CHUNK_SIZE)
 
     quantities = _quantities(fitted, as_tuple(quantiles), track or {})
-    size, units = len(fitted.parameter_names), float(checked(model, plan).n)
     layout = layout_to_run(model, values, plan)
-    inspections = layout.inspections
-    at_once = workers * (chunk_size or Blocking.for_rows(int(units)).chunk_size)
-    require_room_to_work(units, 0 if inspections is None else inspections.size, size, at_once)
     if keep:
-        require_room_to_keep(replicates, size, len(quantities) - size)
-    require("replicates", replicates, lambda count: count <= 2**32, "2^32 at most; use more seeds")
+        _require_room_to_keep(replicates, len(fitted.parameter_names), len(quantities))
     cost = cost_of(variants, len(quantities))
     plain = is_likelihood(variants[0])
     experiment = model.experiment(values, in_whole_units(layout))
     experiment = experiment.for_a_study(model, fitted if plain else None, replicates * cost)
     true_values = _truths(model, values, fitted, quantities, truth or {})
     threads = workers if client is None else 1
+    # A chunk larger than the study would be filled up with copies.
+    chunk_size = chunk_size and min(chunk_size, 1 << (replicates * cost - 1).bit_length())
     blocking = Blocking.for_rows(len(experiment.group), chunk_size, threads)
     true, same = with_fine_ramps(model, values, layout), fitted is model
     short_rule = same and plain and cost == 1 and suits_short_rule(true, values, layout)
     if same or not plain:
         fitted = true if same else with_fineness(fitted, **fineness_of(true)._asdict())
     scenario = Scenario(true, values, experiment, fitted, checked_seed(seed), blocking, short_rule)
+    scenario.require_room(threads)
     setting = Setting(scenario, tuple(quantities.values()), level, Starts(start, starts))
     job = Job(procedure_of(variants[0], variants, setting), true_values, bool(keep))
     names = list(quantities)
@@ -189,6 +190,13 @@ def studies(
     ]
     warn(*dict.fromkeys(message for study in found for message in study.warnings))
     return found
+
+
+def _require_room_to_keep(replicates: int, parameters: int, quantities: int) -> None:
+    # The blocks and their join exist side by side for a moment.
+    needed = 2 * 8 * replicates * (parameters**2 + 4 + 4 * quantities)
+    advice = "Pass keep=False to keep only the summary, which takes no more as replicates grow"
+    require_room(needed, f"Keeping {replicates:,} replicates", advice)
 
 
 def _run(

@@ -9,6 +9,7 @@ from altjax.errors import InputError, require_all_known, require_known
 from altjax.estimation.intervals.wald import INTERVAL_NAMES
 from altjax.simulation.result import with_error
 from altjax.stress.profile import as_tuple
+from altjax.writing.latex import as_latex
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,10 +21,6 @@ _LOST = {
     "intervals": (("failed", "no_interval"), ("unbounded", "lost_resamples")),
 }
 """The counts that make up the lost replicates, and those that are named beside them."""
-_LATEX = {"\\": r"\textbackslash{}", "†": r"$^\dagger$", "~": r"\textasciitilde{}"}
-_LATEX |= {"^": r"\textasciicircum{}", "|": r"\textbar{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}"}
-_LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
 _DOUBT = (
     "† In some replicates the posterior expectation does not exist, or is too remote to sample."
 )
@@ -137,27 +134,29 @@ def _markdown(part: _Part) -> str:
 
 
 def _latex(part: _Part) -> str:
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(c, "\\" * (c in "&%$#_{}") + c) for c in cell)
-
     def figure(cell: str) -> str:
-        cell = re.sub(r"e([+-]\d+)", lambda found: rf"$\times10^{{{int(found[1])}}}$", text(cell))
+        cell = re.sub(
+            r"e([+-]\d+)", lambda found: rf"$\times10^{{{int(found[1])}}}$", as_latex(cell)
+        )
         return re.sub("^-", "$-$", cell)
 
     first, width = len(part.keys), len(part.columns)
-    heads = [rf"\multicolumn{{{width}}}{{c}}{{{text(head)}}}" for head in part.heads]
+    heads = [rf"\multicolumn{{{width}}}{{c}}{{{as_latex(head)}}}" for head in part.heads]
     starts = range(first + 1, first + 1 + width * len(heads), width)
     lines = [
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{text(part.title)}}}",
+        rf"\caption{{{as_latex(part.title)}}}",
         rf"\begin{{tabular}}{{{'l' * first}{'r' * width * len(heads)}}}",
         r"\toprule",
         " & ".join([""] * first + heads) + r" \\",
         " ".join(rf"\cmidrule(lr){{{at}-{at + width - 1}}}" for at in starts),
-        " & ".join(map(text, part.keys + part.columns * len(heads))) + r" \\",
+        " & ".join(map(as_latex, part.keys + part.columns * len(heads))) + r" \\",
         r"\midrule",
-        *(" & ".join([*map(text, r[:first]), *map(figure, r[first:])]) + r" \\" for r in part.rows),
+        *(
+            " & ".join([*map(as_latex, r[:first]), *map(figure, r[first:])]) + r" \\"
+            for r in part.rows
+        ),
         r"\bottomrule",
         r"\end{tabular}",
         r"\end{table}",

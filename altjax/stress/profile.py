@@ -4,13 +4,21 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arguments import Choosable, is_known, require_finite, require_not_negative
+from altjax import limits
+from altjax.arguments import (
+    Choosable,
+    can_check,
+    is_broken,
+    is_known,
+    require_finite,
+    require_not_negative,
+)
 from altjax.arrays import Real, Reals
 from altjax.errors import InputError
+from altjax.tracing.modules import Checked
 
 Condition = Reals | str | Sequence[str] | Mapping[str, Reals | str | Sequence[str]]
 """Levels by column, or a bare level for a model with one stress."""
@@ -31,6 +39,7 @@ def labelled(tree: object) -> Any:
 
 def as_tuple(values: Any) -> tuple[Any, ...]:
     """A sequence's items, or a lone value, as a tuple."""
+    limits.LISTED.check_length("An argument", values)
     if isinstance(values, np.ndarray):
         return tuple(np.atleast_1d(values).tolist())
     many = isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) > 0
@@ -39,8 +48,8 @@ def as_tuple(values: Any) -> tuple[Any, ...]:
 
 def require_increasing(name: str, times: Sequence[Any]) -> None:
     """Raise unless those of the times that are known increase."""
-    for earlier, later in pairwise(time for time in times if is_known(time)):
-        if np.any(later <= earlier):
+    for earlier, later in pairwise(time for time in times if can_check(time)):
+        if is_broken(later > earlier):
             raise InputError(f"{name} must increase, but {later} follows {earlier}. Reorder them.")
 
 
@@ -63,7 +72,7 @@ def _series(name: str, given: object, steps: int) -> Series:
     return one(name, given)
 
 
-class Profile(eqx.Module):
+class Profile(Checked):
     """Stress that changes in steps or ramps. The last step never ends.
 
     A failure exactly at a change belongs to the earlier step.
@@ -90,6 +99,7 @@ class Profile(eqx.Module):
         levels: _Steps | Mapping[str, _Steps],
         rates: _Steps | Mapping[str, _Steps] | None = None,
     ) -> None:
+        limits.STEPS.check_length("start", start)
         self.start = as_tuple(start)
         for time in self.start:
             require_not_negative("A step's start", time)

@@ -35,7 +35,9 @@ class Code(Generic[T]):
     """In a result, the fingerprint that the result was computed with."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Code) and self._key() == other._key()
+        if not isinstance(other, Code) or self.fingerprint() != other.fingerprint():
+            return False
+        return self.fingerprint() is not None or self.source == other.source
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # A fingerprint holds for one version of JAX, and a pickle may be opened with another.
@@ -43,7 +45,7 @@ class Code(Generic[T]):
 
     def copied(self) -> "Code[T]":
         """With a copy of the source, which later edits of its attributes do not reach."""
-        if self.source.__getstate__() and self.fingerprint() is not None:
+        if self.source.__getstate__():
             with suppress(TypeError, copy.Error):
                 return Code(copy.deepcopy(self.source), self.fingerprint_of)
         return Code(self.source, self.fingerprint_of)

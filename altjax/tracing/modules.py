@@ -1,8 +1,10 @@
-"""The base of the pytrees whose methods are called too often to have each access wrapped."""
+"""The bases of altjax's pytrees."""
 
 from typing import TYPE_CHECKING, TypeVar
 
 import equinox as eqx
+
+from altjax.scope.refusals import nan_if_refused
 
 T = TypeVar("T", bound=eqx.Module)
 
@@ -12,6 +14,19 @@ class Module(eqx.Module):
 
     if not TYPE_CHECKING:
         __getattribute__ = object.__getattribute__
+
+
+if TYPE_CHECKING:
+    Checked = eqx.Module
+else:
+
+    class _Checking(type(eqx.Module)):
+        @nan_if_refused
+        def __call__(cls, *args: object, **kwargs: object) -> object:
+            return super().__call__(*args, **kwargs)
+
+    class Checked(eqx.Module, metaclass=_Checking):
+        """A module that users build. Traced values that its constructor would refuse become NaN."""
 
 
 def changed(module: T, **fields: object) -> T:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import altjax as aj
-from altjax.reading.limits import LIMITS
+from altjax.limits import IN_A_FILE
 
 CLEAN = "time,event,count,Temp (°C)\n1298.5,1,1,40\n5000,0,1200,60.5\n"
 
@@ -127,7 +127,7 @@ def test_bad_files(text, options, message):
 
 @pytest.mark.parametrize("what", ["bytes", "rows", "columns", "cells"])
 def test_limits(what, monkeypatch):
-    monkeypatch.setitem(LIMITS, what, 2)
+    monkeypatch.setitem(IN_A_FILE, what, 2)
     with pytest.raises(aj.InputError, match=f"more than 2 {what}"):
         read(CLEAN)
 

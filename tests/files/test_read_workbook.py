@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import altjax as aj
-from altjax.reading.limits import LIMITS
+from altjax.limits import IN_A_FILE
 
 LIVES = [["Oven 3"], [], [None, "Hours", "Failed"], [None, 1.234, True], [None, "7,5", False]]
 
@@ -54,7 +54,7 @@ def test_one_far_cell_is_refused_before_loading():
 
 
 def test_a_small_file_that_unpacks_large_is_refused(monkeypatch):
-    monkeypatch.setitem(LIMITS, "bytes when unpacked", 1_000_000)
+    monkeypatch.setitem(IN_A_FILE, "bytes when unpacked", 1_000_000)
     file = workbook(Lives=LIVES)
     with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", b" " * 2_000_000)

@@ -127,13 +127,20 @@ def test_every_kernel_of_a_study_exports_for_cuda_and_calls_nothing_outside(stud
             exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves)
         assert exported.platforms == ("cuda",)
         assert "custom_call" not in exported.mlir_module()
-    on_a_gpu, on_a_cpu = (Blocking.for_rows(128, platform=each) for each in ("gpu", "cpu"))
-    assert on_a_gpu.chunk_size > 100 * on_a_cpu.chunk_size
+
+
+def test_chunks_follow_the_machine_on_which_they_are_read(monkeypatch):
+    blocking = Blocking.for_rows(128)
+    assert (blocking.chunk_size, blocking.chunks) == (32, 60)
+    assert Blocking.for_rows(128, 100_000).chunks == 1
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(jax, "local_device_count", lambda: 3)
+    assert (blocking.chunk_size, blocking.chunks) == (15_625, 3)
 
 
 @pytest.mark.parametrize(("count", "size"), [(10, 32), (2000, 512), (10**6, 1920)])
 def test_replicates_are_divided_evenly_among_threads_in_whole_chunks(count, size):
-    assert Blocking(chunk_size=32, chunks=60, workers=4).even_size(count) == size
+    assert Blocking(rows=128, workers=4).even_size(count) == size
 
 
 def test_a_long_compilation_is_announced_once_and_only_to_those_who_watch(monkeypatch, capsys):

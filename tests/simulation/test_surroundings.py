@@ -8,7 +8,7 @@ import pytest
 from cases import ISMAIL, TWO_GROUPS
 
 import altjax as aj
-from altjax.simulation import memory
+from altjax.compiling import memory
 
 PLAN = aj.plans.partial(100, 0.5, aj.TypeI(10))
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX modes, links and limits")

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import require, whole
+from altjax import limits
+from altjax.arguments import whole
 from altjax.arrays import Array, Indices, Numbers, Real
 from altjax.bayes.planning.proposals import WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity, What
@@ -21,7 +22,6 @@ from altjax.model.parameters import Params
 from altjax.numerics.linalg import invert, matmul
 from altjax.stress.profile import At
 
-_MOST_DRAWS = 4096
 _CANDIDATES = 128
 _POOL = 16 * BLOCK
 _STEEPNESS_FLOOR = 1e-9
@@ -55,8 +55,7 @@ class PosteriorVariance(Criterion):
         draws: int = 64,
     ) -> None:
         self._prior, self._named = prior, NamedQuantity(quantile, of, log, at)
-        self._draws = whole("draws", draws, least=8)
-        require("draws", draws, lambda draws: draws <= _MOST_DRAWS, f"{_MOST_DRAWS} at most")
+        self._draws = whole("draws", draws, 8, limits.PRIOR_POINTS)
 
     def __repr__(self) -> str:
         return f"PosteriorVariance({self._named.name})"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import checked_seed, require_probability, whole
 from altjax.arrays import Floats
 from altjax.bayes.planning.inner import Sums, run_tests, weigh
@@ -161,7 +162,7 @@ class Effort:
 
     def __post_init__(self) -> None:
         require_probability("relative_error", self.relative_error)
-        whole("max_replicates", self.max_replicates, least=_FIRST_ROUNDS * ROUND)
+        whole("max_replicates", self.max_replicates, _FIRST_ROUNDS * ROUND, limits.REPLICATES)
         checked_seed(self.seed)
 
 

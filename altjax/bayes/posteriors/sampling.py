@@ -3,12 +3,14 @@
 import jax
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import checked_seed, require_probability, whole
 from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
 from altjax.bayes.posteriors.posterior import Posterior
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
+from altjax.compiling.memory import require_room
 from altjax.display.progress import progress_bar
 from altjax.errors import warn
 from altjax.interface.fitting import errors_of
@@ -17,6 +19,9 @@ from altjax.model.accuracy import Errors, refined
 from altjax.model.specification import snapshot
 from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64
+
+_BYTES_PER_VALUE = 40
+"""Ranking the draws for R-hat takes several copies of them."""
 
 
 @float64
@@ -47,14 +52,19 @@ def posterior(
         profiles: As for `fit`.
         progress: Whether to show a progress bar; by default, only in a terminal.
     """
-    chains, draws = whole("chains", chains), whole("draws", draws, least=10)
-    run, root = chain_kernel(whole("warmup", warmup, least=20), draws), checked_seed(seed)
+    chains = whole("chains", chains, limit=limits.CHAINS)
+    draws = whole("draws", draws, 10, limits.DRAWS)
+    warmup = whole("warmup", warmup, 20, limits.DRAWS)
+    limits.DRAWS.check("chains times (warmup + draws)", chains * (warmup + draws))
+    run, root = chain_kernel(warmup, draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
     require_model(model)
     checked = model.read(data, profiles)
     model = snapshot(model.adapted([checked]))
     variables = checked_prior(model, prior, for_planning=False).variables
     observations = model.prepare(checked).padded()
+    needed = _BYTES_PER_VALUE * (chains * draws + warmup) * (variables.size + len(model.domains))
+    require_room(needed, f"Keeping {chains:,} chains of {draws:,} draws", "Ask for fewer draws")
 
     def whitened(model: A) -> tuple[Whitening, Errors]:
         whitening = posterior_whitening(model, belief_of(prior), observations)

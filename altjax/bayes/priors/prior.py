@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpyro import distributions as dist
 
+from altjax import limits
 from altjax.arguments import checked_seed, require_positive, whole
 from altjax.arrays import Floats
 from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.elicitation import Elicited, intercept_form, lives_form
 from altjax.bayes.priors.variables import Believed, Variables
+from altjax.compiling.memory import require_room
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import InputError, require_all_known
@@ -107,7 +109,10 @@ class Prior(Summarised):
     def sample(self, size: int, *, seed: int = 0) -> dict[str, Floats]:
         """Draws of the parameters, as a dict of arrays."""
         self._belief.require_proper()
-        return self._belief.draw(whole("size", size), checked_seed(seed))[1]
+        size, variables = whole("size", size, limit=limits.DRAWS), self._belief.variables
+        needed = 16 * size * (variables.size + len(variables.names))
+        require_room(needed, f"Keeping {size:,} draws", "Give a smaller size")
+        return self._belief.draw(size, checked_seed(seed))[1]
 
     @float64
     def predictive(
@@ -115,7 +120,7 @@ class Prior(Summarised):
     ) -> list[Data]:
         """Simulated runs of a test, one under each of the draws `sample(size, seed=seed)`."""
         plan = checked_prior(model, self).pinned(model, plan)
-        draws = self.sample(size, seed=seed)
+        draws = self.sample(whole("size", size, limit=limits.PREDICTIVE_SETS), seed=seed)
         # Another seed keeps the lives independent of the draws that they are simulated under.
         other = int(seed) ^ 1
         return [

@@ -143,7 +143,8 @@ class Weighing:
         model, targets = self.setting.scenario.fit_model, self.setting.targets
         near, peaked = data.each(_peak, (model, self.sampler.variables, self.typical), data.every)
         near, proper = Whitening(*map(np.array, near)), peaked | (self.sampler.pool is not None)
-        data = replace(data, blocking=Blocking(1, self.block, data.blocking.workers))
+        # Each replicate's points are vectorised, so a chunk is one replicate.
+        data = replace(data, blocking=Blocking(NEAR, data.blocking.workers, 1))
         figures = np.full((len(self.variants), len(targets), 4, len(span)), np.nan)
         doubts, sizes = np.zeros(figures[:, :, 0].shape, bool), np.where(proper, 0.0, np.nan)
         for stage, sets in enumerate(_SETS):

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax import plans
+from altjax import limits, plans
 from altjax.arguments import require_positive, whole
 from altjax.arrays import Array, Floats, Real
 from altjax.cli.options.flags import Benchmarking
@@ -91,7 +91,7 @@ def run(flags: Benchmarking) -> Answer:
     require_positive("--seconds", seconds)
     usual = Blocking.for_rows(study_size(_UNITS)).chunk_size
     asked = flags.chunk_size or (usual // 4, usual, 4 * usual)
-    sizes = [whole("--chunk-size", each) for each in asked]
+    sizes = [whole("--chunk-size", each, limit=limits.CHUNK_SIZE) for each in asked]
     rows = []
     for (name, work), reference in zip(_WORK.items(), _on_the_cpu(), strict=True):
         for size in dict.fromkeys(sizes):

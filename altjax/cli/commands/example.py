@@ -15,8 +15,7 @@ def write_example(name: str, output: str | None) -> None:
     require_known("example", name, EXAMPLES)
     contents = (files("altjax") / "examples" / f"{name}.csv").read_bytes()
     if output is None or output == "-":
-        sys.stdout.buffer.write(contents)
-        sys.stdout.buffer.flush()
+        writing.to_stream(sys.stdout, contents.decode(), is_data=True)
         return
     writing.require_writable({"--output": output}, [])
     path = expanded(output)

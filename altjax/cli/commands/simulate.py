@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from altjax import limits
 from altjax.arguments import whole
 from altjax.cli.options import own_code, values
 from altjax.cli.options import plans as ready_made
@@ -89,7 +90,7 @@ def _with_intervals(chosen: list[Estimator], flags: Studying) -> list[Estimator]
         flags.refuse(["method"], "does not apply to --estimator bayes. Use --credible.")
     chosen = [e if isinstance(e, Sampling) else with_method(e, flags.method) for e in chosen]
     for each in chosen if flags.resamples is not None else ():
-        each.resamples = whole("--resamples", flags.resamples, least=39)
+        each.resamples = whole("--resamples", flags.resamples, 39, limits.RESAMPLES)
     return chosen
 
 

@@ -8,7 +8,7 @@ from altjax.cli.options.flags import Reading
 from altjax.data.observations import Data
 from altjax.display.text import Doubt, Summary
 from altjax.errors import InputError
-from altjax.reading.limits import LIMITS
+from altjax.limits import IN_A_FILE
 from altjax.reading.read import read
 
 
@@ -42,7 +42,7 @@ def _rows(text: str) -> list[int]:
     for part in text.split(","):
         found = re.fullmatch(r"([1-9]\d{0,8})(?:\.\.(\d{1,9}))?", part.strip())
         span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else ()
-        if not span or span[-1] > LIMITS["rows"]:
+        if not span or span[-1] > IN_A_FILE["rows"]:
             raise InputError(f"--skip-rows has {part!r}. Give rows of the file, as 41 or 3,7..9.")
         rows += span
     return rows

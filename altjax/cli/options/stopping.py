@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from altjax import limits
 from altjax.arguments import Free, whole
 from altjax.cli.options import values
 from altjax.cli.options.flags import Stopping
@@ -87,7 +88,9 @@ def _after_failures(flags: Stopping, units: int | Free) -> Censoring:
     flags.refuse(["end", "per_group"], "does not go with --remove-after. Use --rule for both.")
     if flags.failures is None or isinstance(units, Free):
         raise InputError("--remove-after needs set numbers for --failures and --units. Give both.")
-    last = whole("--failures", values.number("--failures", flags.failures))
+    last = whole(
+        "--failures", values.number("--failures", flags.failures), 1, limits.SIMULATED_UNITS
+    )
     given = values.assignments("--remove-after", flags.remove_after, "FAILURE=UNITS, such as 1=5")
     left = int(units) - last - sum(whole("--remove-after", each, 0) for each in given.values())
     if left < 0:

@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from altjax import limits
 from altjax.arguments import Free
 from altjax.data import headers
 from altjax.errors import InputError, require_known, unknown
 from altjax.lives.model import Model
 
 T = TypeVar("T")
-_LONGEST_LIST = 1_000_000
 
 
 def number(flag: str, text: str) -> float:
@@ -111,6 +111,7 @@ def made(flag: str, text: str, makers: Mapping[str, Callable[..., object]], exam
 
     The text is parsed and never run: only the listed names, numbers and lists are understood.
     """
+    limits.CHARACTERS.check(flag, len(text))
     misread = InputError(
         f'{flag} is {text!r}. Write it as a call, as Python would, in quotes: "{example}". It may '
         "hold numbers, True, False, and lists such as [5] + [0]*4."
@@ -140,9 +141,11 @@ def made(flag: str, text: str, makers: Mapping[str, Callable[..., object]], exam
     def joined(left: object, operator: ast.operator, right: object) -> list:
         match left, operator, right:
             case list(), ast.Add(), list():
+                limits.LISTED.check(flag, len(left) + len(right))
                 return left + right
-            case list(), ast.Mult(), int() if len(left) * right <= _LONGEST_LIST:
-                return left * right
+            case list(), ast.Mult(), int():
+                limits.LISTED.check(flag, max(len(left), 1) * right)
+                return left * max(right, 0)
         raise misread
 
     try:
@@ -151,4 +154,8 @@ def made(flag: str, text: str, makers: Mapping[str, Callable[..., object]], exam
         raise misread from None
     if not isinstance(tree, ast.Call):
         raise misread
-    return value(tree)
+    limits.PARTS.check(flag, sum(isinstance(node, ast.Call) for node in ast.walk(tree)))
+    try:
+        return value(tree)
+    except RecursionError:
+        raise InputError(f"{flag} has too many terms in a row. Write its list in full.") from None

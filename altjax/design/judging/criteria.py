@@ -21,6 +21,7 @@ from altjax.model.target import Target, target_of
 from altjax.numerics.linalg import Inverse, invert
 from altjax.scope.precision import as_float64
 from altjax.stress.profile import At
+from altjax.tracing.modules import Checked
 from altjax.tracing.programs import Program, written_for_jax
 
 
@@ -56,7 +57,7 @@ class Precision:
         return self.model.space.stretch(self.model.space.unconstrain(self.params))
 
 
-class Criterion(eqx.Module):
+class Criterion(Checked):
     """The base of the criteria. Each is judged in one or more scenarios of the parameters."""
 
     label = "criterion"

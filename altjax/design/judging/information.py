@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Array, Figure, Floats, Matrix, Numbers, Real
 from altjax.compiling.kernels import kernel
@@ -234,7 +235,7 @@ def _over_runs(
     experiment = experiment_of(model, params, plan)
     model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
     shared = (model, params, experiment, checked_seed(seed))
-    indices = np.arange(whole("replicates", replicates, least=100), dtype=np.uint32)
+    indices = np.arange(whole("replicates", replicates, 100, limits.RESAMPLES), dtype=np.uint32)
     return blocking.shared_out(lambda some: blocking.run(per_chunk, shared, some), indices)
 
 

@@ -10,6 +10,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import Free, whole
 from altjax.arrays import Flags
 from altjax.design.constraints import statistical
@@ -201,10 +202,10 @@ def choose(model: AbstractModel, params: ParamsOrFit, request: Request) -> Origi
     space = Space.of(checked(model, request.plan, may_be_free=True))
     on_units = any(constraint.rests_on_units for constraint in constraints)
     lattice = Lattice.of(request.plan, either_way=on_units)
-    starts = None if request.starts is None else whole("starts", request.starts)
+    starts = None if request.starts is None else whole("starts", request.starts, 1, limits.STARTS)
     subsets = _subsets(lattice, constraints)
     problem = Problem(goal, space, constraints, optional_groups=not np.all(subsets))
-    found = search(problem, starts, whole("seed", request.seed, least=0), subsets)
+    found = search(problem, starts, whole("seed", request.seed, 0, None), subsets)
     if not found.doubts:
         found = found._replace(best=preferred(found.problem, lattice, found.best, found.others))
     return Origin(request, found.problem, lattice, found, on_units or lattice.has_set_points)

@@ -1,5 +1,6 @@
 """The replicates of a test, for a study or a parametric bootstrap."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from altjax.compiling.batching import Blocking, padded_size
+from altjax.compiling.memory import require_room
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.driver import DataSets
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.search import AUTOMATIC, Starts, survey_size
 from altjax.estimation.solving.user_defined import fitter_for
 from altjax.interface.batches import Shared, Stack
-from altjax.interface.experiment import Experiment
+from altjax.interface.experiment import Experiment, working_bytes
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.model.parameters import Params
@@ -22,6 +24,8 @@ from altjax.model.specification import with_fineness
 from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import SHORT_RULE
 
+BYTES_PER_DRAWN_ROW = 40
+"""It allows for the copy that a kernel is given."""
 RESAMPLES, SAMPLER = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
 """These streams of a replicate's key are left alone by its data."""
 
@@ -42,6 +46,17 @@ class Scenario(DataSets):
 
     def as_run(self, model: AbstractModel) -> AbstractModel:
         return with_fineness(model, ramp=SHORT_RULE) if self.short_rule else model
+
+    def require_room(self, threads: int, allowed: float = math.inf) -> None:
+        """Raise unless this machine can draw and fit a block on each of so many threads."""
+        blocking, parameters = self.blocking, len(self.fit_model.parameter_names)
+        at_once = threads * blocking.chunk_size * jax.local_device_count()
+        padding = max(blocking.rows / self.experiment.units, 1)
+        working = at_once * padding * working_bytes(self.experiment.layout, parameters)
+        held = threads * blocking.size * blocking.rows * BYTES_PER_DRAWN_ROW
+        what = f"Fitting {at_once:,} at a time of {self.experiment.units:,} units each"
+        advice = "Use fewer units, inspections or workers, or a smaller chunk_size"
+        require_room(working + held, what, advice, on_device=True, allowed=allowed)
 
     def stack(self, span: range) -> Stack:
         shared = (self.as_run(self.model), self.params, self.experiment, self.seed)

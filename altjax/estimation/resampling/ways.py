@@ -8,12 +8,14 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.batching import Blocking
+from altjax.compiling.memory import require_room
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling
-from altjax.estimation.resampling.scenario import RESAMPLES, Scenario
+from altjax.estimation.resampling.scenario import BYTES_PER_DRAWN_ROW, RESAMPLES, Scenario
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.search import Starts
 from altjax.interface.batches import Stack
@@ -91,8 +93,8 @@ def by_weights(
     model: AbstractModel, observations: Observations, u: Floats, replicates: int, seed: int
 ) -> Bootstrap:
     """Each resample starts from the estimate, so the interval describes that local maximum."""
-    count = whole("replicates", replicates, least=_FEWEST_REWEIGHTED)
-    random = np.random.default_rng(whole("seed", seed, least=0))
+    count = whole("replicates", replicates, _FEWEST_REWEIGHTED, limits.RESAMPLES)
+    random = np.random.default_rng(whole("seed", seed, 0, None))
     blocking = Blocking.for_rows(len(observations.count))
     way = Reweighted(u[None], count, blocking, observations, random)
     start = None if model.is_concave(observations.stress) else model.space.constrain(u)
@@ -109,11 +111,16 @@ def by_rerunning(
     given: Plan | Censoring | None,
 ) -> Bootstrap:
     """The parametric bootstrap, for as much of the plan as the user has given."""
-    params, count = model.space.constrain(u), whole("replicates", replicates, least=_FEWEST_RERUN)
+    params, count = (
+        model.space.constrain(u),
+        whole("replicates", replicates, _FEWEST_RERUN, limits.RESAMPLES),
+    )
     model, plan = model.plan_behind(observations, given)
     experiment = experiment_of(model, params, plan).for_a_study(model, None, count)
     model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
     scenario = Scenario(model, params, experiment, model, checked_seed(seed), blocking)
+    needed = count * blocking.rows * BYTES_PER_DRAWN_ROW
+    require_room(needed, f"Keeping {count:,} resamples", "Ask for fewer replicates")
     runs = scenario.stack(range(count))
     model.require_same_test(observations, runs, experiment.layout)
     return Bootstrap.run(Rerun(u[None], count, blocking, runs), scenario.fitter(estimator))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import whole
 from altjax.arrays import Flags, Floats, Indices
 from altjax.compiling.batching import concatenate
@@ -88,7 +89,11 @@ class Search:
     def of(cls, model: Fittable, concave: bool, asked: Starts) -> "Search":
         given, starts = _unconstrained(model, asked.values), asked.number
         usual = _STARTS_A_PARAMETER * max(model.search_size - 1, 1)
-        count = (1 if concave else usual) if starts is None else whole("starts", starts)
+        count = (
+            (1 if concave else usual)
+            if starts is None
+            else whole("starts", starts, 1, limits.STARTS)
+        )
         fast = concave and not given and count == 1
         return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
 

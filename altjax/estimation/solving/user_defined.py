@@ -7,6 +7,7 @@ from functools import singledispatch
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arrays import Array, Indices, Vector
 from altjax.errors import InputError, require_all_known
 from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
@@ -55,6 +56,7 @@ def fitter_for(
 
 def one_by_one(observations: Observations) -> Observations:
     """The observations with each block repeated as often as it counts."""
+    limits.SIMULATED_UNITS.check("An estimator of your own", float(observations.count.sum()))
     counts = np.asarray(observations.count, int)
     repeated = observations.take(np.repeat(np.arange(len(counts)), counts))
     return changed(repeated, count=np.ones(counts.sum()))

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arrays import Array, Flags, Floats, Indices
 from altjax.compiling.batching import concatenate
 from altjax.compiling.kernels import balanced_kernel, kernel
@@ -33,7 +34,7 @@ from altjax.stress.exposure import Stress, Varying
 _LEAST_LOG, _LONGEST_DIRECT = -1e4, 200
 _NODES, _WEIGHTS = gauss_legendre(8)
 _TAILS = 10.0 ** -np.arange(1.0, 15.0)
-_MOST_HALVINGS, _MOST_UNITS = 6, 5000
+_MOST_HALVINGS = 6
 _BLOCK = 512
 """Times in one call of a kernel, so that any number of them shares a compilation."""
 _LEAST_SPREAD, _LEAST_TAIL_POWER = 1e-12, 1.001
@@ -161,7 +162,7 @@ class Exact(NamedTuple):
         shares = np.sort(np.concatenate([_TAILS, middle, 1 - _TAILS]))
         quantiles = np.asarray(in_blocks(_quantiles, shares))[:, np.asarray(layout.shares) > 0]
         edges = np.unique(quantiles[(quantiles > 0) & (quantiles < np.inf)])
-        cuts = np.unique([time for rule in layout.censorings for time in set_times(rule)])
+        cuts = np.unique([float(time) for rule in layout.censorings for time in set_times(rule)])
         steps = layout.stress.start.ravel() if isinstance(layout.stress, Varying) else []
         jumps = [time for time in (*cuts, *steps) if edges[0] < time < edges[-1]]
         logs, far = np.log(np.union1d(edges, jumps)), edges[-1] * np.array([0.5, 1.0])
@@ -251,8 +252,8 @@ def _covered(params: Params, layout: Layout) -> Layout:
     for rule, pool in zip(layout.censorings, layout.pools, strict=True):
         rule.at_risk(layout.whole_units[list(pool)].astype(float))
         rule.goes_on(np.arange(1), 1, 1.0)
-    if layout.n > _MOST_UNITS:
-        raise not_exact(f"more than {_MOST_UNITS:,} units, where the large-sample form serves")
+    if layout.n > (most := limits.EXACT_UNITS.most):
+        raise not_exact(f"more than {most:,} units, where the large-sample form serves")
     return layout
 
 

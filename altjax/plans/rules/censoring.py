@@ -1,7 +1,7 @@
 """What a censoring rule is, and the two that stop a test: at a time, and at a count of failures."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal, cast
 
 import equinox as eqx
@@ -9,15 +9,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import Choosable, Free, is_known, require, whole
+from altjax.arguments import Choosable, Free, is_known, require, require_count
 from altjax.arrays import NEARLY_WHOLE, ROUNDING, Array, Flags, Floats, Indices, Numbers, Real
 from altjax.display.text import number
 from altjax.errors import InputError, Mend
 from altjax.plans.rules.pool import Cohort, Pool, Stops, ending_at
 from altjax.scope.precision import is_traced
+from altjax.tracing.modules import Checked
 
 Slack = tuple[str, Real]
-"""A condition on a plan in words, and a number of order 1 that is negative where it is broken."""
+"""A condition on a plan in words, and numbers of order 1 that are negative where it is broken."""
 Count = tuple[Real, Literal["units", "share of all", "share of a group"]]
 """A number in a plan that stands for whole units, and how it is given."""
 
@@ -27,6 +28,12 @@ def slack(earlier: Real, later: Real) -> Array:
     finite = jnp.isfinite(later)
     later = jnp.where(finite, later, 1.0)
     return jnp.where(finite, (later - earlier) / (jnp.abs(later) + jnp.abs(earlier) + 1e-100), 1.0)
+
+
+def in_order(words: str, times: Sequence[Real]) -> Iterator[Slack]:
+    if len(times) > 1:
+        series = jnp.array(times, float)
+        yield words, slack(series[:-1], series[1:])
 
 
 def require_end(name: str, time: Choosable) -> None:
@@ -64,7 +71,7 @@ _BY_SIMULATION = Mend(
 )
 
 
-class Rule(eqx.Module, Censoring):
+class Rule(Checked, Censoring):
     """A rule as plans hold it: a pytree, with what the large-sample and exact forms need."""
 
     has_limit = False
@@ -175,10 +182,10 @@ def nested(rule: Rule) -> Iterator[Rule]:
         yield from nested(part)
 
 
-def set_times(rule: Rule) -> list[float]:
+def set_times(rule: Rule) -> list[Real]:
     """The times, set beforehand, at which a rule may end a test."""
     found = (getattr(each, name, None) for each in nested(rule) for name in ("time", "end"))
-    return [float(time) for time in found if time is not None]
+    return [time for time in found if time is not None]
 
 
 class NoLimitError(InputError):
@@ -253,12 +260,10 @@ class TypeII(Rule):
         if self.fraction is not None:
             wanted = "above 0, and 1 at most"
             require("fraction", self.fraction, lambda x: (x > 0) & (x <= 1), wanted)
-        elif is_known(self.failures):
-            if isinstance(self.failures, float) and 0 < self.failures < 1:
-                raise InputError(f"failures is {self.failures}. For a share, give fraction=...")
-            whole("failures", self.failures)
+        elif isinstance(self.failures, float) and 0 < self.failures < 1:
+            raise InputError(f"failures is {self.failures}. For a share, give fraction=...")
         else:
-            require("failures", self.failures, lambda r: r >= 1, "1 or more")
+            require_count("failures", self.failures)
 
     @property
     def is_additive(self) -> bool:

@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import Choosable, chosen_later
 from altjax.arrays import Array, Flags, Floats, Indices, Real
 from altjax.display.text import number
@@ -92,6 +93,7 @@ class _Listed(_Either):
     rules: tuple[Rule, ...]
 
     def __init__(self, *rules: Censoring) -> None:
+        limits.PARTS.check_length(self.name, rules)
         self.rules = tuple(as_part(each, f"A part of {self.name}") for each in rules)
         if len(rules) < 2:
             raise InputError(f"{self.name} takes two or more rules, each as its own argument.")

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import is_known, whole
 from altjax.arrays import Array, Flags, Floats, Indices, Real
 from altjax.errors import InputError
@@ -23,7 +24,9 @@ def as_part(given: object, argument: str) -> Rule:
             f"{argument} cannot be FirstUnobserved, which goes around the whole rule: "
             "FirstUnobserved(failures, rule)."
         )
-    return as_rule(given, argument)
+    rule = as_rule(given, argument)
+    limits.PARTS.check(argument, 1 + len([*nested(rule)]))
+    return rule
 
 
 class _Around(Rule):

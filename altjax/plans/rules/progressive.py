@@ -1,20 +1,36 @@
 """The rule that takes working units off test at set times."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arguments import Choosable, chosen_later, is_known, require_positive, require_share
+from altjax import limits
+from altjax.arguments import (
+    Choosable,
+    can_check,
+    chosen_later,
+    is_broken,
+    is_known,
+    require_positive,
+    require_share,
+)
 from altjax.arrays import ROUNDING, Array, Flags, Indices, Numbers, Real, Reals
 from altjax.display.text import number
 from altjax.errors import InputError, require_known
-from altjax.plans.rules.censoring import Count, Rule, Slack, TypeI, not_exact, require_end, slack
+from altjax.plans.rules.censoring import Count, Rule, Slack, TypeI, in_order, not_exact, require_end
 from altjax.plans.rules.pool import Cohort, Pool, Stops
 from altjax.stress.profile import as_tuple, require_increasing
+
+_MOST_UNROLLED = 8
+_Pair = tuple[Array, Array]
+
+
+def _in_turn(step: Callable[[Array, _Pair], _Pair], first: Array, stops: _Pair) -> _Pair:
+    """A few stops compile faster written out, and many as a loop."""
+    return jax.lax.scan(step, first, stops, unroll=len(stops[0]) <= _MOST_UNROLLED)
 
 
 class ProgressiveTypeI(Rule):
@@ -42,6 +58,7 @@ class ProgressiveTypeI(Rule):
         *,
         of: str = "start",
     ) -> None:
+        limits.PLANNED_TIMES.check_length("times", times)
         self.times, shares = as_tuple(times), as_tuple(remove)
         self.end, self.of = chosen_later(end), of
         self.remove = shares * len(self.times) if len(shares) == 1 else shares
@@ -56,13 +73,21 @@ class ProgressiveTypeI(Rule):
             require_share("remove", share)
         require_end("end", end)
         require_increasing("The times and then the end", (*self.times, end))
-        if of == "start" and is_known(*self.remove) and np.any(sum(self.remove) > 1 + ROUNDING):
+        if (
+            of == "start"
+            and can_check(*self.remove)
+            and is_broken(sum(self.remove) <= 1 + ROUNDING)
+        ):
             raise InputError(f"The shares to remove sum to {sum(self.remove)}. Keep it within 1.")
 
     @property
     def timetable(self) -> Array:
         times = jax.lax.cummax(jnp.array([*self.times, self.end], float))
         return jnp.minimum(times, self.end)
+
+    @property
+    def _shares(self) -> Array:
+        return jnp.array(self.remove, float)
 
     @property
     def removes(self) -> bool:
@@ -77,33 +102,38 @@ class ProgressiveTypeI(Rule):
         times = self.timetable
 
         def leaving(survival: Array) -> Array:
-            kept, shares = jnp.ones(len(survival)), []
-            for index, share in enumerate(self.remove):
-                at_risk = kept * survival[:, index] if self.of == "start" else jnp.ones_like(kept)
+            def at_stop(kept: Array, stop: tuple[Array, Array]) -> tuple[Array, Array]:
+                share, surviving = stop
+                at_risk = kept * surviving if self.of == "start" else jnp.ones_like(kept)
                 enough = at_risk > jnp.maximum(share, 1e-100)
-                shares.append(jnp.where(enough, share / jnp.where(enough, at_risk, 1.0), 1.0))
-                kept = kept * (1 - shares[-1])
-            return jnp.stack([*shares, jnp.ones_like(kept)], axis=1)
+                leaves = jnp.where(enough, share / jnp.where(enough, at_risk, 1.0), 1.0)
+                return kept * (1 - leaves), leaves
+
+            everyone = jnp.ones(len(survival))
+            shares = _in_turn(at_stop, everyone, (self._shares, survival.T[:-1]))[1]
+            return jnp.column_stack([shares.T, everyone])
 
         survival = pool.lives.survival(times[None])
         return Stops(times, leaving(survival), leaving(jnp.ones_like(survival)))
 
     def leave(self, cohort: Cohort) -> Array:
         times, members = self.timetable, cohort.members
-        leave = jnp.full(cohort.lives.shape, times[-1])
-        for index, share in enumerate(self.remove):
-            working = members & (cohort.lives > times[index]) & (leave > times[index])
+
+        def at_stop(leave: Array, stop: tuple[Array, Array]) -> tuple[Array, Array]:
+            share, time = stop
+            working = members & (cohort.lives > time) & (leave > time)
             base = jnp.sum(members if self.of == "start" else working, axis=1, keepdims=True)
             # Units in a group are exchangeable, so the first survivors are a random choice.
             removed = working & (jnp.cumsum(working, axis=1) <= jnp.round(share * base))
-            leave = jnp.where(jnp.any(removed, axis=0), times[index], leave)
-        return leave
+            return jnp.where(jnp.any(removed, axis=0), time, leave), time
+
+        last = jnp.full(cohort.lives.shape, times[-1])
+        return _in_turn(at_stop, last, (self._shares, times[:-1]))[0]
 
     def slacks(self, units: Real) -> Iterator[Slack]:
-        for earlier, later in pairwise((*self.times, self.end)):
-            yield "the times are in order and before the end", slack(earlier, later)
+        yield from in_order("the times are in order and before the end", (*self.times, self.end))
         if self.of == "start":
-            yield "the shares removed sum to 1 at most", 1 - sum(self.remove)
+            yield "the shares removed sum to 1 at most", 1 - jnp.sum(self._shares, axis=0)
 
     def counts(self) -> Iterator[Count]:
         for share in self.remove if self.of == "start" else ():

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from altjax import limits
 from altjax.arguments import Free, require, require_share, whole
 from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
 from altjax.compiling.batching import study_size
@@ -122,6 +123,7 @@ class ProgressiveTypeII(_AfterFailures):
         pooled: bool = True,
     ) -> None:
         self.removals = tuple(whole("A removal", each, least=0) for each in as_tuple(removals))
+        limits.SIMULATED_UNITS.check("removals", self._units)
         if not self.removals:
             raise InputError("removals is empty. Give a count, 0 or more, for each failure.")
         self._settle(until, stop, pooled)
