@@ -321,6 +321,11 @@ def with_misgivings(data: Data, misgivings: Mapping[str, AltjaxWarning]) -> Data
     return data
 
 
+def row_name(data: Data, index: int) -> str:
+    """What the data's source calls a row."""
+    return data._rows.name(index)  # noqa: SLF001
+
+
 def misgivings_of(data: Data) -> Mapping[str, AltjaxWarning]:
     """By header, what to warn of if a model leaves that column unused."""
     return data._misgivings  # noqa: SLF001

@@ -1,7 +1,7 @@
 """Distributions made of others: with a threshold, with a share that never fails, and mixed."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
@@ -18,8 +18,10 @@ from altjax.distributions.base import (
     parts_in,
 )
 from altjax.errors import InputError
-from altjax.numerics.domains import Domain, positive, unit_interval
+from altjax.numerics.domains import Domain, HalfClosed, unit_interval
 from altjax.numerics.elementary.logs import log_probability, log_sum, masked
+
+_FROM_ZERO, _UP_TO_ALL = HalfClosed(0.0, bound=0.0), HalfClosed(0.0, 1.0, bound=1.0)
 
 
 def _checked(part: object, wrapper: str, taken: str = "") -> Distribution:
@@ -67,7 +69,7 @@ class Threshold(Composite):
 
     def __init__(self, distribution: Distribution) -> None:
         self.parts = (_checked(distribution, "Threshold", "threshold"),)
-        self.parameters = {**distribution.parameters, "threshold": positive}  # pyright: ignore
+        self.parameters = {**distribution.parameters, "threshold": _FROM_ZERO}  # pyright: ignore
 
     def _shifted(self, method: str, t: Real, params: dict[str, Real]) -> Array:
         return getattr(self.parts[0], method)(t - params["threshold"], **self.own(0, params))
@@ -108,7 +110,7 @@ class LimitedFailure(Composite):
 
     def __init__(self, distribution: Distribution) -> None:
         self.parts = (_checked(distribution, "LimitedFailure", "share"),)
-        self.parameters = {**distribution.parameters, "share": unit_interval}  # pyright: ignore
+        self.parameters = {**distribution.parameters, "share": _UP_TO_ALL}  # pyright: ignore
 
     def _part(self, method: str, t: Real, params: dict[str, Real]) -> Array:
         return jnp.log(params["share"]) + _of_part(self.parts[0], method, t, self.own(0, params))
@@ -208,3 +210,17 @@ class FirstOf(Composite):
     def share_failing(self, params: Mapping[str, Real]) -> Real:
         never = (1 - self.failing_in(index, params) for index in range(len(self.parts)))
         return 1 - functools.reduce(lambda a, b: a * b, never)
+
+
+def swaps_in(distribution: Distribution) -> Iterator[tuple[dict[str, str], str]]:
+    """For each mixture of two like parts: the parameters that can trade places, and its weight."""
+    if not isinstance(distribution, Composite):
+        return
+    name_of = distribution.name_of
+    for index, part in enumerate(distribution.parts):
+        for pairs, weight in swaps_in(part):
+            renamed = {name_of(index, a): name_of(index, b) for a, b in pairs.items()}
+            yield renamed, name_of(index, weight)
+    if isinstance(distribution, Mixture) and distribution.parts[0] == distribution.parts[1]:
+        names = distribution.parts[0].parameters
+        yield {name_of(i, name): name_of(1 - i, name) for i in (0, 1) for name in names}, "weight"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from altjax.arrays import Flags, Floats, as_figure
+from altjax.arrays import Flags, as_figure
 from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
 from altjax.estimation.intervals import wald
-from altjax.estimation.intervals.profile import IN_A_FIT
-from altjax.estimation.intervals.wald import Estimate, IntervalOptions, Tails
+from altjax.estimation.intervals.wald import Estimate, IntervalOptions
+from altjax.estimation.likelihood_bounds import likelihood_bounds
 from altjax.estimation.resampling.bounds import resampled_bounds
 from altjax.estimation.state import FitState
 from altjax.interface.status import NOT_REGULAR
@@ -31,24 +31,27 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
     model, fitted = target.fine_enough(state.model, state.params), state.solution
     linked, linked_se = wald.delta_method(target, model, fitted.u, fitted.covariance)
     target.check(model, state.params, linked)
-    symmetric = method == "symmetric"
-    estimate, se, lower, upper = wald.wald(target, linked, linked_se, scores, symmetric)
+    smooth, at = target.smoothed(model, state.params), (linked, linked_se)
+    if smooth is not target:
+        at = wald.delta_method(smooth, model, fitted.u, fitted.covariance)
+    estimate, se, lower, upper = wald.wald(smooth, *at, scores, method == "symmetric")
     endless = _may_be_endless(state, target, method, level, side) & np.isfinite(estimate)
     if endless.any():
         upper = np.where(endless, np.inf, upper)
         warn(_MAY_BE_ENDLESS)
     if method == "likelihood":
         bounds = np.array([lower, upper]).reshape(2, -1)
-        wanted = np.ravel(se > 0) & np.isfinite(scores)[:, None]
+        wanted = np.broadcast_to(np.isfinite(scores)[:, None], bounds.shape).copy()
         wanted[1] &= ~endless.ravel()
-        bounds[wanted] = likelihood_bounds(state, target, linked, linked_se, wanted, scores)
+        bounds = likelihood_bounds(state, target, bounds, wanted, scores)
         lower, upper = bounds.reshape(2, *np.shape(lower))
     elif method == "bootstrap" or method in RESAMPLING:
         asked = options.get("replicates", _DEFAULT_REPLICATES), options.get("seed", 0)
         bootstrap = state.bootstrap(method in RESAMPLING, *asked, options.get("plan"))
         advice = ' Compare method="likelihood".' * is_likelihood(state.estimator)
         bootstrap.warn_of_losses(f"The interval rests on the others, and may be too short.{advice}")
-        with_se = method == "bootstrap-t"
+        if with_se := method == "bootstrap-t":
+            target, (linked, linked_se) = smooth, at
         values = wald.linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
         found = bootstrap.resamples(*values, method == "bca")
         with np.errstate(all="ignore"):
@@ -83,31 +86,3 @@ def _may_be_endless(state: FitState, target: Target, method: str, level: float, 
     options = IntervalOptions(level=level, method=method)
     options["side"] = "both" if side == "both" else "lower"
     return np.asarray(estimate_of(state, found[0], options).lower <= found[1])
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def likelihood_bounds(
-    state: FitState, target: Target, linked: Floats, se: Floats, wanted: Flags, scores: Tails
-) -> Floats:
-    """The bounds that are `wanted`, which has a row for each side and a column for each element."""
-    side, index = np.nonzero(wanted)
-    z = scores[1] if np.isfinite(scores[1]) else -scores[0]
-    if not len(index) or z == 0:
-        return target.natural(linked.ravel()[index])
-    scale = (2 * side - 1) * np.sign(z) * se.ravel()[index]
-    profiles = state.profiles(target, index, linked.ravel()[index], scale)
-    ends = profiles.bounds(abs(z), IN_A_FIT)
-    if np.isnan(ends.reached).any():
-        warn(
-            "A likelihood-ratio bound could not be found and is NaN: the likelihood is irregular "
-            'there. Try method="bootstrap", or fix a parameter.'
-        )
-    if not state.model.is_well_behaved:
-        values = target.natural(profiles.linked(profiles.beyond(ends)))
-        for at in np.flatnonzero(~np.isnan(values)):
-            warn(
-                f"The likelihood rises again {'below' if scale[at] < 0 else 'above'} this "
-                f"interval: the data do not rule out {values[at]:.3g} either. The bounds are "
-                "those of the piece around the estimate."
-            )
-    return target.natural(profiles.linked(ends.reached))

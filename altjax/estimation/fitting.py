@@ -109,6 +109,11 @@ def fit(
     model, (solution, rivals) = refined(snapshot(model), solve)
     with np.errstate(all="ignore"):
         lost = model.lost_in(model.space.constrain(solution.u), padded)
+    if solution.log_likelihood == -np.inf:
+        with np.errstate(all="ignore"):
+            impossible = model.impossible(model.space.constrain(solution.u), checked)
+        if impossible:
+            raise FitError(Status.NOT_CONVERGED, impossible)
     if solution.status != Status.CONVERGED:
         status = Status(int(_diagnosis(model, padded, solution.status)))
         if status not in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED):
@@ -128,7 +133,6 @@ def _last_position(model: AbstractModel, solution: Solution) -> str:
     if solution.iterations == 0:
         return "The estimate was NaN, or outside a parameter's range."
     if not np.isfinite(solution.log_likelihood):
-        hint = ", as when a time lies outside the support" * model.is_bounded
-        return f"The likelihood was not finite at any starting point{hint}."
+        return "The likelihood was not finite at any starting point."
     where = ", ".join(f"{name} = {values[name]:.3g}" for name in model.parameter_names)
     return f"The search ended at {where}."

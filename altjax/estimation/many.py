@@ -21,7 +21,7 @@ from altjax.interface.model import AbstractModel, require_estimable
 from altjax.interface.observations import Observations
 from altjax.interface.status import NOT_REGULAR, Status, count_statuses
 from altjax.model.accuracy import refined
-from altjax.model.parameters import ParamsOrFit
+from altjax.model.parameters import ParamsOrFit, on_bound
 from altjax.model.specification import snapshot
 from altjax.reading.table import Source
 from altjax.scope.precision import float64
@@ -59,7 +59,13 @@ class Fits(Summarised):
         """What to bear in mind when reading these fits."""
         irregular = np.sum(self.converged & np.isnan(self._solution.covariance[:, 0, 0]))
         lacking = f"{irregular:,} fits have no standard errors. {NOT_REGULAR}"
-        return self._search.warnings + [lacking] * bool(irregular and self.model.is_bounded)
+        found = self._search.warnings + [lacking] * bool(irregular and self.model.is_bounded)
+        if held := on_bound(self.model.space, self._answers.u).any(axis=1).sum():
+            found.append(
+                f"In {held:,} fits the maximum is on a bound of a parameter's range. That "
+                "parameter has no standard error there, and the others' take it as known."
+            )
+        return found
 
     @property
     def failures(self) -> dict[Status, int]:
@@ -69,21 +75,19 @@ class Fits(Summarised):
     @property
     def estimates(self) -> dict[str, Floats]:
         """Each estimated parameter, by name."""
-        params = self.model.space.constrain(self._u)
+        params = self.model.space.constrain(self._answers.u)
         return {name: params[name] for name in self.model.parameter_names}
 
     @property
     def se(self) -> dict[str, Floats]:
         """Standard errors from the observed information, by name."""
-        variances = np.diagonal(self._covariance, axis1=1, axis2=2)
-        se = self.model.space.stretch(self._u) * np.sqrt(variances)
+        se = self._answers.natural_se(self.model.space)
         return dict(zip(self.model.parameter_names, se.T, strict=True))
 
     @property
     def covariance(self) -> Floats:
         """A matrix for each fit, in the order of `model.parameter_names`."""
-        stretch = self.model.space.stretch(self._u)
-        return stretch[:, :, None] * self._covariance * stretch[:, None, :]
+        return self._answers.natural_covariance(self.model.space)
 
     @property
     def log_likelihood(self) -> Floats:
@@ -91,12 +95,11 @@ class Fits(Summarised):
         return np.where(self.converged, self._solution.log_likelihood, np.nan)
 
     @property
-    def _u(self) -> Floats:
-        return np.where(self.converged[:, None], self._solution.u, np.nan)
-
-    @property
-    def _covariance(self) -> Floats:
-        return np.where(self.converged[:, None, None], self._solution.covariance, np.nan)
+    def _answers(self) -> Solution:
+        """The solution, with NaN for the fits that failed."""
+        kept = np.where(self.converged, 1.0, np.nan)[:, None]
+        covariance = kept[..., None] * self._solution.covariance
+        return self._solution._replace(u=kept * self._solution.u, covariance=covariance)
 
     def _summary(self) -> Summary:
         outcomes = {Status.CONVERGED: int(self.converged.sum())} | self.failures

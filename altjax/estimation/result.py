@@ -15,6 +15,7 @@ from altjax.display.text import Summarised, Summary, Table, name_values
 from altjax.estimation.estimates import estimate_of
 from altjax.estimation.estimator import RESAMPLING, Estimator, MaximumLikelihood, is_likelihood
 from altjax.estimation.intervals.wald import Estimate, IntervalOptions, cells_of
+from altjax.estimation.solving.boundary import on_bound_warning
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.state import FitState
@@ -62,16 +63,14 @@ class Fit(Summarised, Generic[A]):
 
     @property
     def se(self) -> dict[str, float]:
-        """The standard error of each estimated parameter."""
-        spreads = np.sqrt(np.diag(self._solution.covariance))
-        se = self.model.space.stretch(self._solution.u) * spreads
+        """The standard error of each estimated parameter. It is NaN for one on a bound."""
+        se = self._solution.natural_se(self.model.space)
         return dict(zip(self.model.parameter_names, se.tolist(), strict=True))
 
     @property
     def covariance(self) -> Floats:
         """The inverse of the observed information, in the order of `model.parameter_names`."""
-        stretch = self.model.space.stretch(self._solution.u)
-        return np.asarray(stretch[:, None] * self._solution.covariance * stretch)
+        return self._solution.natural_covariance(self.model.space)
 
     @property
     def log_likelihood(self) -> float:
@@ -103,6 +102,8 @@ class Fit(Summarised, Generic[A]):
     def warnings(self) -> list[str]:
         """What to bear in mind when reading this fit."""
         found = self._of_objective(warnings_of(self.rivals, self._height))
+        if held := self._state.on_bound:
+            found.append(on_bound_warning(held, [self.params[name] for name in held]))
         return found + [NOT_REGULAR] * self._state.is_irregular + self._state.cautions
 
     @float64

@@ -13,13 +13,14 @@ from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, has_errors, is_likelihood
 from altjax.estimation.intervals.profile import HalfProfiles
 from altjax.estimation.resampling.bootstrap import Bootstrap
+from altjax.estimation.solving.boundary import released
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.batches import Single
 from altjax.interface.fitting import total_log_likelihood
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import NOT_REGULAR
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, on_bound
 from altjax.model.target import Target
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
@@ -58,6 +59,17 @@ class FitState:
         return self.model.cautions(self.params, self.data)
 
     @property
+    def on_bound(self) -> list[str]:
+        """The parameters whose estimates are on a bound of their range."""
+        held = on_bound(self.model.space, self.solution.u)
+        return [name for name, flag in zip(self.model.parameter_names, held, strict=True) if flag]
+
+    @cached_property
+    def inside(self) -> Solution:
+        """The solution from which profiles start."""
+        return released(self.model, Single(self.observations), stacked([self.solution])).take(0)
+
+    @property
     def is_irregular(self) -> bool:
         return has_errors(self.estimator) and bool(np.isnan(self.solution.covariance).any())
 
@@ -66,6 +78,11 @@ class FitState:
         """For a use that cannot do without one."""
         if self.is_irregular:
             raise InputError(f"This needs the fit's standard errors. {NOT_REGULAR}")
+        if self.on_bound:
+            raise InputError(
+                f"This needs the fit's standard errors, and {self.on_bound[0]} has none: its "
+                "estimate is on a bound. Fix it there, and fit again."
+            )
         if not has_errors(self.estimator):
             raise InputError(
                 f"A fit by {self.estimator.label} has no standard errors, which this needs. Fit by "
@@ -101,7 +118,7 @@ class FitState:
         if self.is_irregular:
             raise InputError(NOT_REGULAR)
         model, sets = target.fine_enough(self.model, self.params), np.zeros(len(index), int)
-        found, data = stacked([self.solution]).take(sets), Single(self.observations)
+        found, data = stacked([self.inside]).take(sets), Single(self.observations)
         return HalfProfiles(model, data, (target,), sets, found, index, centre, scale)
 
 

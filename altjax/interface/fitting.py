@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Real, Reals, Scalar, Vector
+from altjax.arrays import Array, Floats, Real, Reals, Scalar, Vector
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, require_all_known
@@ -119,6 +119,10 @@ class Fittable(Specification, Generic[D, O]):
         origin = jnp.unstack(start)
         return lambda steps: [at + step for at, step in zip(origin, steps, strict=True)]
 
+    def label_swaps(self) -> Sequence[Floats]:
+        """The symmetric matrices that move the unconstrained parameters to an equal model."""
+        return ()
+
     def is_concave(self, stress: Stress, /) -> bool:
         """Whether the likelihood has one maximum, which `maximize_directly` then finds."""
         return False
@@ -143,6 +147,10 @@ class Fittable(Specification, Generic[D, O]):
         """Whether the usual large-sample theory fails at this estimate."""
         raise NotImplementedError
 
+    def is_proper(self, params: Params, observations: O, /) -> Array:
+        """Whether parameters on a bound of their range still give a distribution."""
+        return jnp.array(True)
+
     def needs_quadrature(self, observations: O, /) -> bool:
         """Whether the likelihood is an integral, whose rule is refined until it serves."""
         return False
@@ -159,6 +167,10 @@ class Fittable(Specification, Generic[D, O]):
 
     def explain(self, observations: O, status: Status, /) -> str:
         """What to add to the advice of a fit that ended with this status."""
+        return ""
+
+    def impossible(self, params: Params, data: D, /) -> str:
+        """Name the observations that have no probability at these parameters, if any have none."""
         return ""
 
     def lost_in(self, params: Params, observations: O, /) -> str | None:

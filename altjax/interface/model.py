@@ -4,6 +4,7 @@ from typing import TypeVar, Unpack
 
 import numpy as np
 
+from altjax.arguments import is_broken
 from altjax.arrays import Real, Reals
 from altjax.errors import InputError, require_all_known
 from altjax.interface.fitting import D
@@ -11,9 +12,10 @@ from altjax.interface.observations import O
 from altjax.interface.planning import Plannable
 from altjax.model import life_targets
 from altjax.model.mode_targets import ModeOptions, of_modes
-from altjax.model.parameters import ParamsOrFit
+from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import completed
 from altjax.model.target import Target
+from altjax.numerics.domains import HalfClosed
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
 
@@ -80,6 +82,24 @@ def require_estimable(model: AbstractModel) -> None:
 
 def planning_point(model: AbstractModel, params: ParamsOrFit) -> dict[str, Real]:
     """Checked planning values, from a dict or a fit."""
+    values = true_point(model, params)
+    require_inside(model, values)
+    return values
+
+
+def require_inside(model: AbstractModel, params: Params) -> None:
+    """Raise if an estimated parameter is on a bound, where there is no information matrix."""
+    for name in model.parameter_names:
+        domain = model.domains[name]
+        if isinstance(domain, HalfClosed) and is_broken(params[name] != domain.bound):
+            raise InputError(
+                f"{name} is on its bound of {domain.bound:g}, where large-sample theory does not "
+                "hold. Fix it there with model.fix, give a value inside, or use aj.simulate."
+            )
+
+
+def true_point(model: AbstractModel, params: ParamsOrFit) -> dict[str, Real]:
+    """Checked values to draw data from. They may lie on a bound that a range includes."""
     require_estimable(model)
     values = completed(model, params)
     for name, value in values.items():

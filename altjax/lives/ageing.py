@@ -165,7 +165,6 @@ class Lives(LifeDistribution):
         return self.time_at(self.log_exposure_at(p))
 
     def log_exposure_at(self, p: Real) -> Array:
-        """The log exposure by which a share `p` has failed."""
         if self.reach is None:
             return self.law.log_quantile(p)
         return rough_log_quantile(self.law, jnp.asarray(p))

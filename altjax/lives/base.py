@@ -4,11 +4,19 @@ from collections.abc import Collection, Mapping
 from typing import ClassVar, TypeVar, get_args
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from altjax.data.observations import Data
-from altjax.distributions.base import Distribution, is_bounded, is_own, may_never_fail, name_of
+from altjax.distributions.base import (
+    Composite,
+    Distribution,
+    is_bounded,
+    is_own,
+    may_never_fail,
+    name_of,
+)
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
@@ -16,10 +24,12 @@ from altjax.lives.ageing import Lives
 from altjax.lives.rows import Rows
 from altjax.model.parameters import Params
 from altjax.model.specification import Feature, Specification, described_terms
-from altjax.numerics.domains import Domain
+from altjax.numerics.domains import Domain, real
 from altjax.stress.exposure import Stress, has_ramp
 from altjax.tracing.code import Code
 from altjax.tracing.modules import changed
+
+_AN_INSTANT, _A_FEW = 1e-200, 0.01
 
 
 class LifeModel(AbstractModel[Data, Rows]):
@@ -95,7 +105,8 @@ class LifeModel(AbstractModel[Data, Rows]):
 
     @property
     def unit_free(self) -> Collection[str]:
-        return self.base_domains
+        locations = _log_locations(self.distribution)
+        return [n for n, domain in self.base_domains.items() if domain != real or n in locations]
 
     @property
     def causes(self) -> tuple[int, ...]:
@@ -109,11 +120,24 @@ class LifeModel(AbstractModel[Data, Rows]):
         columns = ("lower", "upper", "count", "entry")
         return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in columns)
 
+    def is_proper(self, params: Params, rows: Rows, /) -> Array:
+        # With a shape of 0, some units would fail at once.
+        at_once = self.life(params, rows.stress).cdf(rows.time * _AN_INSTANT)
+        return ~jnp.any(at_once > _A_FEW)
+
     def needs_quadrature(self, rows: Rows, /) -> bool:
         return has_ramp(rows.stress)
 
     def quadrature_errors(self, params: Params, rows: Rows, /) -> Array:
         return self.life(params, rows.stress).quadrature_error(rows)
+
+
+def _log_locations(distribution: Distribution) -> set[str]:
+    """The parameters of log-location-scale parts, which a change of unit only shifts."""
+    if not isinstance(distribution, Composite):
+        return {*distribution.parameters} if isinstance(distribution, LogLocationScale) else set()
+    parts = enumerate(map(_log_locations, distribution.parts))
+    return {distribution.name_of(index, name) for index, names in parts for name in names}
 
 
 L = TypeVar("L", bound=LifeModel)

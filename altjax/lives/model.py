@@ -167,6 +167,7 @@ class Model(LifeModel):
     start, gauge, steps_from = start, coordinates.log_cumulative_hazards, coordinates.steps_from
     is_concave, maximize_directly = coordinates.is_concave, coordinates.maximize_directly
     maximize_inside, is_irregular = maximize_inside, is_irregular
+    label_swaps, impossible = coordinates.label_swaps, remarks.outside_the_support
     diagnose, tally, residuals = diagnosis.diagnose, remarks.tally, residuals
 
 

@@ -44,6 +44,17 @@ class LifeDistribution(ABC):
     def log_hazard(self, time: Real) -> Array:
         return jnp.log(-slope(self.log_survival, jnp.asarray(time))[1])
 
+    def log_exposure(self, time: Real) -> Array:
+        """The log of the age that a unit has reached. By default it is the cumulative hazard."""
+        return jnp.log(-self.log_survival(time))
+
+    def log_exposure_at(self, p: Real) -> Array:
+        """The log exposure by which a fraction `p` has failed."""
+        return jnp.log(-jnp.log1p(-p))
+
+    def time_at(self, log_exposure: Array) -> Array:
+        return self.quantile(-jnp.expm1(-jnp.exp(log_exposure)))
+
     def log_mean(self) -> Array:
         """The survival function is integrated at each level in turn."""
         levels = self.stress.levels if isinstance(self.stress, Constant) else {}

@@ -1,11 +1,14 @@
 """Quantities of life: quantiles, reliability, hazard, the mean and the acceleration factor."""
 
+from typing import cast
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import require_not_negative, require_positive, require_probability
-from altjax.arrays import Array, N, Real, Reals, array_module
+from altjax.arrays import Array, Floats, N, Real, Reals, array_module
+from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, warn
 from altjax.model.never_failing import Ceiling, explain_endless, fraction_ever_failing
 from altjax.model.parameters import Params
@@ -19,6 +22,8 @@ from altjax.stress.profile import At
 _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 """The quantiles whose ratios must agree for there to be an acceleration factor."""
 _RATIO_TOLERANCE = 1e-8
+_SECANT = 2.0
+"""Under a profile, a quantile's slope is averaged over this many standard errors on each side."""
 
 
 class LifeTarget(Target):
@@ -62,6 +67,11 @@ class Quantile(LifeTarget):
     def linked(self, model: Specification, params: Params) -> Array:
         return model.life(params, self.stress).log_quantile(self.p)
 
+    def smoothed(self, model: Specification, params: Params) -> Target:
+        if isinstance(self.stress, Constant):
+            return self
+        return _OnExposure(self.stress, self.p, _quantile_of(self, model, params), model, params)
+
     def ceiling(self, model: Specification, params: Params) -> tuple[Target, Real] | None:
         capped = fraction_ever_failing(model, params, self.stress) < 1
         return (Ceiling(self, self.stress), self.p) if capped else None
@@ -69,6 +79,46 @@ class Quantile(LifeTarget):
     def _caution(self, model: Specification, params: Params, values: Real) -> None:
         if np.isposinf(values).any():
             explain_endless("quantile of a larger share", model, params, self.stress)
+
+
+@kernel
+def _quantile_of(target: Quantile, model: Specification, params: Params) -> Array:
+    return jnp.exp(target.linked(model, params))
+
+
+class _OnExposure(LifeTarget):
+    """A quantile under a profile, linked by the exposure under one `model` and its `params`.
+
+    In time the quantile has a corner at each change of stress, and its slope is that of one step.
+    The exposure that is still missing at a fixed `time` is smooth in the parameters.
+    """
+
+    p: Real
+    time: Real
+    model: Specification
+    params: Params
+
+    def linked(self, model: Specification, params: Params) -> Array:
+        life, clock = model.life(params, self.stress), self.model.life(self.params, self.stress)
+        time = jnp.where((self.time > 0) & (self.time < jnp.inf), self.time, 1.0)
+        missing = life.log_exposure_at(self.p) - life.log_exposure(time)
+        return jnp.where(time == self.time, clock.log_exposure(time) + missing, jnp.log(self.time))
+
+    def natural(self, linked: N) -> N:
+        return cast("N", np.asarray(_time_at(self, np.asarray(linked, float))))
+
+    def spread(self, linked: Floats, se: Floats) -> Floats:
+        earlier, later = (np.log(self.natural(linked + z * se)) for z in (-_SECANT, _SECANT))
+        return self.natural(linked) * (later - earlier) / (2 * _SECANT)
+
+
+@kernel
+def _time_at(target: _OnExposure, log_exposure: Array) -> Array:
+    finite = jnp.isfinite(log_exposure)
+    time = target.model.life(target.params, target.stress).time_at(
+        jnp.where(finite, log_exposure, 0)
+    )
+    return jnp.where(finite, time, jnp.exp(log_exposure))
 
 
 class Reliability(_AtTimes):

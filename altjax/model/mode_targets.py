@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import require_positive
-from altjax.arrays import Array, N, Real, Reals
+from altjax.arrays import Array, Floats, N, Real, Reals
 from altjax.errors import InputError, unknown
 from altjax.model.life_targets import LifeTarget, stress_at
 from altjax.model.parameters import Params
@@ -60,6 +60,13 @@ class OfModes(Target):
 
     def stretch(self, linked: N) -> N:
         return self.target.stretch(linked)
+
+    def spread(self, linked: Floats, se: Floats) -> Floats:
+        return self.target.spread(linked, se)
+
+    def smoothed(self, model: Specification, params: Params) -> Target:
+        found = self.target.smoothed(model.with_modes(self.kept), params)
+        return self if found is self.target else OfModes(found, self.kept)
 
     def check(self, model: Specification, params: Params, values: Real) -> None:
         self.target.check(model.with_modes(self.kept), params, values)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, overload
+from typing import Protocol, cast, overload
 
 import jax
 import numpy as np
 
-from altjax.arrays import Numbers, Real, Reals, Same, Scalar, array_module
+from altjax.arrays import Floats, Numbers, Real, Reals, Same, Scalar, array_module
 from altjax.errors import InputError, Mend, require_all_known, require_known
-from altjax.numerics.domains import Domain
+from altjax.numerics.domains import Domain, edges
 from altjax.scope.precision import as_float64
 
 Params = Mapping[str, Real]
@@ -108,3 +108,14 @@ class ParameterSpace:
                 f"u has the shape {u.shape}, but its last axis must hold {', '.join(self.names)}."
             )
         return u
+
+
+def edges_of(space: ParameterSpace) -> Floats:
+    """The values of `u` that stand for the lower bounds, and then for the upper ones."""
+    return np.array([edges(space.domains[name]) for name in space.names]).T
+
+
+def on_bound(space: ParameterSpace, u: Same) -> Same:
+    """Whether each element of `u` stands for a bound of its parameter."""
+    lower, upper = edges_of(space)
+    return cast("Same", ((u == lower) | (u == upper)) & (abs(u) < np.inf))

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, N, Real
+from altjax.arrays import Array, Floats, N, Real
 from altjax.compiling.kernels import kernel
 from altjax.errors import require_known, unknown
 from altjax.model.accuracy import Errors, refined
@@ -33,6 +33,14 @@ class Target(Module):
     def stretch(self, linked: N) -> N:
         """The derivative of `natural`."""
         return self.domain.stretch(linked)
+
+    def spread(self, linked: Floats, se: Floats) -> Floats:
+        """The quantity's standard error, from that on its link scale."""
+        return self.stretch(linked) * se
+
+    def smoothed(self, model: Specification, params: Params) -> "Target":
+        """A target that equals this one at these parameters, and has no corners around them."""
+        return self
 
     def value(self, model: Specification, params: Params) -> Array:
         if self.needs_quadrature:

@@ -2,10 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
 
 from altjax.arguments import require
 from altjax.arrays import N, Numbers, Real, array_module
 from altjax.errors import InputError
+
+_ROUNDING, _NEARLY_ZERO = 2.0**-51, 1e-80
+"""Kernels stay this far from a bound, where derivatives are still finite."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,45 @@ class Domain:
             case False, True:
                 return xp.exp(-x)
         return xp.ones_like(x)
+
+
+def edges(domain: Domain) -> tuple[float, float]:
+    """The unconstrained values that stand for the two bounds. An infinite bound stays infinite."""
+
+    def edge(bound: float, inward: int) -> float:
+        inside = bound + inward * max(abs(bound) * _ROUNDING, _NEARLY_ZERO)
+        return float(Domain.unconstrain(domain, inside)) if math.isfinite(bound) else bound
+
+    return edge(domain.lower, 1), edge(domain.upper, -1)
+
+
+@dataclass(frozen=True)
+class HalfClosed(Domain):
+    """A range that includes one `bound`, as a threshold's includes 0."""
+
+    bound: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.bound:g}, or {super().__str__()}"
+
+    @property
+    def _edge(self) -> float:
+        return edges(self)[self.bound == self.upper]
+
+    def contains(self, value: Real) -> bool | Numbers:
+        return super().contains(value) | (value == self.bound)
+
+    def constrain(self, x: N) -> N:
+        value = super().constrain(x)
+        # Kernels differentiate just inside the bound. Results, which are NumPy's, report it.
+        if array_module(x) is not np:
+            return value
+        return cast("N", np.where(x == self._edge, self.bound, value)[()])
+
+    def unconstrain(self, value: N) -> N:
+        xp, at_bound = array_module(value), value == self.bound
+        inside = super().unconstrain(xp.where(at_bound, super().constrain(0.0), value))
+        return xp.where(at_bound, self._edge, inside)[()]
 
 
 real = Domain()

@@ -96,7 +96,8 @@ class Layout(Module):
             weights = inside * (self.shares + 1e-100)
             share = 1.0 if inside.all() else jnp.sum(weights)
             found.append(censoring.stops(Pool(self.n * share, weights, lives)))
-        return Stops(*(self._by_group([stops[i] for stops in found]) for i in range(3)))
+        columns = zip(*((*stops[:3], stops.end) for stops in found), strict=True)
+        return Stops(*(self._by_group([*each]) for each in columns))
 
     def timetable(self) -> Array:
         """The set times at which each group's survivors leave, or 0s for a rule that has none."""

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from altjax.arrays import Floats
 from altjax.display.text import number
 from altjax.errors import InputError
-from altjax.estimation.estimates import likelihood_bounds
 from altjax.estimation.intervals.profile import HalfProfiles
 from altjax.estimation.intervals.wald import delta_method, tail_scores
+from altjax.estimation.likelihood_bounds import likelihood_bounds
 from altjax.estimation.result import Fit, state_of
 from altjax.model import life_targets
 from altjax.model.parameters import OfParams
@@ -58,24 +58,31 @@ def profile_likelihood(
         raise InputError('Name a parameter, as in "shape", or give quantile=0.1 with its `at`.')
     name = "Function of the parameters" if name == "<lambda>" else name
     state = state_of(fit)
-    linked, se = delta_method(target, model, state.solution.u, state.solution.covariance)
+    smooth = target.smoothed(model, state.params)
+    linked, se = delta_method(smooth, model, state.inside.u, state.inside.covariance)
     if np.ndim(linked) or not 0 < se < np.inf:
         raise InputError(f"{name} has no profile: it must be one number that the fit estimates.")
 
-    halves = state.profiles(target, np.zeros(2, int), np.full(2, linked), se * _SIGNS)
+    halves = state.profiles(smooth, np.zeros(2, int), np.full(2, linked), se * _SIGNS)
     below, above = (_trace(halves, half, z + 1.2) for half in (0, 1))
-    reached, roots = np.concatenate([below[::-1] * _SIGNS, [[0.0, 0.0]], above]).T
-    along = linked + reached * se
+    points = np.vstack([below[::-1], [0.0, 0.0, *state.inside.u], above])
+    reached, roots = points[:, 0], points[:, 1]
     with np.errstate(over="ignore"):
-        values = target.natural(along)
-        ends = likelihood_bounds(state, target, linked, se, np.ones((2, 1), bool), (-z, z))
+        along = values = smooth.natural(linked + reached * se)
+        if smooth is not target:
+            values = np.array(
+                [target.value(model, model.space.constrain(u)) for u in points[:, 2:]]
+            )
+        both = np.ones((2, 1), bool)
+        ends = likelihood_bounds(state, target, np.nan * both, both, (-z, z)).ravel()
 
     ax = axes(ax)
     if target.natural(np.float64(-np.inf)) == 0 and values[-1] > 10 * values[0]:
         log_axis(ax, "x")
     ax.plot(values, np.exp(-(roots**2) / 2), color=BLUE, label="profile", gid="profile")
-    wald = np.exp(-(((along - linked) / se) ** 2) / 2)
-    ax.plot(values, wald, "--", color=GREY, linewidth=1, label="Wald approximation", gid="wald")
+    if not state.on_bound:
+        wald = np.exp(-(reached**2) / 2)
+        ax.plot(along, wald, "--", color=GREY, linewidth=1, label="Wald approximation", gid="wald")
     # An open or far end is drawn to the edge of the curve, and has no mark.
     shown, height = np.clip(ends, values[0], values[-1]), np.exp(-(z**2) / 2)
     label = f"{100 * level:g}% interval: {number(ends[0], 4)} to {number(ends[1], 4)}"
@@ -87,13 +94,17 @@ def profile_likelihood(
 
 
 def _trace(halves: HalfProfiles, half: int, farthest: float) -> Floats:
-    """The distance and the root of points down one half, about evenly spaced in the root."""
+    """Points down one half, about evenly spaced in the root.
+
+    Each row has the signed distance, the root, and then the unconstrained parameters.
+    """
     at, distance, root, stride, points = np.array([half]), np.zeros(1), 0.0, _STRIDE, []
-    u = np.asarray(halves.found.u[at])
+    start = np.asarray(halves.found.u[at])
     while root < farthest and distance < _FARTHEST and len(points) < _MOST_POINTS:
-        distance, u, (reached,), (next_root,), settled = halves.points(at, u, distance + stride)
-        if not settled:
+        found = halves.points(at, start, distance + stride)
+        if not found.settled:
             break
-        stride *= np.clip(_STRIDE / (abs(next_root - root) + 1e-9), 0.5, 1.2)
-        points.append((reached, root := next_root))
-    return np.reshape(points, (-1, 2))
+        stride *= np.clip(_STRIDE / (abs(found.root[0] - root) + 1e-9), 0.5, 1.2)
+        distance, start, root = found.distance, found.start, found.root[0]
+        points.append((_SIGNS[half] * found.reached[0], root, *found.u[0]))
+    return np.reshape(points, (-1, 2 + start.size))

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from altjax.saving.plan import SavedPlan
 
 FIT, PLAN, POSTERIOR = "altjax-fit", "altjax-plan", "altjax-posterior"
-VERSIONS = {FIT: 2, PLAN: 2, POSTERIOR: 2}
+VERSIONS = {FIT: 3, PLAN: 2, POSTERIOR: 2}
 """The newest. A file gets the earliest version that can hold it."""
 _SAVING = Mend(
     "Pass what aj.fit, aj.optimize or aj.posterior returned", "Keep it with --json, and drop --save"

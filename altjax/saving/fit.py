@@ -14,6 +14,7 @@ from altjax.estimation.solving.rivals import Rival
 from altjax.interface.status import Status
 from altjax.life_methods.spacings import MaximumSpacing
 from altjax.model.accuracy import with_finer_ramps
+from altjax.model.parameters import edges_of
 from altjax.model.specification import completed, snapshot
 from altjax.saving.kinds import form_for, model_from, model_record
 from altjax.saving.own_parts import OwnCode, WrongCodeError, own_from, own_record
@@ -26,17 +27,20 @@ LIKELIHOOD_RTOL, LIKELIHOOD_ATOL = 1e-8, 1e-6
 
 
 def fit_record(fit: Fit) -> Record:
-    params, covariance = fit.params, state_of(fit).solution.covariance
+    params, held = fit.params, state_of(fit).on_bound
+    inside = [name not in held for name in fit.se]
+    covariance = state_of(fit).solution.covariance[np.ix_(inside, inside)]
     # Errors and correlations stay within floating point where a covariance would overflow.
-    spread = np.sqrt(np.diag(covariance))
+    spread, order = np.sqrt(np.diag(covariance)), [name for name in fit.se if name not in held]
     estimator, form = _estimator_record(fit), form_for(fit.model)
     return {
-        "version": 2 if estimator else form.version(fit.model),
+        "version": 3 if held else 2 if estimator else form.version(fit.model),
         "model": model_record(fit.model),
         **estimator,
         "log_likelihood": fit.log_likelihood,
         "parameters": {name: {"estimate": params[name], "se": se} for name, se in fit.se.items()},
-        "correlation": {"order": list(fit.se), "matrix": covariance / spread / spread[:, None]},
+        **({"on_bound": held} if held else {}),
+        "correlation": {"order": order, "matrix": covariance / spread / spread[:, None]},
         **({"rivals": [*map(dataclasses.asdict, fit.rivals)]} if fit.rivals else {}),
         "data": form.data_record(fit.data),
     }
@@ -67,13 +71,17 @@ def fit_from(record: Record, code: OwnCode) -> Fit:
     params = completed(model, {name: each["estimate"] for name, each in saved.items()})
     u = np.array([model.domains[name].unconstrain(params[name]) for name in names])
     estimator = _estimator_from(record.get("estimator"), code)
-    covariance = np.full((len(u), len(u)), np.nan)
+    held = np.isin(names, record.get("on_bound", []))
+    lower, upper = edges_of(model.space)
+    u = np.where(held, np.where(u - lower < upper - u, lower, upper), u)
+    covariance, inside = np.full((len(u), len(u)), np.nan), np.array(names)[~held].tolist()
+    se = [saved[name]["se"] for name in inside]
     # A model that is not regular has no errors either.
-    if has_errors(estimator) and not (model.is_bounded and saved[names[0]]["se"] is None):
-        se = [saved[name]["se"] for name in names]
+    if has_errors(estimator) and not (model.is_bounded and se[:1] == [None]):
         require_positive("A standard error", se)
-        spread = np.array(se) / model.space.stretch(u)
-        covariance = _correlation(record["correlation"], names) * spread * spread[:, None]
+        spread, covariance = np.array(se) / model.space.stretch(u)[~held], np.zeros_like(covariance)
+        correlation = _correlation(record["correlation"], inside)
+        covariance[np.ix_(~held, ~held)] = correlation * spread * spread[:, None]
     maximum = np.array(record.get("objective", record["log_likelihood"]), float)
     rivals = tuple(map(_rival_from, record.get("rivals", ())))
     highest = max((each.log_likelihood for each in rivals), default=np.nan)
@@ -93,11 +101,11 @@ def _rival_from(record: Record) -> Rival:
     return Rival(params, float(record["log_likelihood"] or math.inf), bool(record["is_peak"]))
 
 
-def _correlation(record: Record, names: tuple[str, ...]) -> np.ndarray:
+def _correlation(record: Record, names: list[str]) -> np.ndarray:
     order = [record["order"].index(name) for name in names]
-    matrix = np.array(record["matrix"], float)[np.ix_(order, order)]
+    matrix = np.array(record["matrix"], float, ndmin=2)[np.ix_(order, order)]
     symmetric = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
-    if not symmetric or np.linalg.eigvalsh(matrix)[0] < -_EIGENVALUE_TOLERANCE:
+    if not symmetric or np.any(np.linalg.eigvalsh(matrix) < -_EIGENVALUE_TOLERANCE):
         raise InputError("Its correlations cannot all hold.")
     return matrix
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from altjax.bayes.posteriors.credible import INTERVALS
 from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, SquaredError
-from altjax.bayes.posteriors.posterior import Posterior, divergent_steps
+from altjax.bayes.posteriors.posterior import Posterior, cautions_of, divergent_steps
 from altjax.errors import InputError, require_known
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
@@ -34,6 +34,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "draws": posterior.draws,
         "variables": posterior.variables,
         "diverged": divergent_steps(posterior),
+        **({"warnings": [*cautions]} if (cautions := cautions_of(posterior)) else {}),
         "data": form_for(posterior.model).data_record(posterior.data),
     }
 
@@ -49,7 +50,8 @@ def posterior_from(record: Record, code: OwnCode) -> Posterior:
     for name, values in draws.items():
         model.space.checked(name, values)
     data = form_for(model).data_from(record["data"])
-    found = Posterior(snapshot(model), None, data, draws, variables, diverged)
+    cautions = tuple(map(str, record.get("warnings", ())))
+    found = Posterior(snapshot(model), None, data, draws, variables, diverged, _cautions=cautions)
     if settings := dict(record.get("loss", {})):
         require_known("interval", record["interval"], INTERVALS)
         loss = _LOSSES[settings.pop("kind")](**settings)

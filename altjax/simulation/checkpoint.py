@@ -1,39 +1,32 @@
 """A study's progress on disk: a NumPy archive of plain arrays, which runs no code on loading."""
 
-import functools
 import itertools
 import json
 import os
 import time
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
-from altjax.arrays import Floats
 from altjax.compiling.batching import concatenate
 from altjax.errors import InputError, Mend, warn
-from altjax.estimation.estimator import Estimator, interval_of
+from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.status import Status
-from altjax.plans.rules.removals import RemovalScheme
-from altjax.simulation.executors import run_blocks
+from altjax.simulation.identity import PROBE, Identity, Replay
 from altjax.simulation.job import Job, Records
-from altjax.simulation.procedure import resamples_of
 from altjax.simulation.tally import Moments, Tally
 from altjax.writing.atomic import expanded, replacing
 
 FORMAT = "altjax-checkpoint"
-VERSION = 3
+VERSION = 4
 _SECONDS_BETWEEN_WRITES = 2.0
-_PROBES = 16
 _FLAG = "count_of_"
 _SAME_REPORT = "Give --report in both runs or in neither"
 _GIVEN_UP = (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED)
-_SETTINGS_RTOL, _ESTIMATES_RTOL = 1e-10, 1e-5
 
 
 class Checkpoint:
@@ -52,19 +45,7 @@ class Checkpoint:
             raise InputError(
                 f"Cannot write a checkpoint at {self.path}. Name a file in a folder that exists."
             )
-        search = job.procedure.search
-        self._settings = {
-            "seed": int(job.scenario.seed),
-            "quantities": names,
-            "level": float(job.procedure.setting.level),
-            "estimator": [each.label for each in variants],
-            "method": ", ".join(interval_of(each) or "none" for each in variants),
-            "resamples": resamples_of(variants),
-            "keep": job.keep,
-            "start": {name: float(value) for name, value in search.start.items()},
-            "starts": None if search.automatic else search.starts,
-        }
-        self._numbers, self._search = _fingerprint(job), search
+        self._identity, self._search = Identity(job, names, variants), job.procedure.search
 
     def load(self, replicates: int) -> tuple[Tally | None, list[Records]]:
         """What an earlier run left, if anything."""
@@ -79,13 +60,14 @@ class Checkpoint:
             if header["version"] > VERSION:
                 raise self._refusal("was written by a later altjax", "Upgrade altjax")
             _upgrade(header["version"], header["settings"], stored)
-            differing = self._differences(header["settings"], stored)
+            identity, digests = self._identity, header.get("digests", {})
+            differing = identity.differences(header["settings"], digests, stored)
             moments = Moments(*(stored[name] for name in Moments._fields))
             statuses = np.pad(stored["statuses"], (0, len(Status) - len(stored["statuses"])))
             flags = {n.removeprefix(_FLAG): stored[n] for n in stored if n.startswith(_FLAG)}
             tally = Tally(statuses, moments, int(stored["rivalled"]), flags)
             records = []
-            if self._settings["keep"]:
+            if identity.settings["keep"]:
                 solution = Solution(*(stored[name] for name in Solution._fields))
                 records = [Records(solution, stored["tracked"], stored["bounds"])]
         except InputError:
@@ -93,8 +75,19 @@ class Checkpoint:
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
             raise self._refusal("is not an altjax checkpoint, or is damaged", "Remove it") from None
         unsearched = header["version"] == 1 and self._search.retries > 0
-        if unsearched and differing == ["first replicates"]:
-            return self._set_aside()
+        if {*differing} <= {PROBE} and not identity.is_of_build(digests):
+            replay = identity.replay(tally, records, stored["first_replicates"])
+            solver_changed = replay is Replay.CORRECTED and self._search.retries > 0
+            if solver_changed or (unsearched and differing):
+                return self._set_aside()
+            if replay in (Replay.DIFFERENT, Replay.CORRECTED):
+                differing = [PROBE]
+            elif replay is Replay.UNKNOWN and not digests and len(identity.numbers["removals"]):
+                warn(
+                    f"The checkpoint {self.path} is from a release that did not record the "
+                    "removals. Its first replicates agree with this study's, but check that the "
+                    "scheme is the same."
+                )
         if differing:
             undo = _SAME_REPORT if "keep" in differing else "Undo that"
             cause = f"is of a study with different {', '.join(differing)}"
@@ -112,7 +105,7 @@ class Checkpoint:
         return tally, records
 
     def _set_aside(self) -> tuple[None, list[Records]]:
-        """Keep a version 1 file whose results cannot be continued, and begin again."""
+        """Keep an earlier release's file whose results cannot be continued, and begin again."""
         names = (self.path.with_name(f"{self.path.name}.old{n or ''}") for n in itertools.count())
         kept = self.path.rename(next(name for name in names if not name.exists()))
         warn(
@@ -127,9 +120,10 @@ class Checkpoint:
         began = time.monotonic()
         if began < self._next_write and not now:
             return
-        header = {"format": FORMAT, "version": VERSION, "settings": self._settings}
+        header = {"format": FORMAT, "version": VERSION, "settings": self._identity.settings}
+        header["digests"] = self._identity.digests
         arrays: dict[str, Any] = {"header": json.dumps(header), "statuses": tally.statuses}
-        arrays |= self._numbers | tally.moments._asdict() | {"rivalled": tally.rivalled}
+        arrays |= self._identity.numbers | tally.moments._asdict() | {"rivalled": tally.rivalled}
         arrays |= {_FLAG + name: counts for name, counts in tally.flags.items()}
         if records:
             solution, tracked, bounds = concatenate(records)
@@ -148,15 +142,6 @@ class Checkpoint:
             self._fault = error
         # Writing takes a twentieth of the time at most, however large the file grows.
         self._next_write = began + max(_SECONDS_BETWEEN_WRITES, 20 * (time.monotonic() - began))
-
-    def _differences(self, settings: Mapping[str, object], stored: dict[str, Floats]) -> list[str]:
-        differing = [name for name, value in self._settings.items() if settings.get(name) != value]
-        for name, ours in self._numbers.items():
-            theirs = stored[name]
-            tolerance = _ESTIMATES_RTOL if name == "first_replicates" else _SETTINGS_RTOL
-            if theirs.shape != ours.shape or not np.allclose(theirs, ours, tolerance, 0, True):
-                differing.append(name.replace("_", " "))
-        return differing
 
     def _refusal(self, cause: str, mend: str, *mends: Mend) -> InputError:
         return InputError(
@@ -188,22 +173,3 @@ def checkpoint_folder(path: str | os.PathLike[str]) -> Path:
             argument,
         ) from None
     return folder
-
-
-def _fingerprint(job: Job) -> dict[str, Floats]:
-    """The numbers that define a study. Names cannot show an edited function, but results can."""
-    scenario, layout = job.scenario, job.scenario.experiment.layout
-    first = [tally for tally, _ in run_blocks(job, range(_PROBES), 1, None)]
-    probe = functools.reduce(Tally.merged, first)
-    # The format has no place for a scheme of removals, which shows in the first replicates.
-    rules = [(r.until, r.stop) if isinstance(r, RemovalScheme) else r for r in layout.censorings]
-    plan = [layout.n, layout.shares, layout.stress, rules, layout.inspections, layout.changes]
-
-    def flat(tree: object) -> Floats:
-        return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)
-
-    return {
-        "parameter_values": flat([scenario.params, job.truth, scenario.fit_model.fixed]),
-        "plan_values": flat(plan),
-        "first_replicates": flat([probe.statuses[0], probe.moments.mean[[0, 2]]]),
-    }

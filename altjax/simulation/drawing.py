@@ -9,7 +9,7 @@ from altjax.arguments import checked_seed, whole
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.interface.experiment import Experiment, with_fine_ramps
-from altjax.interface.model import AbstractModel, planning_point
+from altjax.interface.model import AbstractModel, true_point
 from altjax.interface.observations import Observations
 from altjax.interface.planning import experiment_of
 from altjax.model.parameters import Params, ParamsOrFit
@@ -30,7 +30,7 @@ def sample(
     model: AbstractModel, params: ParamsOrFit, plan: Plan, *, seed: int = 0, replicate: int = 0
 ) -> Data:
     """One simulated data set: the same as replicate number `replicate` of `simulate`."""
-    values = planning_point(model, params)
+    values = true_point(model, params)
     experiment = experiment_of(model, values, plan)
     model = with_fine_ramps(model, values, experiment.layout)
     index = whole("replicate", replicate, least=0)

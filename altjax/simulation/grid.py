@@ -10,7 +10,7 @@ from altjax.compiling.waiting import tell_of_compiling
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, checked_estimator, interval_of
-from altjax.interface.model import AbstractModel, planning_point
+from altjax.interface.model import AbstractModel, true_point
 from altjax.model.parameters import Params
 from altjax.plans.layout import checked
 from altjax.plans.plan import Plan
@@ -112,7 +112,7 @@ def simulate_grid(
     cells = len(chosen) * len(as_tuple(params)) * len(by_label(cast("Plans", plans)))
     limits.GRID_CELLS.check_length("The grid, with its sample sizes n,", n, cells)
     limits.GRID_CELLS.check("The grid of params, plans and estimators", cells)
-    points = [planning_point(model, each) for each in as_tuple(params)]
+    points = [true_point(model, each) for each in as_tuple(params)]
     labelled = by_label(cast("Plans", plans)).items()
     sized = [(label, _sized(plan, size)) for label, plan in labelled for size in as_tuple(n)]
     for _, plan in sized:

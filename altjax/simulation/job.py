@@ -1,7 +1,7 @@
 """Estimate from a block of replicates. A job is all that a worker needs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from altjax.interface.batches import Stack
 from altjax.interface.status import Status
 from altjax.simulation.procedure import Procedure
 from altjax.simulation.tally import Moments, Tally
-
-if TYPE_CHECKING:
-    pass
 
 
 class Records(NamedTuple):

@@ -19,11 +19,13 @@ from altjax.estimation.resampling.bootstrap import Bootstrap
 from altjax.estimation.resampling.bounds import resampled_bounds
 from altjax.estimation.resampling.scenario import Scenario
 from altjax.estimation.resampling.ways import RerunInStudy
+from altjax.estimation.solving.boundary import released
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import Search, Starts
 from altjax.interface.batches import Stack
 from altjax.interface.status import Status
+from altjax.model.parameters import on_bound
 from altjax.model.target import Target
 
 _FITS_IN_A_POSTERIOR = 80
@@ -61,6 +63,14 @@ class Procedure(Protocol):
     def block(self) -> int:
         """The replicates to take at a time."""
         ...
+
+    @property
+    def definition(self) -> object:
+        """What the estimates depend on besides the data, for a checkpoint to compare."""
+        ...
+
+    @property
+    def warnings(self) -> list[str]: ...
 
     def findings(self, data: Stack, span: range) -> Findings: ...
 
@@ -118,6 +128,14 @@ class Maximising:
         return self.fitter.search
 
     @property
+    def definition(self) -> object:
+        return self.fitter.definition
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.search.warnings
+
+    @property
     def block(self) -> int:
         blocking = self.setting.scenario.blocking
         return max(4 * blocking.size // self.resamples, 4) if self.resamples else blocking.size
@@ -127,8 +145,13 @@ class Maximising:
         found, flags = self.fitter.solve(data), {}
         linked, se = self._linked(found)
         bounds: dict[str | None, Floats] = {None: np.full((2, *linked.shape), np.nan)}
+        held = on_bound(self.fitter.model.space, found.u).any(axis=1)
+        if count := np.sum(held & (found.status == Status.CONVERGED)):
+            flags["on_bound"] = np.full(len(self.methods) * len(targets), count)
         if "likelihood" in self.methods:
-            bounds["likelihood"] = self._profiled(data, found, linked, se, tails[1])
+            inside = released(self.setting.scenario.fit_model, data, found)
+            at = (linked, se) if inside is found else self._linked(inside)
+            bounds["likelihood"] = self._profiled(data, inside, *at, tails[1])
         if self.resamples:
             resampled, lost = self._resampled(span, found, linked, se)
             bounds |= resampled

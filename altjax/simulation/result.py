@@ -37,6 +37,7 @@ DOUBTS = {
     "undefined": "Estimates that are NaN or infinite, and are left out",
     "no_interval": "Intervals that could not be found, and are left out",
     "unbounded": "Intervals with an open end, which count for coverage but not for length",
+    "on_bound": "Replicates whose maximum is on a parameter's bound, where it has no Wald interval",
     "lost_resamples": "Bootstrap resamples with no estimate, over all replicates",
     "thin": "Replicates whose posterior sample stayed thin, so that their figures are rough",
     "no_expectation": "Replicates in which the loss's expectation does not exist, or is too remote",
@@ -120,8 +121,8 @@ class Study(Summarised):
         `coverage` and `length`, each followed by its Monte Carlo error (`mean_se` and so on).
         Last come the counts `converged` and `failed`, and `failed_<cause>` for each cause met,
         and `rivalled` if any replicate's likelihood has a rival peak. Any of `undefined`,
-        `no_interval`, `unbounded`, `lost_resamples`, `thin` and `no_expectation` follow where they
-        are not 0; printing the study explains them.
+        `no_interval`, `unbounded`, `on_bound`, `lost_resamples`, `thin` and `no_expectation` follow
+        where they are not 0; printing the study explains them.
         """
         import pandas as pd
 
@@ -174,9 +175,13 @@ class Study(Summarised):
         for name, share in tolerated.items():
             if name in doubts and doubts[name].max() > share * self.replicates:
                 found.append(f"{self.estimator.label}. {self._in_words(name)}")
-        if "no_interval" in doubts and self._run.job.scenario.fit_model.is_bounded:
+        held = doubts["on_bound"].max() if "on_bound" in doubts else 0
+        if held > tolerated["no_interval"] * self.replicates:
+            found.append(f"{self.estimator.label}. {self._in_words('on_bound')}")
+        irregular = "no_interval" in doubts and doubts["no_interval"].max() > held
+        if irregular and self._run.job.scenario.fit_model.is_bounded:
             found = [each + f" {NOT_REGULAR}" * (DOUBTS["no_interval"] in each) for each in found]
-        return found + self._run.job.procedure.search.warnings
+        return found + self._run.job.procedure.warnings
 
     def _summary(self) -> Summary:
         job, columns = self._run.job, self._run.tally.columns(self._run.job.truth)

@@ -19,7 +19,7 @@ from altjax.estimation.estimator import Estimator, checked_estimator, is_likelih
 from altjax.estimation.resampling.scenario import Scenario
 from altjax.estimation.solving.search import Starts
 from altjax.interface.experiment import layout_to_run, suits_short_rule, with_fine_ramps
-from altjax.interface.model import AbstractModel, planning_point, require_estimable
+from altjax.interface.model import AbstractModel, require_estimable, true_point
 from altjax.model import life_targets
 from altjax.model.life_targets import Quantile
 from altjax.model.parameters import OfParams, Params, ParamsOrFit
@@ -149,7 +149,7 @@ def studies(
 ) -> list[Study]:
     """`simulate`, once for several estimators that share their work. Only a lone one is kept."""
     tell_of_compiling(progress)
-    values = planning_point(model, params)
+    values = true_point(model, params)
     model = snapshot(fixed_at(model, values))
     fitted = model if fit_model is None else snapshot(_compatible(fit_model, model))
     replicates = whole("replicates", replicates, limit=limits.REPLICATES)

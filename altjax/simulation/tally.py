@@ -62,7 +62,7 @@ class Tally(NamedTuple):
     def merged(self, other: "Tally") -> "Tally":
         with np.errstate(all="ignore"):
             moments = self.moments.merged(other.moments)
-        flags = {name: counts + other.flags[name] for name, counts in self.flags.items()}
+        flags = self.flags | {n: counts + self.flags.get(n, 0) for n, counts in other.flags.items()}
         return Tally(self.statuses + other.statuses, moments, self.rivalled + other.rivalled, flags)
 
     def of_variant(self, index: int, quantities: int) -> "Tally":

@@ -136,9 +136,9 @@ def test_a_misspecified_model_is_judged_against_the_true_quantile():
 
 def test_what_cannot_fit_in_memory_is_refused_at_once():
     with pytest.raises(aj.InputError, match=r"about [\d,.]+ GB.*keep=False"):
-        aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10**12)
+        aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 2**32)
     with pytest.raises(aj.InputError, match=r"about [\d,.]+ GB"):
-        aj.simulate(TWO_GROUPS, ISMAIL, PLAN.with_units(10**12), 10)
+        aj.simulate(TWO_GROUPS, ISMAIL, PLAN.with_units(10**7), 10**4, chunk_size=10**4)
     with pytest.raises(aj.InputError, match="keep=True"):
         _ = aj.simulate(TWO_GROUPS, ISMAIL, PLAN, 10, keep=False).estimates
 

@@ -15,7 +15,7 @@ import numpy as np
 from altjax.arrays import Array, Numbers
 from altjax.bayes.planning.proposals import NEAR, ROUND, WIDE, InnerPoints
 from altjax.bayes.planning.quantity import Quantity
-from altjax.bayes.posteriors.importance import proposal_density
+from altjax.bayes.posteriors.importance import proposal_density, without_lost
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import BATCHED, balanced_kernel, kernel
@@ -114,6 +114,7 @@ def _weigh(sought: Quantity, tail: Whitening, tests: Tests, points: InnerPoints)
         log_density, proposal, value = jax.vmap(jax.vmap(at))(z)
         log_scale = jnp.max(log_density, axis=1)
         weight = jnp.exp(log_density - log_scale[:, None]) / proposal
+        weight = without_lost(weight, sought.is_lost(value))
         offset = jnp.where(weight > 0, value - test.true_value, 0.0)
         terms = (weight, weight**2, weight * offset, weight * offset * offset)
         return Sums(log_scale, *(jnp.sum(each, axis=1) for each in terms))

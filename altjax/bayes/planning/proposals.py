@@ -11,7 +11,13 @@ import numpy as np
 
 from altjax.arrays import Floats, Numbers
 from altjax.bayes.planning.quantity import Quantity, Survey
-from altjax.bayes.posteriors.importance import BITS, shifted_points, sobol, student_density
+from altjax.bayes.posteriors.importance import (
+    BITS,
+    shifted_points,
+    sobol,
+    student_density,
+    without_lost,
+)
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.bayes.priors.belief import BLOCK, Belief
 from altjax.errors import InputError
@@ -138,6 +144,7 @@ class WideLaw:
         log_density, quantity, steepness = self.sought.survey(z)
         density = np.exp(log_density)
         weight = 2 * density / (density + student_density(self.tail, z))
+        weight = without_lost(weight, self.sought.is_lost(quantity))
         steepness = np.where((weight > 0) & np.isfinite(steepness), steepness, 0.0)
         return z, weight, Survey(log_density, np.where(weight > 0, quantity, 0.0), steepness)
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats, Numbers
+from altjax.arrays import Array, Floats, Numbers, array_module
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.bayes.priors.belief import BLOCK
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
@@ -46,6 +46,11 @@ class Quantity(eqx.Module):
         if self.log and isinstance(self.target, Quantile):
             return linked
         return jnp.log(self.target.natural(linked)) if self.log else self.target.natural(linked)
+
+    def is_lost(self, values: Numbers) -> Numbers:
+        """The overflow of a quantity is a sign of infinite variance, but that of its log is not."""
+        xp = array_module(values)
+        return ~xp.isfinite(values) if self.log else xp.isnan(values)
 
     def survey(self, z: Floats) -> "Survey":
         """The prior and the quantity at a whole number of blocks of points."""

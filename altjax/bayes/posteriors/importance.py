@@ -10,6 +10,7 @@ from altjax.arrays import Array, Floats, Numbers, Same, array_module
 from altjax.bayes.posteriors.laplace import Whitening
 
 BITS = 30
+_WEIGHTLESS = 1e-10
 
 
 def shifted_points(net: Numbers, shifts: Same) -> Same:
@@ -44,3 +45,13 @@ def proposal_density(
     """That of so many points from `near`, from `wide` and from the prior, times their number."""
     density = sizes[0] * student_density(near, z) + sizes[1] * student_density(wide, z)
     return density + sizes[2] * jnp.exp(log_prior) if sizes[2] else density
+
+
+def without_lost(weights: Same, lost: Numbers) -> Same:
+    """Drop the weightless points at which a quantity is `lost` to floating point.
+
+    Heavy-tailed proposals draw absurd parameters, at which a root may be out of reach.
+    """
+    xp = array_module(weights)
+    slight = weights < _WEIGHTLESS * xp.max(weights, axis=-1, keepdims=True)
+    return xp.where(slight & lost, 0.0, weights)

@@ -1,16 +1,19 @@
 """What a Bayes estimate makes least, and whether the expectation behind it exists."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from altjax.arguments import require
-from altjax.arrays import Flags, Floats
+from altjax.arrays import Flags, Floats, Indices
 from altjax.errors import InputError
 from altjax.numerics.selection import tail_index
 
 _HEAVY_TAIL, _FEWEST_DRAWS = 0.7, 25
 """A mean is out of a sample's reach past this tail index, or if it rests on fewer draws."""
+_WORTH_TILTING = 0.1
+"""A LINEX expectation is computed afresh if it rests on less than this fraction of the sample."""
 _NEGLIGIBLE = 3.0
 """In logs: how far below the whole expectation its integrand must be at a remote point."""
 
@@ -58,10 +61,7 @@ class Linex(Loss):
 
     a: float
     """The asymmetry of the loss, in the reciprocal of the quantity's unit. It must not be 0."""
-    mend = (
-        "LINEX depends on the unit: keep a times the posterior's deviation below about 2. "
-        "Where a is below 0, bound the prior too."
-    )
+    mend = "LINEX depends on the unit, so take a smaller a. Where a is below 0, bound the prior."
 
     def __post_init__(self) -> None:
         require("Linex's a", self.a, lambda a: np.isfinite(a) & (a != 0), "finite, and not 0")
@@ -111,12 +111,18 @@ def checked_loss(given: object) -> Loss:
 
 
 def estimate_under(
-    loss: Loss, values: Floats, logs: Floats, weights: Floats, remote: tuple[Floats, Floats, Floats]
+    loss: Loss,
+    values: Floats,
+    logs: Floats,
+    weights: Floats,
+    remote: tuple[Floats, Floats, Floats],
+    tilted: Callable[[float, Indices], Floats],
 ) -> tuple[Floats, Flags]:
     """The estimate, and whether its expectation is infinite or out of the draws' reach.
 
     A sample cannot show a divergence that begins far beyond it. So `remote` has the values and
-    their logs at a few such points, and how far the log posterior has fallen there.
+    their logs at a few such points, and how far the log posterior has fallen there. `tilted` gives
+    LINEX's log expectation by a sample of its own, at the listed places among the estimates.
     """
     terms = np.log(weights) + loss.log_terms(values, logs)
     top = terms.max(axis=-1, keepdims=True)
@@ -124,10 +130,16 @@ def estimate_under(
     total = shares.sum(axis=-1)
     log_mean = top[..., 0] + np.log(total)
     fewest = np.minimum(_FEWEST_DRAWS, 0.1 / np.sum(weights**2, axis=-1))
-    few = total**2 / np.sum(shares**2, axis=-1) < fewest
+    size = total**2 / np.sum(shares**2, axis=-1)
     # Uneven weights are the sampler's fault, and no sign of a long tail.
     index = tail_index(terms) - tail_index(np.log(weights))
-    heavy = few | (index > _HEAVY_TAIL) | (top[..., 0] == np.inf)
+    heavy = (size < fewest) | (index > _HEAVY_TAIL) | (top[..., 0] == np.inf)
+    thin = heavy | (size * np.sum(weights**2, axis=-1) < _WORTH_TILTING)
+    if isinstance(loss, Linex) and (thin := thin & (np.ptp(values, axis=-1) > 0)).any():
+        afresh, places = np.full(np.shape(thin), np.nan), np.flatnonzero(thin)
+        afresh.flat[places] = tilted(loss.a, places)
+        found = np.isfinite(afresh)
+        log_mean, heavy = np.where(found, afresh, log_mean), heavy & ~found
     far = loss.log_terms(*remote[:2]) - remote[2]
     rising = np.any(far > log_mean[..., None] - _NEGLIGIBLE, axis=-1)
     return loss.estimate(values, weights, log_mean), heavy | rising

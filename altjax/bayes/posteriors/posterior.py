@@ -1,26 +1,28 @@
 """What is believed of a model's parameters after a test."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any, Generic, Unpack
 
 import jax
 import numpy as np
 
-from altjax.arrays import Array, Floats, Reals
+from altjax.arrays import Array, Floats, Indices, Reals
 from altjax.bayes.posteriors import mixing
-from altjax.bayes.posteriors.chains import posterior_whitening
 from altjax.bayes.posteriors.credible import INTERVALS, credible_bounds
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
 from altjax.bayes.posteriors.losses import Loss, checked_loss, estimate_under, no_expectation
+from altjax.bayes.posteriors.modes import posterior_whitening
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
+from altjax.bayes.posteriors.tilting import tilted_log_means
 from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
+from altjax.interface.batches import Single
 from altjax.interface.model import A, AbstractModel
 from altjax.model import life_targets, mode_targets
 from altjax.model.mode_targets import ModeOptions, of_modes
@@ -103,6 +105,8 @@ class Posterior(Summarised, Generic[A]):
     """The default loss for every estimate, as `fit` sets it from a `BayesEstimator`."""
     interval: str = INTERVALS[0]
     """The default kind of credible interval."""
+    _cautions: tuple[str, ...] = ()
+    """The warnings that need the prior, which a loaded posterior lacks."""
 
     @property
     def params(self) -> dict[str, float]:
@@ -134,7 +138,7 @@ class Posterior(Summarised, Generic[A]):
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the draws."""
-        found, least = [], _LEAST_ESS_PER_CHAIN * len(self._diverged)
+        found, least = [*self._cautions], _LEAST_ESS_PER_CHAIN * len(self._diverged)
         if not self._uncertain:
             found.append("No parameter moved. Check that `params` uses the prior's variables.")
         if self.divergences:
@@ -229,16 +233,28 @@ class Posterior(Summarised, Generic[A]):
         return {name: draws.ravel() for name, draws in self.draws.items()}
 
     @cached_property
-    def _remote(self) -> tuple[Floats, Params] | None:
-        """Points far beyond the draws. Only the prior can tell the posterior's density there."""
+    def _density(self) -> tuple[LogPosterior, Whitening] | None:
+        """Only the prior can tell the posterior's density beyond the draws."""
         if self.prior is None:
             return None
-        observations = self.model.prepare(self.data).padded()
-        belief = belief_of(self.prior)
+        observations, belief = self.model.prepare(self.data).padded(), belief_of(self.prior)
         whitening = posterior_whitening(self.model, belief, observations)
-        density = LogPosterior(self.model, belief.variables, observations)
-        log_density, params = _far_out(density, whitening)
+        return LogPosterior(self.model, belief.variables, observations), whitening
+
+    @cached_property
+    def _remote(self) -> tuple[Floats, Params] | None:
+        if self._density is None:
+            return None
+        log_density, params = _far_out(*self._density)
         return falls(np.asarray(log_density)), params
+
+    def _tilted(self, target: Target, a: float, elements: Indices) -> Floats:
+        if self._density is None:
+            return np.full(len(elements), np.nan)
+        (model, variables, observations), near = self._density
+        nears = Whitening(*(np.repeat([each], len(elements), axis=0) for each in near))
+        at = (0 * elements, nears, elements)
+        return tilted_log_means(model, variables, (target,), a, Single(observations), *at)
 
     def _under(self, loss: Loss, target: Target, values: Floats) -> Floats:
         values, nothing = np.moveaxis(values, 0, -1), np.zeros((*values.shape[1:], 0))
@@ -248,7 +264,8 @@ class Posterior(Summarised, Generic[A]):
                 linked = np.asarray(_each_linked(target, self.model, self._remote[1]))
                 remote = (*with_logs(target, linked), self._remote[0])
             weights = np.full(values.shape[-1], 1 / values.shape[-1])
-            found, doubts = estimate_under(loss, values, np.log(np.abs(values)), weights, remote)
+            logs, tilted = np.log(np.abs(values)), partial(self._tilted, target)
+            found, doubts = estimate_under(loss, values, logs, weights, remote, tilted)
         if np.any(np.isnan(found) & (values.min(axis=-1) < 0)):
             raise InputError(
                 f"{loss.label.capitalize()} loss is for a positive quantity, and this one is "
@@ -317,3 +334,8 @@ class Posterior(Summarised, Generic[A]):
 def divergent_steps(posterior: Posterior) -> Floats:
     """Whether each step diverged, as chains by draws."""
     return posterior._diverged  # noqa: SLF001
+
+
+def cautions_of(posterior: Posterior) -> tuple[str, ...]:
+    """The warnings that the draws alone cannot give."""
+    return posterior._cautions  # noqa: SLF001

@@ -5,8 +5,14 @@ import numpy as np
 
 from altjax import limits
 from altjax.arguments import checked_seed, require_probability, whole
-from altjax.bayes.posteriors.chains import chain_kernel, posterior_whitening
+from altjax.bayes.posteriors.chains import chain_kernel
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
+from altjax.bayes.posteriors.modes import (
+    missed_modes,
+    modes_of,
+    posterior_whitening,
+    second_mode_warning,
+)
 from altjax.bayes.posteriors.posterior import Posterior
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
@@ -74,6 +80,9 @@ def posterior(
         return whitening, errors_of(model, params, observations)
 
     model, whitening = refined(model, whitened)
+    modes = modes_of(model, belief_of(prior), observations, whitening)
+    if modes and modes[0].distances(whitening.centre) > 1:
+        whitening = modes[0].whitening
     shared = (LogPosterior(model, variables, observations), whitening, np.float64(target_accept))
     runs = []
     with progress_bar("Chains", chains, progress) as advance:
@@ -88,6 +97,8 @@ def posterior(
     params |= {name: np.full((chains, draws), value) for name, value in model.fixed.items()}
     ordered = {name: params[name] for name in model.domains}
     own = {name: values[name] for name in variables.random}
-    result = Posterior(model, prior, checked, ordered, own, diverged)
+    missed = missed_modes(modes, z.reshape(chains * draws, -1))
+    cautions = tuple(second_mode_warning(model, belief_of(prior), each) for each in missed[:1])
+    result = Posterior(model, prior, checked, ordered, own, diverged, _cautions=cautions)
     warn(*result.warnings)
     return result

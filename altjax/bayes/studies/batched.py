@@ -5,8 +5,9 @@ a few from a wider law and from the prior. A thin sample is drawn again, larger,
 """
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,12 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Floats, Indices, Numbers
-from altjax.bayes.posteriors.chains import posterior_whitening
 from altjax.bayes.posteriors.credible import credible_bounds
-from altjax.bayes.posteriors.importance import BITS, proposal_density, shifted_points, sobol
+from altjax.bayes.posteriors.importance import (
+    BITS,
+    proposal_density,
+    shifted_points,
+    sobol,
+    without_lost,
+)
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.posteriors.losses import Loss, estimate_under
+from altjax.bayes.posteriors.modes import distant_modes_warning, posterior_whitening
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
+from altjax.bayes.posteriors.tilting import tilted_log_means
 from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.variables import Variables
 from altjax.compiling.batching import Blocking
@@ -120,6 +128,7 @@ class Weighing:
     typical: Whitening
     """Of one replicate's posterior. Every other's peak is sought from there."""
     variants: tuple[tuple[Loss, str], ...]
+    warnings: list[str]
 
     @classmethod
     def of(
@@ -133,7 +142,12 @@ class Weighing:
         sampler = Sampler(variables, setting.targets, net, pool, scenario.seed)
         search, pilots = Search({}, 0, 1, 0, True), scenario.stack(range(_PILOTS))
         typical = _first_posterior(scenario.fit_model, prior, pilots)
-        return cls(setting, search, sampler, typical, tuple(variants))
+        warnings = distant_modes_warning(scenario.fit_model, prior, pilots, typical)
+        return cls(setting, search, sampler, typical, tuple(variants), warnings)
+
+    @property
+    def definition(self) -> object:
+        return self.sampler.variables, self.variants
 
     @property
     def block(self) -> int:
@@ -156,7 +170,8 @@ class Weighing:
                 weights = np.exp(points.log_weight - points.log_weight.max(axis=1, keepdims=True))
                 weights /= weights.sum(axis=1, keepdims=True)
                 sizes[part] = 1 / np.sum(weights**2, axis=1)
-                figures[..., part], doubts[..., part] = self._figures(points, weights)
+                tilted = partial(self._tilted, data, part, ours)
+                figures[..., part], doubts[..., part] = self._figures(points, weights, tilted)
                 for index in np.flatnonzero(sizes[part] < LEAST_ESS):
                     moved = _refitted(ours.root[index], points.z[index], weights[index])
                     for whole, one in zip(near, moved, strict=True):
@@ -186,7 +201,16 @@ class Weighing:
 
         return Points(*map(joined, found[:3]), *(each[:: len(numbers)] for each in found[3:]))
 
-    def _figures(self, points: Points, weights: Floats) -> tuple[Floats, Floats]:
+    def _tilted(
+        self, data: Stack, sets: Indices, near: Whitening, target: int, a: float, among: Indices
+    ) -> Floats:
+        shared = (self.setting.scenario.fit_model, self.sampler.variables, self.sampler.targets)
+        ours, elements = Whitening(*(each[among] for each in near)), np.full(len(among), target)
+        return tilted_log_means(*shared, a, data, sets[among], ours, elements)
+
+    def _figures(
+        self, points: Points, weights: Floats, tilted: Callable[[int, float, Indices], Floats]
+    ) -> tuple[Floats, Floats]:
         """As `Findings` has them, and whether each estimate's expectation is in doubt."""
         shape = (len(self.variants), len(self.setting.targets))
         figures, doubts = np.empty((*shape, 4, len(weights))), np.empty((*shape, len(weights)))
@@ -195,14 +219,16 @@ class Weighing:
         for index, target in enumerate(self.setting.targets):
             # A point with no weight may have no value either.
             linked = points.linked[:, index]
-            linked = np.where(weights > 0, linked, np.take_along_axis(linked, best, 1))
+            counts = without_lost(weights, np.isnan(linked)) > 0
+            linked = np.where(counts, linked, np.take_along_axis(linked, best, 1))
             values, logs = with_logs(target, linked)
             mean = np.sum(weights * values, axis=1, keepdims=True)
             spread = np.sqrt(np.sum(weights * (values - mean) ** 2, axis=1))
             bounds = credible_bounds(linked, weights, target.natural, self.setting.level)
             remote = (*with_logs(target, points.remote_linked[:, index]), fall)
             losses = {loss for loss, _ in self.variants}
-            found = {loss: estimate_under(loss, values, logs, weights, remote) for loss in losses}
+            sample = (values, logs, weights, remote, partial(tilted, index))
+            found = {loss: estimate_under(loss, *sample) for loss in losses}
             for variant, (loss, interval) in enumerate(self.variants):
                 figures[variant, index] = found[loss][0], spread, *bounds[interval]
                 doubts[variant, index] = found[loss][1]

@@ -11,7 +11,7 @@ from altjax.display.text import number
 from altjax.errors import require_known
 from altjax.estimation.estimator import RESAMPLING, is_likelihood
 from altjax.estimation.intervals.wald import METHOD_NAMES, Estimate, cells_of, tail_scores
-from altjax.estimation.result import Fit
+from altjax.estimation.result import Fit, state_of
 from altjax.lives.model import Model
 from altjax.model import life_targets
 from altjax.report.contents import Plot
@@ -64,7 +64,7 @@ class Request:
         """For each of the fit's intervals."""
         if self.interval["method"] in RESAMPLING:
             return self.interval | {"plan": self._rule}
-        has_bounds = not np.isnan(fit.covariance).any()
+        has_bounds = not np.isnan(state_of(fit).solution.covariance).any()
         unasked = () if self._flags.method or has_bounds else ("method",)
         return {name: value for name, value in self.interval.items() if name not in unasked}
 

@@ -15,10 +15,13 @@ import numpy as np
 
 from altjax.arrays import Array, Flags, Floats, Indices, Matrix, Numbers, Scalar, Vector
 from altjax.estimation.solving.newton import Solution
+from altjax.estimation.solving.rivals import labelled_like
 from altjax.interface.batches import Batch
 from altjax.interface.fitting import Fittable
 from altjax.interface.observations import Observations
+from altjax.model.parameters import edges_of
 from altjax.model.target import Target
+from altjax.numerics.domains import edges
 from altjax.numerics.elementary.logs import Masked
 from altjax.numerics.solvers.newton import PEAK, PLATEAU, derivatives_of, maximize
 from altjax.numerics.solvers.sums import derivatives_of_sum
@@ -32,6 +35,9 @@ _FARTHEST, _STOPPED, _SAME_ANCHOR, _SHORTEST_RETREAT = 1e4, 1e-6, 1e-8, 1e-3
 """These are in standard errors."""
 _RUN_OFF = 150
 """A bound is open once the log of a positive parameter has moved this far."""
+_AT_A_BOUND = 17
+"""This near to the unconstrained value of a bound other than 0, a quantity is within 1e-8 of it."""
+_FARTHEST_START = 8
 _FAR_ANCHOR, _OVERSHOOT = 10, 0.5
 """An anchor is far at this multiple of z. A root this far past z is too far to search on from."""
 _LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
@@ -74,9 +80,9 @@ def _pulled(
         return height - _PENALTY * pull**2 / 2, slope - _PENALTY * pull * rise, curve
 
     best = maximize(derivatives, jnp.zeros(size), steps)
-    at, settled = linked(best.x)[index], (best.outcome == PEAK) | (best.outcome == PLATEAU)
+    at = linked(best.x)[index]
     height = best.value + _PENALTY * ((at - anchor) / se) ** 2 / 2
-    return jnp.stack(moved(jnp.unstack(best.x))), at, height, settled
+    return jnp.stack(moved(jnp.unstack(best.x))), at, height, best.outcome
 
 
 class Points(NamedTuple):
@@ -92,6 +98,8 @@ class Points(NamedTuple):
     """The square root of twice the fall in log-likelihood."""
     settled: Flags
     """Whether the maximum was found."""
+    start: Floats
+    """Where to search from for a point near this one."""
 
 
 @dataclass(frozen=True)
@@ -115,8 +123,9 @@ class HalfProfiles:
     @cached_property
     def _basis(self) -> Floats:
         """This is Cholesky's factor, by a way that a nearly singular covariance cannot break."""
-        values, vectors = np.linalg.eigh(self.found.covariance)
-        return np.linalg.qr((vectors * np.sqrt(np.abs(values))[:, None]).mT).R.mT
+        se = np.sqrt(np.diagonal(self.found.covariance, axis1=1, axis2=2))[..., None]
+        values, vectors = np.linalg.eigh(self.found.covariance / se / se.mT)
+        return se * np.linalg.qr((vectors * np.sqrt(np.abs(values))[:, None]).mT).R.mT
 
     def points(
         self, at: Indices, u: Floats, distance: Floats, steps: Indices | int = _MOST_STEPS
@@ -126,9 +135,14 @@ class HalfProfiles:
         own = (self.index[at], u, self._basis[at], centre + distance * scale, scale)
         shared, limit = (self.model, self.targets), np.full(len(at), steps)
         found = self.data.each(_pulled, shared, self.sets[at], *own, limit)
-        moved, value, height, settled = map(np.asarray, found)
+        moved, value, height, outcome = map(np.asarray, found)
+        # A parameter that has run toward a bound could not come back from so far out on a plateau.
+        fitted, finite = self.found.u[at], np.isfinite(edges_of(self.model.space))
+        reach = np.where(finite[:, None] & (outcome == PLATEAU)[:, None], _FARTHEST_START, np.inf)
+        start = np.clip(moved, fitted - reach[0], fitted + reach[1])
+        settled = (outcome == PEAK) | (outcome == PLATEAU)
         root = np.sqrt(2 * np.maximum(self.found.log_likelihood[at] - height, 0.0))
-        return Points(distance, moved, (value - centre) / scale, root, settled)
+        return Points(distance, moved, (value - centre) / scale, root, settled, start)
 
     @np.errstate(all="ignore")
     def bounds(self, z: float, tolerance: float) -> Points:
@@ -141,7 +155,8 @@ class HalfProfiles:
         for _ in range(_ROUNDS):
             if not len(at):
                 break
-            tried, moved, reached, root, settled = self.points(at, u[at], distance[at], steps[at])
+            found = self.points(at, u[at], distance[at], steps[at])
+            tried, moved, reached, root, settled, start = found
             slope = _PENALTY * (tried - reached) / root
             aim, inside = reached + (z - root) / slope, settled & (root < z)
             pulled = 1 - inner[at] / tried
@@ -152,11 +167,14 @@ class HalfProfiles:
             stopped = np.abs(reached - last[at]) < _STOPPED * pulled
             stopped &= inside & (tried > _FAR_ANCHOR * z)
             stopped |= settled & (outer[at] - inner[at] < _SAME_ANCHOR)
-            endless = inside & ((tried > _FARTHEST) | self._have_run_off(at, moved))
+            endless = (tried > _FARTHEST) | self._have_run_off(at, moved)
+            endless = inside & (endless | self._have_reached_a_bound(at, reached))
             lost = ~settled & (tried - inner[at] < _SHORTEST_RETREAT)
+            stopped &= ~(inside & self._have_reached_a_bound(at, reached))
             bound[at] = np.select([near, stopped, endless], [aim, reached, np.inf], np.nan)
             last[at] = np.where(inside, reached, last[at])
-            u[at] = np.where((settled & (root < z + _OVERSHOOT))[:, None], moved, u[at])
+            start = np.where((near | stopped)[:, None], moved, start)
+            u[at] = np.where((settled & (root < z + _OVERSHOOT))[:, None], start, u[at])
             newton = np.fmin(aim + z * slope / _PENALTY, _FASTEST_GROWTH * tried)
             halfway = (inner[at] + np.fmin(outer[at], _FASTEST_GROWTH * 2 * tried)) / 2
             proposed = np.where((newton > inner[at]) & (newton < outer[at]), newton, halfway)
@@ -165,7 +183,7 @@ class HalfProfiles:
             steps[at] = np.where(settled, steps[at], _MOST_STEPS)
             at = at[~(near | stopped | endless | lost)]
         crossed = np.isfinite(bound) & (distance < _FAR_ANCHOR * z + 2 * bound)
-        return Points(distance, u, bound, np.full(count, z), crossed)
+        return Points(distance, u, bound, np.full(count, z), crossed, u)
 
     def beyond(self, ends: Points) -> Floats:
         """A distance past each bound at which the profile rises again, or NaN if none is found."""
@@ -174,8 +192,11 @@ class HalfProfiles:
         for _ in range(_LOOKS_BEYOND):
             if not len(at):
                 break
-            distance, u, reached, root, settled = self.points(at, u, _LOOK_GROWTH * distance)
+            distance, u, reached, root, settled, _ = self.points(at, u, _LOOK_GROWTH * distance)
             sound = settled & (root < _DEEPEST_LOOK * ends.root[at]) & ~self._have_run_off(at, u)
+            # With a mixture's labels swapped, the same model would pass for another.
+            fits = self.found.take(at)
+            sound &= np.all(labelled_like(self.model, fits._replace(u=u), fits.u).u == u, axis=1)
             risen = sound & (root < ends.root[at])
             found[at[risen]] = reached[risen]
             going = sound & ~risen
@@ -190,3 +211,12 @@ class HalfProfiles:
     def _have_run_off(self, at: Indices, u: Floats) -> Flags:
         ratio = self.model.space.stretch(u) / self.model.space.stretch(self.found.u[at])
         return np.any(np.abs(np.log(ratio)) > _RUN_OFF, axis=-1)
+
+    def _have_reached_a_bound(self, at: Indices, reached: Floats) -> Flags:
+        """Whether each quantity is all but lost in the rounding of a bound of its range."""
+        domains = [target.domain for target in self.targets]
+        bounds = np.array([(each.lower, each.upper) for each in domains])
+        limits = np.where(bounds == 0, [-np.inf, np.inf], [*map(edges, domains)])
+        lower, upper = limits[np.minimum(self.index[at], len(domains) - 1)].T
+        linked, scale = self.centre[at] + reached * self.scale[at], self.scale[at]
+        return np.where(scale < 0, linked < lower + _AT_A_BOUND, linked > upper - _AT_A_BOUND)

@@ -16,6 +16,7 @@ from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import require_known
 from altjax.estimation.solving.newton import Solution
 from altjax.model.mode_targets import ModeOptions
+from altjax.model.parameters import on_bound
 from altjax.model.specification import Specification
 from altjax.model.target import Parameter, Target
 from altjax.plans.plan import Plan
@@ -159,7 +160,10 @@ def delta_method(
     """`linked_with_se` as NumPy arrays. An estimated parameter needs no kernel."""
     if _is_free(target, model):
         index = model.parameter_names.index(target.name)
-        return np.asarray(u[..., index]), np.sqrt(covariance[..., index, index])
+        held = on_bound(model.space, u)[..., index]
+        return np.asarray(u[..., index]), np.sqrt(
+            np.where(held, np.nan, covariance[..., index, index])
+        )
     linked, se = _linked_with_se(target, model, u, covariance)
     return np.asarray(linked), np.asarray(se)
 
@@ -173,7 +177,7 @@ def wald(
         # A value at the edge of its range, such as reliability at time 0, does not vary.
         at_edge = np.isinf(linked) & np.isfinite(estimate)
         linked_se = np.where(at_edge, 0.0, np.where(np.isfinite(linked), linked_se, np.nan))
-        se = np.where(at_edge, 0.0, target.stretch(linked) * linked_se)
+        se = np.where(at_edge, 0.0, target.spread(linked, linked_se))
 
         def bound(z: float) -> Floats:
             if np.isinf(z):

@@ -35,6 +35,10 @@ class Resampling(DataSets):
     tolerable_loss: ClassVar[float] = 0.01
     """A user is warned if a larger fraction of the resamples has no estimate."""
 
+    def origins(self, span: range) -> Floats:
+        """The estimate that each of these sets was made from."""
+        return self.u[np.arange(span.start, span.stop) // self.each]
+
 
 @dataclass(frozen=True)
 class Bootstrap:
@@ -48,11 +52,14 @@ class Bootstrap:
 
     @classmethod
     def run(cls, resampling: Resampling, fitter: Fitter, with_scores: bool = False) -> Self:
-        """BCa needs scores. Taking them now spares making the resamples again."""
+        """Each resample starts from its fit, so an interval describes that local maximum.
+
+        BCa needs scores. Taking them now spares making the resamples again.
+        """
 
         def work(data: Stack, span: range) -> tuple[Solution, Floats | None]:
             scores = _scores(resampling, fitter.model, data, span) if with_scores else None
-            return fitter.solve(data), scores
+            return fitter.solve_near(data, resampling.origins(span)), scores
 
         count = len(resampling.u) * resampling.each
         found = in_blocks(work, resampling, range(count), resampling.blocking.even_size(count))
@@ -88,8 +95,7 @@ class Bootstrap:
 
 
 def _scores(resampling: Resampling, model: AbstractModel, data: Stack, span: range) -> Floats:
-    u = resampling.u[np.arange(span.start, span.stop) // resampling.each]
-    return np.asarray(data.each(_score, (model,), data.every, u))
+    return np.asarray(data.each(_score, (model,), data.every, resampling.origins(span)))
 
 
 def _score(model: AbstractModel, observations: Observations, u: Vector) -> Array:

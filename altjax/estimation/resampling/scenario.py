@@ -68,10 +68,13 @@ class Scenario(DataSets):
         varying = blocking.shared_out(lambda *some: blocking.run(per_chunk, shared, some), *each)
         return replace(self.experiment.stacked(varying), blocking=blocking)
 
+    def unsurveyed_fitter(self, estimator: Estimator, starts: Starts = AUTOMATIC) -> Fitter:
+        stress = self.experiment.layout.stress
+        return fitter_for(estimator, self.fit_model, stress, self._example, starts)
+
     def fitter(self, estimator: Estimator, starts: Starts = AUTOMATIC) -> Fitter:
         """The first replicates show how wide a search the others need."""
-        model, stress = self.fit_model, self.experiment.layout.stress
-        fitter = fitter_for(estimator, model, stress, self._example, starts)
+        model, fitter = self.fit_model, self.unsurveyed_fitter(estimator, starts)
         search = fitter.search.knowing(model, self.params) if model is self.model else fitter.search
         fitter = replace(fitter, model=self.as_run(model), search=search)
         if search.starts == 1:

@@ -17,7 +17,6 @@ from altjax.estimation.estimator import Estimator
 from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling
 from altjax.estimation.resampling.scenario import BYTES_PER_DRAWN_ROW, RESAMPLES, Scenario
 from altjax.estimation.solving.fitters import Fitter
-from altjax.estimation.solving.search import Starts
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.model import AbstractModel
@@ -92,13 +91,11 @@ def _redraws(shared: tuple[AbstractModel, Experiment, Array], chunk: tuple[Array
 def by_weights(
     model: AbstractModel, observations: Observations, u: Floats, replicates: int, seed: int
 ) -> Bootstrap:
-    """Each resample starts from the estimate, so the interval describes that local maximum."""
     count = whole("replicates", replicates, _FEWEST_REWEIGHTED, limits.RESAMPLES)
     random = np.random.default_rng(whole("seed", seed, 0, None))
     blocking = Blocking.for_rows(len(observations.count))
     way = Reweighted(u[None], count, blocking, observations, random)
-    start = None if model.is_concave(observations.stress) else model.space.constrain(u)
-    return Bootstrap.run(way, Fitter.of(model, observations.stress, Starts(start, 1)))
+    return Bootstrap.run(way, Fitter.of(model, observations.stress))
 
 
 def by_rerunning(
@@ -123,4 +120,6 @@ def by_rerunning(
     require_room(needed, f"Keeping {count:,} resamples", "Ask for fewer replicates")
     runs = scenario.stack(range(count))
     model.require_same_test(observations, runs, experiment.layout)
-    return Bootstrap.run(Rerun(u[None], count, blocking, runs), scenario.fitter(estimator))
+    return Bootstrap.run(
+        Rerun(u[None], count, blocking, runs), scenario.unsurveyed_fitter(estimator)
+    )

@@ -10,8 +10,9 @@ import numpy as np
 from altjax.arrays import Array, Floats, Indices, Vector
 from altjax.compiling.kernels import kernel
 from altjax.estimation.solving import newton
+from altjax.estimation.solving.boundary import with_bounds_tried
 from altjax.estimation.solving.newton import MOST_STEPS, Objective, Solution
-from altjax.estimation.solving.rivals import Rival, rivals_among
+from altjax.estimation.solving.rivals import Rival, labelled_like, rivals_among
 from altjax.estimation.solving.search import AUTOMATIC, Ascents, Search, Starts, redone
 from altjax.interface.batches import Batch, Single, Stack
 from altjax.interface.fitting import errors_of
@@ -19,7 +20,7 @@ from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
 from altjax.model.accuracy import TOLERANCE, with_finer_ramps
-from altjax.model.parameters import Params
+from altjax.model.parameters import Params, on_bound
 from altjax.model.specification import fineness_of
 from altjax.scope.settings import own_settings
 from altjax.stress.exposure import SHORT_RULE, Stress
@@ -41,10 +42,17 @@ class Fitter:
     model: AbstractModel
     search: Search
     objective: Objective = None
+    origins: Floats | None = None
+    """For resamples: the unconstrained estimate that each set of the next stack was made from."""
 
     @classmethod
     def of(cls, model: AbstractModel, stress: Stress, starts: Starts = AUTOMATIC) -> Self:
         return cls(model, Search.of(model, model.is_concave(stress), starts))
+
+    @property
+    def definition(self) -> object:
+        """Any code that the estimates depend on, besides the model's."""
+        return self.objective
 
     def arranged(self, observations: Observations) -> Observations:
         """One data set of a user's, as this fitter takes it."""
@@ -62,6 +70,11 @@ class Fitter:
     def solve(self, data: Stack) -> Solution:
         """Each set's estimate, or the cause of its having none."""
         return self.solve_prepared(self.prepared(data))
+
+    def solve_near(self, data: Stack, origins: Floats) -> Solution:
+        """Each set's maximum that its origin leads to, with a mixture's parts labelled alike."""
+        found = replace(self, search=self.search.local(), origins=origins).solve(data)
+        return labelled_like(self.model, found, origins)
 
     def solve_one(self, observations: Observations) -> tuple[Solution, tuple[Rival, ...]]:
         """The estimate for arranged observations, and the other maxima that were found."""
@@ -89,8 +102,12 @@ class Fitter:
             doubtful = converged & (errors > TOLERANCE)
         if finer is None:
             return found._replace(status=np.where(doubtful, Status.NOT_CONVERGED, found.status))
-        again = replace(self, model=finer).solve_prepared
-        return redone(found, np.asarray(doubtful), lambda sets: again(data.take(sets)))
+
+        def again(sets: Indices) -> Solution:
+            origins = None if self.origins is None else self.origins[sets]
+            return replace(self, model=finer, origins=origins).solve_prepared(data.take(sets))
+
+        return redone(found, np.asarray(doubtful), again)
 
     def _searched(self, data: Batch) -> Solution:
         named = functools.partial(self._diagnosed, data)
@@ -119,11 +136,25 @@ class Fitter:
             if offsets is None:
                 return self._directly(data, sets)
             distinct, places = np.unique(sets, return_inverse=True)
-            return self._maximized(data, sets, self._starts(data, given, distinct)[places], offsets)
+            starts = self._starts(data, given, distinct)[places]
+            found = self._maximized(data, sets, starts, offsets)
+            return with_bounds_tried(self.model, self.objective, data, sets, starts, found, held)
+
+        def held(sets: Indices, starts: Floats) -> Solution:
+            return self._maximized(data, sets, starts, np.zeros_like(starts))
 
         return run
 
     def _starts(self, data: Batch, given: Params, sets: Indices) -> Floats:
+        if self.origins is None:
+            return self._pilots(data, given, sets)
+        starts = self.origins[sets]
+        held = on_bound(self.model.space, starts)
+        if (some := held.any(axis=1)).any():
+            starts[some] = np.where(held[some], self._pilots(data, {}, sets[some]), starts[some])
+        return starts
+
+    def _pilots(self, data: Batch, given: Params, sets: Indices) -> Floats:
         names = self.model.parameter_names
         if len(given) == len(names):
             return np.tile(np.array([given[name] for name in names]), (len(sets), 1))

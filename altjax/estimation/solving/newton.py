@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Indices, Numbers, Real, Scalar, Vector
+from altjax.arrays import Floats, Indices, Matrix, Numbers, Real, Scalar, Vector
 from altjax.interface.fitting import Chart, Fittable, total_log_likelihood
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
-from altjax.model.parameters import Params
+from altjax.model.parameters import ParameterSpace, Params, on_bound
+from altjax.numerics.domains import real
 from altjax.numerics.elementary.logs import Masked
 from altjax.numerics.linalg import invert, matmul
 from altjax.numerics.solvers import newton
@@ -28,6 +29,8 @@ _WIDEST_OFFSET = 3
 """The most that a start moves a unit-free parameter. Farther out, most lie on a plateau."""
 _RAN_OFF = 10
 """An unconstrained parameter that has moved this far, to no maximum, is on its way to a limit."""
+_HOLDING = 100.0
+"""The curvature given to the idle coordinate of a parameter that is held on a bound."""
 _FLOAT_RANGE = 1e300
 
 Objective = Program[Scalar] | None
@@ -50,6 +53,16 @@ class Solution(NamedTuple):
     rival: Numbers
     """The log-likelihood at the highest other maximum or limit that was found, or NaN. For a
     single run, it is that of the plateau on which the run ended."""
+
+    def natural_covariance(self, space: ParameterSpace) -> Floats:
+        """The covariance of the parameters themselves. One that is on a bound has NaN."""
+        stretch = np.where(on_bound(space, self.u), np.nan, space.stretch(self.u))
+        return np.asarray(stretch[..., None] * self.covariance * stretch[..., None, :])
+
+    def natural_se(self, space: ParameterSpace) -> Floats:
+        """The standard errors, which stay within floating point where a variance may not."""
+        spreads = np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1))
+        return np.where(on_bound(space, self.u), np.nan, space.stretch(self.u) * spreads)
 
     def take(self, index: int | Indices) -> "Solution":
         return Solution(*(each[index] for each in self))
@@ -74,7 +87,10 @@ def solve_from(
     offset: Vector,
     steps: Real = MOST_STEPS,
 ) -> Solution:
-    """Maximise by Newton's method, from the start moved by `offset`."""
+    """Maximise by Newton's method, from the start moved by `offset`.
+
+    A parameter that starts on a bound is held there.
+    """
     moved, size, params_at = model.steps_from(start), len(start), model.space.constrain_each
 
     # In the basis chosen here, a unit step moves the model's gauge by about 1, in any units.
@@ -86,9 +102,17 @@ def solve_from(
     usable = jnp.isfinite(values) & jnp.isfinite(moves).all(axis=1)
     moves = jnp.where(usable[:, None], moves, 0.0)
     metric = matmul(moves.T, moves) / jnp.maximum(jnp.sum(usable), 1)
-    own = np.array([name in model.unit_free for name in model.parameter_names])
-    floor = jnp.where(own | (jnp.diagonal(metric) == 0), _LEAST_METRIC, 0.0)
-    basis = invert(metric + jnp.diag(floor), ridge=_METRIC_RIDGE).root
+    names, held, seen = model.parameter_names, on_bound(model.space, start), jnp.diagonal(metric)
+    # A real parameter may have a unit, so only the gauge can tell what a moderate change of it is.
+    is_real = np.array([model.domains[name] == real for name in names])
+    gauged = is_real & np.array([name in model.base_domains for name in names])
+    own = np.array([name in model.unit_free for name in names])
+    moderate = jnp.where(gauged & ~own & (seen > 0), seen**-0.5, 1.0)
+    own |= gauged
+    sized = own | ~is_real
+    floor = jnp.where(sized | (seen == 0), _LEAST_METRIC / moderate**2, 0.0)
+    metric = jnp.where(held | held[:, None], np.eye(size), metric + jnp.diag(floor))
+    basis = invert(metric, ridge=_METRIC_RIDGE).root * ~held
 
     def in_basis(x: Sequence[Scalar]) -> Sequence[Real]:
         if size > FEW_PARAMETERS:
@@ -103,16 +127,18 @@ def solve_from(
         params = params_at(moved(in_basis(x)))
         return observations.count * model.log_likelihoods(params, observations, masked)
 
-    widest = _WIDEST_OFFSET / (jnp.max(jnp.abs(basis) * own, axis=1) + _METRIC_RIDGE)
+    widest = _WIDEST_OFFSET / (jnp.max(jnp.abs(basis) * sized / moderate, axis=1) + _METRIC_RIDGE)
     offset = widest * jnp.tanh(offset / widest)
 
     def params_of(x: Vector) -> Params:
         return params_at(moved(in_basis(jnp.unstack(x))))
 
+    def holding(x: Vector) -> tuple[Scalar, Vector, Matrix]:
+        stiffness = _HOLDING * held
+        return -jnp.sum(stiffness * x**2) / 2, -stiffness * x, -jnp.diag(stiffness)
+
     def height(x: Vector) -> Scalar:
-        if objective is None:
-            return total_log_likelihood(model, params_of(x), observations)
-        return objective(params_of(x), observations)
+        return height_of(model, observations, objective, params_of(x)) + holding(x)[0]
 
     most = jnp.where(jnp.any(offset != 0), _STEPS_FROM_OTHER_STARTS, MOST_STEPS)
     steps = jnp.minimum(steps, most)
@@ -121,13 +147,25 @@ def solve_from(
         # Its stages have their own limits, so there is nothing to gain by running it again.
         maximum = maximum._replace(iterations=jnp.minimum(maximum.iterations, steps - 1))
     elif objective is None:
-        maximum = newton.maximize(derivatives_of_sum(terms, size), offset, steps)
+        summed = derivatives_of_sum(terms, size)
+        maximum = newton.maximize(
+            lambda x: jax.tree.map(jnp.add, summed(x), holding(x)), offset, steps
+        )
     else:
         maximum = newton.maximize(newton.derivatives_of(height), offset, steps)
     found = _solution(model, maximum, chart)
-    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF))
+    ran_off = jnp.any(own & (jnp.abs(found.u - chart(offset)) > _RAN_OFF * moderate))
     ran_off &= (maximum.outcome != PEAK) & (maximum.outcome != UNBOUNDED)
     return found._replace(status=jnp.where(ran_off, Status.NO_FINITE_MAXIMUM, found.status))
+
+
+def height_of(
+    model: Fittable, observations: Observations, objective: Objective, params: Params
+) -> Scalar:
+    """The value of what is maximised."""
+    if objective is None:
+        return total_log_likelihood(model, params, observations)
+    return objective(params, observations)
 
 
 def _solution(model: Fittable, maximum: Maximum, chart: Chart) -> Solution:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from altjax.arrays import Floats
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import CLOSE_RIVAL, SAME_HEIGHT, rivals_of
+from altjax.interface.fitting import Fittable
 from altjax.interface.status import Status
 from altjax.model.specification import Specification
 
@@ -41,6 +43,17 @@ def rivals_among(model: Specification, ends: Solution, best: Solution) -> tuple[
             params = {name: float(values[name]) for name in model.parameter_names}
             found.append(Rival(params, height, is_peak))
     return tuple(found)
+
+
+def labelled_like(model: Fittable, found: Solution, origins: Floats) -> Solution:
+    """Of the labellings of a mixture's parts, take for each fit the one nearest to its origin."""
+    for swap in model.label_swaps():
+        u, covariance = found.u, found.covariance
+        with np.errstate(all="ignore"):
+            nearer = np.sum((u @ swap - origins) ** 2, 1) < np.sum((u - origins) ** 2, 1)
+            covariance = np.where(nearer[:, None, None], swap @ covariance @ swap, covariance)
+            found = found._replace(u=np.where(nearer[:, None], u @ swap, u), covariance=covariance)
+    return found
 
 
 def warnings_of(rivals: Sequence[Rival], height: float) -> list[str]:

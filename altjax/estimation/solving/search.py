@@ -20,6 +20,7 @@ from altjax.estimation.solving.newton import Solution
 from altjax.interface.fitting import Fittable
 from altjax.interface.status import Status
 from altjax.model.parameters import Params, ParamsOrFit
+from altjax.numerics.domains import edges
 
 Ascents = Callable[[Indices, Floats | None], Solution]
 """Climbs once on each listed data set, from its start moved by a row of offsets. With no offsets
@@ -101,6 +102,10 @@ class Search:
         """This search for data drawn from `truth`, unless the user has asked for another."""
         usual = self.automatic and self.retries and not self.start
         return replace(self, truth=_unconstrained(model, truth)) if usual else self
+
+    def local(self) -> "Search":
+        """The search that tries further starts only where the first finds no maximum."""
+        return Search({}, self.size, 1, self.retries, automatic=False)
 
     def after_survey(self, from_start: From, count: int) -> "Search":
         """This search for a batch: from one start, if more add nothing on `count` data sets."""
@@ -330,4 +335,6 @@ def _unconstrained(model: Fittable, start: object) -> dict[str, np.float64]:
         if np.ndim(value):
             raise InputError(f"start gives {name} several values. Give one, or raise `starts`.")
     free = (name for name in model.parameter_names if name in values)
-    return {name: np.float64(model.domains[name].unconstrain(values[name])) for name in free}
+    u = {name: np.float64(model.domains[name].unconstrain(values[name])) for name in free}
+    # A run that started on a bound would be held there.
+    return {name: x for name, x in u.items() if x not in edges(model.domains[name])}

@@ -88,6 +88,10 @@ class _UserDefined(Fitter):
 class _ByFormula(_UserDefined):
     formula: Program[Vector]
 
+    @property
+    def definition(self) -> object:
+        return self.formula
+
     def _directly(self, data: Batch, sets: Indices) -> Solution:
         return data.each(_by_formula, (self.model, self.formula), sets)
 

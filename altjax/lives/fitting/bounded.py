@@ -22,8 +22,10 @@ _BARRIERS = np.array([1.0, 0.03, 1e-3, 1e-5, 1e-7, 1e-9, 0.0])
 _STEPS, _STEPS_TO_GET_INSIDE = 60, 30
 _RIDGE, _FADED_BARRIER, _LEAST_SLOPE, _POWER_TOLERANCE = 1e-6, 1e-6, 1e-12, 1e-3
 _INSIDE, _FELT, _ON_THE_EDGE = 0.02, 0.003, 1e-11
-"""Margins, in log time: where a start is put, within which the barrier is felt, and where only
-rounding holds an ascent back."""
+"""Margins, in spreads of log time: where a start is put, within which the barrier is felt, and
+where only rounding holds an ascent back."""
+_LEAST_SPREAD, _REMOTE = 1e-4, 100
+"""These are in log time. An end that is so remote from every failure stands for a bound of 0."""
 _STEEP = 0.999
 """Below this power, the density is infinite at the end."""
 _REGULAR_POWER = 2.0
@@ -54,9 +56,13 @@ def maximize_inside(
 ) -> Maximum:
     """As `maximize` would, for coordinates in which 1 is a moderate change."""
     identity = jnp.eye(len(start))
+    first, timed = _margins(model, params_at(0 * start), rows)
+    spread = 2 * jnp.std(first, axis=1, where=timed, keepdims=True)
+    spread = jnp.where(spread > 0, jnp.clip(spread, _LEAST_SPREAD, 1.0), 1.0)
 
     def margins(x: Vector) -> tuple[Array, Array]:
-        return _margins(model, params_at(x), rows)
+        values, timed = _margins(model, params_at(x), rows)
+        return values / spread, timed
 
     def violation(x: Vector) -> tuple[Scalar, Vector, Matrix]:
         slopes, values = jax.jacfwd(lambda x: (margins(x)[0].ravel(),) * 2, has_aux=True)(x)
@@ -71,7 +77,9 @@ def maximize_inside(
             x = state.best.x + state.root @ step
             values, timed = margins(x)
             values = jnp.where(timed, values, 1.0)
-            return height(x) + barrier * jnp.sum(timed * jnp.log(values / (_FELT + values)))
+            # It dies away fast, or many rows together would push the end along a flat ridge.
+            felt = jnp.log(values) - jnp.log(_FELT**2 + values**2) / 2
+            return height(x) + barrier * jnp.sum(timed * felt)
 
         steps = jnp.where(state.lost, 0, _STEPS)
         top = maximize(derivatives_of(objective), jnp.zeros_like(start), steps)
@@ -79,7 +87,7 @@ def maximize_inside(
         covariance = matmul(matmul(state.root, top.covariance), state.root.T)
         root = matmul(state.root, matmul(top.covariance, invert(top.covariance).root.T))
         values, timed = margins(x)
-        on_edge = jnp.abs(jnp.min(jnp.where(timed, values, 1.0))) < _ON_THE_EDGE
+        on_edge = jnp.abs(jnp.min(jnp.where(timed, values * spread, 1.0))) < _ON_THE_EDGE
         outcome = jnp.where((top.outcome != PEAK) & on_edge, UNBOUNDED, top.outcome)
         reached = _Stage(Maximum(x, height(x), covariance, outcome, count), root, outcome != PEAK)
         # A maximum on the edge is no peak once the barrier has gone, and nearly all of it has.
@@ -87,11 +95,12 @@ def maximize_inside(
         return jax.tree.map(lambda old, new: jnp.where(kept, old, new), state, reached), None
 
     inside = maximize(violation, start, _STEPS_TO_GET_INSIDE)
-    first = Maximum(inside.x, inside.value, identity, jnp.array(PEAK), inside.iterations)
-    last, _ = jax.lax.scan(stage, _Stage(first, identity, jnp.array(False)), jnp.asarray(_BARRIERS))
+    begun = Maximum(inside.x, inside.value, identity, jnp.array(PEAK), inside.iterations)
+    last, _ = jax.lax.scan(stage, _Stage(begun, identity, jnp.array(False)), jnp.asarray(_BARRIERS))
     # With several ends to close on, an ascent may run out of steps on its way to them.
     ends = model.life(params_at(last.best.x), rows.stress).ends(rows)
-    closing = [(e.binds & e.timed & (e.margin < _FELT) & (e.power() < _STEEP)).any() for e in ends]
+    near = margins(last.best.x)[0] < _FELT
+    closing = [(timed[i] & near[i] & (end.power() < _STEEP)).any() for i, end in enumerate(ends)]
     unbounded = (last.best.outcome != PEAK) & jnp.array(closing).any() & (last.best.value > -np.inf)
     return last.best._replace(outcome=jnp.where(unbounded, UNBOUNDED, last.best.outcome))
 
@@ -109,6 +118,6 @@ def is_irregular(model: LifeModel, rows: Rows, u: Vector) -> Array:
         timed = jnp.min(margin, initial=np.inf, where=moves & end.timed)
         others = jnp.min(margin, initial=np.inf, where=moves & ~end.timed)
         # Survivors beyond the last failure show that the test stops short of an upper end.
-        reached = timed < (others if end.is_upper else np.inf)
+        reached = timed < (others if end.is_upper else _REMOTE)
         found |= reached & jnp.any(moves & (end.power() <= _REGULAR_POWER + _POWER_TOLERANCE))
     return found

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Real, Scalar, Vector
+from altjax.arrays import Array, Floats, Real, Scalar, Vector
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import is_own
 from altjax.distributions.location_scale import LogLocationScale
+from altjax.distributions.wrappers import Threshold, swaps_in
 from altjax.interface.fitting import Chart, Fittable
 from altjax.lives.base import LifeModel
 from altjax.lives.fitting.linear import fit_linear
@@ -85,15 +86,37 @@ def log_cumulative_hazards(model: LifeModel, params: Params, rows: Rows) -> Arra
 
 
 def steps_from(model: LifeModel, start: Vector) -> Callable[[Sequence[Real]], list[Scalar]]:
-    """Steps are in mu and log sigma, where the family has them and both are free."""
-    family, plain = model.distribution, Fittable.steps_from(model, start)
-    if not isinstance(family, LogLocationScale) or family.parameters.keys() & model.fixed.keys():
+    """Steps are in mu and log sigma, where the family has them and both are free.
+
+    With a threshold they keep the middle and the width of the lives, which the data fix best.
+    """
+    whole, plain = model.distribution, Fittable.steps_from(model, start)
+    family = whole.parts[0] if type(whole) is Threshold else whole
+    if not isinstance(family, LogLocationScale) or whole.parameters.keys() & model.fixed.keys():
         return plain
     size, params = len(family.parameters), model.space.constrain_each(jnp.unstack(start))
     mu, sigma = family.location_scale(**{name: params[name] for name in family.parameters})
 
     def straightened(v: Sequence[Real]) -> list[Scalar]:
-        own = _own_coordinates(family, mu + v[0], sigma * jnp.exp(v[1]) if size == 2 else sigma)
+        shift, widening = v[0], v[1] if size == 2 else 0.0
+        if family is not whole:
+            ahead = params["threshold"] * jnp.exp(-mu)
+            shift = jnp.log((1 + ahead) * jnp.exp(v[0]) - ahead * jnp.exp(v[size]))
+            widening -= shift
+        own = _own_coordinates(
+            family, mu + shift, sigma * jnp.exp(widening) if size == 2 else sigma
+        )
         return [*own, *plain(v)[size:]]
 
     return straightened
+
+
+def label_swaps(model: LifeModel) -> list[Floats]:
+    names, found = model.parameter_names, []
+    movable = set(names) - {term.varies for term in model.terms}
+    for pairs, weight in swaps_in(model.distribution):
+        if movable >= {*pairs, weight}:
+            swap = np.eye(len(names))[[names.index(pairs.get(name, name)) for name in names]]
+            swap[names.index(weight)] *= -1
+            found.append(swap)
+    return found

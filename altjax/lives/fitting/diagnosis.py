@@ -1,7 +1,5 @@
 """Name the reason why a fit found no maximum."""
 
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,9 +9,6 @@ from altjax.lives.fitting.linear import Columns, gram, standardise
 from altjax.lives.fitting.start import features_of
 from altjax.lives.rows import EMPTY, EXACT, LEFT, Rows
 from altjax.numerics.linalg import invert
-
-if TYPE_CHECKING:
-    pass
 
 _LEAST_PIVOT = 1e-10
 

@@ -1,19 +1,17 @@
 """What the summary of a life model's fit says of its data and its estimates."""
 
-from typing import TYPE_CHECKING
-
+import jax.numpy as jnp
 import numpy as np
 
-from altjax.data.observations import Data
+from altjax.arrays import Array
+from altjax.compiling.kernels import kernel
+from altjax.data.observations import Data, row_name
 from altjax.display.text import number
 from altjax.lives.base import LifeModel
-from altjax.lives.rows import EXACT, INTERVAL, LEFT, RIGHT
+from altjax.lives.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.lives.tables import mode_column
 from altjax.model.parameters import Params
 from altjax.stress.factors import AccelerationFactor
-
-if TYPE_CHECKING:
-    pass
 
 _KINDS = {EXACT: "failed", INTERVAL: "interval", LEFT: "left-censored", RIGHT: "survived"}
 
@@ -45,3 +43,27 @@ def reversed_groups(model: LifeModel, params: Params) -> list[str]:
         for relation, varies, (name,) in factors
         if not varies and params[name] <= 1 and name not in model.fixed
     ]
+
+
+@kernel
+def _outside(model: LifeModel, params: Params, rows: Rows) -> Array:
+    """Whether each row lies before the support, and whether it lies past it."""
+    found = jnp.zeros((2, len(rows.time)), bool)
+    for end in model.life(params, rows.stress).ends(rows):
+        found = found.at[int(end.is_upper)].max(end.binds & ~(end.margin > 0))
+    return found
+
+
+def outside_the_support(model: LifeModel, params: Params, data: Data) -> str:
+    if not model.is_bounded:
+        return ""
+    early, late = np.asarray(_outside(model, params, model.prepare(data)))
+    if not len(rows := np.flatnonzero(early | late)):
+        return ""
+    row, others = rows[0], f", and so do {len(rows) - 1:,} more" * (len(rows) > 1)
+    time, side = (data.upper[row], "shortest") if early[row] else (data.lower[row], "longest")
+    return (
+        f"The time {time:g} in {row_name(data, row)} lies outside the support of "
+        f"{model.family_name}{others}: it is at or beyond the {side} possible life. Check that "
+        "row and its unit, or choose a distribution whose support holds it."
+    )

@@ -6,44 +6,37 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats, Numbers, Real, Vector
+from altjax.arrays import Array, Numbers, Real, Vector
 from altjax.distributions.base import Composite
 from altjax.distributions.classic import Weibull
-from altjax.distributions.laws import Law, law_of
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.distributions.wrappers import Mixture, Threshold
 from altjax.errors import InputError
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel, with_stress_on_time
 from altjax.lives.fitting.linear import Columns, fit_linear
+from altjax.lives.fitting.matching import match_quantiles
+from altjax.lives.fitting.screening import is_curved, screened
 from altjax.lives.likelihood import Exposures, exposures_of
 from altjax.lives.rows import EMPTY, Rows
 from altjax.model.coding import Coding
 from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import OfParams, Params
-from altjax.numerics.elementary.logs import slope
-from altjax.numerics.linalg import invert
-from altjax.numerics.solvers.newton import maximize
 from altjax.stress.exposure import Constant
 from altjax.tracing.code import Code
 from altjax.tracing.modules import changed
 
 _PILOT_PULL = 0.02
 """Toward the pilot's own start: enough to give any data a finite answer, and to bias it little."""
-_BEFORE_THE_FIRST = 0.8
+_BEFORE_THE_FIRST = 0.2
+"""A threshold starts before the first failure by this fraction of its time, or of the range."""
 _LEAST_FAILING = 0.02
 """Quantiles are matched among the failures, but no farther into the tail than this share."""
 _MATCHED = np.linspace(0.1, 0.9, 5)
 """As shares of the failures. Five pin down a family of up to five parameters."""
-_STRETCHED = (0.05, 0.25, 0.5, 0.75, 0.95)
-"""The quantiles that must all move alike for a direction to be a change of scale."""
-_NEAR_ENOUGH, _MOST_SLIDES, _LONGEST_SLIDE = 0.3, 40, 5
-"""In log time, Gauss-Newton takes over at this distance. The slides span e^200, in steps so short
-that a formula's overflow is seldom stepped into."""
-_SLIDE_RIDGE = 1e-6
-"""Keeps a direction defined where a parameter has no effect."""
-_MATCHING_PULL, _MATCHING_STEPS = 0.01, 30
-"""A pull back to where the slide ended keeps a family that cannot match away from its limits."""
+_FAIR_LINE = 0.3
+"""The pilot's straight line stands for a curved relation if it errs by less than this
+fraction of its own step, and of the spread of log life."""
 
 
 def neutral_params(model: LifeModel) -> dict[str, Real]:
@@ -60,9 +53,15 @@ def rate_parameters(model: LifeModel) -> list[str]:
     return [name for name in names if name not in model.fixed]
 
 
-def features_of(model: LifeModel, effect: OfParams, rows: Rows) -> Columns:
+def features_of(
+    model: LifeModel, effect: OfParams, rows: Rows, at: Params | None = None
+) -> Columns:
     """The derivative of an effect of stress in each unconstrained rate parameter."""
-    neutral, names, domains = neutral_params(model), rate_parameters(model), model.domains
+    neutral, names, domains = (
+        dict(at or neutral_params(model)),
+        rate_parameters(model),
+        model.domains,
+    )
     if not names:
         return jnp.zeros((0, len(rows.time)))
 
@@ -86,8 +85,10 @@ def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
             return model.effect(params, rows.stress.levels)
         return model.life(params, rows.stress).log_exposure(horizon)
 
+    if curved := is_curved(model):
+        params |= screened(model, params, rate_parameters(model), effect, rows)
     exposures = exposures_of(rows, model.life(params, rows.stress))
-    features = features_of(model, effect, rows)
+    features = features_of(model, effect, rows, params)
     pilot, centring = fit_linear(family, rows, exposures, features, shrink=_PILOT_PULL)
     mu, sigma, coefficients = centring.natural(pilot.x)
 
@@ -98,8 +99,13 @@ def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
             n: domains[n].constrain(domains[n].unconstrain(params[n]) + x) for n, x in changes
         }
 
+    if curved:
+        change = coefficients @ features
+        error = jnp.sqrt(jnp.sum(share * (effect(moved(1.0)) - effect(params) - change) ** 2))
+        fair = error < _FAIR_LINE * jnp.minimum(sigma, jnp.sqrt(share @ change**2))
+        mu, coefficients = mu - jnp.where(fair, 0.0, share @ change), fair * coefficients
     # A Weibull's hazard is multiplied by the acceleration to the power of its shape.
-    rates = moved(1 / sigma if on_hazard else 1.0)
+    rates = moved(1 / sigma if on_hazard and not curved else 1.0)
     if isinstance(distribution, Composite):
         at_use = exposures_of(rows, model.life(moved(1.0), rows.stress))
         return {**rates, **_from_parts(model, _as_times(rows, at_use))}
@@ -112,7 +118,7 @@ def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
     if own is None or any(name in model.fixed for name in own):
         failing = jnp.clip(jnp.sum(jnp.where(rows.failed, share, 0.0)), _LEAST_FAILING, 1.0)
         p = failing * _MATCHED
-        own = _match_quantiles(model, p, mu + sigma * family.standard_quantile(p))
+        own = match_quantiles(model, p, mu + sigma * family.standard_quantile(p))
     return rates | dict(own)
 
 
@@ -133,8 +139,10 @@ def _from_parts(model: LifeModel, rows: Rows) -> Params:
 
     if isinstance(whole, Threshold):
         first = jnp.min(jnp.where(failed > 0, seen, jnp.max(seen)))
-        own = {"threshold": model.fixed.get("threshold", _BEFORE_THE_FIRST * first)}
-        time = jnp.maximum(rows.time - own["threshold"], first / 1000)
+        spread = jnp.sum(failed * seen) / jnp.sum(failed) - first
+        gap = jnp.where(spread > 0, jnp.minimum(first, 2 * spread), first) * _BEFORE_THE_FIRST
+        own = {"threshold": model.fixed.get("threshold", first - gap)}
+        time = jnp.maximum(rows.time - own["threshold"], gap / 200)
         upper = None if rows.upper is None else jnp.maximum(seen - own["threshold"], 1.001 * time)
         parts = [replace(rows, time=time, upper=upper)]
     elif isinstance(whole, Mixture):
@@ -160,54 +168,3 @@ def _part_of(model: LifeModel, whole: Composite, index: int) -> LifeModel:
 
 def _share_of(rows: Rows, among: Numbers) -> Array:
     return (jnp.sum(rows.count * among) + 0.5) / (jnp.sum(rows.count) + 1)
-
-
-def off_centre(size: int) -> Floats:
-    """Unconstrained values near 0, unequal and not round.
-
-    A sound formula may be 0/0 where a parameter is 1, and a mixture whose parts start equal never
-    parts them.
-    """
-    return 0.3 * np.cos(0.6 + 2.4 * np.arange(size))
-
-
-def _match_quantiles(model: LifeModel, p: Array, log_times: Array) -> dict[str, Real]:
-    """The distribution's free parameters, such that about `p` have failed by `log_times`."""
-    domains = {n: d for n, d in model.distribution.parameters.items() if n not in model.fixed}
-    if not domains:
-        return {}
-    ridge = jnp.eye(len(domains))
-
-    def named(u: Array) -> dict[str, Real]:
-        return {name: domain.constrain(u[i]) for i, (name, domain) in enumerate(domains.items())}
-
-    def law(u: Array) -> Law:
-        return law_of(model.distribution, named(u) | model.fixed)
-
-    def log_hazard(u: Array, y: Array) -> Array:
-        return jnp.log(-law(u).log_survival(y))
-
-    def slide(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        # Move along the direction that best stretches time, however the parameters express it.
-        u, _, count = state
-        y = law(u).log_quantile(jnp.array([*_STRETCHED, p[2]]))
-        moves = -jax.jacfwd(log_hazard)(u, y) / slope(lambda y: log_hazard(u, y), y)[1][:, None]
-        direction = invert(moves.T @ moves + _SLIDE_RIDGE * ridge).times(moves.sum(axis=0))
-        distance = log_times[2] - y[-1]
-        length = jnp.clip(distance / (moves[-1] @ direction), -_LONGEST_SLIDE, _LONGEST_SLIDE)
-        step = direction * length
-        return u + jnp.where(jnp.isfinite(step), step, 0.0), distance, count + 1
-
-    first = (jnp.asarray(off_centre(len(domains))), jnp.full((), jnp.inf, float), jnp.array(0))
-    near, _, _ = jax.lax.while_loop(
-        lambda s: (jnp.abs(s[1]) > _NEAR_ENOUGH) & (s[2] < _MOST_SLIDES), slide, first
-    )
-
-    def gauss_newton(x: Array) -> tuple[Array, Array, Array]:
-        misses = log_hazard(near + x, log_times) - jnp.log(-jnp.log1p(-p))
-        jacobian = jax.jacfwd(log_hazard)(near + x, log_times)
-        value = -(misses @ misses + _MATCHING_PULL * x @ x) / 2
-        gradient = -(misses @ jacobian + _MATCHING_PULL * x)
-        return value, gradient, -(jacobian.T @ jacobian + _MATCHING_PULL * ridge)
-
-    return named(near + maximize(gauss_newton, jnp.zeros_like(near), _MATCHING_STEPS).x)

@@ -23,6 +23,7 @@ from altjax.interface.planning import Expected, Outcomes
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
 from altjax.lives.hazards import Competition
+from altjax.lives.planning.end_zones import end_zones
 from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.model.parameters import Params
 from altjax.model.specification import fineness_of
@@ -72,7 +73,7 @@ def _weighted_rows(layout: Layout, lives: Lives) -> tuple[Rows, Array]:
         kinds += [LEFT, INTERVAL]
     parts = [part._replace(rough=part.weight) if part.rough is None else part for part in parts]
     kind, time, weight, upper, rough = map(jnp.hstack, zip(*parts, strict=True))
-    live = (weight > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
+    live = (jnp.abs(weight) + jnp.abs(rough) > _NEGLIGIBLE) & (time > 0) & (time < jnp.inf)
     # An empty row still needs a time at which the exposure is finite.
     spare = jax.lax.stop_gradient(jnp.max(jnp.where(live, time, 1e-100), axis=1, keepdims=True))
     time, kind = jnp.where(live, time, spare), jnp.where(live, kind, EMPTY)
@@ -158,7 +159,7 @@ def expected(model: LifeModel, params: Params, layout: Layout) -> Expected:
         by_span = failing_between(lives, stops, edges) * shares
         by_step = jnp.sum(by_span[..., None] * in_step, axis=2)
         by_mode.update(zip(model.failure_modes, by_step, strict=True))
-    return Expected(failing, unfailed, stops.times[:, -1], time_on_test, inspections, by_mode)
+    return Expected(failing, unfailed, stops.end[:, 0], time_on_test, inspections, by_mode)
 
 
 class Nodes(NamedTuple):
@@ -207,6 +208,10 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
     shares = jnp.concatenate([_EARLIEST * failing, jnp.ones_like(failing)], axis=1)
     ends = fixed(lives.log_exposure_at(jnp.clip(shares, lowest, highest)))
     low, high = jnp.split(ends, 2, axis=1)
+    zones = end_zones(lives, edges[:, -1:])
+    if zones:
+        low = jnp.where(zones[0].exists, zones[0].inner, low)
+        high = jnp.where(zones[1].exists, zones[1].inner, high)
 
     def log_exposure(time: Array) -> Array:
         inside = (time > 0) & (time < jnp.inf)
@@ -219,10 +224,10 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
         return y, lengths * jnp.exp(law.log_density(y)).reshape(groups, -1, len(_NODES))
 
     own = log_exposure(edges)
-    span = fixed(own[:, -1:]) - low
+    span = own[:, -1:] - low if zones else fixed(own[:, -1:]) - low
 
     def errors_of(places: Array) -> Array:
-        bounds = low + span * places
+        bounds = fixed(low) + fixed(span) * places
         terms, exact = rule(bounds)[1], jnp.diff(-jnp.expm1(law.log_survival(bounds)))
         found = jnp.sum(terms * _WEIGHTS, axis=-1)
         # The exact chance shows a narrow mode that falls between the nodes.
@@ -238,6 +243,12 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
     rough = (kept[..., None] * terms * _ROUGH_WEIGHTS).reshape(groups, -1)
     early = jnp.minimum(-jnp.expm1(law.log_survival(low)), failing)
     late = kept[:, -1:] * jnp.maximum(jnp.exp(law.log_survival(high)) - (1 - failing), 0.0)
+    if zones:
+        early, late = jnp.where(zones[0].exists, 0.0, early), jnp.where(zones[1].exists, 0.0, late)
     y = jnp.concatenate([y, low, jnp.where(late > 0, high, low)], axis=1)
     weight = jnp.concatenate([weight, fixed(early), fixed(late)], axis=1)
-    return Nodes(lives.time_at(y), weight, jnp.pad(rough, ((0, 0), (0, 2))))
+    found = [Nodes(lives.time_at(y), weight, jnp.pad(rough, ((0, 0), (0, 2))))]
+    for zone in zones:
+        kept = zone.exists * _not_removed(stops.times, stops.leaving, jnp.hstack([low, zone.time]))
+        found.append(Nodes(zone.time, kept * zone.weight, kept * zone.rough))
+    return Nodes(*map(jnp.hstack, zip(*found, strict=True)))

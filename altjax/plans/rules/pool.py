@@ -14,6 +14,8 @@ from altjax.model.life_distribution import LifeDistribution
 from altjax.numerics.selection import kth_smallest
 from altjax.numerics.solvers.roots import log_root
 
+_NEARLY_NONE, _LEAST_RATIO = 1e-15, 1e-3
+
 
 class Stops(NamedTuple):
     """The `times` at which survivors leave the test. The last stop ends it."""
@@ -23,6 +25,12 @@ class Stops(NamedTuple):
     """The share of survivors that leaves at each stop; it may have a row for each group."""
     leaving_unfailed: Array
     """The same, on a run of the test in which no unit fails."""
+    mean_end: Array | None = None
+    """Where runs end at different stops: their mean length, along an axis of one."""
+
+    @property
+    def end(self) -> Array:
+        return self.times[..., -1:] if self.mean_end is None else self.mean_end
 
 
 def ending_at(time: Real) -> Stops:
@@ -38,6 +46,17 @@ class Pool:
     lives: LifeDistribution
     latent: Callable[[Array], Array] = jnp.asarray
     """From the share that is seen to fail to the share that would have, had none been removed."""
+
+    def failing_by(self, time: Real) -> tuple[Array, Array]:
+        """The pool's cumulative hazard, and the variance of its failures over a binomial's.
+
+        Groups of set sizes vary less than units that are drawn from their mixture.
+        """
+        log_survival = self.lives.log_survival(jnp.full((1, 1), time, float))[:, 0]
+        failing, weights = -jnp.expm1(log_survival), self.weights / jnp.sum(self.weights)
+        mean = jnp.clip(jnp.sum(weights * failing), _NEARLY_NONE, 1 - _NEARLY_NONE)
+        within = jnp.sum(weights * failing * jnp.exp(log_survival))
+        return -jnp.log1p(-mean), jnp.clip(within / (mean * (1 - mean)), _LEAST_RATIO, 1.0)
 
     def time_at(self, failed: Array) -> Array:
         """The times by which these shares of the pool fail; infinite for a share of 1."""

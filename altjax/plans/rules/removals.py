@@ -17,6 +17,7 @@ from altjax.display.text import number
 from altjax.errors import InputError
 from altjax.numerics.selection import kth_smallest
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeII, not_exact, slack
+from altjax.plans.rules.courses import Courses
 from altjax.plans.rules.firsts import as_part
 from altjax.plans.rules.pool import Cohort, Pool, Stops
 from altjax.stress.profile import as_tuple
@@ -31,10 +32,7 @@ class _AfterFailures(Rule):
 
     def _settle(self, until: float | None, stop: Censoring | None, pooled: bool) -> None:
         if isinstance(until, Free):
-            raise InputError(
-                "until cannot be Free, since the information jumps as it passes each removal. "
-                "Rank a few values with aj.compare_plans."
-            )
+            raise InputError("until cannot be Free. Rank a few values with aj.compare_plans.")
         if until is not None:
             require("until", until, lambda time: time >= 0, "a time, 0 or more")
         self.until, self.pooled = until, bool(pooled)
@@ -154,19 +152,27 @@ class ProgressiveTypeII(_AfterFailures):
         removals, stages = np.array(self.removals), self._stages
         at_risk = np.cumsum(removals[::-1] + 1)[::-1]
         times = pool.time_at(jnp.asarray(1 - np.cumprod(1 - 1 / at_risk)[stages]))
-        leaving = jnp.asarray(np.append((removals[:-1] / (at_risk[:-1] - 1))[stages[:-1]], 1))
+        shares = removals[stages[:-1]] / (at_risk[stages[:-1]] - 1)
         if self.until is None and self.stop is None:
+            leaving = jnp.asarray(np.append(shares, 1))
             return Stops(times, leaving, leaving)
-        made = times[:-1] <= (math.inf if self.until is None else self.until)
-        removed = jnp.zeros(self._units).at[stages[:-1] + 1].set(made * removals[stages[:-1]])
+        courses = Courses.certain(len(shares))
+        if self.until is not None:
+            courses = Courses.until(self.until, pool, at_risk, stages[:-1])
+        ends = jax.vmap(lambda made: self._end_after(made, pool))(courses.removals_made)
+        return courses.stops(times[:-1], shares, ends)
+
+    def _end_after(self, made: Array, pool: Pool) -> Array:
+        """When a test ends in which only the first so many removals are made."""
+        stages = self._stages[:-1]
+        counts = np.array(self.removals)[stages] * (np.arange(len(stages)) < made)
+        removed = jnp.zeros(self._units).at[stages + 1].set(counts)
         on_test = np.arange(self._units, 0, -1) - jnp.cumsum(removed)
         failed = jnp.append(0.0, 1 - jnp.cumprod(1 - 1 / jnp.maximum(on_test, 1)))
         seen = np.linspace(0, 1, self._units + 1)
         # The stop counts failures among this scheme's units, whatever the size of the pool.
         thinned = replace(pool, n=self._units, latent=lambda share: jnp.interp(share, seen, failed))
-        end = self._ending(len(removals)).stops(thinned).times[-1]
-        leaving = leaving * jnp.append(made & (times[:-1] < end), True)
-        return Stops(jnp.append(jnp.minimum(times[:-1], end), end), leaving, leaving)
+        return self._ending(len(self.removals)).stops(thinned).times[-1]
 
     def at_risk(self, units: Floats) -> Indices:
         planned = np.cumsum(np.array(self.removals[::-1]) + 1)[::-1]

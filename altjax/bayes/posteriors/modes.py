@@ -1,0 +1,138 @@
+"""The modes of a posterior: the one that samplers start from, and any that they would miss."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from altjax.arrays import Array, Floats
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
+from altjax.bayes.priors.belief import Belief
+from altjax.compiling.kernels import QUICK, kernel
+from altjax.errors import InputError
+from altjax.interface.batches import Batch
+from altjax.interface.model import AbstractModel
+from altjax.interface.observations import Observations
+
+_STARTS, _NEWTON_STEPS = 48, 500
+_NORMAL_QUARTILE_RANGE = 1.349
+_LEAST_MASS = 0.01
+"""A mode with a smaller fraction of the posterior has no bearing on a 95% interval."""
+_APART = 5.0
+"""In standard deviations. A sampler passes freely between modes that are nearer."""
+
+
+class Mode(NamedTuple):
+    """The normal approximation at a mode, and the fraction of the posterior that it gives it."""
+
+    whitening: Whitening
+    mass: float
+
+    def distances(self, z: Floats) -> Floats:
+        """In standard deviations."""
+        return np.linalg.norm(self.whitening.into(z), axis=-1)
+
+
+def _peak(
+    density: LogPosterior, wide: Whitening, starts: Array, count: Array
+) -> tuple[Whitening, Array, Array]:
+    """The mode that the best of the first `count` starts leads to, and the density there."""
+
+    def better(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        height = density(starts[index])
+        return jnp.where(height > best[1], index, best[0]), jnp.maximum(height, best[1])
+
+    index, height = jax.lax.fori_loop(0, count, better, (jnp.zeros_like(count), -jnp.inf))
+    return *laplace(density, wide, starts[index], _NEWTON_STEPS), height
+
+
+_find_peak = kernel(_peak, QUICK)
+
+
+def _starts(prior: Belief) -> tuple[Whitening, Floats]:
+    """Coordinates as wide as the prior, and points to search from."""
+    z = prior.reference[0]
+    with np.errstate(invalid="ignore"):
+        lower, centre, upper = np.nan_to_num(np.quantile(z, [0.25, 0.5, 0.75], axis=0), posinf=0)
+    scale = np.where(upper > lower, (upper - lower) / _NORMAL_QUARTILE_RANGE, 1.0)
+    # Most draws from a vague prior are absurd, so try near its centre and near 0 as well.
+    nudges = np.random.default_rng(0).normal(size=(_STARTS, len(centre)))
+    starts = np.vstack([z[:_STARTS], centre + nudges * scale / 10, centre + nudges, 3 * nudges])
+    return Whitening(centre, np.diag(scale), np.diag(1 / scale)), starts
+
+
+def posterior_whitening(
+    model: AbstractModel, prior: Belief, observations: Observations
+) -> Whitening:
+    """Coordinates in which the posterior is roughly a standard normal, whatever the units."""
+    (wide, starts), density = _starts(prior), LogPosterior(model, prior.variables, observations)
+    whitening, peaked, height = _find_peak(density, wide, starts, np.array(len(starts)))
+    if not np.isfinite(height):
+        raise InputError(
+            "The data have no probability anywhere that the prior was tried. Check the prior's "
+            "numbers, and that it is in the data's units of time and stress."
+        )
+    if prior.variables.unsampleable and not peaked:
+        raise InputError(
+            "The posterior has no peak: these data do not pin down what the improper prior on "
+            f"{', '.join(prior.variables.unsampleable)} leaves open. Give a proper prior."
+        )
+    return jax.tree.map(np.asarray, whitening)
+
+
+def modes_of(
+    model: AbstractModel, prior: Belief, observations: Observations, first: Whitening
+) -> list[Mode]:
+    """The distant modes that hold some of the posterior, largest first.
+
+    They are sought from draws of the prior, and from points at many distances around `first`.
+    """
+    (wide, starts), density = _starts(prior), LogPosterior(model, prior.variables, observations)
+    around = np.random.default_rng(1).normal(size=(_STARTS, len(first.centre)))
+    around = first.out(around * np.geomspace(3, 300, _STARTS)[:, None])
+
+    def search(start: Floats) -> tuple[Whitening, Array, Array]:
+        return _find_peak(density, wide, np.broadcast_to(start, starts.shape), np.array(1))
+
+    found: list[Mode] = []
+    for start in (first.centre, *starts[:_STARTS], *around):
+        whitening, peaked, _ = jax.tree.map(np.asarray, search(start))
+        if peaked and all(each.distances(whitening.centre) > _APART for each in found):
+            volume = np.sum(np.log(np.abs(np.diagonal(whitening.root))))
+            found.append(Mode(whitening, float(search(whitening.centre)[2] + volume)))
+    logs = np.array([each.mass for each in found])
+    masses = np.exp(logs - np.logaddexp.reduce(logs))
+    kept = (index for index in np.argsort(-masses) if masses[index] > _LEAST_MASS)
+    return [found[index]._replace(mass=float(masses[index])) for index in kept]
+
+
+def missed_modes(modes: list[Mode], z: Floats) -> list[Mode]:
+    """Those of several modes that the draws `z` seldom visit."""
+    if len(modes) < 2:
+        return []
+    nearest = np.argmin([each.distances(z) for each in modes], axis=0)
+    visits = np.bincount(nearest, minlength=len(modes)) / len(z)
+    return [each for each, share in zip(modes, visits, strict=True) if share < each.mass / 4]
+
+
+def second_mode_warning(model: AbstractModel, prior: Belief, mode: Mode) -> str:
+    params = prior.variables.complete(model, mode.whitening.centre)
+    where = ", ".join(f"{name} = {float(params[name]):.4g}" for name in model.parameter_names)
+    return (
+        f"The posterior has another mode, which the draws miss. It is at {where}, and holds about "
+        f"{mode.mass:.0%} of the posterior, so estimates and intervals may be far off. Narrow the "
+        "prior to one mode. If the modes only swap a mixture's labels, order its parts."
+    )
+
+
+def distant_modes_warning(
+    model: AbstractModel, prior: Belief, tests: Batch, typical: Whitening
+) -> list[str]:
+    """For simulated tests, whose posteriors are each sampled around one mode."""
+    several = sum(len(modes_of(model, prior, tests.one(at), typical)) > 1 for at in tests.every)
+    return [
+        f"The posterior has modes that lie far apart in {several} of the first {tests.sets} "
+        "simulated tests. Each posterior is sampled around one mode, so the results may be far "
+        "off. Narrow the prior to one mode, or order a mixture's parts in it."
+    ] * bool(several)
