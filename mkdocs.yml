@@ -35,6 +35,8 @@ nav:
   - plots.md
   - files.md
   - command-line.md
+  - combinations.md
+  - limits.md
   - methods.md
   - validation.md
   - performance.md

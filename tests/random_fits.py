@@ -60,9 +60,10 @@ def inverse_weibull(t, shape, theta):
 
 
 def exponentiated(t, shape, power, scale):
-    survival, density = weibull(t, shape, scale)
-    cdf = np.where(survival < -1, np.log1p(-np.exp(survival)), np.log(-np.expm1(survival)))
-    return np.log(-np.expm1(power * cdf)), np.log(power) + (power - 1) * cdf + density
+    hazard = np.exp(z := shape * np.log(t / scale))
+    cdf = np.where(hazard > 1, np.log1p(-np.exp(-hazard)), z + np.log(special.exprel(-hazard)))
+    density = np.log(power * shape / t) + power * cdf + (z - cdf) - hazard
+    return np.log(-np.expm1(power * cdf)), density
 
 
 def gamma(t, shape, scale):
@@ -241,7 +242,8 @@ def ends_by_scipy(problem, seed):
         return np.where(lower < 0, truth + size * x, inside)
 
     def loss(x):
-        return min(-problem.log_likelihood(values(x)), 1e10)
+        # Farther out, overflow can pass for a high likelihood.
+        return min(-problem.log_likelihood(values(x)), 1e10) if np.abs(x).max() < 25 else 1e10
 
     found, random = [], np.random.default_rng(seed)
     for spread in np.resize([0, 0.3, 1, 2], STARTS) + 0.1 * (np.arange(STARTS) > 3):

@@ -138,7 +138,9 @@ def fit_many(
         columns = {name: np.asarray(each) for name, each in datasets.items()}
         fits = _fit_arrays(model, columns, Starts(start, starts))
     elif isinstance(datasets, Sequence) and not isinstance(datasets, str) and datasets:
-        fits = _fit_list(model, [model.read(each) for each in datasets], Starts(start, starts))
+        checked = [model.read(each) for each in datasets]
+        fits = _fit_list(model, checked, Starts(start, starts))
+        warn(*dict.fromkeys(each for data in checked for each in fits.model.misgivings(data)))
     else:
         raise InputError("fit_many takes a list of data sets, or a dict of two-dimensional arrays.")
     warn(*fits.warnings)

@@ -56,7 +56,7 @@ class FitState:
     @cached_property
     @float64
     def cautions(self) -> list[str]:
-        return self.model.cautions(self.params, self.data)
+        return self.model.misgivings(self.data) + self.model.cautions(self.params, self.data)
 
     @property
     def on_bound(self) -> list[str]:

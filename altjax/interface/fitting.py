@@ -177,6 +177,10 @@ class Fittable(Specification, Generic[D, O]):
         """A warning, if rounding spoils the likelihood of any block."""
         return None
 
+    def misgivings(self, data: D, /) -> list[str]:
+        """Warnings about fitting this model to these data, whatever the estimate."""
+        return []
+
     def cautions(self, params: Params, data: D, /) -> list[str]:
         """Warnings about an estimate."""
         return []

@@ -118,7 +118,10 @@ class Model(LifeModel):
         return rebuilt(self, found) if found else self
 
     def cautions(self, params: Params, data: Data, /) -> list[str]:
-        return remarks.ignored_modes(self, data) + remarks.reversed_groups(self, params)
+        return remarks.reversed_groups(self, params)
+
+    def misgivings(self, data: Data, /) -> list[str]:
+        return [] if self.failure_modes else remarks.ignored_modes(self, data)
 
     def experiment(self, params: Params, layout: Layout, /) -> Experiment:
         return planning.life_test.LifeTest.of_layout(layout).tried(self, params)

@@ -16,6 +16,7 @@ from altjax.model.specification import Specification, require_observed
 from altjax.model.target import Target
 from altjax.numerics.elementary.logs import masked
 from altjax.scope.precision import as_float64, is_traced
+from altjax.scope.settings import under_jit
 from altjax.stress.exposure import Constant, Stress, has_ramp
 from altjax.stress.profile import At
 
@@ -24,6 +25,7 @@ _SHARES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
 _RATIO_TOLERANCE = 1e-8
 _SECANT = 2.0
 """Under a profile, a quantile's slope is averaged over this many standard errors on each side."""
+_SMALL_AND_TYPICAL_SE, _SAME_SLOPE = (1e-6, 0.1), 0.1
 
 
 class LifeTarget(Target):
@@ -70,7 +72,8 @@ class Quantile(LifeTarget):
     def smoothed(self, model: Specification, params: Params) -> Target:
         if isinstance(self.stress, Constant):
             return self
-        return _OnExposure(self.stress, self.p, _quantile_of(self, model, params), model, params)
+        time = np.exp(_linked(self, model, params))
+        return _OnExposure(self.stress, self.p, time, model, params)
 
     def ceiling(self, model: Specification, params: Params) -> tuple[Target, Real] | None:
         capped = fraction_ever_failing(model, params, self.stress) < 1
@@ -79,11 +82,6 @@ class Quantile(LifeTarget):
     def _caution(self, model: Specification, params: Params, values: Real) -> None:
         if np.isposinf(values).any():
             explain_endless("quantile of a larger share", model, params, self.stress)
-
-
-@kernel
-def _quantile_of(target: Quantile, model: Specification, params: Params) -> Array:
-    return jnp.exp(target.linked(model, params))
 
 
 class _OnExposure(LifeTarget):
@@ -223,3 +221,27 @@ def acceleration_factor(model: Specification, at: At) -> Acceleration:
     if not isinstance(stress, Constant):
         raise InputError("An acceleration factor belongs to a level, not a profile. Give levels.")
     return Acceleration(stress)
+
+
+def warn_of_corners(target: Quantile, model: Specification, params: Params) -> None:
+    """For a large-sample variance, which takes a quantile's slope from the step that it is in."""
+    if isinstance(target.stress, Constant) or is_traced((target, params)) or under_jit():
+        return
+    smooth = target.smoothed(model, params)
+    assert isinstance(smooth, _OnExposure)
+    at = np.asarray(_linked(smooth, model, params))
+    with np.errstate(all="ignore"):
+        local, average = (smooth.spread(at, at * 0 + se) / se for se in _SMALL_AND_TYPICAL_SE)
+        ratios = np.ravel(local / average)
+    if len(off := ratios[np.abs(np.log(ratios)) > _SAME_SLOPE]):
+        warn(
+            "The quantile lies near a change of stress in the profile. Its large-sample standard "
+            f"error follows the step that it falls in, and is {off[0]:.2g} times that for the "
+            "steps around it. The best plan is the same, but do not choose a sample size by this "
+            "variance. Use ReliabilityVariance, or a constant stress of the same mean exposure."
+        )
+
+
+@kernel
+def _linked(target: Target, model: Specification, params: Params) -> Array:
+    return target.linked(model, params)

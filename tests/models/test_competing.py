@@ -205,3 +205,36 @@ def test_bayes_is_conjugate_for_each_mode():
     assert [each[0] for each in study.estimates.values()] == pytest.approx(means, rel=0.005)
     share = aj.fit(model, data, estimator=estimator).share("a").estimate
     assert share == pytest.approx((3 + counts[0]) / 21, abs=0.01)
+
+
+@pytest.mark.slow
+def test_modes_in_a_partial_test_have_each_exponential_s_information():
+    mode = aj.Model(aj.Exponential(), aj.AccelerationFactor("group"))
+    values = {"a.scale": 2.0, "a.factor": 3.0, "b.scale": 6.0, "b.factor": 1.0}
+    found = aj.expected_information(
+        aj.Competing({"a": mode, "b": mode}), values, aj.plans.partial(80, 0.5)
+    )
+    # That of a log factor is the number of accelerated units that fail by its mode.
+    assert [9 * found[1, 1], found[3, 3]] == pytest.approx([40 * 0.9, 40 * 0.1])
+
+
+@pytest.mark.slow
+def test_a_pre_posterior_variance_outlasts_quantiles_beyond_floating_point():
+    import numpyro.distributions as dist
+
+    values = {"a.shape": 0.77, "a.scale": 90.6, "b.shape": 1.53, "b.scale": 7.7}
+    laws = {name: dist.LogNormal(np.log(value), 0.3) for name, value in values.items()}
+    prior = aj.Prior(
+        laws | {"a.slope": dist.Normal(-4.71, 0.4), "b.slope": dist.Normal(-1.23, 0.4)}
+    )
+    asked = {"quantile": 0.1, "log": True, "relative_error": 0.05}
+    model, plan = aj.Competing({"a": LINEAR, "b": LINEAR}), simple_step(35, 0, 1, 5.0, 6.0)
+    found = aj.preposterior_variance(model, prior, plan, **asked)
+    assert found.prior_variance == pytest.approx(0.423, rel=0.03)
+    assert 0 < found.estimate < 0.423
+
+
+def test_a_batch_of_one_mode_warns_that_it_ignores_the_others():
+    data = aj.Data([1.0, 2.0, 4.0], stress={"mode": ["wear", "arc", "wear"]})
+    with pytest.warns(aj.AltjaxWarning, match="ignores it"):
+        aj.fit_many(aj.Model(aj.Exponential()), [data, data])

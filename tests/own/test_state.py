@@ -4,6 +4,8 @@ import dataclasses
 import gc
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import ISMAIL, TWO_GROUPS
@@ -108,3 +110,20 @@ def test_memory_is_flat_over_2000_intervals():
 
     before = pages_after(200)
     assert (pages_after(2000) - before) * 4096 < 40e6
+
+
+@pytest.mark.slow
+def test_instances_whose_special_functions_resist_folding_do_not_share_a_kernel():
+    class BetaLognormal(aj.Distribution):
+        parameters = {"mu": aj.real, "sigma": aj.positive}
+
+        def __init__(self, b):
+            self.b = b
+
+        def log_survival(self, t, mu, sigma):
+            survival = jnp.exp(aj.Lognormal().log_survival(t, mu, sigma))
+            return jnp.log(jax.scipy.special.betainc(self.b, 2.0, survival))
+
+    for b in (2.0, 8.0):
+        found = aj.Model(BetaLognormal(b)).reliability({"mu": 0.0, "sigma": 1.0}, 1.0)
+        assert found == pytest.approx(0.5**b * (1 + b / 2))

@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +95,54 @@ def test_another_study_or_another_file_is_refused_and_left_intact(tmp_path):
         assert path.read_bytes() == content
 
 
+def with_rule(rule):
+    return aj.plans.general(10, [aj.plans.Group()], censoring=rule)
+
+
+def late_removals(failure):
+    """The test nearly always ends before either scheme removes a unit."""
+    removals = [2 * (index == failure) for index in range(8)]
+    return with_rule(aj.ProgressiveTypeII(removals, stop=aj.TypeI(0.5)))
+
+
+def test_a_frozen_checkpoint_of_version_4_is_checked_by_replay_and_extends(tmp_path):
+    path = shutil.copy(FROZEN.with_name("checkpoint-4.npz"), tmp_path)
+    with pytest.raises(aj.InputError, match="different removals"):
+        aj.simulate(MODEL, PARAMS, late_removals(7), 600, checkpoint=path)
+    resumed = aj.simulate(MODEL, PARAMS, late_removals(5), 600, checkpoint=path)
+    assert_same(resumed, aj.simulate(MODEL, PARAMS, late_removals(5), 600))
+
+
+def test_a_released_checkpoint_is_refused_under_other_removals(tmp_path):
+    path = shutil.copy(FROZEN.with_name("checkpoint-3-late-removals.npz"), tmp_path)
+    with pytest.raises(aj.InputError, match="different first replicates"):
+        aj.simulate(MODEL, PARAMS, late_removals(7), 600, checkpoint=path)
+    assert aj.simulate(MODEL, PARAMS, late_removals(5), 600, checkpoint=path).replicates == 600
+
+
+def test_a_change_that_the_first_replicates_do_not_show_is_refused(tmp_path):
+    class Patient(aj.Censoring):
+        def __init__(self, most):
+            self.most = most
+
+        def leave(self, cohort):
+            return jnp.asarray(self.most)
+
+    def capped(most):
+        return {"track": {"capped": lambda p: jnp.minimum(p["scale"], most)}, "keep": False}
+
+    path = tmp_path / "study.npz"
+    aj.simulate(MODEL, PARAMS, with_rule(Patient(30.0)), 50, checkpoint=path, **capped(9.0))
+    with pytest.raises(aj.InputError, match="different tracked functions"):
+        aj.simulate(MODEL, PARAMS, with_rule(Patient(30.0)), 99, checkpoint=path, **capped(8.0))
+    with pytest.raises(aj.InputError, match="censoring schemes"):
+        aj.simulate(MODEL, PARAMS, with_rule(Patient(25.0)), 99, checkpoint=path, **capped(9.0))
+    longer = aj.simulate(
+        MODEL, PARAMS, with_rule(Patient(30.0)), 10**5, checkpoint=path, **capped(9.0)
+    )
+    assert longer.replicates == 10**5
+
+
 def test_a_checkpoint_never_unpickles(tmp_path):
     np.savez(tmp_path / "pickled.npz", header=np.array([{"format": "altjax-checkpoint"}]))
     with pytest.raises(aj.InputError, match="not an altjax checkpoint"):
@@ -159,3 +209,24 @@ def test_a_cluster_survives_a_killed_worker_with_a_users_distribution():
         remote = aj.simulate(model, PARAMS, PLAN, 100_000, client=killer)
         assert killer.victim not in client.run(os.getpid).values()
     assert_same(remote, aj.simulate(model, PARAMS, PLAN, 100_000))
+
+
+@pytest.mark.slow
+def test_every_estimator_runs_on_a_worker_with_other_devices_than_the_client():
+    import numpyro.distributions as dist
+    from dask.distributed import Client, LocalCluster
+
+    estimators = [
+        aj.MaximumLikelihood(interval="likelihood"),
+        aj.MaximumSpacing(interval="percentile", resamples=39),
+        aj.BayesEstimator(aj.Prior({"scale": dist.LogNormal(0.5, 1.0)})),
+    ]
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        LocalCluster(**options, host="127.0.0.1", env={"JAX_NUM_CPU_DEVICES": "3"}) as cluster,
+        Client(cluster) as client,
+    ):
+        assert client.submit(jax.local_device_count).result() == 3
+        for each in estimators:
+            remote, local = (study(30, estimator=each, client=where) for where in (client, None))
+            assert_same(remote, local)

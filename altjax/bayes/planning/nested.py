@@ -12,13 +12,15 @@ import numpy as np
 from altjax import limits
 from altjax.arguments import checked_seed, require_probability, whole
 from altjax.arrays import Floats
-from altjax.bayes.planning.inner import Sums, run_tests, weigh
+from altjax.bayes.planning.inner import Sums, Tests, run_tests, weigh
 from altjax.bayes.planning.proposals import BATCH, NEAR, ROUND, WIDE, Emphasis, InnerPoints, WideLaw
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity
+from altjax.bayes.posteriors.modes import distant_modes_warning
 from altjax.bayes.priors.belief import Belief
 from altjax.compiling.batching import concatenate, in_threads
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError, warn
+from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.planning import experiment_of
 from altjax.model.specification import completed
@@ -32,7 +34,7 @@ LARGEST_BIAS = 0.01
 _LEAST_LESSON = 0.01
 _MOST_SETS = 64
 _FIRST_ROUNDS = 2
-_PILOT_PLANS = 7
+_PILOT_PLANS, _SURVEYED = 7, 8
 _SET_SIZE = 2 * (NEAR + WIDE)
 _EQUAL_WEIGHTS_TOLERANCE = 1e-9
 
@@ -77,9 +79,7 @@ class _Round:
     @float64
     def run(self, experiment: Experiment) -> Tally:
         """Simulate a plan, doubling the inner sample for as long as it is thin."""
-        sought, first = self.law.sought, self.number * ROUND
-        indices = np.arange(first, first + ROUND, dtype=np.uint32)
-        tests = run_tests(sought, experiment, self.seed, indices, self.truths.z)
+        sought, tests = self.law.sought, self._tests(experiment)
 
         def sums(index: int) -> Sums:
             return Sums(*map(np.asarray, weigh(sought, self.law.tail, tests, self.points(index))))
@@ -89,6 +89,15 @@ class _Round:
             total = functools.reduce(Sums.joined, map(sums, range(sets, 2 * sets)), total)
             sets *= 2
         return tally
+
+    def cautions(self, experiment: Experiment) -> list[str]:
+        sought, tests = self.law.sought, self._tests(experiment)
+        some = Stack.of(None, tests.observations).take(np.arange(_SURVEYED) * (BATCH + 2))
+        return distant_modes_warning(sought.model, self.law.prior, some, sought.whitening)
+
+    def _tests(self, experiment: Experiment) -> Tests:
+        indices = np.arange(ROUND, dtype=np.uint32) + self.number * ROUND
+        return run_tests(self.law.sought, experiment, self.seed, indices, self.truths.z)
 
     def _tally(self, halves: Sums, sets: int) -> Tally:
         weight, both = self.truths.weight, halves.half(0).joined(halves.half(1))
@@ -118,6 +127,8 @@ class NestedRun:
     weights: Floats
     """The mean weight in each batch."""
     prior_variance: float
+    cautions: list[str]
+    """Warnings about the posteriors of the first simulated tests."""
 
     @functools.cached_property
     def batches(self) -> Floats:
@@ -183,6 +194,7 @@ def simulate_nested(
     pilot = _Round(law, Emphasis(), seed, 0)
     tried = experiments[:: -(-len(experiments) // _PILOT_PLANS)]
     emphasis = Emphasis.from_pilot(pilot.truths, np.array([pilot.run(b).variances for b in tried]))
+    cautions = pilot.cautions(experiments[0])
     tallies: list[list[Tally]] = [[] for _ in plans]
     weights, wanted, most = [], _FIRST_ROUNDS, int(effort.max_replicates) // ROUND
 
@@ -200,7 +212,8 @@ def simulate_nested(
                 kept = tally._replace(variances=_by_batch(tally.variances))
                 tallies[index % len(plans)].append(kept)
                 advance(ROUND)
-        run = NestedRun(list(map(concatenate, tallies)), np.concatenate(weights), prior_variance)
+        joined = list(map(concatenate, tallies))
+        run = NestedRun(joined, np.concatenate(weights), prior_variance, cautions)
         shortfall = (run.relative_error / effort.relative_error) ** 2
         if shortfall <= 1 or wanted >= most:
             return run
@@ -209,7 +222,7 @@ def simulate_nested(
 
 def warn_of(run: NestedRun, named: NamedQuantity, effort: Effort) -> list[str]:
     """Issue the warnings that a nested simulation calls for, and list them."""
-    found = []
+    found = [*run.cautions]
     if run.learned.max() < _LEAST_LESSON:
         found.append(
             f"The test teaches nothing: it removes under {_LEAST_LESSON:.0%} of the prior variance "

@@ -15,7 +15,7 @@ from altjax.interface.batches import Batch
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 
-_STARTS, _NEWTON_STEPS = 48, 500
+_STARTS, _STARTS_IN_A_SURVEY, _NEWTON_STEPS = 48, 6, 500
 _NORMAL_QUARTILE_RANGE = 1.349
 _LEAST_MASS = 0.01
 """A mode with a smaller fraction of the posterior has no bearing on a 95% interval."""
@@ -82,21 +82,25 @@ def posterior_whitening(
 
 
 def modes_of(
-    model: AbstractModel, prior: Belief, observations: Observations, first: Whitening
+    model: AbstractModel,
+    prior: Belief,
+    observations: Observations,
+    first: Whitening,
+    count: int = _STARTS,
 ) -> list[Mode]:
     """The distant modes that hold some of the posterior, largest first.
 
-    They are sought from draws of the prior, and from points at many distances around `first`.
+    They are sought from `count` draws of the prior, and from as many points around `first`.
     """
     (wide, starts), density = _starts(prior), LogPosterior(model, prior.variables, observations)
-    around = np.random.default_rng(1).normal(size=(_STARTS, len(first.centre)))
-    around = first.out(around * np.geomspace(3, 300, _STARTS)[:, None])
+    around = np.random.default_rng(1).normal(size=(count, len(first.centre)))
+    around = first.out(around * np.geomspace(3, 300, count)[:, None])
 
     def search(start: Floats) -> tuple[Whitening, Array, Array]:
         return _find_peak(density, wide, np.broadcast_to(start, starts.shape), np.array(1))
 
     found: list[Mode] = []
-    for start in (first.centre, *starts[:_STARTS], *around):
+    for start in (first.centre, *starts[:count], *around):
         whitening, peaked, _ = jax.tree.map(np.asarray, search(start))
         if peaked and all(each.distances(whitening.centre) > _APART for each in found):
             volume = np.sum(np.log(np.abs(np.diagonal(whitening.root))))
@@ -130,9 +134,12 @@ def distant_modes_warning(
     model: AbstractModel, prior: Belief, tests: Batch, typical: Whitening
 ) -> list[str]:
     """For simulated tests, whose posteriors are each sampled around one mode."""
-    several = sum(len(modes_of(model, prior, tests.one(at), typical)) > 1 for at in tests.every)
+    each = (
+        modes_of(model, prior, tests.one(at), typical, _STARTS_IN_A_SURVEY) for at in tests.every
+    )
+    several = sum(len(modes) > 1 for modes in each)
     return [
-        f"The posterior has modes that lie far apart in {several} of the first {tests.sets} "
+        f"The posterior has modes that lie far apart in {several} of {tests.sets} surveyed "
         "simulated tests. Each posterior is sampled around one mode, so the results may be far "
         "off. Narrow the prior to one mode, or order a mixture's parts in it."
     ] * bool(several)

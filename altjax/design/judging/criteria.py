@@ -168,6 +168,7 @@ class LogQuantileVariance(Criterion):
 
     def bind(self, model: AbstractModel, params: Params) -> Criterion:
         target = life_targets.quantile(model, self.p, self.at)
+        life_targets.warn_of_corners(target, model, params)
         return TargetVariance(target, _weights(self.weights), True, "variance of the log quantile")
 
 

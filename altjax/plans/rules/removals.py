@@ -15,14 +15,12 @@ from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
 from altjax.compiling.batching import study_size
 from altjax.display.text import number
 from altjax.errors import InputError
-from altjax.numerics.selection import kth_smallest
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeII, not_exact, slack
 from altjax.plans.rules.courses import Courses
 from altjax.plans.rules.firsts import as_part
 from altjax.plans.rules.pool import Cohort, Pool, Stops
+from altjax.plans.rules.taking_off import Stages, failures_before_removal
 from altjax.stress.profile import as_tuple
-
-_SHUFFLED_IN_ONE_ROUND = 1625
 
 
 class _AfterFailures(Rule):
@@ -56,24 +54,11 @@ class _AfterFailures(Rule):
     def _leave(self, cohort: Cohort, awaited: Numbers, removed: Numbers) -> Array:
         """At each stage some more failures are awaited, and then survivors are removed."""
         awaited, removed = jnp.asarray(awaited, int), jnp.asarray(removed, int)
-        fixed = cohort._replace(lives=jax.lax.stop_gradient(cohort.lives))
-        turns, stages = _random_order(cohort.key, cohort.lives.size), jnp.sum(awaited > 0)
         is_plain = self.until is None and self.stop is None
-
-        def stage(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            working, removed_after = state
-            failing = fixed.nth_failing(awaited[index], working)
-            working &= fixed.lives > fixed.lives[failing]
-            due = removed[index] > 0
-            if self.until is not None:
-                due &= fixed.lives[failing] <= self.until
-            last = jnp.where(due, kth_smallest(turns, working, removed[index]), -1)
-            taken = working & (turns <= last)
-            return working & ~taken, jnp.where(taken, failing, removed_after)
-
         # The last removal is of whoever is left, which only a plain scheme knows beforehand.
-        first = cohort.inside, jnp.full(cohort.lives.shape, -1, jnp.int32)
-        _, removed_after = jax.lax.fori_loop(0, stages - (not is_plain), stage, first)
+        stages = jnp.sum(awaited > 0) - (not is_plain)
+        until = math.inf if self.until is None else self.until
+        removed_after = failures_before_removal(cohort, Stages(awaited, removed, stages, until))
         leave = jnp.where(removed_after < 0, math.inf, cohort.lives[removed_after])
         if is_plain:
             return leave
@@ -271,12 +256,3 @@ class BinomialRemovals(_AfterFailures):
     def describe(self, units: Mapping[int, int]) -> str:
         removals = f"after each failure, each that can be spared with chance {number(self.p)}"
         return self._in_words(removals, int(self.failures), units)
-
-
-def _random_order(key: Array, size: int) -> Array:
-    """Distinct whole numbers, in the order that `jax.random.permutation` gives the units."""
-    if size > _SHUFFLED_IN_ONE_ROUND:
-        return jnp.argsort(jax.random.permutation(key, size))
-    # That order is by these bits, so it needs no sort, and padding does not change it.
-    bits = jax.random.bits(jax.random.split(key)[1], (size,), jnp.uint32)
-    return bits.astype(int) * size + np.arange(size)

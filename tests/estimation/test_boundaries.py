@@ -1,0 +1,163 @@
+"""Maxima on a bound, profiles that end at one, and information beside an end of the support."""
+
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import altjax as aj
+from altjax.plans import Group, general, partial
+
+pytestmark = pytest.mark.slow
+SHIFTED, SOME = aj.Model(aj.Threshold(aj.Weibull())), aj.Model(aj.LimitedFailure(aj.Weibull()))
+FROZEN = Path(__file__).parents[1] / "frozen" / "fit-on-bound-v3.json"
+# Simulated, with a threshold of -300.
+LIVES = np.round(-300 + 1400 * np.random.default_rng(3).weibull(5, 40), 1)
+HALF_CHI_SQUARE = stats.chi2(1).ppf(0.95) / 2
+
+
+def weibull_maximum(lives):
+    """The shape, the scale and the log-likelihood."""
+    shape = optimize.brentq(
+        lambda k: 1 / k + np.log(lives).mean() - np.average(np.log(lives), weights=lives**k),
+        0.1,
+        30,
+    )
+    scale = np.mean(lives**shape) ** (1 / shape)
+    return shape, scale, stats.weibull_min.logpdf(lives, shape, 0, scale).sum()
+
+
+@pytest.fixture(scope="module")
+def at_zero():
+    with pytest.warns(aj.AltjaxWarning, match="on a bound, at threshold = 0"):
+        return aj.fit(SHIFTED, {"time": LIVES})
+
+
+def test_a_threshold_of_zero_is_an_estimate(at_zero):
+    shape, scale, height = weibull_maximum(LIVES)
+    assert at_zero.params == pytest.approx(
+        {"shape": shape, "scale": scale, "threshold": 0}, abs=0, rel=1e-6
+    )
+    assert at_zero.log_likelihood == pytest.approx(height)
+    assert np.isnan([*at_zero.se.values()]).tolist() == [False, False, True]
+    assert SHIFTED.quantile(at_zero.params, 1 - 1 / np.e) == pytest.approx(scale)
+    with pytest.warns(aj.AltjaxWarning, match="on a bound"):
+        assert aj.fit(SHIFTED, {"time": LIVES}, start=at_zero).params == pytest.approx(
+            at_zero.params
+        )
+
+
+def test_its_likelihood_interval_starts_at_the_bound(at_zero):
+    level = at_zero.log_likelihood - HALF_CHI_SQUARE
+    upper = optimize.brentq(lambda x: weibull_maximum(LIVES - x)[2] - level, 0, 0.99 * LIVES.min())
+    found = at_zero.estimate("threshold", method="likelihood")
+    assert [found.lower, found.upper] == pytest.approx([0, upper], rel=1e-5, abs=0)
+
+
+def test_a_fit_on_a_bound_is_saved_and_its_frozen_file_opens(at_zero, tmp_path):
+    aj.save(at_zero, tmp_path / "fit.json")
+    for loaded in map(aj.load, (tmp_path / "fit.json", FROZEN)):
+        assert loaded.params == pytest.approx(at_zero.params, abs=0, rel=1e-6)
+        assert loaded.covariance == pytest.approx(at_zero.covariance, rel=1e-5, nan_ok=True)
+        assert loaded.warnings == at_zero.warnings
+
+
+def test_what_needs_an_information_matrix_is_refused_on_a_bound(at_zero):
+    with pytest.raises(aj.InputError, match="threshold is on its bound of 0"):
+        aj.gav(SHIFTED, at_zero, general(10, [Group()]))
+    with pytest.raises(aj.InputError, match="threshold has none"):
+        aj.Prior.from_fit(at_zero)
+
+
+@pytest.mark.parametrize("threshold", [250.0, 2.5e5])
+def test_a_threshold_far_from_zero(threshold):
+    lives = 3 * np.random.default_rng(0).weibull(3, 40)
+    best = optimize.minimize_scalar(
+        lambda x: -weibull_maximum(lives - x)[2], bounds=(-3, lives.min() - 0.01), method="bounded"
+    )
+    fit = aj.fit(SHIFTED, {"time": threshold + lives})
+    assert fit.params["threshold"] - threshold == pytest.approx(best.x, abs=1e-4)
+    assert fit.log_likelihood == pytest.approx(-best.fun)
+
+
+def test_a_study_of_a_threshold_keeps_every_maximum():
+    model = aj.Model(aj.Threshold(aj.Weibull()), aj.AccelerationFactor("group"))
+    values = {"shape": 5.0, "scale": 4.0, "threshold": 2.0, "factor": 2.0}
+    with pytest.warns(aj.AltjaxWarning, match="on a parameter's bound|could not be found"):
+        study = aj.simulate(model, values, partial(200, 0.5, aj.TypeI(6.0)), 100)
+    # SciPy finds an interior maximum in 97.
+    assert [np.sum(study.estimates["threshold"] > 0), study.converged.sum()] == [97, 100]
+    assert study.summary().loc["threshold", "on_bound"] == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*(on a|could not be found)")
+def test_a_profile_ends_at_a_share_of_one():
+    plan, values = (
+        general(80, [Group()], censoring=aj.TypeI(5.0)),
+        {"shape": 1.5, "scale": 3, "share": 0.25},
+    )
+    study = aj.simulate(SOME, values, plan, 100, method="likelihood", seed=1)
+    assert study.converged.all()
+    assert not np.isnan([*study.bounds.values()]).any()
+    for replicate, upper in enumerate(study.bounds["share"][1]):
+        data = aj.sample(SOME, values, plan, seed=1, replicate=replicate)
+        fall = study.fits.log_likelihood[replicate] - all_failing(data)
+        assert (upper == 1) == (fall < HALF_CHI_SQUARE)
+    for replicate in (np.argmax(study.estimates["share"]), np.argmax(study.bounds["share"][1])):
+        fit = aj.fit(SOME, aj.sample(SOME, values, plan, seed=1, replicate=replicate))
+        found = fit.estimate("share", method="likelihood")
+        assert [found.lower, found.upper] == pytest.approx(
+            study.bounds["share"][:, replicate], 1e-4
+        )
+    assert study.estimates["share"].max() == 1
+
+
+def all_failing(data):
+    """The highest log-likelihood of a Weibull, whose scale has a closed form."""
+    failed = data.lower[data.lower == data.upper]
+
+    def height(shape):
+        rate = len(failed) / (data.count @ data.lower**shape)
+        return np.log(shape * rate * failed ** (shape - 1)).sum() - len(failed)
+
+    return -optimize.minimize_scalar(lambda x: -height(x), bounds=(0.1, 10), method="bounded").fun
+
+
+@pytest.mark.parametrize("shape", [2.1, 2.5, 3.0, 3.5])
+def test_information_for_a_threshold_with_a_shape_above_two(shape):
+    values = {"shape": shape, "scale": 3.0, "threshold": 2.0}
+    found = aj.expected_information(SHIFTED, values, general(1, [Group()]))[2, 1:]
+    closed = [
+        shape**2 * special.gamma(2 - 1 / shape),
+        (shape - 1) ** 2 * special.gamma(1 - 2 / shape),
+    ]
+    assert 9 * found == pytest.approx(closed, rel=1e-6)
+    with pytest.raises(aj.InputError, match="not regular"):
+        aj.gav(SHIFTED, values | {"shape": 4.1 - shape}, general(1, [Group()]))
+
+
+class ToppLeone(aj.Distribution):
+    parameters = {"a": aj.positive}
+
+    def support(self, a):
+        return 0.0, 1.0
+
+    def log_cdf(self, t, a):
+        return a * jnp.log1p(-((1 - t) ** 2))
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.1])
+def test_information_where_the_mass_lies_within_rounding_of_the_end(factor):
+    model = aj.Model(ToppLeone(), aj.AccelerationFactor("group"), acts_on="hazard")
+    found = aj.expected_information(model, {"a": 2.0, "factor": factor}, partial(2, 0.5))
+    assert found[1, 1] == pytest.approx(factor**-2, rel=1e-6)
+
+
+def test_a_time_outside_the_support_is_reported_with_its_row(tmp_path):
+    (tmp_path / "lives.csv").write_text("time,failed\n0.2,1\n0.5,1\n1.3,1\n0.7,0\n")
+    with pytest.raises(
+        aj.FitError, match=r"1\.3 in (row|line) 4 of .*lives\.csv.* outside the support"
+    ):
+        aj.fit(aj.Model(ToppLeone()), aj.read(tmp_path / "lives.csv"))
