@@ -70,7 +70,12 @@ CALLS = [
     ("--rule asks", lambda: rule("ProgressiveTypeII([[0]*100000]*100000*100000)")),
     ("--rule asks", lambda: rule("Earliest(TypeI(1)," * 90 + "TypeI(1)" + ")" * 90)),
     ("--rule", lambda: rule("ProgressiveTypeII(" + "+".join(["[0]"] * 20_000) + ")")),
-    ("--dist", lambda: command("--dist", "Mixture(Weibull()," * 900 + "Weibull()" + ")" * 900)),
+    (
+        "--dist",
+        lambda: command(
+            "--units", "9", "--dist", "Mixture(Weibull()," * 900 + "Weibull()" + ")" * 900
+        ),
+    ),
 ]
 
 if __name__ == "__main__":

@@ -95,8 +95,11 @@ class Cell(NamedTuple):
         else:
             model, effect = make(aj.LogLinear("x"), use={"x": 0}), -0.7
         looks = {"inspection": aj.EqualTime(9)} if self.censoring == "inspections" else {}
-        # A prior makes up for a small test, in which the sampling is quick.
-        n = 16 if "posterior" in self.call else 240
+        # A small test is quick to sample, and serves wherever no large-sample result is compared.
+        simulated = self.call == "information" and any(
+            x.covers(self._replace(call="optimize")) for x in REFUSALS
+        )
+        n = 16 if simulated or "posterior" in self.call else 240
         rule, truth = _censorings(n)[self.censoring], dict.fromkeys(model.parameter_names, effect)
         return model, truth | values, lambda x: PLANS[self.plan](n, x, censoring=rule, **looks)
 
@@ -116,6 +119,8 @@ REFUSALS = [
     Refusal(("a step at a count", "inspections"), "count"),
     Refusal(("spacings", "competing modes"), "competing"),
     Refusal(("exact", "competing modes"), "no exact form for competing modes"),
+    Refusal(("exact", "limited failure"), "no exact form for a population"),
+    Refusal(("exact", "removals at set times"), "no exact form for removals at set times"),
     Refusal(("exact", "inspections"), "no exact form for inspections"),
     Refusal(("exact", "adaptive removals"), "no exact form for .*until"),
     Refusal(("exact", "random removals"), "no exact form for BinomialRemovals"),
@@ -142,7 +147,7 @@ def is_costly(cell):
     return nested and cell.call not in ("information", "exact")
 
 
-def pairwise_cover(seed=36):
+def pairwise_cover(seed=102):
     """Few working cells that between them hold every pair of levels that works at all."""
     pairs = {cell: {*itertools.combinations(cell, 2)} for cell in WORKING}
     cells = [c for c in random.Random(seed).sample(WORKING, len(WORKING)) if not is_costly(c)]

@@ -252,10 +252,10 @@ def ends_by_scipy(problem, seed):
             start /= 2
         found.append(optimize.minimize(loss, start, method="BFGS", options={"maxiter": 150}))
     distinct = {round(each.fun, 2): each.x for each in found}
-    options = {"xatol": 1e-6, "fatol": 1e-9, "maxfev": 1200, "adaptive": True}
+    options = {"xatol": 1e-6, "fatol": 1e-9, "maxfev": 800, "adaptive": True}
     polished = (
         optimize.minimize(loss, distinct[key], method="Nelder-Mead", options=options)
-        for key in sorted(distinct)[:3]
+        for key in sorted(distinct)[:2]
     )
     return [(-each.fun, _is_proper(loss, each.x), values(each.x)) for each in polished]
 

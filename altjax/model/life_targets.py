@@ -103,7 +103,7 @@ class _OnExposure(LifeTarget):
         return jnp.where(time == self.time, clock.log_exposure(time) + missing, jnp.log(self.time))
 
     def natural(self, linked: N) -> N:
-        return cast("N", np.asarray(_time_at(self, np.asarray(linked, float))))
+        return cast("N", np.array(_time_at(self, np.asarray(linked, float))))
 
     def spread(self, linked: Floats, se: Floats) -> Floats:
         earlier, later = (np.log(self.natural(linked + z * se)) for z in (-_SECANT, _SECANT))
@@ -112,11 +112,7 @@ class _OnExposure(LifeTarget):
 
 @kernel
 def _time_at(target: _OnExposure, log_exposure: Array) -> Array:
-    finite = jnp.isfinite(log_exposure)
-    time = target.model.life(target.params, target.stress).time_at(
-        jnp.where(finite, log_exposure, 0)
-    )
-    return jnp.where(finite, time, jnp.exp(log_exposure))
+    return target.model.life(target.params, target.stress).time_at(log_exposure)
 
 
 class Reliability(_AtTimes):

@@ -107,12 +107,15 @@ class Varying(Module):
 
     def time_at(self, log_rate: LogRate, log_exposure: Array) -> Array:
         if self.rates is not None:
-            target = log_exposure + jnp.zeros(jnp.shape(self.which))
+            # A unit that never fails has an infinite exposure, and no root to find.
+            finite = jnp.isfinite(log_exposure)
+            target = jnp.where(finite, log_exposure, 0.0) + jnp.zeros(jnp.shape(self.which))
 
             def excess(log_time: Array) -> Array:
                 return self.log_exposure(log_rate, jnp.exp(log_time)) - target
 
-            return jnp.exp(log_root(excess, jnp.zeros_like(target)))
+            root = log_root(excess, jnp.zeros_like(target))
+            return jnp.exp(jnp.where(finite, root, jax.lax.stop_gradient(log_exposure)))
         exposure, at_starts = jnp.exp(log_exposure), self._at_starts(log_rate)
         tables = (self.start, at_starts, self._step_rates(log_rate))
         start, before, rate = _pick(tables, self._place(at_starts, exposure))

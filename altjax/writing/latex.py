@@ -33,7 +33,11 @@ _COMMANDS = {
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο⁄\n\t", "ABEZHIKMNOPTXo/  ", strict=True)),
     **{"†": r"$^\dagger$", "−": "$-$"},
 }
-_ACCENTS = dict(zip("̧̣̀́̂̃̄̆̇̈̊̋̌", "`'^~=u.\"rHvcd", strict=True))
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d",
+    "\u0327": "c",
+}  # fmt: skip
 _SCRIPTS = {"<sub>": "textsubscript", "<super>": "textsuperscript"}
 
 

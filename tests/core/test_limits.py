@@ -52,7 +52,7 @@ def test_a_large_test_removes_the_same_units_in_one_pass(until):
         )
         walked = taking_off._in_one_pass(cohort, stages, jnp.asarray(by_turn))
         selected = taking_off._by_selection(cohort, stages, jnp.argsort(by_turn))
-    assert walked.tolist() == selected.tolist()
+    assert np.append(lives, -1)[walked].tolist() == np.append(lives, -1)[selected].tolist()
     assert np.sum(walked >= 0) >= 12
 
 

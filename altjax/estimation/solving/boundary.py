@@ -70,7 +70,9 @@ def with_bounds_tried(
         at = (sets[tried[rows]], again.u[rows], columns)
         _, heights, is_member = data.each(_inward, (model, objective), *at)
         rounding = _ROUNDING * (100 + np.abs(heights[:, :1]))
-        stands[rows[~is_member | np.any(heights > heights[:, :1] + rounding, axis=1)]] = False
+        rises = np.any(heights > heights[:, :1] + rounding, axis=1)
+        falls = np.any((heights < heights[:, :1] - SAME_HEIGHT) & np.isfinite(heights), axis=1)
+        stands[rows[~is_member | rises | ~falls]] = False
     kept = np.isin(np.arange(len(sets)), tried[stands])
     return redone(found, kept, lambda _: again.take(np.flatnonzero(stands)))
 

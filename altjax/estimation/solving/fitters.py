@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass, replace
 from typing import Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -87,7 +88,11 @@ class Fitter:
     def ends(self, observations: Observations) -> Solution:
         """Where the run from each start ended."""
         data = Single(observations)
-        return self.search.ends(self._ascents(data, self.search.start), data.every)
+        ends = self.search.ends(self._ascents(data, self.search.start), data.every)
+        if not len(starts := self.search.along_ridge(self.model, ends)):
+            return ends
+        more = self._runs(data, np.zeros(len(starts), int), starts, np.zeros_like(starts))
+        return jax.tree.map(lambda old, new: np.hstack([old, new[None]]), ends, more)
 
     def solve_prepared(self, data: Stack) -> Solution:
         """Solve, and solve again with a finer quadrature rule wherever this one may have erred."""
@@ -136,14 +141,16 @@ class Fitter:
             if offsets is None:
                 return self._directly(data, sets)
             distinct, places = np.unique(sets, return_inverse=True)
-            starts = self._starts(data, given, distinct)[places]
-            found = self._maximized(data, sets, starts, offsets)
-            return with_bounds_tried(self.model, self.objective, data, sets, starts, found, held)
+            return self._runs(data, sets, self._starts(data, given, distinct)[places], offsets)
 
+        return run
+
+    def _runs(self, data: Batch, sets: Indices, starts: Floats, offsets: Floats) -> Solution:
         def held(sets: Indices, starts: Floats) -> Solution:
             return self._maximized(data, sets, starts, np.zeros_like(starts))
 
-        return run
+        found = self._maximized(data, sets, starts, offsets)
+        return with_bounds_tried(self.model, self.objective, data, sets, starts, found, held)
 
     def _starts(self, data: Batch, given: Params, sets: Indices) -> Floats:
         if self.origins is None:

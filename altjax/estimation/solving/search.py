@@ -39,6 +39,8 @@ _REJECTED = 8.0
 """A peak this far below a level limit of the likelihood is no estimate: the data reject it."""
 _RADII = (0.2, 2.0, 0.6, 0.2)
 """The offsets' sizes, in turn. An offset of 1 moves the log cumulative hazard by about 1."""
+_WEAK, _ALONG_A_RIDGE = 0.1, np.array([-4.0, 2.0, 4.0])
+"""A unit-free parameter with a larger variance is moved this far, and the others follow it."""
 _MOST_ROUNDS, _STARTS_A_PARAMETER, _STARTS_A_PEAK = 4, 8, 10
 _SURVEYED_ROWS, _FEWEST_SURVEYED, _MOST_SURVEYED = 25_600, 16, 128
 _FIRST_SURVEYED = 8
@@ -200,6 +202,20 @@ class Search:
         if not self.retries:
             return Solution(*(each[:, None] for each in ascents(indices, None)))
         return self._continued(ascents, indices, self._climb(ascents, indices, range(self.starts)))
+
+    def along_ridge(self, model: Fittable, ends: Solution) -> Floats:
+        """For one data set: further starts, far out along a weakly determined direction.
+
+        A family of three or more parameters often has a limit there, beyond a dip.
+        """
+        best, names = self.best(ends).take(0), model.parameter_names
+        own = np.array([name in model.unit_free for name in names])
+        if model.search_size < 3 or not self.automatic or self.start or not _is_peak(best):
+            return np.zeros((0, self.size))
+        variances = np.diagonal(best.covariance) * own
+        weak = np.flatnonzero(variances > _WEAK)
+        directions = best.covariance[weak] / variances[weak, None]
+        return best.u + (_ALONG_A_RIDGE[:, None, None] * directions).reshape(-1, self.size)
 
     def best(self, ends: Solution) -> Solution:
         """Each data set's estimate, with the height of its rival."""

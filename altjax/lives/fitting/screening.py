@@ -22,8 +22,8 @@ from altjax.tracing.jaxprs import flattened, variables
 _CANDIDATES, _IMPROVED = 512, 4
 _POWERS = (0, 0, 0, 1, 1, -1, -1, 2, -2)
 """The powers of a typical stress that a parameter's unit may hold, as often as they are tried."""
-_PULL, _SIZE_PENALTY, _CLEARLY_BETTER = 1e-4, 1e-6, 0.98
-_FELT, _IDLE_PENALTY = 0.02, 2.0
+_PULL, _SIZE_PENALTY, _CLEARLY_BETTER = 1e-5, 1e-6, 0.98
+_FELT, _IDLE_PENALTY = 0.02, 100.0
 
 
 def is_curved(model: LifeModel) -> bool:

@@ -149,6 +149,8 @@ class Exact(NamedTuple):
     @classmethod
     def of(cls, model: LifeModel, params: Params, layout: Layout) -> "Exact":
         layout = _covered(params, layout)
+        if model.may_never_fail:
+            raise not_exact("a population in which some units never fail")
         model, groups = with_fine_ramps(model, params, layout), len(layout.shares)
 
         def in_blocks(function: object, points: Floats) -> object:
