@@ -65,9 +65,9 @@ FAULTS = [
     ),
     Fault(
         "An adaptive scheme removes units after its time, not before",
-        "plans/rules/removals.py",
-        "fixed.lives[failing] <= self.until",
-        "fixed.lives[failing] >= self.until",
+        "plans/rules/taking_off.py",
+        "cohort.lives[failing] <= stages.until",
+        "cohort.lives[failing] >= stages.until",
         "censoring/test_rules.py -k adaptive",
     ),
     Fault(

@@ -29,7 +29,7 @@ MODELS = {
     "competing modes": (_competing, {"wear.shape": 2, "wear.scale": 12, "shock.scale": 20}),
     "a threshold": (
         _of(aj.Threshold(aj.Weibull()), fixed={"shape": 3}),
-        {"scale": 7, "threshold": 3},
+        {"scale": 6, "threshold": 1.5},
     ),
     "limited failure": (_of(aj.LimitedFailure(aj.Exponential())), {"scale": 4, "share": 0.7}),
     "a mixture": (

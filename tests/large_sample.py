@@ -1,4 +1,4 @@
-"""The two checks that every new kind of model must pass."""
+"""Two checks for a model that the table of combinations does not hold."""
 
 import jax
 import numpy as np

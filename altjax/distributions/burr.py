@@ -52,7 +52,9 @@ class BurrXII(Distribution):
 
     def log_density(self, t: Real, shape: Real, tail: Real, scale: Real) -> Array:
         z = jnp.log(t / scale) * shape
-        inside = jnp.log(shape * tail) - jnp.log(t) + z - (tail + 1) * jnp.logaddexp(0.0, z)
+        # At a huge shape, z less its softplus would swamp the other terms before it cancelled.
+        inside = jnp.log(shape * tail) - jnp.log(t) - jnp.logaddexp(0.0, -z)
+        inside -= tail * jnp.logaddexp(0.0, z)
         return jnp.where(t == 0, log_density_at_zero(shape, jnp.log(tail / scale)), inside)
 
     def quantile(self, p: Real, shape: Real, tail: Real, scale: Real) -> Array:

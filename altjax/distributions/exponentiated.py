@@ -34,8 +34,10 @@ class ExponentiatedWeibull(Distribution):
 
     def log_density(self, t: Real, shape: Real, power: Real, scale: Real) -> Array:
         z = jnp.log(t / scale) * shape
-        weibull = jnp.log(shape) - jnp.log(t) + z - jnp.exp(z)
-        inside = weibull + jnp.log(power) + (power - 1) * extreme_value_log_cdf(z)
+        log_cdf = extreme_value_log_cdf(z)
+        # At a huge shape, z and the log CDF are equal and would swamp the other terms.
+        rest = jnp.log(shape) + jnp.log(power) - jnp.log(t) - jnp.exp(z) + power * log_cdf
+        inside = rest + jnp.where(z < NEGLIGIBLE, 0.0, z - log_cdf)
         return jnp.where(t == 0, log_density_at_zero(shape * power, -jnp.log(scale)), inside)
 
     def quantile(self, p: Real, shape: Real, power: Real, scale: Real) -> Array:

@@ -75,7 +75,7 @@ class Fits(Summarised):
     @property
     def estimates(self) -> dict[str, Floats]:
         """Each estimated parameter, by name."""
-        params = self.model.space.constrain(self._answers.u)
+        params = self.model.space.constrain(np.asarray(self._answers.u))
         return {name: params[name] for name in self.model.parameter_names}
 
     @property

@@ -119,7 +119,7 @@ class Fittable(Specification, Generic[D, O]):
         origin = jnp.unstack(start)
         return lambda steps: [at + step for at, step in zip(origin, steps, strict=True)]
 
-    def label_swaps(self) -> Sequence[Floats]:
+    def label_swaps(self, /) -> Sequence[Floats]:
         """The symmetric matrices that move the unconstrained parameters to an equal model."""
         return ()
 

@@ -173,3 +173,9 @@ def test_starting_values_resemble_the_pilot(case):
 def test_the_classic_distributions_import_without_scipy():
     code = "import sys, altjax.distributions.classic; print('scipy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_densities_at_a_huge_shape_are_those_of_their_limits():
+    power_function = aj.ExponentiatedWeibull().log_density(0.5, shape=1e20, power=3e-20, scale=1.0)
+    pareto = aj.BurrXII().log_density(2.0, shape=1e20, tail=3e-20, scale=1.0)
+    assert np.exp([power_function, pareto]) == pytest.approx([3 * 0.5**2, 3 / 2**4])

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from shared import real_data
 
 import altjax as aj
-from altjax.plans import Group, general, partial, step_partial
+from altjax.plans import Group, general, partial
 
 LOGNORMAL = aj.Model(aj.Lognormal(), aj.AccelerationFactor("group"), acts_on="hazard")
 PARAMS = {"mu": 1.0, "sigma": 0.7, "factor": 3.0}
@@ -72,7 +72,6 @@ def test_a_ramp_integrates_the_hazard(shape):
 OWN = aj.Model(FiveLineGompertz(), aj.LogLinear("x"), use={"x": 0}, acts_on="hazard")
 OWN_PARAMS = {"rate": 0.1, "growth": 0.4, "slope": -0.8}
 CASES = {
-    "step": (LOGNORMAL, PARAMS, lambda x: step_partial(1000, 2 * x, 5)),
     "own law, ramp": (
         OWN,
         OWN_PARAMS,

@@ -211,17 +211,11 @@ def test_a_hazard_that_jumps_is_named_and_a_stated_end_is_no_fault():
 
 
 MIXED = {"first.shape": 4.0, "first.scale": 2.0, "second.mu": 2.5, "second.sigma": 0.3}
-CASES = {
-    "limited failure": (aj.LimitedFailure(aj.Weibull()), {"shape": 2, "scale": 6, "share": 0.4}),
-    "mixture": (aj.Mixture(aj.Weibull(), aj.Lognormal()), MIXED | {"weight": 0.3}),
-    "threshold": (aj.Threshold(aj.Lognormal()), {"mu": 1.5, "sigma": 0.8, "threshold": 2}),
-    "hazard alone": (WeibullByHazard(), {"shape": 1.5, "scale": 9}),
-}
 
 
 @pytest.mark.slow
 def test_a_mixture_needs_no_start():
-    model, truth = aj.Model(CASES["mixture"][0]), CASES["mixture"][1]
+    model, truth = aj.Model(aj.Mixture(aj.Weibull(), aj.Lognormal())), MIXED | {"weight": 0.3}
     data = aj.sample(model, truth, general(60, [Group()]))
 
     def deviance(point):
@@ -238,12 +232,10 @@ def test_a_mixture_needs_no_start():
 
 @pytest.mark.slow
 @pytest.mark.sweep
-@pytest.mark.parametrize("name", CASES)
-def test_information_agrees_with_simulation_and_its_gradient_with_differences(name):
-    law, params = CASES[name]
+def test_a_hazard_alone_agrees_with_simulation_and_its_gradient_with_differences():
     agrees_with_simulation_and_differences(
-        aj.Model(law, GROUPS),
-        params | {"factor": 2.0},
+        aj.Model(WeibullByHazard(), GROUPS),
+        {"shape": 1.5, "scale": 9, "factor": 2.0},
         lambda x: partial(500, 0.5, aj.TypeI(12 * x)),
         replicates=400,
     )

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats
+from altjax.arrays import Array, Floats, Numbers
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.priors.belief import Belief
 from altjax.compiling.kernels import QUICK, kernel
@@ -29,7 +29,7 @@ class Mode(NamedTuple):
     whitening: Whitening
     mass: float
 
-    def distances(self, z: Floats) -> Floats:
+    def distances(self, z: Numbers) -> Floats:
         """In standard deviations."""
         return np.linalg.norm(self.whitening.into(z), axis=-1)
 
@@ -96,7 +96,7 @@ def modes_of(
     around = np.random.default_rng(1).normal(size=(count, len(first.centre)))
     around = first.out(around * np.geomspace(3, 300, count)[:, None])
 
-    def search(start: Floats) -> tuple[Whitening, Array, Array]:
+    def search(start: Numbers) -> tuple[Whitening, Array, Array]:
         return _find_peak(density, wide, np.broadcast_to(start, starts.shape), np.array(1))
 
     found: list[Mode] = []

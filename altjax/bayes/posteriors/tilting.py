@@ -54,7 +54,7 @@ def _log_integral(
 ) -> Array:
     posterior, near = LogPosterior(model, variables, observations), Whitening(*whitening)
 
-    def log_integrand(z: Array) -> Array:
+    def log_integrand(z: Numbers) -> Array:
         params = variables.complete(model, z)
         values = [jnp.ravel(each.natural(each.linked(model, params))) for each in targets]
         total = posterior(z) - a * jnp.concatenate(values)[element]

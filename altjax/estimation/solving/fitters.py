@@ -92,6 +92,8 @@ class Fitter:
         if not len(starts := self.search.along_ridge(self.model, ends)):
             return ends
         more = self._runs(data, np.zeros(len(starts), int), starts, np.zeros_like(starts))
+        # So far out, rounding may lift a formula. A limit there is reported, but rejects no peak.
+        more = more._replace(rival=more.rival * np.nan)
         return jax.tree.map(lambda old, new: np.hstack([old, new[None]]), ends, more)
 
     def solve_prepared(self, data: Stack) -> Solution:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from altjax.arrays import Floats
+from altjax.arrays import Numbers
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import CLOSE_RIVAL, SAME_HEIGHT, rivals_of
 from altjax.interface.fitting import Fittable
@@ -45,7 +45,7 @@ def rivals_among(model: Specification, ends: Solution, best: Solution) -> tuple[
     return tuple(found)
 
 
-def labelled_like(model: Fittable, found: Solution, origins: Floats) -> Solution:
+def labelled_like(model: Fittable, found: Solution, origins: Numbers) -> Solution:
     """Of the labellings of a mixture's parts, take for each fit the one nearest to its origin."""
     for swap in model.label_swaps():
         u, covariance = found.u, found.covariance

@@ -214,8 +214,8 @@ class Search:
             return np.zeros((0, self.size))
         variances = np.diagonal(best.covariance) * own
         weak = np.flatnonzero(variances > _WEAK)
-        directions = best.covariance[weak] / variances[weak, None]
-        return best.u + (_ALONG_A_RIDGE[:, None, None] * directions).reshape(-1, self.size)
+        steps = _ALONG_A_RIDGE[:, None, None] * best.covariance[weak] / variances[weak, None]
+        return np.asarray(best.u) + steps.reshape(-1, self.size)
 
     def best(self, ends: Solution) -> Solution:
         """Each data set's estimate, with the height of its rival."""

@@ -56,7 +56,7 @@ def screened(
         return {name: domains[i].constrain(u[i]) for i, name in enumerate(names)}
 
     def effect_at(u: Vector) -> Array:
-        return jnp.broadcast_to(effect({**params, **named(u)}), share.shape)
+        return jnp.broadcast_to(jnp.asarray(effect({**params, **named(u)})), share.shape)
 
     def misses(u: Vector) -> Array:
         found = effect_at(u)

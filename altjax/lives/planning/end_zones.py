@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array
+from altjax.arrays import Array, Real
 from altjax.distributions.base import is_bounded
 from altjax.distributions.laws import GeneralLaw
 from altjax.lives.ageing import Lives
@@ -50,7 +50,7 @@ def end_zones(lives: Lives, stop: Array) -> tuple[Zone, ...]:
     return _zone(lives, lower, 1, middle, stop), _zone(lives, upper, -1, middle, stop)
 
 
-def _zone(lives: Lives, end: Array | float, inward: int, middle: Array, stop: Array) -> Zone:
+def _zone(lives: Lives, end: Real, inward: int, middle: Array, stop: Array) -> Zone:
     fixed, exists = jax.lax.stop_gradient, (end > 0) & (end < jnp.inf)
     at = lives.at_use.time_at(jnp.log(jnp.where(exists, end, 1.0)) + jnp.zeros_like(stop))
     widest = fixed(jnp.log(_WIDTH * jnp.abs(middle / at - 1)))
@@ -58,10 +58,10 @@ def _zone(lives: Lives, end: Array | float, inward: int, middle: Array, stop: Ar
     at, widest = jnp.where(exists, at, middle), jnp.where(exists, widest, _LOG_CUT + 1)
     length = (widest - _LOG_CUT) / _PANELS
 
-    def time_at(log_margin: Array | float) -> Array:
+    def time_at(log_margin: Real) -> Array:
         return at * (1 + inward * jnp.exp(log_margin))
 
-    def tail(cut: Array | float) -> tuple[Array, Array]:
+    def tail(cut: Real) -> tuple[Array, Array]:
         """Three nodes that stand for all margins below the cut, and their weights."""
         y = lives.log_exposure(time_at(cut + np.array([0.0, _SPACING])))
         logs = lives.law.log_cdf(y) if inward > 0 else lives.law.log_survival(y)
