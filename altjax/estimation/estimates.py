@@ -21,6 +21,10 @@ _MAY_BE_ENDLESS = (
     "The data do not show that so large a share of the units will ever fail, so the quantile's "
     "upper bound is infinite. Ask for a smaller share, or for the reliability at a time."
 )
+_BOOTSTRAP_ON_A_BOUND = (
+    "The bootstrap is not reliable where an estimate is on a bound, and bootstrap-t gives NaN for "
+    'that parameter. Use method="likelihood".'
+)
 
 
 def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Estimate:
@@ -49,6 +53,7 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
         asked = options.get("replicates", _DEFAULT_REPLICATES), options.get("seed", 0)
         bootstrap = state.bootstrap(method in RESAMPLING, *asked, options.get("plan"))
         advice = ' Compare method="likelihood".' * is_likelihood(state.estimator)
+        warn(*[_BOOTSTRAP_ON_A_BOUND] * bool(state.on_bound))
         bootstrap.warn_of_losses(f"The interval rests on the others, and may be too short.{advice}")
         if with_se := method == "bootstrap-t":
             target, (linked, linked_se) = smooth, at

@@ -4,7 +4,8 @@ import numpy as np
 
 from altjax.arrays import Flags, Floats, Indices
 from altjax.errors import warn
-from altjax.estimation.intervals.profile import IN_A_FIT, HalfProfiles, Points
+from altjax.estimation.intervals.crossing import Points
+from altjax.estimation.intervals.profile import IN_A_FIT, HalfProfiles
 from altjax.estimation.intervals.wald import Tails, delta_method
 from altjax.estimation.state import FitState
 from altjax.model.specification import Specification

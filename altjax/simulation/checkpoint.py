@@ -78,9 +78,9 @@ class Checkpoint:
         if {*differing} <= {PROBE} and not identity.is_of_build(digests):
             replay = identity.replay(tally, records, stored["first_replicates"])
             solver_changed = replay is Replay.CORRECTED and self._search.retries > 0
-            if solver_changed or (unsearched and differing):
+            if differing if unsearched else solver_changed:
                 return self._set_aside()
-            if replay in (Replay.DIFFERENT, Replay.CORRECTED):
+            if replay in (Replay.DIFFERENT, Replay.CORRECTED) and not solver_changed:
                 differing = [PROBE]
             elif replay is Replay.UNKNOWN and not digests and len(identity.numbers["removals"]):
                 warn(

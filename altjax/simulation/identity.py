@@ -38,7 +38,7 @@ class Replay(Enum):
 
     SAME = 0
     CORRECTED = 1
-    """The data are the same, but an earlier release lost estimates or found other intervals."""
+    """Most agree, as when an earlier release lost some estimates or found other intervals."""
     DIFFERENT = 2
     UNKNOWN = 3
 
@@ -123,12 +123,13 @@ def _by_replicate(old: Records, new: Records) -> Replay:
     both = before & now
     # A tolerance on the unconstrained scale, where an estimate may be near 0.
     same = np.isclose(old.solution.u, new.solution.u, _ESTIMATES_RTOL, _ESTIMATES_RTOL).all(axis=1)
-    moved = both & ~same
     if not _close(old.tracked[both & same, :, 0], new.tracked[both & same, :, 0], _ESTIMATES_RTOL):
         return Replay.DIFFERENT
-    if np.any(moved & ~(new.solution.log_likelihood > old.solution.log_likelihood)):
+    # Another search may find another of several maxima, but not in most replicates.
+    level = np.isclose(old.solution.log_likelihood, new.solution.log_likelihood, _ESTIMATES_RTOL)
+    if np.sum(both & ~same & ~level) > np.sum(both) / 2:
         return Replay.DIFFERENT
-    return Replay.CORRECTED if moved.any() or np.any(before != now) else Replay.SAME
+    return Replay.CORRECTED if np.any(both & ~same) or np.any(before != now) else Replay.SAME
 
 
 def _close(theirs: Floats, ours: Floats, tolerance: float) -> bool:

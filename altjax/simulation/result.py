@@ -42,6 +42,10 @@ DOUBTS = {
     "thin": "Replicates whose posterior sample stayed thin, so that their figures are rough",
     "no_expectation": "Replicates in which the loss's expectation does not exist, or is too remote",
 }
+_WALD_NEAR_A_BOUND = (
+    " Near a bound its Wald interval is far too long, and never holds the bound itself. Use "
+    'method="likelihood".'
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,7 +181,8 @@ class Study(Summarised):
                 found.append(f"{self.estimator.label}. {self._in_words(name)}")
         held = doubts["on_bound"].max() if "on_bound" in doubts else 0
         if held > tolerated["no_interval"] * self.replicates:
-            found.append(f"{self.estimator.label}. {self._in_words('on_bound')}")
+            advice = _WALD_NEAR_A_BOUND * (interval_of(self.estimator) == "wald")
+            found.append(f"{self.estimator.label}. {self._in_words('on_bound')}{advice}")
         irregular = "no_interval" in doubts and doubts["no_interval"].max() > held
         if irregular and self._run.job.scenario.fit_model.is_bounded:
             found = [each + f" {NOT_REGULAR}" * (DOUBTS["no_interval"] in each) for each in found]

@@ -1,5 +1,7 @@
 """Maxima on a bound, profiles that end at one, and information beside an end of the support."""
 
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -161,3 +163,17 @@ def test_a_time_outside_the_support_is_reported_with_its_row(tmp_path):
         aj.FitError, match=r"1\.3 in (row|line) 4 of .*lives\.csv.* outside the support"
     ):
         aj.fit(aj.Model(ToppLeone()), aj.read(tmp_path / "lives.csv"))
+
+
+def test_a_threshold_s_interval_ends_at_the_first_failure_or_just_before():
+    random, ends = np.random.default_rng(1), set()
+    for lives in 10 * random.weibull(3, (25, 12)):
+        with warnings.catch_warnings(action="ignore"), suppress(aj.AltjaxError):
+            fit = aj.fit(SHIFTED, {"time": 1000 + lives})
+            upper = fit.estimate("threshold", method="likelihood").upper - 1000
+            ends.add(at_first := upper == pytest.approx(lives.min(), abs=1e-6))
+            fall = fit.log_likelihood - weibull_maximum(lives - min(upper, lives.min() - 1e-9))[2]
+            assert (
+                fall < HALF_CHI_SQUARE if at_first else fall == pytest.approx(HALF_CHI_SQUARE, 1e-4)
+            )
+    assert ends == {False, True}

@@ -35,7 +35,7 @@ def test_the_first_releases_checkpoint_of_a_progressive_study_resumes(tmp_path):
     resumed = aj.simulate(*STUDIES["own, by group"], 30, seed=7, checkpoint=path)
     whole = aj.simulate(*STUDIES["own, by group"], 30, seed=7)
     assert resumed.estimates["rate"] == pytest.approx(whole.estimates["rate"], rel=1e-7)
-    with pytest.raises(aj.InputError, match="different first replicates"):
+    with pytest.raises(aj.InputError, match="different removals"):
         aj.simulate(*CHEN, progressive([1] * 10, pooled=False), 30, seed=7, checkpoint=path)
 
 

@@ -8,12 +8,12 @@ the curve. The penalty's slope there is the profile's, so Newton's method can pl
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Flags, Floats, Indices, Matrix, Numbers, Scalar, Vector
+from altjax.estimation.intervals.crossing import MOST_STEPS, PENALTY, Crossing, Points
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import labelled_like
 from altjax.interface.batches import Batch
@@ -26,23 +26,13 @@ from altjax.numerics.elementary.logs import Masked
 from altjax.numerics.solvers.newton import PEAK, PLATEAU, derivatives_of, maximize
 from altjax.numerics.solvers.sums import derivatives_of_sum
 
-_PENALTY = 10.0
-"""The penalty's curvature, as a multiple of the profile's at its maximum."""
-_ROUNDS, _STEPS, _MOST_STEPS = 60, 60, 500
-"""A profile gets the larger number of steps once the usual number has failed it."""
-_FASTEST_GROWTH = 3
-_FARTHEST, _STOPPED, _SAME_ANCHOR, _SHORTEST_RETREAT = 1e4, 1e-6, 1e-8, 1e-3
-"""These are in standard errors."""
+_ROUNDS = 60
 _RUN_OFF = 150
 """A bound is open once the log of a positive parameter has moved this far."""
 _AT_A_BOUND = 17
 """This near to the unconstrained value of a bound other than 0, a quantity is within 1e-8 of it."""
 _FARTHEST_START = 8
-_FAR_ANCHOR, _OVERSHOOT = 10, 0.5
-"""An anchor is far at this multiple of z. A root this far past z is too far to search on from."""
 _LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
-_FLAT = 0.2
-"""Where the signed root's slope is below this, the root's tolerance shrinks in proportion."""
 IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
 """Tolerances in the signed root. A last step of Newton's, which needs no kernel, squares them."""
 
@@ -76,30 +66,13 @@ def _pulled(
         height, slope, curve = likelihood(x)
         at, rise, bend = derivatives_of(lambda x: linked(x)[index] / se)(x)
         pull = at - anchor / se
-        curve -= _PENALTY * (pull * bend + rise[:, None] * rise)
-        return height - _PENALTY * pull**2 / 2, slope - _PENALTY * pull * rise, curve
+        curve -= PENALTY * (pull * bend + rise[:, None] * rise)
+        return height - PENALTY * pull**2 / 2, slope - PENALTY * pull * rise, curve
 
     best = maximize(derivatives, jnp.zeros(size), steps)
     at = linked(best.x)[index]
-    height = best.value + _PENALTY * ((at - anchor) / se) ** 2 / 2
+    height = best.value + PENALTY * ((at - anchor) / se) ** 2 / 2
     return jnp.stack(moved(jnp.unstack(best.x))), at, height, best.outcome
-
-
-class Points(NamedTuple):
-    """A point on each of several profiles. Distances are in standard errors from the estimate."""
-
-    distance: Floats
-    """The distance of the anchor."""
-    u: Floats
-    """The unconstrained parameters."""
-    reached: Floats
-    """The distance that the target moved."""
-    root: Floats
-    """The square root of twice the fall in log-likelihood."""
-    settled: Flags
-    """Whether the maximum was found."""
-    start: Floats
-    """Where to search from for a point near this one."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +101,7 @@ class HalfProfiles:
         return se * np.linalg.qr((vectors * np.sqrt(np.abs(values))[:, None]).mT).R.mT
 
     def points(
-        self, at: Indices, u: Floats, distance: Floats, steps: Indices | int = _MOST_STEPS
+        self, at: Indices, u: Floats, distance: Floats, steps: Indices | int = MOST_STEPS
     ) -> Points:
         """Move the anchors of the halves `at` to these distances, and search from `u`."""
         centre, scale = self.centre[at], self.scale[at]
@@ -147,43 +120,14 @@ class HalfProfiles:
     @np.errstate(all="ignore")
     def bounds(self, z: float, tolerance: float) -> Points:
         """Find where each root first reaches `z`. `reached` is infinite if never, or else NaN."""
-        count = len(self.sets)
-        inner, last, u = np.zeros(count), np.zeros(count), np.array(self.found.u)
-        outer, bound = np.full(count, np.inf), np.full(count, np.nan)
-        distance, steps = np.full(count, z * (1 + 1 / _PENALTY)), np.full(count, _STEPS)
-        at = np.arange(count)
+        crossing, at = Crossing.of(z, tolerance, self.found.u), np.arange(len(self.sets))
         for _ in range(_ROUNDS):
             if not len(at):
                 break
-            found = self.points(at, u[at], distance[at], steps[at])
-            tried, moved, reached, root, settled, start = found
-            slope = _PENALTY * (tried - reached) / root
-            aim, inside = reached + (z - root) / slope, settled & (root < z)
-            pulled = 1 - inner[at] / tried
-            outer[at] = np.where(settled & ~inside, tried, outer[at])
-            inner[at] = np.where(inside, tried, inner[at])
-            near = settled & (np.abs(root - z) < tolerance * np.minimum(slope / _FLAT, 1))
-            # A function with a least or a greatest value stops there, however it is pulled.
-            stopped = np.abs(reached - last[at]) < _STOPPED * pulled
-            stopped &= inside & (tried > _FAR_ANCHOR * z)
-            stopped |= settled & (outer[at] - inner[at] < _SAME_ANCHOR)
-            endless = (tried > _FARTHEST) | self._have_run_off(at, moved)
-            endless = inside & (endless | self._have_reached_a_bound(at, reached))
-            lost = ~settled & (tried - inner[at] < _SHORTEST_RETREAT)
-            stopped &= ~(inside & self._have_reached_a_bound(at, reached))
-            bound[at] = np.select([near, stopped, endless], [aim, reached, np.inf], np.nan)
-            last[at] = np.where(inside, reached, last[at])
-            start = np.where((near | stopped)[:, None], moved, start)
-            u[at] = np.where((settled & (root < z + _OVERSHOOT))[:, None], start, u[at])
-            newton = np.fmin(aim + z * slope / _PENALTY, _FASTEST_GROWTH * tried)
-            halfway = (inner[at] + np.fmin(outer[at], _FASTEST_GROWTH * 2 * tried)) / 2
-            proposed = np.where((newton > inner[at]) & (newton < outer[at]), newton, halfway)
-            # A search that does not settle is tried again nearer, and bounds nothing.
-            distance[at] = np.where(settled, proposed, (inner[at] + tried) / 2)
-            steps[at] = np.where(settled, steps[at], _MOST_STEPS)
-            at = at[~(near | stopped | endless | lost)]
-        crossed = np.isfinite(bound) & (distance < _FAR_ANCHOR * z + 2 * bound)
-        return Points(distance, u, bound, np.full(count, z), crossed, u)
+            found = self.points(at, crossing.u[at], crossing.distance[at], crossing.steps[at])
+            at_edge = self._have_reached_a_bound(at, found.reached)
+            at = crossing.advance(at, found, at_edge | self._have_run_off(at, found.u))
+        return crossing.ends()
 
     def beyond(self, ends: Points) -> Floats:
         """A distance past each bound at which the profile rises again, or NaN if none is found."""
