@@ -28,7 +28,7 @@ class Limit(NamedTuple):
             self.check(name, len(values) * times)
 
 
-UNITS = Limit("units", 10**12)
+UNITS = Limit("units in a plan", 10**12)
 SIMULATED_UNITS = Limit(
     "units one by one", 10**7, "Use fewer, or a large-sample result such as expected_information"
 )

@@ -108,8 +108,8 @@ FAULTS = [
     Fault(
         "The profile's height keeps its penalty",
         "estimation/intervals/profile.py",
-        "height = best.value + _PENALTY *",
-        "height = best.value + 0 * _PENALTY *",
+        "height = best.value + PENALTY *",
+        "height = best.value + 0 * PENALTY *",
         "interface/test_regression.py estimation/test_inference.py -k 'likelihood or profile'",
     ),
     Fault(

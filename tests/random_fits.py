@@ -18,7 +18,7 @@ from scipy import optimize, special
 import altjax as aj
 
 FAULTS = {"lower maximum in silence", "refused, with a maximum", "wrong likelihood"}
-STARTS, ROWS, SAME = 8, 500, 1e-3
+STARTS, MOST_UNITS, SAME = 8, 500, 1e-3
 LOG_ROOT = np.log(2 * np.pi) / 2
 
 
@@ -162,7 +162,7 @@ class Problem(NamedTuple):
     """A function of the list of parameters."""
 
 
-def problem(seed, time_unit=None, stress_unit=None):
+def problem(seed, most=MOST_UNITS, time_unit=None, stress_unit=None):
     """Each family comes with two relations, and with exact or inspected failures, in turn."""
     random, family, turn = np.random.default_rng(seed), seed % FAMILIES, seed // FAMILIES
 
@@ -173,7 +173,7 @@ def problem(seed, time_unit=None, stress_unit=None):
     time_unit, stress_unit = time_unit or units[0], stress_unit or units[1]
     distribution, formula, own = families(between, time_unit)[family]
     relation, levels, effect, slopes = relations(between, stress_unit)[(family + turn % 2 * 3) % 5]
-    group = np.resize(np.arange(4), n := round(between(5, ROWS)))
+    group = np.resize(np.arange(4), n := round(between(5, most)))
     lives = _drawn(lambda t: formula(t, *own)[0], time_unit, random.random(n))
     lives /= np.exp(effect(*slopes))[group]
     lower, upper = _censored(lives, random, inspected=turn // 2 % 3 == 2)
@@ -189,10 +189,10 @@ def problem(seed, time_unit=None, stress_unit=None):
         return total if np.isfinite(total := terms.sum()) else -np.inf
 
     # Rows of no units give every problem one shape, so that they share compiled kernels.
-    rows = np.resize(np.arange(n), ROWS)
+    rows = np.resize(np.arange(n), most)
     stress = {"s": levels[group][rows]} if relation else {}
     data = aj.Data(
-        lower=lower[rows], upper=upper[rows], count=1 * (np.arange(ROWS) < n), stress=stress
+        lower=lower[rows], upper=upper[rows], count=1 * (np.arange(most) < n), stress=stress
     )
     model = aj.Model(distribution, relation, use={"s": levels[0]} if relation else None)
     return Problem(model, data, dict(zip(model.domains, own + slopes, strict=True)), log_likelihood)
@@ -273,8 +273,8 @@ def _is_proper(loss, x):
     return bool(firm and np.abs(np.linalg.solve(curve, slope)).max() < 0.01)
 
 
-def verdict(seed):
-    case = problem(seed)
+def verdict(seed, most=MOST_UNITS):
+    case = problem(seed, most)
     with np.errstate(all="ignore"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         ends = ends_by_scipy(case, seed)

@@ -23,7 +23,7 @@ _MAY_BE_ENDLESS = (
 )
 _BOOTSTRAP_ON_A_BOUND = (
     "The bootstrap is not reliable where an estimate is on a bound, and bootstrap-t gives NaN for "
-    'that parameter. Use method="likelihood".'
+    "that parameter. Prefer a likelihood interval."
 )
 
 

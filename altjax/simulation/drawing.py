@@ -33,7 +33,7 @@ def sample(
     values = true_point(model, params)
     experiment = experiment_of(model, values, plan)
     model = with_fine_ramps(model, values, experiment.layout)
-    index = whole("replicate", replicate, least=0)
+    index = whole("replicate", replicate, 0, None)
     limits.REPLICATES.check("replicate", index + 1)
     index = np.uint32(index)
     drawn = jax.tree.map(np.asarray, _sample(model, values, experiment, checked_seed(seed), index))

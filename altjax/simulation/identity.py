@@ -187,7 +187,10 @@ def _outline(thing: object, numbers: list[Floats]) -> object:
         case tuple() | list():
             return [_outline(each, numbers) for each in thing]
     if dataclasses.is_dataclass(thing):
-        inner = [getattr(thing, field.name) for field in dataclasses.fields(thing)]
+        fields = {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
     else:
-        inner = [leaf for leaf in jax.tree.leaves(thing) if leaf is not thing]
-    return type(thing).__name__, _outline(inner, numbers)
+        # By name, since the order of a NumPyro distribution's leaves differs between processes.
+        leaves = {id(leaf) for leaf in jax.tree.leaves(thing) if leaf is not thing}
+        named = getattr(thing, "__dict__", {}).items()
+        fields = {name: each for name, each in named if leaves & {*map(id, jax.tree.leaves(each))}}
+    return type(thing).__name__, _outline(fields, numbers)

@@ -43,8 +43,8 @@ DOUBTS = {
     "no_expectation": "Replicates in which the loss's expectation does not exist, or is too remote",
 }
 _WALD_NEAR_A_BOUND = (
-    " Near a bound its Wald interval is far too long, and never holds the bound itself. Use "
-    'method="likelihood".'
+    " Near a bound its Wald interval is far too long, and never holds the bound itself. Prefer "
+    "likelihood intervals."
 )
 
 

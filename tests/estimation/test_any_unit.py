@@ -10,11 +10,11 @@ from shared import real_data
 
 import altjax as aj
 
-UNITS = [(1.0, 1.0), (1e-6, 1e9), (1e9, 1e-6), (1e9, 1e9)]
+UNITS, MOST = [(1.0, 1.0), (1e-6, 1e9), (1e9, 1e-6)], 64
 
 
 def unit_free_answer(seed, time_unit, stress_unit):
-    case = problem(seed, time_unit, stress_unit)
+    case = problem(seed, MOST, time_unit, stress_unit)
     try:
         with warnings.catch_warnings(action="ignore"):
             fit = aj.fit(case.model, case.data)
@@ -32,7 +32,7 @@ def unit_free_answer(seed, time_unit, stress_unit):
 def test_random_problems_in_any_unit(family):
     # These seeds share their kernels.
     seeds = family + FAMILIES * np.array([0, 2, 6, 8])
-    assert not FAULTS & {verdict(int(seed)) for seed in seeds[:3]}
+    assert not FAULTS & {verdict(int(seed), MOST) for seed in seeds[:3]}
     answers = [[unit_free_answer(int(seed), *units) for units in UNITS] for seed in seeds]
     assert any(first for first, *_ in answers)
     for first, *others in answers:

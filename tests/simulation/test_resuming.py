@@ -1,5 +1,6 @@
 """Checkpoints, devices and clusters give the same study."""
 
+import functools
 import os
 import shutil
 import signal
@@ -230,3 +231,15 @@ def test_every_estimator_runs_on_a_worker_with_other_devices_than_the_client():
         for each in estimators:
             remote, local = (study(30, estimator=each, client=where) for where in (client, None))
             assert_same(remote, local)
+
+
+def test_a_prior_has_the_same_outline_in_every_process():
+    code = """
+import numpyro.distributions as dist
+from altjax.simulation.identity import _outline
+numbers = []
+print(_outline([dist.Gamma(2.0, 0.4), dist.TruncatedNormal(1.0, 3.0, low=0.5)], numbers), numbers)
+"""
+    run = functools.partial(subprocess.check_output, [sys.executable, "-c", code], text=True)
+    (found,) = {run(env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"}
+    assert all(value in found for value in ("0.4", "3.", "0.5"))

@@ -40,7 +40,7 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True)
 class Crossing:
-    """The searches for where roots reach `z`. Each array has an entry for each half of a profile."""
+    """The searches for where roots reach `z`. Arrays have an entry for each half of a profile."""
 
     z: float
     tolerance: float

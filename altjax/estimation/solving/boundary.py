@@ -33,7 +33,7 @@ def on_bound_warning(names: Sequence[str], values: Sequence[float]) -> str:
     where = " and ".join(f"{n} = {round(v, 12):g}" for n, v in zip(names, values, strict=True))
     return (
         f"The maximum is on a bound, at {where}. A parameter on its bound has no standard error, "
-        'and Wald intervals take it as known, so they may be too short. Use method="likelihood".'
+        "and Wald intervals take it as known and may be too short. Prefer likelihood intervals."
     )
 
 

@@ -3,11 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
+from altjax.arrays import Real
 from altjax.interface.status import Status
 from altjax.lives.base import LifeModel, with_stress_on_time
 from altjax.lives.fitting.linear import Columns, gram, standardise
-from altjax.lives.fitting.start import features_of
+from altjax.lives.fitting.screening import is_curved, screened
+from altjax.lives.fitting.start import features_of, neutral_params, rate_parameters
 from altjax.lives.rows import EMPTY, EXACT, LEFT, Rows
+from altjax.model.parameters import Params
 from altjax.numerics.linalg import invert
 
 _LEAST_PIVOT = 1e-10
@@ -18,8 +21,18 @@ def diagnose(model: LifeModel, rows: Rows, status: Array) -> Array:
     live = (rows.kind != EMPTY) & (rows.count > 0)
     failed = live & rows.failed
     ends, on_time = rows.found_at, with_stress_on_time(model)
-    rates = features_of(model, lambda p: model.effect(p, rows.stress.levels_at(ends)), rows)
-    histories = features_of(model, lambda p: on_time.life(p, rows.stress).log_exposure(ends), rows)
+
+    def rate(params: Params) -> Real:
+        return model.effect(params, rows.stress.levels_at(ends))
+
+    at = neutral_params(model)
+    if is_curved(model):
+        # Its default values may be out of range, or have no effect, in this unit of stress.
+        at |= screened(model, at, rate_parameters(model), rate, rows)
+    rates = features_of(model, rate, rows, at)
+    histories = features_of(
+        model, lambda p: on_time.life(p, rows.stress).log_exposure(ends), rows, at
+    )
 
     last_alive = jnp.max(jnp.where(live & (rows.kind != LEFT), rows.time, 0.0))
     one_time_fits_all = last_alive <= jnp.min(jnp.where(failed, ends, jnp.inf))
