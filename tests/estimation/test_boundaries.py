@@ -177,3 +177,16 @@ def test_a_threshold_s_interval_ends_at_the_first_failure_or_just_before():
                 fall < HALF_CHI_SQUARE if at_first else fall == pytest.approx(HALF_CHI_SQUARE, 1e-4)
             )
     assert ends == {False, True}
+
+
+def test_a_maximum_at_a_time_of_inspection():
+    looks, counts = np.array([20.0, 30, 40, 60, 90]), np.array([11, 7, 5, 2])
+
+    def depth(x):
+        return -counts @ np.log(np.diff(stats.weibull_min.cdf(looks, x[0], x[2], x[1])))
+
+    best = optimize.minimize(depth, [0.9, 20, 15], method="Nelder-Mead", tol=1e-9)
+    with pytest.warns(aj.AltjaxWarning, match="not regular"):
+        fit = aj.fit(SHIFTED, aj.Data(lower=looks[:-1], upper=looks[1:], count=counts))
+    assert [*fit.params.values()] == pytest.approx(best.x, rel=1e-4)
+    assert fit.params["threshold"] == pytest.approx(20)

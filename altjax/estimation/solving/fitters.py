@@ -12,6 +12,7 @@ from altjax.arrays import Array, Floats, Indices, Vector
 from altjax.compiling.kernels import kernel
 from altjax.estimation.solving import newton
 from altjax.estimation.solving.boundary import with_bounds_tried
+from altjax.estimation.solving.corners import with_corners_tried
 from altjax.estimation.solving.newton import MOST_STEPS, Objective, Solution
 from altjax.estimation.solving.rivals import Rival, labelled_like, rivals_among
 from altjax.estimation.solving.search import AUTOMATIC, Ascents, Search, Starts, redone
@@ -122,9 +123,10 @@ class Fitter:
         return self._finished(data, named(data.every, found))
 
     def _finished(self, data: Batch, found: Solution) -> Solution:
-        """Set the covariance to NaN wherever it gives no standard errors."""
+        """Settle the fits beside an end of the support, which may have no standard errors."""
         if not self.model.is_bounded:
             return found
+        found = with_corners_tried(self.model, self.objective, data, found)
         irregular = data.each(_is_irregular, (self.model,), data.every, found.u)[:, None, None]
         return found._replace(covariance=np.where(irregular, np.nan, found.covariance))
 
