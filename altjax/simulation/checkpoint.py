@@ -78,7 +78,8 @@ class Checkpoint:
         if {*differing} <= {PROBE} and not identity.is_of_build(digests):
             replay = identity.replay(tally, records, stored["first_replicates"])
             solver_changed = replay is Replay.CORRECTED and self._search.retries > 0
-            if differing if unsearched else solver_changed:
+            # Version 1 files whose first replicates agree resume, with the warning below.
+            if (unsearched and differing) or (solver_changed and not unsearched):
                 return self._set_aside()
             if replay in (Replay.DIFFERENT, Replay.CORRECTED) and not solver_changed:
                 differing = [PROBE]

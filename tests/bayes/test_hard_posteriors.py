@@ -45,3 +45,6 @@ def test_a_distant_second_mode_is_reported(tmp_path):
         post = aj.posterior(MODEL, prior, data, chains=2)
     aj.save(post, tmp_path / "posterior.json")
     assert aj.load(tmp_path / "posterior.json").warnings == post.warnings
+    with pytest.warns(aj.AltjaxWarning, match="far apart|stayed thin") as caught:
+        aj.simulate(MODEL, {"scale": 2}, PLAN, 8, estimator=aj.BayesEstimator(prior))
+    assert any("far apart" in str(each.message) for each in caught)

@@ -53,7 +53,7 @@ def test_a_large_test_removes_the_same_units_in_one_pass(until):
         walked = taking_off._in_one_pass(cohort, stages, jnp.asarray(by_turn))
         selected = taking_off._by_selection(cohort, stages, jnp.argsort(by_turn))
     assert np.append(lives, -1)[walked].tolist() == np.append(lives, -1)[selected].tolist()
-    assert np.sum(walked >= 0) >= 12
+    assert np.sum(np.asarray(walked) >= 0) >= 12
 
 
 def test_the_errors_are_there_before_any_other_name_is_used():

@@ -57,11 +57,8 @@ def features_of(
     model: LifeModel, effect: OfParams, rows: Rows, at: Params | None = None
 ) -> Columns:
     """The derivative of an effect of stress in each unconstrained rate parameter."""
-    neutral, names, domains = (
-        dict(at or neutral_params(model)),
-        rate_parameters(model),
-        model.domains,
-    )
+    neutral = dict(at or neutral_params(model))
+    names, domains = rate_parameters(model), model.domains
     if not names:
         return jnp.zeros((0, len(rows.time)))
 
