@@ -19,8 +19,6 @@ _STARTS, _STARTS_IN_A_SURVEY, _NEWTON_STEPS = 48, 6, 500
 _NORMAL_QUARTILE_RANGE = 1.349
 _LEAST_MASS = 0.01
 """A mode with a smaller fraction of the posterior has no bearing on a 95% interval."""
-_BROAD, _ROOT_TWO_PI = 0.01, np.sqrt(2 * np.pi)
-"""A mode is broad if the prior gives its neighbourhood this probability."""
 _APART = 5.0
 """In standard deviations. A sampler passes freely between modes that are nearer."""
 
@@ -140,14 +138,19 @@ def distant_modes_warning(
         modes_of(model, prior, tests.one(at), typical, _STARTS_IN_A_SURVEY) for at in tests.every
     )
 
-    def is_hidden(mode: Mode) -> bool:
-        """The sampler's draws from the prior find a broad mode, and weigh it rightly."""
-        if prior.variables.unsampleable:
-            return True
-        density = np.exp(prior.variables.log_density(model, mode.whitening.centre))
-        return bool(density * abs(np.linalg.det(_ROOT_TWO_PI * mode.whitening.root)) < _BROAD)
+    def parameters(z: Numbers) -> Floats:
+        return np.array([*prior.variables.complete(model, z).values()], float)
 
-    several = sum(len(modes) > 1 and any(map(is_hidden, modes)) for modes in each)
+    def differ(first: Mode, *others: Mode) -> bool:
+        """Modes of the prior's variables do no harm if they give the model the same parameters."""
+        centre, root, _ = first.whitening
+        middle = parameters(centre)
+        spreads = np.linalg.norm([parameters(centre + step) - middle for step in root.T], axis=0)
+        return any(
+            np.any(np.abs(parameters(x.whitening.centre) - middle) > spreads) for x in others
+        )
+
+    several = sum(len(modes) > 1 and differ(*modes) for modes in each)
     return [
         f"The posterior has modes that lie far apart in {several} of {tests.sets} surveyed "
         "simulated tests. Each posterior is sampled around one mode, so the results may be far "
