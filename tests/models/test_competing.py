@@ -238,3 +238,16 @@ def test_a_batch_of_one_mode_warns_that_it_ignores_the_others():
     data = aj.Data([1.0, 2.0, 4.0], stress={"mode": ["wear", "arc", "wear"]})
     with pytest.warns(aj.AltjaxWarning, match="ignores it"):
         aj.fit_many(aj.Model(aj.Exponential()), [data, data])
+
+
+@pytest.mark.slow
+def test_rounding_at_the_end_of_a_test_loses_no_panel():
+    heat = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 40})
+    truth = {"wear.shape": 3, "wear.scale": 9e3, "wear.activation_energy": 0.4}
+    truth |= {"arc.shape": 1, "arc.scale": 6e4, "arc.activation_energy": 0.7}
+    for low in np.linspace(61.8, 61.81, 16):
+        plan = two_level(200, low, 120, 0.835, aj.TypeI(2000))
+        found = aj.schedule(aj.Competing({"wear": heat, "arc": heat}), truth, plan).groups[0]
+        faster = np.exp(np.array([0.4, 0.7]) / 8.617333262e-5 * (1 / 313.15 - 1 / (273.15 + low)))
+        hazard = np.sum((2000 * faster / [9e3, 6e4]) ** [3, 1])
+        assert found.expected_failures == pytest.approx(167 * -np.expm1(-hazard))

@@ -175,11 +175,11 @@ def failing_between(lives: Lives, stops: Stops, edges: Float[Array, "groups edge
     """The chance of being seen to fail between successive edges, which include the stops."""
     log_survival = jnp.maximum(lives.log_survival(edges), -1e4)
     chance = jnp.exp(log_survival[:, :-1]) * -jnp.expm1(jnp.diff(log_survival))
-    return chance * _not_removed(stops.times, stops.leaving, edges)
+    return chance * _not_removed(stops.times, stops.leaving, edges[:, 1:])
 
 
-def _not_removed(stops: Array, leaving: Array, edges: Float[Array, "groups edges"]) -> Array:
-    passed = stops[:, None, :] < edges[:, 1:, None]
+def _not_removed(stops: Array, leaving: Array, at: Float[Array, "groups points"]) -> Array:
+    passed = stops[:, None, :] < at[:, :, None]
     return jnp.prod(jnp.where(passed, 1 - leaving[:, None, :], 1.0), axis=-1)
 
 
@@ -237,7 +237,9 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
     places = adapted(errors_of, (groups,), panels // 4, panels, _AIM).edges[:, 1:-1]
     cuts = low + span * jnp.where(places < 1, places, 0.0)
     bounds = jnp.sort(jnp.concatenate([own, cuts], axis=1), axis=1)
-    kept = _not_removed(log_exposure(stops.times), stops.leaving, bounds)
+    # A panel's edge and its stop may be rounded differently, so its middle is compared.
+    middles = (bounds[:, :-1] + bounds[:, 1:]) / 2
+    kept = _not_removed(log_exposure(stops.times), stops.leaving, middles)
     y, terms = rule(bounds)
     weight = (kept[..., None] * terms * _WEIGHTS).reshape(groups, -1)
     rough = (kept[..., None] * terms * _ROUGH_WEIGHTS).reshape(groups, -1)
@@ -249,6 +251,6 @@ def on_panels(lives: Lives, stops: Stops, edges: Float[Array, "groups edges"]) -
     weight = jnp.concatenate([weight, fixed(early), fixed(late)], axis=1)
     found = [Nodes(lives.time_at(y), weight, jnp.pad(rough, ((0, 0), (0, 2))))]
     for zone in zones:
-        kept = zone.exists * _not_removed(stops.times, stops.leaving, jnp.hstack([low, zone.time]))
+        kept = zone.exists * _not_removed(stops.times, stops.leaving, zone.time)
         found.append(Nodes(zone.time, kept * zone.weight, kept * zone.rough))
     return Nodes(*map(jnp.hstack, zip(*found, strict=True)))
