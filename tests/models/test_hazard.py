@@ -83,6 +83,7 @@ CASES = {
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("usual_effort")
 @pytest.mark.sweep
 @pytest.mark.parametrize("name", CASES)
 def test_information_agrees_with_simulation_and_its_gradient_with_differences(name):

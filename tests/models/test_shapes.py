@@ -231,6 +231,7 @@ def test_a_mixture_needs_no_start():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("usual_effort")
 @pytest.mark.sweep
 def test_a_hazard_alone_agrees_with_simulation_and_its_gradient_with_differences():
     agrees_with_simulation_and_differences(
