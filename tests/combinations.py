@@ -28,8 +28,8 @@ MODELS = {
     "stress on the hazard": (_of(aj.LogLogistic(), acts_on="hazard"), {"shape": 2, "scale": 8}),
     "competing modes": (_competing, {"wear.shape": 2, "wear.scale": 12, "shock.scale": 20}),
     "a threshold": (
-        _of(aj.Threshold(aj.Weibull()), fixed={"shape": 3}),
-        {"scale": 6, "threshold": 1.5},
+        _of(aj.Threshold(aj.Weibull()), fixed={"shape": 4}),
+        {"scale": 4.5, "threshold": 2},
     ),
     "limited failure": (_of(aj.LimitedFailure(aj.Exponential())), {"scale": 4, "share": 0.7}),
     "a mixture": (
