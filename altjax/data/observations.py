@@ -14,7 +14,8 @@ from altjax.arguments import whole
 from altjax.arrays import Floats
 from altjax.data import headers, validation
 from altjax.data.column import Column, Rows, as_array, as_column, without_unit
-from altjax.errors import AltjaxWarning, InputError, naming_flags_too, unknown
+from altjax.data.provenance import Provenance
+from altjax.errors import InputError, naming_flags_too, unknown
 from altjax.stress.profile import Profile
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ class Data:
         count: The number of identical units that each row stands for. By default, 1.
         entry: For each row, the age at which observation began, for left truncation (delayed
             entry). By default, 0: every unit was observed from new.
+        right_truncation: For each row, the age after which a failure could not have been seen,
+            as when only the units that failed by some date were reported. Such a row must be a
+            failure. `None`, NaN or infinity means that the row has no such limit, as by default.
         stress: The stress columns by name, such as `{"temp_c": [80, 100, 120]}`. A column holds
             numbers or text, and a single value applies to every row. By default, there are none.
         profile: For each row, the name of the stress history that it followed. It is needed only
@@ -89,6 +93,8 @@ class Data:
     """The number of units that each row stands for."""
     entry: Floats
     """The age at which observation of each row's units began, or 0 for new units."""
+    right_truncation: Floats
+    """The age after which each row's failure could not have been seen, or infinity."""
     stress: Mapping[str, np.ndarray]
     """The stress columns and any other columns by header, as floats or as text."""
     profile: NDArray[np.str_] | None
@@ -109,6 +115,7 @@ class Data:
         upper: Values | None = None,
         count: Values | None = None,
         entry: Values | None = None,
+        right_truncation: Values | None = None,
         stress: Mapping[str, Values] | None = None,
         profile: Values | None = None,
         profiles: Profile | Mapping[str, Profile] | None = None,
@@ -134,11 +141,14 @@ class Data:
         self.count = _read_only(validation.counts(count))
         self.entry = _read_only(validation.entries(entry, low, high))
         self.lower, self.upper = _read_only(np.maximum(low, self.entry)), _read_only(high)
+        limit = np.inf if right_truncation is None else right_truncation
+        limit = as_column("right_truncation", limit, rows)
+        self.right_truncation = _read_only(validation.right_truncations(limit, high))
         self._set_stress(self._as_columns({} if stress is None else stress))
         self._set_profiles(profile, profiles)
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self.time_name = str(time_name)
-        self._data_warnings: Mapping[str, AltjaxWarning] = {}
+        self._provenance = Provenance()
 
     @classmethod
     def from_removals(
@@ -239,6 +249,7 @@ class Data:
             "failed between inspections": inspected & (self.lower > self.entry),
             "survived": survived,
             "had delayed entry": self.entry > 0,
+            "were right-truncated": np.isfinite(self.right_truncation),
         }
         totals = {kind: self.count[rows].sum() for kind, rows in kinds.items()}
         tally = ", ".join(f"{total:,.0f} {kind}" for kind, total in totals.items() if total)
@@ -355,13 +366,14 @@ class Data:
             upper=self.upper[chosen],
             count=self.count[chosen],
             entry=self.entry[chosen],
+            right_truncation=self.right_truncation[chosen],
             stress={name: column.take(chosen) for name, column in self._columns.items()},
             profile=None if self.profile is None else self.profile[chosen],
             profiles=self.profiles,
             notes=(*self.notes, f"Kept {chosen.sum():,} of {len(self):,} rows."),
             time_name=self.time_name,
         )
-        return with_data_warnings(part, self._data_warnings)
+        return with_provenance(part, self._provenance)
 
     def with_stress(self, mapping: Mapping[str, Values]) -> Data:
         """Add stress columns, or replace those of the same name, in a copy of the data.
@@ -387,9 +399,9 @@ class Data:
 
         Returns:
             A DataFrame with the columns `time` and `event`, or `lower` and `upper` if any failure
-            time is known only within an interval. Then come `count`, `entry` and `profile` (the
-            last two only if they are used), and the stress columns. The stress histories are kept
-            in the frame's `attrs`.
+            time is known only within an interval. Then comes `count`; then `entry`,
+            `right_truncation` and `profile`, if they are used; and then the stress columns. The
+            stress histories are kept in the frame's `attrs`.
 
         Example:
             >>> import altjax as aj
@@ -409,6 +421,8 @@ class Data:
         columns["count"] = self.count.astype(np.int64)
         if self.entry.any():
             columns["entry"] = self.entry
+        if np.isfinite(self.right_truncation).any():
+            columns["right_truncation"] = self.right_truncation
         if self.profile is not None:
             columns["profile"] = self.profile
         if taken := [name for name in self.stress if name in columns]:
@@ -430,9 +444,9 @@ def with_profiles(
     return other
 
 
-def with_data_warnings(data: Data, data_warnings: Mapping[str, AltjaxWarning]) -> Data:
-    """Set, in place, the warning to give for each header that a model leaves unused."""
-    data._data_warnings = data_warnings  # noqa: SLF001
+def with_provenance(data: Data, provenance: Provenance) -> Data:
+    """Record, in place, how the data were read."""
+    data._provenance = provenance  # noqa: SLF001
     return data
 
 
@@ -441,9 +455,8 @@ def row_name(data: Data, index: int) -> str:
     return data._rows.name(index)  # noqa: SLF001
 
 
-def data_warnings_of(data: Data) -> Mapping[str, AltjaxWarning]:
-    """By header, what to warn of if a model leaves that column unused."""
-    return data._data_warnings  # noqa: SLF001
+def provenance_of(data: Data) -> Provenance:
+    return data._provenance  # noqa: SLF001
 
 
 def stress_column(data: Data, name: str, as_amounts: bool) -> np.ndarray:

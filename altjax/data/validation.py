@@ -89,6 +89,23 @@ def entries(entry: Column, lower: Floats, upper: Floats) -> Floats:
     return values
 
 
+def right_truncations(limit: Column, upper: Floats) -> Floats:
+    values = limit.readable_numbers()
+    values = np.where(np.isnan(values), np.inf, values)
+    limit.refuse(
+        np.isfinite(values) & np.isinf(upper),
+        "but that row is a survivor. Under right truncation only failures are seen, so leave the "
+        "cell empty. If the survivors were counted, the data are censored and not truncated.",
+    )
+    early = values < upper
+    limit.refuse(
+        early,
+        f"which is below the row's time ({as_label(upper[early.argmax()])}). Give the age after "
+        "which that unit's failure could not have been seen.",
+    )
+    return values
+
+
 def assign_profiles(
     names: Column | None, profiles: object, size: int
 ) -> tuple[NDArray[np.str_] | None, dict[str, Profile]]:

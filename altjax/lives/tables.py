@@ -12,14 +12,14 @@ import numpy as np
 
 from altjax.arrays import Numbers
 from altjax.data import headers
-from altjax.data.observations import Data, data_warnings_of, header_with_unit, stress_column
+from altjax.data.observations import Data, header_with_unit, provenance_of, stress_column
 from altjax.errors import Advice, InputError, require_known, warn
 from altjax.interface.batches import Stack
 from altjax.lives.base import L, LifeModel
 from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows, from_bounds
 from altjax.model.coding import group_columns
 from altjax.plans.layout import stress_of_group
-from altjax.reading import roles
+from altjax.reading.vocabulary import names_modes
 from altjax.stress.exposure import Constant, Stress
 from altjax.stress.factors import Level, label, parts
 from altjax.stress.profile import Profile, Series
@@ -36,12 +36,14 @@ def from_data(model: LifeModel, data: Data) -> Rows:
 
 def mode_column(among: Sequence[str]) -> str | None:
     """The header that names failure modes, if one does."""
-    return next((header for header in among if roles.names_modes(header)), None)
+    return next((header for header in among if names_modes(header)), None)
 
 
 def header_of_modes(column: str, data: Data) -> str:
     found = headers.only_match(column, headers.matches(column, data.stress))
-    if found := found or (mode_column([*data.stress]) if column == "mode" else None):
+    if column == "mode":
+        found = provenance_of(data).roles.get("mode") or found or mode_column([*data.stress])
+    if found in data.stress:
         return found
     fix = Advice("column=...", "--mode-column")
     raise InputError(
@@ -86,7 +88,7 @@ def levels_found(model: LifeModel, datasets: Sequence[Data]) -> dict[str, list[L
                     fix,
                 )
     for data in datasets:
-        if data_warnings := data_warnings_of(data):
+        if data_warnings := provenance_of(data).warnings:
             warn(*(data_warnings[h] for h in model.unused_columns(data) if h in data_warnings))
     groups = group_columns(model.coding.relations)
     found = {name: {x for data in datasets for x in _levels_in(data, name)} for name in groups}

@@ -10,11 +10,12 @@ import numpy as np
 from altjax.arrays import Flags, Indices
 from altjax.data import headers, numbers, observations, validation
 from altjax.data.column import Column
-from altjax.data.observations import Data, with_data_warnings, with_profiles
+from altjax.data.observations import Data, with_profiles, with_provenance
+from altjax.data.provenance import Provenance
 from altjax.display.text import Caveat, number
 from altjax.errors import Advice, AltjaxWarning, InputError, warn
+from altjax.reading import evidence, roles, status
 from altjax.reading import profiles as profile_tables
-from altjax.reading import roles, status
 from altjax.reading.arranging import arranged
 from altjax.reading.cells import Cells, frame_cells, is_frame, without
 from altjax.reading.evidence import Times
@@ -140,7 +141,11 @@ def _data(cells: Cells, profiles: object, options: Options, known_stress: frozen
     unknown = {header: each for header, each in rest.items() if each is not given.get("mode")}
     ends = Times(np.where(survived, data.lower, data.upper), given.get("count"), table.others)
     found = data_warnings(Table(given, unknown), options.columns, ends, survived)
-    return with_data_warnings(data, found | dict(table.data_warnings))
+    headers_by_role = {role: column.header for role, column in given.items()}
+    conditions = tuple(h for h, each in table.others.items() if evidence.is_condition(each))
+    return with_provenance(
+        data, Provenance(headers_by_role, conditions, found | dict(table.data_warnings))
+    )
 
 
 def _time_name(header: str | None, times: list[str]) -> str:

@@ -7,7 +7,7 @@ from altjax.cli.options.reading import around, read_data
 from altjax.cli.running import Answer
 from altjax.data import headers
 from altjax.data.column import as_label
-from altjax.data.observations import Data, data_warnings_of, header_with_unit, stress_column
+from altjax.data.observations import Data, header_with_unit, provenance_of, stress_column
 from altjax.display.text import Summary, Table
 from altjax.errors import InputError, warn
 
@@ -16,7 +16,7 @@ _SHOWN = 20
 
 def run(file: str, reading: Reading) -> Answer:
     data = read_data(file, reading)
-    warn(*data_warnings_of(data).values())
+    warn(*provenance_of(data).warnings.values())
     columns = _columns(data)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     shown = [
@@ -48,6 +48,8 @@ def _columns(data: Data) -> dict[str, list[object]]:
         upper = np.where(survived, np.nan, data.upper)
         found = {f"lower{suffix}": data.lower, f"upper{suffix}": upper}
     found |= {"count": data.count} | ({f"entry{suffix}": data.entry} if data.entry.any() else {})
+    if np.isfinite(limit := data.right_truncation).any():
+        found[f"right_truncation{suffix}"] = np.where(np.isinf(limit), np.nan, limit)
     found |= {} if data.profile is None else {"profile": data.profile}
     for header, values in data.stress.items():
         with_unit = header_with_unit(data, header)
