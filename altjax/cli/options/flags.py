@@ -40,6 +40,7 @@ _OUTPUT = Heading(
 _FORMAT = Heading("The file's format")
 _FURTHER_TERMS = Heading("Known parameters and further model terms")
 _MODES = Heading("Competing failure modes")
+_PHYSICAL = Heading("Warnings that a result is not physical")
 _CONFIDENCE = Heading("Confidence intervals")
 _BOOTSTRAP = Heading("Bootstrap and goodness of fit")
 _PUBLISHED = Heading(
@@ -198,6 +199,13 @@ class Modelling(Flags):
         "PARAMETER",
         f"A parameter that all the modes have in common, such as shape. {_SEVERAL}",
         _MODES,
+    )
+    meant: Many = option(
+        "CHECK",
+        "Say that what a warning found was meant, so that it is not given. The warning names its "
+        "check: unit, lone-level, unused-column, direction, size, harsh-use or extrapolation. "
+        f"{_SEVERAL}",
+        _PHYSICAL,
     )
 
     @property
