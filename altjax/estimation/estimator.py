@@ -28,9 +28,10 @@ RESAMPLING = ("percentile", "bootstrap-t", "bca")
 class Sample(eqx.Module):
     """One data set, as a user-defined `Estimator` receives it.
 
-    `time`, `failed`, `lower`, `upper`, `count`, `mode` and each entry of `stress` are JAX arrays
-    with a row for each unit, in no particular order. In a simulated test with inspections, a row
-    instead stands for `count` units, which may be 0. So weight each row by `count`.
+    `time`, `failed`, `lower`, `upper`, `count`, `entry`, `right_truncation`, `mode` and each item
+    of `stress` are JAX arrays with a row for each unit, in no particular order. In a simulated test
+    with inspections, a row instead stands for `count` units, which may be 0. So weight each row by
+    `count`.
 
     Attributes:
         model: The model that is being fitted.
@@ -65,6 +66,21 @@ class Sample(eqx.Module):
         return jnp.asarray(self._observations.count)
 
     @property
+    def entry(self) -> Array:
+        """The age at which observation of each unit began (left truncation), or 0."""
+        entry = self._observations.lifetimes().entry
+        return jnp.zeros(self.count.shape) if entry is None else jnp.asarray(entry)
+
+    @property
+    def right_truncation(self) -> Array:
+        """The age after which each unit's failure could not have been seen, or infinity.
+
+        An estimator that uses neither this nor `log_likelihood` is refused right-truncated data.
+        """
+        limits = self._observations.right_truncation
+        return jnp.full(self.count.shape, jnp.inf) if limits is None else jnp.asarray(limits)
+
+    @property
     def stress(self) -> dict[str, Array]:
         """The level of each stress on each unit at its `time`, by the name of the stress.
 
@@ -83,6 +99,8 @@ class Sample(eqx.Module):
 
     def cdf(self, params: Params) -> Array:
         """Compute each unit's probability of failing by its `time`, under its stress history.
+
+        The probability is for a new unit, and is not conditional on any truncation.
 
         Args:
             params: The value of each parameter, by name. Fixed parameters may be left out.

@@ -143,7 +143,8 @@ def fit_many(
         datasets: A list of `Data`, DataFrames or dicts of columns. For data sets of one size under
             constant stress, it is faster to give one dict of arrays of shape (sets, rows). Its keys
             are `time` and `event` (or `lower` and `upper`), the stress columns, and optionally
-            `count` and `entry`. A column that is the same in every set may have the shape (rows,).
+            `count`, `entry` and `right_truncation`. A column that is the same in every set may have
+            the shape (rows,).
         start: Starting values for any of the parameters, as a dict or a fit, for every data set. By
             default, they are found from each data set.
         starts: The number of starting points to search from in every data set. By default, up to
@@ -196,7 +197,8 @@ def _fit_list(model: AbstractModel, datasets: Sequence[object], starts: Starts) 
 
     def fit_group(group: list[Observations]) -> tuple[Search, Solution]:
         sets = Sliced(lambda some: Stack.of(None, stacked(group[some])), Blocking.for_rows(blocks))
-        return _fit_all(Fitter.of(model, group[0].stress, starts), sets, len(group), blocks)
+        fitter = Fitter.of(model, group[0].stress, starts).suited_to(group[0])
+        return _fit_all(fitter, sets, len(group), blocks)
 
     searches, found = zip(*(fit_group([*each.values()]) for each in alike.values()), strict=True)
     order = np.argsort([index for each in alike.values() for index in each])
@@ -210,6 +212,7 @@ def _fit_arrays(model: AbstractModel, columns: dict[str, Floats], starts: Starts
     if len(shape) != 2 or 0 in shape or any(s not in (shape, shape[1:]) for s in shapes.values()):
         raise InputError(f"The arrays must have the shape (sets, rows) or (rows,), not {shapes}.")
     model, take = model.read_arrays(columns, shape)
-    fitter = Fitter.of(snapshot(model), take(slice(1)).whole.stress, starts)
+    first = take(slice(1)).whole
+    fitter = Fitter.of(snapshot(model), first.stress, starts).suited_to(first)
     search, found = _fit_all(fitter, Sliced(take, Blocking.for_rows(shape[1])), *shape)
     return Fits(fitter.model, found, search)

@@ -22,6 +22,7 @@ class Lifetimes(NamedTuple):
 
     `time` is when the unit failed, was found failed or was last seen working, and its life lies
     between `lower` and `upper`. `failed` says whether it failed, and `mode` by which failure mode.
+    Its observation began at the age `entry`, which is None if all units were observed from new.
     """
 
     time: Array
@@ -29,6 +30,7 @@ class Lifetimes(NamedTuple):
     upper: Array
     failed: Array
     mode: Array | None
+    entry: Numbers | None = None
 
 
 class Observations(Module):
@@ -40,6 +42,9 @@ class Observations(Module):
     """The coded stress on each block."""
     labels: Labels = eqx.field(static=True, default=(), kw_only=True)
     """The text levels that the codes stand for, if this is a replicate that a user holds."""
+    right_truncation: Numbers | None = eqx.field(default=None, kw_only=True)
+    """The age after which each block's failure could not have been seen, or infinity. It is None
+    if no block has such a limit."""
 
     def mapped(self, function: Callable[[Numbers], Numbers]) -> Self:
         """The observations with `function` applied to each array that runs over the blocks."""

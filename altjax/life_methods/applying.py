@@ -13,7 +13,7 @@ from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.errors import InputError, warn
-from altjax.lives.tables import mode_column
+from altjax.lives.tables import is_right_truncated, mode_column
 from altjax.plans.rules.censoring import Censoring, Rule, holds_free
 from altjax.plans.rules.firsts import FirstUnobserved
 from altjax.plans.rules.pool import Cohort
@@ -63,6 +63,12 @@ def censor(
         raise InputError(
             "The censoring scheme has a Free value, which only aj.optimize can choose. Replace it "
             "with a number."
+        )
+    if is_right_truncated(data):
+        raise InputError(
+            "Only complete data can be censored, and these are under right truncation: the units "
+            "that failed after their limit are missing. To keep only the rows that have no limit, "
+            "use data.subset(np.isinf(data.right_truncation))."
         )
     if np.any((data.lower != data.upper) & (data.count > 0)) or data.entry.any():
         raise InputError(

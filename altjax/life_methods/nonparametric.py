@@ -69,6 +69,44 @@ def turnbull(
     return Steps(*map(np.concatenate, zip(*periods, strict=True)))
 
 
+def turnbull_right_truncated(
+    lower: Floats, upper: Floats, count: Floats, limit: Floats, survival: Callable[[Floats], Floats]
+) -> Steps:
+    """Compute the estimate under right truncation, which is Lynden-Bell's for exact times.
+
+    In reversed time, right truncation is left truncation. Data cannot tell how many units fail
+    after the last limit, so the estimate starts there from the `survival` function.
+    """
+    times = np.unique(np.concatenate([lower, upper, limit, [0.0, np.inf]]))[::-1]
+
+    def rank(time: Floats) -> Floats:
+        # Ranks reverse time without rounding. Infinity gets the rank 0.
+        return np.searchsorted(-times, -time).astype(float)
+
+    def edge(time: Floats) -> Floats:
+        # Reversal swaps an interval's open and closed ends, and half a rank swaps them back.
+        return np.where(time > 0, np.maximum(rank(time) - 0.5, 0.0), np.inf)
+
+    def time_of(ranks: Floats) -> Floats:
+        return times[np.minimum(np.ceil(ranks), len(times) - 1).astype(int)]
+
+    def failed_by(ranks: Floats) -> Floats:
+        fraction = np.ones(len(ranks))
+        fraction[ranks > 0] -= survival(time_of(ranks[ranks > 0]))
+        return fraction
+
+    first, last = (np.where(lower == upper, rank(each), edge(each)) for each in (upper, lower))
+    left, right, before, after = turnbull(first, last, count, edge(limit), failed_by)
+    steps = Steps(time_of(right)[::-1], time_of(left)[::-1], 1 - after[::-1], 1 - before[::-1])
+    if not len(left):
+        return steps
+    # Units that failed before every step are survivors in reversed time, and have no step there.
+    early = (count > 0) & (lower == 0) & (upper <= steps.left[0]) & (limit >= steps.right[0])
+    if not early.any():
+        return steps
+    return Steps(*map(np.append, (0.0, upper[early].min(), 0.0, steps.before[0]), steps))
+
+
 def _hazards(
     lower: Floats, upper: Floats, count: Floats, entry: Floats
 ) -> tuple[Floats, Floats, Floats]:

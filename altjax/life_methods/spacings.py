@@ -41,9 +41,9 @@ class MaximumSpacing(Estimator):
     middle.
 
     Standard errors come from the curvature of that sum. The fit's `log_likelihood` is the ordinary
-    log-likelihood at the estimate. Left truncation (delayed entry) and competing failure modes are
-    not supported. `fit` warns if the stress levels average fewer than three failures each, because
-    the estimate is then biased.
+    log-likelihood at the estimate. Left truncation (delayed entry), right truncation and competing
+    failure modes are not supported. `fit` warns if the stress levels average fewer than three
+    failures each, because the estimate is then biased.
 
     Args:
         interval: The kind of confidence interval that a fit gives by default, and whose coverage a
@@ -124,6 +124,11 @@ def spaced(rows: Rows) -> Rows:
     if rows.mode is not None:
         raise InputError(
             "Maximum spacing does not cover competing modes. Fit them by maximum likelihood."
+        )
+    if rows.right_truncation is not None:
+        raise InputError(
+            "Maximum spacing does not cover right truncation, since the spacings have no common "
+            "end. Fit these data by maximum likelihood."
         )
     if rows.entry is not None:
         raise InputError(

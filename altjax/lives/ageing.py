@@ -88,6 +88,8 @@ class Lives(LifeDistribution):
     def quadrature_error(self, rows: Rows) -> Array:
         """The largest relative error behind each row's likelihood."""
         error = self.ramp_error(rows.time)
+        if (windows := rows.windows()) is not None:
+            error = jnp.maximum(error, self.ramp_error(windows.found_at))
         if rows.upper is None:
             return error
         return jnp.maximum(error, self.ramp_error(rows.found_at))

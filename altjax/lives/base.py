@@ -23,6 +23,7 @@ from altjax.distributions.base import (
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
+from altjax.interface.status import Status
 from altjax.lives.ageing import Lives
 from altjax.lives.rows import Rows
 from altjax.model.parameters import Params
@@ -33,6 +34,16 @@ from altjax.tracing.code import Code
 from altjax.tracing.modules import changed
 
 _AN_INSTANT, _A_FEW = 1e-200, 0.01
+_SCALE_UNSEEN = (
+    "The likely cause is right truncation: unless failures are seen to thin out before their "
+    "limit, the data cannot tell how many more come after it, and the scale of life runs to "
+    "infinity. If the number of units at risk is known, give those that did not fail as survivors, "
+    "in place of the truncation. Otherwise fix a parameter, or use a posterior with a proper prior."
+)
+_FRACTION_UNSEEN = (
+    "Every row is under right truncation, so the data say nothing of the fraction of units that "
+    "ever fail (`share`). Fix that fraction, or leave out LimitedFailure."
+)
 
 
 class LifeModel(AbstractModel[Data, Rows]):
@@ -126,8 +137,17 @@ class LifeModel(AbstractModel[Data, Rows]):
         return float(data.count.sum())
 
     def same_data(self, first: Data, second: Data, /) -> bool:
-        columns = ("lower", "upper", "count", "entry")
+        columns = ("lower", "upper", "count", "entry", "right_truncation")
         return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in columns)
+
+    def explain(self, rows: Rows, status: Status, /) -> str:
+        limits = rows.right_truncation
+        if limits is None or status not in (Status.NO_FINITE_MAXIMUM, Status.NOT_CONVERGED):
+            return ""
+        has_fraction = any(name.rpartition(".")[2] == "share" for name in self.parameter_names)
+        all_limited = np.all((limits < np.inf) | (rows.count == 0))
+        unseen = self.may_never_fail and has_fraction and all_limited
+        return _FRACTION_UNSEEN if unseen else _SCALE_UNSEEN
 
     def is_proper(self, params: Params, rows: Rows, /) -> Array:
         # With a shape of 0, some units would fail at once.

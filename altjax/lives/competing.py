@@ -305,7 +305,7 @@ class Competing(Model):
 
     def explain(self, rows: Rows, status: Status, /) -> str:
         if status != Status.SPARSE_MODE:
-            return ""
+            return super().explain(rows, status)
         counts, patterns = causes.failures_by_mode(self, rows), self._patterns(rows).tolist()
         return " ".join(
             f"The mode {name!r} has {count:g} failure{'s' * (count != 1)} ({Status(code).name})."

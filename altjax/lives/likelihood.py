@@ -8,6 +8,7 @@ survival, distribution and density functions at the use condition. A row adds it
     failed by t                log F(e(t))
     failed between a and b     log(S(e(a)) − S(e(b)))
     left-truncated at τ        one of the above, minus log S(e(τ))
+    right-truncated at R       one of the first four, minus log(S(e(τ)) − S(e(R))), where τ may be 0
 
 The same terms hold with stress on the hazard and with competing modes: see `hazards.py`.
 
@@ -27,7 +28,7 @@ from altjax.arrays import Array, Numbers
 from altjax.distributions.frozen import Frozen
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
-from altjax.lives.rows import EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
+from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, NARROW, RIGHT, Rows
 from altjax.model.parameters import Params
 from altjax.numerics.elementary.logs import Masked, log1mexp, log_probability, masked
 from altjax.numerics.integration.quadrature import gauss_legendre
@@ -52,7 +53,22 @@ def row_log_likelihoods(model: LifeModel, params: Params, rows: Rows, masked: Ma
     lives = model.life(params, rows.stress)
     exposures, cause = exposures_of(rows, lives), lives.log_cause(rows)
     terms = row_terms(lives.frozen, rows, exposures, masked) + time_scale(rows, lives, exposures)
+    if (windows := rows.windows()) is not None:
+        terms = _given_windows(terms, lives, windows, masked)
     return terms if cause is None else terms + cause
+
+
+def _given_windows(terms: PerRow, lives: Lives, windows: Rows, masked: Masked) -> PerRow:
+    """Condition each right-truncated row on a failure between its entry and its limit."""
+    frozen, limited = lives.frozen, windows.kind != EMPTY
+    y, width, _ = exposures_of(windows, lives)
+    if width is None:
+        seen = log_probability(limited, type(frozen).log_cdf, frozen, y, masked=masked)
+    else:
+        seen = _inspected(frozen, windows, y, width, masked)
+    # An impossible row stays impossible. Any other has no value if its window underflows.
+    undefined = jnp.where(terms == -jnp.inf, 0.0, jnp.nan)
+    return terms - jnp.where(limited, jnp.where(seen == -jnp.inf, undefined, seen), 0.0)
 
 
 def exposures_of(rows: Rows, lives: Lives) -> Exposures:
@@ -71,7 +87,7 @@ def time_scale(rows: Rows, lives: Lives, exposures: Exposures) -> PerRow:
 
 
 def row_terms(frozen: Frozen, rows: Rows, exposures: Exposures, masked: Masked = masked) -> PerRow:
-    """Each row's log probability, or log density of log exposure."""
+    """Each row's log probability, or log density of log exposure, before right truncation."""
     y, width, entry = exposures
     family, terms = type(frozen), jnp.zeros_like(y)
     if EXACT in rows.kinds:
@@ -84,6 +100,9 @@ def row_terms(frozen: Frozen, rows: Rows, exposures: Exposures, masked: Masked =
         terms = jnp.where(inspected, _inspected(frozen, rows, y, width, masked), terms)
     if entry is not None and rows.entry is not None:
         late = (rows.entry > 0) & (rows.count > 0)
+        if rows.right_truncation is not None:
+            # The window of a right-truncated row allows for its entry too.
+            late &= rows.right_truncation == jnp.inf
         survived = log_probability(late, family.log_survival, frozen, entry, masked=masked)
         terms -= jnp.where(late, survived, 0.0)
     return terms

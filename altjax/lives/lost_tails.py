@@ -97,4 +97,7 @@ def lost_tail(
 
 
 def lost_in(model: LifeModel, params: Params, rows: Rows) -> str | None:
-    return lost_tail(model, params, rows.stress, rows.time, rows.kind)
+    lost = lost_tail(model, params, rows.stress, rows.time, rows.kind)
+    if lost or (windows := rows.windows()) is None:
+        return lost
+    return lost_tail(model, params, rows.stress, windows.time, windows.kind)

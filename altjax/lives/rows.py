@@ -53,11 +53,34 @@ class Rows(Observations):
         time, failed = jnp.asarray(self.found_at), jnp.asarray(self.failed)
         lower = jnp.where(self.kind == LEFT, 0.0, self.time)
         mode = None if self.mode is None else jnp.where(failed, self.mode, -1)
-        return Lifetimes(time, lower, jnp.where(self.kind == RIGHT, jnp.inf, time), failed, mode)
+        upper = jnp.where(self.kind == RIGHT, jnp.inf, time)
+        return Lifetimes(time, lower, upper, failed, mode, self.entry)
+
+    def windows(self) -> "Rows | None":
+        """For each right-truncated row, the event that let it be seen: a failure in its window.
+
+        A window runs from the row's entry to its limit. Rows that have no limit become `EMPTY`.
+        """
+        if self.right_truncation is None:
+            return None
+        limited = (self.right_truncation < np.inf) & (self.kind != EMPTY)
+        limit = jnp.where(limited, self.right_truncation, self.time)
+        kind = jnp.where(limited, LEFT, EMPTY)
+        if self.entry is None:
+            return Rows(self.count, self.stress, kind, limit, kinds=(LEFT,))
+        late = limited & (self.entry > 0)
+        kind, time = jnp.where(late, INTERVAL, kind), jnp.where(late, self.entry, limit)
+        upper, kinds = jnp.where(late, limit, 2 * time), (LEFT, INTERVAL)
+        return Rows(self.count, self.stress, kind, time, upper, kinds=kinds, narrow=self.narrow)
 
 
 def from_bounds(
-    lower: np.ndarray, upper: np.ndarray, count: np.ndarray, entry: np.ndarray, stress: Stress
+    lower: np.ndarray,
+    upper: np.ndarray,
+    count: np.ndarray,
+    entry: np.ndarray,
+    stress: Stress,
+    right_truncation: np.ndarray | None = None,
 ) -> Rows:
     """Rows from checked NumPy bounds on each life, of any shape."""
     truncated = bool(np.any(entry))
@@ -77,4 +100,7 @@ def from_bounds(
     kinds += (LEFT, INTERVAL) if inspected else ()
     ends = np.where(interval, upper, 2 * time) if inspected else None
     narrow = inspected and bool(np.any(interval & (upper < lower * (1 + NARROW))))
-    return Rows(count, stress, kind, time, ends, entry if truncated else None, kinds, narrow)
+    if right_truncation is not None:
+        narrow |= bool(np.any(right_truncation < entry * (1 + NARROW)))
+    arrays = (count, stress, kind, time, ends, entry if truncated else None)
+    return Rows(*arrays, kinds, narrow, right_truncation=right_truncation)

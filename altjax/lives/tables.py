@@ -26,12 +26,18 @@ from altjax.stress.profile import Profile, Series
 from altjax.stress.relations import Arrhenius, temperature_unit
 
 _NO_CAUSE = ("", "nan", "na", "n/a", "?", "unknown", "masked")
-_ROLES = ("time", "event", "lower", "upper", "count", "entry")
+_ROLES = ("time", "event", "lower", "upper", "count", "entry", "right_truncation")
 Columns = Mapping[str, np.ndarray]
 
 
 def from_data(model: LifeModel, data: Data) -> Rows:
-    return from_bounds(data.lower, data.upper, data.count, data.entry, stress_of(model, data))
+    limits = data.right_truncation if is_right_truncated(data) else None
+    stress = stress_of(model, data)
+    return from_bounds(data.lower, data.upper, data.count, data.entry, stress, limits)
+
+
+def is_right_truncated(data: Data) -> bool:
+    return bool(np.any(np.isfinite(data.right_truncation) & (data.count > 0)))
 
 
 def mode_column(among: Sequence[str]) -> str | None:
@@ -43,7 +49,7 @@ def header_of_modes(column: str, data: Data) -> str:
     found = headers.only_match(column, headers.matches(column, data.stress))
     if column == "mode":
         found = provenance_of(data).roles.get("mode") or found or mode_column([*data.stress])
-    if found in data.stress:
+    if found is not None and found in data.stress:
         return found
     fix = Advice("column=...", "--mode-column")
     raise InputError(
@@ -161,6 +167,7 @@ def stress_of(model: LifeModel, data: Data) -> Stress:
     if stress.rates is not None:
         # The last step has no end of its own, so its ramp is checked as far as the data go.
         last_seen = np.where(np.isinf(data.upper), data.lower, data.upper)
+        last_seen = np.where(np.isinf(data.right_truncation), last_seen, data.right_truncation)
         elapsed = last_seen - stress.start[stress.which, -1]
         which, elapsed = stress.which[elapsed > 0], elapsed[elapsed > 0]
         for name, rates in stress.rates.items():
@@ -201,6 +208,9 @@ def read_arrays(
     model = model.adapted([sample])
     levels = model.coding.levels({n: columns[sample.header(n)] for n in model.coding.columns})
     levels = {name: each for name, each in levels.items() if np.ndim(each)}
+    # The sets share one search, so all are taken as right-truncated if any is.
+    limits = columns.get("right_truncation", np.array([]))
+    limited = bool(np.isfinite(limits).any()) if limits.dtype == float else True
 
     def rows_of(some: slice) -> Rows:
         def part(values: Numbers) -> Numbers:
@@ -211,10 +221,10 @@ def read_arrays(
         if plain := _plain_rows(roles, stress):
             return plain
         data = flattened({name: columns[name] for name in roles}, shape, some)
-        flat = (data.lower, data.upper, data.count, data.entry)
-        lower, upper, count, entry = (each.reshape(-1, shape[1]) for each in flat)
+        flat = (data.lower, data.upper, data.count, data.entry, data.right_truncation)
+        lower, upper, count, entry, limits = (each.reshape(-1, shape[1]) for each in flat)
         count = count if np.ndim(roles.get("count", 1)) == 2 else count[0]
-        return from_bounds(lower, upper, count, entry, stress)
+        return from_bounds(lower, upper, count, entry, stress, limits if limited else None)
 
     def stack(some: slice) -> Stack[Rows]:
         try:

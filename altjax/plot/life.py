@@ -12,7 +12,7 @@ from altjax.arrays import Floats
 from altjax.display.text import in_words
 from altjax.errors import InputError, require_known
 from altjax.estimation.result import Fit
-from altjax.lives.tables import stress_of
+from altjax.lives.tables import is_right_truncated, stress_of
 from altjax.model.specification import Specification
 from altjax.plot.canvas import DASHES, GREY, INK, RED, axes, finish, literal
 from altjax.plot.observed import carried, draw_rows, expect_life_fit, is_factor, last_levels
@@ -86,7 +86,7 @@ def life_stress(
     held = {name: code for name, code in coding.levels(at).items() if name != column}
     source = stress_of(model, fit.data)
     tested = last_levels(fit, source)[column]
-    lower, upper, _ = carried(fit, source, held | {column: tested})
+    lower, upper, *_ = carried(fit, source, held | {column: tested})
     # Earlier steps count as tested too, though no unit may have ended in them.
     reach = np.unique(np.append(source.levels[column], [tested.min(), tested.max()]))
     if isinstance(coding.transformed(column), InversePower):
@@ -124,6 +124,11 @@ def life_stress(
     if isinstance(source, Varying):
         notes.append(
             "Each unit is drawn at its last level, with its equivalent time at that level."
+        )
+    if is_right_truncated(fit.data):
+        notes.append(
+            "The data are right-truncated: later failures are missing, so the points tend to lie "
+            "below the lines."
         )
     y_label = with_time_name("Life", fit)
     return finish(ax, fit.data.header(column), y_label, model.title, " ".join(notes).strip())

@@ -11,12 +11,14 @@ from scipy.special import logit
 
 from altjax.arrays import Array, Floats, Indices, Numbers
 from altjax.compiling.kernels import kernel
+from altjax.data.observations import Data
 from altjax.display.text import in_words
+from altjax.errors import InputError
 from altjax.estimation.result import Fit
-from altjax.life_methods.nonparametric import turnbull
+from altjax.life_methods.nonparametric import turnbull, turnbull_right_truncated
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
-from altjax.lives.tables import stress_of
+from altjax.lives.tables import is_right_truncated, stress_of
 from altjax.model.coding import group_columns
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification
@@ -27,10 +29,23 @@ from altjax.stress.exposure import Constant, Stress, Varying
 from altjax.stress.profile import At, Profile
 
 _MOST_ROWS = 2000
-LATE_ENTRY = (
+_LATE_ENTRY = (
     "Units entered late (left truncation). The fraction that failed while no unit was observed "
     "comes from the fit."
 )
+_RIGHT_TRUNCATED = (
+    "The data are right-truncated. The fraction that had failed by the limit comes from the fit, "
+    "so the points test its shape and not its height."
+)
+
+
+class BothTruncationsError(InputError):
+    """No nonparametric estimate is built for rows that are truncated on both sides."""
+
+
+def truncation_notes(data: Data) -> list[str]:
+    """The notes that say what the nonparametric points take from the fit."""
+    return [_LATE_ENTRY] * bool(data.entry.any()) + [_RIGHT_TRUNCATED] * is_right_truncated(data)
 
 
 def expect_life_fit(fit: Fit) -> None:
@@ -95,14 +110,23 @@ class Conditions:
     def points(self, index: int) -> tuple[Floats, Floats]:
         """The plotting positions of one condition's rows."""
         data, rows = self.fit.data, self.which == index
-        bounds = (data.lower[rows], data.upper[rows], data.count[rows], data.entry[rows])
-        return positions(self.fit, self.at(index), *bounds)
+        bounds = (data.lower, data.upper, data.count, data.entry, data.right_truncation)
+        return positions(self.fit, self.at(index), *(each[rows] for each in bounds))
 
 
 def positions(fit: Fit, at: At, *bounds: Floats) -> tuple[Floats, Floats]:
     """Return Turnbull's times and fractions failed, without points that would overlap."""
-    lower, upper, count, entry = bounds
-    steps = turnbull(lower, upper, count, entry, partial(fit.model.reliability, fit.params, at=at))
+    lower, upper, count, entry, limit = bounds
+    survival = partial(fit.model.reliability, fit.params, at=at)
+    if not np.isfinite(limit[count > 0]).any():
+        steps = turnbull(lower, upper, count, entry, survival)
+    elif not entry[count > 0].any():
+        steps = turnbull_right_truncated(lower, upper, count, limit, survival)
+    else:
+        raise BothTruncationsError(
+            "The plot has no nonparametric points for data with both left truncation (delayed "
+            "entry) and right truncation. Use aj.plot.residuals, which allows for both."
+        )
     time, fraction = steps.plotting_positions()
     kept = distinct(np.log(time), logit(fraction))
     return time[kept], fraction[kept]
@@ -119,8 +143,8 @@ def _carried(model: Model, params: Params, source: Stress, target: Constant, tim
 
 
 def carried(fit: Fit, source: Stress, levels: Mapping[str, Numbers]) -> Floats:
-    """Convert each row's lower, upper and entry time to the time of equal risk at these levels."""
-    times = np.stack([fit.data.lower, fit.data.upper, fit.data.entry])
+    """Convert each row's bounds, entry and limit to the times of equal risk at these levels."""
+    times = np.stack([fit.data.lower, fit.data.upper, fit.data.entry, fit.data.right_truncation])
     return np.asarray(_carried(fit.model, fit.params, source, Constant(dict(levels)), times))
 
 

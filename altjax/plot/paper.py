@@ -18,7 +18,7 @@ from altjax.lives.model import Model
 from altjax.model.never_failing import fraction_ever_failing
 from altjax.model.parameters import Params
 from altjax.plot.canvas import COLOURS, INK, axes, finish, literal
-from altjax.plot.observed import LATE_ENTRY, Conditions, carried, expect_life_fit, positions
+from altjax.plot.observed import Conditions, carried, expect_life_fit, positions, truncation_notes
 from altjax.plot.scales import Paper, log_axis, log_limits, probability_axis
 from altjax.scope.precision import float64
 from altjax.stress.profile import At, Profile
@@ -56,6 +56,9 @@ def probability(
       each interval that may hold a failure.
     - Under left truncation (delayed entry), they are the same among the units under observation.
       The fraction that failed while no unit was observed is taken from the fit.
+    - Under right truncation, they are the same in reversed time (Lynden-Bell's estimate). The
+      fraction that had failed by the limit is taken from the fit. A level that has both kinds of
+      truncation is refused.
 
     A fraction of 0 or 1 cannot be shown, so a level may have a line and no points. Every row of the
     data is used. In large data sets, points that would overlap are left out.
@@ -95,10 +98,10 @@ def probability(
     """
     expect_life_fit(fit)
     model, conditions = fit.model, Conditions.of(fit)
-    notes = [LATE_ENTRY] * bool(fit.data.entry.any())
+    notes = truncation_notes(fit.data)
     if len(conditions) > _MOST_CONDITIONS if pooled is None else pooled:
-        lower, upper, entry = carried(fit, conditions.stress, model.coding.use)
-        points = positions(fit, None, lower, upper, fit.data.count, entry)
+        lower, upper, entry, limit = carried(fit, conditions.stress, model.coding.use)
+        points = positions(fit, None, lower, upper, fit.data.count, entry, limit)
         series = [_Series(None, _use_name(model), *points)]
         notes += ["Every time is converted to the use condition by the fitted model."]
     else:

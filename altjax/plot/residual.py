@@ -26,7 +26,8 @@ def residuals(fit: Fit, against: str | None = None, *, ax: Axes | None = None) -
     A unit's Cox-Snell residual is its fitted cumulative hazard at its time. If the model holds, the
     residuals are a censored sample from the exponential distribution with mean 1. By default, the
     plot shows their nonparametric cumulative hazard (from the Kaplan-Meier or Turnbull estimate) on
-    log axes. Look for points that leave the diagonal.
+    log axes. Look for points that leave the diagonal. Under left or right truncation, the hazard is
+    that of the units that could have been seen.
 
     Args:
         fit: The result of `aj.fit`.
@@ -66,7 +67,9 @@ def residuals(fit: Fit, against: str | None = None, *, ax: Axes | None = None) -
         ax.axhline(np.log(2), color=INK, linewidth=1, label="median, if the model holds")
         return finish(ax, fit.data.header(column), _RESIDUAL, model.title, note)
 
-    residual, fraction = observed.positions(fit, None, lower, upper, count, np.zeros_like(lower))
+    # The residuals are conditional on any truncation, so they are not truncated themselves.
+    entry, limit = np.zeros_like(lower), np.full_like(lower, np.inf)
+    residual, fraction = observed.positions(fit, None, lower, upper, count, entry, limit)
     if not len(residual):
         raise InputError(
             "The nonparametric estimate of the fraction failed is only ever 0 or 1 for these "

@@ -13,7 +13,7 @@ from altjax.errors import InputError
 from altjax.estimation.result import Fit
 from altjax.model.never_failing import fraction_ever_failing
 from altjax.plot.canvas import COLOURS, axes, finish, literal
-from altjax.plot.observed import LATE_ENTRY, Conditions, expect_life_fit
+from altjax.plot.observed import BothTruncationsError, Conditions, expect_life_fit, truncation_notes
 from altjax.plot.scales import log_axis
 from altjax.renaming import formerly
 from altjax.scope.precision import float64
@@ -36,8 +36,9 @@ def reliability(
     Reliability is the fraction of units that are still working. If units were tested at the same
     constant levels as a curve, their nonparametric (Kaplan-Meier or Turnbull) estimate is drawn as
     points. Under left truncation (delayed entry), those points take the fraction that failed while
-    no unit was observed from the fit. The time axis is logarithmic if the conditions have very
-    different lives.
+    no unit was observed from the fit. Under right truncation, they take the fraction that had
+    failed by the limit from the fit. With both kinds of truncation there are no points. The time
+    axis is logarithmic if the conditions have very different lives.
 
     Args:
         fit: The result of `aj.fit`.
@@ -80,21 +81,26 @@ def reliability(
         time = np.geomspace(early.min(), until, len(time))
     options: Any = {"level": level} | ({} if interval is None else {"interval": interval})
     curves = [fit.reliability(time, each, **options) for each in asked]
-    conditions, ax, note = Conditions.of(fit), axes(ax), ""
+    conditions, ax, notes = Conditions.of(fit), axes(ax), []
     if far_apart:
         log_axis(ax, "x")
     for index, (each, curve) in enumerate(zip(asked, curves, strict=True)):
         colour, name = COLOURS[index % len(COLOURS)], _name(fit, each, index)
         ax.plot(time, curve.estimate, color=colour, label=literal(name), gid=f"line {name}")
         ax.fill_between(time, curve.lower, curve.upper, color=colour, alpha=0.15, linewidth=0)
-        if (tested := conditions.find(each)) is not None:
+        if (tested := conditions.find(each)) is None:
+            continue
+        try:
             times, failed = conditions.points(tested)
+        except BothTruncationsError as error:
+            notes.append(str(error))
+        else:
             ax.plot(times, 1 - failed, "o", color=colour, markersize=3, gid=f"points {name}")
-            note = LATE_ENTRY if fit.data.entry.any() else ""
+            notes += truncation_notes(fit.data)
     ax.set_xlim(time[0], until)
     ax.set_ylim(top=1 + 0.02 * (1 - ax.get_ylim()[0]), bottom=max(ax.get_ylim()[0], 0))
     y_label = f"Reliability, with its {curves[0].label}"
-    return finish(ax, fit.data.time_name, y_label, model.title, note)
+    return finish(ax, fit.data.time_name, y_label, model.title, " ".join(dict.fromkeys(notes)))
 
 
 def _decoded(fit: Fit, at: At) -> dict[str, float | str] | Profile:

@@ -32,6 +32,8 @@ _RUN_OFF = 150
 """A bound is open once the log of a positive parameter has moved this far."""
 _AT_A_BOUND = 17
 """This near to the unconstrained value of a bound other than 0, a quantity is within 1e-8 of it."""
+_LEVEL_FOR = 1e3
+"""A profile is level if its slope would need this many standard errors to reach the bound."""
 _FARTHEST_START = 8
 _LOOKS_BEYOND, _LOOK_GROWTH, _DEEPEST_LOOK = 7, 1.5, 3
 IN_A_FIT, IN_A_STUDY = 1e-6, 1e-3
@@ -130,6 +132,7 @@ class HalfProfiles:
                 break
             found = self.points(at, crossing.u[at], crossing.distance[at], crossing.steps[at])
             at_edge = self._have_reached_a_bound(at, found.reached)
+            at_edge |= self._have_levelled_off(found, z)
             at = crossing.advance(at, found, at_edge | self._have_run_off(at, found.u))
         return crossing.ends()
 
@@ -159,6 +162,16 @@ class HalfProfiles:
     def _have_run_off(self, at: Indices, u: Floats) -> Flags:
         ratio = self.model.space.jacobian(u) / self.model.space.jacobian(self.found.u[at])
         return np.any(np.abs(np.log(ratio)) > _RUN_OFF, axis=-1)
+
+    def _have_levelled_off(self, found: Points, z: float) -> Flags:
+        """Whether each profile of right-truncated data has reached its plateau at infinite life.
+
+        A lognormal's ridge bends too much to be followed until a parameter has run off.
+        """
+        if self.data.one(0).right_truncation is None:
+            return np.zeros(len(found.root), bool)
+        slope = PENALTY * np.abs(found.distance - found.reached) / found.root
+        return (found.reached > z) & (slope * _LEVEL_FOR < z - found.root)
 
     def _have_reached_a_bound(self, at: Indices, reached: Floats) -> Flags:
         """Whether each quantity is all but lost in the rounding of a bound of its range."""

@@ -35,6 +35,11 @@ class Resampling(DataSets):
     tolerable_loss: ClassVar[float] = 0.01
     """A user is warned if a larger fraction of the resamples has no estimate."""
 
+    @property
+    def is_right_truncated(self) -> bool:
+        """Whether the sets are right-truncated, so that a fit may put life at infinity."""
+        return False
+
     def origins(self, span: range) -> Floats:
         """The estimate that each of these sets was made from."""
         return self.u[np.arange(span.start, span.stop) // self.each]
@@ -72,20 +77,38 @@ class Bootstrap:
     def resamples(self, linked: Floats, se: Floats, with_scores: bool) -> Resamples:
         """Arrange the values that `linked_in_batch` gives for `solution` by fit and resample."""
         shape = (len(self.resampling.u), self.resampling.each)
-        values, errors = (
-            np.where(self.converged, each, np.nan).reshape(*each.shape[:-1], *shape)
-            for each in (linked, se)
-        )
+        values, errors = (np.where(self.converged, each, np.nan) for each in (linked, se))
+        if self._at_infinity.any() and self.converged.any():
+            # Leaving these out would cut off the tail of long lives. A quantity that lies well
+            # beyond all its other values has run off too, and any other has settled at its limit.
+            least, most = (f.reduce(values, -1, keepdims=True) for f in (np.fmin, np.fmax))
+            margin = (most - least) / 2
+            beyond = [linked < least - margin, linked > most + margin]
+            limits = np.select(beyond, [-np.inf, np.inf], linked)
+            values = np.where(self._at_infinity, limits, values)
+        values, errors = (each.reshape(*each.shape[:-1], *shape) for each in (values, errors))
         return Resamples(values, errors, self._scores.reshape(*shape, -1) if with_scores else None)
 
     def warn_of_losses(self, consequence: str) -> None:
-        if np.mean(~self.converged) > self.resampling.tolerable_loss:
-            lost = count_statuses(np.bincount(self.solution.status, minlength=len(Status)))
+        if count := np.count_nonzero(self._at_infinity):
+            warn(
+                f"Under right truncation, {count} of {len(self.converged)} resamples had no finite "
+                "maximum. They count at the limit that their fits ran to, so a bound may be "
+                "infinite, and the standard error leaves them out. Prefer a likelihood interval."
+            )
+        if np.mean(~self.converged & ~self._at_infinity) > self.resampling.tolerable_loss:
+            statuses = self.solution.status[~self._at_infinity]
+            lost = count_statuses(np.bincount(statuses, minlength=len(Status)))
             causes = ", ".join(f"{count} {status.name}" for status, count in lost.items())
             warn(
                 f"Of {len(self.converged)} resamples, {sum(lost.values())} had no estimate "
                 f"({causes}). {consequence}"
             )
+
+    @property
+    def _at_infinity(self) -> Flags:
+        ran_off = np.asarray(self.solution.status == Status.NO_FINITE_MAXIMUM)
+        return ran_off & self.resampling.is_right_truncated
 
     @cached_property
     def _scores(self) -> Floats:

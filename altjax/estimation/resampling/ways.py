@@ -41,6 +41,10 @@ class Reweighted(Resampling):
     random: np.random.Generator
     tolerable_loss: ClassVar[float] = 0.0
 
+    @property
+    def is_right_truncated(self) -> bool:
+        return self.observations.right_truncation is not None
+
     def stack(self, span: range) -> Stack:
         count = self.observations.count
         weights = self.random.standard_gamma(count, (len(span), len(count)))
@@ -95,7 +99,7 @@ def by_weights(
     random = np.random.default_rng(whole("seed", seed, 0, None))
     blocking = Blocking.for_rows(len(observations.count))
     way = Reweighted(u[None], count, blocking, observations, random)
-    return Bootstrap.run(way, Fitter.of(model, observations.stress))
+    return Bootstrap.run(way, Fitter.of(model, observations.stress).suited_to(observations))
 
 
 def by_rerunning(

@@ -57,6 +57,12 @@ class Fitter:
         """Any code that the estimates depend on, besides the model's."""
         return self.objective
 
+    def suited_to(self, observations: Observations) -> Self:
+        """The fitter for data like these. Under right truncation no likelihood is concave."""
+        if observations.right_truncation is None:
+            return self
+        return replace(self, search=self.search.without_concavity(self.model))
+
     def arranged(self, observations: Observations) -> Observations:
         """A user's data set, in the form that this fitter takes."""
         return observations.padded()
@@ -81,10 +87,10 @@ class Fitter:
 
     def solve_one(self, observations: Observations) -> tuple[Solution, tuple[Rival, ...]]:
         """The estimate for arranged observations, and the other maxima that were found."""
-        data = Single(observations)
-        if not self.search.retries:
+        data, fitter = Single(observations), self.suited_to(observations)
+        if not fitter.search.retries:
             return self._finished(data, self._directly(data, data.every)).take(0), ()
-        best = self.search.best(ends := self.ends(observations))
+        best = fitter.search.best(ends := fitter.ends(observations))
         return self._finished(data, best).take(0), rivals_among(self.model, ends, best)
 
     def ends(self, observations: Observations) -> Solution:

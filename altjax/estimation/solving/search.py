@@ -108,7 +108,7 @@ class Search:
     @classmethod
     def of(cls, model: Fittable, concave: bool, asked: Starts) -> "Search":
         given, starts = _unconstrained(model, asked.values), asked.number
-        usual = _STARTS_A_PARAMETER * max(model.search_size - 1, 1)
+        usual = _usual_starts(model)
         count = (
             (1 if concave else usual)
             if starts is None
@@ -116,6 +116,11 @@ class Search:
         )
         fast = concave and not given and count == 1
         return cls(given, len(model.parameter_names), count, 0 if fast else usual, starts is None)
+
+    def without_concavity(self, model: Fittable) -> "Search":
+        """The search for data that spoil the concavity of a likelihood, if it had any."""
+        usual = _usual_starts(model)
+        return replace(self, starts=usual if self.automatic else self.starts, retries=usual)
 
     def knowing(self, model: Fittable, truth: Params) -> "Search":
         """Adapt the search to data drawn from `truth`, unless the user has asked for another."""
@@ -281,6 +286,10 @@ class Search:
         chosen = np.argmax(np.where(stands, maxima >= top - SAME_VALUE, highest), axis=1)
         # A given start decides which maximum is kept, unless `starts` was given too.
         return np.where(at_maximum[:, 0] & bool(self.start) & self.automatic, 0, chosen)
+
+
+def _usual_starts(model: Fittable) -> int:
+    return _STARTS_A_PARAMETER * max(model.search_size - 1, 1)
 
 
 def survey_size(rows: int) -> int:

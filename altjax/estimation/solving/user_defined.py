@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import singledispatch
+from functools import partial, singledispatch
+from typing import Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -20,6 +22,7 @@ from altjax.interface.observations import Observations
 from altjax.interface.status import Status
 from altjax.model.parameters import Params
 from altjax.stress.exposure import Stress
+from altjax.tracing.jaxprs import flattened, variables
 from altjax.tracing.modules import changed
 from altjax.tracing.programs import Program, written_for_jax
 
@@ -46,6 +49,7 @@ def fitter_for(
             )
         with written_for_jax(f"{name}.estimate"):
             formula = Program.of(lambda data: _estimate(estimator, model, data), observations)
+        _require_use_of_limits(name, partial(_estimate, estimator, model), observations)
         search = replace(Search.of(model, False, Starts(number=1)), retries=0)
         return _ByFormula(model, search, blocks=blocks, has_errors=False, formula=formula)
     if not defines(estimator, "objective"):
@@ -53,8 +57,30 @@ def fitter_for(
     with written_for_jax(f"{name}.objective"):
         params = dict.fromkeys(model.domains, np.float64(1))
         objective = Program.of(lambda *at: _objective(estimator, model, *at), params, observations)
+    _require_use_of_limits(name, partial(_objective, estimator, model), params, observations)
     search = Search.of(model, False, starts)
     return _UserDefined(model, search, objective, blocks=blocks, has_errors=has_errors(estimator))
+
+
+def _require_use_of_limits(
+    name: str, function: Callable[..., Array], *arguments: *tuple[*tuple[Params, ...], Observations]
+) -> None:
+    """Refuse an estimator that would take right-truncated data for a complete sample."""
+    *others, observations = arguments
+    if observations.right_truncation is None:
+        return
+
+    def of_limits(limits: Array, others: list[Params], observations: Observations) -> Array:
+        return function(*others, changed(observations, right_truncation=limits))
+
+    traced = jax.make_jaxpr(of_limits)(observations.right_truncation, others, observations)
+    steps = flattened(traced, keep_rules=False).jaxpr
+    if steps.invars[0] not in variables(each for step in steps.eqns for each in step.invars):
+        raise InputError(
+            f"The data are under right truncation, which {name} ignores, so its estimate of life "
+            "would be too short. Make it use sample.right_truncation or sample.log_likelihood, or "
+            "fit by maximum likelihood."
+        )
 
 
 def one_by_one(observations: Observations) -> Observations:
@@ -94,6 +120,9 @@ class _ByFormula(_UserDefined):
     @property
     def definition(self) -> object:
         return self.formula
+
+    def suited_to(self, observations: Observations) -> Self:
+        return self
 
     def _directly(self, data: Batch, sets: Indices) -> Solution:
         return data.each(_by_formula, (self.model, self.formula), sets)

@@ -1,8 +1,9 @@
 """The coordinates in which a life model's likelihood is maximised.
 
 The fast path (`linear.py`) is for log-concave log-location-scale distributions under constant
-stress, with linear relations and no fixed parameter. The general path is for every model. Its
-coordinates are scaled so that a unit step moves the rows' log cumulative hazards by about 1.
+stress, with linear relations, no fixed parameter and no right truncation. The general path is for
+every model. Its coordinates are scaled so that a unit step moves the rows' log cumulative hazards
+by about 1.
 """
 
 from collections.abc import Callable, Sequence
@@ -59,6 +60,7 @@ def _is_log_concave(model: LifeModel) -> Array:
 def maximize_directly(model: LifeModel, rows: Rows) -> tuple[Maximum, Chart]:
     family, neutral = model.distribution, neutral_params(model)
     assert isinstance(family, LogLocationScale)
+    assert rows.right_truncation is None
     levels = rows.stress.levels
     lives = model.life(neutral, rows.stress)
     exposures = exposures_of(rows, lives)

@@ -1,4 +1,4 @@
-"""Residuals, which are censored just as the data are."""
+"""Residuals, which are censored just as the data are, and conditional on any truncation."""
 
 from typing import TYPE_CHECKING
 
@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from altjax.arrays import Floats
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
 from altjax.distributions.frozen import FrozenLocationScale
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
-from altjax.lives.tables import stress_of
+from altjax.lives.tables import is_right_truncated, stress_of
 from altjax.model.parameters import Params
 from altjax.stress.exposure import Stress
 
@@ -31,13 +32,26 @@ def _hazards(
     return -lives.log_survival(times), z
 
 
+@np.errstate(all="ignore")
+def _within(hazard: Floats, window: Floats) -> Floats:
+    """The cumulative hazard among the units that fail before it reaches `window`."""
+    fraction = np.expm1(-hazard) / np.expm1(-window)
+    late = hazard - np.log(np.expm1(hazard - window) / np.expm1(-window))
+    return np.where(fraction < 0.5, -np.log1p(-fraction), np.where(hazard < window, late, np.inf))
+
+
 def residuals(model: LifeModel, params: Params, data: Data) -> "pd.DataFrame":
     """Tabulate each row's Cox-Snell, martingale and, where defined, standardised residuals."""
     import pandas as pd
 
     times = np.stack([np.maximum(data.lower, data.entry), data.upper, data.entry])
+    if limited := is_right_truncated(data):
+        times = np.vstack([times, data.right_truncation])
     hazards, z = _hazards(model, params, stress_of(model, data), times)
     lower, upper = np.asarray(hazards[:2] - hazards[2])
+    if limited:
+        window, rows = np.asarray(hazards[3] - hazards[2]), np.isfinite(data.right_truncation)
+        lower, upper = (np.where(rows, _within(each, window), each) for each in (lower, upper))
     with np.errstate(invalid="ignore", over="ignore"):
         # How far past `lower` a unit exponential is expected to be, given that it is below `upper`.
         gap = upper - lower

@@ -75,6 +75,8 @@ def features_of(
 
 
 def start(model: LifeModel, rows: Rows) -> dict[str, Real]:
+    # Ignoring right truncation starts life too short, which is away from the plateau at infinity.
+    rows = changed(rows, right_truncation=None)
     on_hazard, model = not model.on_time, with_stress_on_time(model)
     distribution, params = model.distribution, neutral_params(model)
     family = distribution if isinstance(distribution, LogLocationScale) else Weibull()

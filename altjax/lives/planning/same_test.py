@@ -31,6 +31,12 @@ _SURVIVORS = "the count of survivors"
 
 def plan_behind(model: L, rows: Rows, plan: Plan | Censoring | None) -> tuple[L, Plan]:
     """Data show their groups and inspections, but not the scheme that censored them."""
+    if rows.right_truncation is not None:
+        raise InputError(
+            "The data are under right truncation, which no plan describes, so this test cannot be "
+            'simulated again. For an interval, use interval="likelihood". To check the model, use '
+            "aj.plot.residuals or aj.compare."
+        )
     if rows.entry is not None:
         raise InputError(
             "The data are left-truncated (some units have a delayed entry), which no plan "
