@@ -193,6 +193,9 @@ def page():
         "A parameter that depends on stress (`vary`) needs constant stress. What an\n"
         "[end of the support](../guides/models.md#distributions-with-a-bounded-support) allows\n"
         "depends on the parameters.",
+        "[Right truncation](../guides/censoring.md#right-truncation) belongs to data, and not to\n"
+        "a plan. It works with every model in `fit` and `posterior`. It is refused by `spacings`,\n"
+        "and by the parametric bootstrap.",
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from altjax.saving.plan import SavedPlan
 
 FIT, PLAN, POSTERIOR = "altjax-fit", "altjax-plan", "altjax-posterior"
-VERSIONS = {FIT: 3, PLAN: 2, POSTERIOR: 2}
+VERSIONS = {FIT: 4, PLAN: 2, POSTERIOR: 3}
 """The newest version of each format. A file gets the earliest version that can hold it."""
 _SAVING = Advice(
     "Pass what aj.fit, aj.optimize or aj.posterior returned", "Keep it with --json, and drop --save"

@@ -33,8 +33,9 @@ def fit_record(fit: Fit) -> Record:
     # Standard errors and correlations stay within floating point where a covariance would overflow.
     spread, order = np.sqrt(np.diag(covariance)), [name for name in fit.se if name not in held]
     estimator, form = _estimator_record(fit), form_for(fit.model)
+    version = 3 if held else 2 if estimator else form.version(fit.model)
     return {
-        "version": 3 if held else 2 if estimator else form.version(fit.model),
+        "version": 4 if form.is_right_truncated(fit.data) else version,
         "model": model_record(fit.model),
         **estimator,
         "log_likelihood": fit.log_likelihood,

@@ -27,3 +27,5 @@ class SavedForm(Generic[A, D]):
     """It rebuilds the data that `data_record` wrote."""
     user_code: Callable[[A], UserCode]
     """It lists the user's code that loading the model would need: `UserCode((), ())` for none."""
+    is_right_truncated: Callable[[D], bool] = lambda _: False
+    """It says whether the data have limits that the earlier versions of the formats would drop."""

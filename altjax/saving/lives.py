@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from altjax.data.observations import Data
+from altjax.data.observations import Data, provenance_of, with_provenance
+from altjax.data.provenance import Provenance
 from altjax.distributions.base import Composite, Distribution
 from altjax.distributions.wrappers import LimitedFailure, Mixture, Threshold
 from altjax.errors import Advice, require_known
 from altjax.lives.competing import Competing
 from altjax.lives.model import Model
+from altjax.lives.tables import is_right_truncated
 from altjax.saving.form import SavedForm
 from altjax.saving.strict_json import Record
 from altjax.saving.user_code import UserCode, WrongCodeError
@@ -154,6 +156,7 @@ def profile_record(profile: Profile) -> Record:
 
 
 def _data_record(data: Data) -> Record:
+    roles, conditions = provenance_of(data).roles, provenance_of(data).conditions
     return {
         "notes": data.notes,
         **({} if data.time_name == "Time" else {"time_name": data.time_name}),
@@ -161,9 +164,12 @@ def _data_record(data: Data) -> Record:
         "upper": data.upper,
         "count": data.count,
         "entry": data.entry if data.entry.any() else None,
+        **({"right_truncation": data.right_truncation} if is_right_truncated(data) else {}),
         "stress": data.stress,
         "profile": data.profile,
         "profiles": {name: profile_record(each) for name, each in data.profiles.items()},
+        **({"roles": roles} if roles else {}),
+        **({"conditions": conditions} if conditions else {}),
     }
 
 
@@ -171,17 +177,30 @@ def _data_from(record: Record) -> Data:
     def column(values: list[str | float | None]) -> np.ndarray:
         return np.array(values, object if isinstance(values[0], str) else float)
 
-    return Data(
+    limits = record.get("right_truncation")
+    data = Data(
         lower=column(record["lower"]),
         upper=column(record["upper"]),
         count=column(record["count"]),
         entry=record["entry"],
+        right_truncation=None if limits is None else column(limits),
         stress={name: column(values) for name, values in record["stress"].items()},
         profile=record["profile"],
         profiles={name: Profile(**each) for name, each in record["profiles"].items()},
         notes=[str(note) for note in record["notes"]],
         time_name=record.get("time_name", "Time"),
     )
+    roles = {str(role): str(header) for role, header in record.get("roles", {}).items()}
+    conditions = tuple(map(str, record.get("conditions", ())))
+    return with_provenance(data, Provenance(roles=roles, conditions=conditions))
 
 
-LIVES = SavedForm(_version_for, _model_record, _model_from, _data_record, _data_from, _user_code_of)
+LIVES = SavedForm(
+    _version_for,
+    _model_record,
+    _model_from,
+    _data_record,
+    _data_from,
+    _user_code_of,
+    is_right_truncated,
+)

@@ -26,8 +26,10 @@ def posterior_record(posterior: Posterior) -> Record:
     if loss is not None:
         word = next(word for word, kind in _LOSSES.items() if isinstance(loss, kind))
         answers = {"loss": {"kind": word} | vars(loss), "interval": posterior.interval}
+    form = form_for(posterior.model)
+    version = 2 if answers else form.version(posterior.model)
     return {
-        "version": 2 if answers else form_for(posterior.model).version(posterior.model),
+        "version": 3 if form.is_right_truncated(posterior.data) else version,
         **answers,
         "model": model_record(posterior.model),
         "log_likelihood_at_first_draw": _at_first_draw(posterior),
@@ -35,7 +37,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "variables": posterior.variables,
         "diverged": divergent_steps(posterior),
         **({"warnings": [*cautions]} if (cautions := warnings_of(posterior)) else {}),
-        "data": form_for(posterior.model).data_record(posterior.data),
+        "data": form.data_record(posterior.data),
     }
 
 

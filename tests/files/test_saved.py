@@ -157,7 +157,7 @@ def edited(**changes):
 @pytest.mark.parametrize(
     ("contents", "words"),
     [
-        (lambda: edited(version=4), "version 4.*Upgrade altjax"),
+        (lambda: edited(version=5), "version 5.*Upgrade altjax"),
         (lambda: edited(version="1"), "its version is '1'"),
         (lambda: edited()[:200], "not JSON, or is damaged"),
         (lambda: "[" * 100_000, "not JSON, or is damaged"),
