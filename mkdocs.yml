@@ -32,6 +32,7 @@ nav:
       - guides/choosing.md
       - guides/reading.md
       - guides/fitting.md
+      - guides/checks.md
       - guides/models.md
       - guides/plots.md
       - guides/planning.md

@@ -31,14 +31,16 @@ DataFile = Annotated[
     ),
 ]
 _JSON_KEYS = {
-    "read": "units, failed, rows and notes.",
+    "read": "units, failed, time_unit, roles, conditions, rows and notes.",
     "fit": "model, log_likelihood, aic, bic, parameters (by name), at, quantiles (each with p), "
-    "reliabilities (each with time), mean_life, interval, units and notes; and goodness_of_fit "
+    "reliabilities (each with time), mean_life, interval, units, time_unit, roles, stresses, "
+    "unused_columns, conditions and notes; and goodness_of_fit "
     "and estimator if you ask for them. Each estimate has estimate, se, lower and upper.",
-    "compare": "best, models, failed (each with name and error), interval, units and notes. The "
+    "compare": "best, models, failed (each with name and error), and the keys of altjax fit from "
+    "interval to notes, for the best model. The "
     "models come best first. Each has name, delta_aic, and the keys of altjax fit from model to "
     "mean_life.",
-    "plan": "kind, model, planning_values, units, groups, censoring, expected_se, "
+    "plan": "kind, model, planning_values, time_unit, units, groups, censoring, expected_se, "
     "chance_of_no_estimate, criterion, value, choices, gain, rounding_efficiency, units_needed, "
     "certificate, sensitivity, cost, starts, starts_agreed and alternative (with value and "
     "groups). groups is the printed plan: the groups that have units, each with its index as "
@@ -46,7 +48,8 @@ _JSON_KEYS = {
     "constraint affects the units.",
     "qualify": "model, requirement, units, duration, at, failures and level (the confidence "
     "level that the test reaches).",
-    "simulate": "model, fit_model, true_values, replicates, seed, level, interval and studies. "
+    "simulate": "model, fit_model, true_values, time_unit, replicates, seed, level, interval and "
+    "studies. "
     "Each study has units, converged, failed, failed_by_cause and quantities; estimator and "
     "interval if you name an estimator; and counts of doubtful results, such as unbounded "
     "intervals, if there are any.",
@@ -110,8 +113,8 @@ def altjax(
 def read(file: DataFile, reading: flags.Reading, output: flags.TableOutput) -> None:
     """Show how a data file is read, and write it as clean CSV.
 
-    Use this to check a spreadsheet before you fit it. It prints the first rows, the role of each
-    column, and every row that was skipped.
+    Use this to check a spreadsheet before you fit it. It prints the role of each column, the units
+    at each test condition, the first rows, and every row that was skipped.
 
     \b
     Examples:
@@ -138,9 +141,9 @@ def fit(
 ) -> None:
     """Fit a life distribution and a life-stress relation to data.
 
-    This prints the estimates of life that you ask for, then the model's parameters, then how the
-    file was read. Any doubt about the file, such as a guessed encoding or a missing status column,
-    is printed first. Times are in the file's own unit.
+    This prints the estimates of life that you ask for, then the test conditions and the model's
+    parameters, then how the file was read. Any doubt about the file, such as a guessed encoding or
+    a missing status column, is printed first. Times are in the file's own unit.
 
     If no unit failed, fix every parameter but the scale of life with --fix, and give --side lower
     for exact lower bounds.

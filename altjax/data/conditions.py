@@ -245,8 +245,13 @@ def conditions_read(data: Lives, provenance: Provenance, time_unit: str | None) 
 def roles_in_words(roles: Mapping[str, str], stresses: Mapping[str, str] = {}) -> list[str]:
     """The line that says which column played which role, if any did."""
     played = [(h, _ROLES.get(role, f"the {role.replace('_', ' ')}")) for role, h in roles.items()]
-    played += [(h, "a stress" if h == n else f"the stress {n}") for n, h in stresses.items()]
     words = [f"{header!r} gives {role}" for header, role in played if header]
+    words += [
+        f"{header!r} is a stress"
+        if header == name
+        else f"the stress {name} is the column {header!r}"
+        for name, header in stresses.items()
+    ]
     return [f"Columns: {'; '.join(words)}"] * bool(words)
 
 

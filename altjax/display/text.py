@@ -19,6 +19,11 @@ def number(value: SupportsFloat, digits: int = 5) -> str:
     return f"{value:.{digits}g}"
 
 
+def counted(count: SupportsFloat, noun: str) -> str:
+    """A whole number and its noun, such as `1 unit` or `1,200 units`."""
+    return f"{float(count):,.0f} {noun}{'s' * (float(count) != 1)}"
+
+
 def rounded(levels: Mapping[str, float | str], digits: int) -> dict[str, float | str]:
     """The levels, with each number rounded to `digits` significant figures."""
     return {n: v if isinstance(v, str) else float(f"{v:.{digits}g}") for n, v in levels.items()}

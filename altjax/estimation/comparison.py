@@ -12,8 +12,9 @@ import numpy as np
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import AltjaxError, InputError
 from altjax.estimation.fitting import fit
-from altjax.estimation.result import Fit, state_of
+from altjax.estimation.result import Fit, findings_of, state_of, with_review
 from altjax.interface.model import AbstractModel, require_estimable
+from altjax.model.doubts import EVERY_CHECK, Meant, Review, checked_meant
 from altjax.reading.table import Source
 
 if TYPE_CHECKING:
@@ -74,7 +75,10 @@ class Comparison(Summarised):
 
 
 def compare(
-    models: Sequence[AbstractModel] | Mapping[str, AbstractModel], data: Source
+    models: Sequence[AbstractModel] | Mapping[str, AbstractModel],
+    data: Source,
+    *,
+    meant: Meant = None,
 ) -> Comparison:
     """Fit several models to one data set by maximum likelihood, and rank them by AIC.
 
@@ -85,6 +89,9 @@ def compare(
             distributions, or by their full titles if that does not tell them apart.
         data: The failure times and stresses: a `Data` from `aj.read`, a pandas or polars DataFrame,
             or a dict of columns.
+        meant: The name of a check whose warning you accept, or a list of them, as for `aj.fit`.
+            Only the best model warns that its result does not seem physical. The others list any
+            such doubts in their `warnings`.
 
     Returns:
         A `Comparison`. Print it for the ranking. Its `best` is the fit with the lowest AIC.
@@ -104,18 +111,22 @@ def compare(
         raise InputError("compare takes a list of models, or a dict of them by name.")
     for model in models.values() if isinstance(models, Mapping) else models:
         require_estimable(model)
+    review = Review(checked_meant(meant))
     named = models if isinstance(models, Mapping) else _named(models)
     _require_comparable(named.values())
     data, fits, errors = next(iter(named.values())).read(data), {}, {}
     for name, model in named.items():
         try:
-            fits[name] = fit(model, data)
+            fits[name] = with_review(fit(model, data, meant=EVERY_CHECK), review)
         except AltjaxError as error:
             errors[name] = error
         except Exception as error:
             # A fault in one user-defined distribution is reported like any other failure.
             errors[name] = InputError(f"The model raised {type(error).__name__}: {error}")
-    return Comparison(dict(sorted(fits.items(), key=lambda item: item[1].aic)), errors)
+    fits = dict(sorted(fits.items(), key=lambda item: item[1].aic))
+    for name, best in itertools.islice(fits.items(), 1):
+        fits[name] = with_review(best, findings_of(best).issued())
+    return Comparison(fits, errors)
 
 
 def _require_comparable(models: Iterable[AbstractModel]) -> None:

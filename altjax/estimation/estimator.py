@@ -287,7 +287,7 @@ class MaximumLikelihood(Estimator):
 class Sampling(Estimator, Generic[R]):
     """An estimator that samples a posterior, which `fit` then returns."""
 
-    def posterior(self, model: AbstractModel, data: Source) -> R:
+    def posterior(self, model: AbstractModel, data: Source, meant: tuple[str, ...] = ()) -> R:
         raise NotImplementedError
 
 

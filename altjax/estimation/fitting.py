@@ -12,7 +12,7 @@ from altjax.arrays import is_finite
 from altjax.compiling.kernels import kernel
 from altjax.errors import warn
 from altjax.estimation.estimator import Estimator, Sampling, checked_estimator, is_likelihood
-from altjax.estimation.result import Fit
+from altjax.estimation.result import Fit, findings_of, with_review
 from altjax.estimation.solving.fitters import diagnosis
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival
@@ -22,6 +22,7 @@ from altjax.interface.fitting import errors_of
 from altjax.interface.model import A, AbstractModel, require_estimable
 from altjax.interface.status import FitError, Status
 from altjax.model.accuracy import Errors, refined
+from altjax.model.doubts import Meant, Review, checked_meant
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.model.specification import snapshot
 from altjax.reading.table import Profiles, Source
@@ -39,6 +40,7 @@ def fit(  # pyright: ignore[reportOverlappingOverload]
     estimator: Sampling[R],
     fixed: Params | None = None,
     profiles: Profiles = None,
+    meant: Meant = None,
 ) -> R: ...
 
 
@@ -52,6 +54,7 @@ def fit(
     start: ParamsOrFit | None = None,
     starts: int | None = None,
     profiles: Profiles = None,
+    meant: Meant = None,
 ) -> Fit[A]: ...
 
 
@@ -65,6 +68,7 @@ def fit(
     start: ParamsOrFit | None = None,
     starts: int | None = None,
     profiles: Profiles = None,
+    meant: Meant = None,
 ) -> Fit | Any:
     """Fit a model to one data set, by maximum likelihood or by another estimator.
 
@@ -89,6 +93,9 @@ def fit(
         profiles: For a table from a step-stress or ramp test: the `Profile` that all units
             followed, or a dict of profiles by the names in the table's `profile` column. By
             default, stresses are constant. A `Data` holds its own profiles.
+        meant: The name of a check whose warning you accept, or a list of them, such as
+            `"extrapolation"`. A result that does not seem physical gives a warning, which names its
+            check. By default every check is made.
 
     Returns:
         A `Fit`. Print it for a summary, and use methods such as `quantile` and `reliability` for
@@ -108,6 +115,7 @@ def fit(
         24192
     """
     require_estimable(model)
+    review = Review(checked_meant(meant))
     checked = model.read(data, profiles)
     model = model.adapted([checked])
     model = model.fix(**fixed) if fixed else model
@@ -116,7 +124,7 @@ def fit(
     asked = Starts(start, starts)
     if isinstance(estimator, Sampling):
         require_no_search(asked)
-        return estimator.posterior(model, checked)
+        return estimator.posterior(model, checked, review.meant)
 
     def solve(model: AbstractModel) -> tuple[tuple[Solution, tuple[Rival, ...]], Errors]:
         example = functools.partial(one_by_one, observations)
@@ -143,8 +151,9 @@ def fit(
         if not is_likelihood(estimator):
             lost = f'Here "likelihood" means the objective of the estimator {estimator.label}.'
         raise FitError(status, f"{_last_position(model, solution)} {lost or ''}")
-    result = Fit(model, checked, solution, rivals, copy.copy(estimator))
-    warn(*filter(None, [*result.warnings, lost]))
+    result = Fit(model, checked, solution, rivals, copy.copy(estimator), review)
+    result = with_review(result, review := findings_of(result).issued())
+    warn(*filter(None, [*result.warnings[len(review.warnings or ()) :], lost]))
     return result
 
 

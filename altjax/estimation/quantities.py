@@ -24,6 +24,7 @@ Modes = str | Sequence[str] | None
 class Quantity(NamedTuple):
     target: Target
     caption: Caption
+    at: At = None
 
     def described(self, estimate: Estimate) -> Estimate:
         return replace(estimate, quantity=self.caption.quantity, _points=self.caption.points)
@@ -72,19 +73,21 @@ class Quantities(NamedTuple):
         if time is not None:
             caption = self._with_time("Fraction of the failures up to", time)
         caption = caption.at(self.model, at).then(f"caused by the failure mode {mode}")
-        return Quantity(target, caption)
+        return Quantity(target, caption, at)
 
     def of_parameters(self, quantity: str | OfParams, domain: Domain = real) -> Quantity:
         target = target_of(self.model, quantity, domain)
         if callable(quantity):
             return Quantity(target, Caption("A function of the parameters"))
-        return Quantity(target, Caption(f"Parameter {self.model.label(quantity)}"))
+        caption, unit = Caption(f"Parameter {self.model.label(quantity)}"), time_unit_of(self.data)
+        words = unit and self.model.unit_of(quantity, unit)
+        return Quantity(target, caption.then(words) if words else caption)
 
     def _of_life(self, target: Target, caption: Caption, at: At, ending: str = "") -> Quantity:
         modes = named_modes(self.mode, self.without)
         target = mode_targets.of_modes(self.model, target, modes)
         caption = caption.at(self.model, at).of_modes(modes)
-        return Quantity(target, caption.then(ending) if ending else caption)
+        return Quantity(target, caption.then(ending) if ending else caption, at)
 
     def _with_time(self, words: str, time: ArrayLike) -> Caption:
         if np.ndim(times := np.array(time, float)):

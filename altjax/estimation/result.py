@@ -13,23 +13,24 @@ from typing import TYPE_CHECKING, Generic
 import numpy as np
 
 from altjax.arrays import ArrayLike, Floats
-from altjax.data.observations import Data, time_unit_of
-from altjax.display.text import Summarised, Summary, Table, name_values, number, summary_of
-from altjax.estimation.captions import Caption
+from altjax.data.observations import Data
+from altjax.display.text import Summarised, Summary, summary_of
 from altjax.estimation.estimates import estimate_of
 from altjax.estimation.estimator import RESAMPLING, Estimator, MaximumLikelihood, is_likelihood
 from altjax.estimation.intervals.near_bound import near_bound_warnings
-from altjax.estimation.intervals.wald import Estimate, IntervalOptions, Side, cells_of, legend_of
+from altjax.estimation.intervals.wald import Estimate, IntervalOptions, Side
 from altjax.estimation.quantities import Quantities, Quantity
+from altjax.estimation.review import Findings
 from altjax.estimation.solving.boundary import on_bound_warning
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival, notes_on, warnings_of
 from altjax.estimation.state import FitState
+from altjax.estimation.summary import Figures, fit_summary
 from altjax.interface.keywords import checking_keywords
 from altjax.interface.model import A
 from altjax.interface.status import NOT_REGULAR, Status
+from altjax.model.doubts import Review
 from altjax.model.parameters import OfParams
-from altjax.model.specification import use_condition
 from altjax.numerics.domains import Domain, real
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
@@ -67,6 +68,7 @@ class Fit(Summarised, Generic[A]):
     _solution: Solution
     rivals: tuple[Rival, ...] = ()
     estimator: Estimator = field(default_factory=MaximumLikelihood)
+    _review: Review = field(default_factory=Review)
 
     @property
     def params(self) -> dict[str, float]:
@@ -129,7 +131,8 @@ class Fit(Summarised, Generic[A]):
     @property
     def warnings(self) -> list[str]:
         """The warnings about this fit, such as an estimate on a bound. It is usually empty."""
-        found = self._of_objective(warnings_of(self.rivals, self._maximum))
+        found = self._findings.warnings()
+        found += self._of_objective(warnings_of(self.rivals, self._maximum))
         if held := self._state.on_bound:
             found.append(on_bound_warning(held, [self.params[name] for name in held]))
         found += near_bound_warnings(self.model, self._solution)
@@ -565,7 +568,7 @@ class Fit(Summarised, Generic[A]):
         seed: int = 0,
         plan: Plan | Censoring | None = None,
     ) -> Summary:
-        """Summarise the data, the parameters with their intervals, and the log-likelihood.
+        """Summarise the test conditions, the parameters and their intervals, and the likelihood.
 
         `print(fit)` shows this summary with the default intervals. For a Weibull, lognormal or
         similar model, it puts the B10 life at the use condition first.
@@ -605,49 +608,19 @@ class Fit(Summarised, Generic[A]):
         return summary_of(replace(self, estimator=plain))
 
     def _summarise(self, options: IntervalOptions, with_life: bool) -> Summary:
-        model, facts = self.model, self.model.tally(self.data)
+        model = self.model
         estimates = {n: self.estimate(n, **options._asdict()) for n in model.parameter_names}
-        if not is_likelihood(self.estimator):
-            facts.append(f"Estimator: {self.estimator.label}")
-        facts += use_condition(model)
-        if fixed := name_values(model.fixed):
-            facts.append(f"Fixed: {fixed}")
-        if unused := model.unused_columns(self.data):
-            facts.append(f"Columns not used: {', '.join(map(repr, unused))}")
-        table = [[model.label(name), *cells_of(each)[0]] for name, each in estimates.items()]
-        closing = [
-            legend_of(next(iter(estimates.values()))),
-            *self._units(),
-            f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
-        ]
-        header = ["parameter", "estimate", "se", "lower", "upper"]
-        cautions = [f"Warning: {warning}" for warning in self.warnings]
-        life = self._b10_in_words() if with_life else []
-        parts = ["\n".join(facts), Table(header, table), "\n".join(closing)]
-        notes = self._of_objective(notes_on(self.rivals, self._maximum))
-        return Summary(model.title, [*cautions, *life, *parts, *notes])
-
-    def _b10_in_words(self) -> list[str]:
-        """A paragraph on B10, if it has a closed form that is quick and cannot fail or warn."""
-        model, unit = self.model, Quantities(self.model, self.data).unit
+        # B10 is shown if it has a closed form that is quick, and that cannot fail or warn.
         is_simple = model.location_scale_family is not None and not model.has_user_code
-        if not is_simple or self.estimator.interval == "likelihood":
-            return []
-        b10, where = self.quantile(0.1), Caption("B10 life").at(model, None).quantity
-        lines = [f"{where}: {number(b10.estimate)} {unit}"]
-        if b10.interval != "none":
-            lines.append(f"{b10.label}: {number(b10.lower)} to {number(b10.upper)} {unit}")
-        return ["\n".join([*lines, "B10 is the time by which 10% of units fail."])]
+        is_shown = with_life and is_simple and self.estimator.interval != "likelihood"
+        b10 = self.quantile(0.1) if is_shown else None
+        figures = Figures(estimates, b10, self.log_likelihood, self.aic, self.bic)
+        notes = self._of_objective(notes_on(self.rivals, self._maximum))
+        return fit_summary(self._findings, self.estimator, figures, self.warnings, notes)
 
-    def _units(self) -> list[str]:
-        """Lines that say where the parameters hold, and in which units."""
-        model, said = self.model, []
-        where = ["The distribution's parameters hold at the use condition."] * bool(model.terms)
-        if unit := time_unit_of(self.data):
-            said.append(f"Times are in {unit}.")
-        if not model.has_user_code and any("activation_energy" in name for name in model.domains):
-            said.append("Activation energy is in eV.")
-        return where + [" ".join(said)] * bool(said)
+    @property
+    def _findings(self) -> Findings:
+        return Findings(self.model, self.data, self.params, self.se, self._review)
 
     @property
     def _maximum(self) -> float:
@@ -664,9 +637,20 @@ class Fit(Summarised, Generic[A]):
         return FitState(self.model, self.data, self._solution, self.estimator)
 
     def _estimate(self, quantity: Quantity, options: IntervalOptions) -> Estimate:
-        return quantity.described(estimate_of(self._state, quantity.target, options))
+        estimate = estimate_of(self._state, quantity.target, options)
+        if quantity.at is not None:
+            self._findings.check(quantity.at)
+        return quantity.described(estimate)
 
 
 def state_of(fit: Fit) -> FitState:
     """The internal state of a fit, for altjax's other modules."""
     return fit._state  # noqa: SLF001
+
+
+def findings_of(fit: Fit) -> Findings:
+    return fit._findings  # noqa: SLF001
+
+
+def with_review(fit: Fit[A], review: Review) -> Fit[A]:
+    return replace(fit, _review=review)

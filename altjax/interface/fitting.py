@@ -13,11 +13,13 @@ import numpy as np
 from altjax.arrays import Array, ArrayLike, Floats, Real, Scalar, Vector
 from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
+from altjax.display.conditions import ConditionTable
 from altjax.errors import InputError, require_all_known
 from altjax.interface.batches import Stack
 from altjax.interface.observations import O, Observations
 from altjax.interface.status import Status
 from altjax.model.accuracy import Errors
+from altjax.model.doubts import Doubt
 from altjax.model.parameters import Params
 from altjax.model.specification import Specification, refusal
 from altjax.numerics.domains import real
@@ -185,6 +187,22 @@ class Fittable(Specification, Generic[D, O]):
 
     def estimate_warnings(self, params: Params, data: D, /) -> list[str]:
         """Warnings about an estimate."""
+        return []
+
+    def doubts(self, params: Params, se: Mapping[str, float], data: D, /) -> list[Doubt]:
+        """Reasons to think that a result is not physical. Parameters with no `se` were assumed."""
+        return []
+
+    def doubts_at(self, params: Params, data: D, stress: Stress, /) -> list[Doubt]:
+        """Reasons to think that the data say little of life under this stress."""
+        return []
+
+    def conditions(self, params: Params, data: D, /) -> ConditionTable | None:
+        """The table of the test's conditions, with the acceleration at each."""
+        return None
+
+    def roles(self, data: D, /) -> list[str]:
+        """The lines of a summary that say which column played which role."""
         return []
 
     def tally(self, data: D, /) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -14,15 +14,18 @@ from altjax.arguments import require_level
 from altjax.arrays import Array, ArrayLike, Floats, Numbers, Real
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data
-from altjax.display.text import Summarised, Summary, name_values, number
+from altjax.display.text import Summarised, Summary, counted, name_values, number
 from altjax.distributions.frozen import freeze
 from altjax.errors import Advice, InputError
 from altjax.estimation.intervals.wald import Estimate
+from altjax.estimation.quantities import Quantities, Quantity
+from altjax.estimation.review import Findings
 from altjax.interface.fitting import errors_of, total_log_likelihood
 from altjax.lives.base import require_lives
 from altjax.lives.model import Model
 from altjax.lives.rows import Rows
 from altjax.model.accuracy import Errors, refined
+from altjax.model.doubts import Meant, Review, checked_meant
 from altjax.model.specification import snapshot, use_condition
 from altjax.reading.table import Profiles, Source, as_data
 from altjax.scope.precision import float64
@@ -116,6 +119,7 @@ class LifeBound(Summarised):
     data: Data
     level: float
     params: dict[str, float]
+    _review: Review = field(default_factory=Review)
 
     def quantile(self, p: ArrayLike, at: At = None) -> Estimate:
         """Compute a lower bound on the time by which a fraction `p` of units fails.
@@ -137,7 +141,8 @@ class LifeBound(Summarised):
             >>> round(float(bound.quantile(0.1).lower), -3)
             193000.0
         """
-        return self._from(self.model.quantile(self.params, p, at), math.inf)
+        bound = self.model.quantile(self.params, p, at)
+        return self._from(bound, math.inf, self._quantities.quantile(p, at))
 
     def reliability(self, time: ArrayLike, at: At = None) -> Estimate:
         """Compute a lower bound on the probability that a unit survives past `time`.
@@ -159,7 +164,8 @@ class LifeBound(Summarised):
             >>> round(float(bound.reliability(50_000).lower), 3)
             0.993
         """
-        return self._from(self.model.reliability(self.params, time, at), 1.0)
+        bound = self.model.reliability(self.params, time, at)
+        return self._from(bound, 1.0, self._quantities.reliability(time, at))
 
     def mean_life(self, at: At = None) -> Estimate:
         """Compute a lower bound on the mean life (MTTF).
@@ -180,24 +186,48 @@ class LifeBound(Summarised):
             >>> round(float(bound.mean_life().lower), -3)
             528000.0
         """
-        return self._from(self.model.mean_life(self.params, at), math.inf)
+        bound = self.model.mean_life(self.params, at)
+        return self._from(bound, math.inf, self._quantities.mean_life(at))
 
-    def _from(self, bound: Real, upper: float) -> Estimate:
+    @property
+    def _quantities(self) -> Quantities:
+        return Quantities(self.model, self.data)
+
+    @property
+    def _findings(self) -> Findings:
+        return Findings(self.model, self.data, self.params, {}, self._review)
+
+    def _from(self, bound: Real, upper: float, quantity: Quantity) -> Estimate:
+        if quantity.at is not None:
+            self._findings.check(quantity.at)
         lower = np.asarray(bound)[()]
         unknown, top = (np.full(np.shape(lower), each)[()] for each in (math.nan, upper))
-        return Estimate(unknown, unknown, lower, top, self.level, "no-failure", "lower")
+        found = Estimate(unknown, unknown, lower, top, self.level, "no-failure", "lower")
+        return quantity.described(found)
 
     def _summary(self) -> Summary:
         model, (name,) = self.model, self.model.parameter_names
-        unit = f" {self.data.time_unit or 'time units'}" if name == "scale" else ""
+        unit, findings = model.unit_of(name, self._quantities.unit), self._findings
+        unit = "" if unit is None else f" {unit.removeprefix('in ')}"
+        units = self.data.count.sum()
+        none = (
+            "The one unit survived"
+            if units == 1
+            else f"None of the {counted(units, 'unit')} failed"
+        )
         facts = [
             f"With {100 * self.level:g}% confidence, life is at least as long as it would be with "
             f"{model.label(name)} = {number(self.params[name])}{unit}.",
-            f"None of the {self.data.count.sum():,.0f} units failed, so life has a lower bound but "
-            "no estimate.",
+            f"{none}, so life has a lower bound but no estimate.",
+            *findings.columns(),
             *assumptions(model),
         ]
-        return Summary(model.title, ["\n".join(facts)])
+        cautions = [f"Warning: {warning}" for warning in findings.warnings()]
+        return Summary(model.title, [*cautions, "\n".join(facts), *findings.table()])
+
+
+def findings_of(bound: LifeBound) -> Findings:
+    return bound._findings  # noqa: SLF001
 
 
 @kernel
@@ -209,7 +239,12 @@ def _log_likelihoods(model: Model, rows: Rows, u: Array) -> Array:
 
 @float64
 def life_bound(
-    model: Model, data: Source, *, level: float = 0.95, profiles: Profiles = None
+    model: Model,
+    data: Source,
+    *,
+    level: float = 0.95,
+    profiles: Profiles = None,
+    meant: Meant = None,
 ) -> LifeBound:
     """Compute exact lower confidence bounds on life from a test in which no unit failed.
 
@@ -230,6 +265,9 @@ def life_bound(
         level: The one-sided confidence level.
         profiles: For a table from a step-stress or ramp test, the stress history: one `Profile`, a
             dict of them by name, or a table of steps. By default, stress is constant.
+        meant: The name of a check whose warning you accept, or a list of them, such as
+            `"extrapolation"`. A result that does not seem physical gives a warning, which names its
+            check. By default every check is made.
 
     Returns:
         A `LifeBound`, whose methods `quantile`, `reliability` and `mean_life` give the bounds.
@@ -247,7 +285,7 @@ def life_bound(
         193000.0
     """
     require_level(level)
-    purpose = "A bound from a test with no failures"
+    review, purpose = Review(checked_meant(meant)), "A bound from a test with no failures"
     require_lives(model, purpose)
     data = as_data(data, profiles)
     model = snapshot(model.adapted([data]))
@@ -265,4 +303,5 @@ def life_bound(
         return found, errors_of(model, found, rows)
 
     model, params = refined(model, under)
-    return LifeBound(model, data, level, params)
+    bound = LifeBound(model, data, level, params, review)
+    return replace(bound, _review=findings_of(bound).issued())

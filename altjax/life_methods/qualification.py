@@ -17,11 +17,12 @@ from altjax import limits
 from altjax.arguments import Free, require_level, require_positive, require_probability, whole
 from altjax.arrays import Array, FloatOrArray, Floats, Real
 from altjax.compiling.kernels import kernel
-from altjax.display.text import Summarised, Summary, Table, name_values, number
-from altjax.errors import Advice, InputError
+from altjax.display.text import Summarised, Summary, Table, counted, name_values, number
+from altjax.errors import Advice, InputError, warn
 from altjax.life_methods.no_failures import assumptions, crossing, params_where, require_scale_only
 from altjax.lives.model import Model
 from altjax.model import life_targets
+from altjax.model.doubts import Meant, checked_meant, not_meant
 from altjax.model.parameters import Params
 from altjax.model.specification import snapshot
 from altjax.model.target import Target
@@ -65,6 +66,7 @@ class Qualification(Summarised):
     at: dict[str, float | str] | Profile
     failures: int
     repaired: bool
+    _warnings: tuple[str, ...] = ()
 
     @property
     def level(self) -> float:
@@ -118,8 +120,7 @@ class Qualification(Summarised):
         repairing = ", repairing or replacing any that fail" if self.repaired else ""
         requirement = re.sub(r"( or more)?$", r" time units\1", self.requirement, count=1)
         lines = [
-            f"Test {self.units:,} unit{'s' * (self.units != 1)} for {duration} time units "
-            f"{where}{repairing}.",
+            f"Test {counted(self.units, 'unit')} for {duration} time units {where}{repairing}.",
             f"The test is passed with {allowed} failure{'s' * (self.failures != 1)}.",
             f"A pass demonstrates {requirement}, with "
             f"{math.floor(1e4 * self.level + 1e-6) / 100:.2f}% confidence.",
@@ -127,7 +128,8 @@ class Qualification(Summarised):
         ]
         rows = [[f"{r} × required", f"{self.chance_of_passing(r):.0%}"] for r in (1.5, 2, 3, 5)]
         table = Table(["true life", "probability of passing"], rows)
-        return Summary(f"Qualification test: {model.title}", ["\n".join(lines), table])
+        cautions = [f"Warning: {warning}" for warning in self._warnings]
+        return Summary(f"Qualification test: {model.title}", [*cautions, "\n".join(lines), table])
 
 
 def _hazard(model: Model, params: Params, duration: float, at: At) -> Floats:
@@ -150,8 +152,9 @@ def _hazard_needed(units: int, level: float, failures: int, repaired: bool) -> f
         return float(special.gammaincinv(failures + 1, level)) / units
     if units <= failures:
         raise InputError(
-            f"A test of {units} units always passes if {failures} failures are allowed, so it "
-            "demonstrates nothing. Test more units, or allow fewer failures."
+            f"A test of {counted(units, 'unit')} always passes if {counted(failures, 'failure')} "
+            f"{'is' if failures == 1 else 'are'} allowed, so it demonstrates nothing. Test more "
+            "units, or allow fewer failures."
         )
     return -math.log1p(-float(special.betaincinv(failures + 1, units - failures, level)))
 
@@ -224,6 +227,7 @@ def qualification(
     duration: float | None = None,
     at: PlannedStress | Profile | None = None,
     repaired: bool = False,
+    meant: Meant = None,
 ) -> Qualification:
     """Size a qualification test, which demonstrates a reliability or a mean life.
 
@@ -256,6 +260,9 @@ def qualification(
         repaired: Whether failed units are repaired and keep running. The number of failures is then
             Poisson instead of binomial. For an exponential distribution, replacing a unit is the
             same as repairing it, and this gives the usual chi-square formula.
+        meant: The name of a check whose warning you accept, or a list of them, such as
+            `"extrapolation"`. A result that does not seem physical gives a warning, which names its
+            check. By default every check is made.
 
     Returns:
         A `Qualification` with the test's `units`, `duration`, `at` and `level`. A product that only
@@ -279,6 +286,7 @@ def qualification(
     """
     require_scale_only(model, "A qualification test")
     require_level(level)
+    accepted = checked_meant(meant)
     model, failures = snapshot(model), whole("failures", failures, least=0)
     units = None if units is None else whole("units", units)
     if duration is not None:
@@ -304,9 +312,13 @@ def qualification(
         hazard_at = partial(_hazard, model, params, duration)
         given[loose[0]] = _mildest(hazard_at, given, loose[0], given[loose[0]], needed)
     stress = at if isinstance(at, Profile) else model.use | given
+    doubts = not_meant(model.doubts(params, {}, model.coding.stress(stress)), accepted)
+    # A slip may well be the reason that no test is enough, so its warning comes before that error.
+    warn(*doubts)
     if duration is None:
         needed = _hazard_needed(units or 1, level, failures, repaired)
         duration = float(model.quantile(params, -math.expm1(-needed), stress))
     if units is None:
         units = _units_needed(_hazard(model, params, duration, stress), level, failures, repaired)
-    return Qualification(model, params, requirement, units, duration, stress, failures, repaired)
+    test = requirement, units, duration, stress, failures, repaired
+    return Qualification(model, params, *test, tuple(map(str, doubts)))

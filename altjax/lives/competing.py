@@ -23,7 +23,6 @@ from altjax.interface.status import Status
 from altjax.lives import planning
 from altjax.lives.ageing import Lives, log_rate_of
 from altjax.lives.fitting import causes
-from altjax.lives.fitting.remarks import reversed_groups
 from altjax.lives.hazards import UNIT_EXPONENTIAL, Competition
 from altjax.lives.model import ACTIONS, Model, rebuilt
 from altjax.lives.rows import RIGHT, Rows
@@ -314,8 +313,7 @@ class Competing(Model):
         )
 
     def estimate_warnings(self, params: Params, data: Data, /) -> list[str]:
-        rare = causes.rare_dominant_mode(self, params, self.prepare(data))
-        return rare + reversed_groups(self, params)
+        return causes.rare_dominant_mode(self, params, self.prepare(data))
 
     def chance_of_no_estimate(self, params: Params, layout: Layout, expected: Expected, /) -> float:
         return planning.estimability.probability_for_any_mode(self, params, layout, expected)

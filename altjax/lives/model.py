@@ -7,7 +7,8 @@ from typing import Self, TypeVar, cast
 
 from altjax.arrays import Array, Floats, Real
 from altjax.data.observations import Data
-from altjax.distributions.base import Distribution, check_definition
+from altjax.display.conditions import ConditionTable
+from altjax.distributions.base import Composite, Distribution, check_definition, is_user_defined
 from altjax.errors import InputError, require_known
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment
@@ -15,6 +16,7 @@ from altjax.interface.planning import Expected, Outcomes
 from altjax.lives import planning
 from altjax.lives.ageing import Lives
 from altjax.lives.base import LifeModel
+from altjax.lives.conditions import Mechanism, conditions
 from altjax.lives.fitting import coordinates, diagnosis, remarks
 from altjax.lives.fitting.bounded import is_irregular, maximize_inside
 from altjax.lives.fitting.residuals import residuals
@@ -22,8 +24,10 @@ from altjax.lives.fitting.start import start
 from altjax.lives.hazards import OnHazard
 from altjax.lives.likelihood import row_log_likelihoods
 from altjax.lives.lost_tails import lost_in, lost_tail
+from altjax.lives.physical import checks
 from altjax.lives.rows import Rows
 from altjax.lives.tables import as_table, from_data, levels_found, read_arrays, unused_columns
+from altjax.model.doubts import Doubt
 from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import Params
 from altjax.model.specification import Relations, Specification
@@ -31,11 +35,17 @@ from altjax.plans.layout import Layout
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring
 from altjax.reading.table import Profiles, Source, as_data
+from altjax.stress.exposure import Stress
 from altjax.stress.factors import Level
 from altjax.stress.relations import Relation
 from altjax.tracing.code import Code
 
 ACTIONS = {kind.acts_on: kind for kind in (Lives, OnHazard)}
+_IN_TIME = {
+    **dict.fromkeys(("scale", "threshold"), "in {many}"),
+    **dict.fromkeys(("rate", "growth"), "per {one}"),
+    "mu": "for the log of life in {many}",
+}
 
 
 class Model(LifeModel):
@@ -184,8 +194,33 @@ class Model(LifeModel):
         found = levels_found(self, datasets)
         return rebuilt(self, found) if found else self
 
-    def estimate_warnings(self, params: Params, data: Data, /) -> list[str]:
-        return remarks.reversed_groups(self, params)
+    def doubts(
+        self, params: Params, se: Mapping[str, float], test: Data | Stress | None, /
+    ) -> list[Doubt]:
+        return checks.doubts(self, self._mechanisms(params), se, test)
+
+    def doubts_at(self, params: Params, data: Data, stress: Stress, /) -> list[Doubt]:
+        return checks.doubts_at(self, self._mechanisms(params), data, stress)
+
+    def conditions(self, params: Params, data: Data, /) -> ConditionTable:
+        return conditions(self, self._mechanisms(params), data)
+
+    def unit_of(self, name: str, time_unit: str, /) -> str | None:
+        # The name of a user's parameter need not mean what it does in a built-in distribution.
+        if name not in self.base_domains or is_user_defined(self.distribution):
+            return None
+        words = _IN_TIME.get(name.rpartition(".")[2])
+        return words and words.format(many=time_unit, one=time_unit.removesuffix("s"))
+
+    def _parts(self) -> tuple[Model, ...]:
+        """The model of each failure mode."""
+        return (self,)
+
+    def _mechanisms(self, params: Params) -> list[Mechanism]:
+        if not (self.failure_modes and isinstance(whole := self.distribution, Composite)):
+            return [Mechanism("", self, params)]
+        modes = enumerate(zip(self.failure_modes, self._parts(), strict=True))
+        return [Mechanism(*mode, {**params, **whole.params_of(i, params)}) for i, mode in modes]
 
     def data_warnings(self, data: Data, /) -> list[str]:
         return [] if self.failure_modes else remarks.ignored_modes(self, data)
@@ -232,7 +267,7 @@ class Model(LifeModel):
         return self._lives
 
     prepare, read_arrays, table_of = from_data, read_arrays, as_table
-    unused_columns = unused_columns
+    unused_columns, roles = unused_columns, remarks.roles
     log_likelihoods, lost_tail, lost_in = row_log_likelihoods, lost_tail, lost_in
     start, gauge, steps_from = start, coordinates.log_cumulative_hazards, coordinates.steps_from
     is_concave, maximize_directly = coordinates.is_concave, coordinates.maximize_directly

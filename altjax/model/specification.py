@@ -124,6 +124,10 @@ class Specification(Module, Checked):
         symbols = {n: term.relation.symbol for term in self.terms for n in term.names}
         return with_symbol(name, {**self.base_symbols, **symbols}.get(name, ""))
 
+    def unit_of(self, name: str, time_unit: str, /) -> str | None:
+        """Words such as `in hours`, if the unit of a parameter is known to follow that of time."""
+        return None
+
     @property
     def family(self) -> object:
         """A value that two models share only if, apart from relations, they compute alike."""

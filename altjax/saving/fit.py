@@ -8,7 +8,7 @@ import numpy as np
 from altjax.arguments import require_positive
 from altjax.errors import AltjaxError, InputError
 from altjax.estimation.estimator import Estimator, MaximumLikelihood, has_errors
-from altjax.estimation.result import Fit, state_of
+from altjax.estimation.result import Fit, findings_of, state_of
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.rivals import Rival
 from altjax.interface.status import Status
@@ -17,6 +17,7 @@ from altjax.model.accuracy import with_finer_ramps
 from altjax.model.parameters import edges_of
 from altjax.model.specification import completed, snapshot
 from altjax.saving.kinds import form_for, model_from, model_record
+from altjax.saving.review import review_from, review_record
 from altjax.saving.strict_json import Record
 from altjax.saving.user_code import UserCode, WrongCodeError, user_part_from, user_record
 
@@ -43,6 +44,7 @@ def fit_record(fit: Fit) -> Record:
         **({"on_bound": held} if held else {}),
         "correlation": {"order": order, "matrix": covariance / spread / spread[:, None]},
         **({"rivals": [*map(dataclasses.asdict, fit.rivals)]} if fit.rivals else {}),
+        **review_record(findings_of(fit).review),
         "data": form.data_record(fit.data),
     }
 
@@ -92,7 +94,7 @@ def fit_from(record: Record, code: UserCode) -> Fit:
     status = np.array(Status.CONVERGED)
     solution = Solution(u, covariance, maximum, status, np.array(0), np.array(highest))
     data = form_for(model).data_from(record["data"])
-    fit = Fit(snapshot(model), data, solution, rivals, estimator)
+    fit = Fit(snapshot(model), data, solution, rivals, estimator, review_from(record))
     stated: float = record["log_likelihood"]
     # A user-defined estimator may give an estimate at which the likelihood is 0.
     unlikely = stated is None and not math.isfinite(state_of(fit).log_likelihood)

@@ -9,12 +9,13 @@ import numpy as np
 
 from altjax.bayes.posteriors.credible import INTERVALS
 from altjax.bayes.posteriors.losses import GeneralEntropy, Linex, SquaredError
-from altjax.bayes.posteriors.posterior import Posterior, divergent_steps, warnings_of
+from altjax.bayes.posteriors.posterior import Posterior, divergent_steps, findings_of, warnings_of
 from altjax.errors import InputError, require_known
 from altjax.model.specification import snapshot
 from altjax.pure_functions import log_likelihood
 from altjax.saving.fit import LIKELIHOOD_ATOL, LIKELIHOOD_RTOL, wrong_likelihood
 from altjax.saving.kinds import form_for, model_from, model_record
+from altjax.saving.review import review_from, review_record
 from altjax.saving.strict_json import Record
 from altjax.saving.user_code import UserCode
 
@@ -37,6 +38,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "variables": posterior.variables,
         "diverged": divergent_steps(posterior),
         **({"warnings": [*cautions]} if (cautions := warnings_of(posterior)) else {}),
+        **review_record(findings_of(posterior).review),
         "data": form.data_record(posterior.data),
     }
 
@@ -54,6 +56,7 @@ def posterior_from(record: Record, code: UserCode) -> Posterior:
     data = form_for(model).data_from(record["data"])
     cautions = tuple(map(str, record.get("warnings", ())))
     found = Posterior(snapshot(model), None, data, draws, variables, diverged, _cautions=cautions)
+    found = dataclasses.replace(found, _review=review_from(record))
     if settings := dict(record.get("loss", {})):
         require_known("interval", record["interval"], INTERVALS)
         loss = _LOSSES[settings.pop("kind")](**settings)

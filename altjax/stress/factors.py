@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import jax.numpy as jnp
-
-from altjax.arrays import Real
+from altjax.arrays import Real, array_module
 from altjax.errors import InputError
 from altjax.numerics.domains import Domain, positive, real
 from altjax.stress.relations import ColumnRelation, Levels, LinearRelation, Relation
+from altjax.stress.usual import GROUP_FACTOR
 
 Level = str | float
 
@@ -35,12 +34,15 @@ class AccelerationFactor(ColumnRelation):
         (('shape', 'scale', 'factor'), {'group': 'use'})
     """
 
+    usual = GROUP_FACTOR
+
     @property
     def parameters(self) -> Mapping[str, Domain]:
         return {"factor": positive}
 
     def features(self, stress: Levels, use: Levels) -> list[Real]:
-        return [jnp.where(stress[self.column] == use[self.column], 0.0, 1.0)]
+        at_use = stress[self.column] == use[self.column]
+        return [array_module(at_use).where(at_use, 0.0, 1.0)]
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class Categorical(ColumnRelation):
     def features(self, stress: Levels, use: Levels) -> list[Real]:
         # The model puts the use level first, and codes text by its place among the levels.
         codes = [i if isinstance(level, str) else level for i, level in enumerate(self.levels)]
-        return [jnp.where(stress[self.column] == code, 1.0, 0.0) for code in codes[1:]]
+        level = stress[self.column]
+        return [array_module(level).where(level == code, 1.0, 0.0) for code in codes[1:]]
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,26 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from altjax.arguments import RealOrFree, require, require_finite, require_positive
-from altjax.arrays import Real
+from altjax.arrays import Floats, Real, array_module
 from altjax.errors import Advice, InputError, require_known, unknown
 from altjax.numerics.domains import Domain, real
+from altjax.stress.usual import (
+    ACTIVATION_ENERGY,
+    EXPONENT,
+    FRACTION,
+    HUMIDITY_EXPONENT,
+    PERCENT,
+    SLOPE,
+    TEMPERATURES,
+    Scale,
+    Usual,
+)
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 
@@ -27,6 +39,8 @@ class Relation:
 
     symbol = ""
     """The books' symbol for the relation's parameter, if it has a usual one."""
+    usual: ClassVar[Usual | None] = None
+    """The direction and size that the parameter usually has, by which a result is checked."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -83,6 +97,15 @@ class Transformed(ColumnRelation):
     def inverse(self, transformed: Real) -> Real:
         raise NotImplementedError
 
+    @property
+    def scale(self) -> Scale | None:
+        """The unit of the levels, if the relation needs a particular one."""
+        return None
+
+    def spaced(self, levels: Floats) -> Floats:
+        """The levels on the scale on which a test would space them about evenly."""
+        return levels
+
     def check(self, levels: RealOrFree) -> None:
         """Raise if the relation has no meaning at these levels."""
         require_finite(self.column, levels)
@@ -110,6 +133,8 @@ class LogLinear(Transformed):
         >>> model.parameter_names
         ('shape', 'scale', 'slope')
     """
+
+    usual = SLOPE
 
     @property
     def parameters(self) -> Mapping[str, Domain]:
@@ -151,13 +176,17 @@ class InversePower(Transformed):
     """
 
     symbol = "n"
+    usual = EXPONENT
 
     @property
     def parameters(self) -> Mapping[str, Domain]:
         return {"exponent": real}
 
     def transform(self, level: Real) -> Real:
-        return jnp.log(level)
+        return array_module(level).log(level)
+
+    def spaced(self, levels: Floats) -> Floats:
+        return np.log(levels)
 
     def inverse(self, transformed: Real) -> Real:
         return jnp.exp(transformed)
@@ -199,6 +228,7 @@ class Arrhenius(Transformed):
 
     unit: str = ""
     symbol = "Eₐ"
+    usual = ACTIVATION_ENERGY
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -210,6 +240,10 @@ class Arrhenius(Transformed):
     @property
     def parameters(self) -> Mapping[str, Domain]:
         return {"activation_energy": real}
+
+    @property
+    def scale(self) -> Scale:
+        return TEMPERATURES[self.unit]
 
     def transform(self, level: Real) -> Real:
         return -1 / (BOLTZMANN * to_kelvin(level, self.unit))
@@ -255,7 +289,8 @@ class Eyring(Arrhenius):
 
     def log_acceleration(self, stress: Levels, use: Levels, values: Sequence[Real]) -> Real:
         ratio = to_kelvin(stress[self.column], self.unit) / to_kelvin(use[self.column], self.unit)
-        return super().log_acceleration(stress, use, values) + self.power * jnp.log(ratio)
+        known = self.power * array_module(ratio).log(ratio)
+        return super().log_acceleration(stress, use, values) + known
 
 
 @dataclass(frozen=True)
@@ -282,10 +317,15 @@ class Humidity(Transformed):
     """
 
     percent: bool = True
+    usual = HUMIDITY_EXPONENT
 
     @property
     def parameters(self) -> Mapping[str, Domain]:
         return {"humidity_exponent": real}
+
+    @property
+    def scale(self) -> Scale:
+        return PERCENT if self.percent else FRACTION
 
     @property
     def _range(self) -> Domain:

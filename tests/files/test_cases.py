@@ -79,7 +79,7 @@ def test_each_hint_for_an_ambiguous_table_gives_what_it_says():
 def test_a_unit_that_cannot_be_read_is_not_taken_for_celsius_in_silence():
     data = aj.read(CASES / "shift_jis.csv", encoding="gb18030")
     with pytest.warns(aj.AltjaxWarning, match="cannot be read, and is taken to be C"):
-        aj.fit(aj.Model(aj.Weibull(), aj.Arrhenius("temp"), use={"temp": 104}), data)
+        aj.fit(aj.Model(aj.Weibull(), aj.Arrhenius("temp"), use={"temp": 104}), data, meant="unit")
 
 
 def test_a_unit_in_the_cells_is_held_against_the_models():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any, Generic, Literal
@@ -21,13 +21,15 @@ from altjax.bayes.posteriors.tilting import tilted_log_means
 from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.compiling.kernels import kernel
 from altjax.data.observations import Data, time_unit_of
-from altjax.display.text import Summarised, Summary, Table
+from altjax.display.text import Summarised, Summary, Table, counted
 from altjax.errors import InputError, require_known, warn
 from altjax.estimation.intervals.wald import Estimate, Side, cells_of, tail_scores
 from altjax.estimation.quantities import Modes, Quantities, Quantity
+from altjax.estimation.review import Findings
 from altjax.interface.batches import Single
 from altjax.interface.keywords import checking_keywords
 from altjax.interface.model import A, AbstractModel
+from altjax.model.doubts import Review
 from altjax.model.parameters import OfParams, Params
 from altjax.model.specification import use_condition
 from altjax.model.target import Parameter, Target, target_of
@@ -104,6 +106,7 @@ class Posterior(Summarised, Generic[A]):
     interval: str = INTERVALS[0]
     _cautions: tuple[str, ...] = ()
     """The warnings that need the prior, which a loaded posterior lacks."""
+    _review: Review = field(default_factory=Review)
 
     @property
     def params(self) -> dict[str, float]:
@@ -149,8 +152,9 @@ class Posterior(Summarised, Generic[A]):
 
     @property
     def warnings(self) -> list[str]:
-        """The reasons, if any, to doubt that the draws represent the posterior."""
-        found, least = [*self._cautions], _LEAST_ESS_PER_CHAIN * len(self._diverged)
+        """The reasons, if any, to doubt the draws, or to think that the result is not physical."""
+        found = [*self._findings.warnings(), *self._cautions]
+        least = _LEAST_ESS_PER_CHAIN * len(self._diverged)
         if not self._uncertain:
             found.append(
                 "No parameter varies between draws. Check that the prior's `params` function uses "
@@ -572,6 +576,11 @@ class Posterior(Summarised, Generic[A]):
         return {name: each for name, each in self.draws.items() if each.min() != each.max()}
 
     @property
+    def _findings(self) -> Findings:
+        medians = {name: float(np.median(draws)) for name, draws in self.draws.items()}
+        return Findings(self.model, self.data, medians, self.se, self._review)
+
+    @property
     def _flat(self) -> dict[str, Floats]:
         return {name: draws.ravel() for name, draws in self.draws.items()}
 
@@ -655,6 +664,8 @@ class Posterior(Summarised, Generic[A]):
             lower, upper = bounds[kind]
         middle = np.median(values, axis=0)
         middle = middle if loss is None else self._under(checked_loss(loss), target, values)
+        if quantity.at is not None:
+            self._findings.check(quantity.at)
         method = kind if kind == "hpd" else "credible"
         return quantity.described(Estimate(middle, spread, lower, upper, level, method, side))
 
@@ -678,9 +689,10 @@ class Posterior(Summarised, Generic[A]):
             f"{_LEAST_ESS_PER_CHAIN * chains:,}.",
         ]
         unit = time_unit_of(self.data)
-        facts = [f"Data: {self.model.size_of(self.data):,.0f} units"]
+        facts = [f"Data: {counted(self.model.size_of(self.data), 'unit')}"]
         facts[0] += f", with times in {unit}" if unit else ""
-        facts += use_condition(self.model)
+        findings = self._findings
+        facts += [*findings.columns(), *use_condition(self.model)]
         fixed = [f"{label(n)} = {v[0, 0]:.5g}" for n, v in self.draws.items() if n not in self.ess]
         facts += [f"Fixed: {', '.join(fixed)}"] if fixed else []
         facts += [
@@ -689,12 +701,18 @@ class Posterior(Summarised, Generic[A]):
         ]
         cautions = [f"Warning: {warning}" for warning in self.warnings]
         title = f"Posterior: {self.model.title}"
-        return Summary(title, [table, "\n".join(notes), "\n".join(facts), *cautions])
+        parts = [table, "\n".join(notes), "\n".join(facts), *findings.table()]
+        return Summary(title, [*parts, *cautions])
 
 
 def summary_at(posterior: Posterior, level: float) -> Summary:
     """The printed summary, with credible intervals at another level."""
     return posterior._summary(level)  # noqa: SLF001
+
+
+def findings_of(posterior: Posterior) -> Findings:
+    """What the posterior's medians say of the test."""
+    return posterior._findings  # noqa: SLF001
 
 
 def divergent_steps(posterior: Posterior) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TypeVar
 
 import jax
@@ -17,7 +18,7 @@ from altjax.bayes.posteriors.modes import (
     posterior_whitening,
     second_mode_warning,
 )
-from altjax.bayes.posteriors.posterior import Posterior
+from altjax.bayes.posteriors.posterior import Posterior, findings_of
 from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.compiling.memory import require_room
@@ -26,6 +27,7 @@ from altjax.errors import warn
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_model
 from altjax.model.accuracy import Errors, refined
+from altjax.model.doubts import Meant, Review, checked_meant
 from altjax.model.specification import snapshot
 from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64
@@ -49,6 +51,7 @@ def posterior(
     seed: int = 0,
     profiles: Profiles = None,
     progress: bool | None = None,
+    meant: Meant = None,
 ) -> Posterior[ModelType]:
     """Sample the posterior distribution of a model's parameters, given a prior and data.
 
@@ -73,6 +76,9 @@ def posterior(
         profiles: For a table of step-stress data, the `Profile` that the units followed, or a dict
             of profiles by name. By default the stresses are those in the data.
         progress: Whether to show a progress bar. By default it is shown only in a terminal.
+        meant: The name of a check whose warning you accept, or a list of them, such as
+            `"extrapolation"`. A result that does not seem physical gives a warning, which names its
+            check. By default every check is made.
 
     Returns:
         A `Posterior`. Print it for a table of the parameters, and use methods such as `quantile`
@@ -106,6 +112,7 @@ def posterior(
     run, root = chain_kernel(warmup, draws), checked_seed(seed)
     require_probability("target_accept", target_accept)
     require_model(model)
+    review = Review(checked_meant(meant))
     checked = model.read(data, profiles)
     model = snapshot(model.adapted([checked]))
     variables = checked_prior(model, prior, for_planning=False).variables
@@ -141,5 +148,7 @@ def posterior(
     missed = missed_modes(modes, z.reshape(chains * draws, -1))
     cautions = tuple(second_mode_warning(model, belief_of(prior), each) for each in missed[:1])
     result = Posterior(model, prior, checked, ordered, sampled, diverged, _cautions=cautions)
-    warn(*result.warnings)
+    review = findings_of(replace(result, _review=review)).issued()
+    result = replace(result, _review=review)
+    warn(*result.warnings[len(review.warnings or ()) :])
     return result

@@ -69,8 +69,10 @@ class BayesEstimator(Sampling[Posterior]):
     def intervals(self) -> tuple[str, ...]:
         return INTERVALS
 
-    def posterior(self, model: AbstractModel, data: Source) -> Posterior:
-        found = posterior(model, self.prior, data)
+    def posterior(
+        self, model: AbstractModel, data: Source, meant: tuple[str, ...] = ()
+    ) -> Posterior:
+        found = posterior(model, self.prior, data, meant=meant)
         return dataclasses.replace(found, loss=self.loss, interval=str(interval_of(self)))
 
 

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 
+from altjax.cli.commands.what_was_read import findings_record
 from altjax.cli.options import user_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
@@ -12,6 +13,8 @@ from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import AltjaxError, AltjaxWarning, InputError, warn
 from altjax.estimation.comparison import compare
+from altjax.estimation.result import findings_of, with_review
+from altjax.model.doubts import EVERY_CHECK, Review
 from altjax.saving.strict_json import Record
 from altjax.saving.vocabulary import word_for
 
@@ -35,13 +38,16 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
                 *error.advice,
             ) from None
     request = Request(estimating, next(iter(models.values())))
-    comparison = compare(models, data)
+    comparison = compare(models, data, meant=modelling.meant)
     best = comparison.best
     for name, error in comparison.errors.items():
         advice = error.advice if isinstance(error, AltjaxError) else ()
         warn(AltjaxWarning(f"{name} has no estimate. {error}", *advice))
+    # The best model speaks for them all if --at is out of the test's reach.
+    quiet = Review(EVERY_CHECK)
     records = [
-        {"name": name, "delta_aic": fit.aic - best.aic} | request.record(fit)
+        {"name": name, "delta_aic": fit.aic - best.aic}
+        | request.record(fit if fit is best else with_review(fit, quiet))
         for name, fit in comparison.fits.items()
     ]
     notes = [*data.notes, *unit_notes(best.model, data)]
@@ -61,6 +67,7 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
         "failed": failed,
         "interval": request.interval_record(),
         "units": int(data.count.sum()),
+        **findings_record(findings_of(best), data),
         "notes": notes,
     }
     return Answer(sections, record, [*map(_row, records), *failed], request.plots(best), best)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from altjax.cli.commands.what_was_read import findings_record
 from altjax.cli.options import values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.estimators import estimators
@@ -22,7 +23,7 @@ from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import InputError
 from altjax.estimation.fitting import fit
-from altjax.estimation.result import Fit
+from altjax.estimation.result import Fit, findings_of
 from altjax.saving.vocabulary import word_for
 
 _MEANINGS = {
@@ -58,29 +59,37 @@ def run(
     none_failed = not np.any(np.isfinite(data.upper) & (data.count > 0))
     lower_bound_asked = estimating.side == "lower" and not choosing.given
     if none_failed and lower_bound_asked and len(model.parameter_names) == 1:
-        from altjax.life_methods.no_failures import life_bound
+        from altjax.life_methods import no_failures
 
         why = "does not apply: with no failures the bound is exact. Drop it."
         estimating.refuse(["interval"], why)
         starting.refuse(starting.given, why)
-        result = life_bound(model, data, level=request.settings["level"])
+        result = no_failures.life_bound(
+            model, data, level=request.settings["level"], meant=modelling.meant
+        )
         record, summary, plots = request.bound_record(result), summary_of(result), []
-        kind = "no-failure"
+        kind, findings = "no-failure", no_failures.findings_of(result)
     else:
         result: Any = fit(
-            model, data, estimator=estimator, start=start or None, starts=starting.starts
+            model,
+            data,
+            estimator=estimator,
+            start=start or None,
+            starts=starting.starts,
+            meant=modelling.meant,
         )
         if isinstance(result, Fit):
             record, summary = request.record(result), result.summary(**request.options(result))
             summary = _explained(summary, result)
             kind = request.options(result).get("interval", "none")
             plots, tests = request.plots(result), request.goodness(result)
+            findings = findings_of(result)
         else:
-            from altjax.bayes.posteriors.posterior import summary_at
+            from altjax.bayes.posteriors import posterior
 
             record, plots = request.posterior_record(result), []
-            summary = summary_at(result, request.settings["level"])
-            kind = result.interval
+            summary = posterior.summary_at(result, request.settings["level"])
+            kind, findings = result.interval, posterior.findings_of(result)
     notes, sections = [*data.notes, *unit_notes(model, data)], [without_warnings(summary)]
     sections += [] if tests is None else [summary_of(tests)]
     if lives := life_rows(record):
@@ -89,6 +98,7 @@ def run(
     parameters = [[name, *each.values()] for name, each in record["parameters"].items()]
     interval = request.interval_record(kind)
     facts = {"interval": interval, "units": int(data.count.sum()), "notes": notes}
+    facts |= findings_record(findings, data)
     facts |= {"estimator": estimator.label} if choosing.given else {}
     rows = [dict(zip(["quantity", *FIELDS], row, strict=True)) for row in parameters + lives]
     return Answer(around(sections, notes), record | facts, rows, plots, result)

@@ -26,7 +26,10 @@ def run(kind: str, setup: Setup, judging: Judging, searching: Searching) -> Answ
     ready_made.check_flags(kind, arranging)
     _check_flags(kind, judging, searching)
     units = _units(setup, judging, searching)
-    model, params, time_unit = assume(setup)
+    assumed = assume(setup)
+    model, params = assumed.model, assumed.params
+    # A slip may make the search fail, so the values are checked before it too.
+    assumed.check()
     criterion, criterion_words = criteria.criterion_of(judging, model, params)
     constraints = criteria.constraints_of(searching, model, stepped=kind.startswith("step"))
     region = criteria.region_of(searching.region, model)
@@ -62,7 +65,8 @@ def run(kind: str, setup: Setup, judging: Judging, searching: Searching) -> Answ
         found = settle(draft)
         needed = None if judging.precision is None and judging.goal is None else size(found)
 
-    result = PlanAnswer(found, criterion, criterion_words, earlier, time_unit)
+    assumed.check(found.plan)
+    result = PlanAnswer(found, criterion, criterion_words, earlier, assumed.time_unit)
     if needed is not None:
         result.add_sample_size(needed, judging)
     if isinstance(found, Optimum):

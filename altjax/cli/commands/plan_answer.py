@@ -143,6 +143,7 @@ class PlanAnswer:
             "kind": kind,
             "model": model_record(found.model),
             "planning_values": found.params,
+            "time_unit": self._time_unit,
             "units": sum(group.units for group in schedule.groups),
             "groups": group_records(schedule),
             "censoring": schedule.censoring,

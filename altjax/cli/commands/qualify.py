@@ -4,7 +4,7 @@ from altjax.arguments import whole
 from altjax.cli.options import values
 from altjax.cli.options.flags import Modelling, Qualifying
 from altjax.cli.options.modelling import build_model, unit_notes
-from altjax.cli.running import Answer
+from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, summary_of
 from altjax.life_methods.qualification import qualification
 from altjax.saving.kinds import model_record
@@ -25,9 +25,13 @@ def run(modelling: Modelling, flags: Qualifying) -> Answer:
         duration=flags.duration,
         at=levels,
         repaired=bool(flags.repaired),
+        meant=modelling.meant,
     )
     row = {"units": test.units, "end": test.duration, "allow": test.failures, "level": test.level}
-    stress, summary = dict(test.at) if isinstance(test.at, dict) else {}, summary_of(test)
+    stress, summary = (
+        dict(test.at) if isinstance(test.at, dict) else {},
+        without_warnings(summary_of(test)),
+    )
     record = {"model": model_record(model), "requirement": test.requirement, **row, "at": stress}
     record |= {"duration": test.duration, "failures": test.failures}
     sections = [Summary(summary.title, [*summary.parts, *unit_notes(model)])]

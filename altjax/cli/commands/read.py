@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from altjax.cli.commands.what_was_read import reading_record
 from altjax.cli.options.flags import Reading
 from altjax.cli.options.reading import around, read_data
 from altjax.cli.running import Answer
 from altjax.data import headers
 from altjax.data.column import as_label
+from altjax.data.conditions import conditions_read, roles_in_words
 from altjax.data.observations import Data, header_with_unit, provenance_of, stress_column
 from altjax.display.text import Summary, Table
 from altjax.errors import InputError, warn
@@ -23,7 +25,9 @@ def run(file: str, reading: Reading) -> Answer:
         [as_label(cell)[:40] if isinstance(cell, str | None) else cell for cell in row.values()]
         for row in rows[:_SHOWN]
     ]
-    parts: list[str | Table] = [Table(list(columns), shown)]
+    conditions = conditions_read(data, provenance_of(data), data.time_unit)
+    parts: list[str | Table] = [*roles_in_words(provenance_of(data).roles), *conditions.parts()]
+    parts.append(Table(list(columns), shown))
     parts += [
         f"The first {_SHOWN} of {len(rows):,} rows are shown. Give --csv - to print them all."
     ] * (len(rows) > _SHOWN)
@@ -33,6 +37,7 @@ def run(file: str, reading: Reading) -> Answer:
         )
     failed = int(data.count[np.isfinite(data.upper)].sum())
     record = {"units": int(data.count.sum()), "failed": failed, "rows": rows, "notes": data.notes}
+    record |= reading_record(data, conditions)
     title = repr(data).splitlines()[0].removeprefix("Data: ")
     return Answer(around([Summary(title, parts)], data.notes), record, rows, [])
 

@@ -46,7 +46,8 @@ def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted:
     sizes = [whole("--units", values.number("--units", n)) for n in setup.arranging.units or ()]
     values.once_each("--units", ((str(size), None) for size in sizes))
     described = _from_flags if source in ready_made.KINDS else _from_file
-    (model, params, time_unit), plans = described(source, sizes, setup)
+    truth, plans = described(source, sizes, setup)
+    model, params, time_unit = truth.model, truth.params, truth.time_unit
     fitted = None if flags.fit_dist is None else _fitted_as(model, flags.fit_dist)
     settings: dict[str, Any] = {"replicates": 10_000, "seed": 0, "level": 0.95}
     settings |= {name: getattr(flags, name) for name in settings if name in flags.given}
@@ -59,6 +60,7 @@ def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted:
         "workers": flags.workers,
         "chunk_size": flags.chunk_size,
     }
+    truth.check(plans[0])
     if not gc.isenabled():
         # A study may run for hours, so it does collect garbage, but not among the modules.
         gc.freeze()
@@ -76,7 +78,7 @@ def run(source: str, setup: Setup, flags: Studying, choosing: Choosing, plotted:
             ) from None
         raise KeyboardInterrupt("run the same command again to resume.") from None
     record = {"model": model_record(model), "fit_model": model_record(fitted or model)}
-    record |= {"true_values": params} | settings
+    record |= {"true_values": params, "time_unit": time_unit} | settings
     record |= dict.fromkeys(("interval", "method"), interval_of(chosen[0]) or "none")
     facts = [*planning_facts(model, params), time_note(time_unit), f"Seed: {settings['seed']}"]
     assumed = Summary("What is assumed", ["\n".join(facts)])

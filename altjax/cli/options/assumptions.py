@@ -1,18 +1,23 @@
 """The model and the planning values that the flags give."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from altjax.arguments import Free
 from altjax.cli.options import user_code, values
 from altjax.cli.options.flags import Modelling, Setup
 from altjax.cli.options.modelling import build_model
-from altjax.errors import InputError
-from altjax.estimation.result import Fit
+from altjax.errors import InputError, warn
+from altjax.estimation.result import Fit, findings_of
 from altjax.life_methods.planning_values import planning_values, published_values
 from altjax.lives.model import Model
+from altjax.model.doubts import checked_meant, not_meant
 from altjax.model.specification import completed, fixed_at
+from altjax.plans.layout import checked_layout
+from altjax.plans.plan import Plan
 from altjax.saving.files import load
 from altjax.saving.user_code import UserCode
+from altjax.scope.precision import float64
 from altjax.stress.factors import Categorical, parts
 
 SHAPING = ("stress", "use", "interaction", "vary", "acts_on", "mode", "mode_column", "shared")
@@ -25,6 +30,15 @@ class Assumed(NamedTuple):
     model: Model
     params: dict[str, float]
     time_unit: str | None = None
+    meant: tuple[str, ...] = ()
+    se: Mapping[str, float] = {}
+    """The standard errors of the values that come from a fit."""
+
+    @float64
+    def check(self, plan: Plan | None = None) -> None:
+        """Warn of values, and of a plan's levels, that do not seem physical."""
+        stress = plan and checked_layout(self.model, self.params, plan).stress
+        warn(*not_meant(self.model.doubts(self.params, self.se, stress), self.meant))
 
 
 def code_named(flags: Modelling) -> UserCode:
@@ -53,7 +67,11 @@ def assume(setup: Setup) -> Assumed:
         modelling.refuse(SHAPING, "does not apply: --from-fit brings its own model. Drop it.")
         flags.refuse(["failing"], "and --from-fit both give planning values. Keep one.")
         fit = load_fit("--from-fit", flags.from_fit, code_named(modelling))
-        return amended(fit.model, fit.params, setup)._replace(time_unit=fit.data.time_unit)
+        found = amended(fit.model, fit.params, setup)
+        se = {name: se for name, se in fit.se.items() if found.params[name] == fit.params[name]}
+        # What was meant for the fit holds for its values, but not for those that replace them.
+        meant = findings_of(fit).review.meant if found.params == fit.params else ()
+        return found._replace(time_unit=fit.data.time_unit, meant=found.meant + meant, se=se)
     model = build_model(modelling)
     for relation in parts(model.coding.relations):
         if isinstance(relation, Categorical):
@@ -84,7 +102,8 @@ def amended(model: Model, params: dict[str, float], setup: Setup) -> Assumed:
     fixed = values.assignments("--fix", setup.modelling.fix)
     model = model.fix(**fixed)
     complete = completed(model, params | fixed | _params(setup))
-    return Assumed(fixed_at(model, complete), {n: float(value) for n, value in complete.items()})
+    numbers = {name: float(value) for name, value in complete.items()}
+    return Assumed(fixed_at(model, complete), numbers, meant=checked_meant(setup.modelling.meant))
 
 
 def _params(setup: Setup) -> dict[str, float]:

@@ -5,13 +5,13 @@ import numpy as np
 
 from altjax.arrays import Array
 from altjax.compiling.kernels import kernel
-from altjax.data.observations import Data, row_name
-from altjax.display.text import number
+from altjax.data.conditions import roles_in_words
+from altjax.data.observations import Data, provenance_of, row_name
+from altjax.display.text import counted
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
 from altjax.lives.tables import mode_column
 from altjax.model.parameters import Params
-from altjax.stress.factors import AccelerationFactor
 
 _KINDS = {EXACT: "failed", INTERVAL: "interval-censored", LEFT: "left-censored", RIGHT: "survived"}
 
@@ -20,13 +20,14 @@ def tally(model: LifeModel, data: Data) -> list[str]:
     rows = model.prepare(data)
     counts = {word: rows.count[rows.kind == kind].sum() for kind, word in _KINDS.items()}
     listed = ", ".join(f"{count:,.0f} {word}" for word, count in counts.items() if count)
-    found = [
-        f"{name} is the column {data.header(name)!r}"
-        for name in model.coding.columns
-        if data.header(name) != name
-    ]
-    matches = [f"Stresses: {'; '.join(found)}"] * bool(found)
-    return [f"{data.count.sum():,.0f} units: {listed}", *matches]
+    return [f"{counted(data.count.sum(), 'unit')}: {listed}"]
+
+
+def roles(model: LifeModel, data: Data) -> list[str]:
+    given = provenance_of(data).roles
+    stresses = {name: data.header(name) for name in model.coding.columns}
+    # Whoever built the data from arrays named the columns, so only a match by synonym is news.
+    return roles_in_words(given, {n: h for n, h in stresses.items() if given or h != n})
 
 
 def ignored_modes(model: LifeModel, data: Data) -> list[str]:
@@ -38,16 +39,6 @@ def ignored_modes(model: LifeModel, data: Data) -> list[str]:
         f"The column {header!r} names several failure modes, and this fit ignores it: it takes "
         "all failures as one mode. If they differ in shape or in how stress acts, the "
         "estimates at the use condition are biased. Fit them with aj.Competing."
-    ]
-
-
-def reversed_groups(model: LifeModel, params: Params) -> list[str]:
-    factors = (term for term in model.terms if isinstance(term.relation, AccelerationFactor))
-    return [
-        f"The estimated {name} is {number(params[name], 4)}, not above 1: the accelerated group "
-        f"did not fail sooner. Check which level of {relation.columns[0]} is the use condition."
-        for relation, varies, (name,) in factors
-        if not varies and params[name] <= 1 and name not in model.fixed
     ]
 
 

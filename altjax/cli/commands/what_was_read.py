@@ -1,0 +1,22 @@
+"""The keys of the JSON output that say what was read."""
+
+from altjax.data.observations import Data, provenance_of
+from altjax.display.conditions import ConditionTable
+from altjax.estimation.review import Findings
+from altjax.saving.strict_json import Record
+
+
+def reading_record(data: Data, conditions: ConditionTable | None) -> Record:
+    return {
+        "time_unit": data.time_unit,
+        "roles": dict(provenance_of(data).roles),
+        "conditions": [] if conditions is None else conditions.records(),
+    }
+
+
+def findings_record(findings: Findings, data: Data) -> Record:
+    model = findings.model
+    return reading_record(data, findings.conditions()) | {
+        "stresses": {name: data.header(name) for name in model.coding.columns},
+        "unused_columns": model.unused_columns(data),
+    }

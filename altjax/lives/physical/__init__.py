@@ -1,0 +1,1 @@
+"""Checks that the stresses and accelerations of a life model are physical."""

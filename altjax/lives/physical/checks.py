@@ -1,0 +1,82 @@
+"""Run the checks in order, so that a slip which one finds can explain what the others find."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from altjax.data.observations import Data
+from altjax.lives.base import LifeModel
+from altjax.lives.conditions import Mechanism
+from altjax.lives.physical.extrapolation import Extrapolation, Wanted
+from altjax.lives.physical.lone_levels import lone_levels
+from altjax.lives.physical.parameters import odd_parameters
+from altjax.lives.physical.stresses import Tested, amounts_of
+from altjax.lives.physical.units import in_wrong_units, use_in_wrong_unit
+from altjax.lives.physical.unused import confounder, left_out
+from altjax.model.doubts import Doubt
+from altjax.stress.exposure import Constant, Stress
+
+
+def doubts(
+    model: LifeModel,
+    mechanisms: Sequence[Mechanism],
+    se: Mapping[str, float],
+    test: Data | Stress | None,
+) -> list[Doubt]:
+    """Check a test that was run or is planned. Parameters without an `se` were assumed."""
+    data = test if isinstance(test, Data) else None
+    tested = Tested.in_data(model, test) if isinstance(test, Data) else Tested.planned(test)
+    amounts, found = amounts_of(model, tested), list[Doubt]()
+    for name, amount in amounts.items():
+        found += (in_other_units := [*in_wrong_units(amount, data)])
+        if data is not None and not in_other_units:
+            found += lone_levels(amount, model.coding.transformed(name), data)
+    found += [] if data is None else left_out(model, amounts, data)
+    first = _first_cause(found)
+
+    @functools.cache
+    def cause() -> str:
+        return first or ("" if data is None else confounder(model, amounts, data))
+
+    found += odd_parameters(mechanisms, amounts, se, cause)
+    if tested.levels:
+        levels = {name: np.asarray(each) for name, each in model.coding.use.items()}
+        use = Wanted(levels, "use level", "the test did not accelerate that stress")
+        step = Extrapolation(mechanisms, amounts, tested, use, _first_cause(found))
+        found += [doubt for name in amounts for doubt in step.harsher(name)]
+        found += step.extreme()
+    return found
+
+
+def doubts_at(
+    model: LifeModel, mechanisms: Sequence[Mechanism], data: Data, stress: Stress
+) -> list[Doubt]:
+    """Check the levels at which a fitted model is asked for life.
+
+    A curve may well run past the test, so an array is doubted only if all its levels are.
+    """
+    if not isinstance(stress, Constant) or not all(map(np.size, stress.levels.values())):
+        return []
+    tested, asked = (
+        Tested.in_data(model, data),
+        {n: np.asarray(v) for n, v in stress.levels.items()},
+    )
+    amounts, found = amounts_of(model, tested), list[Doubt]()
+    # The fit has answered for everything from the use condition to the tested levels.
+    beyond = [
+        each
+        for name, each in amounts.items()
+        if asked[name].min() > max(each.use, each.levels[-1])
+        or asked[name].max() < min(each.use, each.levels[0])
+    ]
+    for each in beyond:
+        found += use_in_wrong_unit(each, "the requested level", np.unique(asked[each.name]))
+    wanted = Wanted(asked, "requested level", "units may fail there in other ways")
+    step = Extrapolation(mechanisms, amounts, tested, wanted, _first_cause(found))
+    found += [doubt for each in beyond for doubt in step.harsher(each.name)]
+    return [*found, *step.extreme()] if beyond else found
+
+
+def _first_cause(found: Sequence[Doubt]) -> str:
+    return next((each.cause for each in found if each.cause), "")
