@@ -150,7 +150,8 @@ def fit(
             raise FitError(status, model.explain(padded, status))
         if not is_likelihood(estimator):
             lost = f'Here "likelihood" means the objective of the estimator {estimator.label}.'
-        raise FitError(status, f"{_last_position(model, solution)} {lost or ''}")
+        details = [_last_position(model, solution), model.explain(padded, status), lost]
+        raise FitError(status, " ".join(filter(None, details)))
     result = Fit(model, checked, solution, rivals, copy.copy(estimator), review)
     result = with_review(result, review := findings_of(result).issued())
     warn(*filter(None, [*result.warnings[len(review.warnings or ()) :], lost]))

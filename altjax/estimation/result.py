@@ -135,7 +135,7 @@ class Fit(Summarised, Generic[A]):
         found += self._of_objective(warnings_of(self.rivals, self._maximum))
         if held := self._state.on_bound:
             found.append(on_bound_warning(held, [self.params[name] for name in held]))
-        found += near_bound_warnings(self.model, self._solution)
+        found += near_bound_warnings(self.model, self._solution) + self._state.open_ended_warnings
         return found + [NOT_REGULAR] * self._state.is_irregular + self._state.estimate_warnings
 
     @formerly(interval="method", resamples="replicates")
@@ -535,7 +535,8 @@ class Fit(Summarised, Generic[A]):
         """Compute the residuals of each row of the data, to check the model.
 
         If the model holds, the Cox-Snell residuals (the fitted cumulative hazards) are a sample
-        from the exponential distribution with mean 1. They are censored as the data are.
+        from the exponential distribution with mean 1. They are censored as the data are. Under
+        left or right truncation, the hazard is that of the units that could have been seen.
 
         Returns:
             A DataFrame with a row for each row of the data. `lower` and `upper` bound the Cox-Snell

@@ -11,6 +11,7 @@ from altjax.compiling.batching import stacked
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, has_errors, is_likelihood
+from altjax.estimation.intervals.open_ended import open_ended_warnings
 from altjax.estimation.intervals.profile import HalfProfiles
 from altjax.estimation.resampling.bootstrap import Bootstrap
 from altjax.estimation.solving.boundary import released
@@ -59,6 +60,14 @@ class FitState:
         return self.model.data_warnings(self.data) + self.model.estimate_warnings(
             self.params, self.data
         )
+
+    @cached_property
+    @float64
+    def open_ended_warnings(self) -> list[str]:
+        truncated = self.observations.right_truncation is not None
+        if not truncated or self.is_irregular or not is_likelihood(self.estimator):
+            return []
+        return open_ended_warnings(self.model, self.observations, self.inside)
 
     @property
     def on_bound(self) -> list[str]:

@@ -33,7 +33,8 @@ def weibull_log_likelihood(shape, scale, times=HOURS):
 
 @pytest.fixture(scope="module")
 def fit():
-    return aj.fit(WEIBULL, RETURNS)
+    with pytest.warns(aj.errors.AltjaxWarning, match="right truncation .* do not bound scale:"):
+        return aj.fit(WEIBULL, RETURNS)
 
 
 def axes():
@@ -176,6 +177,7 @@ def test_a_threshold_beyond_the_limit_makes_a_row_impossible():
 def test_the_fit_is_scipys(fit):
     assert fit.params == pytest.approx({"shape": 1.64624, "scale": 90.8316}, rel=3e-6)
     assert fit.log_likelihood == pytest.approx(-56.99510, abs=5e-6)
+    assert "12 failed; 12 right-truncated" in str(fit)
     at, steps = np.array([*fit.params.values()]), np.diag([1e-4, 1e-2])
 
     def curvature(a, b):
@@ -207,7 +209,8 @@ def test_likelihood_intervals_reach_the_power_law(fit):
 
 @pytest.mark.slow
 def test_a_lognormal_has_no_upper_bounds_either():
-    found = aj.fit(aj.Model(aj.Lognormal()), RETURNS)
+    with pytest.warns(aj.errors.AltjaxWarning, match="do not bound mu, sigma:"):
+        found = aj.fit(aj.Model(aj.Lognormal()), RETURNS)
     assert all(found.estimate(name, interval="likelihood").upper == INF for name in found.se)
 
 
@@ -221,14 +224,14 @@ def test_resamples_with_no_maximum_keep_their_place_in_the_bootstrap(fit):
 
 
 def test_failures_that_look_like_a_power_law_have_no_estimate():
-    with pytest.raises(aj.FitError) as caught:
+    with pytest.raises(aj.FitError, match="likely cause is right truncation") as caught:
         aj.fit(WEIBULL, aj.Data(POWER_LAW, right_truncation=120))
     assert caught.value.status == aj.Status.NO_FINITE_MAXIMUM
 
 
 @pytest.mark.slow
 def test_the_fraction_that_ever_fails_has_no_estimate():
-    with pytest.raises(aj.FitError) as caught:
+    with pytest.raises(aj.FitError, match=r"right truncation.*`share`") as caught:
         aj.fit(aj.Model(aj.LimitedFailure(aj.Weibull())), RETURNS)
     assert caught.value.status == aj.Status.NO_FINITE_MAXIMUM
 
@@ -244,6 +247,13 @@ def test_many_fits_take_limits_from_arrays_and_from_lists(fit):
         assert fits.estimates["shape"][:2] == pytest.approx([shape, 1.64624], rel=1e-5)
         assert fits.estimates["scale"][:2] == pytest.approx([scale, 90.8316], rel=1e-5)
         assert fits.status[2] == aj.Status.NO_FINITE_MAXIMUM
+
+
+def test_a_limit_far_beyond_the_failures_changes_nothing_and_gets_no_warning():
+    found = aj.fit(WEIBULL, aj.Data(DISTINCT, count=COUNTS, right_truncation=1e6))
+    shape, _, scale = stats.weibull_min.fit(HOURS, floc=0)
+    assert found.params == pytest.approx({"shape": shape, "scale": scale}, rel=1e-5)
+    assert not found.warnings
 
 
 def test_fits_with_and_without_the_limits_are_of_different_data(fit):
@@ -349,6 +359,7 @@ def test_plotted_points_are_scaled_by_the_fitted_fraction_at_the_limit(fit):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Under right truncation these data do not bound")
 def test_data_truncated_on_both_sides_get_only_the_plots_that_are_right():
     time = np.array([5.0, 8, 9, 11, 12, 13, 15, 18, 30])
     found = aj.fit(

@@ -147,6 +147,12 @@ def posterior(
     sampled = {name: values[name] for name in variables.random}
     missed = missed_modes(modes, z.reshape(chains * draws, -1))
     cautions = tuple(second_mode_warning(model, belief_of(prior), each) for each in missed[:1])
+    if observations.right_truncation is not None and variables.unsampleable:
+        cautions += (
+            "Under right truncation the likelihood levels off as life grows, so the improper prior "
+            f"on {', '.join(variables.unsampleable)} may give an improper posterior, whose draws "
+            "have no meaning. Give a proper prior.",
+        )
     result = Posterior(model, prior, checked, ordered, sampled, diverged, _cautions=cautions)
     review = findings_of(replace(result, _review=review)).issued()
     result = replace(result, _review=review)

@@ -20,6 +20,8 @@ def tally(model: LifeModel, data: Data) -> list[str]:
     rows = model.prepare(data)
     counts = {word: rows.count[rows.kind == kind].sum() for kind, word in _KINDS.items()}
     listed = ", ".join(f"{count:,.0f} {word}" for word, count in counts.items() if count)
+    if limited := data.count[np.isfinite(data.right_truncation)].sum():
+        listed += f"; {limited:,.0f} right-truncated"
     return [f"{counted(data.count.sum(), 'unit')}: {listed}"]
 
 
