@@ -63,7 +63,12 @@ def _distinct(values: Sequence[object]) -> tuple[np.ndarray, Indices]:
     except TypeError:  # A column of lists or dicts.
         return _distinct([as_cell(value) for value in values])
     codes = np.fromiter(map(places.__getitem__, values), np.intp, len(values))
-    return np.array([as_cell(value) for value in places], dtype=object), codes
+    cells = [as_cell(value) for value in places]
+    # Cells that differ only in the spaces around them are one.
+    merged = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    if len(merged) < len(cells):
+        codes = np.array([merged[cell] for cell in cells], np.intp)[codes]
+    return np.array([*merged], dtype=object), codes
 
 
 class Column:
@@ -97,6 +102,7 @@ class Column:
     def decimal(self, mark: str | None) -> None:
         self._decimal = mark
         vars(self).pop("_parsed", None)
+        vars(self).pop("_levels", None)
 
     def holding(self, values: np.ndarray | Sequence[object]) -> "Column":
         """A column with other values, but the same header and rows."""
@@ -115,9 +121,15 @@ class Column:
         """Some of the rows, read as numbers or as text just as the whole column is."""
         part = copy.copy(self)
         part.is_numeric = self.is_numeric
+        vars(part).pop("_levels", None)
         part.codes = self.codes[chosen]
         part.rows = replace(self.rows, labels=np.asarray(self.rows.labels)[chosen])
         return part
+
+    def only(self, chosen: np.ndarray) -> "Column":
+        """Some of the rows, as if the source had no others."""
+        part = self.take(chosen)
+        return part.holding(part.raw().astype(bool) if self.is_boolean else part.raw())
 
     @cached_property
     def texts(self) -> list[str]:
@@ -157,6 +169,10 @@ class Column:
 
     def levels(self) -> tuple[list[str], Indices]:
         """The cells in use as text (empty if missing), and each row's place among them."""
+        return self._levels
+
+    @cached_property
+    def _levels(self) -> tuple[list[str], Indices]:
         if self.cells.dtype == object:
             used, places = np.unique(self.codes, return_inverse=True)
             cells = self.cells[used]
@@ -180,12 +196,16 @@ class Column:
         return label if numbers.is_number(label) else repr(label[:60])
 
     def refuse(self, wrong: Flags, why: str, *advice: Advice) -> None:
-        """Raise for the first row that is `wrong`. `why` continues "... is 5, "."""
+        """Raise if any row is `wrong`."""
         if wrong.any():
-            first, others = int(wrong.argmax()), int(wrong.sum()) - 1
-            more = f" The same goes for {others:,} more row{'s' * (others > 1)}." if others else ""
-            place = f"In {self.rows.name(first)}, column {self.header!r}"
-            raise InputError(f"{place} is {self.shown(first)}, {why}{more}", *advice)
+            raise InputError(self.complaint(wrong, why), *advice)
+
+    def complaint(self, wrong: Flags, why: str) -> str:
+        """A message about the first row that is `wrong`. `why` continues "... is 5, "."""
+        first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+        more = f" The same goes for {others:,} more row{'s' * (others > 1)}." if others else ""
+        place = f"In {self.rows.name(first)}, column {self.header!r}"
+        return f"{place} is {self.shown(first)}, {why}{more}"
 
     def readable_numbers(self) -> Floats:
         """Each row's number, with NaN only for a missing one. Other text raises."""
@@ -193,8 +213,8 @@ class Column:
         unread = np.isnan(values) & ~self.missing()
         if unread.any():
             first = int(unread.argmax())
-            why, advice = self._why_unread(str(self.cells[self.codes[first]]))
-            self.refuse(np.arange(len(self)) == first, why, advice)
+            why, *advice = self._why_unread(str(self.cells[self.codes[first]]))
+            self.refuse(np.arange(len(self)) == first, why, *advice)
         return values
 
     def finite_numbers(self) -> Floats:
@@ -203,7 +223,7 @@ class Column:
         self.refuse(~np.isfinite(values), "but every row needs a finite value. Fill one in.")
         return values
 
-    def _why_unread(self, text: str) -> tuple[str, Advice]:
+    def _why_unread(self, text: str) -> tuple[str, *tuple[Advice, ...]]:
         if numbers.has_two_readings(text):
             point, comma = (as_label(numbers.parse(text, mark)) for mark in ".,")
             advice = Advice('decimal="." or decimal=","', "--decimal . or --decimal ,")
@@ -214,12 +234,7 @@ class Column:
             advice = Advice(f'decimal="{mark}"', f"--decimal {mark}")
             why = f"but the column is read with a decimal {numbers.MARKS[self.decimal]}"
             return f"{why}. Correct the cell, or give {advice}.", advice
-        advice = Advice("with skip_rows", "with --skip-rows")
-        skip = f", or leave the row out {advice}" if self.rows.source else ""
-        return (
-            f"which is not a number. Write plain numbers, or one unit in all cells{skip}.",
-            advice,
-        )
+        return ("which is not a number. Write plain numbers, or one unit in all cells.",)
 
 
 def as_array(name: str, values: object) -> np.ndarray:

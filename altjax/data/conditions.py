@@ -260,4 +260,5 @@ def described(data: Lives, provenance: Provenance, time_unit: str | None) -> lis
     lines = roles_in_words(provenance.roles)
     if not provenance.conditions and not data.profiles:
         return lines
-    return [*lines, *map(str, conditions_read(data, provenance, time_unit).parts())]
+    table = conditions_read(data, provenance, time_unit)
+    return [*lines, *(f"\n{part}" for part in table.parts()), ""]

@@ -4,49 +4,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
+from altjax.data.vocabulary import PLURALS, QUANTITIES, UNITS
 from altjax.errors import InputError
 from altjax.stress.relations import temperature_unit
 
-# The spellings of one unit are joined by "|".
-_UNITS_OF = {
-    "time": "h|hr|hrs|hour|hours min|mins|minute|minutes s|sec|secs|second|seconds ms "
-    "d|day|days wk|week|weeks month|months yr|yrs|year|years cycles|cycle "
-    "kilocycles|kcycles megacycles revolutions|revs miles km|kilometers|kilometres",
-    "temperature": "c|degc|celsius|centigrade k|degk|kelvin|kelvins f|degf|fahrenheit",
-    "voltage": "v|volt|volts|vdc kv|kilovolt|kilovolts mv|millivolts",
-    "current": "a|amp|amps|ampere|amperes ma|milliamps",
-    "field": "kvpermm vpermm vperm mvpercm",
-    "humidity": "percent|pct|percentrh fraction",
-    "pressure": "pa kpa mpa gpa psi ksi bar",
-    "force": "n|newtons kn lbf kg",
-    "length": "mm|millimeters|millimetres cm|centimeters|centimetres inch|inches",
-    "frequency": "hz khz rpm",
-    "power": "w|watts kw",
-}
-_PLURALS = {
-    "h": "hours",
-    "min": "minutes",
-    "s": "seconds",
-    "d": "days",
-    "wk": "weeks",
-    "month": "months",
-    "yr": "years",
-}
-_UNITS = {
+_SPELLINGS = {
     spelling: (quantity, unit.split("|")[0])
-    for quantity, units in _UNITS_OF.items()
+    for quantity, units in UNITS.items()
     for unit in units.split()
     for spelling in unit.split("|")
-}
-_QUANTITIES = {name: name for name in _UNITS_OF if name != "time"} | {
-    "temp": "temperature",
-    "volt": "voltage",
-    "volts": "voltage",
-    "rh": "humidity",
-    "relativehumidity": "humidity",
-    "electricfield": "field",
-    "freq": "frequency",
 }
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 
@@ -58,6 +26,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.replace("%", " percent ").replace("/", " per ").casefold())
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """The text without case, spaces or punctuation."""
     return "".join(words(text))
@@ -65,7 +34,7 @@ def key(text: str) -> str:
 
 def unit_named(text: str) -> str | None:
     """The standard spelling of the unit that the text names, if it is a known one."""
-    return _UNITS.get(key(text), (None, None))[1]
+    return _SPELLINGS.get(key(text), (None, None))[1]
 
 
 @dataclass(frozen=True)
@@ -82,14 +51,15 @@ class Header:
     @property
     def measures(self) -> str | None:
         """What the unit measures, if it is a known one."""
-        return _UNITS.get(self.unit or "", (None,))[0]
+        return _SPELLINGS.get(self.unit or "", (None,))[0]
 
     @property
     def quantity(self) -> str | None:
         """The quantity, if the header names one and says no more."""
-        return _QUANTITIES.get(self.stem) if self.words else self.measures
+        return QUANTITIES.get(self.stem) if self.words else self.measures
 
 
+@lru_cache(maxsize=4096)
 def split(header: str) -> Header:
     """Split a header into its words and the unit that ends it."""
     if bracketed := _BRACKETED.fullmatch(header[:200]):
@@ -120,7 +90,7 @@ def time_unit(header: str) -> str | None:
 def time_unit_in_words(header: str) -> str | None:
     """Name the unit of time that a header states, in the plural, such as `"hours"`."""
     unit = time_unit(header)
-    return _PLURALS.get(unit or "", unit)
+    return PLURALS.get(unit or "", unit)
 
 
 def require_one_time_unit(headers: Iterable[str]) -> None:
@@ -136,7 +106,7 @@ def require_one_time_unit(headers: Iterable[str]) -> None:
 def _is_synonym(asked: Header, offered: Header) -> bool:
     if not offered.words and asked.unit is not None and asked.unit == offered.unit:
         return True
-    last_word = _QUANTITIES.get(offered.words[-1]) if offered.words else None
+    last_word = QUANTITIES.get(offered.words[-1]) if offered.words else None
     return asked.quantity is not None and asked.quantity in (offered.quantity, last_word)
 
 

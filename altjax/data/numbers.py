@@ -59,8 +59,8 @@ def parse_all(cells: Sequence[Any], decimal: str | None) -> list[float]:
 
 
 def without_plus(text: str) -> str:
-    """The text without the `+` that marks a survivor's time."""
-    return text.removesuffix("+").rstrip()
+    """The text without the mark of a survivor's time, as in `1000+` or `>1000`."""
+    return text.removesuffix("+").removeprefix(">").strip()
 
 
 def is_number(cell: object) -> bool:

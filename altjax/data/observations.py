@@ -14,6 +14,7 @@ from altjax.arguments import whole
 from altjax.arrays import Floats
 from altjax.data import headers, validation
 from altjax.data.column import Column, Rows, as_array, as_column, without_unit
+from altjax.data.conditions import described
 from altjax.data.provenance import Provenance
 from altjax.errors import InputError, naming_flags_too, unknown
 from altjax.stress.profile import Profile
@@ -259,7 +260,8 @@ class Data:
             ("Profiles", self.profiles),
         ):
             lines += [f"{label}: {', '.join(names)}"] if names else []
-        return "\n".join([*lines, *self.notes])
+        lines += described(self, self._provenance, self.time_unit)
+        return "\n".join([*lines, *self.notes]).rstrip()
 
     @property
     def time_unit(self) -> str | None:

@@ -27,7 +27,7 @@ from altjax.lives.rows import Rows
 from altjax.model.accuracy import Errors, refined
 from altjax.model.doubts import Meant, Review, checked_meant
 from altjax.model.specification import snapshot, use_condition
-from altjax.reading.table import Profiles, Source, as_data
+from altjax.reading.table import Profiles, Source
 from altjax.scope.precision import float64
 from altjax.stress.profile import At
 
@@ -287,7 +287,7 @@ def life_bound(
     require_level(level)
     review, purpose = Review(checked_meant(meant)), "A bound from a test with no failures"
     require_lives(model, purpose)
-    data = as_data(data, profiles)
+    data = model.read(data, profiles)
     model = snapshot(model.adapted([data]))
     if failures := data.count[np.isfinite(data.upper)].sum():
         raise InputError(

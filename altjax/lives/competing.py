@@ -36,6 +36,7 @@ from altjax.numerics.domains import Domain
 from altjax.plans.layout import Layout
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring, not_exact
+from altjax.reading.table import Profiles, Source, as_data
 from altjax.scope.precision import float64
 from altjax.stress.exposure import Stress
 from altjax.stress.factors import Level, label
@@ -247,6 +248,9 @@ class Competing(Model):
             return each[0]
         clock = (UNIT_EXPONENTIAL, log_rate_of(self, params))
         return Competition(stress, self, params, *clock, modes=each, masked_fraction=self._masked)
+
+    def read(self, source: Source, profiles: Profiles = None, /) -> Data:
+        return as_data(source, profiles, [*self.coding.columns, self._column])
 
     def prepare(self, data: Data, /) -> Rows:
         rows = super().prepare(data)

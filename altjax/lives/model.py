@@ -188,7 +188,7 @@ class Model(LifeModel):
     # The rest is the internal model interface, which the other modules of this package implement.
 
     def read(self, source: Source, profiles: Profiles = None, /) -> Data:
-        return as_data(source, profiles)
+        return as_data(source, profiles, self.coding.columns)
 
     def adapted(self, datasets: Sequence[Data], /) -> Self:
         found = levels_found(self, datasets)

@@ -19,7 +19,7 @@ from altjax.lives.base import L, LifeModel
 from altjax.lives.rows import EMPTY, EXACT, INTERVAL, LEFT, RIGHT, Rows, from_bounds
 from altjax.model.coding import group_columns
 from altjax.plans.layout import stress_of_group
-from altjax.reading.vocabulary import names_modes
+from altjax.reading.naming import names_modes
 from altjax.stress.exposure import Constant, Stress
 from altjax.stress.factors import Level, label, parts
 from altjax.stress.profile import Profile, Series

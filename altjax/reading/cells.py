@@ -1,24 +1,27 @@
 """A table of cells from any source, before its columns have roles."""
 
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from altjax.arrays import Flags
 from altjax.data import numbers
 from altjax.data.column import Column, Rows, as_array, as_column, as_label
 from altjax.display.text import Caveat
 from altjax.errors import InputError
+from altjax.reading.options import Doubt
 
+T = TypeVar("T")
 _CELLS_THAT_VOTE = 1000
 
 
 @dataclass
 class Cells:
-    """The `columns` by header, and `notes` on how they were read.
+    """The `columns` by header, with `notes` on how they were read and any `doubts` about that.
 
     `expects_point` is true if the point in `1.234` can be assumed to be a decimal mark.
     """
@@ -26,6 +29,32 @@ class Cells:
     columns: dict[str, Column]
     notes: list[str] = field(default_factory=list)
     expects_point: bool = True
+    doubts: list[Doubt] = field(default_factory=list)
+    totals: Mapping[str, float] = field(default_factory=dict)
+    """By header, the number in a row of totals that was left out."""
+    stresses: Collection[str] = ()
+    """The headers of the columns that are known to be stresses."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    @property
+    def free(self) -> dict[str, Column]:
+        """The columns that may be taken for a role without the user's word."""
+        return without(self.columns, self.stresses)
+
+    def holding(self, columns: dict[str, Column]) -> "Cells":
+        """Other columns, which share these notes and doubts."""
+        return replace(self, columns=columns)
+
+    def only(self, chosen: Flags) -> "Cells":
+        return self.holding({header: each.only(chosen) for header, each in self.columns.items()})
+
+    def made(self, header: str, values: np.ndarray, rows: Rows, decimal: str | None) -> Column:
+        """A column of numbers that stood in headers, where no decimal mark was looked for."""
+        column = Column(header, values, rows)
+        Cells({header: column}, [], self.expects_point).set_decimal(decimal)
+        return column
 
     def set_decimal(self, decimal: str | None) -> None:
         """Give each column the stated decimal mark, or the one that the cells show."""
@@ -90,7 +119,7 @@ def distinct_headers(names: Sequence[object]) -> list[str]:
     ]
 
 
-def without(columns: Mapping[str, Column], taken: Container[str | None]) -> dict[str, Column]:
+def without(columns: Mapping[str, T], taken: Container[str | None]) -> dict[str, T]:
     """The columns whose headers are not among those `taken`."""
     return {header: column for header, column in columns.items() if header not in taken}
 
@@ -107,6 +136,11 @@ def stacked(header: str, columns: Sequence[Column]) -> Column:
 
 def _has_mark(text: str) -> bool:
     return ("." in text or "," in text) and numbers.is_number(text)
+
+
+def rows_in_words(labels: Sequence[object]) -> str:
+    more = f" and {len(labels) - 8:,} more" if len(labels) > 8 else ""
+    return f"row{'s' * (len(labels) > 1)} {', '.join(map(str, labels[:8]))}{more}"
 
 
 def is_frame(source: object) -> bool:

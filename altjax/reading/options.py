@@ -3,15 +3,17 @@
 import json
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from altjax.data.column import Column
-from altjax.errors import Advice, AltjaxWarning, InputError
+from altjax.errors import Advice, InputError
 
-LAYOUTS = ("rows", "counts", "readouts", "cumulative", "groups", "lists", "wide", "dates", "xcn")
 Named = Mapping[str, str | None]
+
+
+class Blank(str):
+    """A value that only the user knows, such as the end of the test. It prints as its name."""
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,14 @@ class Options:
     layout: str | None = None
     time_unit: str | None = None
     date_order: str | None = None
+    end: str | None = None
+    """The time or the date at which the units that were still running were last seen."""
+    stresses: Collection[str] = ()
+    """The names of the columns that a model will use, which are not taken for other roles."""
 
-
-class Table(NamedTuple):
-    """A table with a row for each unit or group of identical units, whatever its layout was."""
-
-    given: dict[str, Column]
-    """The columns that have a role, by role."""
-    others: dict[str, Column]
-    """The stresses and all other columns, by header."""
-    data_warnings: Mapping[str, AltjaxWarning] = {}
-    """By header, the warning to give if the model leaves that column unused."""
+    def names(self, *roles: str) -> bool:
+        """Whether the user named a column for any of these roles."""
+        return any(self.columns.get(role) for role in roles)
 
 
 class Reading(NamedTuple):
@@ -44,7 +43,7 @@ class Reading(NamedTuple):
     words: str
     columns: Named = {}
     settings: Mapping[str, str] = {}
-    """Any of `layout`, `date_order`, `failed` and `censored`."""
+    """Any of `layout`, `date_order`, `end`, `failed` and `censored`."""
 
     @property
     def advice(self) -> Advice:
@@ -60,8 +59,16 @@ class Reading(NamedTuple):
         columns = {**options.columns, **self.columns}
         return replace(options, columns=columns, codes={**options.codes, **codes}, **settings)
 
+    def then(self, other: "Reading") -> "Reading":
+        """This reading, with the answer to a further question."""
+        words = ", and ".join(filter(None, [self.words, other.words]))
+        settings = {**self.settings, **other.settings}
+        return Reading(words, {**self.columns, **other.columns}, settings)
+
 
 def _as_python(value: object) -> str:
+    if isinstance(value, Blank):
+        return value
     return json.dumps(value, ensure_ascii=False).replace(": null", ": None")
 
 
@@ -76,10 +83,23 @@ def option(role: str, header: str | None) -> Advice:
     return Reading("", {role: header}).advice
 
 
-class AmbiguousTableError(InputError):
-    """The table can be read in several ways. `readings` lists them, the likeliest first."""
+class Question(InputError):
+    """The table cannot be read without an answer. `readings` lists them, the likeliest first."""
 
-    def __init__(self, doubt: str = "", *readings: Reading) -> None:
-        choices = "; or ".join(str(each.advice) for each in readings)
-        super().__init__(f"{doubt} Give {choices}.", *(each.advice for each in readings))
-        self.doubt, self.readings = doubt, readings
+    def __init__(self, text: str = "", *readings: Reading) -> None:
+        super().__init__(text)
+        self.readings = readings
+
+
+class Doubt(NamedTuple):
+    """A reason to think that a table was misread, which the user hears as a warning."""
+
+    text: str
+    readings: Sequence[Reading] = ()
+    """The other ways to read the table, the likeliest first."""
+    dismissal: Reading | None = None
+    """How the user can say that the table was read rightly."""
+    header: str | None = None
+    """The column in doubt. There is no warning if the model uses it."""
+    is_grave: bool = False
+    """Whether the evidence is so strong that a reading with this doubt is never suggested."""

@@ -2,41 +2,35 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from altjax.arrays import Flags, Floats
-from altjax.data import headers, validation
+from altjax.data import headers, validation, vocabulary
 from altjax.data.column import Column
 from altjax.errors import InputError
-from altjax.reading import roles
-from altjax.reading.cells import Cells, without
-from altjax.reading.options import Named, option
+from altjax.reading import naming
+from altjax.reading.cells import Cells, frame_cells, is_frame, without
+from altjax.reading.options import Named, Options, option
 from altjax.stress.profile import Profile
 
-_PATTERNS = {
-    "start": r"(step|time)?(start|starts|begin|from)(time|at)?",
-    "duration": r"(step)?(duration|dwell|hold)(time)?|steplength",
-    "end": r"(step|time)?(end|ends|stop|to|until)(time|at)?",
-    "profile": r"(stress|step)?profile(name|id)?",
-    "step": r"(step|segment)(no|number)?",
-}
-_RATE_WORDS = ("ramp", "rate", "slope")
 _READINGS = {"start": "start times", "duration": "durations", "end": "end times"}
 _TIME_RTOL = 1e-9
 
 
 def _timing(columns: Mapping[str, Column], named: Named) -> dict[str, str]:
     """The header for each role. One such as `Time`, which could be any, gets the role "time"."""
-    found = roles.headers_named(roles.STEP_ROLES, named, columns)
-    settled = roles.STEP_ROLES if found else [role for role in roles.STEP_ROLES if role in named]
-    for role, pattern in _PATTERNS.items():
+    found = naming.headers_named(naming.STEP_ROLES, named, columns)
+    settled = naming.STEP_ROLES if found else [role for role in naming.STEP_ROLES if role in named]
+    for role, pattern in vocabulary.STEPS.items():
         names = [name, "profile"] if role == "profile" and (name := named.get(role)) else []
         fitting = [h for h in columns if h in names or re.fullmatch(pattern, headers.split(h).stem)]
         if role not in settled and (header := headers.only_match(role, fitting)):
             found[role] = header
-    if not found.keys() & {*roles.STEP_ROLES}:
-        times = [header for header in columns if roles.names_a_time(header)]
+    if not found.keys() & {*naming.STEP_ROLES}:
+        times = [header for header in columns if naming.names_a_time(header)]
         if len(times) != 1:
             as_start = option("start", next(iter(times or columns)))
             raise InputError(
@@ -103,7 +97,7 @@ def _rate_columns(stress: Mapping[str, Column], times: list[str]) -> dict[str, s
     rates = {}
     for header in stress:
         words = headers.words(re.sub(r"[(\[].*", "", header))
-        name = " ".join(word for word in words if word not in _RATE_WORDS)
+        name = " ".join(word for word in words if word not in vocabulary.RATES)
         if name == " ".join(words):
             continue
         others = [each for each in stress if each != header and stress[each].is_numeric]
@@ -119,8 +113,24 @@ def _rate_columns(stress: Mapping[str, Column], times: list[str]) -> dict[str, s
     return rates
 
 
-def from_cells(
-    cells: Cells, named: Named, data_times: Iterable[str] = ()
+def as_profiles(
+    profiles: object, options: Options, data_times: Iterable[str]
+) -> tuple[Profile | Mapping[str, Profile] | None, list[str]]:
+    """The profiles as `Data` takes them, and notes on how any table of them was read."""
+    is_ready = isinstance(profiles, Mapping) and (
+        not profiles or any(isinstance(each, Profile) for each in profiles.values())
+    )
+    if is_frame(profiles) and not is_ready:
+        profiles = frame_cells(profiles)
+    if not isinstance(profiles, Cells):
+        return cast("Mapping[str, Profile]", profiles), []  # `Data` checks the type.
+    profiles = replace(profiles, notes=[*profiles.notes])
+    profiles.set_decimal(options.decimal)
+    return _from_cells(profiles, options.columns, data_times)
+
+
+def _from_cells(
+    cells: Cells, named: Named, data_times: Iterable[str]
 ) -> tuple[Profile | dict[str, Profile], list[str]]:
     """The profiles in a table (just one if it has no names), and notes on how it was read."""
     columns, notes = cells.columns, list(cells.notes)
@@ -133,7 +143,7 @@ def from_cells(
         groups = {name: names == name for name in dict.fromkeys(names.tolist())}
     if "time" in found:
         found[_reading(columns[found["time"]], groups.values())] = found["time"]
-    timing = {role: columns[found[role]] for role in roles.STEP_ROLES if role in found}
+    timing = {role: columns[found[role]] for role in naming.STEP_ROLES if role in found}
     times = [*data_times, *(column.header for column in timing.values())]
     headers.require_one_time_unit(times)
     notes += [f"{each.header!r} holds the steps' {_READINGS[r]}." for r, each in timing.items()]

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import IO, Any
 
 from altjax.arguments import whole
+from altjax.data.column import as_label
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
 from altjax.display.text import Caveat
 from altjax.errors import InputError, naming_flags_too, require_known
 from altjax.limits import IN_A_FILE, require_within
-from altjax.reading import roles, status, table
+from altjax.reading import naming, status, table
 from altjax.reading.cells import Cells, is_frame
-from altjax.reading.delimited import text_cells
-from altjax.reading.encoding import decode
-from altjax.reading.layout import Hints
-from altjax.reading.options import LAYOUTS, Options
+from altjax.reading.files.delimited import text_cells
+from altjax.reading.files.encoding import decode
+from altjax.reading.files.grid import Hints
+from altjax.reading.layout import layout_names
+from altjax.reading.options import Options
 from altjax.reading.table import DataFrame
 from altjax.renaming import formerly
 from altjax.stress.profile import Profile
@@ -49,12 +52,15 @@ def read(
     layout: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
+    end: float | str | date | None = None,
+    _stresses: Collection[str] = (),
 ) -> Data:
     """Read life data from a text file (such as CSV), a workbook, a DataFrame or a dict of columns.
 
     Usually `read(path)` is enough: the format, the layout, the columns and the status codes are
     recognised. Print the result to see how the table was read. If it can be read in several ways,
-    the error lists them, each with the argument that selects it. Times stay in the table's unit.
+    the error lists those that fit, each with the arguments that select it. Rows of totals are left
+    out. Times stay in the table's unit.
 
     The simplest table has a row for each unit, with a time, a status and a column for each stress.
     A unit that had not failed by its time is a survivor (a right-censored unit, or suspension).
@@ -72,9 +78,11 @@ def read(
             left out are recognised, and `None` or `""` says that no column has the role. The roles
             are `time`; `event` (the status); `lower` and `upper` (the inspections before and after
             a failure); `count` (the units in the row); `entry` (the age at which observation
-            began, for left truncation); `mode` (the failure mode); and `profile` (the name of the
-            row's stress history). Other layouts add the roles listed under `layout`. The table of
-            steps has the roles `start`, `duration` and `end`.
+            began, for left truncation); `right_truncation` (the age after which a failure could
+            not have been seen); `mode` (the failure mode); `unit` (the serial number); `lot` (what
+            tells which rows belong together); and `profile` (the name of the row's stress
+            history). Other layouts add the roles listed under `layout`. The table of steps has
+            the roles `start`, `duration` and `end`.
         failed: The status code of a failure, or a list of such codes. `"*"` stands for every code
             that has no other meaning. By default, codes such as 1, F and Failed are recognised.
         censored: The status code of a survivor, or a list of such codes. By default, codes such as
@@ -102,6 +110,13 @@ def read(
             - `"cumulative"`: the same columns, with running totals of failures.
             - `"groups"`: the same columns, but each row is a separate group, inspected once.
             - `"lists"`: a column of the times of `failures`, and one of the times of `survivors`.
+            - `"removals"`: the `time` of each failure, and the number of `survivors` removed then.
+            - `"sizes"`: the `time` of each failure, and the units `on_test` in its lot. The rest
+              survived to `end`, or to the time in a column with the role `ended`.
+            - `"log"`: a row for each `unit` at each inspection, with its `time` and `event`.
+            - `"blocks"`: the same columns several times, side by side.
+            - `"nevada"`: for each period in which units `started` their service, the number
+              `on_test`, and a column of returns for each later period.
             - `"wide"`: a column of times for each stress level, under headers such as `85 C`. Name
               the stress with `columns={"stress": "temp_c"}`.
             - `"dates"`: the dates or clock times at which each life `started` and `ended`.
@@ -109,15 +124,20 @@ def read(
         time_unit: The unit for lives that are computed from dates: `"seconds"`, `"minutes"`,
             `"hours"`, `"days"`, `"weeks"` or `"years"` (of 365.25 days). By default, days if every
             life is a whole number of days, and otherwise hours. It is an error for other tables.
-        date_order: `"dmy"` if the day comes first in dates such as 01/02/2025, or `"mdy"` if the
-            month does. It is needed only if the dates make sense in both orders.
+        date_order: `"dmy"` if the day comes first in dates such as 01/02/25, `"mdy"` if the month
+            does, or `"ymd"` if the year does. It is needed only if several orders make sense.
+        end: The time at which the test ended, or the date (as in `"2025-03-31"`) for a table of
+            dates. It applies to the units that were still running and have no time in the table.
+            By default, every unit needs its own.
+        _stresses: Internal. It names the columns that a model will use, which get no other role.
 
     Returns:
         The `Data`, ready for `fit`. Columns with no role are in its `stress`, and its `notes` say
         how the table was read.
 
     Raises:
-        InputError: The file cannot be opened, a cell is invalid, or the table is ambiguous.
+        InputError: The file cannot be opened, a cell is invalid, the table is ambiguous, or it
+            holds repeated measurements or repairs, which are not life data.
 
     Example:
         >>> import altjax as aj
@@ -140,17 +160,19 @@ def read(
     if decimal not in (None, *MARKS):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
     if layout is not None:
-        require_known("layout", layout, LAYOUTS)
+        require_known("layout", layout, layout_names())
     given = {"failed": failed, "censored": censored, "left": left}
     codes = {name: listed for name, each in given.items() if (listed := _listed(each))}
     status.named_codes(codes)
-    options = Options(roles.named_roles(columns), codes, decimal, layout, time_unit, date_order)
+    last = None if end is None else as_label(end)
+    named = naming.named_roles(columns)
+    options = Options(named, codes, decimal, layout, time_unit, date_order, last, _stresses)
     skipped = () if skip_rows is None else skip_rows
     skipped = skipped if isinstance(skipped, Iterable) else [skipped]
     hints = Hints(
         names=[name for name in options.columns.values() if name],
         skip_rows={whole("A row in skip_rows", row) for row in skipped},
-        numbers_in_header=layout == "wide",
+        numbers_in_header=layout in ("wide", "nevada"),
         delimiter=delimiter,
         encoding=encoding,
     )
@@ -220,7 +242,7 @@ def _cells(
     contents: bytes | str, name: str, sheet: str | int | None, hints: Hints, sheet_option: str
 ) -> Cells:
     if isinstance(contents, bytes) and contents.startswith((_ZIP, _OLD_OFFICE)):
-        from altjax.reading.workbook import workbook_cells
+        from altjax.reading.files.workbook import workbook_cells
 
         return workbook_cells(contents, name, sheet, hints, sheet_option)
     if sheet is not None:

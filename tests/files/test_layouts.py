@@ -347,13 +347,6 @@ def test_each_list_keeps_its_own_stresses(header, name):
     ("text", "words"),
     [
         ("Hours,Failure mode\n21,crack\n34,open\n99,EOT\n99,EOT", 'censored="EOT"'),
-        ("Lot,Hours,Qty,Failed\nA,1000,77,2\nB,1000,77,4\nTotal,1000,154,6", "row 4 .* adds up"),
-        (
-            "Lot,Hours,State,Qty\nA,30,F,3\nTotal,30,S,3\nB,90,S,7\nTotal,90,S,7\nTotal,90,S,10",
-            "row 3 .* adds up",
-        ),
-        ("Lot,168h,500h\nA,2/77,1/75\nB,4/77,9/73\nAll lots,6/154,10/148", "row 4 .* adds up"),
-        ("Lot,Hours,State,Qty\nA,30,F,3\nB,90,S,7\nSumme,90,S,10", "row 4 .* adds up"),
         ("Hours,125 C,150 C\n168,2,4\n500,3,9\n1000,5,15", "units on test are not given"),
         ("Temp,168h,500h\n125,2,3\n150,4,9", "no one column gives the units"),
         ("Temp,Qty,168h,500h\n125,77,0,1\n175,77,,", "no readout"),
@@ -376,7 +369,6 @@ def test_a_table_that_would_be_misread_is_refused(text, words):
         ("Temp,Qty,168h,500h\n125,77,1,\n150,77,4,2", "no cell is 0"),
         ("Hours,Qty,Failures,Drift\n168,77,1,1\n500,75,2,1\n1000,72,3,2", "'Drift' is not used"),
         ("Temp,Hours,Tested,Failed,Drift\n85,99,20,2,0\n125,99,20,5,3", "'Drift' is not used"),
-        ("SN,Hours,Status\na,168,Pass\na,500,Fail\nb,168,Pass\nb,500,Pass", "a log of its"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*names several failure modes")

@@ -60,8 +60,7 @@ def test_layouts(text):
 
 def test_every_skipped_row_is_noted():
     text = "Oven 3\ntime,x\n1,1\n\n# door opened\ntime,x\n2,1\nTotal,2\n\nSigned\n"
-    with pytest.raises(aj.InputError, match=r"row 8 .*'Total'.*--skip-rows"):
-        read(text)
+    assert "Skipped as a total or summary of other rows: row 8." in read(text).notes
     notes = "\n".join(read(text, skip_rows=8).notes)
     for part in ("row 1, above", "rows 4, 9", "comment: row 5", "header: row 6", "asked: row 8"):
         assert part in notes

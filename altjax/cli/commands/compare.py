@@ -7,7 +7,7 @@ from altjax.cli.commands.what_was_read import findings_record
 from altjax.cli.options import user_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
-from altjax.cli.options.modelling import build_model, unit_notes
+from altjax.cli.options.modelling import build_model, columns_named, unit_notes
 from altjax.cli.options.reading import around, read_data
 from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
@@ -22,7 +22,7 @@ _USUAL = ("weibull", "lognormal", "loglogistic", "exponential")
 
 
 def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimating) -> Answer:
-    data, models = read_data(file, reading), {}
+    data, models = read_data(file, reading, columns_named(modelling)), {}
     found = ((text, user_code.distribution(text)) for text in modelling.dist or _USUAL)
     named = values.once_each("--dist", ((word_for(each) or text, each) for text, each in found))
     actions = values.once_each("--acts-on", ((x, None) for x in modelling.acts_on or ["time"]))

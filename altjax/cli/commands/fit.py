@@ -17,7 +17,7 @@ from altjax.cli.options.flags import (
     Reading,
     Starting,
 )
-from altjax.cli.options.modelling import build_model, unit_notes
+from altjax.cli.options.modelling import build_model, columns_named, unit_notes
 from altjax.cli.options.reading import around, read_data
 from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
@@ -45,7 +45,7 @@ def run(
     choosing: Choosing,
     estimating: Estimating,
 ) -> Answer:
-    data = read_data(file, reading)
+    data = read_data(file, reading, columns_named(modelling))
     model = build_model(modelling, data)
     credible = None
     if estimating.interval in CREDIBLE_INTERVALS or choosing.estimator == ["bayes"]:

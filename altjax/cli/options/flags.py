@@ -82,18 +82,25 @@ class Reading(Flags):
     column: Many = option(
         "ROLE=HEADER",
         "Say which column has a role, as in time=Hours. The roles are time, event, mode, lower, "
-        "upper, count, entry and profile; failures, survivors, on_test, started and ended, in the "
-        "layouts that have them; and start, duration and end, in the table of steps. If there is "
-        "no such column, leave the header empty, as in count=. For a wide table, stress=NAME names "
-        f"the stress. {_SEVERAL}",
+        "upper, count, entry, right_truncation, unit, lot and profile; failures, survivors, "
+        "on_test, started and ended, in the layouts that have them; and start, duration and end, "
+        "in the table of steps. If there is no such column, leave the header empty, as in count=. "
+        f"For a wide table, stress=NAME names the stress. {_SEVERAL}",
     )
     layout: str | None = option(
         "LAYOUT",
         "How the table is arranged: rows (a row for each unit), counts (failures and survivors at "
         "each time), readouts (new failures at each inspection), cumulative (running totals of "
         "failures), groups (each row is a group, inspected once), lists (failure times beside "
-        "survivors' times), wide (a column for each stress level), dates (start and end dates) or "
-        "xcn (SurPyval's columns).",
+        "survivors' times), removals (survivors removed at each failure), sizes (failures, with "
+        "each lot's size), log (a row for each unit at each inspection), wide (a column for each "
+        "stress level), blocks (the same columns side by side), dates (start and end dates), "
+        "nevada (warranty returns by period of shipment) or xcn (SurPyval's columns).",
+    )
+    end: str | None = option(
+        "WHEN",
+        "The time at which the test ended, or a date such as 2025-03-31, for the units that were "
+        "still running and have none in the file.",
     )
     failed: Many = option(
         "CODE", f"The status code of a failure. * stands for any other code. {_SEVERAL}"
@@ -115,7 +122,7 @@ class Reading(Flags):
     )
     date_order: str | None = option(
         "ORDER",
-        "Whether a date such as 01/02/2025 has the day first (dmy) or the month first (mdy).",
+        "What comes first in a date such as 01/02/25: the day (dmy), month (mdy) or year (ymd).",
         _FORMAT,
     )
     decimal: str | None = option("MARK", "The decimal mark, which is a point or a comma.", _FORMAT)

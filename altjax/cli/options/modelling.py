@@ -66,6 +66,13 @@ def build_model(
     return model.fix(**values.assignments("--fix", flags.fix))
 
 
+def columns_named(flags: Modelling) -> list[str]:
+    """The columns that the flags give to the model. Every stress has a level in --use."""
+    stresses = [text.rpartition("=")[0].strip() for text in flags.use or ()]
+    stresses += [text.rpartition(":")[0].strip() for text in flags.stress or ()]
+    return [*filter(None, [*stresses, flags.mode_column])]
+
+
 def unit_notes(model: Specification, data: Data | None = None) -> list[str]:
     """The unit in which each temperature is taken, where its name does not show it."""
     units = {r.column: r.unit for r in parts(model.coding.relations) if isinstance(r, Arrhenius)}

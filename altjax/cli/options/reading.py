@@ -1,7 +1,7 @@
 """Read the data that the flags describe."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from altjax.cli.options import values
 from altjax.cli.options.flags import Reading
@@ -12,14 +12,15 @@ from altjax.limits import IN_A_FILE
 from altjax.reading.read import read
 
 
-def read_data(file: str, flags: Reading) -> Data:
+def read_data(file: str, flags: Reading, stresses: Collection[str] = ()) -> Data:
+    """Read the file. The columns named in `stresses` are not taken for other roles."""
     if file == flags.profiles == "-":
         raise InputError("The data and --profiles cannot both be standard input. Name one file.")
     columns = values.once_each("--column", map(_role, flags.column or ()))
     skip_rows = [row for text in flags.skip_rows or () for row in _rows(text)]
     # Every other flag is an argument of `read`, under the same name.
     others = {n: each for n, each in vars(flags).items() if n not in ("column", "skip_rows")}
-    return read(file, columns=columns, skip_rows=skip_rows, **others)
+    return read(file, columns=columns, skip_rows=skip_rows, _stresses=stresses, **others)
 
 
 def around(sections: Sequence[Summary], notes: Sequence[str]) -> list[Summary]:

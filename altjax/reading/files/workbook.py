@@ -19,9 +19,9 @@ from python_calamine import (
 from altjax.data.numbers import is_number
 from altjax.errors import Advice, InputError, unknown
 from altjax.limits import require_within
-from altjax.reading import layout
 from altjax.reading.cells import Cells
-from altjax.reading.layout import Evidence, Hints
+from altjax.reading.files import grid
+from altjax.reading.files.grid import Evidence, Hints
 
 Rows = list[list[object]]
 Span = tuple[int, int, int]
@@ -205,7 +205,7 @@ def _choose(
     sheets = {name: rows for name in book.visible_sheets() if (rows := book.rows(name))}
     if not sheets:
         raise InputError(f"{book.source} is empty. It needs a header row and rows of data.")
-    evidence = {name: layout.find_header(rows, hints)[1] for name, rows in sheets.items()}
+    evidence = {name: grid.find_header(rows, hints)[1] for name, rows in sheets.items()}
     tables = [name for name in sheets if evidence[name] >= Evidence.NAMES_A_TIME] or list(sheets)
     if len(tables) > 1:
         advice = Advice(f'{option}="{tables[0]}"', f'--{option.replace("_", "-")} "{tables[0]}"')
@@ -229,14 +229,14 @@ def workbook_cells(
             f"{source} cannot be read as a workbook ({error}). Save it again as xlsx or CSV, "
             "with no password."
         ) from None
-    header = layout.find_header(rows, hints)[0]
+    header = grid.find_header(rows, hints)[0]
     for top, bottom, column in book.merged.get(name, []):
         # A merged word holds for each row. A merged number may be a count for all of them.
         is_inside = header < top < len(rows) and column < len(rows[top])
         if is_inside and isinstance(word := rows[top][column], str) and not is_number(word):
             for row in rows[top : bottom + 1]:
-                row[column] = word if layout.filled(row) else ""
-    cells = layout.table_cells(list(rows), range(1, len(rows) + 1), source, hints, None)
+                row[column] = word if grid.filled(row) else ""
+    cells = grid.table_cells(list(rows), range(1, len(rows) + 1), source, hints, None)
     others = ", ".join(repr(other) for other in book.book.sheet_names if other != name)
     cells.notes.insert(0, f"Read {source}, sheet {name!r}{f' (not {others})' if others else ''}.")
     return cells

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from altjax.data.numbers import is_number
 from altjax.errors import InputError
 from altjax.limits import IN_A_FILE, require_within
-from altjax.reading import layout
 from altjax.reading.cells import Cells
-from altjax.reading.layout import Hints, Row
+from altjax.reading.files import grid
+from altjax.reading.files.grid import Hints, Row
 
 _ALIGNED, _ONE_COLUMN = "  ", "\x1f"
 # In order of preference: commas and spaces also occur inside cells.
@@ -66,18 +66,40 @@ def _require_closed_quotes(
                 )
 
 
+def _with_row_names(
+    rows: list[Row], starts: Sequence[int], lines: Sequence[str], delimiter: str, hints: Hints
+) -> list[Row]:
+    """Give a header to the names of the rows, which R's `write.table` leaves without one."""
+    place = grid.find_header(rows, hints)[0]
+    width = len(rows[place]) + 1
+    top = range(place + 1, min(place + grid.HEADER_SEARCH_ROWS, len(rows)))
+    body = [at for at in top if len(grid.filled(rows[at])) > 1 and rows[at] != rows[place]]
+    named = [at for at in body if len(rows[at]) == width]
+    names = [rows[at][0].strip() for at in named]
+    if not any(rows[at][-1].strip() for at in named) or len(named) < 0.9 * len(body):
+        return rows
+    # An unquoted decimal comma, or a space in a cell, also adds a cell to every row.
+    are_quoted = all(lines[starts[at] - 1].startswith(f'"{rows[at][0]}"') for at in named)
+    are_counted = names == [str(each + 1) for each in range(len(names))] and len(names) > 2
+    are_distinct = len(set(names)) == len(names)
+    if width < 3 or not are_distinct or not (are_quoted or (are_counted and delimiter != ",")):
+        return rows
+    return [("row", *row) if row == rows[place] else row for row in rows]
+
+
 def _rank(lines: Sequence[str], delimiter: str, hints: Hints) -> tuple[bool, int, bool, bool]:
     try:
         rows, starts = _split(lines, delimiter, "")
     except InputError:
         return False, -1, False, False
+    rows = _with_row_names(rows, starts, lines, delimiter, hints)
     rows = [row for row, start in zip(rows, starts, strict=True) if start not in hints.skip_rows]
-    place, evidence = layout.find_header(rows, hints)
-    header, *body = [row for row in rows[place:] if layout.filled(row)] or [()]
+    place, evidence = grid.find_header(rows, hints)
+    header, *body = [row for row in rows[place:] if grid.filled(row)] or [()]
     width = len(header)
     is_even = 2 * sum(len(row) == width for row in body) >= len(body)
     # Without this, one column would always fit, whatever divides the rows.
-    splits = width > 1 or evidence == layout.Evidence.TIME_OVER_NUMBER
+    splits = width > 1 or evidence == grid.Evidence.TIME_OVER_NUMBER
     return splits and is_even, evidence if splits else -1, width > 1, is_even
 
 
@@ -99,7 +121,7 @@ def text_cells(text: str, source: str, hints: Hints) -> Cells:
     lines = text.removesuffix("\n").split("\n")
     delimiter = hints.delimiter
     if delimiter is None:
-        top = [line[: 5 * IN_A_FILE["columns"]] for line in lines[: layout.HEADER_SEARCH_ROWS]]
+        top = [line[: 5 * IN_A_FILE["columns"]] for line in lines[: grid.HEADER_SEARCH_ROWS]]
         present = "".join(top) + _ONE_COLUMN
         candidates = [sign for sign in _DELIMITERS if sign in present]
         delimiter = max(candidates, key=lambda sign: _rank(top, sign, hints))
@@ -110,7 +132,8 @@ def text_cells(text: str, source: str, hints: Hints) -> Cells:
     rows, starts = _split(lines, delimiter, source)
     if len(rows) < len(lines):
         _require_closed_quotes(rows, starts, delimiter, source)
-    cells = layout.table_cells(rows, starts, source, hints, " " if is_spaced else delimiter)
+    rows = _with_row_names(rows, starts, lines, delimiter, hints)
+    cells = grid.table_cells(rows, starts, source, hints, " " if is_spaced else delimiter)
     cells.expects_point = delimiter == "," or len(cells.columns) == 1
     name = _DELIMITERS.get(delimiter, repr(delimiter)) if len(cells.columns) > 1 else "none"
     cells.notes.insert(0, f"Delimiter: {name}.")
