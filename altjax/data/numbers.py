@@ -9,7 +9,7 @@ from typing import Any
 MARKS = {".": "point", ",": "comma"}
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 # These stand for a missing number, but may be a real level of a text column.
-NO_NUMBER = MISSING | {"none", "-", "--", "–", "—", ".", "*"}
+NO_NUMBER = MISSING | {"none", "-", "--", "–", "—", ".", "*", "•"}
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _INFINITE = re.compile(r"\+?(?:inf|infinity|∞)", re.IGNORECASE)

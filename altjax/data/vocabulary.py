@@ -44,6 +44,7 @@ QUANTITIES = {name: name for name in UNITS if name != "time"} | {
 """The quantity that each name of a stress means."""
 
 _BOUND = "(time|age|bound|limit|endpoint)?"
+_AT = "(time|hours|days|months|cycles|miles)at(the)?"
 _TRUNCATION = "trunc(ation|ated)?(time|age|point|limit|at)?"
 _NUMBER = "(number|num|no|n|qty|count|total|units|cumulative|cum|new)*(of)?"
 _OF_UNITS = "(count|qty|number|units|times?)?"
@@ -60,8 +61,9 @@ ROLES = {
     "event": "(is|right)?(events?|status|state|failed|failures?|fail|censored|censor|censoring"
     "|cens|suspended|survived|outcome|result|dead|died|runout|(state)?f(per|or)s)"
     "(code|flag|indicator|type|status)?",
-    "lower": f"(time|t|interval)?(lower|left|start|begin|from){_BOUND}|lastinspect(ed|ion)|time1",
-    "upper": f"(time|t|interval)?(upper|right|end|stop|to){_BOUND}|time2",
+    "lower": f"(time|t|interval)?(lower|left|start|begin|from){_BOUND}|lastinspect(ed|ion)|time1"
+    f"|{_AT}start",
+    "upper": f"(time|t|interval)?(upper|right|end|stop|to){_BOUND}|time2|{_AT}end",
     "count": "(unit)?counts?|qty|quantity|frequencies|numberin(state|group)"
     "|(number|num|no|n)(of)?(units|items|devices|specimens|samples|parts|events|observations)",
     "entry": f"(delayed|late)?(entry|entered|enter)(time|age)?|(left|l|lower)?{_TRUNCATION}"
@@ -82,7 +84,7 @@ ROLES = {
 WEAK_ROLES = {
     "time": "age|duration|distance|mileage|(read(out|point)|inspection)(time|point)?",
     "event": ".*(status|censor|suspen|failed|failures).*",
-    "mode": "(fail(ure)?)?(modes?|cause|mechanism|reason)(offailure|code)?",
+    "mode": "(fail(ure)?)?(modes?|cause|mechanism|reason)(offailure|code)?|rootcause|failuretype",
     "count": "n|num|number|units|freq|frequency|weights?|wt|.*counts?",
     "entry": "(initial|starting|prior)(age|hours)|ageat(the)?(start|first).*",
 }
@@ -117,16 +119,17 @@ NAMES = {
     "condition": r"([xz]|stress|level|factor)\d*|.*(group|accel|treat|stress|condition|subset).*"
     f"|use|({_LOT}|vendor|supplier|design|material|method|load|product){_NUMBERED}",
     "unit of time": "(time)?units?(oftime)?",
-    "variable": "[xz]",
+    "variable": "[xzn]",
     "lot": f"(test|production)?({_LOT}|group){_NUMBERED}",
     "identity": r".*serial.*|sn|spern|id|no|nr|index|unnamed\d*"
-    "|(unit|sample|specimen|device|part|item|row|dut|test|run)(id|no|nr|number)?",
-    "one unit": ".*serial.*|sn|spern|id|(unit|specimen|dut|system|machine|engine|vehicle|asset"
+    "|(unit|sample|specimen|device|part|item|row|dut|led|test|run)(id|no|nr|number)?",
+    "one unit": ".*serial.*|sn|spern|id|vin|(unit|specimen|dut|system|machine|engine|vehicle|asset"
     "|subject)(id|no|nr|number)?|(sample|device|part|item|equipment|pump|patient)id",
     "remark": "remarks?|notes?|comments?|operator|technician|tester|initials|by|.*date.*"
     "|(wafer|board|rack|slot|socket|channel|position|station|chamber|oven|rev|revision)(id|no|nr)?",
     "of a failure": "(fail(ure)?)?(modes?|cause|mechanism)(offailure|code)?|dateoffailure"
-    "|fail(ure|ed)?(reason|date|on|location|site|part|description|analysis)",
+    "|fail(ure|ed)?(reason|date|on|location|site|part|component|type|description|analysis)"
+    "|rootcause|(fault|defect|symptom)(type|code|description)?",
     "failure times": "failuretimes?|timetofailure|times?failed",
     "survivor times": "censor(ing)?times?|times?(suspended|censored)",
     "failure count": "(number|num|no|n|qty|count)?(of)?(failures|fails)"
@@ -148,6 +151,7 @@ MENTIONS = {
     "failure": "fail",
     "age": "age",
     "start": "start",
+    "serial": "serial|^sn$|^vin$",
     "entry": "^age|age$|entry|enter|start|initial|prior|previous|install",
     "last inspection": "^lastinspect",
     "inspection": "read|inspect",
@@ -175,15 +179,19 @@ NEGATIONS = ("not", "non", "un", "no")
 
 STATUSES = {
     "failed": "f fail fails failed failure exact event observed dead died death broken uncensored "
-    "notcensored broke fractured ruptured cracked",
-    "survived": "s c r rc + censored censor cens cen suspended suspension suspend susp sus right "
-    "rightcensored survived survivor surv running alive working removed withdrawn runout unfailed "
-    "notfailed nofailure pass passed ok uf unfail nf nofail rightcens unbroken intact uncracked "
-    "notcracked stillrunning stillworking didnotfail dnf nobreak surviving functional operating",
+    "notcensored broke fractured ruptured cracked nok notok ng",
+    "survived": "s c p r rc + censored censor cens cen suspended suspension suspend susp sus "
+    "right rightcensored survived survivor surv running alive working removed withdrawn runout "
+    "unfailed notfailed nofailure pass passed ok uf unfail nf nofail rightcens unbroken intact "
+    "uncracked notcracked stillrunning stillworking didnotfail dnf nobreak surviving functional "
+    "operating eot endoftest",
     "left": "l lc left leftcensored",
     "interval": "i ic interval intervalcensored",
 }
 """The codes for each status."""
+
+LETTERS = ({"f", "s"}, {"f", "c"}, {"f", "p"})
+"""Pairs of letters that are a status under any header."""
 
 INCONCLUSIVE = {"ok", "pass", "passed", "operating", "functional", "working", "nf", "uf"}
 """Codes for a survivor that may only record a check on the sample."""
@@ -203,10 +211,13 @@ PHRASES = {
     "total": r"(\b|sub)(tota(l|ls|le|les|al)|sum|summe|somme|gesamt\w*|overall|combined)\b|^all\b"
     "|[合总總][计計]|Σ",
     "mean": r"^(mean|average|avg|mittelwert|moyenne)\b",
+    "mean life": r"^mt[tb]f\b",
     "median": r"^median\b",
-    "deviation": r"^(st(an)?d(ard)?\.? ?dev\w*|stdev|std|sd)\b",
-    "smallest": r"^min(imum)?\W*$",
-    "largest": r"^max(imum)?\W*$",
+    "deviation": r"^(st(an)?d?(ard)?\.? ?dev\w*|std|s\.?d)\b",
+    "variance": r"^var(iance)?\W*$",
+    "statistic": r"^(n|count|range|(min|max)(imum)?|c\.?o?v|coeff\w*|geo(metric)?\.? ?mean"
+    r"|[bl](1|5|10|50)|beta|eta|shape|scale|slope|mu|sigma|s\.?e\.?m?|std?\.? ?err\w*)"
+    r"( life)?( ?[(\[].*)?\W*$",
 }
 """Phrases to look for in text as it was written, in any letter case."""
 

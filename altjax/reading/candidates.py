@@ -22,7 +22,7 @@ def could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
         are_samples = len(numeric) > 1 and _are_alike(numeric)
         scores = {h: _score(columns[h]) for h in numeric if are_samples or is_named(h, "variable")}
     scores = dict(sorted(((h, n) for h, n in scores.items() if n), key=lambda pair: -pair[1]))
-    plain = {h: n for h, n in scores.items() if not any(has_name_of(h, role) for role in COUNTS)}
+    plain = {h: n for h, n in scores.items() if not _counts_units(columns[h])}
     for lower, upper in permutations([*plain][:4], 2):
         if _are_bounds(columns[lower], columns[upper]):
             words = f"failures lie from {lower!r} to {upper!r}"
@@ -49,6 +49,11 @@ def could_be_times(columns: Mapping[str, Column]) -> list[Reading]:
     if len(gapped) > 2 or (len(likely) > 1 and _are_alike(likely) and len(columns[likely[0]]) > 2):
         return samples
     return [_alone(columns[header]) for header in likely]
+
+
+def _counts_units(column: Column) -> bool:
+    is_large = is_named(column.header, "variable") and np.nanmedian(column.numbers()) >= 1000
+    return not is_large and any(has_name_of(column.header, role) for role in COUNTS)
 
 
 def _score(column: Column) -> float:

@@ -34,6 +34,8 @@ class Cells:
     """By header, the number in a row of totals that was left out."""
     stresses: Collection[str] = ()
     """The headers of the columns that are known to be stresses."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """By header, any text in the cell just above it."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -110,13 +110,13 @@ def wanders(column: Column, low: Floats, high: Floats, *, in_all: bool = True) -
     return high - low <= np.abs(high) * (_FRACTION_IN_ALL if in_all else _FRACTION_APART)
 
 
-def by_set_point(column: Column) -> Column:
+def by_set_point(column: Column, *, loosely: bool = False) -> Column:
     """The column with one value for each cluster of measurements around a set point."""
     amounts = without_unit(column) or column
     if not amounts.is_numeric or not np.isfinite(amounts.numbers()).all():
         return column
     values, places = np.unique(amounts.numbers(), return_inverse=True)
-    is_first = np.append(True, ~wanders(amounts, values[:-1], values[1:], in_all=False))
+    is_first = np.append(True, ~wanders(amounts, values[:-1], values[1:], in_all=loosely))
     cluster = np.cumsum(is_first) - 1
     low, high = values[is_first], values[np.roll(is_first, -1)]
     is_one = wanders(amounts, low, high)[cluster]

@@ -9,9 +9,11 @@ import numpy as np
 from altjax.data import headers, numbers
 from altjax.data.column import Column, Rows, amount_in
 from altjax.reading.cells import Cells
+from altjax.reading.naming import is_named
 from altjax.reading.options import Options
 
 _LEVEL = re.compile(r"(\D*?)[ =_:@]*([-−]?\d[\d.,]*\D*)")
+_UNIT_AFTER_NUMBER = re.compile(r"(?<![^\W_])\d[\d.]* ?([%°]?[^\W\d_]+)")
 
 
 class Level(NamedTuple):
@@ -43,6 +45,14 @@ def stress_name(names: Sequence[str]) -> str | None:
         return None
     name = words.strip() if headers.split(words).quantity else str(quantity).capitalize()
     return f"{name} ({unit})" if unit else name
+
+
+def names_one_lot(header: str) -> bool:
+    """Whether a header names one lot or one condition, as `Lot A` and `85C/85%RH` do."""
+    words = headers.words(header)
+    units = (headers.split(f"x ({each})").measures for each in _UNIT_AFTER_NUMBER.findall(header))
+    is_lot = len(words) == 2 and is_named(words[0], "lot") and not is_named(header, "lot")
+    return (is_lot and len(words[1]) < 3) or any(each not in (None, "time") for each in units)
 
 
 def levels_of(names: Sequence[str], cells: Cells, options: Options, rows: Rows) -> Column:

@@ -1,5 +1,6 @@
 """From columns with roles to the bounds on each life."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from altjax.display.text import Caveat, number
 from altjax.errors import InputError
 from altjax.reading import modes, status
 from altjax.reading.cells import Cells
-from altjax.reading.evidence import Times
+from altjax.reading.evidence import Times, describes_failures, is_remark
 from altjax.reading.layout import Table
 from altjax.reading.naming import mentions
 from altjax.reading.options import Blank, Doubt, Options, Question, Reading
@@ -76,6 +77,8 @@ def _kinds(table: Table, cells: Cells, options: Options, times: Times, *, timed:
     cells.notes.append(note)
     if times.witness is not None:
         _check_against(times, table.given["event"], kinds, cells, is_told=bool(codes))
+    elif not codes and status.holds_flags(table.given["event"]):
+        cells.doubts += _described_survivors(table, kinds == Kind.SURVIVED)
     return kinds
 
 
@@ -99,6 +102,23 @@ def _check_against(
     if not is_told and status.holds_flags(event):
         raise Question(text, Reading(f"{code} is a failure", {}, {"failed": code}))
     cells.doubts.append(Doubt(f"{text} Check the codes.", is_grave=True))
+
+
+def _described_survivors(table: Table, survived: Flags) -> Iterator[Doubt]:
+    """Doubt the status if a column of words, under any header, is filled for just the survivors."""
+    event = table.given["event"]
+    for header, column in table.others.items():
+        is_other = column.is_numeric or is_remark(column) or mentions(header, "removal")
+        if is_other or not np.array_equal(describes_failures(column), survived):
+            continue
+        if len(np.unique(column.levels()[1][survived])) > 1 and not survived.all():
+            code, other = (event.labels()[rows][0] for rows in (survived, ~survived))
+            yield Doubt(
+                f"Only the rows with the status {code} have an entry in {header!r}, as if it named "
+                f"failure modes, but {code} under {event.header!r} is read as a survivor.",
+                [Reading(f"{code} is a failure", {}, {"failed": code})],
+                Reading(f"{other} is a failure", {}, {"failed": other}),
+            )
 
 
 def _from_times(table: Table, cells: Cells, options: Options) -> Bounds:

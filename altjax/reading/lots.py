@@ -11,7 +11,7 @@ from altjax.data.column import Column, without_unit
 from altjax.display.text import Caveat, number
 from altjax.reading import evidence, naming
 from altjax.reading.cells import Cells
-from altjax.reading.options import Doubt
+from altjax.reading.options import Doubt, Reading
 from altjax.reading.tally import Tally, counts
 
 _MOST_KEYS = 8
@@ -62,6 +62,10 @@ def candidates(tally: Tally, named: Column | None) -> Iterator[Lots]:
     settled = [evidence.by_set_point(each) for each in conditions]
     # Within a named lot, a column such as the leakage current is a response and not a stress.
     choices = [evidence.set_points(conditions), settled] if names else [settled]
+    if not names and (lots := by(*map(_loosely, conditions))).have_distinct_times:
+        is_long = np.bincount(lots.series).min() > 2
+        is_merged = lots.series.max() < by(*settled).series.max()
+        yield from [lots] * bool(is_merged and (is_long or _is_chained(tally, lots, conditions)))
     if not (names and by(*settled).have_distinct_times):
         choices.append(conditions)
     for count in range(4):
@@ -71,6 +75,13 @@ def candidates(tally: Tally, named: Column | None) -> Iterator[Lots]:
     # Lots with no name follow one another, and each starts its times anew.
     starts = (np.diff(time) <= 0) | (np.diff(by(*settled).series) != 0)
     yield Lots(np.cumsum(np.append(0, starts)), time)
+
+
+def _loosely(column: Column) -> Column:
+    """The set points, if the values seldom repeat and are not round, and so may wander widely."""
+    values = (without_unit(column) or column).numbers()
+    is_measured = 2 * len(np.unique(values)) > len(values) and np.any(values % 5)
+    return evidence.by_set_point(column, loosely=bool(is_measured))
 
 
 def _is_chained(tally: Tally, lots: Lots, names: list[Column]) -> bool:
@@ -104,7 +115,8 @@ def held_by_each(lots: Lots, columns: dict[str, Column], cells: Cells) -> dict[s
                 f"Column {header!r} changes between the readouts of the same units, so it is left "
                 "out. If this is a step-stress test, give the steps in a table of their own."
             )
-            cells.doubts.append(Doubt(text))
+            groups = Reading("each row is another group of units", {}, {"layout": "groups"})
+            cells.doubts.append(Doubt(text, [groups]))
         else:
             cells.notes.append(f"{header!r} changes between a lot's readouts, and is left out.")
     return found
@@ -128,5 +140,5 @@ def _at_set_points(lots: Lots, column: Column) -> Column | None:
 
 def _roundest(values: Floats) -> float:
     """The mean, rounded as far as it can be while it stays among the values."""
-    rounded = (float(f"{values.mean():.{digits}g}") for digits in range(1, 16))
+    rounded = [0.0, *(float(f"{values.mean():.{digits}g}") for digits in range(1, 16))]
     return next((each for each in rounded if values.min() <= each <= values.max()), values[0])

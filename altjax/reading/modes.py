@@ -40,6 +40,15 @@ def kinds_by_mode(
         none = label.lower() in numbers.NO_NUMBER or code_key(label) in ("0", *letters)
         return named.get(code_key(label), Kind(not (none or says_survivor(label))))
 
+    marks = {code_key(label) for label in labels if not kind(label)}
+    for label in (each for each in labels if code_key(each) in letters - named.keys()):
+        # O and S may be open and short circuits.
+        if marks - letters or "o" in codes:
+            raise Question(
+                f"In {column.header!r}, {label!r} may be a failure mode, or mark a survivor.",
+                Reading("it is a mode of failure", {}, {"failed": label}),
+                Reading("those units survived", {}, {"censored": label}),
+            )
     modes = {place: label for place, label in enumerate(labels) if kind(label) == Kind.FAILED}
     for place, label in [*modes.items()][:_MOST_MODES] if not named else ():
         if times and (times.outlast(places == place) or times.gather(places == place)):
@@ -53,9 +62,10 @@ def kinds_by_mode(
             f"Every row is read as a failure, by one of the modes in {column.header!r}: "
             f"{', '.join(map(repr, labels[:12]))}. One of them may mark a survivor."
         )
-        readings = [Reading(f"{x!r} is a survivor", {}, {"censored": x}) for x in labels]
+        last = [labels[at] for at in np.unique(places[times.times == times.times.max()])]
+        readings = [Reading(f"{x!r} is a survivor", {}, {"censored": x}) for x in last]
         all_failed = Reading("all failed", {}, {"failed": ANY_OTHER})
-        cells.doubts.append(Doubt(text, readings * (len(labels) <= _MOST_OFFERED), all_failed))
+        cells.doubts.append(Doubt(text, readings[:_MOST_OFFERED], all_failed))
     survivors = ", ".join(repr(each) if each else "empty" for each in labels if not kind(each))
     marked = f"These cells mark a survivor: {survivors}" if survivors else "No unit survived"
     note = f"{column.header!r} names each failure's mode. {marked}."

@@ -17,7 +17,7 @@ _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?"
 _IN_ANY_ORDER = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d?)(?!\d)")
 _DATE = (
     rf"\d{{4}}[-/.](\d{{1,2}}|{MONTH})[-/.]\d{{1,2}}|{_IN_ANY_ORDER.pattern}"
-    rf"|\d{{1,2}}[-/ ]{MONTH}[-/ ](\d{{4}}|\d\d)|{MONTH} \d{{1,2}},? \d{{4}}"
+    rf"|\d{{1,2}}[-/ ]?{MONTH}[-/ ]?(\d{{4}}|\d\d)|{MONTH} \d{{1,2}},? \d{{4}}"
 )
 _MOMENT = re.compile(rf"({_DATE})([ t,]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
 _DURATION = re.compile(

@@ -101,6 +101,7 @@ class Counted(Layout):
             note = Caveat(f"{note} If the times are inspections, choose the layout 'readouts'.")
         if not self.is_chosen and meanings == ["cumulative"] and tally.on_test is None:
             note = Caveat(f"{note} If each row is a separate group, choose the layout 'groups'.")
+            self.cells.doubts += [_could_be_groups(tally)] * _is_verdict(tally)
         self.cells.notes.append(note)
         given, origin = failures_and_survivors(tally.time, *rows)
         others = held_by_each(lots, tally.others, self.cells) if is_followed else tally.others
@@ -109,6 +110,15 @@ class Counted(Layout):
                 doubt if doubt.header in others else doubt._replace(header=None)
             )
         return Table(given, {h: each.take(origin) for h, each in others.items()}, tally.roles)
+
+
+def _could_be_groups(tally: Tally) -> Doubt:
+    return Doubt(
+        f"The counts under {tally.failures.header!r} are read as running totals, but they also "
+        "fit separate groups of one size.",
+        [Reading(MEANINGS["groups"], {}, {"layout": "groups"})],
+        Reading("they are running totals", {}, {"layout": "cumulative"}),
+    )
 
 
 def _as_timed_failures(tally: Tally, lots: Lots) -> Iterator[Reading]:
@@ -156,7 +166,7 @@ def _require_conditions(tally: Tally) -> None:
         missing = column.missing()
         column.refuse(missing & ~missing.all(), "but it tells the lots apart. Fill it in.")
         if column.is_numeric:
-            column.readable_numbers()
+            column.refuse(np.isinf(column.readable_numbers()), "which is no level. Correct it.")
 
 
 def _readings(tally: Tally, lots: Lots) -> dict[str, _Rows]:

@@ -109,8 +109,7 @@ class Units:
         example = int(np.argmax(sizes[self.rows.series] > 1))
         text = (
             f"Column {column.header!r} names a unit in several rows: {column.shown(example)} has "
-            f"{sizes[self.rows.series[example]]:,}, and the {len(column):,} rows have "
-            f"{len(sizes):,} units."
+            f"{sizes[self.rows.series[example]]:,}."
         )
         if np.mean(sizes > 1) > 0.25 or sizes.max() > 2:
             if self._are_measured(sizes):
@@ -185,7 +184,8 @@ class Units:
             return True
         in_file = Lots(self.rows.series, np.arange(len(self.time), dtype=float))
         ends_working = np.all(np.isnan(in_file.following(self.time))[~self.failed])
-        is_many = len(sizes) >= _FEW_UNITS or self._is_named
+        is_sure = self._is_named or naming.mentions(self.column.header, "serial")
+        is_many = len(sizes) >= _FEW_UNITS or is_sure
         return bool(
             self._is_outright and is_many and ends_working and _stand_together(self.rows.series)
         )

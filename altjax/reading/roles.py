@@ -26,6 +26,8 @@ def recognise(role: str, free: Mapping[str, Column]) -> str | None:
             is_sure = not weak and role in ("time", "count", "entry", "right_truncation")
             fitting = numeric or [each for each in fitting if is_sure or headers.key(each) == role]
         fitting = [header for header in fitting if headers.key(header) == role] or fitting
+        if role == "event":
+            fitting = [each for each in fitting if status.has_known_codes(free[each])] or fitting
         if len(fitting) > 1:
             doubt = f"The {role} column could be {' or '.join(map(repr, fitting))}."
             fitting.sort(key=lambda header: -len(free[header].levels()[0]))
@@ -112,7 +114,9 @@ def _require_times(found: Found, free: Mapping[str, Column]) -> None:
             readings.insert(0, Reading("failures lie between the bounds", bounds))
         listed = " and ".join(f"{found[role]!r} ({role})" for role in times)
         raise Question(f"The times could be in {listed}.", *readings)
-    columns = without(free, found.values()) | {found[role]: free[found[role]] for role in times}
+    # In fatigue tests, `N` is the number of cycles.
+    unsure = [h for role, h in found.items() if role in times or is_named(h, "variable")]
+    columns = without(free, found.values()) | {header: free[header] for header in unsure}
     among = ", ".join(map(repr, free))
     doubt = f"Found no time column, nor columns of both lower and upper bounds, among {among}."
     if readings := could_be_times(columns):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from altjax.arrays import Flags, Indices
 from altjax.data import headers, numbers, vocabulary
 from altjax.data.column import Column, as_label
-from altjax.data.vocabulary import FALSE, INCONCLUSIVE, TICKS, TRUE
+from altjax.data.vocabulary import FALSE, INCONCLUSIVE, LETTERS, TICKS, TRUE
 from altjax.display.text import Caveat
 from altjax.errors import Advice, InputError
 from altjax.reading.evidence import Times
@@ -78,7 +78,7 @@ def holds_status_words(column: Column) -> bool:
     codes = {code_key(label) for label in column.texts} if len(column.texts) <= 20 else set()
     fails = any(len(code) > 1 and WORDS.get(code) == Kind.FAILED for code in codes)
     both = fails and any(WORDS.get(code) == Kind.SURVIVED for code in codes)
-    plain = codes & {"failed", "failure", "fail"} or codes in ({"f", "s"}, {"f", "c"})
+    plain = codes & {"failed", "failure", "fail"} or codes in LETTERS
     return bool(plain) or both or any(map(says_survivor, labels))
 
 
@@ -88,7 +88,7 @@ def holds_only_status_words(column: Column) -> bool:
         return False
     codes = {code_key(label) for label in column.levels()[0]}
     kinds = {WORDS.get(code) for code in codes}
-    are_words = min(map(len, codes)) > 1 or codes in ({"f", "s"}, {"f", "c"})
+    are_words = min(map(len, codes)) > 1 or codes in LETTERS
     return are_words and None not in kinds and kinds >= {Kind.FAILED, Kind.SURVIVED}
 
 
@@ -232,7 +232,8 @@ def _ask(
     told += ["0"] * (are_numbered and len(distinct) > 2)
     if Kind.FAILED in meanings.values() and len(distinct) > 2 and not told:
         return
-    survivors = told[:1] or last or (unread if len(unread) == len(distinct) == 2 else [])
+    is_open = len(distinct) == 2 and Kind.SURVIVED not in meanings.values()
+    survivors = told[:1] or last or [each for each in unread if each and is_open]
     if not survivors or (len(told) > 1 and any(code_key(each) not in meanings for each in told)):
         return
 
@@ -261,7 +262,7 @@ def _ask_about_counts(column: Column, unknown: Flags) -> None:
         words = f"each time is a failure, at which {header!r} survivors were removed"
         readings = [Reading(words, {"survivors": header}, {"layout": "removals"})]
     elif is_named(header, "failure count"):
-        words = f"{header!r} counts the failures in each row, and no unit survived"
+        words = f"{header!r} counts all the units in each row"
         readings = [Reading(words, {"count": header})]
     if mentions(header, "several") or mentions(header, "fraction") or readings:
         why = (

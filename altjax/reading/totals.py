@@ -1,7 +1,7 @@
 """Rows that add up the other rows, or summarise them, and so hold no units of their own."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,14 +15,16 @@ from altjax.reading.cells import Cells, rows_in_words
 from altjax.reading.options import Doubt
 from altjax.reading.tally import OUT_OF, names_sizes
 
-_MOST_TOTALS, _LONGEST_LABEL = 2000, 40
+_MOST_TOTALS, _MOST_SUMMARIES, _LONGEST_LABEL = 2000, 20, 40
 _STATISTICS: dict[str, Callable[[Floats], object]] = {
     "mean": np.mean,
+    "mean life": np.mean,
     "median": np.median,
     "deviation": lambda values: np.std(values, ddof=1),
-    "smallest": np.min,
-    "largest": np.max,
+    "variance": lambda values: np.var(values, ddof=1),
 }
+"""The statistics whose value shows that a row is a summary. A minimum would not show it."""
+_SUMMARIES = (*_STATISTICS, "statistic")
 
 
 def without_totals(cells: Cells) -> Cells:
@@ -89,20 +91,24 @@ def _confirmed(cells: Cells, labelled: Flags, skipped: Flags) -> Flags:
     edges = np.concatenate([[0], places, [len(cells)]])
     blocks, whole = np.diff(running[edges], axis=0), running[-1]
     own, is_outright = numbers[places], _is_outright(cells, places)
+    has_status = np.array([_has_status(cells, at) for at in places.tolist()])
     # Under a weak label such as "All", a sum of only one number is no evidence.
     least = np.where(is_outright[:, None], 0, np.abs(plain).max(axis=0))
     agrees = _agrees(own, whole) & (own > least)
     agrees |= (_agrees(own, blocks[:-1]) | _agrees(own, blocks[1:])) & is_outright[:, None]
     # Subtotals may stand together at the end, and beside a grand total they count each unit twice.
     together = np.nansum(own, axis=0)
-    if len(places) > 1 and not all(_has_status(cells, at) for at in places[:20].tolist()):
+    if len(places) > 1 and not has_status.all():
         agrees |= (_agrees(together, whole) | _agrees(together, 2 * whole)) & (together > 2)
+    # A row with a status is a unit, unless it adds up numbers of units, as each such row must.
+    is_time = [naming.names_a_time(h) for h, c in cells.columns.items() for _ in _series(c)]
+    agrees[has_status] &= ~np.array(is_time) & (own[has_status] > 1)
+    agrees[has_status] &= agrees[has_status].any(axis=1).all()
     is_total = agrees.any(axis=1) | (np.isnan(own).all(axis=1) & is_outright)
     if not is_total.all() and len(places) > 1 and not _is_lone_label(cells, places[~is_total]):
         return np.zeros_like(labelled)  # The word is a level, such as the failure mode "Total".
-    for place in places[~is_total & is_outright]:
-        if not _has_status(cells, place):
-            raise _does_not_add_up(cells, place)
+    for place in places[~is_total & is_outright & ~has_status]:
+        raise _does_not_add_up(cells, place)
     return np.isin(np.arange(len(cells)), places[is_total])
 
 
@@ -148,27 +154,66 @@ def _does_not_add_up(cells: Cells, place: int) -> InputError:
 
 
 def _summaries(cells: Cells, totals: Flags) -> Flags:
-    """The last rows, if they are labelled as a mean, a median and so on, and hold just that."""
-    kinds: dict[int, str] = {}
-    for place in range(len(cells) - 1, 1, -1):
-        texts = _texts(cells, place).values()
-        kind = next((k for k in _STATISTICS if any(naming.has_phrase(x, k) for x in texts)), None)
-        if (kind is None and not totals[place]) or kind in kinds.values():
+    """The last rows, if their labels name statistics such as a mean.
+
+    One of them must hold its statistic, or else the labels must stand in a column of numbers.
+    """
+    kinds, strays = dict[int, str](), dict[int, str]()
+    for place in range(len(cells) - 1, max(len(cells) - _MOST_SUMMARIES, 1), -1):
+        texts = _texts(cells, place)
+        named = (k for k in _SUMMARIES for x in texts.values() if naming.has_phrase(x, k))
+        kind = next(named, None)
+        stray = next((h for h in texts if _is_stray(cells.columns[h], place)), None)
+        is_again = kind in _STATISTICS and kind in kinds.values()
+        if is_again or not (totals[place] or ((kind or stray) and not _has_status(cells, place))):
             break
-        kinds |= {place: kind} if kind else {}
-    found = np.isin(np.arange(len(cells)), [*kinds])
-    if set(kinds.values()) <= {"smallest", "largest"}:  # These alone may be levels of a stress.
-        return np.zeros_like(found)
-    numbers = _numbers(cells)
-    columns = [each[~np.isnan(each)] for each in numbers[~found & ~totals].T]
-    for place, kind in kinds.items():
-        wanted = [_STATISTICS[kind](each) if len(each) > 1 else np.nan for each in columns]
-        found[place] = np.isclose(numbers[place], np.array(wanted, float), rtol=5e-3).any()
+        if not totals[place]:
+            kinds |= {place: kind} if kind else {}
+            strays |= {place: stray} if stray else {}
+    order = np.arange(len(cells))
+    found = np.isin(order, [*kinds, *strays]) & (order >= min(kinds, default=len(cells)))
+    is_sure = kinds and kinds.keys() <= strays.keys() and _name_no_units(cells, kinds, strays)
+    if not (is_sure or _hold_their_statistics(cells, kinds, ~found & ~totals)):
+        found[:] = False
+    if left := [
+        at for at in strays if not found[at] and evidence.is_identity(cells.columns[strays[at]])
+    ]:
+        column = cells.columns[strays[left[-1]]]
+        cells.doubts.append(
+            Doubt(
+                f"Column {column.header!r} numbers the units, but {column.rows.name(left[-1])} has "
+                f"{column.shown(left[-1])}. It is read as a unit. If it is a summary, delete it."
+            )
+        )
     return found
 
 
+def _is_stray(column: Column, place: int) -> bool:
+    """Whether the row has a label in a column that begins with numbers."""
+    return bool(np.isnan(column.numbers()[place]) and not np.isnan(column.numbers()[:2]).any())
+
+
+def _name_no_units(cells: Cells, kinds: Mapping[int, str], strays: Mapping[int, str]) -> bool:
+    """Whether the labels stand among serial numbers, where `Max` cannot be a level."""
+    return all(evidence.is_identity(cells.columns[strays[place]]) for place in kinds)
+
+
+def _hold_their_statistics(cells: Cells, kinds: Mapping[int, str], rows: Flags) -> bool:
+    """Whether any of the labelled rows has the statistic of the other `rows` that it names."""
+    checked = {at: k for at, k in kinds.items() if k in _STATISTICS}
+    if not checked:
+        return False
+    numbers = _numbers(cells)
+    columns = [each[~np.isnan(each)] for each in numbers[rows].T]
+    for place, kind in checked.items():
+        wanted = [_STATISTICS[kind](each) if len(each) > 1 else np.nan for each in columns]
+        if np.isclose(numbers[place], np.array(wanted, float), rtol=5e-3).any():
+            return True
+    return False
+
+
 def _unlabelled(cells: Cells, skipped: Flags) -> Flags:
-    """The last or the first row, if its numbers are the sums of their columns."""
+    """The last or the first row, if its numbers are the sums or the means of their columns."""
     found, kept = np.zeros_like(skipped), np.flatnonzero(~skipped)
     if len(kept) < 3:
         return found
@@ -176,7 +221,10 @@ def _unlabelled(cells: Cells, skipped: Flags) -> Flags:
     for place, rest in ((int(kept[-1]), kept[:-1]), (int(kept[0]), kept[1:])):
         row, sums = numbers[place], np.nansum(numbers[rest], axis=0)
         summed = np.sum(_agrees(row, sums) & (row > np.fmax.reduce(numbers[rest], axis=0)))
-        if not summed or _has_status(cells, place):
+        if _has_status(cells, place):
+            continue
+        if not summed:
+            found[place] = _is_unlabelled_mean(columns, place, rest)
             continue
         all_agree = bool(np.all(np.isnan(row) | np.isclose(row, sums, rtol=1e-4)))
         adds_stress = all_agree and any(
@@ -197,6 +245,17 @@ def _unlabelled(cells: Cells, skipped: Flags) -> Flags:
             text = f"Each number in {name} is the sum of its column, but the row is read as data."
             cells.doubts.append(Doubt(f"{text} If it is a total, delete it."))
     return found
+
+
+def _is_unlabelled_mean(columns: Sequence[Column], place: int, rest: Indices) -> bool:
+    """Whether the one row with no name has nothing but the means of columns that vary."""
+    filled = [each.numbers() for each in columns if not each.missing()[place]]
+    return (
+        len(rest) > 2
+        and any(evidence.is_identity(c) and _is_lacking(c, place, rest) for c in columns)
+        and all(np.isclose(each[place], each[rest].mean(), rtol=1e-3) for each in filled)
+        and any(np.ptp(each[rest]) > each[place] / 10 for each in filled)
+    )
 
 
 def _is_lacking(column: Column, place: int, rest: Indices) -> bool:

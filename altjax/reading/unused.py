@@ -61,6 +61,8 @@ class Unused(NamedTuple):
         if evidence.is_condition(column):
             return
         is_plain = evidence.is_serial(column) or evidence.is_remark(column)
+        if not is_plain:
+            yield from self._as_earlier_times(column)
         if evidence.is_whole(column) and not is_plain:
             yield from self._as_counts(column)
         if self.wants_status and len(labels) <= 1000:
@@ -68,9 +70,8 @@ class Unused(NamedTuple):
             if any(times.outlast(places == x) or times.gather(places == x) for x in ends):
                 reason = "it marks the rows at the longest time, as a status marks survivors"
                 yield _Suspicion("event", reason, _as_status(header), is_grave=True)
-        if not is_plain:
-            yield from self._as_survivors(column) if self.wants_status else ()
-            yield from self._as_earlier_times(column)
+        if self.wants_status and not is_plain:
+            yield from self._as_survivors(column)
 
     def _as_survivors(self, column: Column) -> Iterator[_Suspicion]:
         values, levels = column.numbers(), len(column.levels()[0])

@@ -346,7 +346,7 @@ def test_each_list_keeps_its_own_stresses(header, name):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("Hours,Failure mode\n21,crack\n34,open\n99,EOT\n99,EOT", 'censored="EOT"'),
+        ("Hours,Failure mode\n21,crack\n34,open\n99,Ende\n99,Ende", 'censored="Ende"'),
         ("Hours,125 C,150 C\n168,2,4\n500,3,9\n1000,5,15", "units on test are not given"),
         ("Temp,168h,500h\n125,2,3\n150,4,9", "no one column gives the units"),
         ("Temp,Qty,168h,500h\n125,77,0,1\n175,77,,", "no readout"),

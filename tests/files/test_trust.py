@@ -158,3 +158,131 @@ def test_each_layout_is_described_wherever_layouts_are_listed(name, request):
     assert f'`"{name}"`' in aj.read.__doc__
     assert f"| `{name}` |" in manual.read_text(encoding="utf-8")
     assert f"{name} (" in " ".join(CliRunner().invoke(app, ["read", "--help"]).stdout.split())
+
+
+CYCLES = "Specimen,Cycles / 1,12000 / 2,18500 / 3,22100 / 4,30400"
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "Mean,20750 / Std Dev,7670 / CV (%),37",
+        "Avg.,20750 / Skewness,0.3 / n,4",
+        "Min,12000 / Max,30400",
+        "MTTF,20750 / B10,11500",
+        "Beta,3.4 / Eta,23150",
+        ",20750",
+    ],
+)
+def test_a_block_of_statistics_holds_no_units(block):
+    assert rows(f"{CYCLES} / {block}") == rows(CYCLES)
+
+
+def test_an_unknown_label_among_serial_numbers_is_doubted():
+    with pytest.warns(aj.AltjaxWarning, match="row 6 .*'Log mean'. It is read as a unit"):
+        assert read(f"{CYCLES} / Log mean,19652").count.sum() == 5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Oil,Hours,Status / Shell,120,F / Total,340,F / Total,500,S / Shell,500,S",
+        "Hours,Status,Damage / 120,F,partial / 340,F,partial / 460,F,total / 500,S,none",
+        "Load,Hours / Low,900 / Mid,500 / Min,990 / Max,100",
+    ],
+)
+def test_a_level_that_sounds_like_a_total_is_a_level(text):
+    assert read(text).count.sum() == 4
+
+
+def test_row_names_beside_one_column_are_not_thousands():
+    assert read('"hours" / "1" 120 / "2" 340 / "3" 410').lower.tolist() == [120, 340, 410]
+
+
+@pytest.mark.parametrize("header", ["Root cause", "Failure type", "Defect", "Failed component"])
+def test_modes_under_other_headers_show_that_zero_means_failed(header):
+    text = f"Hours,Status,{header} / 120,0,Crack / 250,1, / 340,0,Wear / 410,0,Crack"
+    with pytest.raises(aj.InputError, match=r'failed="0".*4 units, 3 failed'):
+        read(text)
+    assert rows(text.replace(",1,", ",S,").replace(",0,", ",F,")) == rows(text, failed=0)
+
+
+def test_words_beside_only_the_zeros_are_doubted_under_any_header():
+    with pytest.warns(aj.AltjaxWarning, match=r'failed="0".*3 units, 2 failed'):
+        read("Hours,Status,Befund / 120,0,Riss / 250,1, / 340,0,Bruch")
+
+
+@pytest.mark.parametrize("levels", [(82, 88, 86), (0.4, -0.3, 0.1)])
+def test_a_wandering_oven_makes_no_new_lot_without_a_lot_column(levels):
+    text = "Temp,Hours,Failures,On test / {},168,1,40 / {},500,0,39 / {},1000,3,39".format(*levels)
+    assert rows(text) == [(0, 168, 1), (500, 1000, 3), (1000, INF, 36)]
+    assert set(read(text).column("Temp")) == {round(np.mean(levels))}
+
+
+@pytest.mark.parametrize("codes", ["FP", ("NOK", "OK"), ("NG", "OK")])
+def test_codes_for_pass_and_fail(codes):
+    text = "Hours,Check / 120,{0} / 340,{0} / 410,{1}".format(*codes)
+    assert rows(text) == [(120, 120, 1), (340, 340, 1), (410, INF, 1)]
+
+
+def test_a_letter_among_the_modes_may_be_a_mode():
+    text = "Hours,Failure mode / 120,O / 200,S / 340,S / 500,None"
+    with pytest.raises(aj.InputError, match=r'failed="S".*3 failed.*censored="S".*1 failed'):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours,125 C (n=77),150 C (n=45) / 168,0,4 / 500,1,9 / 1000,0,6",
+        "Hours,125 C,150 C / 168,0,4 / 500,1,9 / 1000,0,6 / Survivors,76,26",
+        "Temp,168h,500h,1000h,Survivors / 125,0,1,0,76 / 150,4,9,6,26",
+    ],
+)
+def test_a_grid_may_give_its_sizes_in_the_headers_or_by_its_survivors(text):
+    assert rows(text) == [(0, 168, 4), (168, 500, 10), (500, 1000, 6), (1000, INF, 102)]
+    assert set(read(text).column("temp")) == {125, 150}
+
+
+def test_running_totals_beside_the_survivors_are_not_added_up():
+    text = "Temp,168h,500h,Survivors / 125,1,3,7 / 150,4,9,1"
+    with pytest.raises(aj.InputError, match=r'"readouts".*25 units.*"cumulative".*20 units'):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Hours,85C/85%RH,110C/85%RH / 168,2,4 / 500,1,9", "units on test are not given"),
+        ("Hours,Lot A,Lot B / 168,0,4 / 500,2,9", "units on test are not given"),
+        ("Hours,100 C,130 C / Units,,30 / 168,0,4 / 500,2,9", "'100 C' is missing, but that lot"),
+        ("Month,Shipped,Feb 2025,Mar 2025 / Jan 2025,80,3,5 / Fbr 2025,70,,2", "'Fbr 2025', which"),
+        ("Serial,Hours,Status,Cost / a,120,F,25 / a,340,F,41 / a,800,S,0 / b,760,S,0", "repairs"),
+        ("Stress (MPa),N,Runout / 300,81000,0 / 280,420000,0 / 250,2000000,1", '"time": "N"'),
+        ("Hours at start,Hours at end,Status / 2,12,F / 0,15,F / 5,20,S", '"entry": "Hours at st'),
+        ("Temp,Hours,Qty / 85,410,20 / 85,780,20 / 125,90,10 / 125,220,10", "30 units, 4 failed"),
+    ],
+)
+def test_a_refusal_names_its_cause(text, words):
+    with pytest.raises(aj.InputError, match=words):
+        read(text)
+
+
+def test_passes_and_failures_of_one_total_may_be_separate_groups():
+    with pytest.warns(aj.AltjaxWarning, match=r'layout="groups".*60 units, 8 failed'):
+        read("Age (months),Passed,Failed / 6,19,1 / 12,18,2 / 18,15,5")
+
+
+def test_blocks_take_their_levels_from_the_row_above():
+    data = read("85 C,,125 C, / Hours,Status,Hours,Status / 700,F,90,F / 900,S,140,F")
+    assert data.column("temp_c").tolist() == [85, 85, 125, 125]
+
+
+def test_spaces_in_headers_do_not_divide_a_csv_file():
+    text = "Ship month,Shipped,Month 2,Month 3 / Month 1,100,3,4 / Month 2,120,,2"
+    assert rows(text) == [(0, 1, 5), (1, 2, 4), (1, INF, 118), (2, INF, 93)]
+
+
+def test_the_dates_of_sas_and_the_missing_values_of_jmp():
+    assert rows("Start date,End date / 05JAN2024,15JAN2024") == [(10, 10, 1)]
+    assert rows("Start,End / •,5 / 5,•") == [(0, 5, 1), (5, INF, 1)]

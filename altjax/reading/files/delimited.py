@@ -24,6 +24,7 @@ _DELIMITERS = {
 }
 # A unit in brackets belongs to the word before it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:^# +)?\S+(?: [(\[][^()\[\]]{1,30}[)\]])?)')
+_JOINED = re.compile(r"\w[,;]\w")
 _ALIGNING_GAP = re.compile(r"\s{2,}|\t")
 
 
@@ -80,9 +81,11 @@ def _with_row_names(
         return rows
     # An unquoted decimal comma, or a space in a cell, also adds a cell to every row.
     are_quoted = all(lines[starts[at] - 1].startswith(f'"{rows[at][0]}"') for at in named)
-    are_counted = names == [str(each + 1) for each in range(len(names))] and len(names) > 2
+    # In one short column, `1 120` and `2 340` are likelier to be thousands.
+    is_long = len(names) > (2 if width > 2 else 4)
+    are_counted = names == [str(each + 1) for each in range(len(names))] and is_long
     are_distinct = len(set(names)) == len(names)
-    if width < 3 or not are_distinct or not (are_quoted or (are_counted and delimiter != ",")):
+    if not are_distinct or not (are_quoted or (are_counted and delimiter != ",")):
         return rows
     return [("row", *row) if row == rows[place] else row for row in rows]
 
@@ -100,6 +103,8 @@ def _rank(lines: Sequence[str], delimiter: str, hints: Hints) -> tuple[bool, int
     is_even = 2 * sum(len(row) == width for row in body) >= len(body)
     # Without this, one column would always fit, whatever divides the rows.
     splits = width > 1 or evidence == grid.Evidence.TIME_OVER_NUMBER
+    # In `Lot,Week 1,Week 2` the spaces belong to the headers.
+    splits &= delimiter != " " or len(_JOINED.findall(" ".join(header))) < 2
     return splits and is_even, evidence if splits else -1, width > 1, is_even
 
 

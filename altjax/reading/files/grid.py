@@ -156,7 +156,8 @@ class _Body:
             return [*row, *[""] * (width - len(row))]
         else:
             advice = (
-                "Write NA for an empty cell, and put text with spaces in quotes"
+                "Give every column a header, even one of row names. Write NA for an empty cell, "
+                "and put text with spaces in quotes"
                 if self.delimiter == " "
                 else "Give every column a header, and put cells that hold the delimiter in quotes"
             )
@@ -236,9 +237,11 @@ def table_cells(
         notes.append(note if what.startswith("Skipped") else Caveat(note))
 
     places = Rows(np.array(body.numbers), "row {}", source)
-    columns = {}
+    columns, titles = {}, {}
+    above = [*map(as_label, rows[place - 1])] if evidence and place else []
     for index, name in enumerate(distinct_headers(header)):
+        titles |= {name: above[index]} if above[index:] and above[index] else {}
         column = Column(name, list(map(itemgetter(index), body.rows)), places)
         if header[index] or filled(column.cells.tolist()):
             columns[name] = column
-    return Cells(columns, notes)
+    return Cells(columns, notes, titles=titles)

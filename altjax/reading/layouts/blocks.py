@@ -69,6 +69,13 @@ class Blocks(Layout):
             raise Question(doubt, _STACK)
         return True
 
+    def _titles(self) -> list[str]:
+        """The text above each block, such as `85 C`, if each has its own."""
+        blocks = zip(*self._sets.values(), strict=True)
+        found = [{self.cells.titles.get(header) for header in each} - {None} for each in blocks]
+        titles = [str(each.pop()) for each in found if len(each) == 1]
+        return titles if len(set(titles)) == len(found) else []
+
     def table(self) -> Table:
         sets, height = self._sets, len(self.cells)
         columns = {s: stacked(s, [self.cells.columns[h] for h in each]) for s, each in sets.items()}
@@ -76,7 +83,7 @@ class Blocks(Layout):
         # A short block may still have its stress, or its serial numbers, filled in.
         own = [each for each in columns.values() if not evidence.is_descriptor(each)]
         kept = np.flatnonzero(~np.all([each.missing() for each in own or columns.values()], axis=0))
-        marks = [*map(_mark, first)]
+        marks = self._titles() or [*map(_mark, first)]
         if all(marks) and marks != [str(each + 1) for each in range(len(marks))]:
             level = levels_of(marks, self.cells, self.options, next(iter(columns.values())).rows)
             columns[level.header] = level

@@ -17,6 +17,8 @@ from altjax.reading.options import Blank, Question, Reading
 
 _MOST_LIKE_COUNTS = 3
 """A count that is the same in more rows than this, in every lot, is more likely the lot's size."""
+_LEAST_SIZE = 5
+"""So is a count as large as this, if it recurs at all in every lot."""
 
 
 class LotSizes(Layout):
@@ -75,7 +77,8 @@ class LotSizes(Layout):
         if self.options.end or self._end:
             return True
         has_status = any(naming.may_name(each, "event") for each in rest)
-        if has_name_of(header, "count") and (has_status or rows.min() <= _MOST_LIKE_COUNTS):
+        is_tie = rows.min() <= _MOST_LIKE_COUNTS and (rows.min() < 2 or sizes.min() < _LEAST_SIZE)
+        if has_name_of(header, "count") and (has_status or is_tie):
             return False
         raise Question(
             f"Column {header!r} is the same in each row of a lot, so it may be the lot's size.",
@@ -88,11 +91,8 @@ class LotSizes(Layout):
         assert size is not None
         listed, rows = self._listed()
         # Whether every listed unit failed is plain from the layout, and needs no note or doubt.
-        cells = (
-            self.cells
-            if listed.given.keys() & {"event", "mode"}
-            else replace(self.cells, notes=[], doubts=[])
-        )
+        cells = self.cells if "event" in listed.given else replace(self.cells, doubts=[])
+        cells = cells if listed.given.keys() & {"event", "mode"} else replace(cells, notes=[])
         lower, upper, _ = bounds_of(listed, cells, self.options)
         counts = (
             validation.counts(listed.given["count"])

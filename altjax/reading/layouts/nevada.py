@@ -117,7 +117,25 @@ class Nevada(Layout):
         return bool(is_stepped and np.all(ages.min(axis=0) <= 1))
 
     def fits(self) -> bool:
-        return len(self._periods) > 1 and self._size is not None and self._ages is not None
+        if len(self._periods) < 2 or self._size is None:
+            return False
+        if self._ages is None and not self.has_times and (_calendar(self._periods) or [""])[0]:
+            self._refuse_shipments()
+        return self._ages is not None
+
+    def _refuse_shipments(self) -> None:
+        """Say why a table with a column for each month or date has no periods of shipment."""
+        like = f"written as {self._periods[0]!r} is"
+        for column in without(self.cells.free, [*self._periods, self._size]).values():
+            labels, places = column.levels()
+            is_period = np.array([bool(_calendar([x, self._periods[0]])) for x in labels])[places]
+            if is_period.mean() >= 0.5:
+                column.refuse(~is_period, f"which is not a period of shipment, {like}. Correct it.")
+        if naming.mentions(self._size or "", "shipment"):
+            raise InputError(
+                "The table looks like a Nevada chart, but no column gives the periods of shipment. "
+                f"Add one, {like}."
+            )
 
     def table(self) -> Table:
         assert self._ages is not None
