@@ -40,6 +40,7 @@ class Lives(Protocol):
     lower: Floats
     upper: Floats
     count: Floats
+    entry: Floats
     stress: Mapping[str, np.ndarray]
     profile: np.ndarray | None
     profiles: Mapping[str, Profile]
@@ -57,7 +58,7 @@ class Tally(NamedTuple):
     steps: Levels = {}
     """Under profiles, the time at which each step starts, and its profile if there are several."""
     on_test: Floats | None = None
-    """Under profiles, the number of units that reached each step."""
+    """Under profiles, the number of units that were observed in each step."""
 
 
 def distinct(values: np.ndarray) -> tuple[np.ndarray, Indices]:
@@ -95,7 +96,8 @@ def tally_of(data: Lives, held: Levels, stepped: Mapping[str, str]) -> Tally:
     if stepped:
         names = np.array([*data.profiles][:1]) if data.profile is None else data.profile[live]
         followed = np.broadcast_to(names, time.shape)
-        return _by_step(data.profiles, followed, held, stepped, _Ends(time, failed, count))
+        ends = _Ends(time, failed, count)
+        return _by_step(data.profiles, followed, held, stepped, ends, data.entry[live])
     examples, group = groups_of([*held.values()], len(time))
     levels = {name: values[examples] for name, values in held.items()}
     return Tally(levels, levels, *_Ends(time, failed, count).totals(group, len(examples)))
@@ -121,14 +123,16 @@ def _by_step(
     held: Levels,
     stepped: Mapping[str, str],
     ends: _Ends,
+    entry: Floats,
 ) -> Tally:
     names, which = distinct(followed)
     used = [profiles[str(name)] for name in names]
     width = max(len(each.start) for each in used)
     start = np.array([[*each.start, *[np.inf] * (width + 1 - len(each.start))] for each in used])
-    step = np.zeros(len(which), np.intp)
+    step, first = np.zeros((2, len(which)), np.intp)
     for later in start.T[1:width]:
         step += later[which] < ends.time
+        first += later[which] <= entry
     examples, group = groups_of([which, *held.values()], len(which))
     totals = ends.totals(group * width + step, len(examples) * width)
     failures, survivors, last = (each.reshape(-1, width) for each in totals)
@@ -146,7 +150,10 @@ def _by_step(
         levels[name], final[name] = level, level + rate * (last - begins) if rate.any() else level
     labels = ({PROFILE: names[profile]} if len(names) > 1 else {}) | {START: begins}
     counts = failures[reached], survivors[reached]
-    return Tally(levels, final, *counts, last, labels, on_test[reached])
+    entered = np.bincount(group * width + np.minimum(first, step), ends.units, on_test.size)
+    entered = entered.reshape(-1, width)
+    unseen = entered.sum(axis=1, keepdims=True) - np.cumsum(entered, axis=1)
+    return Tally(levels, final, *counts, last, labels, (on_test - unseen)[reached])
 
 
 def _padded(given: Sequence[Series | None], header: str, width: int, absent: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from altjax.data.vocabulary import PLURALS, QUANTITIES, UNITS
+from altjax.data.vocabulary import MULTIPLES, PLURALS, QUANTITIES, STRESSES, UNITS
 from altjax.errors import InputError
 from altjax.stress.relations import temperature_unit
 
@@ -17,6 +17,8 @@ _SPELLINGS = {
     for spelling in unit.split("|")
 }
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
+_AMBIGUOUS_UNITS = ("a", "n", "w", "k", "f", "percent", "fraction")
+"""These end many headers that name no stress, such as `lot_a` and `yield_percent`."""
 
 
 def words(text: str) -> list[str]:
@@ -89,13 +91,41 @@ def time_unit(header: str) -> str | None:
 
 def time_unit_in_words(header: str) -> str | None:
     """Name the unit of time that a header states, in the plural, such as `"hours"`."""
-    unit = time_unit(header)
-    return PLURALS.get(unit or "", unit)
+    # In `Hours to failure` the unit does not end the header. A `min` there may be a minimum.
+    plurals = (each for each in words(header) if each.endswith("s") and len(each) > 2)
+    inside = {time_unit(f"({each})") for each in plurals} - {None}
+    if not (unit := time_unit(header) or (inside.pop() if len(inside) == 1 else None)):
+        return None
+    unit = PLURALS.get(unit, unit)
+    for multiple, pattern in MULTIPLES.items():
+        if re.search(pattern, header.replace("_", " ").lower()):
+            return f"{multiple} {unit}" if multiple else None
+    return unit
+
+
+def short_time_unit(header: str) -> str | None:
+    """The unit of time as a new header would state it: by its symbol, if that says it all."""
+    symbol, in_words = time_unit(header), time_unit_in_words(header)
+    return symbol if PLURALS.get(symbol or "", symbol) == in_words else in_words
+
+
+def quantity_of(header: str) -> str | None:
+    """The physical quantity that a header names, or whose unit it states."""
+    parts = split(re.sub(r"(?<=[a-zA-Z])\d$", "", header))
+    if (len(header) < 2 and header != "V") or parts.measures == "time":
+        return None
+    is_bracketed = header.endswith((")", "]")) and parts.unit not in ("percent", "fraction", "n")
+    if parts.measures and (is_bracketed or parts.unit not in _AMBIGUOUS_UNITS):
+        return parts.measures
+    last = parts.words[-1] if parts.words else ""
+    names = (key(header), parts.stem, last)
+    named = (q for x in names for q in STRESSES if re.fullmatch(STRESSES[q], x))
+    return next(named, None) or QUANTITIES.get(last)
 
 
 def require_one_time_unit(headers: Iterable[str]) -> None:
     """Raise if headers of times state different units."""
-    by_unit = {unit: header for header in headers if (unit := time_unit(header))}
+    by_unit = {unit: header for header in headers if (unit := time_unit_in_words(header))}
     if len(by_unit) > 1:
         raise InputError(
             f"Columns {' and '.join(map(repr, by_unit.values()))} state different units of time. "

@@ -466,6 +466,12 @@ def stress_column(data: Data, name: str, as_amounts: bool) -> np.ndarray:
     return data._checked(name, as_amounts)  # noqa: SLF001
 
 
+def numbers_under(data: Data, header: str) -> Floats:
+    """The number in each cell of a column, without any unit, or NaN. No cell is an error."""
+    column = data._columns[header]  # noqa: SLF001
+    return (without_unit(column) or column).numbers()
+
+
 def header_with_unit(data: Data, name: str) -> str:
     """The column's header, with the unit that its cells carry, if they do."""
     header = data.header(name)

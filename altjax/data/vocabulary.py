@@ -32,6 +32,13 @@ PLURALS = {
     "yr": "years",
 }
 
+MULTIPLES = {
+    "thousand": r"thousands?|\b(kilo|k)\b|(?<![\d,])(1[, ]?)?000s?(?![,\d])|1e\+?0?3|10(\^3|³)",
+    "million": r"millions?|\b(mega|mio)\b|(?<![\d,])1[, ]?000[, ]?000(?![,\d])|1e\+?0?6|10(\^6|⁶)",
+    "": r"hundreds?|billions?|(\bx|[×*/]) ?\d|\b10[\^⁰-⁹²]|\b1e\+?\d|\d0s\b",
+}
+"""How a header, in lower case, multiplies its unit of time. Other multiples have no name."""
+
 QUANTITIES = {name: name for name in UNITS if name != "time"} | {
     "temp": "temperature",
     "volt": "voltage",
@@ -42,6 +49,20 @@ QUANTITIES = {name: name for name in UNITS if name != "time"} | {
     "freq": "frequency",
 }
 """The quantity that each name of a stress means."""
+
+STRESSES = {
+    "temperature": "t[jac]|tj(unction)?|tamb",
+    "thermal swing": "deltat|dt|δt|temp(erature)?(range|swing)",
+    "voltage": "v(dd|cc|gs|ds|in|bias|stress|g|d)|bias",
+    "humidity": ".*percentrh",
+    "pressure": "stress",
+    "force": "load|torque",
+    "strain": "strain",
+    "vibration": "vibration|grms",
+    "speed": "speed",
+    "radiation": "uv|irradiance|dose",
+}
+"""Other names of stresses, by quantity. Unlike `QUANTITIES`, they are not synonyms in a model."""
 
 _BOUND = "(time|age|bound|limit|endpoint)?"
 _AT = "(time|hours|days|months|cycles|miles)at(the)?"
@@ -152,7 +173,7 @@ MENTIONS = {
     "age": "age",
     "start": "start",
     "serial": "serial|^sn$|^vin$",
-    "entry": "^age|age$|entry|enter|start|initial|prior|previous|install",
+    "entry": "^age|entry|enter|start|initial|prior|previous|install",
     "last inspection": "^lastinspect",
     "inspection": "read|inspect",
     "removal": "suspen|censor|remov|withdr|runout",
@@ -174,6 +195,8 @@ MENTIONS = {
     "last date": "end|stop|finish|remov|suspen|censor|lastseen|^to|until|(^|date|time)(out|off)$",
 }
 """Parts of headers that say something of the column under them."""
+
+INVERSES = ("inv", "inverse", "reciprocal", "recip", "per")
 
 NEGATIONS = ("not", "non", "un", "no")
 

@@ -68,10 +68,20 @@ class Comparison(Summarised):
         ]
 
     def _summary(self) -> Summary:
-        rows = [[name, k, *(f"{x:.2f}" for x in values)] for name, k, *values in self._rows()]
-        notes = [_LEGEND] * bool(rows)
-        notes += [f"{name} has no estimate. {error}" for name, error in self.errors.items()]
-        return Summary("Models by AIC, best first", [Table(_HEADER, rows), *notes])
+        title, parts = (found := ranking(self)).title, [*found.parts]
+        if self.fits and (table := (best := findings_of(self.best)).table()):
+            lines = [*best.columns(), "The test conditions under the best model are these."]
+            parts += ["\n".join(lines), *table]
+        return Summary(title, parts)
+
+
+def ranking(comparison: Comparison) -> Summary:
+    """The part of a comparison's summary that ranks the models."""
+    found = comparison._rows()  # noqa: SLF001
+    rows = [[name, k, *(f"{x:.2f}" for x in values)] for name, k, *values in found]
+    notes = [_LEGEND] * bool(rows)
+    notes += [f"{name} has no estimate. {error}" for name, error in comparison.errors.items()]
+    return Summary("Models by AIC, best first", [Table(_HEADER, rows), *notes])
 
 
 def compare(

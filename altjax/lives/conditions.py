@@ -10,6 +10,7 @@ from altjax.arrays import Floats, Numbers
 from altjax.data.conditions import Tally, conditions_read, table_of, tally_of
 from altjax.data.observations import Data, provenance_of, stress_column
 from altjax.display.conditions import ConditionTable
+from altjax.distributions.classic import Exponential, Weibull
 from altjax.distributions.location_scale import LogLocationScale
 from altjax.lives.base import LifeModel
 from altjax.model.coding import group_columns
@@ -38,6 +39,11 @@ class Mechanism(NamedTuple):
                 levels = {name: jnp.asarray(each) for name, each in levels.items()}
             found = np.asarray(model.effect(self.params, levels), float)
         return found + np.zeros(np.broadcast_shapes(*map(np.shape, levels.values())))
+
+    @property
+    def scales_life(self) -> bool:
+        """Whether stress multiplies every quantile of life by one factor."""
+        return self.model.on_time or isinstance(self.model.distribution, Weibull | Exponential)
 
     def on_life(self) -> float:
         """How much log life falls for each unit of the log factor, or NaN if that is not known.

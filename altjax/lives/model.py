@@ -210,7 +210,8 @@ class Model(LifeModel):
         if name not in self.base_domains or is_user_defined(self.distribution):
             return None
         words = _IN_TIME.get(name.rpartition(".")[2])
-        return words and words.format(many=time_unit, one=time_unit.removesuffix("s"))
+        one = time_unit if " " in time_unit else time_unit.removesuffix("s")
+        return words and words.format(many=time_unit, one=one)
 
     def _parts(self) -> tuple[Model, ...]:
         """The model of each failure mode."""

@@ -134,7 +134,8 @@ def _time_name(table: Table, times: list[str]) -> str:
     # A column such as `Unit` may give the unit of the times.
     stated = [c.levels()[0] for h, c in table.others.items() if naming.is_named(h, "unit of time")]
     times = times + [f"({labels[0]})" for labels in stated if len(labels) == 1]
-    unit = next(filter(None, map(headers.time_unit, times)), None)
+    header = next(filter(headers.time_unit_in_words, times), "")
+    unit = headers.short_time_unit(header)
     return "Time" if unit is None else f"Time ({unit})"
 
 

@@ -55,9 +55,13 @@ def candidates(tally: Tally, named: Column | None) -> Iterator[Lots]:
         yield Lots(tally.lots, time)
         return
     names = [named] if named else [c for c in others if naming.is_named(c.header, "lot")]
-    if (lots := by(*names)).have_distinct_times and (named or _is_chained(tally, lots, names)):
-        yield lots
     conditions = [each for each in others if evidence.is_condition(each)]
+    if (lots := by(*names)).have_distinct_times:
+        # Separate groups at milder stresses run for longer, but the steps of one lot rise.
+        settled = (evidence.by_set_point(each, loosely=True).numbers() for each in conditions)
+        are_groups = not names and any(np.any(lots.following(each) < each) for each in settled)
+        if named or (_is_chained(tally, lots, names) and not are_groups):
+            yield lots
     rest = [each for each in others if each not in conditions and not each.missing().any()]
     settled = [evidence.by_set_point(each) for each in conditions]
     # Within a named lot, a column such as the leakage current is a response and not a stress.

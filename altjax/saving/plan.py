@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -75,16 +75,19 @@ class SavedPlan(Summarised):
         model: The model that the plan was made for.
         params: The planning values, by parameter name.
         plan: The `Plan`, which can be simulated or evaluated.
+        time_unit: The unit of time, such as `"hours"`, if a fit supplied it. Otherwise it is None.
     """
 
     model: AbstractModel
     params: dict[str, float]
     plan: Plan
+    time_unit: str | None = None
 
     @cached_property
     def schedule(self) -> Schedule:
         """The plan in whole units: levels, inspections, and what to expect in each group."""
-        return schedule_for(self.model, self.params, self.plan, None)
+        found = schedule_for(self.model, self.params, self.plan, None)
+        return replace(found, time_unit=self.time_unit)
 
     @property
     def has_schedule(self) -> bool:
@@ -145,6 +148,7 @@ def plan_record(planned: Optimum | SavedPlan) -> Record:
     arguments = {name: _encoded(value) for name, value in plan.arguments.items()}
     pinned_model, pinned_params = plan.planned_for or (planned.model, planned.params)
     scheduled = isinstance(planned, Optimum) or planned.has_schedule
+    unit = (planned.schedule if isinstance(planned, Optimum) else planned).time_unit
     versions = [form_for(model).version(model) for model in (planned.model, pinned_model)]
     return {
         "version": max(_version_for(plan), *versions),
@@ -153,7 +157,7 @@ def plan_record(planned: Optimum | SavedPlan) -> Record:
         "plan": {"kind": kind} | _as_given(arguments),
         "pinned_at": {"model": model_record(pinned_model), "planning_values": pinned_params},
         "groups": group_records(planned.schedule) if scheduled else None,
-    }
+    } | ({"time_unit": unit} if unit else {})
 
 
 def _encoded(value: Any) -> object:
@@ -218,7 +222,8 @@ def plan_from(record: Record, code: UserCode) -> SavedPlan:
     plan = _KINDS[kind](**{name: _decoded(value, code) for name, value in arguments.items()})
     plan = plan.pinned(model_from(pinned["model"], code), pinned["planning_values"])
     checked(model, plan)
-    return SavedPlan(model, params, plan)
+    unit = record.get("time_unit")
+    return SavedPlan(model, params, plan, None if unit is None else str(unit))
 
 
 def _decoded(value: object, code: UserCode) -> Any:

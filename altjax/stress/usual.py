@@ -48,7 +48,13 @@ class Scale(NamedTuple):
 
 
 ANY_UNIT = Scale("", (Slip(_PREFIX.format("small"), 1e-3), Slip(_PREFIX.format("large"), 1e3)))
-PERCENT = Scale("percent", (Slip("written as a fraction", 100.0, 0.0, (0, 1), (0, 1)),))
+PERCENT = Scale(
+    "percent",
+    (
+        Slip("written as a fraction", 100.0, 0.0, (0, 1), (0, 1)),
+        Slip(_DECIMAL, 0.1, 0.0, (105, 1000), (105, 1000)),
+    ),
+)
 FRACTION = Scale("fractions", (Slip("in percent", 0.01, 0.0, (1, 100), (1, 100)),))
 _C, _K, _F = "in Celsius", "in kelvin", "in Fahrenheit"
 TEMPERATURES = {

@@ -25,6 +25,13 @@ def test_fit_and_compare_give_the_conditions_and_the_roles(run, oven):
         assert line in run(f"{command} {oven}").stdout
 
 
+def test_a_saved_plan_keeps_the_unit_of_its_fit(run, oven):
+    run(f"fit {oven} --save fit.json")
+    run(f"plan two-level --from-fit fit.json {TEST.replace('0.7', '0.5..0.9')} --save plan.json")
+    assert "3,000 hours" in str(aj.load("plan.json"))
+    assert run("simulate plan.json --replicates 20 --json").json["time_unit"] == "hours"
+
+
 def test_read_gives_the_conditions_and_the_roles(run):
     run("example step-profile --output steps.csv")
     run("example step --output step.csv")

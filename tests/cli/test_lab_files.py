@@ -92,6 +92,7 @@ def test_right_truncation_survives_the_clean_copy(run):
 def test_modes_are_found_under_the_header_that_the_user_names(run, flag):
     line = f"fit {flag} --mode Void --mode Erosion --json"
     found = run(line, CASES / "mode_under_event.csv").json
+    assert found["roles"]["mode"] == "Event"
     shapes = [found["parameters"][f"{mode}.shape"]["estimate"] for mode in ("Void", "Erosion")]
     assert shapes == pytest.approx([0.83275, 5.09169], rel=1e-5)
     assert found["log_likelihood"] == pytest.approx(-48.41874, abs=1e-5)

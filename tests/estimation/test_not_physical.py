@@ -215,3 +215,83 @@ def test_a_saved_fit_prints_as_it_did(tmp_path):
 def test_an_unknown_check_is_refused():
     with pytest.raises(aj.InputError, match="Did you mean 'extrapolation'"):
         aj.fit(OVEN, aj.example(), meant="extrapolate")
+
+
+OVENS = np.repeat([85.0, 105, 125], 20)
+
+
+@pytest.mark.parametrize(
+    "header", ["Vdd", "%RH", "I (A)", "V", "voltage2", "Vibration (Grms)", "dT"]
+)
+def test_a_stress_that_is_left_out_is_known_by_many_names_and_despite_a_blank(header):
+    levels = np.append(np.nan, OVENS[1:] // 9)
+    found = checks(OVEN, {"activation_energy": 0.7}, {}, temp_c=OVENS, **{header: levels})
+    assert found == ["unused-column"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda c: c.replace(80, 8), "may be 80,"),
+        (lambda c: c.mask(c.index >= len(c) - 2, 12), "may be 120,"),
+    ],
+)
+def test_a_slipped_decimal_point_in_several_rows_is_named(change, words):
+    assert words in warned(aj.fit, OVEN, example(change=change))[1]["lone-level"]
+
+
+@pytest.mark.parametrize(
+    ("model", "steps", "words"),
+    [
+        (OVEN, [6, 80, 100, 120], "may be 60,"),
+        (OVEN, [60, 80, 10, 120], "may be 100,"),
+        (model_of(aj.InversePower, volts=2), [2, 3, 40, 5, 6, 7], "may be 4,"),
+        (OVEN, [25, 80, 100, 150], None),
+        (OVEN, [60, 100, 60, 100], None),
+    ],
+)
+def test_a_slipped_decimal_point_in_a_step_is_named(model, steps, words):
+    starts = 10.0 * np.arange(len(steps))
+    data = aj.Data(starts + 5, profiles=aj.Profile(starts, steps))
+    params = dict(zip(model.parameter_names, [1, 1, 0.7], strict=True))
+    found = [each.words for each in model.doubts(params, {}, data)]
+    assert [words in each for each in found] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("at", "words"), [(350, "write 76.85"), (400, "kelvin"), (850, "write 85")]
+)
+def test_a_test_far_too_hot_for_an_ordinary_product_is_doubted(at, words):
+    model = KNOWN.fix(activation_energy=0.4)
+    assert words in warned(aj.qualification, model, **REQUIRED, at=at)[1]["unit"]
+    hot = model_of(aj.Arrhenius, temp_c=105).fix(shape=2, activation_energy=0.4)
+    assert not warned(aj.qualification, hot, **REQUIRED, at=350)[1]
+
+
+@pytest.mark.parametrize(
+    ("exponent", "use", "tested", "found"),
+    [
+        (2.7, 90, 85, []),
+        (27, 60, 85, ["size"]),
+        (2.7, 60, 850, ["unit"]),
+        (2.7, 60, 0.85, ["unit"]),
+    ],
+)
+def test_a_power_of_humidity_is_checked_as_pecks_model(exponent, use, tested, found):
+    relations = [aj.Arrhenius("temp_c"), aj.InversePower("rh")]
+    model = aj.Model(aj.Weibull(), relations, use={"temp_c": 30, "rh": use})
+    params = {"activation_energy": 0.4, "exponent": exponent}
+    assert checks(model, params, {}, temp_c=[110], rh=[tested])[:1] == found
+
+
+@pytest.mark.parametrize(
+    ("name", "use", "levels"), [("volts", -1, [-2, -2.5, -3]), ("inv_temp", 3.2, [2.8, 2.6, 2.5])]
+)
+def test_a_stress_may_get_harsher_as_it_falls(name, use, levels):
+    model = model_of(aj.LogLinear, **{name: use})
+    assert not checks(model, {"slope": 3.0}, {"slope": 0.1}, **{name: levels})
+
+
+def test_a_profile_that_is_asked_for_later_is_checked():
+    profile = aj.Profile([0, 100], {"temp_c": [313.15, 333.15]})
+    assert "in kelvin" in warned(aj.fit(OVEN, aj.example()).quantile, 0.1, at=profile)[1]["unit"]

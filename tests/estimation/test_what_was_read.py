@@ -10,6 +10,7 @@ from cases import LINEAR, TWO_GROUPS, WEIBULL
 
 import altjax as aj
 from altjax.data.conditions import conditions_read, roles_in_words
+from altjax.data.observations import provenance_of
 from altjax.data.provenance import Provenance
 
 OVEN = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 40})
@@ -130,3 +131,34 @@ def test_a_bound_shows_its_conditions_and_its_unit_of_time():
     assert "The one unit survived" in str(bound)
     assert re.search(r"^120 +1 +0 +1 +1,000 +92\.\d$", str(bound), re.M)
     assert "in cycles" in str(bound.quantile(0.1))
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("Hours to failure", "hours"),
+        ("Cycles (x1000)", "thousand cycles"),
+        ("Miles (000s)", "thousand miles"),
+        ("Cycles (millions)", "million cycles"),
+        ("Life (10^6 cycles)", "million cycles"),
+        ("Cycles (x100)", None),
+        ("Min life", None),
+    ],
+)
+def test_the_unit_of_time_keeps_its_multiple(header, unit):
+    assert aj.read({header: [3, 5]}, columns={"time": header}).time_unit == unit
+    assert aj.Data([3, 5], time_name=header).time_unit == unit
+
+
+def test_a_step_does_not_count_units_that_entered_after_it():
+    steps = aj.Profile([0, 100, 200], {"temp_c": [80, 100, 120]})
+    data = aj.Data([50, 150, 160, 250, 260], entry=[0, 0, 110, 210, 220], profiles=steps)
+    table = conditions_read(data, provenance_of(data), None)
+    assert [row["on_test"] for row in table.records()] == [2, 2, 2]
+
+
+def test_a_comparison_shows_the_conditions():
+    model = aj.Model(aj.Weibull(), aj.Arrhenius("temp_c"), use={"temp_c": 40})
+    printed = str(aj.compare([model], aj.example()))
+    assert "'hours' gives the time" in printed
+    assert "last time (hours)  acceleration factor" in printed

@@ -254,6 +254,7 @@ def test_running_totals_beside_the_survivors_are_not_added_up():
     ("text", "words"),
     [
         ("Hours,85C/85%RH,110C/85%RH / 168,2,4 / 500,1,9", "units on test are not given"),
+        ("Time,Volts,Time,Volts / ,20,26,30 / 148,20,34,30", "'Time' is missing"),
         ("Hours,Lot A,Lot B / 168,0,4 / 500,2,9", "units on test are not given"),
         ("Hours,100 C,130 C / Units,,30 / 168,0,4 / 500,2,9", "'100 C' is missing, but that lot"),
         ("Month,Shipped,Feb 2025,Mar 2025 / Jan 2025,80,3,5 / Fbr 2025,70,,2", "'Fbr 2025', which"),
@@ -286,3 +287,8 @@ def test_spaces_in_headers_do_not_divide_a_csv_file():
 def test_the_dates_of_sas_and_the_missing_values_of_jmp():
     assert rows("Start date,End date / 05JAN2024,15JAN2024") == [(10, 10, 1)]
     assert rows("Start,End / •,5 / 5,•") == [(0, 5, 1), (5, INF, 1)]
+
+
+def test_groups_at_falling_stresses_are_not_one_lot_though_their_counts_chain():
+    text = "Temp,Hours,Tested,Failed / 150,250,50,5 / 125,500,45,5 / 105,1000,40,1"
+    assert read(text).count.sum() == 135

@@ -12,7 +12,7 @@ from altjax.cli.options.reading import around, read_data
 from altjax.cli.running import Answer, without_warnings
 from altjax.display.text import Summary, Table, summary_of
 from altjax.errors import AltjaxError, AltjaxWarning, InputError, warn
-from altjax.estimation.comparison import compare
+from altjax.estimation.comparison import compare, ranking
 from altjax.estimation.result import findings_of, with_review
 from altjax.model.doubts import EVERY_CHECK, Review
 from altjax.saving.strict_json import Record
@@ -52,7 +52,7 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
     ]
     notes = [*data.notes, *unit_notes(best.model, data)]
     summary = without_warnings(best.summary(**request.options(best)))
-    sections = [summary_of(comparison)]
+    sections = [ranking(comparison)]
     if lives := [[each["name"], *life_cells(row)] for each in records for row in life_rows(each)]:
         table = Table(["model", "quantity", *FIELDS], lives)
         kind = request.options(best).get("interval", "none")

@@ -46,7 +46,7 @@ def run(kind: str, setup: Setup, judging: Judging, searching: Searching) -> Answ
         if not ready_made.open_choices(plan):
             why = "needs something to choose. Give a range, or drop it."
             searching.refuse(searching.given, why)
-            return SavedPlan(model, params, plan.pinned(model, params))
+            return SavedPlan(model, params, plan.pinned(model, params), assumed.time_unit)
         search = {"starts": searching.starts, "seed": searching.seed or 0, "earlier": earlier}
         return optimize(model, params, plan, criterion, constraints=constraints, **search)
 

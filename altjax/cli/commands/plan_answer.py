@@ -154,6 +154,9 @@ class PlanAnswer:
         rules = {"rules": " ".join(schedule.censoring)}
         rows = [row | rules for group in record["groups"] for row in _rows(group)]
         plots = [Plot("timeline", "The test as it is to be run.", (schedule,)), *self._plots]
+        if isinstance(found, Optimum) and self._time_unit:
+            # The search was given only the fit's values, so it does not know their unit.
+            found = SavedPlan(found.model, found.params, found.lab_plan, self._time_unit)
         return Answer([*self._sections, *self._notes], record | self._record, rows, plots, found)
 
 

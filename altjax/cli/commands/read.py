@@ -44,7 +44,7 @@ def run(file: str, reading: Reading) -> Answer:
 
 def _columns(data: Data) -> dict[str, list[object]]:
     """The data's columns, under headers that `read` recognises without any option."""
-    unit = headers.time_unit(data.time_name)
+    unit = headers.short_time_unit(data.time_name)
     suffix = f" ({unit})" * bool(unit)
     exact, survived = data.lower == data.upper, np.isinf(data.upper)
     if np.all(exact | survived):

@@ -177,7 +177,7 @@ def _from_file(path: str, sizes: list[int], setup: Setup) -> Scene:
         )
     plans = [saved.plan.with_units(size) for size in sizes] or [saved.plan]
     assert isinstance(saved.model, Model)
-    return amended(saved.model, saved.params, setup), plans
+    return amended(saved.model, saved.params, setup)._replace(time_unit=saved.time_unit), plans
 
 
 def _stops_at_a_count(plan: Plan) -> bool:

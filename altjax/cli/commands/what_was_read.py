@@ -3,6 +3,8 @@
 from altjax.data.observations import Data, provenance_of
 from altjax.display.conditions import ConditionTable
 from altjax.estimation.review import Findings
+from altjax.lives.base import LifeModel
+from altjax.lives.fitting.remarks import headers_by_role
 from altjax.saving.strict_json import Record
 
 
@@ -16,7 +18,9 @@ def reading_record(data: Data, conditions: ConditionTable | None) -> Record:
 
 def findings_record(findings: Findings, data: Data) -> Record:
     model = findings.model
+    assert isinstance(model, LifeModel)
     return reading_record(data, findings.conditions()) | {
+        "roles": headers_by_role(model, data),
         "stresses": {name: data.header(name) for name in model.coding.columns},
         "unused_columns": model.unused_columns(data),
     }

@@ -123,6 +123,8 @@ def legend_of(estimate: Estimate) -> str:
             "This fit has no standard errors (se), and so no Wald intervals. The intervals "
             '"percentile" and "bca" do not need them.'
         )
+    if estimate.method == "no-failure":
+        return f"No unit failed, so there is no estimate. lower is the {estimate.label}."
     se = "posterior standard deviation" if "credible" in estimate.label else "standard error"
     columns = "lower to upper" if estimate.side == "both" else estimate.side
     return f"se is the {se}, and {columns} is the {estimate.label}."

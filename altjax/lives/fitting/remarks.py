@@ -25,8 +25,16 @@ def tally(model: LifeModel, data: Data) -> list[str]:
     return [f"{counted(data.count.sum(), 'unit')}: {listed}"]
 
 
+def headers_by_role(model: LifeModel, data: Data) -> dict[str, str]:
+    """The roles that the reader found, and the column from which competing modes are taken."""
+    stresses = {data.header(name) for name in model.coding.columns}
+    used = {*data.stress} - {*model.unused_columns(data)} - stresses
+    mode = {"mode": used.pop()} if used and model.failure_modes else {}
+    return {**provenance_of(data).roles, **mode}
+
+
 def roles(model: LifeModel, data: Data) -> list[str]:
-    given = provenance_of(data).roles
+    given = headers_by_role(model, data) if provenance_of(data).roles else {}
     stresses = {name: data.header(name) for name in model.coding.columns}
     # Whoever built the data from arrays named the columns, so only a match by synonym is news.
     return roles_in_words(given, {n: h for n, h in stresses.items() if given or h != n})

@@ -15,7 +15,7 @@ from altjax.lives.physical.stresses import Tested, amounts_of
 from altjax.lives.physical.units import in_wrong_units, use_in_wrong_unit
 from altjax.lives.physical.unused import confounder, left_out
 from altjax.model.doubts import Doubt
-from altjax.stress.exposure import Constant, Stress
+from altjax.stress.exposure import Stress, has_ramp
 
 
 def doubts(
@@ -31,7 +31,9 @@ def doubts(
     for name, amount in amounts.items():
         found += (in_other_units := [*in_wrong_units(amount, data)])
         if data is not None and not in_other_units:
-            found += lone_levels(amount, model.coding.transformed(name), data)
+            found += lone_levels(
+                amount, model.coding.transformed(name), data, is_alone=len(amounts) == 1
+            )
     found += [] if data is None else left_out(model, amounts, data)
     first = _first_cause(found)
 
@@ -54,9 +56,10 @@ def doubts_at(
 ) -> list[Doubt]:
     """Check the levels at which a fitted model is asked for life.
 
-    A curve may well run past the test, so an array is doubted only if all its levels are.
+    A curve may well run past the test, so an array or a profile is doubted only if all its levels
+    are.
     """
-    if not isinstance(stress, Constant) or not all(map(np.size, stress.levels.values())):
+    if has_ramp(stress) or not all(map(np.size, stress.levels.values())):
         return []
     tested, asked = (
         Tested.in_data(model, data),

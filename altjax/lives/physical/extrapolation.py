@@ -16,9 +16,9 @@ _EXTREME = np.log(1e6)
 """The log of the largest acceleration that is believable at the mildest condition of a test."""
 _MUCH_HARSHER = np.log(10)
 """For a variable that may be no stress, the use level is often just an origin, such as 0."""
-_SERVICE = (-1.0, 200.0)
+_SERVICE = (-41.0, 200.0)
 """A correction of a temperature is suggested only if it falls in this range of Celsius."""
-_ROUNDING, _LARGEST_LOG = 1e-9, np.log(1e300)
+_ROUNDING, _A_LITTLE, _LARGEST_LOG = 1e-9, 0.2, np.log(1e300)
 
 
 class Wanted(NamedTuple):
@@ -70,7 +70,12 @@ class Extrapolation(NamedTuple):
     def _is_harsher(self, amount: Amount, asked: Floats) -> bool:
         if amount.is_stress:
             top = amount.levels.max()
-            return bool(asked.min() > top + _ROUNDING * abs(top))
+            # One stress may be a little below its use level, if the others make up for it.
+            is_made_up = len(self.amounts) > 1 and all(
+                self._log_factor(each, {}) > _MUCH_HARSHER for each in self.mechanisms if each.terms
+            )
+            is_made_up &= amount.quantity != "temperature"
+            return bool(asked.min() > top + (_A_LITTLE if is_made_up else _ROUNDING) * abs(top))
         # Only the estimate says which way this variable acts. Beside others, it need not be raised.
         if len(self.amounts) > 1 or amount.levels.min() <= asked.min() <= amount.levels.max():
             return False

@@ -17,7 +17,7 @@ from altjax.stress.usual import DECIMAL_SLIPS, WRONG_SIGN, Slip, are_set_points,
 _FAR, _FAR_IF_A_SLIP_FITS, _FAR_FOR_ONE_ROW, _FAR_AMONG_MANY = 10.0, 2.0, 1.0, 0.3
 """The gaps at which a level is far, as multiples of the range of the use level and the others."""
 _MANY_LEVELS, _MOST_SET_POINTS, _MOST_WARNINGS = 20, 12, 3
-_LEAST_OTHER_ROWS = 5
+_LEAST_OTHER_ROWS, _MOST_SURVIVING = 5, 0.9
 
 
 class _Column(NamedTuple):
@@ -30,7 +30,10 @@ class _Column(NamedTuple):
     example: Indices
 
 
-def lone_levels(amount: Amount, relation: Transformed | None, data: Data) -> Iterator[Doubt]:
+def lone_levels(
+    amount: Amount, relation: Transformed | None, data: Data, *, is_alone: bool
+) -> Iterator[Doubt]:
+    """`is_alone` says that there is no other stress, which could make up for a mild level."""
     column = _column(amount, data)
     if column is None or len(column.levels) < 2:
         return
@@ -38,6 +41,9 @@ def lone_levels(amount: Amount, relation: Transformed | None, data: Data) -> Ite
     for place in (0, len(column.levels) - 1):
         if place not in found and _is_far(amount, relation, column, place):
             found[place] = _slip_into_range(amount, column, place)
+    if not found and amount.is_stress:
+        found |= _below_use(amount, column) if is_alone else ()
+        found |= _out_of_step(amount, column, data)
     for place, slip in [*found.items()][:_MOST_WARNINGS]:
         yield _doubt(amount, column, place, slip, data)
 
@@ -97,6 +103,32 @@ def _strays(amount: Amount, column: _Column) -> Iterator[tuple[int, Slip]]:
             if _is_among(slip.corrected(level), set_points, slip):
                 yield place, slip
                 break
+
+
+def _below_use(amount: Amount, column: _Column) -> Iterator[tuple[int, Slip]]:
+    """The lowest level, if it is milder than use, though units failed, and fits at ten times."""
+    (level, *_), others, slip = column.levels, column.levels[1:], DECIMAL_SLIPS[1]
+    if not 0 < level < amount.use < others[0] or len(others) < 2:
+        return
+    is_step = not column.rows.any()
+    top = others[-1] + (0 if is_step else (others[-1] - amount.use) / 2)
+    has_failures = is_step or column.survivors[0] <= _MOST_SURVIVING * column.units[0]
+    if has_failures and within(slip.corrected(level), (amount.use, top)):
+        yield 0, slip
+
+
+def _out_of_step(amount: Amount, column: _Column, data: Data) -> Iterator[tuple[int, Slip]]:
+    """A step whose decimal point alone keeps a profile from rising throughout."""
+    header = data.header(amount.name)
+    for series in (each.levels for each in data.profiles.values() if not column.rows.any()):
+        steps = np.array(series.get(header, ()) if isinstance(series, dict) else series, float)
+        falls = np.flatnonzero(np.diff(steps) <= 0)
+        if len(steps) < 4 or len(falls) != 1:
+            continue
+        for at, slip in zip((falls[0], falls[0] + 1), DECIMAL_SLIPS, strict=False):
+            rises = np.diff(np.where(np.arange(len(steps)) == at, slip.corrected(steps), steps))
+            if rises.min() > rises.max() / 4 and steps[at] in column.levels:
+                yield int(column.levels.searchsorted(steps[at])), slip
 
 
 def _is_among(level: Floats, others: Floats, slip: Slip) -> bool:

@@ -9,7 +9,7 @@ from altjax.display.text import number
 from altjax.lives.conditions import Mechanism
 from altjax.lives.physical.stresses import Amount
 from altjax.model.doubts import Doubt
-from altjax.stress.usual import Usual, within
+from altjax.stress.usual import EXPONENT, HUMIDITY_EXPONENT, Usual, within
 
 _SIGNIFICANT = 2.0
 """An estimate is odd if it lies this many standard errors outside what is usual."""
@@ -63,8 +63,12 @@ def _parameters(
         (name,), column = names, relation.columns[0]
         # In an interaction or a curve, one parameter does not give the effect of the stress.
         if columns.count(column) == 1 and (column not in amounts or amounts[column].is_stress):
-            value, on_life = float(mechanism.params[name]), mechanism.on_life()
-            yield _Parameter(name, column, relation.usual, value, se.get(name), on_life)
+            is_humidity = column in amounts and amounts[column].quantity == "humidity"
+            is_pecks = is_humidity and relation.usual is EXPONENT
+            usual = HUMIDITY_EXPONENT if is_pecks else relation.usual
+            on_life = mechanism.on_life() if mechanism.scales_life else np.nan
+            value = float(mechanism.params[name])
+            yield _Parameter(name, column, usual, value, se.get(name), on_life)
 
 
 def _is_reversed(parameter: _Parameter, is_accelerated: bool) -> bool:

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from altjax.arrays import Floats
-from altjax.data import headers
+from altjax.data import headers, vocabulary
+from altjax.data.headers import quantity_of
 from altjax.data.observations import Data, header_with_unit
 from altjax.display.text import number
 from altjax.lives.base import LifeModel
@@ -17,9 +18,8 @@ from altjax.stress.exposure import Stress, has_ramp
 from altjax.stress.relations import temperature_unit
 
 _MOST_LISTED = 6
-_WORDS = {"stress": "pressure", "load": "force", "strain": "strain", "torque": "force"}
-_AMBIGUOUS_UNITS = ("a", "n", "w", "k", "f", "percent", "fraction")
-"""These end many headers that name no stress, such as `lot_a` and `yield_percent`."""
+_EITHER_WAY = ("length", "frequency")
+"""A stroke is a stress, but a thickness protects. Thermal cycles do more harm if they are slow."""
 
 
 class Tested(NamedTuple):
@@ -72,27 +72,16 @@ def amounts_of(model: LifeModel, tested: Tested) -> dict[str, Amount]:
             continue
         header, relation = tested.headers.get(name, name), coding.transformed(name)
         levels = np.unique(tested.levels.get(name, np.empty(0)))
-        quantity = quantity_of(header) or quantity_of(name)
-        scale = (relation and relation.scale) or _scale_named(header, levels)
+        quantity, use = quantity_of(header) or quantity_of(name), float(coding.use[name])
+        scale = (relation and relation.scale) or _scale_named(header, np.append(levels, use))
         by_relation = bool(relation and relation.usual and relation.usual.is_for_stress)
-        # A length may be a stress, as a stroke is, or protect a unit, as a thickness does.
-        is_stress = quantity != "length" and (by_relation or quantity is not None)
-        found[name] = Amount(name, float(coding.use[name]), levels, scale, quantity, is_stress)
+        is_stress = quantity not in _EITHER_WAY and (by_relation or quantity is not None)
+        # A negative bias and an inverse temperature get harsher as they fall.
+        is_negative = quantity != "temperature" and np.all(np.append(levels, use) <= 0)
+        is_inverse = not by_relation and bool({*headers.words(name)} & {*vocabulary.INVERSES})
+        is_stress &= not (is_negative or is_inverse)
+        found[name] = Amount(name, use, levels, scale, quantity, is_stress)
     return found
-
-
-def quantity_of(header: str) -> str | None:
-    """The physical quantity that a header names, or whose unit it states."""
-    if len(header) < 2:
-        return None
-    parts = headers.split(header)
-    last = parts.words[-1] if parts.words else ""
-    named = _WORDS.get(last) or headers.Header((last,), None).quantity
-    if parts.measures == "time":
-        return None
-    if parts.measures and parts.unit not in _AMBIGUOUS_UNITS:
-        return parts.measures
-    return named or (parts.measures if parts.unit == "percentrh" else None)
 
 
 def _scale_named(header: str, levels: Floats) -> usual.Scale:
@@ -102,8 +91,7 @@ def _scale_named(header: str, levels: Floats) -> usual.Scale:
     if quantity_of(header) == "humidity":
         if parts.unit in ("percent", "fraction"):
             return usual.PERCENT if parts.unit == "percent" else usual.FRACTION
-        if len(levels):
-            return usual.PERCENT if np.median(levels) > 1 else usual.FRACTION
+        return usual.PERCENT if np.median(levels) > 1 else usual.FRACTION
     return usual.ANY_UNIT
 
 

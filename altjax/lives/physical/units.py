@@ -9,12 +9,13 @@ from altjax.data.observations import Data
 from altjax.lives.physical.lone_levels import where_in
 from altjax.lives.physical.stresses import Amount, listed
 from altjax.model.doubts import Doubt
-from altjax.stress.usual import Scale, Slip, are_set_points, within
+from altjax.stress.usual import DECIMAL_SLIPS, TEMPERATURES, Scale, Slip, are_set_points, within
 
 _OVENS = (-56.0, 350.0)
 """The set points of most chambers, in degrees Celsius."""
 _HOT = 200.0
 """One level alone is round in another unit too often by chance, unless it is above this."""
+_ORDINARY_USE, _KELVIN_OVENS = 100.0, (320.0, 600.0)
 
 
 def in_wrong_units(amount: Amount, data: Data | None) -> Iterator[Doubt]:
@@ -27,7 +28,25 @@ def in_wrong_units(amount: Amount, data: Data | None) -> Iterator[Doubt]:
             where = f", {where_in(data, amount, odd[0])}," if data and is_alone else ""
             yield _doubt(amount, "the tested level", odd, slip, where)
             break
+    else:
+        yield from _too_hot(amount, has_rows=data is not None)
     yield from use_in_wrong_unit(amount, "the use level", np.array([amount.use]))
+
+
+def _too_hot(amount: Amount, *, has_rows: bool) -> Iterator[Doubt]:
+    """Levels in Celsius at which a product for ordinary temperatures is hardly ever tested."""
+    levels = amount.levels
+    if amount.scale is not TEMPERATURES["C"] or amount.use > _ORDINARY_USE or not len(levels):
+        return
+    if within(levels, _KELVIN_OVENS).all():
+        yield _doubt(amount, "the tested level", levels, amount.scale.slips[0])
+    # Among the several levels of a data set, the check for a lone level can name the row.
+    elif levels[-1] > _KELVIN_OVENS[1] and (
+        not has_rows or levels[0] > _KELVIN_OVENS[1] or len(levels) < 3
+    ):
+        yield _doubt(
+            amount, "the tested level", levels[levels > _KELVIN_OVENS[1]], DECIMAL_SLIPS[0]
+        )
 
 
 def use_in_wrong_unit(amount: Amount, what: str, levels: Floats) -> Iterator[Doubt]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from altjax.arrays import Floats, Indices
 from altjax.data.conditions import distinct, groups_of
-from altjax.data.observations import Data, header_with_unit, stress_column
-from altjax.errors import Advice, InputError
+from altjax.data.headers import quantity_of
+from altjax.data.observations import Data, header_with_unit, numbers_under
+from altjax.errors import Advice
 from altjax.lives.base import LifeModel
-from altjax.lives.physical.stresses import Amount, listed, quantity_of
+from altjax.lives.physical.stresses import Amount, listed
 from altjax.lives.tables import mode_column, stress_of
 from altjax.model.doubts import Doubt
 from altjax.stress.exposure import Constant
@@ -17,7 +18,7 @@ from altjax.stress.exposure import Constant
 _MOST_SET_POINTS, _MOST_COLUMNS = 12, 30
 _LEAST_SPREAD = 0.05
 """A column that varies by less than this fraction of its size was held constant."""
-_CORRELATED, _SIGNIFICANT = 0.3, 3.0
+_CORRELATED, _SIGNIFICANT, _MOSTLY = 0.3, 3.0, 0.75
 _KINDS = {
     **dict.fromkeys(("voltage", "current", "field", "power"), "electrical"),
     **dict.fromkeys(("pressure", "force", "length", "strain"), "mechanical"),
@@ -44,11 +45,13 @@ def left_out(model: LifeModel, amounts: Mapping[str, Amount], data: Data) -> Ite
 
 def _amounts(data: Data, header: str) -> Floats | None:
     """The column's values, if they are numbers that vary."""
-    try:
-        values = stress_column(data, header, as_amounts=True)
-    except InputError:
+    values = numbers_under(data, header)
+    is_known = np.isfinite(values)
+    if is_known.mean() < _MOSTLY:
         return None
-    return values if values.dtype.kind == "f" and _varies(values) else None
+    # A few bad cells must not hide the column, so they get its middle level.
+    values = np.where(is_known, values, np.quantile(values[is_known], 0.5, method="lower"))
+    return values if _varies(values) else None
 
 
 def _stepped(data: Data) -> dict[str, Floats]:

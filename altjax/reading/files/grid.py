@@ -214,7 +214,9 @@ def table_cells(
         header, first = [as_label(cell) for cell in rows[place]], place + 1
         if first < len(rows) and _is_units(rows[first]):
             for column, unit in enumerate(map(as_label, rows[first][: len(header)])):
-                header[column] += "" if unit in _NO_UNIT else f" ({unit.strip('()[]')})"
+                ending = f" ({unit.strip('()[]')})"
+                is_said = unit in _NO_UNIT or header[column].endswith(ending)
+                header[column] += "" if is_said else ending
             notes.append(f"Row {numbers[first]} holds units, which were added to the headers.")
             first += 1
     require_within(source, "columns", len(header))

@@ -82,7 +82,13 @@ class Blocks(Layout):
         first = next(iter(sets.values()))
         # A short block may still have its stress, or its serial numbers, filled in.
         own = [each for each in columns.values() if not evidence.is_descriptor(each)]
-        kept = np.flatnonzero(~np.all([each.missing() for each in own or columns.values()], axis=0))
+        is_filled = np.any([~each.missing() for each in own or columns.values()], axis=0)
+        # An empty time inside a block is kept for its error, unless its whole row there is empty.
+        is_inside = np.logical_or.accumulate(is_filled.reshape(-1, height)[:, ::-1], axis=1)[
+            :, ::-1
+        ]
+        is_begun = np.any([~each.missing() for each in columns.values()], axis=0)
+        kept = np.flatnonzero(is_inside.ravel() & is_begun)
         marks = self._titles() or [*map(_mark, first)]
         if all(marks) and marks != [str(each + 1) for each in range(len(marks))]:
             level = levels_of(marks, self.cells, self.options, next(iter(columns.values())).rows)
