@@ -23,7 +23,7 @@ def is_condition(column: Column) -> bool:
     parts = headers.split((without_unit(column) or column).header)
     quantity = parts.quantity or parts.measures
     is_measured = len(column.header) > 1 and quantity not in (None, "time")
-    is_measured |= headers.quantity_of(column.header) is not None
+    is_measured |= column.is_numeric and headers.quantity_of(column.header) is not None
     return is_measured or is_named(column.header, "condition")
 
 

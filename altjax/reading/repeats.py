@@ -193,7 +193,8 @@ class Units:
 
 def _is_outright(column: Column) -> bool:
     """Whether the header can only be that of single units, as `Part` or `Test` need not."""
-    return naming.is_named(column.header, "one unit")
+    # `VIN` names a vehicle, but numbers under `Vin` are a voltage.
+    return naming.is_named(column.header, "one unit") and not evidence.is_condition(column)
 
 
 def _repeats_names(column: Column) -> bool:

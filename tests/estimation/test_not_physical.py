@@ -221,7 +221,7 @@ OVENS = np.repeat([85.0, 105, 125], 20)
 
 
 @pytest.mark.parametrize(
-    "header", ["Vdd", "%RH", "I (A)", "V", "voltage2", "Vibration (Grms)", "dT"]
+    "header", ["Vin", "%RH", "I (A)", "V", "voltage2", "Vibration (Grms)", "dT"]
 )
 def test_a_stress_that_is_left_out_is_known_by_many_names_and_despite_a_blank(header):
     levels = np.append(np.nan, OVENS[1:] // 9)

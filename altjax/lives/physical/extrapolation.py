@@ -97,7 +97,7 @@ class Extrapolation(NamedTuple):
         if self.cause:
             return f"The likely cause is {self.cause}."
         for amount in amounts:
-            if guesses := [*self._corrections(amount)][:2]:
+            if guesses := [*dict.fromkeys(self._corrections(amount))][:2]:
                 return f"The {self.wanted.what} of {amount.name} may be {', or '.join(guesses)}."
         for amount in amounts:
             for slip in (each for each in amount.scale.slips if amount.scale.in_celsius):
@@ -130,4 +130,7 @@ class Extrapolation(NamedTuple):
 
 
 def _is_service_temperature(celsius: float) -> bool:
-    return _SERVICE[0] < celsius < _SERVICE[1] and abs(celsius - round(celsius)) < 0.16
+    step = 1 if celsius > 0 else 10
+    return (
+        _SERVICE[0] < celsius < _SERVICE[1] and abs(celsius - step * round(celsius / step)) < 0.16
+    )

@@ -68,9 +68,10 @@ def _are_round_if_corrected(levels: Floats, scale: Scale, slip: Slip) -> bool:
 def _doubt(amount: Amount, what: str, levels: Floats, slip: Slip, where: str = "") -> Doubt:
     several = len(levels) > 1
     subject = f"{what}{'s' * several} {listed(levels)} of {amount.name}"
+    is_decimal = slip.words == DECIMAL_SLIPS[0].words
+    unit = "" if is_decimal else f", but {amount.name} is read in {amount.scale.name}"
     words = (
         f"{subject[0].upper()}{subject[1:]}{where} {'seem' if several else 'seems'} to be "
-        f"{slip.words}, but {amount.name} is read in {amount.scale.name}. If so, write "
-        f"{listed(slip.corrected(levels))}."
+        f"{slip.words}{unit}. If so, write {listed(slip.corrected(levels))}."
     )
     return Doubt("unit", words, f"the unit of {subject}")
