@@ -7,9 +7,9 @@ from pathlib import Path
 import jax
 import pytest
 
-from altjax.compiling import kernels
+from altjax.compiling import options
 
-USUAL_EFFORT = dict(kernels.BALANCED)
+USUAL_EFFORT = dict(options.BALANCED)
 GROUPS = {
     "a Weibull in two groups": (
         "core/test_precision.py",
@@ -47,7 +47,7 @@ def shared_compilation(tmp_path_factory):
     # Recording where each operation was traced slows compilation, and no test reads it.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     # Design searches and chains run too briefly here to repay the optimising of machine code.
-    kernels.BALANCED["xla_backend_optimization_level"] = 0
+    options.BALANCED["xla_backend_optimization_level"] = 0
     # Tracing makes millions of long-lived objects, which frequent collections only walk over.
     gc.set_threshold(200_000, 50, 100)
     yield
@@ -59,14 +59,14 @@ def shared_compilation(tmp_path_factory):
 def little_effort_in_sweeps(request, monkeypatch):
     """A case with a model of its own runs its studies too briefly to repay their optimising."""
     if request.node.get_closest_marker("sweep") and "usual_effort" not in request.fixturenames:
-        monkeypatch.setitem(kernels.BATCHED, "xla_backend_optimization_level", 0)
+        monkeypatch.setitem(options.BATCHED, "xla_backend_optimization_level", 0)
 
 
 @pytest.fixture
 def usual_effort(monkeypatch):
     """Compile as users do, for tests that run long or that look for a fault of optimisation."""
     for name, value in USUAL_EFFORT.items():
-        monkeypatch.setitem(kernels.BALANCED, name, value)
+        monkeypatch.setitem(options.BALANCED, name, value)
 
 
 @pytest.fixture

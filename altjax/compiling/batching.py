@@ -19,7 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from altjax.compiling.kernels import BATCHED, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import BATCHED
 from altjax.scope.settings import standard_settings
 
 T = TypeVar("T")

@@ -15,6 +15,7 @@ import jax
 
 from altjax.compiling.cache import could_be_turned_on, for_a_compilation
 from altjax.compiling.memory import explaining_exhaustion
+from altjax.compiling.options import BALANCED, QUICK, supported
 from altjax.compiling.waiting import compiling
 from altjax.scope.precision import is_traced
 from altjax.scope.refusals import unchecked
@@ -25,16 +26,6 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 
-# On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
-_SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
-# Splitting each sum into a tree doubles the code, and gains nothing on a few hundred rows.
-_SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
-BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
-"""The options for kernels that run thousands of times."""
-BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
-_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
-QUICK = BALANCED | _SHORT_SUMS | _UNOPTIMISED
-"""The options for kernels whose compilation takes far longer than their run."""
 _LARGEST_QUICK_ARRAY = 1024
 _MOST_VERSIONS = 32
 """The most versions kept of one kernel: enough for each built-in distribution at two data sizes."""
@@ -55,9 +46,7 @@ def kernel(
     def jitted(chosen: Mapping[str, object] | None) -> Callable[..., R]:
         # JAX keeps machine code for as long as the function lives, so each version has its own.
         fresh = unchecked()(functools.wraps(function)(lambda *args: function(*args)))
-        return jax.jit(
-            fresh, compiler_options=_supported(tuple(chosen.items())) if chosen else None
-        )
+        return jax.jit(fresh, compiler_options=supported(chosen) if chosen else None)
 
     @functools.wraps(function)
     def call(*args: object) -> R:
@@ -178,22 +167,3 @@ def _short_of_mappings() -> bool:
         return Path("/proc/self/maps").read_bytes().count(b"\n") > 0.6 * allowed
     except (OSError, ValueError):
         return False
-
-
-@functools.cache
-def _supported(options: tuple[tuple[str, object], ...]) -> dict[str, object]:
-    """Select the options that this release of XLA knows. They only affect speed."""
-    if jax.default_backend() != "cpu":
-        return {}
-    probe = jax.jit(lambda: ()).lower()
-
-    def accepted(chosen: dict[str, object]) -> bool:
-        try:
-            probe.compile(compiler_options=chosen)  # pyright: ignore[reportArgumentType]
-        except (jax.errors.JaxRuntimeError, ValueError):
-            return False
-        return True
-
-    if accepted(dict(options)):
-        return dict(options)
-    return {name: value for name, value in options if accepted({name: value})}

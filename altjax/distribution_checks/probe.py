@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Floats, Numbers, Real
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 from altjax.distributions.base import Distribution
 from altjax.distributions.frozen import freeze
 from altjax.model.parameters import Params

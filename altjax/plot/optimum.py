@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from altjax.arrays import Array, Floats, Numbers
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import BALANCED
 from altjax.design.certificate import GRID_POINTS, Certificate
 from altjax.design.optimum import Optimum, origin_of
 from altjax.design.search.problem import UNUSED, Problem

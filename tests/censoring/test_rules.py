@@ -10,7 +10,8 @@ from cases import ISMAIL, TWO_GROUPS, WEIBULL
 from event_by_event import Rules, run, statistics
 
 import altjax as aj
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 from altjax.lives.rows import EXACT, LEFT, RIGHT
 from altjax.plans import Group, general, multi_step, partial, step_partial
 

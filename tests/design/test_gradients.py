@@ -6,7 +6,8 @@ import pytest
 from cases import PlainWeibull
 
 import altjax as aj
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 from altjax.plans import Group
 
 pytestmark = [pytest.mark.slow, pytest.mark.sweep]

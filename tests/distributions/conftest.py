@@ -1,7 +1,8 @@
 import jax
 import pytest
 
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,8 @@ import pytest
 import typed
 
 import altjax as aj
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 from altjax.plans import Group
 
 pytestmark = [pytest.mark.slow, pytest.mark.sweep, pytest.mark.usefixtures("usual_effort")]

@@ -20,7 +20,8 @@ from altjax.bayes.planning.quantity import Quantity
 from altjax.bayes.posteriors.importance import proposal_density, without_lost
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.compiling.batching import Blocking
-from altjax.compiling.kernels import BATCHED, balanced_kernel, kernel
+from altjax.compiling.kernels import balanced_kernel, kernel
+from altjax.compiling.options import BATCHED
 from altjax.interface.experiment import Experiment
 from altjax.interface.observations import Observations
 from altjax.scope.settings import replicate_key

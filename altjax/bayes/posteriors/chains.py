@@ -9,7 +9,8 @@ from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
-from altjax.compiling.kernels import BALANCED, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import BALANCED
 from altjax.scope.settings import replicate_key
 
 _DEEPEST_START = 100

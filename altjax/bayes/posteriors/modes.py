@@ -9,7 +9,8 @@ import numpy as np
 from altjax.arrays import Array, Floats, Numbers, is_finite
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.priors.belief import Belief
-from altjax.compiling.kernels import QUICK, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import QUICK
 from altjax.errors import InputError
 from altjax.interface.batches import Batch
 from altjax.interface.model import AbstractModel

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from altjax.arrays import Matrix, Numbers, Real, Scalar, Vector
+from altjax.compiling.options import vectorises_joint_sums
 from altjax.numerics.elementary.logs import Masked, masked, masked_forward
 from altjax.numerics.solvers.loops import for_a_loop, without_repeats
 from altjax.numerics.solvers.newton import Derivatives, derivatives_of
@@ -18,8 +19,14 @@ Terms = Callable[[Sequence[Scalar], Masked], Numbers]
 
 
 def sums_of(terms: Sequence[Real]) -> Sequence[Scalar]:
-    """Sum all the terms in one loop. Separate sums would each repeat the work that they share."""
+    """Sum each of the terms, in one loop if the compiler can vectorise it.
+
+    Separate sums repeat the work that they share, so on JAX 0.10 one loop makes a study up to a
+    third faster. JAX 0.12 takes that loop one element at a time, and is three times slower with it.
+    """
     whole = jnp.broadcast_arrays(*terms)
+    if not vectorises_joint_sums():
+        return [*map(jnp.sum, whole)]
 
     def add(totals: Sequence[Scalar], more: Sequence[Scalar]) -> list[Scalar]:
         return [*map(jax.lax.add, totals, more)]
@@ -40,8 +47,8 @@ def symmetric(size: int, lower: Sequence[Scalar]) -> Matrix:
 def derivatives_of_sum(terms: Terms, size: int) -> Derivatives:
     """Make a function that gives the value, gradient and Hessian of the sum of the terms.
 
-    Up to `FEW_PARAMETERS` parameters are differentiated row by row in forward mode, and all the
-    sums are taken in one loop. JAX then knows which parts of the formula each parameter does not
+    Up to `FEW_PARAMETERS` parameters are differentiated row by row in forward mode, and then
+    summed. JAX then knows which parts of the formula each parameter does not
     affect, and nothing is stored between two passes. More parameters use reverse mode.
     """
     few = size <= FEW_PARAMETERS

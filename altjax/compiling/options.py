@@ -1,0 +1,43 @@
+"""The options that altjax gives XLA's CPU compiler. They affect only speed."""
+
+import functools
+from collections.abc import Mapping
+
+import jax
+
+# On arrays this small, XLA's library fusions and its newer emitters cost more than they save.
+_SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
+# Splitting each sum into a tree doubles the code, and gains nothing on a few hundred rows.
+_SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
+BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
+"""The options for kernels that run thousands of times."""
+BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
+_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+QUICK = BALANCED | _SHORT_SUMS | _UNOPTIMISED
+"""The options for kernels whose compilation takes far longer than their run."""
+
+
+def supported(options: Mapping[str, object]) -> dict[str, object]:
+    """Select the options that this release of XLA knows."""
+    if jax.default_backend() != "cpu":
+        return {}
+    return {name: value for name, value in options.items() if _is_accepted(name, value)}
+
+
+def vectorises_joint_sums() -> bool:
+    """Whether one loop that takes several sums is vectorised. XLA's newer CPU emitters skip it."""
+    return jax.default_backend() != "cpu" or _is_accepted("xla_cpu_use_fusion_emitters", False)
+
+
+@functools.cache
+def _is_accepted(name: str, value: object) -> bool:
+    try:
+        _nothing().compile(compiler_options={name: value})  # pyright: ignore[reportArgumentType]
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return False
+    return True
+
+
+@functools.cache
+def _nothing() -> jax.stages.Lowered:
+    return jax.jit(lambda: ()).lower()
