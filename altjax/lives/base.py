@@ -21,6 +21,7 @@ from altjax.distributions.base import (
     symbols_of,
 )
 from altjax.distributions.location_scale import LogLocationScale
+from altjax.distributions.wrappers import Mixture
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.interface.status import Status
@@ -94,6 +95,10 @@ class LifeModel(AbstractModel[Data, Rows]):
     @property
     def has_user_code(self) -> bool:
         return is_user_defined(self.distribution) or super().has_user_code
+
+    @property
+    def is_multimodal(self) -> bool:
+        return isinstance(self.distribution, Mixture)
 
     @property
     def is_well_behaved(self) -> bool:

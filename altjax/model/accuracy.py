@@ -87,6 +87,13 @@ def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
     return model, jax.tree.map(lambda each: each * spoiler, result)
 
 
+def with_likely_panels(model: M) -> M:
+    """Pass over the first rule for failures if it seldom suffices, which saves a compilation."""
+    if model.is_multimodal and not fineness_of(model).panels:
+        return with_fineness(model, panels=_PANELS[1])
+    return model
+
+
 def with_finer_ramps(model: M) -> M | None:
     """Return the model with the next finer rule for ramps, or `None` if it has the finest."""
     level = next((each for each in _RAMP_LEVELS if each > fineness_of(model).ramp), None)

@@ -56,6 +56,8 @@ class Specification(Module, Checked):
     """A plan, a constraint or a profile that needs any other feature is refused."""
     is_well_behaved = False
     """Whether the first quadrature rule is known to suffice, and profile likelihoods to fall."""
+    is_multimodal = False
+    """Whether the density of life is likely to have more than one local maximum."""
     scales_time = False
     """Whether stress does nothing but change how fast a unit ages."""
     may_never_fail = False

@@ -11,7 +11,9 @@ from altjax.design.search.problem import MARGIN, Point, Problem, Start, descend,
 from altjax.numerics.solvers.descent import RUNNING
 from altjax.plans.layout import TOLERANCE
 
-MOST_EVALUATIONS = 600
+MOST_EVALUATIONS, _USUAL_EVALUATIONS = 600, 80
+WIDER_RIDGES = (1e-3, 1e-6, 1e-9)
+"""A singular optimum lies in a valley too narrow to follow, which a larger ridge widens."""
 _ROUNDS = 15
 _LARGEST_PENALTY, _SHARPEST = 1e7, 1e5
 _STALLED = 0.8
@@ -35,7 +37,7 @@ def solve(problem: Problem, starts: Sequence[Start], ceiling: float = math.inf) 
     ends: dict[int, Point] = {}
     going = dict(enumerate(starts))
     for _ in range(_ROUNDS):
-        points = descend(problem, list(going.values()), MOST_EVALUATIONS)
+        points = _descended(problem, list(going.values()))
         earlier, ends = ends, ends | dict(zip(going, points, strict=True))
         going = {
             index: _next_round(ends[index])
@@ -43,6 +45,25 @@ def solve(problem: Problem, starts: Sequence[Start], ceiling: float = math.inf) 
             if not _is_over(problem, ends[index], earlier.get(index), ceiling)
         }
     return list(ends.values())
+
+
+def _descended(problem: Problem, starts: Sequence[Start]) -> list[Point]:
+    """Descend from each start. A batch waits for its slowest, so slow ones go on together."""
+    points = descend(problem, starts, _USUAL_EVALUATIONS)
+    slow = [at for at, point in enumerate(points) if point.outcome == RUNNING]
+    singular = [at for at in slow if points[at].is_singular]
+    along = [points[at] for at in singular]
+    for ridge in WIDER_RIDGES:
+        widened = [(p.angles, p.settings._replace(ridge=ridge)) for p in along]
+        along = descend(problem, widened, _USUAL_EVALUATIONS)
+    resumed = [(p.angles, points[at].settings) for at, p in zip(singular, along, strict=True)]
+    for at, point in zip(singular, descend(problem, resumed, _USUAL_EVALUATIONS), strict=True):
+        points[at] = min(points[at], point, key=lambda each: each.objective)
+    regular = [at for at in slow if at not in singular]
+    resumed = [(points[at].angles, points[at].settings) for at in regular]
+    for at, point in zip(regular, descend(problem, resumed, MOST_EVALUATIONS), strict=True):
+        points[at] = point
+    return points
 
 
 def _is_over(problem: Problem, point: Point, before: Point | None, ceiling: float) -> bool:

@@ -14,11 +14,11 @@ import numpy as np
 
 from altjax.arrays import Flags, Floats
 from altjax.design.judging.evaluation import RIDGE
-from altjax.design.search.lagrangian import MOST_EVALUATIONS, angles_at, broken, solve
+from altjax.design.search.lagrangian import MOST_EVALUATIONS, WIDER_RIDGES, angles_at, broken, solve
 from altjax.design.search.problem import WIDTH, Point, Problem, Settings, descend, never_met
 from altjax.errors import Advice, AltjaxWarning, InputError
 from altjax.interface.model import AbstractModel
-from altjax.model.accuracy import Errors, refined
+from altjax.model.accuracy import Errors, refined, with_likely_panels
 from altjax.numerics.solvers.descent import NO_SLOPE, RUNNING
 from altjax.plans.layout import TOLERANCE
 
@@ -27,8 +27,6 @@ AGREEMENT = 1e-4
 _ENOUGH_AGREE, _LEAST_WAVES, _MOST_WAVES = 6, 2, 6
 """Where starts disagree, batches of them are added until enough reach the best plan."""
 _FRUITLESS_POLISHES, _MOST_POLISHES = 2, 8
-_RIDGES = (1e-3, 1e-6, 1e-9, RIDGE)
-"""A singular optimum lies in a valley too narrow to follow, which a larger ridge widens."""
 _ON_BOUND, _NEAR_BOUND = 1e-12, 5e-3
 _PROBES = (1e-3, 3e-2)
 """Changes of angle by which an optimum is tested. The longer one also steps off a bound."""
@@ -61,7 +59,7 @@ def search(problem: Problem, starts: int | None, seed: int, subsets: Sequence[Fl
         found = _search(problem.under(model), starts, np.random.default_rng(seed), subsets)
         return found, Errors(*found.best.plan.errors)
 
-    return refined(problem.goal.model, under)[1]
+    return refined(with_likely_panels(problem.goal.model), under)[1]
 
 
 def _search(
@@ -145,7 +143,7 @@ def _polished(
             break
     if best.is_singular:
         along = _agreeing(ends + found, best)[:1] + (ends + found)[: WIDTH - 1]
-        for ridge in _RIDGES:
+        for ridge in (*WIDER_RIDGES, RIDGE):
             along = solve(problem, [(p.angles, settings._replace(ridge=ridge)) for p in along])
         found += along
     return found

@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from altjax.arrays import Array, Flags, Floats, Numbers
+from altjax.compiling.batching import in_threads
 from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.design.judging.evaluation import RIDGE, Goal
@@ -27,6 +28,7 @@ from altjax.model.accuracy import Errors
 from altjax.numerics.linalg import invert
 from altjax.numerics.solvers.descent import minimize
 from altjax.plans.layout import TOLERANCE, Layout, lay_out
+from altjax.scope.settings import standard_settings
 from altjax.tracing.modules import Module
 
 T = TypeVar("T")
@@ -267,16 +269,17 @@ def never_met(problem: Problem, positions: Sequence[Numbers]) -> list[str]:
 
 def descend(problem: Problem, starts: Sequence[Start], evaluations: int) -> list[Point]:
     """Minimise from each start. With `evaluations=1`, only evaluate the starts."""
-    points = []
-    for first in range(0, len(starts), WIDTH):
-        batch = list(starts[first : first + WIDTH])
+
+    @standard_settings()
+    def descended(batch: Sequence[Start]) -> list[Point]:
         allowed = np.where(np.arange(WIDTH) < len(batch), evaluations, 0)
         angles, settings = zip(*batch, *[batch[0]] * (WIDTH - len(batch)), strict=True)
         stacked = Settings._make(map(np.array, zip(*settings, strict=True)))
-        descended = _descend_all(problem, np.array(angles), stacked, allowed)
-        ends, plans, *rest = jax.device_get(descended)
+        found = _descend_all(problem, np.array(angles), stacked, allowed)
+        ends, plans, *rest = jax.device_get(found)
         values, objectives, outcomes = (each.tolist() for each in rest)
-        for i in range(len(batch)):
-            plan = Judged(*(each[i] for each in plans))
-            points.append(Point(ends[i], settings[i], plan, values[i], objectives[i], outcomes[i]))
-    return points
+        judged = (Judged(*(each[i] for each in plans)) for i in range(len(batch)))
+        return [*map(Point, ends, settings, judged, values, objectives, outcomes)]
+
+    batches = (starts[first : first + WIDTH] for first in range(0, len(starts), WIDTH))
+    return [point for points in in_threads(descended, batches) for point in points]
