@@ -131,6 +131,10 @@ class Fittable(Specification, Generic[D, O]):
         """Whether the likelihood has one maximum, which `maximize_directly` then finds."""
         return False
 
+    def is_concave_for(self, observations: O, /) -> bool:
+        """Whether the same holds for this one data set, though it does not for every other."""
+        return False
+
     def maximize_directly(self, observations: O, /) -> tuple[Maximum, Chart]:
         raise NotImplementedError
 

@@ -18,6 +18,7 @@ from altjax.distributions.classic import Exponential
 from altjax.distributions.wrappers import FirstOf
 from altjax.errors import InputError, require_all_known, require_known
 from altjax.interface.batches import Stack
+from altjax.interface.fitting import Chart
 from altjax.interface.planning import Expected
 from altjax.interface.status import Status
 from altjax.lives import planning
@@ -33,6 +34,7 @@ from altjax.model.fingerprints import of_distribution
 from altjax.model.parameters import ParameterSpace, Params, ParamsOrFit
 from altjax.model.specification import Fineness, Specification, completed
 from altjax.numerics.domains import Domain
+from altjax.numerics.solvers.newton import Maximum
 from altjax.plans.layout import Layout
 from altjax.plans.plan import Plan
 from altjax.plans.rules.censoring import Censoring, not_exact
@@ -297,6 +299,16 @@ class Competing(Model):
 
     def start(self, rows: Rows, /) -> Params:
         return causes.start_by_mode(self._first_of, self._parts(), rows)
+
+    def is_concave_for(self, rows: Rows, /) -> bool:
+        is_timed = rows.upper is None and rows.right_truncation is None
+        if self.shared or not is_timed or np.any(rows.failed & (np.asarray(rows.mode) < 0)):
+            return False
+        return all(part.is_concave(rows.stress) for part in self._parts())
+
+    def maximize_directly(self, rows: Rows, /) -> tuple[Maximum, Chart]:
+        found = causes.maximize_by_mode(self.parameter_names, self._first_of, self._parts(), rows)
+        return found, lambda u: u
 
     def needs_quadrature(self, rows: Rows, /) -> bool:
         return rows.upper is not None or super().needs_quadrature(rows)

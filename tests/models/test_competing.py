@@ -1,5 +1,6 @@
 """Competing failure modes."""
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import integrate, optimize, stats
 from shared import real_data
 
 import altjax as aj
+from altjax.estimation.solving import newton
 from altjax.plans import Group, general, simple_step, two_level
 
 TABLE = pd.DataFrame(reference("mode_fits"))
@@ -254,3 +256,43 @@ def test_rounding_at_the_end_of_a_test_loses_no_panel():
         faster = np.exp(np.array([0.4, 0.7]) / 8.617333262e-5 * (1 / 313.15 - 1 / (273.15 + low)))
         hazard = np.sum((2000 * faster / [9e3, 6e4]) ** [3, 1])
         assert found.expected_failures == pytest.approx(167 * -np.expm1(-hazard))
+
+
+def _separable(count):
+    """Simulated failures by modes of two families, one of which has a stress."""
+    random, still = np.random.default_rng(0), aj.Model(aj.Lognormal())
+    modes = {f"m{i}": still if i % 3 == 1 else LINEAR for i in range(count)}
+    x = random.random(30 * count)
+    time = np.exp(-x) * random.weibull(1.5, len(x))
+    return aj.Competing(modes), {"time": time, "x": x, "mode": np.resize([*modes], len(x))}
+
+
+def test_modes_that_share_nothing_are_fitted_apart_to_the_joint_maximum():
+    model, table = _separable(3)
+    apart, joint = aj.fit(model, table), aj.fit(model, table, starts=2)
+    assert apart.log_likelihood == pytest.approx(joint.log_likelihood, abs=1e-9)
+    assert apart.params == pytest.approx(joint.params, rel=1e-7)
+    np.testing.assert_allclose(apart.covariance, joint.covariance, rtol=1e-4, atol=1e-9)
+    lives = stats.CensoredData.right_censored(table["time"], table["mode"] != "m1")
+    sigma, _, median = stats.lognorm.fit(lives, floc=0)
+    found = apart.params["m1.mu"], apart.params["m1.sigma"]
+    assert found == pytest.approx((np.log(median), sigma), abs=1e-3)
+
+
+def test_a_failure_of_unknown_cause_keeps_the_modes_together():
+    model, table = _separable(3)
+    assert model.is_concave_for(model.prepare(model.read(table)))
+    table["mode"] = np.where(np.arange(90) == 5, "?", table["mode"])
+    assert not model.is_concave_for(model.prepare(model.read(table)))
+
+
+@pytest.mark.parametrize("work", [newton.solve_directly, lambda model, rows: model.start(rows)])
+def test_each_family_of_modes_is_compiled_once(work):
+    def loops(count):
+        model, table = _separable(count)
+        with jax.enable_x64():
+            return str(jax.make_jaxpr(work)(model, model.prepare(model.read(table)))).count(
+                "while["
+            )
+
+    assert loops(6) == loops(2) > 0

@@ -15,7 +15,7 @@ from altjax.estimation.solving.boundary import with_bounds_tried
 from altjax.estimation.solving.corners import with_corners_tried
 from altjax.estimation.solving.newton import MOST_STEPS, Objective, Solution
 from altjax.estimation.solving.rivals import Rival, labelled_like, rivals_among
-from altjax.estimation.solving.runs import redone
+from altjax.estimation.solving.runs import is_maximum, redone
 from altjax.estimation.solving.search import AUTOMATIC, Runner, Search, Starts
 from altjax.interface.batches import Batch, Single, Stack
 from altjax.interface.fitting import errors_of
@@ -90,6 +90,11 @@ class Fitter:
         data, fitter = Single(observations), self.suited_to(observations)
         if not fitter.search.retries:
             return self._finished(data, self._directly(data, data.every)).take(0), ()
+        is_plain = self.objective is None and self.search.automatic and not self.search.start
+        if is_plain and self.model.is_concave_for(observations):
+            found = self._directly(data, data.every)
+            if is_maximum(found)[0]:
+                return found.take(0), ()
         best = fitter.search.best(ends := fitter.ends(observations))
         return self._finished(data, best).take(0), rivals_among(self.model, ends, best)
 

@@ -1,25 +1,35 @@
-"""Starts, diagnoses and warnings for competing modes, from each mode's own failures."""
+"""Fits, starts, diagnoses and warnings for competing modes, from each mode's own failures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import itemgetter
+from typing import TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import PyTreeDef
 
+from altjax.arrays import Real
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import Composite
+from altjax.estimation.solving.newton import solve_directly
 from altjax.interface.status import Status
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import LEFT, RIGHT, Rows
 from altjax.model.parameters import Params
+from altjax.numerics.solvers.newton import MAXIMUM, STALLED, Maximum
+from altjax.tracing.modules import changed
+
+R = TypeVar("R")
 
 _EARLY = 0.1
 """The dominant mode is the one with most of the failures up to this quantile at use."""
 _RARE = 0.2
 
 
-def rows_of_mode(rows: Rows, index: int) -> Rows:
+def rows_of_mode(rows: Rows, index: int | Array) -> Rows:
     """Return the rows with other modes' failures as survivors, for a start or a diagnosis."""
     if rows.mode is None:
         return rows
@@ -29,12 +39,68 @@ def rows_of_mode(rows: Rows, index: int) -> Rows:
     return replace(rows, kind=kind, time=time, mode=None, survivors=None)
 
 
+def _for_each_mode(
+    work: Callable[[LifeModel, Rows], R], modes: Sequence[LifeModel], rows: Rows
+) -> list[R]:
+    """Apply `work` to each mode and its rows. Modes that differ only in names share one program.
+
+    The results must not depend on the names of the parameters.
+    """
+    nameless = [changed(mode, _roles=tuple(term.varies for term in mode.terms)) for mode in modes]
+    alike: dict[object, list[int]] = {}
+    for index, mode in enumerate(nameless):
+        alike.setdefault(jax.tree.structure(mode), []).append(index)
+    found: dict[int, R] = {}
+    for indices in alike.values():
+        first = jax.tree.structure(modes[indices[0]])
+        leaves = [*map(jnp.array, zip(*(jax.tree.leaves(modes[i]) for i in indices), strict=True))]
+
+        def one(each: tuple[Array, list[Array]], like: PyTreeDef = first) -> R:
+            return work(like.unflatten(each[1]), rows_of_mode(rows, each[0]))
+
+        results = jax.lax.map(one, (np.array(indices), leaves))
+        found |= {i: jax.tree.map(itemgetter(at), results) for at, i in enumerate(indices)}
+    return [found[index] for index in range(len(modes))]
+
+
+def _names_in(whole: Composite, index: int, mode: LifeModel) -> list[str]:
+    """The whole model's name for each of a mode's parameters."""
+    return [whole.name_of(index, n) if n in mode.base_domains else n for n in mode.domains]
+
+
+def maximize_by_mode(
+    names: Sequence[str], whole: Composite, modes: Sequence[LifeModel], rows: Rows
+) -> Maximum:
+    """Fit each concave mode by itself, in the unconstrained parameters with these `names`.
+
+    With exact times, known causes and no shared parameter, the likelihood is a product over modes.
+    """
+    found = _for_each_mode(solve_directly, modes, rows)
+    stacked = [name for index, mode in enumerate(modes) for name in _names_in(whole, index, mode)]
+    order = np.array([stacked.index(name) for name in names])
+    covariance = jnp.block(
+        [[a.covariance if a is b else np.zeros((len(a.u), len(b.u))) for b in found] for a in found]
+    )
+    has_converged = jnp.all(jnp.stack([each.status for each in found]) == Status.CONVERGED)
+    return Maximum(
+        jnp.concatenate([each.u for each in found])[order],
+        jnp.sum(jnp.stack([each.log_likelihood for each in found])),
+        covariance[np.ix_(order, order)],
+        jnp.where(has_converged, MAXIMUM, STALLED),
+        jnp.max(jnp.stack([each.iterations for each in found])),
+    )
+
+
 def start_by_mode(whole: Composite, modes: Sequence[LifeModel], rows: Rows) -> Params:
     """Find starting values mode by mode. A shared parameter takes the first mode's value."""
+
+    def start(mode: LifeModel, rows: Rows) -> list[Real]:
+        own = {**mode.fixed, **mode.start(rows)}
+        return [own[name] for name in mode.domains]
+
     found = {}
-    for index, mode in reversed([*enumerate(modes)]):
-        own, names = mode.start(rows_of_mode(rows, index)), mode.base_domains
-        found |= {whole.name_of(index, n) if n in names else n: v for n, v in own.items()}
+    for index, values in reversed([*enumerate(_for_each_mode(start, modes, rows))]):
+        found |= dict(zip(_names_in(whole, index, modes[index]), values, strict=True))
     return found
 
 
