@@ -19,6 +19,8 @@ from altjax.numerics.elementary.logs import log1mexp, log_sum, masked, slope
 _STEPS, _STRIDE = np.linspace(-3.7, 2.05, 93, retstep=True)
 _DISTANCES = np.exp(np.pi / 2 * np.sinh(_STEPS))
 _LOG_WEIGHTS = np.log(_STRIDE * np.pi / 2 * np.cosh(_STEPS) * _DISTANCES)
+_LOG_ROUGH = np.resize([np.log(2), -np.inf], len(_STEPS))
+"""Adding this to the log weights gives the rule with every other node."""
 _CONFIRMED = 3e-4
 """The largest gap allowed between the two sums. Doubling the nodes roughly squares the error."""
 _WHOLE = 1e-5
@@ -51,10 +53,13 @@ def _log_integral(
     function: InLogs, x: Array, side: int, support: Support, params: Mapping[str, Real]
 ) -> tuple[Array, Array]:
     """Integrate to the lower (`side` −1) or upper end, and say whether the check passed."""
-    distances, weights = (each.reshape(-1, *[1] * x.ndim) for each in (_DISTANCES, _LOG_WEIGHTS))
-    terms = _along(function, x + side * distances, support, params) + weights
-    total = log_sum(terms)
-    rough = log_sum(terms[::2]) + np.log(2)
+    # The nodes are on the last axis, since only a sum along that one is vectorised on a CPU.
+    x, support, params = jax.tree.map(
+        lambda each: each[..., None] if jnp.ndim(each) else each, (x, support, dict(params))
+    )
+    terms = _along(function, x + side * _DISTANCES, support, params) + _LOG_WEIGHTS
+    total = log_sum(terms, axis=-1)
+    rough = log_sum(jax.lax.stop_gradient(terms) + _LOG_ROUGH, axis=-1)
     return total, (jnp.abs(rough - total) < _CONFIRMED) | (total < -700)
 
 

@@ -93,9 +93,10 @@ def log_probability(
     return masked(live, lambda: value) if forward else masked(live, function, *args)
 
 
-def log_sum(logs: Array) -> Array:
-    """Log Σ exp along the first axis, with finite derivatives where every term is infinite."""
-    top = jax.lax.stop_gradient(jnp.max(logs, axis=0))
+def log_sum(logs: Array, axis: int = 0) -> Array:
+    """Log Σ exp along an axis, with finite derivatives where every term is infinite."""
+    top = jax.lax.stop_gradient(jnp.max(logs, axis, keepdims=True))
     finite = jnp.isfinite(top)
     scaled = jnp.exp(jnp.where(finite, logs - jnp.where(finite, top, 0.0), 0.0))
-    return top + jnp.where(finite, jnp.log(jnp.sum(scaled, axis=0)), 0.0)
+    total = jnp.sum(scaled, axis, keepdims=True)
+    return jnp.squeeze(top + jnp.where(finite, jnp.log(total), 0.0), axis)
