@@ -8,7 +8,7 @@ import functools
 import itertools
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from altjax.compiling.kernels import kernel
-from altjax.compiling.options import BATCHED
+from altjax.compiling.options import BATCHED, DRAWING
 from altjax.scope.settings import standard_settings
 
 T = TypeVar("T")
@@ -83,6 +83,13 @@ class Blocking:
 
     def run(self, per_chunk: Callable[..., R], shared: object, each: object) -> R:
         """Run `per_chunk(shared, chunk)` on up to one block, and join the results in NumPy."""
+        return self._run(_compiled(per_chunk), shared, each)
+
+    def draw(self, per_chunk: Callable[..., R], shared: object, each: object) -> R:
+        """Do as `run`, for a kernel that draws data."""
+        return self._run(_compiled_to_draw(per_chunk), shared, each)
+
+    def _run(self, block: Callable[..., R], shared: object, each: object) -> R:
         count = len(jax.tree.leaves(each)[0])
 
         def split(values: np.ndarray) -> np.ndarray:
@@ -98,7 +105,7 @@ class Blocking:
         chunks = jax.tree.map(split, each), np.arange(self.chunks) * self.chunk_size < count
         # The scope is per thread, and this may be a worker's.
         with standard_settings():
-            return jax.tree.map(join, _compiled(per_chunk)(shared, chunks))
+            return jax.tree.map(join, block(shared, chunks))
 
 
 def over_chunks(per_chunk: Callable[..., R]) -> Callable[..., R]:
@@ -123,9 +130,12 @@ def over_chunks(per_chunk: Callable[..., R]) -> Callable[..., R]:
     return jax.shard_map(block, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
 
 
-@functools.cache
-def _compiled(per_chunk: Callable[..., R]) -> Callable[..., R]:
-    return kernel(functools.wraps(per_chunk)(over_chunks(per_chunk)), BATCHED, kept_whole=True)
+def _block_kernel(per_chunk: Callable[..., R], options: Mapping[str, object]) -> Callable[..., R]:
+    return kernel(functools.wraps(per_chunk)(over_chunks(per_chunk)), options, kept_whole=True)
+
+
+_compiled = functools.cache(functools.partial(_block_kernel, options=BATCHED))
+_compiled_to_draw = functools.cache(functools.partial(_block_kernel, options=DRAWING))
 
 
 def available_workers() -> int:

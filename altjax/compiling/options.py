@@ -11,6 +11,11 @@ _SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion
 _SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
 BATCHED = _SMALL_ARRAYS | _SHORT_SUMS | {"xla_cpu_prefer_vector_width": 512}
 """The options for kernels that run thousands of times."""
+# XLA compiles a small loop as one function, on one thread, and the random generator has many.
+_NO_HOISTING = {"xla_disable_hlo_passes": "tree_reduction_rewriter,small-while-loop-hoisting"}
+_LIGHT = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+DRAWING = BATCHED | _NO_HOISTING | _LIGHT
+"""The options for kernels that draw random numbers. They compile in half the time."""
 BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
 _UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 QUICK = BALANCED | _SHORT_SUMS | _UNOPTIMISED

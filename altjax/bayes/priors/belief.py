@@ -1,14 +1,15 @@
 """A prior as the samplers and planners use it: its variables, and draws of them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import numpy as np
 
 from altjax.arrays import Array, Floats
 from altjax.bayes.priors.variables import Values, Variables
-from altjax.compiling.kernels import balanced_kernel, kernel
+from altjax.compiling.kernels import kernel
+from altjax.compiling.options import DRAWING
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.plans.layout import checked
@@ -21,7 +22,7 @@ BLOCK = 8192
 _REFERENCE_BLOCKS = 8
 
 
-@balanced_kernel
+@partial(kernel, options=DRAWING)
 def _draw_block(variables: Variables, seed: Array, index: Array) -> tuple[Array, Values]:
     z = variables.draw(replicate_key(seed, index), BLOCK)
     return z, jax.vmap(variables.params)(z)

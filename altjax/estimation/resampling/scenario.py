@@ -65,7 +65,7 @@ class Scenario(DataSets):
     def drawn(self, per_chunk: Callable[..., object], shared: Shared, *each: np.ndarray) -> Stack:
         """Run a kernel that draws one data set for each element of the arrays."""
         blocking = self.blocking
-        varying = blocking.shared_out(lambda *some: blocking.run(per_chunk, shared, some), *each)
+        varying = blocking.shared_out(lambda *some: blocking.draw(per_chunk, shared, some), *each)
         return replace(self.experiment.stacked(varying), blocking=blocking)
 
     def unsurveyed_fitter(self, estimator: Estimator, starts: Starts = AUTOMATIC) -> Fitter:
