@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import PyTreeDef
 
 from altjax.arrays import Real
 from altjax.compiling.kernels import kernel
@@ -52,11 +51,10 @@ def _for_each_mode(
         alike.setdefault(jax.tree.structure(mode), []).append(index)
     found: dict[int, R] = {}
     for indices in alike.values():
-        first = jax.tree.structure(modes[indices[0]])
         leaves = [*map(jnp.array, zip(*(jax.tree.leaves(modes[i]) for i in indices), strict=True))]
 
-        def one(each: tuple[Array, list[Array]], like: PyTreeDef = first) -> R:
-            return work(like.unflatten(each[1]), rows_of_mode(rows, each[0]))
+        def one(each: tuple[Array, list[Array]], like: LifeModel = modes[indices[0]]) -> R:
+            return work(jax.tree.structure(like).unflatten(each[1]), rows_of_mode(rows, each[0]))
 
         results = jax.lax.map(one, (np.array(indices), leaves))
         found |= {i: jax.tree.map(itemgetter(at), results) for at, i in enumerate(indices)}
