@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import jax
+import jax.core
 import numpy as np
 
 from altjax.arrays import Array, Floats
@@ -43,7 +44,7 @@ class Belief:
         """Draw unconstrained points, and return them with the parameters at each."""
         indices = np.arange(-(-size // BLOCK), dtype=np.uint32)
         # Draws are constants, even where a user's jit surrounds the call.
-        with jax.ensure_compile_time_eval():
+        with jax.core.eval_context():
             blocks = [_draw_block(self.variables, np.int64(seed), index) for index in indices]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *blocks)
 
@@ -58,7 +59,7 @@ class Belief:
     def medians(self) -> dict[str, float]:
         """The parameters with every variable at its median."""
         self.require_proper()
-        with jax.ensure_compile_time_eval():
+        with jax.core.eval_context():
             _, params = values_at(self.variables, np.median(self.reference[0], axis=0)[None])
         return {name: float(np.asarray(value)[0]) for name, value in params.items()}
 
