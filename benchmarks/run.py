@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SPEED = ["fits", "studies", "single", "plans", "scale", "bayes", "estimators"]
+SPEED = ["fits", "studies", "waits", "single", "plans", "scale", "bayes", "estimators"]
 VALIDATION = ["agreement", "intervals", "covariance", "papers", "optima"]
 
 
