@@ -5,8 +5,7 @@ import gc
 import math
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -101,7 +100,7 @@ class _OnFirstUse:
         return self._ready(*args)
 
     def _first(self, args: tuple[object, ...]) -> object:
-        with for_a_compilation() as folder, compiling(could_be_turned_on()), _untracked():
+        with for_a_compilation() as folder, compiling(could_be_turned_on()):
             run = self._jitted()
             if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
                 run = _through_cache(folder, self._kept_as, run)
@@ -113,21 +112,6 @@ def _through_cache(folder: Path, name: str, jitted: Callable[..., R]) -> Callabl
     from altjax.compiling.kernel_cache import kernel_cache_in
 
     return lambda *args: kernel_cache_in(folder).call(name, lambda: jitted, args)
-
-
-@contextmanager
-def _untracked() -> Iterator[None]:
-    """Turn off two kinds of bookkeeping that slow tracing: source lines and garbage collection."""
-    setting, collecting = "jax_traceback_in_locations_limit", gc.isenabled()
-    before = getattr(jax.config, setting)
-    jax.config.update(setting, 0)
-    gc.disable()
-    try:
-        yield
-    finally:
-        jax.config.update(setting, before)
-        if collecting:
-            gc.enable()
 
 
 class _Versions:

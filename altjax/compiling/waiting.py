@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from altjax.scope.precision import once_per_call
 
-PATIENCE = 3.0
+PATIENCE = 2.0
 """The user is told after this many seconds of compiling within one call."""
 _NOTICE = (
     "altjax is compiling, once for each new kind of model or plan. Calls like this one will "

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 
 from altjax.arrays import Array, Matrix, Scalar, Vector
 from altjax.numerics.linalg import invert
-from altjax.numerics.solvers.loops import batched_like
 
 RUNNING, MAXIMUM, PLATEAU, STALLED, UNBOUNDED = range(5)
 """The outcomes of a search. Only one that is held within bounds ends as `UNBOUNDED`."""
@@ -114,4 +113,4 @@ def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -
     zero, unknown = jnp.zeros((), int), jnp.full((start.size, start.size), jnp.nan)
     nowhere = Maximum(start, jnp.full((), -jnp.inf, float), unknown, zero + RUNNING, zero)
     first = _State(nowhere, jnp.zeros_like(start), jnp.ones(()), zero)
-    return jax.lax.while_loop(running, advance, batched_like(start, first)).best
+    return jax.lax.while_loop(running, advance, first).best

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from altjax.numerics.elementary.logs import slope
-from altjax.numerics.solvers.loops import batched_like, for_a_loop
+from altjax.numerics.solvers.loops import for_a_loop
 
 LOG_RANGE = 700.0
 """Beyond this, exp(y) leaves float64."""
@@ -121,7 +121,7 @@ def _solve(
     found = jax.lax.while_loop(
         lambda state: ~jnp.all(state.done) & (state.iteration < _MOST_ITERATIONS),
         advance,
-        batched_like(guess, first),
+        first,
     )
     root = jnp.where(found.miss <= largest_miss, found.y, jnp.nan)
     return jnp.where(jnp.abs(found.y) > LOG_RANGE - _AT_THE_EDGE, jnp.sign(found.y) * jnp.inf, root)
