@@ -458,6 +458,7 @@ def row_name(data: Data, index: int) -> str:
 
 
 def provenance_of(data: Data) -> Provenance:
+    """How the data were read."""
     return data._provenance  # noqa: SLF001
 
 

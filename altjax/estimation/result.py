@@ -650,8 +650,10 @@ def state_of(fit: Fit) -> FitState:
 
 
 def findings_of(fit: Fit) -> Findings:
+    """What the checks and the table of conditions need of a fit."""
     return fit._findings  # noqa: SLF001
 
 
 def with_review(fit: Fit[A], review: Review) -> Fit[A]:
+    """The same fit, with other checks accepted or with their warnings recorded."""
     return replace(fit, _review=review)

@@ -227,6 +227,7 @@ class LifeBound(Summarised):
 
 
 def findings_of(bound: LifeBound) -> Findings:
+    """What the checks and the table of conditions need of a bound."""
     return bound._findings  # noqa: SLF001
 
 
