@@ -239,7 +239,7 @@ PHRASES = {
     "deviation": r"^(st(an)?d?(ard)?\.? ?dev\w*|std|s\.?d)\b",
     "variance": r"^var(iance)?\W*$",
     "statistic": r"^(n|count|range|(min|max)(imum)?|c\.?o?v|coeff\w*|geo(metric)?\.? ?mean"
-    r"|[bl](1|5|10|50)|beta|eta|shape|scale|slope|mu|sigma|s\.?e\.?m?|std?\.? ?err\w*)"
+    r"|[bl](10|50|[15] life)|beta|eta|shape|scale|slope|mu|sigma|s\.?e\.?m?|std?\.? ?err\w*)"
     r"( life)?( ?[(\[].*)?\W*$",
 }
 """Phrases to look for in text as it was written, in any letter case."""

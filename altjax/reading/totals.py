@@ -156,7 +156,7 @@ def _does_not_add_up(cells: Cells, place: int) -> InputError:
 def _summaries(cells: Cells, totals: Flags) -> Flags:
     """The last rows, if their labels name statistics such as a mean.
 
-    One of them must hold its statistic, or else the labels must stand in a column of numbers.
+    One of them must hold its statistic, or else all must be known and stand among serial numbers.
     """
     kinds, strays = dict[int, str](), dict[int, str]()
     for place in range(len(cells) - 1, max(len(cells) - _MOST_SUMMARIES, 1), -1):
@@ -172,7 +172,7 @@ def _summaries(cells: Cells, totals: Flags) -> Flags:
             strays |= {place: stray} if stray else {}
     order = np.arange(len(cells))
     found = np.isin(order, [*kinds, *strays]) & (order >= min(kinds, default=len(cells)))
-    is_sure = kinds and kinds.keys() <= strays.keys() and _name_no_units(cells, kinds, strays)
+    is_sure = kinds and kinds.keys() == strays.keys() and _name_no_units(cells, kinds, strays)
     if not (is_sure or _hold_their_statistics(cells, kinds, ~found & ~totals)):
         found[:] = False
     if left := [

@@ -195,6 +195,11 @@ def test_a_level_that_sounds_like_a_total_is_a_level(text):
     assert read(text).count.sum() == 4
 
 
+def test_specimens_whose_names_sound_like_statistics_are_kept():
+    with pytest.warns(aj.AltjaxWarning, match="It is read as a unit"):
+        assert read(f"{CYCLES} / B9,14000 / B10,16000 / B11,9000").count.sum() == 7
+
+
 def test_row_names_beside_one_column_are_not_thousands():
     assert read('"hours" / "1" 120 / "2" 340 / "3" 410').lower.tolist() == [120, 340, 410]
 
