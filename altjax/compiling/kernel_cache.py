@@ -26,6 +26,7 @@ import jaxlib.version
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from altjax.compiling.waiting import ONE_AT_A_TIME
 from altjax.tracing.code import Key
 from altjax.writing.atomic import replacing
 
@@ -87,8 +88,13 @@ class KernelCache:
         if key is None:
             return jitted()(*args)
         path = self._folder / _file_name(key)
-        if path in self._ready:
-            return self._ready[path](*args)
+        if path not in self._ready:
+            with ONE_AT_A_TIME:
+                if path not in self._ready:
+                    return self._first(path, jitted, args)
+        return self._ready[path](*args)
+
+    def _first(self, path: Path, jitted: Callable[[], Any], args: tuple[object, ...]) -> object:
         with suppress(Exception):
             loaded = self._ahead[path].result() if path in self._ahead else _load(path)
             result = jax.block_until_ready(loaded(*args))

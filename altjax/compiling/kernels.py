@@ -15,7 +15,7 @@ import jax
 from altjax.compiling.cache import could_be_turned_on, for_a_compilation
 from altjax.compiling.memory import explaining_exhaustion
 from altjax.compiling.options import BALANCED, QUICK, supported
-from altjax.compiling.waiting import compiling
+from altjax.compiling.waiting import ONE_AT_A_TIME, compiling
 from altjax.scope.precision import is_traced
 from altjax.scope.refusals import unchecked
 from altjax.scope.settings import under_jit
@@ -81,9 +81,6 @@ def balanced_kernel(function: Callable[..., R]) -> Callable[..., R]:
 class _OnFirstUse:
     """A jitted function whose first call, which compiles, is made alone and is announced."""
 
-    _compiler = threading.RLock()
-    """Without it, each thread that wants a kernel would compile its own."""
-
     def __init__(self, jitted: Callable[[], Callable], kept_as: str | None) -> None:
         # It is made late, since trying its options compiles too.
         self._jitted, self._kept_as = functools.cache(jitted), kept_as
@@ -94,7 +91,7 @@ class _OnFirstUse:
 
     def __call__(self, *args: object) -> Any:
         if self._ready is None:
-            with self._compiler:
+            with ONE_AT_A_TIME:
                 if self._ready is None:
                     return self._first(args)
         return self._ready(*args)

@@ -1,4 +1,4 @@
-"""Tell a waiting user that the wait is compilation."""
+"""Wait for a compilation, and tell the user what the wait is for."""
 
 import sys
 import threading
@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 
 from altjax.scope.precision import once_per_call
 
+ONE_AT_A_TIME = threading.RLock()
+"""Without this lock, each thread that wants a kernel would compile its own."""
 PATIENCE = 2.0
 """The user is told after this many seconds of compiling within one call."""
 _NOTICE = (

@@ -1,5 +1,6 @@
 """What a study compiles, and that compiling less has changed none of its data."""
 
+import functools
 import json
 import os
 import shutil
@@ -16,6 +17,7 @@ from seeded import CHEN, STUDIES, progressive, two_groups
 import altjax as aj
 from altjax.compiling import batching, waiting
 from altjax.compiling.batching import Blocking
+from altjax.compiling.kernel_cache import KernelCache
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 DEAR = ("shuffled twice", "own sampler", "gamma")
@@ -109,16 +111,17 @@ def test_survivors_that_share_a_row_give_the_likelihood_of_scipy(rule):
 )
 @pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
 def test_every_kernel_of_a_study_exports_for_cuda_and_calls_nothing_outside(study, monkeypatch):
-    compiled, calls = batching._compiled, {}
+    calls = {}
 
-    def recorded(per_chunk):
+    def recorded(compiled, per_chunk):
         def call(*args):
             calls[per_chunk] = args
             return compiled(per_chunk)(*args)
 
         return call
 
-    monkeypatch.setattr(batching, "_compiled", recorded)
+    for name in ("_compiled", "_compiled_to_draw"):
+        monkeypatch.setattr(batching, name, functools.partial(recorded, getattr(batching, name)))
     aj.simulate(*study, 200)
     assert len(calls) >= 2
     for per_chunk, args in calls.items():
@@ -235,3 +238,15 @@ def test_every_replicate_on_a_ramp_has_the_likelihood_in_closed_form(slope):
         log_hazard = np.log(shape / scale) + (shape - 1) * np.log(age) + growth * data.lower
         expected = np.sum(np.where(data.upper < np.inf, log_hazard, 0) - age**shape)
         assert study.fits.log_likelihood[index] == pytest.approx(expected, abs=1e-5)
+
+
+def test_threads_that_want_one_cached_kernel_compile_it_once(tmp_path):
+    cache, made = KernelCache(tmp_path), []
+
+    def jitted():
+        made.append(jax.jit(lambda x: 2 * x))
+        return made[-1]
+
+    inputs = [np.float32(each) for each in range(8)]
+    found = batching.in_threads(lambda x: float(cache.call("twice", jitted, (x,))), inputs, 4)
+    assert ([*found], len(made)) == ([*range(0, 16, 2)], 1)
