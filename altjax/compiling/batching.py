@@ -86,7 +86,7 @@ class Blocking:
         return self._run(_compiled(per_chunk), shared, each)
 
     def draw(self, per_chunk: Callable[..., R], shared: object, each: object) -> R:
-        """Do as `run`, for a kernel that draws data."""
+        """Run a kernel that draws data on up to one block, with the options for drawing."""
         return self._run(_compiled_to_draw(per_chunk), shared, each)
 
     def _run(self, block: Callable[..., R], shared: object, each: object) -> R:

@@ -33,7 +33,7 @@ def supported(options: Mapping[str, object]) -> dict[str, object]:
 
 
 def vectorises_joint_sums() -> bool:
-    """Whether one loop that takes several sums is vectorised. XLA's newer CPU emitters skip it."""
+    """Whether one loop that takes several sums is vectorised. On JAX 0.12's CPU it is not."""
     return jax.default_backend() != "cpu" or _is_accepted("xla_cpu_use_fusion_emitters", False)
 
 

@@ -68,11 +68,12 @@ class Comparison(Summarised):
         ]
 
     def _summary(self) -> Summary:
-        title, parts = (found := ranking(self)).title, [*found.parts]
-        if self.fits and (table := (best := findings_of(self.best)).table()):
-            lines = [*best.columns(), "The test conditions under the best model are these."]
-            parts += ["\n".join(lines), *table]
-        return Summary(title, parts)
+        ranked = ranking(self)
+        best = findings_of(self.best) if self.fits else None
+        if best is None or not (table := best.table()):
+            return ranked
+        lines = [*best.columns(), "The test conditions under the best model are these."]
+        return Summary(ranked.title, [*ranked.parts, "\n".join(lines), *table])
 
 
 def ranking(comparison: Comparison) -> Summary:

@@ -132,7 +132,7 @@ class Fittable(Specification, Generic[D, O]):
         return False
 
     def is_concave_for(self, observations: O, /) -> bool:
-        """Whether the same holds for this one data set, though it does not for every other."""
+        """Whether this data set's likelihood is concave, even if `is_concave` is false."""
         return False
 
     def maximize_directly(self, observations: O, /) -> tuple[Maximum, Chart]:

@@ -88,7 +88,7 @@ def refined(model: M, compute: Callable[[M], tuple[T, Errors]]) -> tuple[M, T]:
 
 
 def with_likely_panels(model: M) -> M:
-    """Pass over the first rule for failures if it may well fall short, to save a compilation."""
+    """Give a multimodal model the adaptive quadrature rule at once, to save a compilation."""
     if model.is_multimodal and not fineness_of(model).panels:
         return with_fineness(model, panels=_PANELS[1])
     return model

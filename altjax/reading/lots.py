@@ -58,8 +58,8 @@ def candidates(tally: Tally, named: Column | None) -> Iterator[Lots]:
     conditions = [each for each in others if evidence.is_condition(each)]
     if (lots := by(*names)).have_distinct_times:
         # Separate groups at milder stresses run for longer, but the steps of one lot rise.
-        settled = (evidence.by_set_point(each, loosely=True).numbers() for each in conditions)
-        are_groups = not names and any(np.any(lots.following(each) < each) for each in settled)
+        levels = (evidence.by_set_point(each, loosely=True).numbers() for each in conditions)
+        are_groups = not names and any(np.any(lots.following(each) < each) for each in levels)
         if named or (_is_chained(tally, lots, names) and not are_groups):
             yield lots
     rest = [each for each in others if each not in conditions and not each.missing().any()]
@@ -69,7 +69,8 @@ def candidates(tally: Tally, named: Column | None) -> Iterator[Lots]:
     if not names and (lots := by(*map(_loosely, conditions))).have_distinct_times:
         is_long = np.bincount(lots.series).min() > 2
         is_merged = lots.series.max() < by(*settled).series.max()
-        yield from [lots] * bool(is_merged and (is_long or _is_chained(tally, lots, conditions)))
+        if is_merged and (is_long or _is_chained(tally, lots, conditions)):
+            yield lots
     if not (names and by(*settled).have_distinct_times):
         choices.append(conditions)
     for count in range(4):

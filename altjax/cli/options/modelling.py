@@ -67,7 +67,7 @@ def build_model(
 
 
 def columns_named(flags: Modelling) -> list[str]:
-    """The columns that the flags give to the model. Every stress has a level in --use."""
+    """List the columns that the flags name as stresses or as the failure mode."""
     stresses = [text.rpartition("=")[0].strip() for text in flags.use or ()]
     stresses += [text.rpartition(":")[0].strip() for text in flags.stress or ()]
     return [*filter(None, [*stresses, flags.mode_column])]

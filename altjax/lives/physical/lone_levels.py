@@ -33,7 +33,10 @@ class _Column(NamedTuple):
 def lone_levels(
     amount: Amount, relation: Transformed | None, data: Data, *, is_alone: bool
 ) -> Iterator[Doubt]:
-    """`is_alone` says that there is no other stress, which could make up for a mild level."""
+    """Find the levels of a stress that stand apart from its others.
+
+    `is_alone` says that the model has no other stress, which could make up for a mild level.
+    """
     column = _column(amount, data)
     if column is None or len(column.levels) < 2:
         return
@@ -106,7 +109,7 @@ def _strays(amount: Amount, column: _Column) -> Iterator[tuple[int, Slip]]:
 
 
 def _below_use(amount: Amount, column: _Column) -> Iterator[tuple[int, Slip]]:
-    """The lowest level, if it is milder than use, though units failed, and fits at ten times."""
+    """Find a level below the use level at which units failed, if ten times it would fit."""
     (level, *_), others, slip = column.levels, column.levels[1:], DECIMAL_SLIPS[1]
     if not 0 < level < amount.use < others[0] or len(others) < 2:
         return

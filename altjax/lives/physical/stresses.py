@@ -19,7 +19,7 @@ from altjax.stress.relations import temperature_unit
 
 _MOST_LISTED = 6
 _EITHER_WAY = ("length", "frequency")
-"""A stroke is a stress, but a thickness protects. Thermal cycles do more harm if they are slow."""
+"""Raising these quantities may lengthen life, as with a thickness or the rate of thermal cycles."""
 
 
 class Tested(NamedTuple):

@@ -16,6 +16,7 @@ _OVENS = (-56.0, 350.0)
 _HOT = 200.0
 """One level alone is round in another unit too often by chance, unless it is above this."""
 _ORDINARY_USE, _KELVIN_OVENS = 100.0, (320.0, 600.0)
+"""For a product used at up to 100 °C, test levels in this range are probably in kelvin."""
 
 
 def in_wrong_units(amount: Amount, data: Data | None) -> Iterator[Doubt]:
@@ -38,15 +39,13 @@ def _too_hot(amount: Amount, *, has_rows: bool) -> Iterator[Doubt]:
     levels = amount.levels
     if amount.scale is not TEMPERATURES["C"] or amount.use > _ORDINARY_USE or not len(levels):
         return
+    hottest = levels[levels > _KELVIN_OVENS[1]]
+    # Among the several levels of a data set, the check for a lone level can name the row.
+    may_be_lone = has_rows and len(levels) > max(len(hottest), 2)
     if within(levels, _KELVIN_OVENS).all():
         yield _doubt(amount, "the tested level", levels, amount.scale.slips[0])
-    # Among the several levels of a data set, the check for a lone level can name the row.
-    elif levels[-1] > _KELVIN_OVENS[1] and (
-        not has_rows or levels[0] > _KELVIN_OVENS[1] or len(levels) < 3
-    ):
-        yield _doubt(
-            amount, "the tested level", levels[levels > _KELVIN_OVENS[1]], DECIMAL_SLIPS[0]
-        )
+    elif len(hottest) and not may_be_lone:
+        yield _doubt(amount, "the tested level", hottest, DECIMAL_SLIPS[0])
 
 
 def use_in_wrong_unit(amount: Amount, what: str, levels: Floats) -> Iterator[Doubt]:

@@ -1,6 +1,6 @@
 """Prepare a function that a loop evaluates many times.
 
-These work on the traced function, so user-defined code gains as much as built-in code does.
+The traced function is rewritten, so user-defined code gains as much as built-in code does.
 """
 
 from collections.abc import Callable

@@ -48,8 +48,8 @@ def derivatives_of_sum(terms: Terms, size: int) -> Derivatives:
     """Make a function that gives the value, gradient and Hessian of the sum of the terms.
 
     Up to `FEW_PARAMETERS` parameters are differentiated row by row in forward mode, and then
-    summed. JAX then knows which parts of the formula each parameter does not
-    affect, and nothing is stored between two passes. More parameters use reverse mode.
+    summed. JAX then knows which parts of the formula each parameter does not affect, and nothing
+    is stored between two passes. More parameters use reverse mode.
     """
     few = size <= FEW_PARAMETERS
     masking = masked_forward if few else masked
