@@ -25,6 +25,13 @@ def test_fit_and_compare_give_the_conditions_and_the_roles(run, oven):
         assert line in run(f"{command} {oven}").stdout
 
 
+@pytest.mark.parametrize("command", ["fit", "compare --dist weibull"])
+def test_csv_gives_the_unit_of_time_last(run, oven, command):
+    header, *rows = run(f"{command} {oven} --quantile 0.1 --csv -").stdout.splitlines()
+    assert header.endswith(",time_unit")
+    assert {row.rpartition(",")[2] for row in rows} == {"hours"}
+
+
 def test_a_saved_plan_keeps_the_unit_of_its_fit(run, oven):
     run(f"fit {oven} --save fit.json")
     run(f"plan two-level --from-fit fit.json {TEST.replace('0.7', '0.5..0.9')} --save plan.json")

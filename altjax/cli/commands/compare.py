@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import replace
 
-from altjax.cli.commands.what_was_read import findings_record
+from altjax.cli.commands.what_was_read import findings_record, with_time_unit
 from altjax.cli.options import user_code, values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.flags import Estimating, Modelling, Reading
@@ -70,7 +70,8 @@ def run(file: str, reading: Reading, modelling: Modelling, estimating: Estimatin
         **findings_record(findings_of(best), data),
         "notes": notes,
     }
-    return Answer(sections, record, [*map(_row, records), *failed], request.plots(best), best)
+    rows = with_time_unit([*map(_row, records), *failed], data)
+    return Answer(sections, record, rows, request.plots(best), best)
 
 
 def _row(record: Record) -> Record:

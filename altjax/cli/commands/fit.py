@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from altjax.cli.commands.what_was_read import findings_record
+from altjax.cli.commands.what_was_read import findings_record, with_time_unit
 from altjax.cli.options import values
 from altjax.cli.options.estimates import FIELDS, Request, life_cells, life_rows
 from altjax.cli.options.estimators import estimators
@@ -101,7 +101,9 @@ def run(
     facts |= findings_record(findings, data)
     facts |= {"estimator": estimator.label} if choosing.given else {}
     rows = [dict(zip(["quantity", *FIELDS], row, strict=True)) for row in parameters + lives]
-    return Answer(around(sections, notes), record | facts, rows, plots, result)
+    return Answer(
+        around(sections, notes), record | facts, with_time_unit(rows, data), plots, result
+    )
 
 
 def _explained(summary: Summary, found: Fit) -> Summary:

@@ -1,4 +1,6 @@
-"""The keys of the JSON output that say what was read."""
+"""The parts of the JSON and CSV output that say what was read."""
+
+from collections.abc import Sequence
 
 from altjax.data.observations import Data, provenance_of
 from altjax.display.conditions import ConditionTable
@@ -14,6 +16,12 @@ def reading_record(data: Data, conditions: ConditionTable | None) -> Record:
         "roles": dict(provenance_of(data).roles),
         "conditions": [] if conditions is None else conditions.records(),
     }
+
+
+def with_time_unit(rows: Sequence[Record], data: Data) -> list[Record]:
+    """The rows of a CSV file, with a last column for the unit of time if the data state one."""
+    unit = {"time_unit": data.time_unit} if data.time_unit else {}
+    return [row | unit for row in rows]
 
 
 def findings_record(findings: Findings, data: Data) -> Record:
