@@ -64,5 +64,6 @@ def test_code_that_calls_back_into_python_is_never_kept(tmp_path):
         def cumulative_hazard(self, t, shape, scale):
             return jax.pure_callback(np.sqrt, t, t)
 
-    assert KernelCache(tmp_path).call("double", double, (aj.Model(Opaque()), np.ones(()))) == 2
+    # This kernel goes into JAX's cache, from which it cannot be saved, so its shape is unique.
+    assert KernelCache(tmp_path).call("double", double, (aj.Model(Opaque()), np.ones(1))) == 2
     assert not list(tmp_path.iterdir())
