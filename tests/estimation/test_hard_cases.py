@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import altjax as aj
 from altjax import Status
+from altjax.estimation.many import solutions_of
 
 INF = np.inf
 PLAIN = aj.Model(PlainWeibull())
@@ -203,3 +204,29 @@ def test_units_origin_order_and_counts_do_not_matter(distribution, seed, unit, o
     ours, theirs = moved.quantile(0.1), plain.quantile(0.1)
     assert ours.estimate / unit == pytest.approx(theirs.estimate, rel=1e-7)
     assert ours.lower / unit == pytest.approx(theirs.lower, rel=1e-4)
+
+
+class Haghighi(aj.Distribution):
+    """As the shape grows, this formula tends to Gompertz's, and loses its digits on the way."""
+
+    parameters = {"shape": aj.positive, "rate": aj.positive}
+
+    def log_survival(self, t, shape, rate):
+        return 1 - (1 + rate * t) ** shape
+
+
+def test_a_run_along_a_plateau_ends_soon_and_a_distant_maximum_is_kept():
+    model, truth = aj.Model(Haghighi()), {"shape": 3.0, "rate": 0.2}
+    plan = aj.plans.general(30, [aj.plans.Group()])
+    study = aj.simulate(model, truth, plan, 300)
+
+    def slope_at_the_limit(index):
+        """The score of 1/shape at the best Gompertz, which is positive if there is a maximum."""
+        t = aj.sample(model, truth, plan, replicate=index).lower
+        b = optimize.brentq(lambda b: np.sum(1 / b - t * np.expm1(b * t)), 1e-3, 10, xtol=1e-14)
+        return np.sum((b * t) ** 2 / 2 * np.expm1(b * t) - b * t)
+
+    slopes = np.array([*map(slope_at_the_limit, range(300))])
+    np.testing.assert_array_equal(study.converged, slopes > 0)
+    assert np.nanmax(study.estimates["shape"]) > 100
+    assert np.median(solutions_of(study.fits).iterations[~study.converged]) < 30

@@ -28,6 +28,12 @@ _STEADY = 0.1
 """Near a ridge the weakest curvature looks adequate, but shrinks by more than this at each step."""
 _NO_GAIN, _MOST_FLAT_STEPS = 1e-9, 5
 """This many steps that gain so little, and yet stay long, mark a plateau."""
+_SLIGHT_GAIN, _NO_SHORTER, _FLATTER = 3e-6, 0.999, 1.5
+"""So do as many steps that grow no shorter, while the curvature fades and the gain falls to this.
+
+Steps shrink long before a maximum, so one that lay farther on would be within about 1e-10 of the
+plateau. This ends a run before rounding in a user's formula can keep it wandering.
+"""
 _FARTHEST = 1e7
 """No finite maximum lies this far from the start, where 1 is a moderate change."""
 _LONGEST_STEP = 2
@@ -56,6 +62,7 @@ class _State(NamedTuple):
     step: Vector
     length: Scalar
     flat_steps: Array
+    fading_steps: Array
 
 
 def derivatives_of(function: Callable[[Vector], Scalar]) -> Derivatives:
@@ -87,21 +94,26 @@ def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -
         uphill &= value >= best.value - _ROUNDING * (_LEAST_SIZE + jnp.abs(value))
 
         reach = 1 + jnp.max(jnp.abs(x))
-        size = jnp.max(jnp.abs(step)) / reach
+        stride, last_stride = jnp.max(jnp.abs(step)), jnp.max(jnp.abs(state.step))
+        size = stride / reach
         variance = jnp.max(jnp.diagonal(covariance))
         condition = variance * jnp.max(jnp.abs(jnp.diagonal(hessian)))
         firm = (inverse.least_pivot > _LEAST_PIVOT) & (condition < _WORST_CONDITION)
         firm &= variance < _LARGEST_VARIANCE * reach**2
         flat_steps = jnp.where(gain < _NO_GAIN, state.flat_steps + 1, 0)
-        steady = jnp.abs(variance / jnp.max(jnp.diagonal(best.covariance)) - 1) < _STEADY
-        converged = firm & steady & (size < _SETTLED_STEP)
+        growth = variance / jnp.max(jnp.diagonal(best.covariance))
+        converged = firm & (jnp.abs(growth - 1) < _STEADY) & (size < _SETTLED_STEP)
+        fades = (stride > _NO_SHORTER * last_stride) & (growth > _FLATTER)
+        fading_steps = jnp.where(fades, state.fading_steps + 1, 0)
         plateau = (flat_steps > _MOST_FLAT_STEPS) | (reach > _FARTHEST)
+        plateau |= (fading_steps > _MOST_FLAT_STEPS) & (gain < _SLIGHT_GAIN)
         outcome = jnp.where(converged, MAXIMUM, jnp.where(plateau, PLATEAU, RUNNING))
 
         count = best.iterations + 1
         reached = Maximum(jnp.where(converged, x + step, x), value, covariance, outcome, count)
-        forward = _State(reached, step, jnp.minimum(1.0, _LONGEST_STEP / size), flat_steps)
-        stuck = state.length * jnp.max(jnp.abs(state.step)) < _SHORTEST_STEP * reach
+        length = jnp.minimum(1.0, _LONGEST_STEP / size)
+        forward = _State(reached, step, length, flat_steps, fading_steps)
+        stuck = state.length * last_stride < _SHORTEST_STEP * reach
         gave_up = jnp.where(state.flat_steps > 0, PLATEAU, STALLED)
         kept = best._replace(outcome=jnp.where(stuck, gave_up, RUNNING), iterations=count)
         back = state._replace(best=kept, length=state.length / _BACKTRACK)
@@ -112,5 +124,5 @@ def maximize(derivatives: Derivatives, start: Vector, iterations: Array | int) -
 
     zero, unknown = jnp.zeros((), int), jnp.full((start.size, start.size), jnp.nan)
     nowhere = Maximum(start, jnp.full((), -jnp.inf, float), unknown, zero + RUNNING, zero)
-    first = _State(nowhere, jnp.zeros_like(start), jnp.ones(()), zero)
+    first = _State(nowhere, jnp.zeros_like(start), jnp.ones(()), zero, zero)
     return jax.lax.while_loop(running, advance, first).best
