@@ -68,6 +68,10 @@ class Lives(LifeDistribution):
         """The lives of each competing mode, or these lives alone if there is one mode."""
         return (self,)
 
+    def of_each(self, function: Callable[["Lives"], Array]) -> Array:
+        """Stack a function of each of the `parts`."""
+        return function(self)[None]
+
     def with_stress(self, stress: Stress) -> Self:
         return replace(cast("Self", self.model.life(self.params, stress)), reach=self.reach)
 

@@ -9,7 +9,7 @@ probability of failing there, which `Competition.failing_by_mode` integrates.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -23,6 +23,7 @@ from altjax.distributions.classic import Exponential
 from altjax.distributions.frozen import FrozenLocationScale
 from altjax.distributions.reach import HIGHEST, SHARES_TRIED, reach_among
 from altjax.lives.ageing import End, Lives
+from altjax.lives.alike import Family, by_mode, families_of
 from altjax.lives.rows import EXACT, LEFT, Rows
 from altjax.model.life_distribution import LifeDistribution
 from altjax.model.parameters import Params
@@ -40,6 +41,8 @@ _AGE = ""
 _MODES, _MASKING = 2**30, 2**30 - 1
 """These are folded into a replicate's key, to give separate random streams."""
 _EDGE = 1e-13
+_FIRST_RULE = tanh_sinh(31, 2.7)
+"""This gives the modes' probabilities to about 1e-9, unless a mode is abrupt."""
 _LOST_IN_ROUNDING = 1e-8
 
 
@@ -166,15 +169,19 @@ class Competition(_ByHazard):
     def parts(self) -> tuple[Lives, ...]:
         return self.modes
 
+    def of_each(self, function: Callable[[Lives], Array]) -> Array:
+        """Stack a function of each mode's lives. It is traced once for each family of modes."""
+        families = families_of(self.modes)
+        return by_mode(families, [family.mapped(function) for family in families])
+
     def _guess(self, p: Array) -> Array:
-        return functools.reduce(jnp.fmin, (mode.log_quantile(p) for mode in self.modes))
+        return jnp.nanmin(self.of_each(lambda mode: mode.log_quantile(p)), axis=0)
 
     def log_exposure(self, time: Real) -> Array:
-        return _log_of(-sum((mode.log_survival(time) for mode in self.modes), jnp.zeros(())))
+        return _log_of(-jnp.sum(self.of_each(lambda mode: mode.log_survival(time)), axis=0))
 
     def _log_hazards(self, time: Real, needed: Real) -> Array:
-        each = (mode.log_hazard_where(needed, time) for mode in self.modes)
-        return jnp.stack(jnp.broadcast_arrays(*each))
+        return self.of_each(lambda mode: mode.log_hazard_where(needed, time))
 
     def log_pace(self, time: Real, needed: Real = True) -> Array:
         return log_sum(self._log_hazards(time, needed))
@@ -183,8 +190,11 @@ class Competition(_ByHazard):
         return 1 - functools.reduce(jnp.multiply, (1 - mode.ever_failing() for mode in self.modes))
 
     def draw(self, key: Array, size: tuple[int, ...]) -> tuple[Array, Array]:
-        keys = (jax.random.fold_in(key, _MODES + index) for index in range(len(self.modes)))
-        lives = jnp.stack([mode.draw(k, size)[0] for mode, k in zip(self.modes, keys, strict=True)])
+        def drawn(mode: Lives, index: Array) -> Array:
+            return mode.draw(jax.random.fold_in(key, _MODES + index), size)[0]
+
+        families = families_of(self.modes)
+        lives = by_mode(families, [each.mapped(drawn, np.array(each.indices)) for each in families])
         mode = jnp.argmin(lives, axis=0).astype(jnp.int8)
         if self.masked_fraction:
             hidden = (
@@ -204,10 +214,12 @@ class Competition(_ByHazard):
             # The integrand has a corner at each change of stress.
             changes = jnp.unstack(jnp.asarray(stress.start)[stress.which, 1:], axis=-1)
             edges = jnp.stack([lower, *(jnp.clip(each, lower, upper) for each in changes), upper])
-        level = max(self.log_rate.fineness, 0)
-        nodes, weights = (x.reshape(-1, *[1] * edges.ndim) for x in tanh_sinh(40 * 2**level + 1))
-        found = []
-        for mode in self.modes:
+        level = self.log_rate.fineness
+        rule = tanh_sinh(40 * 2**level + 1) if level > 0 else _FIRST_RULE
+        nodes, weights = (each.reshape(-1, *[1] * edges.ndim) for each in rule)
+        families = families_of(self.modes)
+
+        def integral(family: Family, mode: Lives, siblings: list[Array]) -> Array:
             own = mode.within_reach()
             fractions = jnp.minimum(own.cdf(edges), own.ever_failing())
             widths, top = jnp.diff(fractions, axis=0), own.ever_failing() * (1 - _EDGE)
@@ -218,9 +230,13 @@ class Competition(_ByHazard):
             )
             p = jnp.where(widths > 0, fractions[:-1] + widths * nodes, top / 2)
             time = own.quantile(jnp.clip(p, lowest, highest))
-            others = sum(each.log_survival(time) for each in self.modes if each is not mode)
-            found.append(jnp.sum(widths * weights * jnp.exp(others), axis=(0, 1)))
-        return jnp.stack(found)
+            others = [each for each in families if each is not family]
+            others += [family._replace(values=siblings)] * (len(family.indices) > 1)
+            logs = sum(each.mapped(lambda x: x.log_survival(time)).sum(axis=0) for each in others)
+            return jnp.sum(widths * weights * jnp.exp(logs), axis=(0, 1))
+
+        found = [each.mapped(functools.partial(integral, each), each.others()) for each in families]
+        return by_mode(families, found)
 
     def _inspected(self, rows: Rows) -> tuple[Array, Array]:
         """The bounds of each row that is an interval. The others get one of no width."""

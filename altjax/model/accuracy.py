@@ -9,8 +9,8 @@ so a finer rule is chosen beforehand for user-defined code, and an inaccurate re
   variance of the score. The finer rules have 48, and then 256, adaptive panels in log exposure.
 - The exposure along a ramp starts with 41 tanh-sinh nodes. Its error is estimated from a rule that
   is twice as fine. The finest rule has 2,561 nodes.
-- The probability that a competing mode causes a failure in an interval uses the same rules as a
-  ramp. Its error is the difference between the sum over the modes and the unit's probability.
+- The probability that a competing mode causes a failure in an interval starts with 31 nodes, and is
+  refined with the ramps. Its error is the gap between the sum over the modes and the unit's own.
 
 A score whose mean is not zero shows that the model is not regular. The tails of a user's formula
 are used as far as its quantile and survival functions agree, and the rest counts towards the error.

@@ -296,3 +296,27 @@ def test_each_family_of_modes_is_compiled_once(work):
             )
 
     assert loops(6) == loops(2) > 0
+
+
+@pytest.mark.slow
+def test_modes_of_one_family_keep_their_places_around_another():
+    lognormal = aj.Model(aj.Lognormal(), aj.LogLinear("x"), use={"x": 0})
+    model = aj.Competing({"wear": LINEAR, "rust": lognormal, "arc": LINEAR, "seal": LINEAR})
+    params = PARAMS | {"rust.mu": 2.0, "rust.sigma": 0.5, "rust.slope": -1.0}
+    params |= {"seal.shape": 1.5, "seal.scale": 20.0, "seal.slope": 0.0}
+    lives = {
+        "wear": stats.weibull_min(3, scale=10 * np.exp(-0.5)),
+        "rust": stats.lognorm(0.5, scale=np.exp(1.0)),
+        "arc": stats.weibull_min(0.7, scale=40 * np.exp(-1.5)),
+        "seal": stats.weibull_min(1.5, scale=20),
+    }
+
+    def density(t, mode):
+        return np.prod([x.pdf(t) if name == mode else x.sf(t) for name, x in lives.items()])
+
+    bounds = {"lower": [0] * 4 + [2] * 4, "upper": [3] * 4 + [2] * 4}
+    data = aj.Data(**bounds, stress={"mode": [*lives] * 2, "x": [1] * 8})
+    expected = [integrate.quad(density, 0, 3, mode, epsrel=1e-11)[0] for mode in lives]
+    expected += [density(2, mode) for mode in lives]
+    found = aj.log_likelihood(model, params, data, pointwise=True)
+    assert found == pytest.approx(np.log(expected), abs=1e-7)

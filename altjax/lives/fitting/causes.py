@@ -15,11 +15,11 @@ from altjax.compiling.kernels import kernel
 from altjax.distributions.base import Composite
 from altjax.estimation.solving.newton import solve_directly
 from altjax.interface.status import Status
+from altjax.lives.alike import alike
 from altjax.lives.base import LifeModel
 from altjax.lives.rows import LEFT, RIGHT, Rows
 from altjax.model.parameters import Params
 from altjax.numerics.solvers.newton import MAXIMUM, STALLED, Maximum
-from altjax.tracing.modules import changed
 
 R = TypeVar("R")
 
@@ -45,12 +45,8 @@ def _for_each_mode(
 
     The results must not depend on the names of the parameters.
     """
-    nameless = [changed(mode, _roles=tuple(term.varies for term in mode.terms)) for mode in modes]
-    alike: dict[object, list[int]] = {}
-    for index, mode in enumerate(nameless):
-        alike.setdefault(jax.tree.structure(mode), []).append(index)
     found: dict[int, R] = {}
-    for indices in alike.values():
+    for indices in alike(modes):
         leaves = [*map(jnp.array, zip(*(jax.tree.leaves(modes[i]) for i in indices), strict=True))]
 
         def one(each: tuple[Array, list[Array]], like: LifeModel = modes[indices[0]]) -> R:
@@ -106,7 +102,7 @@ def start_by_mode(whole: Composite, modes: Sequence[LifeModel], rows: Rows) -> P
 def diagnose_modes(modes: tuple[LifeModel, ...], rows: Rows) -> Array:
     """The pattern that each mode's own failures show, or `NOT_CONVERGED` if they show none."""
     unnamed = jnp.array(Status.NOT_CONVERGED)
-    return jnp.stack([x.diagnose(rows_of_mode(rows, i), unnamed) for i, x in enumerate(modes)])
+    return jnp.stack(_for_each_mode(lambda mode, own: mode.diagnose(own, unnamed), modes, rows))
 
 
 def failures_by_mode(model: LifeModel, rows: Rows) -> dict[str, float]:

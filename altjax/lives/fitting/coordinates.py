@@ -86,10 +86,10 @@ def _family_coordinates(family: LogLocationScale, mu: Real, sigma: Real) -> list
 
 def log_cumulative_hazards(model: LifeModel, params: Params, rows: Rows) -> Array:
     """Return the values by which the size of a step is measured, for each mode and row."""
-    parts = model.life(params, rows.stress).parts
+    lives = model.life(params, rows.stress)
     logs = jnp.log(
-        jnp.concatenate([-x.frozen.log_survival(x.log_exposure(rows.time)) for x in parts])
-    )
+        -lives.of_each(lambda x: x.frozen.log_survival(x.log_exposure(rows.time)))
+    ).ravel()
     usable = jnp.resize(rows.count > 0, logs.shape) & (logs > _INFORMATIVE[0])
     return jnp.where(usable & (logs < _INFORMATIVE[1]), logs, jnp.nan)
 
