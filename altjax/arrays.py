@@ -1,9 +1,10 @@
 """The kinds of number that pass between users, the host and kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import Protocol, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -34,6 +35,7 @@ FloatOrArray = float | Floats
 N = TypeVar("N", bound=Real)
 Same = TypeVar("Same", bound=Numbers)
 """`N` and `Same` annotate a function that returns the kind of number or array that it is given."""
+Tree = TypeVar("Tree")
 
 # Inside kernels. The size is that of the vector of parameters.
 Scalar = Float[Array, ""]
@@ -58,3 +60,13 @@ def is_finite(values: Real) -> Flags:
 def array_module(*values: object) -> ModuleType:
     """`jax.numpy` if any of the values is a JAX array, and otherwise NumPy."""
     return jnp if any(isinstance(each, Array) for each in values) else np
+
+
+def concatenate(parts: Iterable[Tree]) -> Tree:
+    """Join pytrees of NumPy arrays along their first axis."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+def stacked(parts: Iterable[Tree]) -> Tree:
+    """Join pytrees of arrays along a new first axis."""
+    return jax.tree.map(lambda *leaves: np.array(leaves), *parts)

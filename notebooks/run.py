@@ -16,7 +16,7 @@ FOLDER = Path(__file__).resolve().parent
 def is_about_the_machine(output):
     """A wait for the compiler, or NumPyro's progress bar finding no widgets."""
     lines = output.get("text", "").splitlines()
-    signs = ("altjax is compiling", "IProgress not found", "autonotebook")
+    signs = ("altjax is ", "IProgress not found", "autonotebook")
     return bool(lines) and all(any(sign in line for sign in signs) for line in lines)
 
 

@@ -59,7 +59,7 @@ def shared_compilation(tmp_path_factory):
 def little_effort_in_sweeps(request, monkeypatch):
     """A case with a model of its own runs its studies too briefly to repay their optimising."""
     if request.node.get_closest_marker("sweep") and "usual_effort" not in request.fixturenames:
-        for each in (options.BATCHED, options.DRAWING):
+        for each in (options.BATCHED, options.DRAWING, options.FOR_INTEGRALS.options):
             monkeypatch.setitem(each, "xla_backend_optimization_level", 0)
 
 

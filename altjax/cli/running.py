@@ -19,6 +19,7 @@ from altjax.cli.options.groups import Flags, flag
 from altjax.cli.writing import Exit
 from altjax.compiling import cache
 from altjax.display.text import Summary
+from altjax.display.waiting import running
 from altjax.errors import AltjaxError, AltjaxWarning, BadValueError, InputError
 from altjax.report.contents import Plot
 from altjax.saving import strict_json
@@ -88,7 +89,7 @@ def delivery(
     a cached fit, but little of a longer command. Loading starts JAX's devices at once, before a
     user's module could set them up.
     """
-    with plain_errors():
+    with plain_errors(), running(f"the command {command}"):
         _check(output, [each for each in inputs if each is not None])
         folder, stdout = None if output.no_cache else cache.open_folder(), sys.stdout
         # A user's own code may print, and standard output is for the result alone.

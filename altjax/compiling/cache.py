@@ -11,16 +11,25 @@ import os
 import re
 import stat
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
+from altjax.display.waiting import doing
 from altjax.errors import InputError, warn
 from altjax.writing.atomic import expanded
 
 MOST_BYTES = 256_000_000
+ONE_AT_A_TIME = threading.RLock()
+"""Using a cache changes settings of the whole process, so only one thread may compile with it."""
+_COMPILING = (
+    "compiling, once for each new kind of model or plan. Calls like this one will then start at "
+    "once"
+)
+_ADVICE = ". aj.cache_compilation() keeps the compiled code between runs"
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
 _OF_THE_COMMAND: ContextVar[tuple[Path | None] | None] = ContextVar("of_the_command", default=None)
 """While a command runs, this holds its cache folder, or `(None,)` if it has no cache."""
@@ -138,19 +147,25 @@ def for_a_command(folder: Path | None) -> Iterator[None]:
 
 @contextmanager
 def for_a_compilation() -> Iterator[Path | None]:
-    """Yield the cache in use.
+    """Name the wait for a compilation, and yield the cache in use."""
+    with _in_use() as folder:
+        is_off_by_default = not (_OF_THE_COMMAND.get() or _chosen or _turned_off())
+        with doing(_COMPILING + _ADVICE * is_off_by_default):
+            yield folder
 
-    In Python, bad entries are removed silently. That changes the warning filters, so only one
-    thread may enter at a time.
-    """
+
+@contextmanager
+def _in_use() -> Iterator[Path | None]:
+    """In Python, bad entries are removed silently. That changes every thread's warning filters."""
     if (of_the_command := _OF_THE_COMMAND.get()) is not None:
         yield of_the_command[0]
         return
-    _follow_the_environment()
+    with ONE_AT_A_TIME:
+        _follow_the_environment()
     if not _chosen:
         yield None
         return
-    with warnings.catch_warnings():
+    with ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.filterwarnings("always", _COMPLAINT.pattern)
         show = warnings.showwarning
 
@@ -160,11 +175,6 @@ def for_a_compilation() -> Iterator[Path | None]:
 
         warnings.showwarning = unless_absorbed
         yield _chosen[-1]
-
-
-def could_be_turned_on() -> bool:
-    """Whether it would help to advise the user to call `cache_compilation`."""
-    return not (_OF_THE_COMMAND.get() or _chosen or _turned_off())
 
 
 @functools.cache

@@ -51,7 +51,7 @@ def _cgroup_limit_files() -> Iterator[Path]:
                 yield _CGROUPS / "memory" / group / "memory.limit_in_bytes"
 
 
-def _device_memory() -> float | None:
+def device_memory() -> float | None:
     """An accelerator's own memory. A CPU has none apart from the host's."""
     return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
 
@@ -62,7 +62,7 @@ def require_room(
     """Raise unless `needed` bytes are free. `allowed` is any further limit, such as Dask's."""
     if needed < min(_SURE_TO_FIT, allowed):
         return
-    device = _device_memory() if on_device else None
+    device = device_memory() if on_device else None
     limits = [(device, 0.0)] if device else [*_host_memory(), (allowed, 0.0)]
     limit, used = min(limits, key=lambda each: each[0] - each[1])
     if needed > limit - used:

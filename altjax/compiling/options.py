@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax
 
 # On arrays this small, XLA's library fusions slow a study by up to 40% on JAX 0.12, and its newer
-# emitters cannot vectorise joint sums. Only older releases can turn those off.
+# emitters cannot vectorise joint sums. Only JAX 0.10 can turn those off, which doubles its rate.
 _SMALL_ARRAYS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
 # Splitting each sum of a few hundred rows into a tree slows a study by up to half.
 _SHORT_SUMS = {"xla_disable_hlo_passes": "tree_reduction_rewriter"}
@@ -20,9 +21,26 @@ _LIGHT = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passe
 DRAWING = BATCHED | _NO_HOISTING | _LIGHT
 """The options for kernels that draw random numbers. They compile in half the time."""
 BALANCED = _SMALL_ARRAYS | {"xla_backend_optimization_level": 1}
+"""The options for searches and chains. The lower level saves a tenth of their compilation."""
 _UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 QUICK = BALANCED | _SHORT_SUMS | _UNOPTIMISED
-"""The options for kernels whose compilation takes far longer than their run."""
+"""The options for kernels whose compilation takes far longer than their run. They save a third."""
+
+
+class Tuning(NamedTuple):
+    """The compiler's `options` for a kernel that runs on chunks, and the `weight` of its rows.
+
+    The weight is about how many times the usual working memory a row takes. It divides a CPU's
+    chunks, so that they still fit its cache.
+    """
+
+    options: Mapping[str, object]
+    weight: int = 1
+
+
+USUAL, FOR_DRAWS, FOR_NEWTON = Tuning(BATCHED), Tuning(DRAWING), Tuning(BATCHED, 2)
+FOR_INTEGRALS = Tuning(BATCHED | _LIGHT, 16)
+"""For a likelihood with an integral in each row. It saves a quarter of compiling and of running."""
 
 
 def supported(options: Mapping[str, object]) -> dict[str, object]:

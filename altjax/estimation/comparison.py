@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from altjax.display.text import Summarised, Summary, Table
+from altjax.display.waiting import running
 from altjax.errors import AltjaxError, InputError
 from altjax.estimation.fitting import fit
 from altjax.estimation.result import Fit, findings_of, state_of, with_review
@@ -85,6 +86,7 @@ def ranking(comparison: Comparison) -> Summary:
     return Summary("Models by AIC, best first", [Table(_HEADER, rows), *notes])
 
 
+@running("compare")
 def compare(
     models: Sequence[AbstractModel] | Mapping[str, AbstractModel],
     data: Source,
@@ -177,6 +179,7 @@ class LikelihoodRatio(Summarised):
         return Summary("Likelihood-ratio test", [result])
 
 
+@running("likelihood_ratio")
 def likelihood_ratio(restricted: Fit, full: Fit) -> LikelihoodRatio:
     """Test a restricted model against a larger model that contains it, on the same data.
 

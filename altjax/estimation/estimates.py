@@ -3,9 +3,11 @@
 import numpy as np
 
 from altjax.arrays import Flags, as_figure
+from altjax.compiling.batching import Blocking
 from altjax.errors import InputError, require_known, warn
 from altjax.estimation.estimator import RESAMPLING, interval_of, is_likelihood
 from altjax.estimation.intervals import wald
+from altjax.estimation.intervals.linking import Linking
 from altjax.estimation.intervals.wald import Estimate, IntervalOptions
 from altjax.estimation.likelihood_bounds import likelihood_bounds
 from altjax.estimation.resampling.bounds import resampled_bounds
@@ -13,7 +15,8 @@ from altjax.estimation.state import FitState
 from altjax.interface.status import NOT_REGULAR
 from altjax.model.target import Target
 
-_LINKED_AT_ONCE = 256
+_ELEMENTS = 256
+"""The resamples are divided as if a target had this many elements, as a curve may."""
 
 _MAY_BE_INFINITE = (
     "The data do not show that so large a fraction of the units will ever fail, so the quantile's "
@@ -53,7 +56,8 @@ def estimate_of(state: FitState, target: Target, options: IntervalOptions) -> Es
         bootstrap.warn_of_losses(f"The interval rests on the others, and may be too short.{advice}")
         if with_se := method == "bootstrap-t":
             target, (linked, linked_se) = smooth, at
-        values = wald.linked_in_batch([target], model, _LINKED_AT_ONCE, with_se, bootstrap.solution)
+        blocking = Blocking(_ELEMENTS, len(bootstrap.converged))
+        values = Linking([target], model, with_se).of(bootstrap.solution, blocking)
         found = bootstrap.resamples(*values, method == "bca")
         with np.errstate(all="ignore"):
             ends = resampled_bounds(method, linked[..., None], linked_se[..., None], found, scores)

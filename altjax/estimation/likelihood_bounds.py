@@ -3,6 +3,7 @@
 import numpy as np
 
 from altjax.arrays import Flags, Floats, Indices
+from altjax.display.waiting import doing
 from altjax.errors import warn
 from altjax.estimation.intervals.crossing import Points
 from altjax.estimation.intervals.profile import IN_A_FIT, HalfProfiles
@@ -15,6 +16,7 @@ _MOST_ROUNDS, _SETTLED = 12, 1e-5
 
 
 @np.errstate(over="ignore", invalid="ignore")
+@doing("following the profile likelihood to each bound")
 def likelihood_bounds(
     state: FitState, target: Target, bounds: Floats, wanted: Flags, scores: Tails
 ) -> Floats:

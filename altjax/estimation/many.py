@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from altjax.arrays import ArrayLike, Flags, Floats, Indices, is_nan
-from altjax.compiling.batching import Blocking, concatenate, padded_size, stacked
+from altjax.arrays import ArrayLike, Flags, Floats, Indices, concatenate, is_nan, stacked
+from altjax.compiling.batching import Blocking
+from altjax.compiling.sizes import padded_size
 from altjax.display.text import Summarised, Summary, Table
 from altjax.errors import InputError, warn
 from altjax.estimation.solving.driver import DataSets, Sliced, in_blocks
@@ -196,7 +197,8 @@ def _fit_list(model: AbstractModel, datasets: Sequence[object], starts: Starts) 
         alike[structure, tuple(map(np.shape, leaves))][index] = padded
 
     def fit_group(group: list[Observations]) -> tuple[Search, Solution]:
-        sets = Sliced(lambda some: Stack.of(None, stacked(group[some])), Blocking.for_rows(blocks))
+        blocking = Blocking(blocks, len(group))
+        sets = Sliced(lambda some: Stack.of(None, stacked(group[some])), blocking)
         fitter = Fitter.of(model, group[0].stress, starts).suited_to(group[0])
         return _fit_all(fitter, sets, len(group), blocks)
 
@@ -214,5 +216,5 @@ def _fit_arrays(model: AbstractModel, columns: dict[str, Floats], starts: Starts
     model, take = model.read_arrays(columns, shape)
     first = take(slice(1)).whole
     fitter = Fitter.of(snapshot(model), first.stress, starts).suited_to(first)
-    search, found = _fit_all(fitter, Sliced(take, Blocking.for_rows(shape[1])), *shape)
+    search, found = _fit_all(fitter, Sliced(take, Blocking(shape[1], shape[0])), *shape)
     return Fits(fitter.model, found, search)

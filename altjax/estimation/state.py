@@ -6,8 +6,7 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from altjax.arrays import Floats, Indices, is_nan
-from altjax.compiling.batching import stacked
+from altjax.arrays import Floats, Indices, is_nan, stacked
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, has_errors, is_likelihood

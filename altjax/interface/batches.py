@@ -10,12 +10,16 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from altjax.arrays import Indices, Numbers
-from altjax.compiling.batching import Blocking, stacked
+from altjax.arrays import Indices, Numbers, stacked
+from altjax.compiling import devices
+from altjax.compiling.batching import Blocking
+from altjax.compiling.devices import Chosen
 from altjax.compiling.kernels import kernel
+from altjax.compiling.options import Tuning
 from altjax.interface.observations import O
 
 R = TypeVar("R")
+Place = TypeVar("Place", int, Indices)
 Shared = tuple[object, ...]
 """The model, and then the other arguments that all sets share."""
 
@@ -27,11 +31,13 @@ class Batch(ABC, Generic[O]):
     @abstractmethod
     def sets(self) -> int: ...
 
+    @property
     @abstractmethod
-    def one(self, index: int) -> O: ...
+    def form(self) -> O:
+        """Observations with the structure of these sets, whose values are not to be read."""
 
     @abstractmethod
-    def take(self, indices: Indices) -> Self: ...
+    def one(self, index: int) -> O: ...
 
     @abstractmethod
     def waits(self, count: int) -> bool:
@@ -40,6 +46,10 @@ class Batch(ABC, Generic[O]):
     @abstractmethod
     def each(self, work: Callable[..., R], shared: Shared, at: Indices, *own: Numbers) -> R:
         """Stack `work(model, observations, *others, *own)` over the sets listed in `at`."""
+
+    def tuned(self, tuning: Tuning) -> Self:
+        """The same sets, for a kernel that needs this tuning when it runs on chunks."""
+        return self
 
     @property
     def every(self) -> Indices:
@@ -56,11 +66,12 @@ class Single(Batch[O]):
     def sets(self) -> int:
         return 1
 
-    def one(self, index: int) -> O:
+    @property
+    def form(self) -> O:
         return self.observations
 
-    def take(self, indices: Indices) -> Self:
-        return self
+    def one(self, index: int) -> O:
+        return self.observations
 
     def waits(self, count: int) -> bool:
         return False
@@ -83,42 +94,68 @@ class Stack(Batch[O]):
     own: O
     """The arrays that differ between sets, with a first axis for the sets."""
     blocking: Blocking
+    places: Indices | None = None
+    """Which of the sets in `own` the stack holds, if not all. They are gathered only when needed,
+    since on an accelerator each new length would compile."""
 
     @classmethod
     def of(cls, common: O | None, own: O) -> Self:
         blocks = own.count.shape[1] if common is None or common.count is None else len(common.count)
-        return cls(common, own, Blocking.for_rows(blocks))
+        return cls(common, own, Blocking(blocks, len(jax.tree.leaves(own)[0])))
 
     @property
     def sets(self) -> int:
-        return len(jax.tree.leaves(self.own)[0])
+        return len(jax.tree.leaves(self.own)[0] if self.places is None else self.places)
 
     @property
     def whole(self) -> O:
+        return cast("O", eqx.combine(self.common, self._gathered()))
+
+    @property
+    def form(self) -> O:
         return cast("O", eqx.combine(self.common, self.own))
 
     def one(self, index: int) -> O:
-        return self.take(index).whole
+        own = jax.tree.map(lambda each: each[self._placed(index)], self.own)
+        return cast("O", eqx.combine(self.common, devices.fetched(own)))
 
-    def take(self, indices: int | slice | Indices) -> Self:
-        return replace(self, own=jax.tree.map(lambda each: each[indices], self.own))
+    def on_the_host(self) -> Self:
+        return replace(self, own=devices.fetched(self.own))
+
+    def take(self, indices: slice | Indices) -> Self:
+        return replace(self, places=self._placed(self.every[indices]))
 
     def blocks(self, index: np.ndarray | slice) -> Self:
         """The same sets, with only these of their blocks."""
         common = None if self.common is None else self.common.take(index)
-        return replace(self, common=common, own=self.own.take((slice(None), index)))
+        own = self._gathered().take((slice(None), index))
+        return replace(self, common=common, own=own, places=None)
+
+    def tuned(self, tuning: Tuning) -> Self:
+        return replace(self, blocking=self.blocking.tuned(tuning))
 
     def waits(self, count: int) -> bool:
-        return count > self.blocking.chunk_size
+        return count > self.blocking.division.least_chunk
 
     def each(self, work: Callable[..., R], shared: Shared, at: Indices, *own: Numbers) -> R:
-        def block(at: Indices, *own: Numbers) -> R:
-            # A slice spares a copy.
-            chosen = slice(at[0], at[-1] + 1) if np.all(np.diff(at) == 1) else at
-            chunks = (self.take(chosen).own, *own)
-            return self.blocking.run(_per_chunk(work), (self.common, *shared), chunks)
+        chunks = (self._chosen(at), *map(np.asarray, own))
+        return self.blocking.run(_per_chunk(work), (self.common, *shared), chunks)
 
-        return self.blocking.shared_out(block, at, *map(np.asarray, own))
+    def each_kept(self, work: Callable[..., R], shared: Shared, *own: Numbers) -> R:
+        """Do as `each` on every set, but leave the results on an accelerator."""
+        chunks = (self._chosen(self.every), *own)
+        return self.blocking.keep(_per_chunk(work), (self.common, *shared), chunks)
+
+    def _placed(self, at: Place) -> Place:
+        return at if self.places is None else cast("Place", self.places[at])
+
+    def _chosen(self, at: Indices) -> object:
+        return jax.tree.map(functools.partial(Chosen, at=self._placed(at)), self.own)
+
+    def _gathered(self) -> O:
+        if self.places is None:
+            return self.own
+        return cast("O", jax.tree.map(lambda each: each[:], self._chosen(self.every)))
 
 
 _alone = functools.cache(kernel)

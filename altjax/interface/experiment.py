@@ -10,9 +10,10 @@ import numpy as np
 
 from altjax import limits
 from altjax.arrays import Numbers, array_module
-from altjax.compiling.batching import Blocking, padded_size
+from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import kernel
 from altjax.compiling.memory import require_room
+from altjax.compiling.sizes import padded_size
 from altjax.interface.batches import Stack
 from altjax.interface.observations import Observations
 from altjax.model.accuracy import Errors, refined
@@ -54,9 +55,8 @@ class Experiment(eqx.Module):
     def units(self) -> int:
         return int(np.sum(self.group >= 0))
 
-    @property
-    def blocking(self) -> Blocking:
-        return Blocking.for_rows(len(self.group))
+    def blocking(self, runs: int) -> Blocking:
+        return Blocking(len(self.group), runs)
 
     @property
     def count(self) -> Numbers:

@@ -10,8 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, ArrayLike, Floats, Real, Scalar, Vector
-from altjax.compiling.batching import stacked
+from altjax.arrays import Array, ArrayLike, Floats, Real, Scalar, Vector, stacked
 from altjax.compiling.kernels import kernel
 from altjax.display.conditions import ConditionTable
 from altjax.errors import InputError, require_all_known

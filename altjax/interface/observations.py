@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from altjax.arrays import Array, Indices, Numbers
-from altjax.compiling.batching import coarse_size
+from altjax.compiling.sizes import coarse_size
 from altjax.errors import InputError
 from altjax.model.coding import Labels
 from altjax.stress.exposure import Constant, Stress

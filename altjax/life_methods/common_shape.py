@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 
+from altjax.display.waiting import running
 from altjax.errors import AltjaxWarning, InputError, require_known
 from altjax.estimation.comparison import LikelihoodRatio, likelihood_ratio
 from altjax.estimation.fitting import fit
@@ -17,6 +18,7 @@ from altjax.stress.exposure import Constant
 from altjax.stress.factors import Categorical
 
 
+@running("common_shape_test")
 def common_shape_test(common: Fit, parameter: str | None = None) -> LikelihoodRatio:
     """Test whether the shape of the life distribution is the same at every stress level.
 

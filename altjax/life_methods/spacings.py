@@ -10,8 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from altjax.arrays import Numbers, array_module
 from altjax.errors import InputError, warn
 from altjax.estimation.estimator import RESAMPLING, Estimator, defines
 from altjax.estimation.solving.fitters import Fitter
@@ -119,7 +122,8 @@ def with_ties_apart(rows: Rows) -> Rows:
 def spaced(rows: Rows) -> Rows:
     """Transform rows so that their likelihood is the product of spacings.
 
-    The rows hold NumPy arrays with any leading axes. One row is added for each condition.
+    The arrays may have leading axes, and stay on an accelerator if they are on one. One row is
+    added for each condition.
     """
     if rows.mode is not None:
         raise InputError(
@@ -136,34 +140,42 @@ def spaced(rows: Rows) -> Rows:
             "spacings have no common start. Fit these data by maximum likelihood."
         )
     (firsts, condition), shape = rows.conditions(), rows.time.shape
-    none = len(firsts)
-    key = np.where((rows.kind == EXACT) & (rows.count > 0), condition, none)
-    order = np.lexsort((rows.time, key), axis=-1)
-    key, time = (np.take_along_axis(each, order, -1) for each in (key, rows.time))
-    first, last = np.diff(key, prepend=-1) > 0, np.diff(key, append=none + 1) > 0
-    before, logs = np.roll(time, 1, axis=-1), np.where(key < none, np.log(time), np.nan)
-    span = np.fmax.reduce(logs, -1, keepdims=True) - np.fmin.reduce(logs, -1, keepdims=True)
-    tied = np.log(time / before) <= _NARROW * np.minimum(span, 1)
-    kind = np.select([first, tied], [LEFT, EXACT], INTERVAL)
-    start = np.select([first, tied], [time, (before + time) / 2], before)
+    none, xp = len(firsts), array_module(rows.time)
+    key = xp.where((rows.kind == EXACT) & (rows.count > 0), condition, none)
+    order = xp.lexsort((rows.time, key), axis=-1)
+    key, time = (xp.take_along_axis(each, order, -1) for each in (key, rows.time))
+    first, last = xp.diff(key, prepend=-1) > 0, xp.diff(key, append=none + 1) > 0
+    before, logs = xp.roll(time, 1, axis=-1), xp.log(time)
+    span = xp.max(logs, -1, keepdims=True, where=key < none, initial=-np.inf)
+    span -= xp.min(logs, -1, keepdims=True, where=key < none, initial=np.inf)
+    tied = xp.log(time / before) <= _NARROW * xp.minimum(span, 1)
+    kind = xp.select([first, tied], [LEFT, EXACT], INTERVAL)
+    start = xp.select([first, tied], [time, (before + time) / 2], before)
 
-    def in_place(changed: np.ndarray, others: np.ndarray, added: np.ndarray) -> np.ndarray:
-        whole = np.array(np.broadcast_to(others, shape))
-        kept = np.take_along_axis(whole, order, -1)
-        np.put_along_axis(whole, order, np.where(key < none, changed, kept), -1)
-        return np.concatenate([whole, added.astype(whole.dtype)], axis=-1)
+    def in_place(changed: Numbers, others: Numbers, added: Numbers) -> Numbers:
+        whole = xp.broadcast_to(others, shape)
+        kept = xp.take_along_axis(whole, order, -1)
+        whole = _placed(whole, order, xp.where(key < none, changed, kept))
+        return xp.concatenate([whole, added.astype(whole.dtype)], axis=-1)
 
-    latest = np.zeros((*shape[:-1], none + 1))
-    np.put_along_axis(latest, np.where(last, key, none), time, -1)
+    latest = _placed(xp.zeros((*shape[:-1], none + 1)), xp.where(last, key, none), time)
     failed = latest[..., :-1] > 0
-    latest = np.where(failed, latest[..., :-1], rows.time[..., firsts])
+    latest = xp.where(failed, latest[..., :-1], rows.time[..., firsts])
     upper = rows.time if rows.upper is None else rows.upper
     return Rows(
-        np.concatenate([np.broadcast_to(rows.count, shape), failed], axis=-1),
+        xp.concatenate([xp.broadcast_to(rows.count, shape), failed], axis=-1),
         rows.stress.mapped(lambda each: np.append(each, each[firsts])),
-        in_place(kind, np.asarray(rows.kind), np.where(failed, RIGHT, EMPTY)),
-        in_place(start, np.asarray(rows.time), latest),
-        in_place(time, np.asarray(upper), latest),
+        in_place(kind, xp.asarray(rows.kind), xp.where(failed, RIGHT, EMPTY)),
+        in_place(start, xp.asarray(rows.time), latest),
+        in_place(time, xp.asarray(upper), latest),
         kinds=(EXACT, RIGHT, LEFT, INTERVAL),
         narrow=rows.narrow,
     )
+
+
+def _placed(whole: Numbers, places: Numbers, values: Numbers) -> Numbers:
+    """A copy of `whole` with these values at these places along its last axis."""
+    if isinstance(whole, jax.Array):
+        return jnp.put_along_axis(whole, places, values.astype(whole.dtype), -1, inplace=False)
+    np.put_along_axis(whole := np.array(whole), np.asarray(places), values, -1)
+    return whole

@@ -14,6 +14,7 @@ from altjax.data.column import as_label
 from altjax.data.numbers import MARKS
 from altjax.data.observations import Data
 from altjax.display.text import Caveat
+from altjax.display.waiting import doing
 from altjax.errors import InputError, naming_flags_too, require_known
 from altjax.limits import IN_A_FILE, require_within
 from altjax.reading import naming, status, table
@@ -35,6 +36,7 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 @formerly(profiles="profile")
 @naming_flags_too()
+@doing("reading the data")
 def read(
     source: File | DataFrame | Mapping[Any, object],
     *,

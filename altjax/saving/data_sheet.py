@@ -10,6 +10,7 @@ from altjax.data import headers
 from altjax.design.optimum import Optimum
 from altjax.design.schedule import Schedule, instructions
 from altjax.display.text import rounded
+from altjax.display.waiting import running
 from altjax.errors import InputError
 from altjax.lives.base import require_lives
 from altjax.saving.plan import SavedPlan
@@ -26,6 +27,7 @@ _INSPECTED = (
 )
 
 
+@running("write_data_sheet")
 def write_data_sheet(
     plan: Optimum | SavedPlan | Schedule, path: str | os.PathLike[str]
 ) -> list[Path]:

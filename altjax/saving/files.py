@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from altjax.display.waiting import running
 from altjax.distributions.base import Distribution
 from altjax.errors import Advice, InputError, warn
 from altjax.estimation.estimator import Estimator
@@ -39,6 +40,7 @@ _SAVING = Advice(
 _MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
+@running("save")
 def save(
     result: Fit | Optimum | SavedPlan | Posterior | Plan, path: str | os.PathLike[str]
 ) -> None:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Numbers
+from altjax.display.waiting import running
 from altjax.errors import InputError
 from altjax.scope.refusals import nan_if_invalid
 from altjax.scope.settings import standard_settings
@@ -96,7 +97,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
         narrow = not in_float64()
         if narrow:
             _refuse_tracers((args, kwargs))
-        with standard_settings(), one_call():
+        with standard_settings(), one_call(), running(function.__qualname__):
             result = to_numpy(nan_if_invalid(function, *args, **kwargs))
         if narrow:
             # A jit traces even a call whose arguments are all constants.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from altjax.compiling.batching import concatenate
+from altjax.arrays import concatenate
 from altjax.errors import Advice, InputError, warn
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.newton import Solution

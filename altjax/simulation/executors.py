@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, cast
 
-from altjax.compiling.batching import in_order
+from altjax.compiling.threads import in_order
 from altjax.errors import InputError
 from altjax.estimation.solving.driver import in_blocks, spans
 from altjax.scope.precision import one_call

@@ -8,8 +8,8 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 from altjax import limits
-from altjax.compiling.waiting import tell_of_compiling
 from altjax.display.progress import progress_bar
+from altjax.display.waiting import running, show_waits
 from altjax.errors import InputError
 from altjax.estimation.estimator import Estimator, checked_estimator, interval_of
 from altjax.interface.model import AbstractModel, true_point
@@ -69,6 +69,7 @@ def _sized(plan: Plan | Callable[[int], Plan], size: int | None) -> Plan:
 
 @formerly(interval="method", estimators="estimator")
 @one_call()
+@running("simulate_grid")
 def simulate_grid(
     model: AbstractModel,
     params: Params | Sequence[Params],
@@ -135,7 +136,8 @@ def simulate_grid(
         checkpoint: A folder in which to save progress, which is created if necessary. It gets a
             file for each scenario and kind of estimator. Repeat the call to resume. By default
             nothing is saved.
-        progress: Whether to show a progress bar. By default it is shown only in a terminal.
+        progress: Whether to show a progress bar, and to say what a long wait is for. By default a
+            terminal shows both, and a notebook shows only the second.
         client: A `dask.distributed.Client` whose workers run the replicates. By default, they
             run on this machine.
         workers: The number of threads on this machine. By default there are two for each core.
@@ -159,7 +161,7 @@ def simulate_grid(
     """
     import pandas as pd
 
-    tell_of_compiling(progress)
+    show_waits(progress)
     settings: dict[str, Any] = {
         "seed": seed,
         "quantiles": quantiles,
@@ -194,7 +196,7 @@ def simulate_grid(
         raise InputError("The grid is empty. Give one or more sets of parameters and sample sizes.")
     folder = None if checkpoint is None else checkpoint_folder(checkpoint)
     found: dict[int, Study] = {}
-    with progress_bar("Scenarios", len(scenarios), progress) as advance:
+    with progress_bar("scenarios", len(scenarios), progress) as advance:
         for index, (values, (label, plan)) in enumerate(scenarios):
             for number, family in enumerate(families):
                 name = f"scenario-{index}{f'-{number}' * (number > 0)}.npz"

@@ -15,8 +15,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from altjax.arrays import Floats
-from altjax.compiling.batching import concatenate
+from altjax.arrays import Floats, concatenate
 from altjax.estimation.estimator import Estimator, interval_of
 from altjax.interface.status import Status
 from altjax.plans.rules.removals import RemovalScheme

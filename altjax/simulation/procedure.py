@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import NamedTuple, Protocol
 
+import jax
 import numpy as np
 
 from altjax.arrays import Floats, Indices
 from altjax.estimation.estimator import RESAMPLING, Estimator, Sampling, interval_of
+from altjax.estimation.intervals.linking import Linking
 from altjax.estimation.intervals.profile import IN_A_STUDY, HalfProfiles
-from altjax.estimation.intervals.wald import linked_in_batch, tail_scores, wald
+from altjax.estimation.intervals.wald import tail_scores, wald
 from altjax.estimation.resampling.bootstrap import Bootstrap
 from altjax.estimation.resampling.bounds import resampled_bounds
 from altjax.estimation.resampling.scenario import Scenario
@@ -28,6 +30,8 @@ from altjax.interface.status import Status
 from altjax.model.parameters import on_bound
 from altjax.model.target import Target
 
+POSTERIORS_IN_A_BLOCK = 128
+"""The number for each device. Each brings a thousand weighted points back to the host."""
 _FITS_IN_A_POSTERIOR = 80
 _FITS_IN_A_PROFILE = 5
 """The cost of a likelihood-ratio interval for one quantity."""
@@ -97,6 +101,13 @@ def cost_of(variants: Sequence[Estimator], quantities: int) -> int:
     return 1 + profiles + resamples_of(variants)
 
 
+def sets_of(variants: Sequence[Estimator], replicates: int) -> int:
+    """The most data sets that a study could work on at once."""
+    if isinstance(variants[0], Sampling):
+        return min(replicates, POSTERIORS_IN_A_BLOCK * jax.local_device_count())
+    return replicates * max(resamples_of(variants), 1)
+
+
 def resamples_of(variants: Sequence[Estimator]) -> int:
     return max(each.resamples * (interval_of(each) in RESAMPLING) for each in variants)
 
@@ -143,8 +154,8 @@ class Maximising:
 
     def findings(self, data: Stack, span: range) -> Findings:
         targets, tails = self.setting.targets, tail_scores(self.setting.level, "both")
-        found, flags = self.fitter.solve(data), {}
-        linked, se = self._linked(found)
+        found, derived = self.fitter.solve_and_derive(data, self._linking.derived)
+        (linked, se), flags = self._linking.joined(found, derived), {}
         bounds: dict[str | None, Floats] = {None: np.full((2, *linked.shape), np.nan)}
         at_bound = on_bound(self.fitter.model.space, found.u).any(axis=1)
         if count := np.sum(at_bound & (found.status == Status.CONVERGED)):
@@ -169,8 +180,11 @@ class Maximising:
 
     def _linked(self, found: Solution) -> tuple[Floats, Floats]:
         """Each quantity on its link scale, and its standard error there, by replicate."""
-        scenario, targets, *_ = self.setting
-        return linked_in_batch(targets, scenario.fit_model, scenario.blocking.size, True, found)
+        return self._linking.of(found, self.setting.scenario.blocking)
+
+    @property
+    def _linking(self) -> Linking:
+        return Linking(self.setting.targets, self.setting.scenario.fit_model)
 
     def _profiled(
         self, data: Stack, found: Solution, linked: Floats, se: Floats, z: float

@@ -1,10 +1,9 @@
 """Check a plan by simulation.
 
 Replicate i uses the Threefry key of the seed folded with i, so its data do not depend on how the
-work is divided. On a CPU, replicates are vectorised in chunks of up to 4,096 rows, which fit its
-cache, and two threads for each core work through blocks of chunks (`compiling/batching.py`).
-Inspected units are tallied into counts before they are fitted. Each block is reduced to a `Tally`,
-and the tallies are merged in order.
+work is divided. Replicates are drawn and fitted in blocks that suit the device
+(`compiling/batching.py`). Inspected units are tallied into counts before they are fitted. Each
+block is reduced to a `Tally`, and the tallies are merged in order.
 """
 
 from __future__ import annotations
@@ -18,11 +17,12 @@ import numpy as np
 
 from altjax import limits
 from altjax.arguments import checked_seed, require_level, whole
-from altjax.arrays import Floats
-from altjax.compiling.batching import Blocking, available_workers, concatenate
+from altjax.arrays import Floats, concatenate
+from altjax.compiling.batching import Blocking
 from altjax.compiling.memory import require_room
-from altjax.compiling.waiting import tell_of_compiling
+from altjax.compiling.threads import available_workers
 from altjax.display.progress import progress_bar
+from altjax.display.waiting import show_waits
 from altjax.errors import InputError, require_all_known, require_known, warn
 from altjax.estimation.estimator import Estimator, checked_estimator, is_likelihood
 from altjax.estimation.resampling.scenario import Scenario
@@ -42,7 +42,7 @@ from altjax.scope.precision import float64
 from altjax.simulation.checkpoint import Checkpoint
 from altjax.simulation.executors import run_blocks
 from altjax.simulation.job import Job, Records
-from altjax.simulation.procedure import Setting, cost_of, procedure_of
+from altjax.simulation.procedure import Setting, cost_of, procedure_of, sets_of
 from altjax.simulation.result import Run, Study
 from altjax.simulation.tally import Tally
 from altjax.stress.profile import as_tuple
@@ -135,8 +135,8 @@ def simulate(
         checkpoint: The path of a file, in an existing folder, in which to save progress every few
             seconds and on Ctrl-C. If the file exists, the study resumes from it, and asking for
             more replicates extends it. By default nothing is saved.
-        progress: Whether to show a progress bar, and to say when a wait is for compilation. By
-            default a terminal shows both, and a notebook shows only the second.
+        progress: Whether to show a progress bar, and to say what a long wait is for. By default a
+            terminal shows both, and a notebook shows only the second.
         client: A `dask.distributed.Client` whose workers run the replicates. By default, they
             run on this machine.
         workers: The number of threads on this machine. By default there are two for each core.
@@ -224,7 +224,7 @@ def studies(
 
     `keep` may be true only if there is a single estimator.
     """
-    tell_of_compiling(progress)
+    show_waits(progress)
     values = true_point(model, params)
     model = snapshot(fixed_at(model, values))
     fitted = model if fit_model is None else snapshot(_compatible(fit_model, model))
@@ -247,7 +247,7 @@ def studies(
     threads = workers if client is None else 1
     # A chunk larger than the study would be filled up with copies.
     chunk_size = chunk_size and min(chunk_size, 1 << (replicates * cost - 1).bit_length())
-    blocking = Blocking.for_rows(len(experiment.group), chunk_size, threads)
+    blocking = Blocking(len(experiment.group), sets_of(variants, replicates), threads, chunk_size)
     true, same = with_fine_ramps(model, values, layout), fitted is model
     short_rule = same and plain and cost == 1 and suits_short_rule(true, values, layout)
     if same or not plain:
@@ -288,7 +288,7 @@ def _run(
     # One assignment updates the tally and the count of records, so Ctrl-C leaves them consistent.
     state = (tally, len(records))
     try:
-        with progress_bar("Simulating", replicates, progress) as advance:
+        with progress_bar("replicates", replicates, progress) as advance:
             advance(done)
             for part, kept in run_blocks(job, range(done, replicates), workers, client):
                 records += [] if kept is None else [kept]

@@ -1,6 +1,5 @@
 """What a study compiles, and that compiling less has changed none of its data."""
 
-import functools
 import json
 import os
 import shutil
@@ -11,13 +10,13 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from cases import ISMAIL, LINEAR, TWO_GROUPS
+from cases import ISMAIL, LINEAR
 from seeded import CHEN, STUDIES, progressive, two_groups
 
 import altjax as aj
-from altjax.compiling import batching, waiting
 from altjax.compiling.batching import Blocking
 from altjax.compiling.kernel_cache import KernelCache
+from altjax.compiling.threads import in_threads
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 DEAR = ("shuffled twice", "own sampler", "gamma")
@@ -93,75 +92,23 @@ def test_survivors_that_share_a_row_give_the_likelihood_of_scipy(rule):
         assert study.fits.log_likelihood[index] == pytest.approx(terms @ data.count, rel=1e-10)
 
 
-@pytest.mark.parametrize(
-    "study",
-    [
-        (TWO_GROUPS, ISMAIL, two_groups(6, aj.TypeII(1))),
-        pytest.param(
-            (*CHEN, aj.plans.step_partial(6, 2.0, censoring=aj.ProgressiveTypeII([1, 1, 1]))),
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(STUDIES["gamma"], marks=pytest.mark.slow),
-        pytest.param(
-            (LINEAR, {"shape": 1.5, "scale": 20.0, "slope": -3.0}, aj.plans.ramp(40, 0, 0.2, 6)),
-            marks=pytest.mark.slow,
-        ),
-    ],
-    ids=["built-in", "own, step, progressive", "gamma", "ramp"],
-)
-@pytest.mark.filterwarnings("ignore:.*replicates have no estimate")
-def test_every_kernel_of_a_study_exports_for_cuda_and_calls_nothing_outside(study, monkeypatch):
-    calls = {}
-
-    def recorded(compiled, per_chunk):
-        def call(*args):
-            calls[per_chunk] = args
-            return compiled(per_chunk)(*args)
-
-        return call
-
-    for name in ("_compiled", "_compiled_to_draw"):
-        monkeypatch.setattr(batching, name, functools.partial(recorded, getattr(batching, name)))
-    aj.simulate(*study, 200)
-    assert len(calls) >= 2
-    for per_chunk, args in calls.items():
-        leaves, structure = jax.tree.flatten(args)
-
-        def block(leaves, per_chunk=per_chunk, structure=structure):
-            return jax.tree.leaves(batching.over_chunks(per_chunk)(*structure.unflatten(leaves)))
-
-        with jax.enable_x64(True):
-            exported = jax.export.export(jax.jit(block), platforms=["cuda"])(leaves)
-        assert exported.platforms == ("cuda",)
-        assert "custom_call" not in exported.mlir_module()
-
-
-def test_chunks_follow_the_machine_on_which_they_are_read(monkeypatch):
-    blocking = Blocking.for_rows(128)
-    assert (blocking.chunk_size, blocking.chunks) == (32, 60)
-    assert Blocking.for_rows(128, 100_000).chunks == 1
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    monkeypatch.setattr(jax, "local_device_count", lambda: 3)
-    assert (blocking.chunk_size, blocking.chunks) == (15_625, 3)
-
-
 @pytest.mark.parametrize(("count", "size"), [(10, 32), (2000, 512), (10**6, 1920)])
 def test_replicates_are_divided_evenly_among_threads_in_whole_chunks(count, size):
-    assert Blocking(rows=128, workers=4).even_size(count) == size
+    assert Blocking(rows=128, sets=count, workers=4).division.even_size(count) == size
 
 
-def test_a_long_compilation_is_announced_once_and_only_to_those_who_watch(monkeypatch, capsys):
-    monkeypatch.setattr(waiting, "PATIENCE", 0.0)
-    model, params = aj.Model(aj.Exponential()), {"scale": 2.0}
-    plan = aj.plans.general(10, [aj.plans.Group()])
+def test_more_modes_of_one_family_add_little_to_a_studys_program():
+    def steps(count):
+        mode = aj.Model(aj.Weibull(), aj.LogLinear("x"), use={"x": 0})
+        model = aj.Competing({f"m{index}": mode for index in range(count)})
+        params = dict.fromkeys(model.parameter_names, 1.0)
+        plan = aj.plans.two_level(20, 0, 1, 0.5, aj.TypeI(1), inspection=aj.EqualTime(2))
+        with jax.enable_x64():
+            rows = aj.draw(model, params, plan, jax.random.key(0))
+            traced = jax.make_jaxpr(lambda p: aj.log_likelihood(model, p, rows))(params)
+        return len(str(traced).splitlines())
 
-    def printed(**options):
-        aj.simulate(model, params, plan, 10, **options)
-        return capsys.readouterr().err
-
-    assert printed(chunk_size=5, progress=True).count("altjax is compiling") == 1
-    assert "compiling" not in printed(chunk_size=5, progress=True)
-    assert not printed(chunk_size=6)
+    assert steps(6) < 1.1 * steps(2)
 
 
 SCRIPT = """
@@ -248,5 +195,5 @@ def test_threads_that_want_one_cached_kernel_compile_it_once(tmp_path):
         return made[-1]
 
     inputs = [np.float32(each) for each in range(8)]
-    found = batching.in_threads(lambda x: float(cache.call("twice", jitted, (x,))), inputs, 4)
+    found = in_threads(lambda x: float(cache.call("twice", jitted, (x,))), inputs, 4)
     assert ([*found], len(made)) == ([*range(0, 16, 2)], 1)

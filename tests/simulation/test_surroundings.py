@@ -61,7 +61,7 @@ def test_the_memory_guard_counts_inspections_and_every_limit(limit, tmp_path, mo
     if limit == "ulimit":
         monkeypatch.setattr("resource.getrlimit", lambda _: (10**9, -1))
     elif limit == "device":
-        monkeypatch.setattr(memory, "_device_memory", lambda: 10**9)
+        monkeypatch.setattr(memory, "device_memory", lambda: 10**9)
     else:
         (tmp_path / "job" / "step").mkdir(parents=True)
         (tmp_path / "job" / "step" / "memory.max").write_text("max\n")

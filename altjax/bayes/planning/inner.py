@@ -81,7 +81,7 @@ class Sums(NamedTuple):
 
 def _in_chunks(function: Callable[..., R], each: tuple[object, ...], rows: int) -> R:
     """`vmap` in chunks that fit the cache. A power of two leaves no remainder to compile."""
-    chunk_size = 1 << int(math.log2(Blocking.for_rows(rows).chunk_size))
+    chunk_size = 1 << int(math.log2(Blocking(rows, ROUND).division.chunk_size))
     return jax.lax.map(lambda one: function(*one), each, batch_size=min(chunk_size, ROUND))
 
 

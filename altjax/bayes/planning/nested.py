@@ -21,7 +21,7 @@ import numpy as np
 
 from altjax import limits
 from altjax.arguments import checked_seed, require_probability, whole
-from altjax.arrays import Floats, Indices
+from altjax.arrays import Floats, Indices, concatenate
 from altjax.bayes.planning.inner import Sums, Tests, run_tests, weigh
 from altjax.bayes.planning.proposals import (
     BATCH,
@@ -35,10 +35,10 @@ from altjax.bayes.planning.proposals import (
 from altjax.bayes.planning.quantity import NamedQuantity, Quantity
 from altjax.bayes.posteriors.modes import distant_modes_warning
 from altjax.bayes.priors.belief import Belief
-from altjax.compiling.batching import concatenate, in_threads
+from altjax.compiling.threads import in_threads
 from altjax.display.progress import progress_bar
 from altjax.errors import InputError, warn
-from altjax.interface.batches import Stack
+from altjax.interface.batches import Single, Stack
 from altjax.interface.experiment import Experiment, with_fine_ramps
 from altjax.interface.planning import experiment_of
 from altjax.model.specification import completed
@@ -110,7 +110,8 @@ class _Round:
 
     def cautions(self, experiment: Experiment) -> list[str]:
         sought, tests = self.wide.sought, self._tests(experiment)
-        some = Stack.of(None, tests.observations).take(np.arange(_SURVEYED) * (BATCH + 2))
+        stack = Stack.of(None, tests.observations)
+        some = [Single(stack.one(index * (BATCH + 2))) for index in range(_SURVEYED)]
         return distant_modes_warning(sought.model, self.wide.prior, some, sought.whitening)
 
     def _tests(self, experiment: Experiment) -> Tests:
@@ -225,7 +226,7 @@ def simulate_nested(
     while True:
         numbers = range(len(weights), wanted)
         work = len(numbers) * len(plans) * ROUND
-        with progress_bar("Simulated tests", work, effort.progress) as advance:
+        with progress_bar("simulated tests", work, effort.progress) as advance:
             for index, tally in enumerate(in_threads(lambda job: _Round.run(*job), jobs(numbers))):
                 kept = tally._replace(variances=_by_batch(tally.variances))
                 tallies[index % len(plans)].append(kept)

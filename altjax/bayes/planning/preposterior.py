@@ -9,6 +9,7 @@ from altjax.bayes.planning.nested import Effort, mean_and_error, simulate_nested
 from altjax.bayes.planning.quantity import NamedQuantity, QuantityLike
 from altjax.bayes.priors.prior import Prior, belief_of
 from altjax.display.text import Summarised, Summary, Table, number
+from altjax.display.waiting import show_waits
 from altjax.interface.model import AbstractModel
 from altjax.plans.plan import Plan
 from altjax.renaming import formerly
@@ -106,7 +107,8 @@ def preposterior_variance(
         max_replicates: The number of simulated tests at which to stop regardless,
             with a warning. The default is 65,536, and the minimum is 1,024.
         seed: The seed of the random numbers, 0 by default.
-        progress: Whether to show a progress bar. By default it is shown only in a terminal.
+        progress: Whether to show a progress bar, and to say what a long wait is for. By default a
+            terminal shows both, and a notebook shows only the second.
 
     Returns:
         A `PreposteriorVariance`, with the expected posterior variance as `estimate`, its Monte
@@ -137,6 +139,7 @@ def preposterior_variance(
         inference of simple step-stress acceleration life testing plan under Weibull life
         distribution.
     """
+    show_waits(progress)
     named = NamedQuantity(quantile, quantity, log, at)
     effort = Effort(relative_error, max_replicates, seed, progress)
     run = simulate_nested(named, named.under(model, prior), belief_of(prior), [plan], effort)

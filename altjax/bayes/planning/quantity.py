@@ -8,12 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats, Numbers, array_module, is_finite
+from altjax.arrays import Array, Floats, Numbers, array_module, concatenate, is_finite
 from altjax.bayes.posteriors.laplace import Whitening
 from altjax.bayes.priors.belief import BLOCK
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.bayes.priors.variables import Variables
-from altjax.compiling.batching import concatenate
 from altjax.compiling.kernels import balanced_kernel
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel

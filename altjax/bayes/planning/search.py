@@ -23,6 +23,7 @@ from altjax.design.judging.evaluation import Goal
 from altjax.design.optimum import optimize, origin_of
 from altjax.design.search.problem import Point
 from altjax.display.text import Summarised, Summary, Table, number
+from altjax.display.waiting import show_waits
 from altjax.errors import InputError
 from altjax.interface.model import AbstractModel
 from altjax.plans.layout import TOLERANCE, Layout, checked_layout, in_whole_units
@@ -169,7 +170,8 @@ def preposterior_search(
         max_replicates: The number of simulated tests of each plan at which to stop regardless,
             with a warning. The default is 65,536, and the minimum is 1,024.
         seed: The seed of the random numbers, 0 by default.
-        progress: Whether to show a progress bar. By default it is shown only in a terminal.
+        progress: Whether to show a progress bar, and to say what a long wait is for. By default a
+            terminal shows both, and a notebook shows only the second.
 
     Returns:
         A `PreposteriorRanking`, with the `best` plan, the labels of those `tied` with it, and a
@@ -202,6 +204,7 @@ def preposterior_search(
         inference of simple step-stress acceleration life testing plan under Weibull life
         distribution.
     """
+    show_waits(progress)
     asked = {"quantile": quantile, "quantity": quantity, "log": log, "at": at}
     criterion = PosteriorVariance(prior, **asked)
     named = NamedQuantity(quantile, quantity, log, at)

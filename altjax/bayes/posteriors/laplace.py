@@ -56,7 +56,10 @@ class LogPosterior(NamedTuple):
 
 
 def laplace(
-    log_density: Callable[[Array], Array], whitening: Whitening, start: Array, iterations: int
+    log_density: Callable[[Array], Array],
+    whitening: Whitening,
+    start: Array,
+    iterations: Array | int,
 ) -> tuple[Whitening, Array]:
     """Return the normal approximation at the mode near `start`, and whether a mode was found."""
     derivatives = derivatives_of(lambda x: log_density(whitening.out(x)))

@@ -1,20 +1,19 @@
 """The modes of a posterior: the one that samplers start from, and any that they would miss."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Floats, Numbers, is_finite
+from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Vector, is_finite
 from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
 from altjax.bayes.priors.belief import Belief
-from altjax.compiling.kernels import kernel
-from altjax.compiling.options import QUICK
+from altjax.bayes.priors.variables import Variables
 from altjax.errors import InputError
 from altjax.interface.batches import Batch
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
+from altjax.scope.precision import once_per_call
 
 _STARTS, _STARTS_IN_A_SURVEY, _NEWTON_STEPS = 48, 6, 500
 _NORMAL_QUARTILE_RANGE = 1.349
@@ -35,20 +34,43 @@ class Mode(NamedTuple):
         return np.linalg.norm(self.whitening.into(z), axis=-1)
 
 
+def modes_from(
+    model: AbstractModel,
+    variables: Variables,
+    data: Batch,
+    sets: Indices,
+    scale: Whitening,
+    starts: Numbers,
+    steps: int = _NEWTON_STEPS,
+) -> tuple[Whitening, Flags, Floats]:
+    """Seek a mode of each listed set's posterior from its start, in the coordinates `scale`.
+
+    The results are the normal approximations, whether each is at a mode, and the log density at
+    each start.
+    """
+    shared = (model, variables, scale)
+    whitening, has_mode, value = data.each(_mode, shared, sets, starts, np.full(len(sets), steps))
+    return Whitening(*map(np.array, whitening)), np.asarray(has_mode), np.asarray(value)
+
+
 def _mode(
-    density: LogPosterior, wide: Whitening, starts: Array, count: Array
+    model: AbstractModel,
+    observations: Observations,
+    variables: Variables,
+    scale: Whitening,
+    start: Vector,
+    steps: Array,
 ) -> tuple[Whitening, Array, Array]:
-    """The mode that the best of the first `count` starts leads to, and the density there."""
-
-    def better(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        value = density(starts[index])
-        return jnp.where(value > best[1], index, best[0]), jnp.maximum(value, best[1])
-
-    index, value = jax.lax.fori_loop(0, count, better, (jnp.zeros_like(count), -jnp.inf))
-    return *laplace(density, wide, starts[index], _NEWTON_STEPS), value
+    density = LogPosterior(model, variables, observations)
+    return *laplace(density, scale, start, steps), density(start)
 
 
-_find_mode = kernel(_mode, QUICK)
+def _search(
+    model: AbstractModel, prior: Belief, data: Batch, starts: Numbers, steps: int = _NEWTON_STEPS
+) -> tuple[Whitening, Flags, Floats]:
+    """Do as `modes_from` on one data set, in coordinates as wide as the prior."""
+    first, (wide, _) = np.zeros(len(starts), int), once_per_call(_starts, prior)
+    return modes_from(model, prior.variables, data, first, wide, starts, steps)
 
 
 def _starts(prior: Belief) -> tuple[Whitening, Floats]:
@@ -63,12 +85,11 @@ def _starts(prior: Belief) -> tuple[Whitening, Floats]:
     return Whitening(centre, np.diag(scale), np.diag(1 / scale)), starts
 
 
-def posterior_whitening(
-    model: AbstractModel, prior: Belief, observations: Observations
-) -> Whitening:
-    """Coordinates in which the posterior is roughly a standard normal, whatever the units."""
-    (wide, starts), density = _starts(prior), LogPosterior(model, prior.variables, observations)
-    whitening, has_mode, value = _find_mode(density, wide, starts, np.array(len(starts)))
+def posterior_whitening(model: AbstractModel, prior: Belief, data: Batch) -> Whitening:
+    """Coordinates in which one set's posterior is roughly a standard normal, in any units."""
+    starts = once_per_call(_starts, prior)[1]
+    best = starts[_search(model, prior, data, starts, 0)[2].argmax()]
+    whitening, (has_mode,), (value,) = _search(model, prior, data, best[None])
     if not is_finite(value):
         raise InputError(
             "The data have zero probability at every point of the prior that was tried. Check the "
@@ -79,33 +100,30 @@ def posterior_whitening(
             f"The posterior has no mode. The prior on {', '.join(prior.variables.unsampleable)} is "
             "improper, and these data do not determine the parameters. Give a proper prior."
         )
-    return jax.tree.map(np.asarray, whitening)
+    return Whitening(*(each[0] for each in whitening))
 
 
 def modes_of(
     model: AbstractModel,
     prior: Belief,
-    observations: Observations,
+    data: Batch,
     first: Whitening,
     count: int = _STARTS,
 ) -> list[Mode]:
-    """The distant modes that hold some of the posterior, largest first.
+    """The distant modes that hold some of one set's posterior, largest first.
 
     They are sought from `count` draws of the prior, and from as many points around `first`.
     """
-    (wide, starts), density = _starts(prior), LogPosterior(model, prior.variables, observations)
     around = np.random.default_rng(1).normal(size=(count, len(first.centre)))
     around = first.out(around * np.geomspace(3, 300, count)[:, None])
-
-    def search(start: Numbers) -> tuple[Whitening, Array, Array]:
-        return _find_mode(density, wide, np.broadcast_to(start, starts.shape), np.array(1))
-
+    starts = np.vstack([first.centre, prior.reference[0][:count], around])
+    ends, has_mode, _ = _search(model, prior, data, starts)
     found: list[Mode] = []
-    for start in (first.centre, *starts[:count], *around):
-        whitening, has_mode, _ = jax.tree.map(np.asarray, search(start))
-        if has_mode and all(each.distances(whitening.centre) > _APART for each in found):
+    for whitening in map(Whitening._make, zip(*(each[has_mode] for each in ends), strict=True)):
+        if all(each.distances(whitening.centre) > _APART for each in found):
             volume = np.sum(np.log(np.abs(np.diagonal(whitening.root))))
-            found.append(Mode(whitening, float(search(whitening.centre)[2] + volume)))
+            (height,) = _search(model, prior, data, whitening.centre[None], 0)[2]
+            found.append(Mode(whitening, float(height + volume)))
     logs = np.array([each.mass for each in found])
     masses = np.exp(logs - np.logaddexp.reduce(logs))
     kept = (index for index in np.argsort(-masses) if masses[index] > _LEAST_MASS)
@@ -132,16 +150,14 @@ def second_mode_warning(model: AbstractModel, prior: Belief, mode: Mode) -> str:
 
 
 def distant_modes_warning(
-    model: AbstractModel, prior: Belief, tests: Batch, typical: Whitening
+    model: AbstractModel, prior: Belief, tests: Sequence[Batch], typical: Whitening
 ) -> list[str]:
     """Warn if the posterior of any of a few simulated tests has distant modes.
 
     Each such posterior is sampled around one mode only. A second mode that is rare among the tests
     can be missed.
     """
-    each = (
-        modes_of(model, prior, tests.one(at), typical, _STARTS_IN_A_SURVEY) for at in tests.every
-    )
+    each = (modes_of(model, prior, test, typical, _STARTS_IN_A_SURVEY) for test in tests)
 
     def parameters(z: Numbers) -> Floats:
         return np.array([*prior.variables.complete(model, z).values()], float)
@@ -157,7 +173,7 @@ def distant_modes_warning(
 
     several = sum(len(modes) > 1 and differ(*modes) for modes in each)
     return [
-        f"The posterior has modes that lie far apart in {several} of {tests.sets} surveyed "
+        f"The posterior has modes that lie far apart in {several} of {len(tests)} surveyed "
         "simulated tests. Each posterior is sampled around one mode, so the results may be far "
         "off. Narrow the prior to one mode, or make it order a mixture's components."
     ] * bool(several)

@@ -590,7 +590,7 @@ class Posterior(Summarised, Generic[A]):
         if self.prior is None:
             return None
         observations, belief = self.model.prepare(self.data).padded(), belief_of(self.prior)
-        whitening = posterior_whitening(self.model, belief, observations)
+        whitening = posterior_whitening(self.model, belief, Single(observations))
         return LogPosterior(self.model, belief.variables, observations), whitening
 
     @cached_property

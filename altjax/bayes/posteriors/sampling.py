@@ -23,7 +23,9 @@ from altjax.bayes.priors.belief import values_at
 from altjax.bayes.priors.prior import Prior, belief_of, checked_prior
 from altjax.compiling.memory import require_room
 from altjax.display.progress import progress_bar
+from altjax.display.waiting import show_waits
 from altjax.errors import warn
+from altjax.interface.batches import Single
 from altjax.interface.fitting import errors_of
 from altjax.interface.model import AbstractModel, require_model
 from altjax.model.accuracy import Errors, refined
@@ -75,7 +77,8 @@ def posterior(
         seed: The seed of the random numbers, 0 by default.
         profiles: For a table of step-stress data, the `Profile` that the units followed, or a dict
             of profiles by name. By default the stresses are those in the data.
-        progress: Whether to show a progress bar. By default it is shown only in a terminal.
+        progress: Whether to show a progress bar, and to say what a long wait is for. By default a
+            terminal shows both, and a notebook shows only the second.
         meant: The name of a check whose warning you accept, or a list of them, such as
             `"extrapolation"`. A result that does not seem physical gives a warning, which names its
             check. By default every check is made.
@@ -105,6 +108,7 @@ def posterior(
         Hoffman and Gelman (2014), The No-U-Turn sampler: adaptively setting path lengths in
         Hamiltonian Monte Carlo, Journal of Machine Learning Research 15, 1593-1623.
     """
+    show_waits(progress)
     chains = whole("chains", chains, limit=limits.CHAINS)
     draws = whole("draws", draws, 10, limits.DRAWS)
     warmup = whole("warmup", warmup, 20, limits.DRAWS)
@@ -121,19 +125,19 @@ def posterior(
     require_room(needed, f"Keeping {chains:,} chains of {draws:,} draws", "Ask for fewer draws")
 
     def whitened(model: ModelType) -> tuple[Whitening, Errors]:
-        whitening = posterior_whitening(model, belief_of(prior), observations)
+        whitening = posterior_whitening(model, belief_of(prior), Single(observations))
         if not model.needs_quadrature(observations):
             return whitening, Errors()
         params = variables.complete(model, whitening.centre)
         return whitening, errors_of(model, params, observations)
 
     model, whitening = refined(model, whitened)
-    modes = modes_of(model, belief_of(prior), observations, whitening)
+    modes = modes_of(model, belief_of(prior), Single(observations), whitening)
     if modes and modes[0].distances(whitening.centre) > 1:
         whitening = modes[0].whitening
     shared = (LogPosterior(model, variables, observations), whitening, np.float64(target_accept))
     runs = []
-    with progress_bar("Chains", chains, progress) as advance:
+    with progress_bar("chains", chains, progress) as advance:
         for index in np.arange(chains, dtype=np.uint32):
             runs.append([np.asarray(each) for each in run(*shared, root, index)])
             advance(1)

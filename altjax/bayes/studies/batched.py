@@ -27,14 +27,14 @@ from altjax.bayes.posteriors.importance import (
     sobol,
     without_lost,
 )
-from altjax.bayes.posteriors.laplace import LogPosterior, Whitening, laplace
+from altjax.bayes.posteriors.laplace import LogPosterior, Whitening
 from altjax.bayes.posteriors.losses import Loss, estimate_under
-from altjax.bayes.posteriors.modes import distant_modes_warning, posterior_whitening
+from altjax.bayes.posteriors.modes import distant_modes_warning, modes_from, posterior_whitening
 from altjax.bayes.posteriors.remote import falls, remote_points, with_logs
 from altjax.bayes.posteriors.tilting import tilted_log_means
 from altjax.bayes.priors.belief import Belief
 from altjax.bayes.priors.variables import Variables
-from altjax.compiling.batching import Blocking
+from altjax.compiling.cores import ROWS_IN_THE_CACHE
 from altjax.errors import InputError
 from altjax.estimation.resampling.scenario import SAMPLER
 from altjax.estimation.solving.newton import Solution
@@ -45,7 +45,7 @@ from altjax.interface.observations import Observations
 from altjax.interface.status import Status
 from altjax.model.target import Target
 from altjax.scope.settings import replicate_key
-from altjax.simulation.procedure import Findings, Setting
+from altjax.simulation.procedure import POSTERIORS_IN_A_BLOCK, Findings, Setting
 
 NEAR, WIDE = 1024, 64
 """The numbers of points in a set: near the mode, and from each of the two wide distributions."""
@@ -53,7 +53,6 @@ LEAST_ESS = 300
 _SETS = (1, 2, 8, 32)
 """The numbers of sets that are tried in turn, while the effective sample size is too low."""
 _WIDENING, _NEWTON_STEPS, _POOL, _PILOTS = 3.0, 60, 8192, 8
-_BLOCK = 128
 
 
 class Sampler(NamedTuple):
@@ -79,13 +78,6 @@ class Points(NamedTuple):
     linked: Floats
     remote_log_density: Floats
     remote_linked: Floats
-
-
-def _mode(
-    model: AbstractModel, observations: Observations, variables: Variables, typical: Whitening
-) -> tuple[Whitening, Array]:
-    density = LogPosterior(model, variables, observations)
-    return laplace(density, typical, jnp.asarray(typical.centre), _NEWTON_STEPS)
 
 
 def _points(
@@ -146,7 +138,8 @@ class Weighing:
         pool = None if variables.unsampleable else pool[np.argsort(pool[:, 0])]
         net = (sobol(NEAR, variables.size, 0) * 2**BITS).astype(np.uint32)
         sampler = Sampler(variables, setting.targets, net, pool, scenario.seed)
-        search, pilots = Search({}, 0, 1, 0, True), scenario.stack(range(_PILOTS))
+        search, first = Search({}, 0, 1, 0, True), scenario.stack(range(_PILOTS))
+        pilots = [first.take(slice(index, index + 1)) for index in range(_PILOTS)]
         typical = _first_posterior(scenario.fit_model, prior, pilots)
         warnings = distant_modes_warning(scenario.fit_model, prior, pilots, typical)
         return cls(setting, search, sampler, typical, tuple(variants), warnings)
@@ -157,14 +150,17 @@ class Weighing:
 
     @property
     def block(self) -> int:
-        return _BLOCK * jax.local_device_count()
+        return POSTERIORS_IN_A_BLOCK * jax.local_device_count()
 
     def findings(self, data: Stack, span: range) -> Findings:
         model, targets = self.setting.scenario.fit_model, self.setting.targets
-        near, has_mode = data.each(_mode, (model, self.sampler.variables, self.typical), data.every)
-        near, proper = Whitening(*map(np.array, near)), has_mode | (self.sampler.pool is not None)
-        # Each replicate's points are vectorised, so a chunk is one replicate.
-        data = replace(data, blocking=Blocking(NEAR, data.blocking.workers, 1))
+        variables, starts = self.sampler.variables, np.tile(self.typical.centre, (data.sets, 1))
+        near, has_mode, _ = modes_from(
+            model, variables, data, data.every, self.typical, starts, _NEWTON_STEPS
+        )
+        proper = has_mode | (self.sampler.pool is not None)
+        # Each replicate's points are vectorised, so on a CPU one replicate fills the cache.
+        data = replace(data, blocking=replace(data.blocking, rows=ROWS_IN_THE_CACHE, asked=None))
         figures = np.full((len(self.variants), len(targets), 4, len(span)), np.nan)
         caveats, sizes = np.zeros(figures[:, :, 0].shape, bool), np.where(proper, 0.0, np.nan)
         for stage, sets in enumerate(_SETS):
@@ -242,12 +238,12 @@ class Weighing:
         return figures, caveats
 
 
-def _first_posterior(model: AbstractModel, prior: Belief, pilots: Stack) -> Whitening:
+def _first_posterior(model: AbstractModel, prior: Belief, pilots: Sequence[Stack]) -> Whitening:
     """Whiten by the first pilot whose posterior has a mode. With an improper prior, some do not."""
-    for index in range(1, pilots.sets):
+    for pilot in pilots[1:]:
         with contextlib.suppress(InputError):
-            return posterior_whitening(model, prior, pilots.one(index))
-    return posterior_whitening(model, prior, pilots.one(0))
+            return posterior_whitening(model, prior, pilot)
+    return posterior_whitening(model, prior, pilots[0])
 
 
 def _refitted(root: Numbers, z: Floats, weights: Floats) -> Whitening:

@@ -17,7 +17,8 @@ from altjax.arguments import require_positive, whole
 from altjax.arrays import Array, Floats, Real
 from altjax.cli.options.flags import Benchmarking
 from altjax.cli.running import Answer
-from altjax.compiling.batching import Blocking, available_workers, study_size
+from altjax.compiling.batching import Blocking, division_here
+from altjax.compiling.threads import available_workers
 from altjax.display.text import Summary, Table
 from altjax.distributions.base import Distribution
 from altjax.distributions.classic import Weibull
@@ -89,7 +90,8 @@ _WORK = {
 def run(flags: Benchmarking) -> Answer:
     seconds = 1.0 if flags.seconds is None else flags.seconds
     require_positive("--seconds", seconds)
-    usual = Blocking.for_rows(study_size(_UNITS)).chunk_size
+    rows = division_here().rows_for(_UNITS, 1)
+    usual = Blocking(rows, limits.REPLICATES.most).division.chunk_size
     asked = flags.chunk_size or (usual // 4, usual, 4 * usual)
     sizes = [whole("--chunk-size", each, limit=limits.CHUNK_SIZE) for each in asked]
     rows = []

@@ -270,10 +270,10 @@ def _over_runs(
         )
     model = fixed_at(model, params)
     experiment = experiment_of(model, params, plan)
-    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
+    model = with_fine_ramps(model, params, experiment.layout)
     shared = (model, params, experiment, checked_seed(seed))
     indices = np.arange(whole("replicates", replicates, 100, limits.RESAMPLES), dtype=np.uint32)
-    return blocking.shared_out(lambda some: blocking.run(per_chunk, shared, some), indices)
+    return experiment.blocking(len(indices)).run(per_chunk, shared, indices)
 
 
 def observed_informations(

@@ -18,8 +18,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from altjax.arrays import Array, Flags, Floats, Numbers
-from altjax.compiling.batching import in_threads
 from altjax.compiling.kernels import balanced_kernel, kernel
+from altjax.compiling.threads import in_threads
 from altjax.design.constraints.statistical import Candidate, Constraint
 from altjax.design.judging.evaluation import RIDGE, Goal
 from altjax.design.search.space import Space

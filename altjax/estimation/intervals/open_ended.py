@@ -6,7 +6,7 @@ so it has two ends even where that plateau is nearly as high, or higher.
 
 import numpy as np
 
-from altjax.compiling.batching import stacked
+from altjax.arrays import stacked
 from altjax.estimation.intervals.profile import IN_A_STUDY, HalfProfiles
 from altjax.estimation.intervals.wald import tail_scores
 from altjax.estimation.solving.newton import Solution

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Literal, NamedTuple, TypeGuard
@@ -13,10 +13,9 @@ import numpy as np
 
 from altjax.arguments import require_level
 from altjax.arrays import Array, FloatOrArray, Floats, Matrix, Numbers, Vector
-from altjax.compiling.kernels import balanced_kernel, kernel
+from altjax.compiling.kernels import kernel
 from altjax.display.text import Summarised, Summary, Table, number
 from altjax.errors import require_known
-from altjax.estimation.solving.newton import Solution
 from altjax.model.parameters import on_bound
 from altjax.model.specification import Specification
 from altjax.model.target import Parameter, Target
@@ -161,37 +160,7 @@ def linked_with_se(
 _linked_with_se = kernel(linked_with_se)
 
 
-@balanced_kernel
-def _in_batch(
-    targets: tuple[Target, ...], model: Specification, u: Array, covariance: Array | None
-) -> list[tuple[Array, Array]]:
-    def one(target: Target, u: Vector, covariance: Matrix | None) -> tuple[Array, Array]:
-        if covariance is not None:
-            return linked_with_se(target, model, u, covariance)
-        linked = target.linked(model, model.space.constrain(u))
-        return linked, linked * jnp.nan
-
-    return jax.vmap(lambda *fit: [one(each, *fit) for each in targets])(u, covariance)
-
-
-def linked_in_batch(
-    targets: Sequence[Target], model: Specification, size: int, with_se: bool, found: Solution
-) -> tuple[Floats, Floats]:
-    """The values and their standard errors, by target, element and fit.
-
-    Each call of the kernel takes `size` fits. Targets that are estimated parameters come first.
-    """
-    u, covariance, count = found.u, found.covariance, len(found.u)
-    parts = [delta_method(each, model, u, covariance) for each in targets if _is_free(each, model)]
-    if others := tuple(targets[len(parts) :]):
-        filled = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
-        runs = (_in_batch(others, model, u[i], covariance[i] if with_se else None) for i in filled)
-        parts += jax.tree.map(lambda *each: np.concatenate(each)[:count], *runs)
-    linked, se = (np.moveaxis(np.array(each), 1, -1) for each in zip(*parts, strict=True))
-    return linked, se
-
-
-def _is_free(target: Target, model: Specification) -> TypeGuard[Parameter]:
+def is_estimated(target: Target, model: Specification) -> TypeGuard[Parameter]:
     return isinstance(target, Parameter) and target.name in model.parameter_names
 
 
@@ -199,7 +168,7 @@ def delta_method(
     target: Target, model: Specification, u: Numbers, covariance: Numbers
 ) -> tuple[Floats, Floats]:
     """`linked_with_se` as NumPy arrays. An estimated parameter needs no kernel."""
-    if _is_free(target, model):
+    if is_estimated(target, model):
         index = model.parameter_names.index(target.name)
         held = on_bound(model.space, u)[..., index]
         return np.asarray(u[..., index]), np.sqrt(

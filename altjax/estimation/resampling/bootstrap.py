@@ -8,8 +8,9 @@ from typing import ClassVar, Self
 import jax
 import numpy as np
 
-from altjax.arrays import Array, Flags, Floats, Vector
-from altjax.compiling.batching import Blocking, concatenate
+from altjax.arrays import Array, Flags, Floats, Vector, concatenate
+from altjax.compiling.batching import Blocking
+from altjax.display.waiting import doing
 from altjax.errors import warn
 from altjax.estimation.resampling.bounds import Resamples
 from altjax.estimation.solving.driver import DataSets, in_blocks
@@ -67,15 +68,18 @@ class Bootstrap:
             return fitter.solve_near(data, resampling.origins(span)), scores
 
         count = len(resampling.u) * resampling.each
-        found = in_blocks(work, resampling, range(count), resampling.blocking.even_size(count))
-        return cls(resampling, fitter.model, *concatenate(found))
+        found = in_blocks(
+            work, resampling, range(count), resampling.blocking.division.even_size(count)
+        )
+        with doing("fitting bootstrap resamples"):
+            return cls(resampling, fitter.model, *concatenate(found))
 
     @property
     def converged(self) -> Flags:
         return np.asarray(self.solution.status == Status.CONVERGED)
 
     def resamples(self, linked: Floats, se: Floats, with_scores: bool) -> Resamples:
-        """Arrange the values that `linked_in_batch` gives for `solution` by fit and resample."""
+        """Arrange the values that `Linking` gives for `solution` by fit and resample."""
         shape = (len(self.resampling.u), self.resampling.each)
         values, errors = (np.where(self.converged, each, np.nan) for each in (linked, se))
         if self._at_infinity.any() and self.converged.any():

@@ -8,8 +8,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from altjax.compiling.batching import Blocking, padded_size
+from altjax.compiling.batching import Blocking
+from altjax.compiling.devices import BYTES_PER_DRAWN_ROW
 from altjax.compiling.memory import require_room
+from altjax.compiling.options import FOR_DRAWS
+from altjax.compiling.sizes import padded_size
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.solving.driver import DataSets
 from altjax.estimation.solving.fitters import Fitter
@@ -24,8 +27,6 @@ from altjax.model.specification import with_fineness
 from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import SHORT_RULE
 
-BYTES_PER_DRAWN_ROW = 40
-"""This allows for the copy that a kernel is given."""
 RESAMPLES, SAMPLER = np.uint32(2**32 - 1), np.uint32(2**32 - 2)
 """The random streams of a replicate's key that drawing its data does not use."""
 
@@ -50,7 +51,7 @@ class Scenario(DataSets):
     def require_room(self, threads: int, allowed: float = math.inf) -> None:
         """Raise unless this machine can draw and fit a block on each of so many threads."""
         blocking, parameters = self.blocking, len(self.fit_model.parameter_names)
-        at_once = threads * blocking.chunk_size * jax.local_device_count()
+        at_once = threads * blocking.division.least_chunk * jax.local_device_count()
         padding = max(blocking.rows / self.experiment.units, 1)
         working = at_once * padding * working_bytes(self.experiment.layout, parameters)
         held = threads * blocking.size * blocking.rows * BYTES_PER_DRAWN_ROW
@@ -64,9 +65,8 @@ class Scenario(DataSets):
 
     def drawn(self, per_chunk: Callable[..., object], shared: Shared, *each: np.ndarray) -> Stack:
         """Run a kernel that draws one data set for each element of the arrays."""
-        blocking = self.blocking
-        varying = blocking.shared_out(lambda *some: blocking.draw(per_chunk, shared, some), *each)
-        return replace(self.experiment.stacked(varying), blocking=blocking)
+        varying = self.blocking.tuned(FOR_DRAWS).keep(per_chunk, shared, each)
+        return replace(self.experiment.stacked(varying), blocking=self.blocking)
 
     def unsurveyed_fitter(self, estimator: Estimator, starts: Starts = AUTOMATIC) -> Fitter:
         stress = self.experiment.layout.stress

@@ -12,10 +12,11 @@ from altjax import limits
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Array, Floats, Indices
 from altjax.compiling.batching import Blocking
+from altjax.compiling.devices import BYTES_PER_DRAWN_ROW
 from altjax.compiling.memory import require_room
 from altjax.estimation.estimator import Estimator
 from altjax.estimation.resampling.bootstrap import Bootstrap, Resampling
-from altjax.estimation.resampling.scenario import BYTES_PER_DRAWN_ROW, RESAMPLES, Scenario
+from altjax.estimation.resampling.scenario import RESAMPLES, Scenario
 from altjax.estimation.solving.fitters import Fitter
 from altjax.interface.batches import Stack
 from altjax.interface.experiment import Experiment, with_fine_ramps
@@ -97,7 +98,7 @@ def by_weights(
 ) -> Bootstrap:
     count = whole("resamples", resamples, _FEWEST_REWEIGHTED, limits.RESAMPLES)
     random = np.random.default_rng(whole("seed", seed, 0, None))
-    blocking = Blocking.for_rows(len(observations.count))
+    blocking = Blocking(len(observations.count), count)
     way = Reweighted(u[None], count, blocking, observations, random)
     return Bootstrap.run(way, Fitter.of(model, observations.stress).suited_to(observations))
 
@@ -118,11 +119,11 @@ def by_rerunning(
     )
     model, plan = model.plan_behind(observations, given)
     experiment = experiment_of(model, params, plan).for_a_study(model, None, count)
-    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking
+    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking(count)
     scenario = Scenario(model, params, experiment, model, checked_seed(seed), blocking)
     needed = count * blocking.rows * BYTES_PER_DRAWN_ROW
     require_room(needed, f"Keeping {count:,} resamples", "Ask for fewer resamples")
-    runs = scenario.stack(range(count))
+    runs = scenario.stack(range(count)).on_the_host()
     model.require_same_test(observations, runs, experiment.layout)
     return Bootstrap.run(
         Rerun(u[None], count, blocking, runs), scenario.unsurveyed_fitter(estimator)

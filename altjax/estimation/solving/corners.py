@@ -6,8 +6,7 @@ derivatives finishes the run. Its estimate has no standard errors.
 
 import numpy as np
 
-from altjax.arrays import Array, Floats, Indices, Vector, is_finite
-from altjax.compiling.batching import stacked
+from altjax.arrays import Array, Floats, Indices, Vector, is_finite, stacked
 from altjax.compiling.kernels import kernel
 from altjax.estimation.solving.newton import Objective, Solution, objective_at
 from altjax.estimation.solving.runs import redone

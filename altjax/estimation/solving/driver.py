@@ -3,10 +3,11 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from altjax.compiling.batching import Blocking, in_threads
+from altjax.compiling.batching import Blocking
+from altjax.compiling.threads import in_threads
 from altjax.interface.batches import Stack
 from altjax.scope.settings import standard_settings
 
@@ -34,7 +35,7 @@ class Sliced(DataSets):
     blocking: Blocking
 
     def stack(self, span: range) -> Stack:
-        return self.take(slice(span.start, span.stop, span.step))
+        return replace(self.take(slice(span.start, span.stop, span.step)), blocking=self.blocking)
 
 
 def spans(whole: range, size: int) -> Iterator[range]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from altjax.arrays import Flags, Floats, Indices, is_nan
+from altjax.arrays import Flags, Floats, Indices, Tree, is_nan
 from altjax.estimation.solving.newton import Solution
 from altjax.interface.status import Status
 
@@ -64,14 +64,27 @@ def column_of(ends: Solution, which: Indices) -> Solution:
     return jax.tree.map(lambda each: each[np.arange(len(which)), which], ends)
 
 
-def redone(found: Solution, among: Flags, again: Callable[[Indices], Solution]) -> Solution:
-    """Replace the flagged entries by the results of `again`."""
+def redone(found: Tree, among: Flags, again: Callable[[Indices], Tree]) -> Tree:
+    """Replace the flagged entries of each array by the results of `again`."""
     if not among.any():
         return found
-    found, places = Solution(*map(np.array, found)), np.flatnonzero(among)
-    for whole_batch, part in zip(found, again(places), strict=True):
+    found, places = jax.tree.map(np.array, found), np.flatnonzero(among)
+    for whole_batch, part in zip(*map(jax.tree.leaves, (found, again(places))), strict=True):
         whole_batch[places] = part
     return found
+
+
+def is_contested(ends: Solution, found: Solution) -> Flags:
+    """Flag the maxima in `found` for which some run ended higher, or at another maximum."""
+    is_above = values_of(ends) > found.log_likelihood[:, None] + SAME_VALUE
+    is_elsewhere = is_maximum(ends) & ~same_place(ends, found)
+    return is_maximum(found) & np.any(is_above | is_elsewhere, axis=1)
+
+
+def has_changed(before: Solution, after: Solution) -> Flags:
+    """Flag the sets whose estimate or covariance is no longer the same."""
+    old, new = (np.hstack([x.u, x.covariance.reshape(len(x.u), -1)]) for x in (before, after))
+    return np.any(old.view(np.int64) != new.view(np.int64), axis=1)
 
 
 def beside(old: Floats, new: Floats, among: Flags) -> Floats:

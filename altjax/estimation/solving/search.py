@@ -18,14 +18,14 @@ import numpy as np
 
 from altjax import limits
 from altjax.arguments import whole
-from altjax.arrays import Floats, Indices
-from altjax.compiling.batching import concatenate
+from altjax.arrays import Floats, Indices, concatenate
 from altjax.errors import InputError
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.runs import (
     SAME_VALUE,
     beside,
     column_of,
+    is_contested,
     is_maximum,
     is_unconfirmed,
     log_generalised_variance,
@@ -139,15 +139,12 @@ class Search:
         in_two, log_variances = count > _FIRST_SURVEYED and self.starts > _STARTS_A_PARAMETER, []
         for sample in np.split(np.arange(count), [_FIRST_SURVEYED] * in_two):
             ends = self._run_from(runner, sample, range(self.starts))
-            at_maximum, values = is_maximum(ends), values_of(ends)
-            above = values > values[:, :1] + SAME_VALUE
             first = column_of(ends, np.zeros_like(sample))
-            elsewhere = at_maximum & ~same_place(ends, first)
-            if not self.automatic or np.any(at_maximum[:, :1] & (above | elsewhere)):
+            if not self.automatic or is_contested(ends, first).any():
                 if self.truth:
                     ends = self._run_from(from_start(self.start), sample, range(self.starts))
                 return self._in_full(ends)
-            log_variances.extend(log_generalised_variance(first)[at_maximum[:, 0]])
+            log_variances.extend(log_generalised_variance(first)[is_maximum(first)])
         largest = -np.inf
         if log_variances:
             largest = max(np.median(log_variances) + _NEAR_THE_MEDIAN, *log_variances)
@@ -188,23 +185,33 @@ class Search:
             )
         return found
 
-    def run(self, from_start: From, sets: int, named: Naming) -> Solution:
-        """The estimate for each of the data sets from 0 up to `sets`."""
-        runner, every = from_start(self.start), np.arange(sets)
-        if not self.retries:
-            return runner(every, None)
+    @property
+    def lone_start(self) -> dict[str, np.float64] | None:
+        """The true values, if one run from them settles most data sets."""
+        return self.truth if self.starts == 1 else None
+
+    def run(self, from_start: From, sets: int, named: Naming, first: Solution | None) -> Solution:
+        """The estimate for each of the data sets from 0 up to `sets`.
+
+        `first` holds the direct fits, or the runs from `lone_start`, if the search has either.
+        """
+        if first is not None and not self.retries:
+            return first
+        runner = from_start(self.start)
         searched = functools.partial(self.searched, runner, named)
-        if self.truth is None or self.starts > 1:
-            found = searched(every)
+        if first is None:
+            found = searched(np.arange(sets))
         else:
-            found = column_of(self._run_from(from_start(self.truth), every, range(1)), 0 * every)
-            found = redone(found, ~is_maximum(found), searched)
+            found = redone(first, ~is_maximum(first), searched)
         # A second maximum that is too rare for the survey tends to occur where the first is flat.
-        imprecise = is_maximum(found) & (
-            log_generalised_variance(found) > self.largest_log_variance
-        )
+        doubted = is_maximum(found) & (log_generalised_variance(found) > self.largest_log_variance)
+        if self.truth and doubted.any():
+            # These are surveyed as the first sets were, so a pilot fit seldom has to be compiled.
+            some = np.flatnonzero(doubted)
+            ends = self._run_from(from_start(self.truth), some, range(self.retries))
+            doubted[some] = is_contested(ends, found.take(some))
         in_full = replace(self, starts=self.retries)
-        return redone(found, imprecise, functools.partial(in_full.searched, runner, named))
+        return redone(found, doubted, functools.partial(in_full.searched, runner, named))
 
     def searched(self, runner: Runner, named: Naming, indices: Indices) -> Solution:
         """The estimates for these data sets, from `starts` runs and any further rounds."""

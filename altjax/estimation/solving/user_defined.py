@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax import limits
-from altjax.arrays import Array, Indices, Vector
+from altjax.arrays import Array, Vector
 from altjax.errors import InputError, require_all_known
 from altjax.estimation.estimator import Estimator, Sample, defines, has_errors, is_likelihood
 from altjax.estimation.solving.fitters import Fitter
 from altjax.estimation.solving.newton import Solution
 from altjax.estimation.solving.search import AUTOMATIC, Search, Starts
-from altjax.interface.batches import Batch, Stack
+from altjax.interface.batches import Batch, Shared, Stack
 from altjax.interface.model import AbstractModel
 from altjax.interface.observations import Observations
 from altjax.interface.status import Status
@@ -103,9 +103,9 @@ class _UserDefined(Fitter):
     def prepared(self, data: Stack) -> Stack:
         return data.blocks(slice(self.blocks))
 
-    def solve_prepared(self, data: Stack) -> Solution:
+    def _is_checked(self, data: Stack) -> bool:
         # The quadrature rule was fixed when the code was traced.
-        return self._searched(data)
+        return False
 
     def _finished(self, data: Batch, found: Solution) -> Solution:
         if self.has_errors:
@@ -124,8 +124,9 @@ class _ByFormula(_UserDefined):
     def suited_to(self, observations: Observations) -> Self:
         return self
 
-    def _directly(self, data: Batch, sets: Indices) -> Solution:
-        return data.each(_by_formula, (self.model, self.formula), sets)
+    @property
+    def _direct(self) -> tuple[Callable[..., Solution], Shared]:
+        return _by_formula, (self.model, self.formula)
 
 
 def _by_formula(

@@ -17,8 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax import limits
-from altjax.arrays import Array, Flags, Floats, Indices
-from altjax.compiling.batching import concatenate
+from altjax.arrays import Array, Flags, Floats, Indices, concatenate
 from altjax.compiling.kernels import balanced_kernel, kernel
 from altjax.distributions.reach import HIGHEST
 from altjax.errors import InputError

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from altjax.arrays import Array, Numbers, Real, is_nan
-from altjax.compiling.batching import study_size
+from altjax.compiling.batching import division_here
 from altjax.compiling.kernels import kernel
 from altjax.distributions.base import defines
 from altjax.errors import InputError, warn
@@ -31,8 +31,6 @@ from altjax.scope.precision import is_traced
 from altjax.scope.settings import replicate_key
 from altjax.stress.exposure import Stress, Varying, so_far
 
-_MOST_WASTED_ROWS = 10_000_000
-"""Padding on this scale takes about as long as compiling for a closer size."""
 _TRIALS = 64
 
 
@@ -70,16 +68,16 @@ class LifeTest(Experiment):
         return self
 
     def for_a_study(self, true: Specification, fitted: Specification | None, fits: int) -> Self:
-        """Pad the test with spare units, so that the cells of a table share their kernels."""
+        """Pad the test to a size that suits the device, so that similar tests share kernels."""
         assert isinstance(true, LifeModel)
-        size, layout = len(self.group), self.layout
-        spare = study_size(size) - size
+        group, layout, units = self.group, self.layout, self.units
         # What a sampler other than inversion draws may depend on the size of its array.
-        if defines(true.distribution, "sample") or spare * fits > _MOST_WASTED_ROWS:
-            spare = 0
+        if not defines(true.distribution, "sample"):
+            spare = division_here().rows_for(units, fits) - units
+            group = np.pad(group[:units], (0, spare), constant_values=-1)
         costly = isinstance(fitted, LifeModel) and fitted.distribution.costly_survival
         counted = costly and not any(layout.inspected) and all(map(_few_stops, layout.censorings))
-        return type(self)(layout, np.pad(self.group, (0, spare), constant_values=-1), counted)
+        return type(self)(layout, group, counted)
 
     def fates(self, model: LifeModel, params: Params, key: Array) -> Fates:
         stress, group, times = self.layout.stress, jnp.maximum(self.group, 0), []

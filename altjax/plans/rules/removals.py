@@ -14,7 +14,7 @@ import numpy as np
 from altjax import limits
 from altjax.arguments import Free, require, require_fraction, whole
 from altjax.arrays import Array, Flags, Floats, Indices, Numbers, Real
-from altjax.compiling.batching import study_size
+from altjax.compiling.sizes import study_size
 from altjax.display.text import number
 from altjax.errors import InputError
 from altjax.plans.rules.censoring import Censoring, Rule, Slack, TypeII, not_exact, slack
