@@ -306,26 +306,37 @@ class _Outlook(NamedTuple):
 
 @kernel
 def _outlook(
-    model: AbstractModel, params: Params, layout: Layout, earlier: Array
+    model: AbstractModel, params: Params, layout: Layout, earlier: Array, known: Array | None
 ) -> tuple[_Outlook, Errors]:
-    matrix, errors = information(model, params, layout)
+    matrix, errors = information(model, params, layout) if known is None else (known, Errors())
 
     def variances(ridge: Real) -> Array:
         return Precision(model, params, invert(matrix + earlier, ridge)).covariance.diagonal()
 
     inspections = jnp.zeros(0) if layout.inspections is None else layout.inspection_times()
-    outlook = model.expected(params, layout)
+    # The time on test is an integral that no schedule shows, so it is not compiled.
+    outlook = model.expected(params, layout)._replace(time_on_test=None)
     spreads = jax.vmap(variances)(RIDGE * np.array([1.0, 10.0]))
     return _Outlook(outlook, spreads, inspections), errors
 
 
 def schedule_of(
-    model: AbstractModel, params: Params, layout: Layout, earlier: Real = 0.0
+    model: AbstractModel,
+    params: Params,
+    layout: Layout,
+    earlier: Real = 0.0,
+    known: Numbers | None = None,
 ) -> Schedule:
-    """Build the schedule of a layout. `earlier` is the information from an earlier test."""
+    """Build the schedule of a layout.
+
+    `earlier` is the information from an earlier test, and `known` is the layout's own in whole
+    units, if a search has computed it.
+    """
     layout, size = in_whole_units(layout), len(model.parameter_names)
     run, earlier = layout.with_whole_counts(), earlier + np.zeros((size, size))
-    model, found = refined(snapshot(model), lambda model: _outlook(model, params, run, earlier))
+    model, found = refined(
+        snapshot(model), lambda model: _outlook(model, params, run, earlier, known)
+    )
     outlook: _Outlook = jax.device_get(found)
     groups = tuple(_group(model, layout, outlook, index) for index in range(len(layout.shares)))
     variances, with_larger_ridge = outlook.variances

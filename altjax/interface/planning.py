@@ -40,8 +40,8 @@ class Expected(NamedTuple):
     """The log probability that no unit fails, divided by the number of units."""
     end: Array
     """The time at which the group's test ends."""
-    time_on_test: Array
-    """The time until the unit fails or leaves."""
+    time_on_test: Array | None
+    """The time until the unit fails or leaves. Only a budget needs it, so a schedule drops it."""
     inspections: Array
     """The number of inspections."""
     by_mode: Mapping[str, Array] = {}

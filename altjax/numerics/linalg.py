@@ -11,6 +11,8 @@ from altjax.arrays import Array, Matrix, Numbers, Real, Scalar, Vector
 _TINY = 1e-290
 _LEAST_PIVOT = 1e-15
 _SMALL = 8
+_UNROLLED = 3
+"""Unrolling the elimination of a larger matrix costs more in compilation than it saves."""
 
 
 def matmul(left: Numbers, right: Numbers) -> Array:
@@ -60,7 +62,7 @@ def invert(matrix: Matrix, ridge: Real = 0.0) -> Inverse:
         found = row[size:] / jnp.sqrt(firm), pivot / diagonal[index]
         return work - (work[:, index] / firm)[:, None] * row, found
 
-    if size > _SMALL:
+    if size > _UNROLLED:
         _, (root, pivots) = jax.lax.scan(eliminate, work, jnp.arange(size))
         return Inverse(root, jnp.minimum(jnp.min(pivots), 1.0))
     rows, least = [], jnp.array(1.0)

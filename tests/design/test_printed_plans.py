@@ -324,3 +324,13 @@ def test_a_spare_group_need_not_have_failures():
     every = itertools.product(itertools.combinations(dial.set_points, 2), range(1, 30))
     allowed = [(x, [k, 30 - k]) for x, k in every if min(failing(x) * [k, 30 - k]) >= 5]
     assert best.value == pytest.approx(min(at_use(*each) for each in allowed), rel=5e-4)
+
+
+def test_an_optimums_standard_errors_are_those_of_the_plan_in_whole_units():
+    plan = aj.plans.two_level(31, Free(0, 0.9), 1, Free(0, 1), aj.TypeI(30))
+    best = aj.optimize(EXPONENTIAL, LINE, plan)
+    x, units = np.array([best.choices["low"], 1.0]), np.array(best.units)
+    failures = units * -np.expm1(-30 / (20 * np.exp(-2 * x)))
+    information = np.einsum("g,ig,jg", failures, [x**0, x], [x**0, x])
+    expected = np.sqrt(np.diag(np.linalg.inv(information))) * [20, 1]
+    assert [*best.schedule.se.values()] == pytest.approx(expected, rel=1e-6)

@@ -234,6 +234,7 @@ class Budget(Constraint):
 
     def slacks(self, candidate: Candidate) -> Array:
         units, expected = candidate.units, candidate.expected
+        assert expected.time_on_test is not None
         amounts = {
             "per_unit": candidate.layout.n,
             "per_time": jnp.minimum(jnp.max(expected.end), 1e100),

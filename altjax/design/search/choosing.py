@@ -15,7 +15,7 @@ from altjax.arguments import Free, whole
 from altjax.arrays import Flags
 from altjax.design.constraints import statistical
 from altjax.design.constraints.statistical import Constraint, Constraints, MinFailures
-from altjax.design.judging.criteria import CriterionLike
+from altjax.design.judging.criteria import Criterion, CriterionLike
 from altjax.design.judging.evaluation import Goal
 from altjax.design.schedule import Schedule, in_words, schedule_of
 from altjax.design.search.lagrangian import angles_at, off_the_bounds, slacks_by_constraint, solve
@@ -25,6 +25,7 @@ from altjax.design.search.problem import WIDTH, Point, Problem, descend
 from altjax.design.search.space import Space, frees_of
 from altjax.design.search.ties import preferred
 from altjax.design.search.whole import GAP, Whole, as_rounded, best_whole, score_of
+from altjax.display.waiting import doing
 from altjax.errors import Advice, AltjaxWarning, InputError
 from altjax.estimation.result import Fit
 from altjax.interface.model import AbstractModel
@@ -78,7 +79,8 @@ class Origin:
             found = self._best_whole(self.problem.under(model))
             return found, Errors(*found.best.plan.errors)
 
-        return refined(self.problem.goal.model, under)[1]
+        with doing("searching for the best plan in whole units"):
+            return refined(self.problem.goal.model, under)[1]
 
     def _best_whole(self, problem: Problem) -> Whole:
         optima = [self.found.best, *self.found.others]
@@ -153,8 +155,10 @@ class Origin:
     @cached_property
     @float64
     def schedule(self) -> Schedule:
-        goal = self.problem.goal
-        found = schedule_of(goal.model, goal.params, self.layout_of(self.lab_plan), goal.earlier)
+        goal, layout = self.problem.goal, self.layout_of(self.lab_plan)
+        is_local = type(goal.criterion).scenarios is Criterion.scenarios
+        known = self.printed.plan.informations[0] if is_local else None
+        found = schedule_of(goal.model, goal.params, layout, goal.earlier, known)
         return replace(found, time_unit=self.request.time_unit)
 
     @property
@@ -209,7 +213,8 @@ def choose(model: AbstractModel, params: ParamsOrFit, request: Request) -> Origi
     starts = None if request.starts is None else whole("starts", request.starts, 1, limits.STARTS)
     subsets = _subsets(lattice, constraints)
     problem = Problem(goal, space, constraints, optional_groups=not np.all(subsets))
-    found = search(problem, starts, whole("seed", request.seed, 0, None), subsets)
+    with doing("searching for the best plan"):
+        found = search(problem, starts, whole("seed", request.seed, 0, None), subsets)
     if not found.caveats:
         found = found._replace(best=preferred(found.problem, lattice, found.best, found.others))
     return Origin(request, found.problem, lattice, found, on_units or lattice.has_set_points)

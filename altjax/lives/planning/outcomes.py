@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from altjax.compiling.kernels import kernel
 from altjax.distributions.reach import HIGHEST, LOWEST
 from altjax.interface.planning import Expected, Outcomes
 from altjax.lives.ageing import Lives
@@ -59,11 +60,13 @@ class _Part(NamedTuple):
 
 
 def outcomes(model: LifeModel, params: Params, layout: Layout) -> Outcomes:
-    return Outcomes(*_weighted_rows(layout, model.life(params, layout.stress)))
+    return Outcomes(*_weighted_rows(model, params, layout))
 
 
-def _weighted_rows(layout: Layout, lives: Lives) -> tuple[Rows, Array]:
-    layout, lives = layout.in_the_limit(lives.within_reach())
+# The information and the expected figures both need these rows. As a kernel they are traced once.
+@kernel
+def _weighted_rows(model: LifeModel, params: Params, layout: Layout) -> tuple[Rows, Array]:
+    layout, lives = layout.in_the_limit(model.life(params, layout.stress).within_reach())
     stops, inspected = layout.stops(lives), np.array(layout.inspected)[:, None]
     parts, kinds = [_survivors(lives, stops)], [RIGHT]
     if not inspected.all():
@@ -145,9 +148,9 @@ def _timed_failures(layout: Layout, lives: Lives, stops: Stops) -> _Part:
 
 
 def expected(model: LifeModel, params: Params, layout: Layout) -> Expected:
+    rows, _ = _weighted_rows(model, params, layout)
     layout, lives = layout.in_the_limit(model.life(params, layout.stress).within_reach())
-    stops, rows = layout.stops(lives), _weighted_rows(layout, lives)[0]
-    edges = _smooth_spans(layout, stops)
+    edges = _smooth_spans(layout, stops := layout.stops(lives))
     starts = layout.stress.start if isinstance(layout.stress, Varying) else edges[:, :1]
     step = jnp.sum(starts[:, None, 1:] < edges[:, 1:, None], axis=-1)
     in_step = step[..., None] == np.arange(starts.shape[1])

@@ -28,6 +28,8 @@ _BACKTRACK = 4
 _FLAT_GRADIENT, _SPENT_GAIN = 1e-9, 1e-14
 """A point is stationary if its gradient, or the gain that is left to expect, is below these."""
 _LONGEST_MEMORY = 12
+_FEW_VARIABLES = 2
+"""Up to here, forward mode saves 0.25 s of compilation, and costs a few milliseconds a search."""
 
 
 class Minimum(NamedTuple, Generic[T]):
@@ -63,6 +65,12 @@ def minimize(
     """
     lbfgs = optax.scale_by_lbfgs(memory_size=min(2 * starts.shape[1] + 1, _LONGEST_MEMORY))
 
+    gradient_of = jax.jacfwd if starts.shape[1] <= _FEW_VARIABLES else jax.grad
+
+    def with_value(x: Vector, setting: S) -> tuple[Scalar, tuple[Scalar, T]]:
+        value, aux = function(x, setting)
+        return value, (value, aux)
+
     def begin(start: Array, allowed: Array) -> _State:
         zeros = jnp.zeros_like(start)
         nowhere = Minimum(start, jnp.full((), jnp.inf, float), no_aux, jnp.array(RUNNING))
@@ -75,7 +83,7 @@ def minimize(
         # The line search shares this one evaluation, so the objective is compiled once.
         best, step, first = state.best, state.length * state.direction, state.taken == 0
         x = best.x + step
-        (value, aux), gradient = jax.value_and_grad(function, has_aux=True)(x, setting)
+        gradient, (value, aux) = gradient_of(with_value, has_aux=True)(x, setting)
         sloped = jnp.all(jnp.isfinite(gradient))
         lower = value <= best.value + _SUFFICIENT_GAIN * (state.gradient @ step)
         accepted = jnp.isfinite(value) & lower & (sloped | first)
