@@ -39,6 +39,7 @@ nav:
       - guides/qualification.md
       - guides/censoring.md
       - guides/simulation.md
+      - guides/gpu.md
       - guides/estimators.md
       - guides/bayes.md
       - guides/extending.md

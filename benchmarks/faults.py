@@ -51,9 +51,9 @@ FAULTS = [
     ),
     Fault(
         "The reader misses a total that stands beside subtotals",
-        "reading/arranging.py",
-        "np.isclose(ratio, [1, 2])",
-        "np.isclose(ratio, [1])",
+        "reading/totals.py",
+        "_agrees(together, 2 * whole)",
+        "_agrees(together, 3 * whole)",
         "files/test_layouts.py",
     ),
     Fault(

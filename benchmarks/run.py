@@ -3,7 +3,8 @@
     python benchmarks/run.py            # all of them
     python benchmarks/run.py fits plans # some
 
-Each runs in a process of its own, so that none inherits another's compiled kernels.
+Each runs in a process of its own, so that none inherits another's compiled kernels. `gpu.py` needs
+other packages, and is run by itself.
 """
 
 import subprocess
