@@ -21,8 +21,8 @@ from altjax.scope.settings import standard_settings
 
 R = TypeVar("R")
 
-_MOST_ROWS = 2**24
-"""The most rows in a chunk. It is 75 for each thread that an A100 can run at once."""
+_MOST_ROWS, _MOST_SETS = 2**24, 2**18
+"""The most rows in a chunk, which is 75 for each thread of an A100, and the most data sets."""
 _ASSUMED_MEMORY = 8e9
 """The memory of a device that does not report any."""
 _FOR_THE_DATA, _FOR_A_KERNEL = 0.125, 0.5
@@ -38,7 +38,7 @@ class OnAccelerator(Division):
     @property
     def chunk_size(self) -> int:
         room = min(_MOST_ROWS, int(_FOR_THE_DATA * _memory() / BYTES_PER_DRAWN_ROW))
-        most = self.asked or max(room // self.rows, 1)
+        most = self.asked or min(max(room // self.rows, 1), _MOST_SETS)
         on_each = -(-self.sets // jax.local_device_count())
         blocks = -(-on_each // most)
         return min(close_size(-(-on_each // blocks)), most)

@@ -4,6 +4,7 @@ Code names its work with `doing`. While any call is open, one thread looks in te
 and writes a line for each activity that has kept the user waiting.
 """
 
+import os
 import sys
 import threading
 import time
@@ -68,7 +69,7 @@ class _Watcher:
 
     def remove(self, wait: _Wait) -> None:
         with self._lock:
-            self._open.remove(wait)
+            self._open.discard(wait)
 
     def _watch(self) -> None:
         while True:
@@ -83,6 +84,9 @@ class _Watcher:
 
 _WAIT: ContextVar[_Wait | None] = ContextVar("wait", default=None)
 _WATCHER = _Watcher()
+if hasattr(os, "register_at_fork"):
+    # A child process has no watching thread, and may have been given the lock while it was held.
+    os.register_at_fork(after_in_child=_WATCHER.__init__)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ import numpy as np
 
 from altjax import limits
 from altjax.arrays import Numbers, array_module
-from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import kernel
 from altjax.compiling.memory import require_room
 from altjax.compiling.sizes import padded_size
@@ -55,8 +54,11 @@ class Experiment(eqx.Module):
     def units(self) -> int:
         return int(np.sum(self.group >= 0))
 
-    def blocking(self, runs: int) -> Blocking:
-        return Blocking(len(self.group), runs)
+    @property
+    def rows(self) -> int:
+        """About how many rows a run has: one for each unit, or for each inspection if more."""
+        inspections = self.layout.inspections
+        return max(len(self.group), 0 if inspections is None else inspections.size)
 
     @property
     def count(self) -> Numbers:

@@ -247,7 +247,7 @@ def studies(
     threads = workers if client is None else 1
     # A chunk larger than the study would be filled up with copies.
     chunk_size = chunk_size and min(chunk_size, 1 << (replicates * cost - 1).bit_length())
-    blocking = Blocking(len(experiment.group), sets_of(variants, replicates), threads, chunk_size)
+    blocking = Blocking(experiment.rows, sets_of(variants, replicates), threads, chunk_size)
     true, same = with_fine_ramps(model, values, layout), fitted is model
     short_rule = same and plain and cost == 1 and suits_short_rule(true, values, layout)
     if same or not plain:

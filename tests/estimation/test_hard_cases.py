@@ -1,5 +1,6 @@
 """Awkward data get the right answer or a named diagnosis, on the fast path and the general one."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import LINEAR, WEIBULL, FiveLineGompertz, PlainWeibull
@@ -230,3 +231,31 @@ def test_a_run_along_a_plateau_ends_soon_and_a_distant_maximum_is_kept():
     np.testing.assert_array_equal(study.converged, slopes > 0)
     assert np.nanmax(study.estimates["shape"]) > 100
     assert np.median(solutions_of(study.fits).iterations[~study.converged]) < 30
+
+
+@pytest.mark.slow
+def test_a_second_maximum_that_the_survey_misses_is_found_in_an_imprecise_fit():
+    class Lomax(aj.Distribution):
+        parameters = {"shape": aj.positive, "scale": aj.positive}
+
+        def log_survival(self, t, shape, scale):
+            return -shape * jnp.log1p(t / scale)
+
+    model = aj.Model(Lomax(), aj.AccelerationFactor("group"))
+    study = (model, {"shape": 1, "scale": 1, "factor": 2}, aj.plans.partial(10, 0.5, aj.TypeI(5)))
+    found = aj.simulate(*study, 1000, seed=1)
+    assert "changed no estimate in 128 data sets" in str(found)
+    data = aj.sample(*study, seed=1, replicate=900)
+
+    def minus_log_likelihood(u):
+        lives = stats.lomax(
+            np.exp(u[0]), scale=np.exp(u[1] - u[2] * (data.stress["group"] != "use"))
+        )
+        return -np.where(data.upper < INF, lives.logpdf(data.lower), lives.logsf(data.lower)).sum()
+
+    starts = np.random.default_rng(0).normal(0, 3, (12, 3))
+    ends = np.array([-optimize.minimize(minus_log_likelihood, each).fun for each in starts])
+    gaps = np.abs(ends - found.fits.log_likelihood[900])
+    assert gaps.min() < 1e-6
+    assert np.any((gaps > 1e-3) & (gaps < 3))
+    assert found.fits.rivalled[900]

@@ -110,6 +110,13 @@ def test_a_checkpoint_from_a_cpu_resumes_on_a_gpu(tmp_path):
     assert_same(found, aj.simulate(*study, 50))
 
 
+def test_a_block_leaves_room_for_many_inspections():
+    plan = aj.plans.partial(10, 0.5, aj.TypeI(10), inspection=aj.EqualTime(200))
+    with as_on_a_gpu(memory := 8e6) as record:
+        aj.simulate(TWO_GROUPS, ISMAIL, plan, 200)
+    assert len(record.transfers) >= 200 * 400 * 40 / (memory / 8)
+
+
 def test_a_short_test_is_not_padded_to_the_cpus_rows():
     with as_on_a_gpu(A100) as record:
         aj.simulate(TWO_GROUPS, ISMAIL, two_groups(10, aj.TypeII(8)), 5)

@@ -13,6 +13,7 @@ import numpy as np
 from altjax import limits
 from altjax.arguments import checked_seed, whole
 from altjax.arrays import Array, FloatOrArray, Floats, Matrix, Numbers, Real
+from altjax.compiling.batching import Blocking
 from altjax.compiling.kernels import kernel
 from altjax.errors import InputError, warn
 from altjax.estimation.intervals.wald import Estimate, tail_scores
@@ -273,7 +274,7 @@ def _over_runs(
     model = with_fine_ramps(model, params, experiment.layout)
     shared = (model, params, experiment, checked_seed(seed))
     indices = np.arange(whole("replicates", replicates, 100, limits.RESAMPLES), dtype=np.uint32)
-    return experiment.blocking(len(indices)).run(per_chunk, shared, indices)
+    return Blocking(experiment.rows, len(indices)).run(per_chunk, shared, indices)
 
 
 def observed_informations(

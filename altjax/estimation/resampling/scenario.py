@@ -52,7 +52,7 @@ class Scenario(DataSets):
         """Raise unless this machine can draw and fit a block on each of so many threads."""
         blocking, parameters = self.blocking, len(self.fit_model.parameter_names)
         at_once = threads * blocking.division.least_chunk * jax.local_device_count()
-        padding = max(blocking.rows / self.experiment.units, 1)
+        padding = len(self.experiment.group) / self.experiment.units
         working = at_once * padding * working_bytes(self.experiment.layout, parameters)
         held = threads * blocking.size * blocking.rows * BYTES_PER_DRAWN_ROW
         what = f"Fitting {at_once:,} at a time of {self.experiment.units:,} units each"

@@ -119,7 +119,8 @@ def by_rerunning(
     )
     model, plan = model.plan_behind(observations, given)
     experiment = experiment_of(model, params, plan).for_a_study(model, None, count)
-    model, blocking = with_fine_ramps(model, params, experiment.layout), experiment.blocking(count)
+    model = with_fine_ramps(model, params, experiment.layout)
+    blocking = Blocking(experiment.rows, count)
     scenario = Scenario(model, params, experiment, model, checked_seed(seed), blocking)
     needed = count * blocking.rows * BYTES_PER_DRAWN_ROW
     require_room(needed, f"Keeping {count:,} resamples", "Ask for fewer resamples")

@@ -39,9 +39,8 @@ from altjax.interface.status import Status
 from altjax.model.parameters import Params, ParamsOrFit
 from altjax.numerics.domains import edges
 
-Runner = Callable[[Indices, Floats | None], Solution]
-"""Maximises once on each listed data set, from its start moved by a row of offsets. With no
-offsets it maximises directly, as a concave likelihood allows."""
+Runner = Callable[[Indices, Floats], Solution]
+"""Maximises once on each listed data set, from its start moved by a row of offsets."""
 From = Callable[[Params], Runner]
 """Makes the runner that starts at these unconstrained values, or at a pilot fit's if missing."""
 Naming = Callable[[Indices, Solution], Solution]
@@ -234,8 +233,6 @@ class Search:
 
     def ends(self, runner: Runner, indices: Indices) -> Solution:
         """Where each run ended, as data sets by starts. One that was not needed is NaN."""
-        if not self.retries:
-            return Solution(*(each[:, None] for each in runner(indices, None)))
         return self._continued(runner, indices, self._run_from(runner, indices, range(self.starts)))
 
     def along_ridge(self, model: Fittable, ends: Solution) -> Floats:
