@@ -25,10 +25,7 @@ from altjax.writing.atomic import expanded
 MOST_BYTES = 256_000_000
 ONE_AT_A_TIME = threading.RLock()
 """Using a cache changes settings of the whole process, so only one thread may compile with it."""
-_COMPILING = (
-    "compiling, once for each new kind of model or plan. Calls like this one will then start at "
-    "once"
-)
+_COMPILING = "compiling, as it does once for each new kind of model or plan"
 _ADVICE = ". aj.cache_compilation() keeps the compiled code between runs"
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
 _OF_THE_COMMAND: ContextVar[tuple[Path | None] | None] = ContextVar("of_the_command", default=None)

@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from altjax.arrays import Array, Real
+from altjax.arrays import Array, Numbers, Real
 from altjax.distributions.base import Distribution, is_user_defined
 from altjax.distributions.classic import Exponential
 from altjax.distributions.frozen import FrozenLocationScale
@@ -83,9 +83,12 @@ class _ByHazard(Lives):
     def log_mean(self) -> Array:
         return LifeDistribution.log_mean(self)
 
+    @property
+    def _is_user_defined(self) -> bool:
+        return any(is_user_defined(part.at_use.frozen.distribution) for part in self.parts)
+
     def within_reach(self) -> Self:
-        user_defined = any(is_user_defined(part.at_use.frozen.distribution) for part in self.parts)
-        if self.reach is not None or not user_defined:
+        if self.reach is not None or not self._is_user_defined:
             return self
         wanted = jnp.asarray(np.log(-np.log1p(-SHARES_TRIED)))
         log_time = jax.lax.stop_gradient(self._log_time_at(wanted, rough=True))
@@ -208,7 +211,16 @@ class Competition(_ByHazard):
 
         Each is the integral of the other modes' survival over this mode's fraction failed.
         """
-        lower, upper, _ = jnp.broadcast_arrays(lower, upper, self.log_exposure(self.safe_time))
+        conditions = self.log_exposure(self.safe_time)
+        lower, upper, _ = jnp.broadcast_arrays(lower, upper, conditions)
+        if self._is_user_defined and (lower.ndim != 2 or conditions.shape[-1:] not in ((), (1,))):
+            # A user-defined mode's `Reach` is found with a row for each condition.
+            def column(values: Numbers) -> Array:
+                return jnp.broadcast_to(values, jnp.shape(lower)).reshape(-1, 1)
+
+            in_rows = self.with_stress(self.stress.mapped(column))
+            found = in_rows.failing_by_mode(column(lower), column(upper))
+            return found.reshape(len(self.modes), *lower.shape)
         edges = jnp.stack([lower, upper])
         if isinstance(stress := self.stress, Varying):
             # The integrand has a corner at each change of stress.

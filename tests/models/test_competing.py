@@ -5,7 +5,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from cases import LINEAR, WEIBULL, FiveLineGompertz, reference
+from cases import LINEAR, WEIBULL, FiveLineGompertz, PlainWeibull, reference
 from large_sample import agrees_with_simulation_and_differences
 from scipy import integrate, optimize, stats
 from shared import real_data
@@ -320,3 +320,37 @@ def test_modes_of_one_family_keep_their_places_around_another():
     expected += [density(2, mode) for mode in lives]
     found = aj.log_likelihood(model, params, data, pointwise=True)
     assert found == pytest.approx(np.log(expected), abs=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"acts_on": "hazard"}, {"vary": {"shape": aj.LogLinear("x")}}],
+    ids=["on time", "on the hazard", "on the shape too"],
+)
+def test_a_user_defined_mode_has_its_share_at_one_condition_and_at_many(settings):
+    mode = aj.Model(PlainWeibull(), aj.LogLinear("x"), use={"x": 0}, **settings)
+    model = aj.Competing({"wear": mode, "arc": LINEAR})
+    # With no effect of stress on the wear, the three kinds of model are the same.
+    params = dict.fromkeys(model.parameter_names, 0.0) | PARAMS | {"wear.slope": 0.0}
+
+    def chance_and_share(x):
+        arc = stats.weibull_min(0.7, scale=40 * np.exp(-1.5 * x))
+        chance = integrate.quad(lambda t: WEAR.pdf(t) * arc.sf(t), 0, 6, epsrel=1e-11)[0]
+        return chance, chance / (1 - WEAR.sf(6) * arc.sf(6))
+
+    chances, shares = np.transpose([*map(chance_and_share, (0, 0.5, 1))])
+    assert model.share(params, "wear", 6) == pytest.approx(shares[0], rel=1e-6)
+    assert model.share(params, "wear", 6, at={"x": [0, 0.5, 1]}) == pytest.approx(shares, rel=1e-6)
+    data = aj.Data(lower=[0] * 3, upper=[6] * 3, stress={"mode": ["wear"] * 3, "x": [0, 0.5, 1]})
+    found = aj.log_likelihood(model, params, data, pointwise=True)
+    assert found == pytest.approx(np.log(chances), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_user_defined_mode_under_stress_has_the_fit_of_the_built_in():
+    data = aj.sample(BOTH, PARAMS, PLAN)
+    mode = aj.Model(PlainWeibull(), aj.LogLinear("x"), use={"x": 0})
+    found = aj.fit(aj.Competing({"wear": mode, "arc": LINEAR}), data)
+    assert found.params == pytest.approx(aj.fit(BOTH, data).params, rel=1e-6)

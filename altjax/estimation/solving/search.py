@@ -179,8 +179,8 @@ class Search:
             found.append(
                 f"A search from {self.retries} starts changed no estimate in {self.surveyed} "
                 "data sets. So more starting values were tried only for fits that failed or had "
-                f"unusually large standard errors. Give starts={self.retries} to try them for "
-                "every fit."
+                "unusually large standard errors, and a rare second maximum may have been missed. "
+                f"Give starts={self.retries} to try them for every fit."
             )
         return found
 
