@@ -29,11 +29,12 @@ class _Wait:
     activities: list[str | None] = field(default_factory=list)
     """What the call's threads are doing, the latest last. `None` is work that shows itself."""
     ticks: Counter[str] = field(default_factory=Counter)
-    told: set[str] = field(default_factory=set)
+    told: set[str | None] = field(default_factory=set)
     wishes: list[bool | None] = field(default_factory=list)
 
     def look(self) -> None:
         if (activity := next(reversed(self.activities[:]), None)) is None:
+            self.told.add(None)
             return
         self.ticks[activity] += 1
         is_first = not self.told and time.monotonic() - self.began >= PATIENCE

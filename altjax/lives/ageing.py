@@ -101,9 +101,9 @@ class Lives(LifeDistribution):
     def log_exposure(self, time: Real) -> Array:
         return self.stress.log_exposure(self.log_rate, time)
 
-    def log_gain(self, lower: Real, upper: Real) -> Array:
-        """The rise in log exposure between two times, accurate however close they are."""
-        return self.stress.log_gain(self.log_rate, lower, upper)
+    def log_gain(self, rows: Rows) -> Array:
+        """The rise in log exposure across each row's interval, accurate however narrow it is."""
+        return self.stress.log_gain(self.log_rate, rows.time, rows.found_at)
 
     def log_pace(self, time: Real, needed: Real = True) -> Array:
         """The log of the exposure's rate of rise. It has to be valid only where `needed`."""

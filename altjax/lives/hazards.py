@@ -58,7 +58,10 @@ class _ByHazard(Lives):
         """Guess the log time by which a fraction `p` has failed."""
         raise NotImplementedError
 
-    def log_gain(self, lower: Real, upper: Real) -> Array:
+    def log_gain(self, rows: Rows) -> Array:
+        lower, upper = rows.time, rows.found_at
+        if not rows.narrow:
+            return self.log_exposure(upper) - self.log_exposure(lower)
         before, close = self.log_exposure(lower), upper - lower < CLOSE_TIMES * lower
         pace = self.log_pace((lower + upper) / 2, close)
         gained = (upper - lower) * jnp.exp(jnp.where(close, pace - before, 0.0))

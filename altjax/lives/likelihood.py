@@ -74,7 +74,7 @@ def _given_windows(terms: PerRow, lives: Lives, windows: Rows, masked: Masked) -
 def exposures_of(rows: Rows, lives: Lives) -> Exposures:
     width, entry = None, None
     if rows.upper is not None:
-        width = lives.log_gain(rows.time, rows.found_at)
+        width = lives.log_gain(rows)
     if rows.entry is not None:
         entry = lives.log_exposure(jnp.where(rows.entry > 0, rows.entry, rows.time))
     return Exposures(lives.log_exposure(rows.time), width, entry)
