@@ -23,8 +23,8 @@ from altjax.errors import InputError, warn
 from altjax.writing.atomic import expanded
 
 MOST_BYTES = 256_000_000
-ONE_AT_A_TIME = threading.RLock()
-"""Using a cache changes settings of the whole process, so only one thread may compile with it."""
+_ONE_AT_A_TIME = threading.RLock()
+"""Without this lock each thread would compile its own kernel, and change the warning filters."""
 _COMPILING = "compiling, as it does once for each new kind of model or plan"
 _ADVICE = ". aj.cache_compilation() keeps the compiled code between runs"
 _COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
@@ -144,8 +144,8 @@ def for_a_command(folder: Path | None) -> Iterator[None]:
 
 @contextmanager
 def for_a_compilation() -> Iterator[Path | None]:
-    """Name the wait for a compilation, and yield the cache in use."""
-    with _in_use() as folder:
+    """Let one thread compile, name the wait, and yield the cache in use."""
+    with _ONE_AT_A_TIME, _in_use() as folder:
         is_off_by_default = not (_OF_THE_COMMAND.get() or _chosen or _turned_off())
         with doing(_COMPILING + _ADVICE * is_off_by_default):
             yield folder
@@ -153,16 +153,15 @@ def for_a_compilation() -> Iterator[Path | None]:
 
 @contextmanager
 def _in_use() -> Iterator[Path | None]:
-    """In Python, bad entries are removed silently. That changes every thread's warning filters."""
+    """Yield the cache in use. In Python, its bad entries are removed silently."""
     if (of_the_command := _OF_THE_COMMAND.get()) is not None:
         yield of_the_command[0]
         return
-    with ONE_AT_A_TIME:
-        _follow_the_environment()
+    _follow_the_environment()
     if not _chosen:
         yield None
         return
-    with ONE_AT_A_TIME, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("always", _COMPLAINT.pattern)
         show = warnings.showwarning
 

@@ -44,12 +44,10 @@ class OnCores(Division):
 
     @property
     def size(self) -> int:
-        chunks = min(
-            max(_CHUNKS * ROWS_IN_THE_CACHE // (self.rows * self._usual_chunk), 1), _CHUNKS
-        )
+        fitting = _CHUNKS * ROWS_IN_THE_CACHE // (self.rows * self._usual_chunk)
+        sets = min(max(fitting, 1), _CHUNKS) * self._usual_chunk
         # The weight divides a block more finely, and leaves room for as many sets.
-        chunks = -(-chunks * self._usual_chunk // self.chunk_size)
-        return chunks * self.chunk_size * jax.local_device_count()
+        return -(-sets // self.chunk_size) * self.chunk_size * jax.local_device_count()
 
     @property
     def _usual_chunk(self) -> int:

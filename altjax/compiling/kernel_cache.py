@@ -26,7 +26,7 @@ import jaxlib.version
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from altjax.compiling.cache import ONE_AT_A_TIME, for_a_compilation
+from altjax.compiling.cache import for_a_compilation
 from altjax.tracing.code import Key
 from altjax.writing.atomic import replacing
 
@@ -89,7 +89,7 @@ class KernelCache:
             return jitted()(*args)
         path = self._folder / _file_name(key)
         if path not in self._ready:
-            with ONE_AT_A_TIME, for_a_compilation():
+            with for_a_compilation():
                 if path not in self._ready:
                     return self._first(path, jitted, args)
         return self._ready[path](*args)

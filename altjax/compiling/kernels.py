@@ -82,9 +82,8 @@ class Kernel(Generic[R]):
 
         def make() -> _OnFirstUse:
             small = all(math.prod(shape) <= _LARGEST_QUICK_ARRAY for shape in shapes)
-            jitted = functools.partial(
-                self._jitted, self._options or (QUICK if small else BALANCED)
-            )
+            options = self._options or (QUICK if small else BALANCED)
+            jitted = functools.partial(self._jitted, options)
             return _OnFirstUse(jitted, self._name if self._kept_whole else None)
 
         return self._versions.get((structure, shapes), make)
@@ -101,21 +100,20 @@ def _shapes(leaves: list[object]) -> tuple[tuple[int, ...], ...]:
 
 
 class _OnFirstUse:
-    """A jitted function whose first call, which compiles, is made by one thread."""
+    """A jitted function whose first call, which compiles, is made alone and is announced."""
 
     def __init__(self, jitted: Callable[[], jax.stages.Wrapped], kept_as: str | None) -> None:
         # It is made late, since trying its options compiles too.
         self._jitted, self._kept_as = functools.cache(jitted), kept_as
         self._ready: Callable[..., object] | None = None
         self._memory: int | None = None
-        self._lock = threading.Lock()
 
     def lower(self, *args: object) -> jax.stages.Lowered:
         return self._jitted().lower(*args)
 
     def memory(self, args: tuple[object, ...]) -> int:
         if self._memory is None:
-            with self._lock, for_a_compilation():
+            with for_a_compilation():
                 # JAX keeps this compilation for the call that follows.
                 used = self.lower(*args).compile().memory_analysis()
                 parts = ("argument", "output", "temp")
@@ -124,17 +122,16 @@ class _OnFirstUse:
 
     def __call__(self, *args: object) -> Any:
         if self._ready is None:
-            with self._lock:
+            with for_a_compilation() as folder:
                 if self._ready is None:
-                    return self._first(args)
+                    return self._first(folder, args)
         return self._ready(*args)
 
-    def _first(self, args: tuple[object, ...]) -> object:
-        with for_a_compilation() as folder:
-            run = self._jitted()
-            if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
-                run = _through_cache(folder, self._kept_as, run)
-            result, self._ready = run(*args), run
+    def _first(self, folder: Path | None, args: tuple[object, ...]) -> object:
+        run = self._jitted()
+        if self._kept_as and folder and [each.platform for each in jax.devices()] == ["cpu"]:
+            run = _through_cache(folder, self._kept_as, run)
+        result, self._ready = run(*args), run
         return result
 
 

@@ -38,7 +38,9 @@ class Tuning(NamedTuple):
     weight: int = 1
 
 
-USUAL, FOR_DRAWS, FOR_NEWTON = Tuning(BATCHED), Tuning(DRAWING), Tuning(BATCHED, 2)
+USUAL, FOR_DRAWS = Tuning(BATCHED), Tuning(DRAWING)
+FOR_NEWTON = Tuning(BATCHED, 2)
+"""For the general fitter, whose chunks wait for their slowest run."""
 FOR_INTEGRALS = Tuning(BATCHED | _LIGHT, 16)
 """For a likelihood with an integral in each row. It saves a quarter of compiling and of running."""
 

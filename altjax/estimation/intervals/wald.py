@@ -161,6 +161,7 @@ _linked_with_se = kernel(linked_with_se)
 
 
 def is_estimated(target: Target, model: Specification) -> TypeGuard[Parameter]:
+    """Whether the target is one of the model's estimated parameters."""
     return isinstance(target, Parameter) and target.name in model.parameter_names
 
 
