@@ -31,8 +31,8 @@ _MOST_WASTED_ROWS = 10_000_000
 class OnCores(Division):
     @staticmethod
     def rows_for(units: int, fits: int) -> int:
-        rows = study_size(units)
-        return rows if (rows - units) * fits <= _MOST_WASTED_ROWS else padded_size(units)
+        shared, close = study_size(units), padded_size(units)
+        return shared if (shared - close) * fits <= _MOST_WASTED_ROWS else close
 
     @property
     def chunk_size(self) -> int:
