@@ -16,7 +16,7 @@ from altjax.compiling.kernels import Kernel, kernel
 R = TypeVar("R")
 
 BYTES_PER_DRAWN_ROW = 40
-"""This allows for the copy that a kernel is given."""
+"""The memory that one simulated row takes, including the copy that a kernel is given."""
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def alike(modes: Sequence[Specification]) -> list[list[int]]:
 
 
 class Family(NamedTuple):
-    """The modes at these `indices`, which are `like` the first but for their `values`."""
+    """Failure modes, at these `indices`, that differ from the mode `like` only in `values`."""
 
     like: Lives
     indices: list[int]
@@ -63,7 +63,7 @@ def families_of(modes: Sequence[Lives]) -> list[Family]:
 
     models = [mode.model for mode in modes]
     if sum(len(each.parameter_names) for each in models) <= FEW_PARAMETERS:
-        # So few are differentiated one by one, which is twice as fast if the modes stay apart.
+        # A few parameters are differentiated one by one, which is faster with separate modes.
         return [family([index]) for index in range(len(modes))]
     return [*map(family, alike(models))]
 

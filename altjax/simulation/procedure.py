@@ -31,7 +31,7 @@ from altjax.model.parameters import on_bound
 from altjax.model.target import Target
 
 POSTERIORS_IN_A_BLOCK = 128
-"""The number for each device. Each brings a thousand weighted points back to the host."""
+"""The replicates for each device. They are few, since each returns over a thousand points."""
 _FITS_IN_A_POSTERIOR = 80
 _FITS_IN_A_PROFILE = 5
 """The cost of a likelihood-ratio interval for one quantity."""

@@ -29,7 +29,7 @@ _FLAT_GRADIENT, _SPENT_GAIN = 1e-9, 1e-14
 """A point is stationary if its gradient, or the gain that is left to expect, is below these."""
 _LONGEST_MEMORY = 12
 _FEW_VARIABLES = 2
-"""Up to here, forward mode saves 0.25 s of compilation, and costs a few milliseconds a search."""
+"""A gradient in this many variables or fewer uses forward mode, which compiles 0.25 s sooner."""
 
 
 class Minimum(NamedTuple, Generic[T]):

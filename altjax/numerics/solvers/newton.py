@@ -29,7 +29,7 @@ _STEADY = 0.1
 _NO_GAIN, _MOST_FLAT_STEPS = 1e-9, 5
 """This many steps that gain so little, and yet stay long, mark a plateau."""
 _SLIGHT_GAIN, _NO_SHORTER, _FLATTER = 3e-6, 0.999, 1.5
-"""So do as many steps that grow no shorter, while the curvature fades and the gain falls to this.
+"""Six steps that grow no shorter, with fading curvature and a slight gain, mark a plateau too.
 
 Steps shrink long before a maximum, so one that lay farther on would be within about 1e-10 of the
 plateau. This ends a run before rounding in a user's formula can keep it wandering.
